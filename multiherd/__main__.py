@@ -1,0 +1,3 @@
+from multiherd.cli import main
+
+main()

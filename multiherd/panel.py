@@ -1,0 +1,166 @@
+"""The labelled returns that every layer exchanges.
+
+A panel is an xarray Dataset with `returns(day, stock)` and a coordinate `sector(stock)`. An
+ensemble adds a leading `run` dimension. NaN marks a missing return.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from multiherd.errors import DataWarning, InputError, listing, warn
+from multiherd.market import MAX_STOCKS
+
+__all__: list[str] = []
+
+UNLABELLED = "unlabelled"
+MAX_CELLS = 250_000_000  # returns held in memory at once: 2 GB
+LEAST_DAYS = 3
+
+Returns: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | np.ndarray
+Labels: TypeAlias = Mapping[str, str] | Sequence[str] | pd.Series
+
+
+def new_panel(returns: np.ndarray, days: Any, stocks: Any, sectors: Any) -> xr.Dataset:
+    """Label a (day, stock) or (run, day, stock) array."""
+    coords = {"day": days, "stock": text_array(stocks), "sector": ("stock", text_array(sectors))}
+    if returns.ndim == 3:
+        coords["run"] = np.arange(len(returns))
+    return xr.Dataset({"returns": (("run", "day", "stock")[-returns.ndim :], returns)}, coords)
+
+
+def text_array(names: Any) -> np.ndarray:
+    return np.array([str(name) for name in names], dtype=object)
+
+
+def check_size(n_days: int, n_stocks: int, source: str = "The panel") -> None:
+    if n_stocks > MAX_STOCKS or n_days * n_stocks > MAX_CELLS:
+        raise InputError(
+            f"{source} has {n_stocks:,} stocks and {n_days:,} days, past the limit of "
+            f"{MAX_STOCKS:,} stocks or {MAX_CELLS:,} values. Use fewer stocks or days."
+        )
+
+
+def as_panel(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
+    """A panel from a Dataset, DataFrame or array of returns, with `sectors` as its labels."""
+    panel = _from_xarray(data) if isinstance(data, xr.Dataset | xr.DataArray) else _from_table(data)
+    n_days, n_stocks = panel.sizes["day"], panel.sizes["stock"]
+    if n_days < LEAST_DAYS or n_stocks < 1 or panel.sizes.get("run") == 0:
+        raise InputError(
+            f"There are {n_days} days of returns on {n_stocks} stocks. "
+            f"At least {LEAST_DAYS} days and one stock are needed."
+        )
+    check_size(n_days, n_stocks)
+    stocks = text_array(panel["stock"].values)
+    if len(repeated := stocks[pd.Index(stocks).duplicated()]):
+        raise InputError(
+            f"Stocks must have different names, but these repeat: {listing(repeated)}."
+        )
+    labels: Any
+    if sectors is not None:
+        labels = _labels_for(stocks, sectors)
+    else:
+        labels = panel["sector"].values if "sector" in panel.coords else [None] * n_stocks
+    named = [UNLABELLED if pd.isna(label) else label for label in labels]
+    return panel.assign_coords(stock=stocks, sector=("stock", text_array(named)))
+
+
+def _from_xarray(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    panel = data.to_dataset(name="returns") if isinstance(data, xr.DataArray) else data
+    if "returns" not in panel or set(panel["returns"].dims) - {"run"} != {"day", "stock"}:
+        raise InputError(
+            "Expected a variable `returns` with the dimensions day and stock, "
+            "as `simulate` and `read_prices` give."
+        )
+    return panel[["returns"]].transpose(..., "day", "stock")
+
+
+def _from_table(data: Any) -> xr.Dataset:
+    try:
+        if isinstance(data, pd.DataFrame):
+            if any(dtype.kind in "mM" for dtype in data.dtypes):
+                raise TypeError
+            values = data.to_numpy(dtype=float, na_value=np.nan)
+        else:
+            values = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
+        n_days, n_stocks = values.shape
+    except (TypeError, ValueError):
+        raise InputError(
+            "Expected returns as numbers, with a row for each day and a column for each stock. "
+            "Read files and tables of prices with `read_prices`."
+        ) from None
+    if not isinstance(data, pd.DataFrame):
+        return new_panel(values, np.arange(n_days), range(n_stocks), [UNLABELLED] * n_stocks)
+    days = data.index.tz_localize(None) if isinstance(data.index, pd.DatetimeIndex) else data.index
+    return new_panel(values, days.to_numpy(), data.columns, [UNLABELLED] * n_stocks)
+
+
+def _labels_for(stocks: np.ndarray, sectors: Labels) -> list[str | None]:
+    if isinstance(sectors, Mapping | pd.Series):
+        by_name = {str(stock): sector for stock, sector in sectors.items()}
+        if unknown := [stock for stock in stocks if stock not in by_name]:
+            warn(DataWarning(f"These stocks have no sector, and are {UNLABELLED}", unknown))
+        return [by_name.get(stock) for stock in stocks]
+    if isinstance(sectors, str) or not hasattr(sectors, "__len__") or len(sectors) != len(stocks):
+        raise InputError(
+            f"sectors must map stocks to sectors, or list one for each of the {len(stocks)} "
+            "stocks. Give a sector file to `read_prices`."
+        )
+    return list(sectors)
+
+
+def one_run(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
+    """The usable stocks of a panel that must not be an ensemble."""
+    panel = as_panel(data, sectors)
+    if panel.sizes.get("run", 1) > 1:
+        raise InputError("Expected one panel, not an ensemble. Pick a run with .isel(run=0).")
+    return usable_stocks(panel.isel(run=0) if "run" in panel.dims else panel)
+
+
+def usable_stocks(panel: xr.Dataset) -> xr.Dataset:
+    """Leave out, and name, the stocks that have no correlation. An ensemble's first run decides."""
+    returns = values_of(panel.isel(run=0) if "run" in panel.dims else panel)
+    if np.isinf(returns).any():
+        day, stock = np.argwhere(np.isinf(returns))[0]
+        raise InputError(
+            f"The return of {panel['stock'].values[stock]} in row {day} is infinite. "
+            "Set it to NaN, which marks a missing return."
+        )
+    usable = varies(returns)
+    if not usable.any():
+        raise InputError("Every stock's returns are constant or missing. Check the input.")
+    if never_falls(returns[:, usable]):
+        raise InputError(
+            "No value is negative, so these look like prices and not returns. "
+            "Turn prices into a panel with `read_prices`."
+        )
+    if usable.all():
+        return panel
+    warn(DataWarning("Left out, being constant or empty", panel["stock"].values[~usable]))
+    return panel.isel(stock=usable)
+
+
+def varies(returns: np.ndarray) -> np.ndarray:
+    """Whether each column holds two values that differ by more than rounding."""
+    high, low = np.fmax.reduce(returns), np.fmin.reduce(returns)
+    return high - low > 1e-9 * np.fmax(np.abs(high), np.abs(low))
+
+
+def never_falls(values: np.ndarray) -> bool:
+    """Whether there are so many values, all positive, that they cannot be returns."""
+    positive = int(np.count_nonzero(values > 0))
+    return positive > max(40, 0.5 * values.size) and not (values < 0).any()
+
+
+def values_of(panel: xr.Dataset) -> np.ndarray:
+    """The (day, stock) returns, in the one memory layout that gives the one rounding."""
+    return np.ascontiguousarray(panel["returns"].values, dtype=float)
+
+
+def sector_codes(labelled: xr.Dataset) -> tuple[np.ndarray, list[str]]:
+    """Each stock's sector as a number, and the sectors' names in order of appearance."""
+    codes, names = pd.factorize(labelled["sector"].values)
+    return codes, [str(name) for name in names]
