@@ -1,0 +1,7 @@
+"""Reading users' tables, and storing results."""
+
+from multiherd.io._csv import write_prices
+from multiherd.io._prices import read_prices, reading_of
+from multiherd.io._results import load, save
+
+__all__ = ["load", "read_prices", "reading_of", "save", "write_prices"]

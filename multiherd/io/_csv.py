@@ -1,0 +1,48 @@
+"""The one writer of CSV files, in which users' text stays text."""
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from multiherd._files import PathLike, check_writable, writing
+
+PRICE_FILES = ("prices.csv", "sectors.csv")
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+
+
+def write_csv(table: pd.DataFrame, path: PathLike, *, force: bool = False) -> None:
+    """Write a table without its index.
+
+    A text that a spreadsheet would run as a formula gets a leading ', which our readers remove.
+    """
+    guarded = table.rename(columns=_guard)
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind == "O":
+            guarded.isetitem(position, table.iloc[:, position].map(_guard))
+    with writing(path, force=force) as temporary:
+        guarded.to_csv(temporary, index=False, lineterminator="\n", float_format="%.15g")
+
+
+def _guard(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def write_prices(
+    prices: pd.DataFrame, sectors: pd.Series, folder: PathLike, *, force: bool = False
+) -> None:
+    """Write `prices.csv` and, if any stock has a sector, `sectors.csv`, as `read_prices` takes.
+
+    Args:
+        prices: A row for each date and a column for each ticker.
+        sectors: Each ticker's sector.
+        folder: Where to write.
+        force: Whether to replace existing files.
+    """
+    price_file, sector_file = (Path(folder) / name for name in PRICE_FILES)
+    check_writable(sector_file, force=force)
+    dated = prices.copy().reset_index(names="date", allow_duplicates=True)
+    write_csv(dated, price_file, force=force)
+    if any(sectors):
+        labels = pd.DataFrame({"ticker": sectors.index, "sector": sectors.to_numpy()})
+        write_csv(labels, sector_file, force=force)

@@ -1,0 +1,100 @@
+"""Step 4 of reading, for numbers: one decimal mark for a file, and no guessing."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from multiherd.errors import InputError
+
+_MISSING = ("null", "n/a", "na", "nan", "none", "#n/a", "#na", "#n/a n/a", "<na>", "nat")
+MISSING = frozenset(
+    [spelling for word in _MISSING for spelling in (word, word.upper(), word.title())]
+    + ["NaN", "NaT", "", "-", "--", "–", "—", "."]
+)
+
+_CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽])"
+_ORNAMENT = re.compile(rf"^([-+(]?)\s*{_CURRENCY}\s*|\s*{_CURRENCY}(?=\)?$)")
+_NUMBER_LIKE = re.compile(r"[-+(]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\)?\s*%?")
+_EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_SPELLINGS = {
+    decimal: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group}'’\s]\d{{2}})*(?:[{group}'’\s]\d{{3}})+)"
+        rf"(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?",
+    )
+    for decimal, group in (".,", ",.")
+}
+_GROUPING = {".": re.compile(r"[,'’\s]"), ",": re.compile(r"[.'’\s]")}
+
+
+def _bare(text: str) -> str:
+    text = _ORNAMENT.sub(lambda match: match[1] or "", text.strip()).replace("−", "-")
+    return "-" + text[1:-1] if text.startswith("(") and text.endswith(")") else text
+
+
+def looks_like_number(text: str) -> bool:
+    return _NUMBER_LIKE.fullmatch(_bare(text)) is not None
+
+
+def is_text(text: str) -> bool:
+    """Whether a cell holds words, as opposed to a number or a mark for a missing one."""
+    return text.strip() not in MISSING and not looks_like_number(text)
+
+
+def evident_decimal(cells: Iterable[str]) -> str | None:
+    """The decimal mark that most of the telling cells show. 1,234 tells nothing."""
+    votes = {".": 0, ",": 0}
+    for cell in cells:
+        text = _bare(cell).rstrip("% ")
+        marks = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
+        if len(marks) == 1:
+            votes[marks[0]] += 1
+            if sum(votes.values()) == 200:
+                break
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else None
+
+
+def settle_decimal(cells: list[str], source: str, *, point_is_usual: bool) -> str:
+    """The decimal mark of all of a table's numbers."""
+    if mark := evident_decimal(cells):
+        return mark
+    numbers = [_bare(cell).rstrip("% ") for cell in cells if looks_like_number(cell)]
+    doubtful = [text for text in numbers if _EITHER_MARK.fullmatch(text)]
+    marks = {text[-4] for text in doubtful}
+    if not marks or (marks == {"."} and point_is_usual):
+        return "."
+    if len(marks) == 1 and len(doubtful) == len(numbers) and not point_is_usual:
+        return marks.pop()  # every number has three decimals
+    raise InputError(
+        f"{source}: the mark in {doubtful[0]} could be a decimal mark or separate thousands. "
+        "Say which with --decimal . or --decimal ,"
+    )
+
+
+def parse_numbers(
+    column: pd.Series, decimal: str, *, percent: bool
+) -> tuple[np.ndarray, int | None]:
+    """A column as floats, and the position of the first cell that is no number."""
+    if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+    else:
+        codes, distinct = pd.factorize(column)
+        parsed = [_parse(cell, decimal, percent) for cell in distinct.tolist()]
+        values = np.array([*parsed, np.nan])[codes]
+    bad = np.isinf(values)
+    return values, int(bad.argmax()) if bad.any() else None
+
+
+def _parse(cell: object, decimal: str, percent: bool) -> float:
+    """The value of one cell: NaN if it is missing, and infinity if it is no number."""
+    if isinstance(cell, float):
+        return cell
+    text = _bare(str(cell))
+    if percent:
+        text = text.removesuffix("%").rstrip()
+    if text in MISSING:
+        return np.nan
+    if not _SPELLINGS[decimal].fullmatch(text):
+        return np.inf
+    return float(_GROUPING[decimal].sub("", text).replace(",", "."))

@@ -1,0 +1,189 @@
+"""Step 5 of reading prices: from values to log returns, naming all that is left out."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from multiherd.errors import DataWarning, InputError, listing
+from multiherd.io._options import ReadOptions, date_window
+from multiherd.panel import LEAST_DAYS, never_falls, varies
+
+_MISSING_RETURN_CODES = (-99.99, -999.0)  # Kenneth French's
+_SUSPECT_JUMP = 0.6  # a halving is 0.69, less the day's own move
+_HUGE_TYPICAL_RETURN = 0.15
+_TINY_TYPICAL_RETURN = 3e-4
+
+
+class Screen:
+    """Dated values by ticker, narrowed step by step to a panel's returns."""
+
+    def __init__(
+        self,
+        source: str,
+        days: np.ndarray,
+        tickers: Sequence[str],
+        values: np.ndarray,
+        doubts: list[DataWarning],
+    ) -> None:
+        self.source, self.days, self.values, self.doubts = source, days, values, doubts
+        self.tickers = np.array(tickers, dtype=object)
+
+    def keep_stocks(self, kept: np.ndarray) -> None:
+        if not kept.all():
+            self.tickers, self.values = self.tickers[kept], self.values[:, kept]
+
+    def _keep_days(self, kept: np.ndarray) -> None:
+        if not kept.all():
+            self.days, self.values = self.days[kept], self.values[kept]
+
+    def to_log_returns(self, options: ReadOptions) -> None:
+        """Apply every rule of docs/reading.md, in its order."""
+        self._cut_to_window(*date_window(options.start, options.end))
+        if options.returns is None:
+            self._check_prices()
+        else:
+            self._check_returns(options.returns)
+        self._skip_holidays(options.returns is None)
+        self._leave_out(~varies(self.values), "being constant or empty")
+        self._skip_holidays(options.returns is None)
+        self._require_coverage(options.min_coverage)
+        self._skip_holidays(options.returns is None)
+        self._check_spacing()
+        if options.returns is None:
+            self.days, self.values = self.days[1:], np.diff(np.log(self.values), axis=0)
+        elif options.returns != "log":
+            self.values = np.log1p(self.values)
+        self._screen_jumps(options.max_return)
+        self._leave_out(~varies(self.values), "having no returns that vary")
+        self._report_gaps()
+
+    def _cut_to_window(self, first: np.datetime64, last: np.datetime64) -> None:
+        inside = (self.days >= first) & (self.days <= last)
+        if not inside.any():
+            raise InputError(
+                f"{self.source} runs from {self.days[0]} to {self.days[-1]}, so no day is left. "
+                "Widen --start and --end."
+            )
+        self._keep_days(inside)
+
+    def _cells(self, where: np.ndarray, note: str = "") -> list[str]:
+        stocks, days = np.nonzero(where.T)
+        return [
+            f"{ticker} {day}" + note.format(value)
+            for ticker, day, value in zip(
+                self.tickers[stocks],
+                self.days[days].astype(str),
+                self.values[days, stocks],
+                strict=True,
+            )
+        ]
+
+    def _mask(self, where: np.ndarray, message: str, note: str = "") -> None:
+        if where.any():
+            self.doubts.append(DataWarning(message, self._cells(where, note)))
+            self.values = np.where(where, np.nan, self.values)
+
+    def _check_prices(self) -> None:
+        negative = (self.values < 0) & ~np.isin(self.values, _MISSING_RETURN_CODES)
+        # Returns change sign every other day. A vendor's bad prices stay below zero for a spell.
+        turns = np.count_nonzero(negative[1:] != negative[:-1])
+        if turns > max(2, 0.15 * np.count_nonzero(np.abs(self.values) > 0)):
+            raise InputError(
+                f"{self.source}: the values often change sign, so they look like returns and "
+                "not prices. Set --returns to log, simple or percent."
+            )
+        self._mask(self.values <= 0, "Prices of zero or less are treated as missing")
+        near_one = np.abs(self.values - 1) < 0.25
+        if len(self.days) > 40 and (near_one | np.isnan(self.values)).mean() > 0.99:
+            if np.diff(self.values > 1, axis=0).mean() > 0.35:
+                raise InputError(
+                    f"{self.source}: the values hover round 1, so they look like gross returns "
+                    "and not prices. Subtract 1, and set --returns simple."
+                )
+
+    def _check_returns(self, kind: str) -> None:
+        self._mask(np.isin(self.values, _MISSING_RETURN_CODES), "-99.99 and -999 mean missing")
+        if never_falls(self.values):
+            raise InputError(
+                f"{self.source}: no value is negative, so these look like prices and not "
+                "returns. Leave out --returns."
+            )
+        if kind == "percent":
+            self.values = self.values / 100
+        sizes = np.abs(self.values[np.abs(self.values) > 0])
+        typical = np.median(sizes) if sizes.size else np.nan
+        size = f"{self.source}: as {kind} returns, a typical one is {100 * typical:.3g}%"
+        if kind == "simple" and typical > _HUGE_TYPICAL_RETURN:
+            raise InputError(f"{size}, so these look like percentages. Set --returns percent.")
+        if kind == "log" and typical > _HUGE_TYPICAL_RETURN:
+            self.doubts.append(DataWarning(f"{size}. For percentages, set --returns percent."))
+        if kind == "percent" and typical < _TINY_TYPICAL_RETURN:
+            self.doubts.append(DataWarning(f"{size}. For fractions, set --returns simple."))
+        if kind != "log":
+            self._mask(self.values <= -1, "Losses of 100% or more are treated as missing")
+
+    def _skip_holidays(self, are_prices: bool) -> None:
+        holidays = np.isnan(self.values).all(axis=1)
+        if holidays.any() and not holidays.all():
+            message = "Skipped dates on which no stock that is kept has a value"
+            self.doubts.append(DataWarning(message, self.days[holidays].astype(str)))
+        self._keep_days(~holidays)
+        if len(self.days) < LEAST_DAYS + are_prices:
+            raise InputError(
+                f"{self.source} has values on {len(self.days)} days, and at least "
+                f"{LEAST_DAYS + are_prices} are needed. Give a longer period."
+            )
+
+    def _leave_out(self, stocks: np.ndarray, why: str) -> None:
+        if stocks.all():
+            raise InputError(
+                f"{self.source}: every stock is left out, {why}: {listing(self.tickers)}. "
+                "Check the file and --price-column."
+            )
+        if stocks.any():
+            self.doubts.append(DataWarning(f"Left out, {why}", self.tickers[stocks]))
+            self.keep_stocks(~stocks)
+
+    def _require_coverage(self, least: float) -> None:
+        coverage = np.count_nonzero(~np.isnan(self.values), axis=0) / len(self.days)
+        thin = coverage < least
+        period = f"of the days from {self.days[0]} to {self.days[-1]}"
+        remedy = "lower --min-coverage, or narrow --start and --end"
+        if thin.all():
+            raise InputError(f"{self.source}: no stock covers {least:.0%} {period}; {remedy}.")
+        if thin.any():
+            shares = np.floor(100 * coverage[thin])
+            names = [f"{t} ({s:.0f}%)" for t, s in zip(self.tickers[thin], shares, strict=True)]
+            message = f"Left out, covering under {least:.0%} {period} (to keep them, {remedy})"
+            self.doubts.append(DataWarning(message, names))
+            self.keep_stocks(~thin)
+
+    def _check_spacing(self) -> None:
+        steps = np.diff(self.days).astype(int)
+        usual = np.median(steps)
+        if usual > 4:
+            message = f"Rows are about {usual:.0f} days apart. Each still counts as one day."
+            self.doubts.append(DataWarning(message))
+        if len(breaks := np.flatnonzero(steps > max(15, 3 * usual))):
+            spans = [f"{self.days[row]} to {self.days[row + 1]}" for row in breaks]
+            self.doubts.append(DataWarning("No rows for weeks, which count as one day", spans))
+
+    def _screen_jumps(self, largest: float | None) -> None:
+        note = " ({:+.2f})"
+        if largest is not None:
+            message = f"Log returns beyond ±{largest:g} are treated as missing"
+            self._mask(np.abs(self.values) > largest, message, note)
+        jumps = np.abs(self.values) > _SUSPECT_JUMP
+        if 0 < np.count_nonzero(jumps) < max(100, 0.2 * jumps.size):
+            message = (
+                "Kept log returns so large that they may be splits or changes of unit "
+                "(--max-return 0.6 masks them)"
+            )
+            self.doubts.append(DataWarning(message, self._cells(jumps, note)))
+
+    def _report_gaps(self) -> None:
+        gaps = pd.Series(np.isnan(self.values).sum(axis=0), self.tickers)
+        if gaps.any():
+            names = [f"{ticker} ({count})" for ticker, count in gaps[gaps > 0].items()]
+            self.doubts.append(DataWarning("Returns are missing, and are not filled, for", names))

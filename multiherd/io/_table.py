@@ -1,0 +1,190 @@
+"""The lower half of every reader: a grid's rows, checked, with typed columns on request."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from multiherd.errors import DataWarning, InputError
+from multiherd.io._cells import Body, Grid, cell_text
+from multiherd.io._dates import parse_dates
+from multiherd.io._numbers import evident_decimal, is_text, parse_numbers, settle_decimal
+
+
+def word(name: str) -> str:
+    """A heading without case, spaces or punctuation, so that `Adj Close` is `adj_close`."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+class Table:
+    """The data rows under a header, without empty rows, a footer or any later table.
+
+    Args:
+        grid: The cells.
+        header: A heading for each column.
+        start: The first data row in `grid.head`.
+        key: The column that starts with a digit in every data row, such as the date.
+        text_columns: Columns that are kept as typed.
+        number_columns: Columns that will be asked for as numbers.
+        decimal: The decimal mark, if the user gave one.
+        doubts: Takes a warning for whatever is left out.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        header: Sequence[str],
+        start: int,
+        *,
+        key: int | None,
+        text_columns: Collection[int],
+        number_columns: Collection[int],
+        decimal: str | None,
+        doubts: list[DataWarning],
+    ) -> None:
+        self.source, self.header = grid.source, header
+        self._point_is_usual, self._number_columns = grid.point_is_usual, number_columns
+        first_cells = (row[c] for row in grid.head[start:] for c in number_columns if c < len(row))
+        self._decimal = decimal or evident_decimal(first_cells)
+        guess = self._decimal or ("." if grid.point_is_usual else None)
+        body = grid.body(start, {*text_columns, key} - {None}, guess)  # type: ignore[arg-type]
+        self._cells = body.cells
+        self._drop_all_but_data(key, doubts)
+        self._check_widths(body)
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    @property
+    def lines(self) -> pd.Index:
+        """The line of the file that holds each row."""
+        return self._cells.index
+
+    def place(self, row: int, column: int | None = None) -> str:
+        """Where a row or cell is, for a message."""
+        line = f"{self.source}, line {self.lines[row]}"
+        if column is None:
+            return line
+        name = self.header[column] if column < len(self.header) else ""
+        return f"{line}, column {column + 1}" + (f" ({name})" if name else "")
+
+    def texts(self, column: int) -> tuple[np.ndarray, list[str]]:
+        """A column as codes into its distinct texts, in order of appearance. Empty is ""."""
+        codes, distinct = pd.factorize(self._cells[column], use_na_sentinel=False)
+        trimmed = ["" if pd.isna(text) else cell_text(text) for text in distinct]
+        merged, names = pd.factorize(np.array(trimmed, dtype=object))
+        return merged.astype(np.int32)[codes], list(names)
+
+    def dates(self, column: int, date_format: str | None) -> tuple[np.ndarray, np.ndarray, str]:
+        """A column as codes into its distinct days, and the format that it has."""
+        codes, texts = self.texts(column)
+        days, form = parse_dates(
+            texts, date_format, lambda code: self.place(int((codes == code).argmax()), column)
+        )
+        return codes, days, form
+
+    def numbers(self, columns: Sequence[int], *, percent: bool = False) -> np.ndarray:
+        """Some columns as a (row, column) array of floats, with NaN for a missing value."""
+        dtypes = self._cells.dtypes.tolist()
+        if all(isinstance(dtypes[c], np.dtype) and dtypes[c].kind in "fi" for c in columns):
+            values = self._cells[list(columns)].to_numpy(dtype=float)
+            if not np.isinf(values).any():
+                return values
+        values = np.empty((len(self), len(columns)), order="F")
+        for position, column in enumerate(columns):
+            cells = self._cells[column]
+            values[:, position], bad = parse_numbers(cells, self.decimal, percent=percent)
+            if bad is not None:
+                text = str(cells.iloc[bad])
+                remedy = "For returns, set --returns percent." if text.endswith("%") else None
+                raise InputError(
+                    f"{self.place(bad, column)}: {text[:40]!r} is not a number with "
+                    f"{self.decimal!r} as its decimal mark. "
+                    + (remedy or "Correct or empty the cell, or set --decimal.")
+                )
+        return values
+
+    @property
+    def decimal(self) -> str:
+        """The decimal mark, from every row if the first rows did not show it."""
+        if self._decimal is None:
+            columns = [self._cells[column].dropna() for column in self._number_columns]
+            texts = [str(cell) for c in columns if c.dtype.kind not in "fi" for cell in c.unique()]
+            if texts and any(column.dtype.kind == "f" and (column % 1).any() for column in columns):
+                self._decimal = "."
+            else:
+                self._decimal = settle_decimal(
+                    texts, self.source, point_is_usual=self._point_is_usual
+                )
+        return self._decimal
+
+    def _row_texts(self, row: int) -> list[str]:
+        return ["" if pd.isna(cell) else cell_text(cell) for cell in self._cells.iloc[row]]
+
+    def _drop_all_but_data(self, key: int | None, doubts: list[DataWarning]) -> None:
+        column = 0 if key is None else key
+        codes, texts = self.texts(column)
+        empty = np.array([not text for text in texts], dtype=bool)[codes]
+        if empty.any():
+            filled = self._cells[empty].astype(object).map(_is_filled)
+            empty[empty] = ~filled.to_numpy(dtype=bool).any(axis=1)
+        keep = ~empty
+        if key is not None:
+            odd = np.array([not _DATA_KEY.match(text) for text in texts], dtype=bool)[codes] & keep
+            if odd.any():
+                keep[self._end_of_table(odd, empty, key, doubts) :] = False
+        if not keep.all():
+            self._cells = self._cells[keep]
+        if self._cells.empty:
+            raise InputError(f"{self.source} has a header but no rows. Check that it is whole.")
+
+    def _end_of_table(
+        self, odd: np.ndarray, empty: np.ndarray, key: int, doubts: list[DataWarning]
+    ) -> int:
+        """The row at which a footer or another table starts. Other odd rows are errors later."""
+        first = int(odd.argmax())
+        row = self._row_texts(first)
+        only_words = all(is_text(text) for text in row if text)
+        if (odd | empty)[first:].all():
+            if not (row[key] or only_words) or odd.sum() > max(20, first):
+                return len(odd)
+            what = "a footer"
+        elif first and empty[first - 1] and only_words:
+            what = "another table"
+        else:
+            return len(odd)
+        opening = next(text for text in row if text)[:50]
+        message = f"{self.place(first)}: left out {what} ({opening!r}) and all that follows."
+        doubts.append(DataWarning(message))
+        return first
+
+    def _check_widths(self, body: Body) -> None:
+        named = max(column + 1 for column, name in enumerate(self.header) if name)
+        widths = body.cells.shape[1] if body.widths is None else body.widths[self.lines].to_numpy()
+        if np.any(widths < named):
+            row = int(np.argmax(widths < named))
+            raise InputError(
+                f"{self.place(row)}: the row has {np.broadcast_to(widths, len(self))[row]} cells "
+                f"and the header has {named}. Complete or remove it; the file may be cut short."
+            )
+        for column in range(named, self._cells.shape[1]):
+            self.check_empty(column)
+
+    def check_empty(self, column: int) -> None:
+        """Refuse a value in a column that has no heading."""
+        filled = self._cells[column].dropna().astype(object).map(_is_filled)
+        if filled.any():
+            row = int(self.lines.get_indexer(filled.index[filled.to_numpy(dtype=bool)])[0])
+            raise InputError(
+                f"{self.place(row, column)}: this cell has no heading. Name the column, or put "
+                "quotes round numbers that hold the delimiter."
+            )
+
+
+# A data row's key starts with a digit, or is a date that starts with a weekday or month.
+_DATA_KEY = re.compile(r"[-+.]?\d|[A-Za-z]{3,9}[.,]?[-\s/](?:[A-Za-z]{3,9}\.?\s)?\d\d?\b.*\d\d")
+
+
+def _is_filled(cell: object) -> bool:
+    return not pd.isna(cell) and bool(str(cell).strip())
