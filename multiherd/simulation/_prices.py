@@ -1,0 +1,44 @@
+"""Simulated returns as prices, for tools that expect market data."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from multiherd.errors import InputError
+from multiherd.panel import as_panel, values_of
+from multiherd.simulation._simulate import market_of
+
+_DEFAULT_VOLATILITY = 0.02
+_FIRST_PRICE = 100.0
+_FIRST_DATE = np.array(["2000-01-03"], "datetime64[D]")
+MAX_PRICE_DAYS = 1_000_000  # later dates pass the year 9999 soon after
+
+
+def to_prices(run: xr.Dataset) -> pd.DataFrame:
+    """One simulated run as daily prices that start at 100, on weekdays from 3 January 2000.
+
+    Each stock's returns are scaled to the volatility stored in its market, which `calibrate`
+    takes from the real stock, or else to 2% a day. Scaling changes no statistic of `analyze`.
+    """
+    market, panel = market_of(run), as_panel(run)
+    if "run" in panel.dims:
+        raise InputError("Prices are made from one run. Pick it with .isel(run=0).")
+    check_exportable(panel.sizes["day"])
+    volatilities = [
+        volatility
+        for sector in market.sectors
+        for volatility in sector.volatilities or [_DEFAULT_VOLATILITY] * sector.stocks
+    ]
+    wanted = pd.Series(volatilities, market.tickers)[panel["stock"].values]
+    returns = values_of(panel)
+    spread = returns.std(axis=0)
+    log_returns = returns * (wanted.to_numpy() / np.where(spread > 0, spread, 1.0))
+    log_prices = np.vstack([np.zeros(len(wanted)), log_returns.cumsum(axis=0)])
+    dates = np.busday_offset(_FIRST_DATE, np.arange(len(log_prices)))
+    index = pd.DatetimeIndex(dates, name="date")
+    return pd.DataFrame(_FIRST_PRICE * np.exp(log_prices), index, wanted.index)
+
+
+def check_exportable(days: int) -> None:
+    if days > MAX_PRICE_DAYS:
+        raise InputError(f"At most {MAX_PRICE_DAYS:,} days can be dated as prices. Use fewer days.")

@@ -1,0 +1,131 @@
+"""From a market to a labelled panel, and from a stored panel back to the same numbers."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from multiherd._checks import one_of, whole_number
+from multiherd._files import PathLike, check_writable
+from multiherd._parallel import in_threads, progress_bar, resolve_workers
+from multiherd._seeding import resolve_seed
+from multiherd.errors import CalibrationWarning, InputError, warn
+from multiherd.io._results import load, open_result, provenance, save_runs
+from multiherd.market import Market, as_market
+from multiherd.panel import MAX_CELLS, check_size, new_panel
+from multiherd.simulation._run import ENGINES, simulate_run
+
+MAX_RUNS = 1_000_000
+STREAM_VERSION = 1  # goes up whenever a seed's returns change
+
+
+def simulate(
+    market: Market | PathLike = "nyse",
+    *,
+    seed: int | None = None,
+    runs: int | None = None,
+    days: int | None = None,
+    agents: int | None = None,
+    engine: str = "counts",
+    workers: int | None = None,
+    out: PathLike | None = None,
+    force: bool = False,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Simulate the multi-level herding model (Chen, Tan and Zheng, 2015).
+
+    Args:
+        market: A Market, "nyse", "hkse" or the path of a market file.
+        seed: Run k of a seed is always the same array. Without one, a seed is drawn and recorded.
+        runs: The size of an ensemble. Adds a leading `run` dimension.
+        days: Replaces the market's number of days.
+        agents: Replaces the market's number of agents.
+        engine: "counts", or "agents" for the paper's far slower procedure. They have one law.
+        workers: The threads that share an ensemble. By default, one for each core.
+        out: A NetCDF file that takes the runs as they finish, so that they need not fit in
+            memory. The result then reads from that file.
+        force: Whether `out` may replace a file.
+        progress: Whether to show a progress bar on standard error.
+
+    Returns:
+        A Dataset with `returns(day, stock)`, in buyers minus sellers, and the coordinate
+        `sector(stock)`. Its attributes hold all that `rerun` needs.
+    """
+    market, seed = as_market(market, days=days, agents=agents), resolve_seed(seed)
+    n_runs = 1 if runs is None else whole_number("runs", runs, 1, MAX_RUNS)
+    one_of("engine", engine, ENGINES)
+    workers = resolve_workers(workers)
+    shape = (market.days, market.n_stocks)
+    check_size(*shape, source="A run")
+    if out is not None:
+        check_writable(Path(out), force=force)
+    elif n_runs * market.days * market.n_stocks > MAX_CELLS:
+        raise InputError(
+            f"{n_runs:,} runs of this market pass the limit of {MAX_CELLS:,} returns in memory. "
+            "Stream them to a file with out=, or keep only their statistics with `sweep`."
+        )
+    for note in market.warnings:
+        warn(CalibrationWarning(note))
+
+    panel = blank_panel(market, None if runs is None else n_runs)
+    panel.attrs = simulation_record(market, seed, engine)
+    all_days = n_runs * (market.burn_in + market.days)
+    with progress_bar("Simulating", all_days, shown=progress) as advance:
+        finished = in_threads(
+            lambda run: simulate_run(market, seed, run, engine, advance), range(n_runs), workers
+        )
+        if out is not None:
+            save_runs(panel, "returns", finished, out, force=force)
+            return open_result(out)
+        returns = np.empty((n_runs, *shape))
+        for run, values in enumerate(finished):
+            returns[run] = values
+    return panel.copy(data={"returns": returns.reshape(panel["returns"].shape)})
+
+
+def blank_panel(market: Market, runs: int | None = None) -> xr.Dataset:
+    """The labels of a market's runs, around returns that take no memory."""
+    shape = (market.days, market.n_stocks) if runs is None else (runs, market.days, market.n_stocks)
+    sectors = [sector.name for sector in market.sectors for _ in range(sector.stocks)]
+    return new_panel(np.broadcast_to(0.0, shape), np.arange(market.days), market.tickers, sectors)
+
+
+def simulation_record(market: Market, seed: int, engine: str) -> dict[str, object]:
+    """The attributes from which a simulation can be repeated."""
+    return provenance("simulation") | {
+        "market": json.dumps(market.to_dict(), ensure_ascii=False),
+        "seed": seed,
+        "engine": engine,
+        "stream_version": STREAM_VERSION,
+    }
+
+
+def market_of(result: xr.Dataset) -> Market:
+    """The market recorded in a simulation, or in statistics computed from one."""
+    if not {"market", "seed", "engine", "stream_version"} <= result.attrs.keys():
+        raise InputError("This result holds no record of a simulation. Give one from `simulate`.")
+    return Market.from_dict(json.loads(result.attrs["market"]))
+
+
+def rerun(result: xr.Dataset | PathLike, *, workers: int | None = None) -> xr.Dataset:
+    """Simulate a result, or a stored one, again from its own record, to identical returns."""
+    record = result if isinstance(result, xr.Dataset) else load(result)
+    again = simulate(**rerun_arguments(record), workers=workers)  # type: ignore[arg-type]
+    return again.sel(run=record["run"].values) if "run" in record.coords else again
+
+
+def rerun_arguments(record: xr.Dataset) -> dict[str, object]:
+    """The arguments of `simulate` that give every run in a record."""
+    market = market_of(record)
+    if record.attrs["stream_version"] != STREAM_VERSION:
+        raise InputError(
+            f"This result was drawn by multiherd {record.attrs.get('multiherd_version')}, whose "
+            "random streams differ. Install that release to repeat it."
+        )
+    return {
+        "market": market,
+        "seed": int(record.attrs["seed"]),
+        "engine": record.attrs["engine"],
+        "runs": int(record["run"].max()) + 1 if "run" in record.coords else None,
+    }
