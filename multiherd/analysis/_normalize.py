@@ -1,0 +1,32 @@
+"""Equation 9: returns with zero mean and unit variance."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Normalized(NamedTuple):
+    """Normalised returns r_i(t), one row for each stock."""
+
+    values: np.ndarray  # (stock, day), zero in a gap
+    observed: np.ndarray | None  # (stock, day) ones and zeros; None where there is no gap
+    days: np.ndarray  # (stock,) the number of observed days
+    spread: np.ndarray  # (stock,) the SD of the raw returns
+
+
+def normalize(returns: np.ndarray) -> Normalized:
+    """Normalise (day, stock) returns by each stock's own mean and population SD."""
+    values = np.array(returns.T, dtype=float, order="C")
+    missing = np.isnan(values)
+    observed = (~missing).astype(float) if missing.any() else None
+    if observed is None:
+        days = np.full(len(values), float(values.shape[1]))
+        values -= values.mean(axis=1, keepdims=True)
+    else:
+        days = np.maximum(observed.sum(axis=1), 1)
+        values[missing] = 0
+        values -= (values.sum(axis=1) / days)[:, None]
+        values[missing] = 0
+    spread = np.sqrt(np.einsum("ij,ij->i", values, values) / days)
+    values /= np.where(spread > 0, spread, 1.0)[:, None]
+    return Normalized(values, observed, days, spread)

@@ -1,0 +1,107 @@
+"""Every statistic of one panel, as plain arrays, and the labels that they take."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from multiherd._seeding import generator
+from multiherd.analysis import _sectors, _spectrum, _tails
+from multiherd.analysis._marchenko_pastur import MarchenkoPastur
+from multiherd.analysis._normalize import normalize
+from multiherd.analysis._volatility import mean_over_stocks, time_correlations
+from multiherd.panel import sector_codes, text_array
+
+DEFAULT_MAX_LAG = 300
+DEFAULT_SHIFTS = 19
+_SHIFT_SEED = 0  # fixed, so that the same returns always give the same statistics
+
+# Statistics that are small enough to keep for every run of an ensemble
+SUMMARIES: dict[str, tuple[str, ...]] = {
+    "eigenvalues": ("mode",),
+    "inverse_participation_ratio": ("mode",),
+    "sector_loadings": ("leading_mode", "sector_name"),
+    "sector_correlation": ("sector_name",),
+    "cross_sector_correlation": (),
+    "noise_edge": (),
+    "volatility_autocorrelation": ("lag",),
+    "return_volatility_correlation": ("lag",),
+    "kurtosis": (),
+    "tail_index": (),
+    "tail_probability": ("threshold",),
+}
+DETAILS: dict[str, tuple[str, ...]] = {
+    "correlation": ("stock", "other_stock"),
+    "stock_volatility_autocorrelation": ("stock", "lag"),
+    "stock_kurtosis": ("stock",),
+    "stock_volatility": ("stock",),
+}
+
+
+def leading_modes(codes: np.ndarray) -> int:
+    """Enough modes for the market and every sector, and at least ten where there are ten."""
+    return min(codes.size, max(10, int(codes.max()) + 2))
+
+
+def statistics_of(
+    returns: np.ndarray, codes: np.ndarray, max_lag: int, shifts: int
+) -> dict[str, Any]:
+    """SUMMARIES, DETAILS and the eigenvectors of (day, stock) returns."""
+    r = normalize(returns)
+    matrix = _spectrum.correlation(r)
+    values, vectors = _spectrum.modes(matrix)
+    within, across = _sectors.sector_correlations(matrix, codes)
+    clustering, leverage = time_correlations(r, max_lag)
+    kurtosis, sizes = _tails.kurtosis(r), _tails.sorted_sizes(r)
+    return {
+        "eigenvalues": values,
+        "eigenvectors": vectors,
+        "inverse_participation_ratio": _spectrum.inverse_participation_ratio(vectors),
+        "sector_loadings": _sectors.sector_loadings(vectors[:, : leading_modes(codes)], codes),
+        "sector_correlation": within,
+        "cross_sector_correlation": across,
+        "noise_edge": _spectrum.noise_edge(r, shifts, generator(_SHIFT_SEED)) if shifts else np.nan,
+        "volatility_autocorrelation": mean_over_stocks(clustering),
+        "return_volatility_correlation": mean_over_stocks(leverage),
+        "kurtosis": kurtosis.mean(),
+        "tail_index": _tails.tail_index(sizes),
+        "tail_probability": _tails.tail_probability(sizes),
+        "correlation": matrix,
+        "stock_volatility_autocorrelation": clustering,
+        "stock_kurtosis": kurtosis,
+        "stock_volatility": r.spread,
+    }
+
+
+def summary_coords(labelled: xr.Dataset, max_lag: int) -> dict[str, Any]:
+    """The coordinates of SUMMARIES."""
+    codes, names = sector_codes(labelled)
+    return {
+        "mode": np.arange(codes.size),
+        "leading_mode": np.arange(leading_modes(codes)),
+        "sector_name": text_array(names),
+        "lag": np.arange(max_lag + 1),
+        "threshold": _tails.THRESHOLDS,
+    }
+
+
+def labelled_statistics(arrays: Mapping[str, Any], panel: xr.Dataset, max_lag: int) -> xr.Dataset:
+    """Label the statistics of a panel, and add those that follow from them."""
+    codes, names = sector_codes(panel)
+    law = MarchenkoPastur(panel.sizes["stock"] / panel.sizes["day"])
+    residual = law.without_market_mode(arrays["eigenvalues"])
+    dominant = _sectors.dominant_sectors(arrays["sector_loadings"], codes)
+    variables = {name: (dims, arrays[name]) for name, dims in (SUMMARIES | DETAILS).items()} | {
+        "eigenvectors": (("stock", "mode"), arrays["eigenvectors"]),
+        "dominant_sectors": (("leading_mode",), text_array(names)[dominant]),
+        "marchenko_pastur": (("edge",), [law.lower, law.upper]),
+        "marchenko_pastur_without_market": (("edge",), [residual.lower, residual.upper]),
+    }
+    coords = summary_coords(panel, max_lag) | {
+        "stock": panel["stock"].values,
+        "other_stock": panel["stock"].values,
+        "sector": ("stock", panel["sector"].values),
+        "edge": text_array(["lower", "upper"]),
+    }
+    return xr.Dataset(variables, coords)

@@ -1,0 +1,6 @@
+"""From a panel to a market."""
+
+from multiherd.calibration._calibrate import calibrate
+from multiherd.calibration._recipe import comovement, investor_probability
+
+__all__ = ["calibrate", "comovement", "investor_probability"]
