@@ -1,0 +1,32 @@
+"""The list of commands."""
+
+from typing import Annotated
+
+import typer
+
+from multiherd._version import __version__
+from multiherd.cli._analyze import analyze
+from multiherd.cli._calibrate import calibrate
+from multiherd.cli._rerun import rerun
+from multiherd.cli._simulate import simulate
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"multiherd {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def multiherd(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Herding and correlation in stock markets. Start with: multiherd simulate --market nyse"""
+
+
+for command in simulate, calibrate, analyze, rerun:
+    app.command()(command)

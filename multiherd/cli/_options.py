@@ -1,0 +1,70 @@
+"""Options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+Seed = Annotated[int | None, Option(help="Random seed. Without one, a seed is drawn and shown.")]
+Workers = Annotated[int | None, Option(help="Threads to use. By default, one for each core.")]
+Folder = Annotated[
+    Path | None, Option(help="Folder for the results. By default, a new one in results/.")
+]
+Force = Annotated[bool, Option("--force", help="Replace existing files.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the tables.")]
+Prices = Annotated[list[Path], Argument(help="Files or folders of daily prices.")]
+MarketName = Annotated[str, Option(help="nyse, hkse or a market file.")]
+Days = Annotated[int | None, Option(help="Days in a run, in place of the market's.")]
+Agents = Annotated[int | None, Option(help="Number of agents, in place of the market's.")]
+
+Command = Callable[..., None]
+
+
+def _reading(kind: Any, text: str) -> Any:
+    return Annotated[kind | None, Option(help=text, rich_help_panel="Reading the files")]
+
+
+TABLE_OPTIONS = {
+    "date_format": _reading(str, "Such as %d/%m/%Y; or excel or unix for dates kept as numbers."),
+    "decimal": _reading(str, "The decimal mark, . or ,"),
+    "encoding": _reading(str, "Such as cp1250 or gbk."),
+    "sheet": _reading(str, "A spreadsheet's sheet, by name or number."),
+}
+PRICE_OPTIONS = {
+    "sectors": _reading(Path, "A file of tickers and their sectors."),
+    "sector_column": _reading(str, "That file's column of sectors, by name or number."),
+    "price_column": _reading(str, "By default the adjusted close, or else the close."),
+    "returns": _reading(str, "The values are returns: log, simple or percent."),
+    "start": _reading(str, "The first day, month or year, such as 2007-03."),
+    "end": _reading(str, "The last day, month or year."),
+    "min_coverage": _reading(float, "Leave out stocks with a smaller share of days. Default 0.9."),
+    "max_return": _reading(float, "Treat log returns beyond this size as missing."),
+    "keep_sectors": _reading(list[str], "Use only these sectors. Repeat it, or use commas."),
+    "keep_tickers": _reading(list[str], "Use only these stocks. Repeat it, or use commas."),
+    **TABLE_OPTIONS,
+}
+
+
+def with_reading(options: dict[str, Any]) -> Callable[[Command], Command]:
+    """Give a command these options. It receives those that were set as `reading`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_options(**arguments: Any) -> None:
+            given = {name: arguments.pop(name) for name in options}
+            reading = {name: value for name, value in given.items() if value not in (None, [])}
+            command(**arguments, reading=reading)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+        added = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for name, kind in options.items()
+        ]
+        with_options.__signature__ = inspect.Signature(own + added)  # type: ignore[attr-defined]
+        with_options.__annotations__ = {p.name: p.annotation for p in own + added}
+        return with_options
+
+    return decorate

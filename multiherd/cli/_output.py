@@ -1,0 +1,122 @@
+"""What a command prints: results on standard output, and all else on standard error."""
+
+import itertools
+import json
+import math
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from multiherd._files import check_writable
+from multiherd.errors import MultiherdWarning
+
+
+def _text(value: object, style: str = "") -> Text:
+    """Users' text as typed: no markup, and no control character for the terminal to obey."""
+    return Text("".join(c if c.isprintable() or c == "\n" else " " for c in str(value)), style)
+
+
+def tell(message: str, *, style: str = "") -> None:
+    Console(stderr=True, soft_wrap=True).print(_text(message, style))
+
+
+def figure(value: Any, digits: int = 3) -> str:
+    """A number for a table, or a dash where there is none."""
+    return "-" if value is None or not math.isfinite(value) else f"{float(value):.{digits}f}"
+
+
+class Report:
+    """A command's results, printed at its end as tables or as one JSON object."""
+
+    def __init__(self) -> None:
+        self.values: dict[str, Any] = {}
+        self.warnings: list[str] = []
+        self._files: list[Path] = []
+        self._blocks: list[Text | Table] = []
+
+    def line(self, text: str) -> None:
+        self._blocks.append(_text(text))
+
+    def table(self, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        cells = [[str(cell) for cell in row] for row in rows]
+        columns = [
+            Column(
+                _text(heading),
+                justify="left" if any(row[c][:1].isalpha() for row in cells) else "right",
+                overflow="fold",
+            )
+            for c, heading in enumerate(headings)
+        ]
+        table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
+        for row in cells:
+            table.add_row(*map(_text, row))
+        self._blocks.append(table)
+
+    def wrote(self, *paths: Path) -> None:
+        self._files += paths
+
+    def _show_warning(self, message: Warning | str, *details: object, **more: object) -> None:
+        if isinstance(message, MultiherdWarning) and message.full not in self.warnings:
+            self.warnings.append(message.full)
+            tell(f"Warning: {message}", style="yellow")
+
+    def _print(self, as_json: bool) -> None:
+        files = [str(path) for path in self._files]
+        if as_json:
+            whole = self.values | {"files": files, "warnings": self.warnings}
+            print(json.dumps(_strict(whole), allow_nan=False))
+        else:
+            for block in self._blocks:
+                Console().print(block, soft_wrap=isinstance(block, Text))
+        if files:
+            tell("Wrote " + ", ".join(files[:6]) + (" and more" if files[6:] else ""))
+
+
+@contextmanager
+def reporting(as_json: bool) -> Iterator[Report]:
+    """Show multiherd's warnings as they come, and the report if the block succeeds."""
+    report = Report()
+    for stream in sys.stdout, sys.stderr:
+        if hasattr(stream, "reconfigure"):  # a narrow code page must not cost the results
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", MultiherdWarning)
+        warnings.showwarning = report._show_warning
+        yield report
+    report._print(as_json)
+
+
+def _strict(value: Any) -> Any:
+    """Plain Python values, with null for NaN and infinity."""
+    if isinstance(value, dict):
+        return {str(key): _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    if hasattr(value, "to_numpy"):
+        return _strict(value.to_numpy())
+    if hasattr(value, "tolist"):
+        return _strict(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def output_folder(out: Path | None, command: str) -> Path:
+    """The folder that was asked for, or the first free one of results/COMMAND-1, -2 and so on."""
+    numbered = (Path("results") / f"{command}-{number}" for number in itertools.count(1))
+    return out or next(path for path in numbered if not os.path.lexists(path))
+
+
+def targets(folder: Path, *names: str, force: bool) -> list[Path]:
+    """The files that a command will write, refused now if any of them cannot be."""
+    paths = [folder / name for name in names]
+    for path in paths:
+        check_writable(path, force=force)
+    return paths

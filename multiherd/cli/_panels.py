@@ -1,0 +1,117 @@
+"""Reading a panel, and showing its statistics, for the commands that do so."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import multiherd as mh
+from multiherd.cli._output import Report, figure, tell
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+STATISTICS_FILES = ("statistics.nc", "summary.png")
+_MODES_SHOWN = 5
+
+
+def read_panel(paths: list[Path], reading: dict[str, Any], report: Report) -> xr.Dataset:
+    """The panel in some price files or in one stored result, with what was understood of it."""
+    from multiherd.io._results import open_result
+
+    if not any(path.suffix.lower() == ".nc" for path in paths):
+        panel = mh.read_prices(paths, **reading)
+    elif len(paths) > 1 or reading:
+        raise mh.InputError(
+            "A stored result is read alone and as it is. Leave out other files, and the options "
+            "for reading prices."
+        )
+    elif "returns" not in (panel := open_result(paths[0])):
+        raise mh.InputError(f"{paths[0]} holds no returns. Give returns.nc, or files of prices.")
+    if record := mh.io.reading_of(panel):
+        tell(f"Read {record['summary']}")
+        report.values["reading"] = record
+    return panel
+
+
+def statistics_json(stats: xr.Dataset) -> dict[str, Any]:
+    """The JSON keys of a panel's statistics, or of an ensemble's means."""
+    names = stats["sector_name"].values
+    values: dict[str, Any] = {name: stats.attrs[name] for name in ("n_stocks", "n_days")}
+    for name in "marchenko_pastur", "marchenko_pastur_without_market":
+        values[name] = dict(zip(("lower", "upper"), stats[name].values, strict=True))
+    values["sector_correlation"] = dict(zip(names, stats["sector_correlation"].values, strict=True))
+    values["sector_loadings"] = dict(zip(names, stats["sector_loadings"].values.T, strict=True))
+    plain = (
+        "eigenvalues", "noise_edge", "dominant_sectors", "inverse_participation_ratio",
+        "cross_sector_correlation", "volatility_autocorrelation", "return_volatility_correlation",
+        "kurtosis", "tail_index",
+    )  # fmt: skip
+    values |= {name: stats[name] for name in plain}
+    if "run" in stats.dims:
+        values["runs"] = stats.sizes["run"]
+        values["bands"] = {
+            name: dict(zip(("lower", "upper"), stats[f"{name}_band"].values, strict=True))
+            for name in plain
+            if f"{name}_band" in stats
+        }
+    return values
+
+
+def show_statistics(
+    stats: xr.Dataset, title: str, report: Report, paper: tuple[float, ...] = ()
+) -> None:
+    """Add the leading modes and the main figures to a report."""
+    report.values |= statistics_json(stats)
+    report.line(title)
+    shown = range(min(_MODES_SHOWN, stats.sizes["mode"]))
+    columns: dict[str, list[Any]] = {"Mode": list(shown)}
+    columns["Eigenvalue"] = [figure(stats["eigenvalues"][mode], 2) for mode in shown]
+    if stats.sizes.get("run", 1) > 1:
+        bands = stats["eigenvalues_band"].values.T
+        columns["95% of runs"] = [f"{bands[m, 0]:.2f} to {bands[m, 1]:.2f}" for m in shown]
+    if paper:
+        columns["Paper"] = [figure(paper[m] if m < len(paper) else None, 2) for m in shown]
+    if stats.sizes["sector_name"] > 1:
+        columns["Dominant sector"] = [_dominance(stats, mode) for mode in shown]
+    report.table(list(columns), zip(*columns.values(), strict=True))
+
+    lower, upper = stats["marchenko_pastur"].values
+    shifted = figure(stats["noise_edge"], 2)
+    report.line(
+        f"Noise edge: {upper:.2f} by Marchenko–Pastur (bulk from {lower:.2f}), "
+        f"{shifted} by shifting stocks in time"
+    )
+    memory = stats["volatility_autocorrelation"].values
+    lags = [f"A({lag}) = {figure(memory[lag])}" for lag in (1, 10, 100) if lag < len(memory)]
+    report.line("Volatility clustering: " + ", ".join(lags))
+    kurtosis, index = figure(stats["kurtosis"], 2), figure(stats["tail_index"], 2)
+    report.line(f"Tails: kurtosis {kurtosis}, tail index {index}")
+
+
+def _dominance(stats: xr.Dataset, mode: int) -> str:
+    name = stats["dominant_sectors"].values[mode]
+    share = float(stats["sector_loadings"].sel(leading_mode=mode, sector_name=name))
+    if stats["eigenvalues"][mode] <= stats["noise_edge"]:
+        return "none: within the noise"
+    vector = stats["eigenvectors"].values[:, mode]
+    whole_market = mode == 0 and (vector > 0).mean() > 0.9 and share < 0.7
+    return f"whole market; {name} {share:.0%}" if whole_market else f"{name} {share:.0%}"
+
+
+def save_statistics(
+    stats: xr.Dataset, title: str, paths: list[Path], force: bool, report: Report
+) -> None:
+    """Write STATISTICS_FILES."""
+    from matplotlib.figure import Figure
+
+    from multiherd.plots._style import save_figure
+
+    mh.save(stats, paths[0], force=force)
+    save_figure(mh.plots.summary(stats, title=title, figure=Figure()), paths[1], force=force)
+    report.wrote(*paths)
+
+
+def size_of(stats: xr.Dataset) -> str:
+    size = f"{stats.attrs['n_stocks']:,} stocks, {stats.attrs['n_days']:,} days"
+    return size + (f", mean of {runs:,} runs" if (runs := stats.sizes.get("run", 1)) > 1 else "")

@@ -1,0 +1,31 @@
+"""multiherd rerun"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+import multiherd as mh
+from multiherd.cli._options import Folder, Force, Json, Workers
+from multiherd.cli._output import output_folder, reporting
+from multiherd.cli._simulate import simulate_into
+
+
+def rerun(
+    result: Annotated[Path, Argument(help="A .nc file that simulate wrote.")],
+    workers: Workers = None,
+    out: Folder = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Simulate a stored result again from its own record."""
+    from multiherd.io._results import open_result
+    from multiherd.simulation._simulate import rerun_arguments
+
+    with reporting(json) as report:
+        with open_result(result) as record:
+            try:
+                arguments = rerun_arguments(record)
+            except mh.InputError as error:
+                raise mh.InputError(f"{result}: {error}") from None
+        simulate_into(output_folder(out, "rerun"), arguments, workers, force, report).close()

@@ -1,0 +1,89 @@
+"""multiherd simulate"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+import multiherd as mh
+from multiherd._paper import PAPER_MARKETS
+from multiherd.cli._options import Agents, Days, Folder, Force, Json, MarketName, Seed, Workers
+from multiherd.cli._output import Report, output_folder, reporting, targets, tell
+from multiherd.cli._panels import STATISTICS_FILES, save_statistics, show_statistics, size_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def simulate(
+    market: MarketName = "nyse",
+    seed: Seed = None,
+    runs: Annotated[int | None, Option(help="Simulate an ensemble of this many runs.")] = None,
+    days: Days = None,
+    agents: Agents = None,
+    engine: Annotated[str, Option(help="counts, or the far slower agents.")] = "counts",
+    workers: Workers = None,
+    csv: Annotated[bool, Option("--csv", help="Also write prices.csv and sectors.csv.")] = False,
+    out: Folder = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Simulate a market, and analyse its returns."""
+    from multiherd._checks import whole_number
+    from multiherd._seeding import resolve_seed
+    from multiherd.market import MAX_DAYS, as_market
+    from multiherd.panel import LEAST_DAYS
+    from multiherd.simulation._prices import check_exportable
+
+    with reporting(json) as report:
+        chosen = as_market(market, days=days, agents=agents)
+        whole_number("days", chosen.days, LEAST_DAYS, MAX_DAYS)
+        folder = output_folder(out, "simulate")
+        exports = _export_targets(folder, runs, force) if csv else []
+        if csv:
+            check_exportable(chosen.days)
+        arguments = {"market": chosen, "seed": resolve_seed(seed), "runs": runs, "engine": engine}
+        if seed is None:
+            tell(f"Seed {arguments['seed']}")
+        with simulate_into(folder, arguments, workers, force, report) as result:
+            for number, paths in enumerate(exports):
+                _export(result.isel(run=number) if runs else result, paths[0].parent, force)
+                report.wrote(*paths)
+
+
+def simulate_into(
+    folder: Path, arguments: dict[str, Any], workers: int | None, force: bool, report: Report
+) -> xr.Dataset:
+    """Simulate, analyse, report, and write the returns, statistics and picture."""
+    returns, *others = targets(folder, "returns.nc", *STATISTICS_FILES, force=force)
+    result = mh.simulate(**arguments, workers=workers, out=returns, force=force, progress=True)
+    report.wrote(returns)
+    stats = mh.analyze(result, workers=workers, progress=True)
+    market, seed = arguments["market"], arguments["seed"]
+    title = f"{market.name}: {size_of(stats)}, seed {seed}"
+    show_statistics(stats, title, report, _published_eigenvalues(market))
+    report.values |= {"seed": seed, "engine": arguments["engine"], "market": market.to_dict()}
+    save_statistics(stats, title, others, force, report)
+    return result
+
+
+def _published_eigenvalues(market: mh.Market) -> tuple[float, ...]:
+    for name, paper in PAPER_MARKETS.items():
+        if market.replace(days=paper.days) == mh.Market.preset(name):
+            return paper.simulated_eigenvalues
+    return ()
+
+
+def _export_targets(folder: Path, runs: int | None, force: bool) -> list[list[Path]]:
+    from multiherd._checks import whole_number
+    from multiherd.io._csv import PRICE_FILES
+
+    count = 1 if runs is None else whole_number("With --csv, runs", runs, 1, 10_000)
+    folders = [folder] if count == 1 else [folder / f"run-{run}" for run in range(count)]
+    return [targets(place, *PRICE_FILES, force=force) for place in folders]
+
+
+def _export(run: xr.Dataset, folder: Path, force: bool) -> None:
+    mh.io.write_prices(mh.to_prices(run), run["sector"].to_series(), folder, force=force)

@@ -1,0 +1,23 @@
+"""From statistics to matplotlib axes. Nothing here calls `show`."""
+
+from multiherd.plots._curves import (
+    eigenvalues,
+    return_volatility_correlation,
+    spectrum,
+    tails,
+    volatility_autocorrelation,
+)
+from multiherd.plots._sectors import correlation, eigenvector, sector_loadings
+from multiherd.plots._summary import summary
+
+__all__ = [
+    "correlation",
+    "eigenvalues",
+    "eigenvector",
+    "return_volatility_correlation",
+    "sector_loadings",
+    "spectrum",
+    "summary",
+    "tails",
+    "volatility_autocorrelation",
+]

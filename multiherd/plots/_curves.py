@@ -1,0 +1,114 @@
+"""Statistics as curves. Call one again on the same axes to compare two sets of statistics."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator
+from scipy.special import erfc
+
+from multiherd.analysis import MarchenkoPastur
+from multiherd.plots._style import BLUE, GREY, INK, axes, legend, plain_log_ticks
+
+
+def _curve(
+    ax: Axes, stats: xr.Dataset, name: str, label: str | None, color: str, **line: object
+) -> None:
+    """A statistic against its one dimension, with an ensemble's band."""
+    x = stats[stats[name].dims[0]].values
+    ax.plot(x, stats[name].values, color=color, label=label, **line)  # type: ignore[arg-type]
+    if f"{name}_band" in stats:
+        low, high = stats[f"{name}_band"].values
+        ax.fill_between(x, low, high, color=color, alpha=0.2, linewidth=0)
+
+
+def _once(ax: Axes, reference: str) -> bool:
+    """Whether a reference line is still to be drawn on these axes."""
+    return reference not in [line.get_label() for line in ax.lines]
+
+
+def volatility_autocorrelation(
+    stats: xr.Dataset, *, ax: Axes | None = None, label: str | None = None, color: str = BLUE
+) -> Axes:
+    """A(t) of equation 13 against the lag, on a logarithmic axis."""
+    ax = axes(ax)
+    _curve(ax, stats.isel(lag=slice(1, None)), "volatility_autocorrelation", label, color)
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.set(xscale="log", xlabel="Lag t (days)", ylabel="Volatility autocorrelation A(t)")
+    plain_log_ticks(ax.xaxis)
+    legend(ax)
+    return ax
+
+
+def return_volatility_correlation(
+    stats: xr.Dataset, *, ax: Axes | None = None, label: str | None = None, color: str = BLUE
+) -> Axes:
+    """The correlation of a return with later volatility. The leverage effect makes it negative."""
+    ax = axes(ax)
+    _curve(ax, stats.isel(lag=slice(1, 61)), "return_volatility_correlation", label, color)
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.set(xlabel="Lag t (days)", ylabel="Correlation of r with |r| t days later")
+    legend(ax)
+    return ax
+
+
+def tails(
+    stats: xr.Dataset, *, ax: Axes | None = None, label: str | None = None, color: str = BLUE
+) -> Axes:
+    """The share of normalised returns beyond each size, beside the normal law's."""
+    ax = axes(ax)
+    if _once(ax, "Normal"):
+        sizes = np.geomspace(0.25, 4.9, 80)
+        ax.plot(sizes, erfc(sizes / np.sqrt(2)), "--", color=GREY, linewidth=1, label="Normal")
+    _curve(
+        ax, stats.isel(threshold=stats["tail_probability"] > 0), "tail_probability", label, color
+    )
+    ax.set(xscale="log", yscale="log", xlabel="Size x (standard deviations)", ylabel="P(|r| > x)")
+    ax.set_ylim(1e-6, 1.5)
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    plain_log_ticks(ax.xaxis)
+    legend(ax, loc="lower left")
+    return ax
+
+
+def eigenvalues(
+    stats: xr.Dataset, *, ax: Axes | None = None, label: str | None = None, color: str = BLUE
+) -> Axes:
+    """The leading eigenvalues by rank, beside the edges of the noise."""
+    ax = axes(ax)
+    if _once(ax, "Marchenko–Pastur edge"):
+        upper = float(stats["marchenko_pastur"].sel(edge="upper"))
+        ax.axhline(upper, color=INK, linewidth=0.8, label="Marchenko–Pastur edge")
+        if np.isfinite(edge := float(stats["noise_edge"])):
+            ax.axhline(edge, color=GREY, linewidth=1, linestyle=":", label="Time-shift noise edge")
+    leading = stats.isel(mode=np.flatnonzero(stats["eigenvalues"].values[:15] > 1e-9))
+    _curve(ax, leading, "eigenvalues", label, color, marker="o", markersize=4, linewidth=0.8)
+    ax.set(yscale="log", xlabel="Mode", ylabel="Eigenvalue λ")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    plain_log_ticks(ax.yaxis)
+    legend(ax, loc="upper right")
+    return ax
+
+
+def spectrum(
+    stats: xr.Dataset, *, ax: Axes | None = None, label: str | None = None, color: str = BLUE
+) -> Axes:
+    """The density of the bulk of the eigenvalues, beside the Marchenko–Pastur law."""
+    ax = axes(ax)
+    law = MarchenkoPastur(stats.attrs["n_stocks"] / stats.attrs["n_days"])
+    top = 1.2 * law.upper
+    values = stats.get("eigenvalues_runs", stats["eigenvalues"]).values.ravel()
+    edges = np.linspace(0, top, int(np.clip(2.5 * np.sqrt(stats.sizes["mode"]), 12, 60)) + 1)
+    density = np.histogram(values[values > 1e-9], edges)[0] / (values.size * edges[1])
+    if _once(ax, "Marchenko–Pastur"):
+        ax.stairs(density, edges, color=color, fill=True, alpha=0.15)
+        residual = law.without_market_mode(stats["eigenvalues"])
+        x = np.linspace(top / 200, top, 600)
+        ax.plot(x, law.pdf(x), color=GREY, linewidth=1, label="Marchenko–Pastur")
+        if residual.variance > 0.02:
+            ax.plot(x, residual.pdf(x), "--", color=GREY, linewidth=1, label="… less market mode")
+    ax.stairs(density, edges, color=color, linewidth=1.4, label=label, zorder=3)
+    ax.set(xlim=(0, top), xlabel="Eigenvalue λ", ylabel="Density")
+    ax.margins(y=0.25)  # room for the legend
+    legend(ax, loc="upper right")
+    return ax

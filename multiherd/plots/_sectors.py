@@ -1,0 +1,87 @@
+"""Pictures of the sector structure."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from multiherd._checks import whole_number
+from multiherd.panel import sector_codes
+from multiherd.plots._style import GREY, axes, colour, literal, shortened
+
+_MOST_NAMES = 25  # more sectors than this cannot all be named on an axis
+
+
+def _in_sector_order(stats: xr.Dataset) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """The stocks sorted by sector, the positions between sectors, and the sectors' names."""
+    codes, names = sector_codes(stats)
+    borders = np.concatenate([[0], np.bincount(codes).cumsum()]) - 0.5
+    return np.argsort(codes, kind="stable"), borders, names
+
+
+def _name_sectors(axis: object, borders: np.ndarray, names: list[str], **text: object) -> None:
+    """Name each sector at its middle, unless that would run into the name before."""
+    middles, named = (borders[:-1] + borders[1:]) / 2, [0]
+    for j in range(1, len(names)):
+        if middles[j] - middles[named[-1]] >= (borders[-1] - borders[0]) / _MOST_NAMES:
+            named.append(j)
+    axis.set_ticks(middles[named], [shortened(names[j]) for j in named], **text)  # type: ignore[attr-defined]
+    literal(axis.get_ticklabels())  # type: ignore[attr-defined]
+
+
+def eigenvector(
+    stats: xr.Dataset, *, mode: int = 1, ax: Axes | None = None, color: str | None = None
+) -> Axes:
+    """The sizes |u_i| of one mode's components, by sector. Each sector has a colour by default."""
+    ax = axes(ax)
+    mode = whole_number("mode", mode, 0, stats.sizes["mode"] - 1)
+    order, borders, names = _in_sector_order(stats)
+    sizes = np.abs(stats["eigenvectors"].values[order, mode])
+    for j in range(len(names)):
+        edges = np.arange(borders[j], borders[j + 1] + 1)
+        inside = sizes[int(edges[0] + 0.5) : int(edges[-1] + 0.5)]
+        ax.stairs(inside, edges, fill=True, color=color or colour(j), linewidth=0)
+    for border in borders[1:-1] if len(names) <= _MOST_NAMES else ():
+        ax.axvline(border, color=GREY, linewidth=0.5, linestyle="--")
+    _name_sectors(ax.xaxis, borders, names, rotation=30, ha="right", rotation_mode="anchor")
+    ax.set(xlim=borders[[0, -1]], ylabel=f"|u| of mode {mode}")
+    return ax
+
+
+def sector_loadings(stats: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """The share of each leading mode that lies in each sector, in percent."""
+    ax = axes(ax)
+    names = list(stats["sector_name"].values)
+    shares = 100 * stats["sector_loadings"].values[: min(max(len(names), 3), 7)].T
+    ax.imshow(shares, cmap="Blues", vmin=0, vmax=100, aspect="auto")
+    if len(names) <= _MOST_NAMES:
+        for (j, mode), share in np.ndenumerate(shares):
+            shade = "white" if share > 55 else "black"
+            ax.text(mode, j, f"{share:.0f}", ha="center", va="center", color=shade, fontsize=8)
+    _name_sectors(ax.yaxis, np.arange(len(names) + 1) - 0.5, names)
+    ax.set_xlabel("Mode (share in each sector, %)")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    return ax
+
+
+def correlation(stats: xr.Dataset, *, ax: Axes | None = None, limit: float | None = None) -> Axes:
+    """The correlation matrix with stocks in order of sector, coloured from -limit to limit."""
+    ax = axes(ax)
+    order, borders, names = _in_sector_order(stats)
+    matrix = stats["correlation"].values[np.ix_(order, order)]
+    limit = limit or colour_limit(matrix)
+    image = ax.imshow(matrix, cmap="RdBu_r", vmin=-limit, vmax=limit)
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label="Correlation")
+    _name_sectors(ax.yaxis, borders, names)
+    ax.set_xticks([])
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)
+    return ax
+
+
+def colour_limit(matrix: np.ndarray) -> float:
+    """A scale that all but the largest correlations fit."""
+    pairs = np.abs(matrix[~np.eye(len(matrix), dtype=bool)])
+    return max(0.05, float(np.quantile(pairs, 0.995))) if pairs.size else 1.0

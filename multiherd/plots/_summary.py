@@ -1,0 +1,31 @@
+"""One picture of a panel's statistics."""
+
+import matplotlib as mpl
+import xarray as xr
+from matplotlib.figure import Figure
+
+from multiherd.plots import _curves, _sectors
+from multiherd.plots._style import STYLE, literal, new_figure
+
+_LEFTS = (0.06, 0.345, 0.735)  # the last column leaves room for the sectors' names
+
+
+def summary(stats: xr.Dataset, *, title: str | None = None, figure: Figure | None = None) -> Figure:
+    """Volatility clustering, tails, the spectrum and the sectors, on one figure."""
+    panels = {
+        "Volatility clustering": _curves.volatility_autocorrelation,
+        "Bulk of the spectrum": _curves.spectrum,
+        "Sectors in the leading modes": _sectors.sector_loadings,
+        "Tails of the returns": _curves.tails,
+        "Leading eigenvalues": _curves.eigenvalues,
+        "Correlation matrix": _sectors.correlation,
+    }
+    with mpl.rc_context(STYLE):
+        figure = new_figure(figure, 12.5, 6.6)
+        figure.set_layout_engine("none")  # fixed places halve the time to draw
+        places = [(left, bottom, 0.225, 0.345) for bottom in (0.545, 0.075) for left in _LEFTS]
+        for place, (heading, plot) in zip(places, panels.items(), strict=True):
+            plot(stats, ax=figure.add_axes(place)).set_title(heading)
+        if title:
+            literal([figure.suptitle(title, fontsize=12)])
+    return figure

@@ -1,0 +1,129 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import DATA, command, command_json, needs_data, program, run_program, small_market
+
+import multiherd as mh
+
+
+def test_simulate_needs_nothing_and_can_be_repeated():
+    first = run_program("simulate", "--market", "nyse")
+    assert first.returncode == 0
+    assert all(text in first.stdout for text in ("24.62", "Utility", "Noise edge"))
+    assert all(text in first.stderr for text in ("Seed", "Simulating"))
+    assert sorted(os.listdir("results/simulate-1")) == [
+        "returns.nc",
+        "statistics.nc",
+        "summary.png",
+    ]
+    command("rerun", "results/simulate-1/returns.nc", "--out", "again")
+    xr.testing.assert_identical(
+        mh.load("again/returns.nc"), mh.load("results/simulate-1/returns.nc")
+    )
+
+
+def test_from_a_run_to_prices_to_a_market_to_a_run():
+    small_market().save("small.toml")
+    run = command_json("simulate", "--market", "small.toml", "--seed", 1, "--csv", "--out", "run")
+    assert (run["n_stocks"], run["n_days"], len(run["eigenvalues"])) == (12, 400, 12)
+    assert run["marchenko_pastur"]["upper"] == pytest.approx((1 + np.sqrt(12 / 400)) ** 2)
+    assert run["volatility_autocorrelation"][0] == pytest.approx(1)
+    assert len(run["volatility_autocorrelation"]) > 100
+
+    files = ["run/prices.csv", "--sectors", "run/sectors.csv"]
+    for source in files, ["run/returns.nc"]:
+        found = command_json("analyze", *source)
+        assert found["eigenvalues"] == pytest.approx(run["eigenvalues"])
+        assert found["dominant_sectors"] == run["dominant_sectors"]
+
+    trading = ["--turnover", 2, "--institutional-share", 0.5]
+    market = command_json("calibrate", *files, *trading, "--out", "mine.toml")
+    assert list(market["H"]) == ["A", "B", "C"]
+    assert market["P"] == pytest.approx(1 - 0.992 ** (12 * market["H_M"]))
+    assert any("under 10 stocks" in warning for warning in market["warnings"])
+    assert command_json("simulate", "--market", "mine.toml", "--runs", 3)["runs"] == 3
+
+
+@needs_data
+def test_a_real_panel_end_to_end():
+    folder = DATA / "panels" / "nyse150_1990_2006"
+    command(
+        "calibrate",
+        folder / "prices.csv.gz",
+        "--sectors",
+        folder / "sectors.csv",
+        "--out",
+        "m.toml",
+    )
+    command("simulate", "--market", "m.toml", "--seed", 1, "--out", "run")
+    assert command_json("analyze", "run/returns.nc")["eigenvalues"][0] == pytest.approx(
+        22.9, abs=4 * 0.52
+    )
+
+
+def test_no_file_is_replaced_without_force():
+    Path("out").mkdir()
+    Path("out/summary.png").write_text("mine")
+    with pytest.raises(mh.InputError, match="--force"):
+        command("simulate", "--out", "out")
+    assert os.listdir("out") == ["summary.png"]
+    command("simulate", "--days", 50, "--out", "out", "--force")
+    assert Path("out/summary.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["simulate", "--market", "lse"], "no such market"),
+        (["simulate", "--days", "1"], "days must be"),
+        (["analyze", "missing.csv"], "missing.csv"),
+        (["analyze", "junk.nc"], "junk.nc is not a NetCDF result"),
+    ],
+)
+def test_bad_input_gives_one_message_and_status_2(arguments, message):
+    Path("junk.nc").write_text("junk")
+    result = run_program(*arguments)
+    assert (result.returncode, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert len(result.stderr.splitlines()) == 1
+
+
+def test_help_imports_no_numerical_library():
+    result = subprocess.run(
+        [sys.executable, "-X", "importtime", *program("--help")[1:]], capture_output=True, text=True
+    )
+    assert "simulate" in result.stdout
+    assert not any(f" {name}" in result.stderr for name in ("numba", "numpy", "pandas"))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+def test_ctrl_c_leaves_no_file():
+    arguments = program("simulate", "--runs", 500, "--out", "out")
+    with subprocess.Popen(arguments, stderr=subprocess.PIPE, text=True) as process:
+        while process.poll() is None and not list(Path().glob("out/.*partial")):
+            time.sleep(0.05)
+        process.send_signal(signal.SIGINT)
+        errors = process.communicate()[1]
+    assert process.returncode == 130
+    assert "Traceback" not in errors
+    assert os.listdir("out") == []
+
+
+@pytest.mark.skipif(os.name != "posix", reason="limits the size of files")
+def test_a_full_disk_gives_a_message_and_leaves_no_file():
+    import resource
+
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
+
+    result = run_program("simulate", "--runs", 3, "--out", "out", preexec_fn=limit)
+    assert result.returncode == 2
+    assert "Cannot write out/returns.nc" in result.stderr
+    assert os.listdir("out") == []

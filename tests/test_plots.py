@@ -1,0 +1,43 @@
+import io
+
+import matplotlib as mpl
+import numpy as np
+import pytest
+from helpers import AWKWARD_NAMES, planted_returns, small_market
+from matplotlib.figure import Figure
+
+import multiherd as mh
+
+
+def test_curves_show_the_statistics_on_the_given_axes():
+    stats, ax = mh.analyze(mh.simulate(small_market(), seed=1, runs=3)), Figure().subplots()
+    assert mh.plots.volatility_autocorrelation(stats, ax=ax) is ax
+    assert np.array_equal(ax.lines[0].get_ydata(), stats["volatility_autocorrelation"][1:])
+    assert len(ax.collections) == 1  # the band
+
+
+def test_an_eigenvector_is_drawn_in_order_of_sector():
+    stats = mh.analyze(planted_returns(np.random.default_rng(1), (4,))[0], sectors=list("abab"))
+    drawn = np.concatenate(
+        [patch.get_data().values for patch in mh.plots.eigenvector(stats).patches]
+    )
+    assert np.array_equal(drawn, abs(stats["eigenvectors"].values[[0, 2, 1, 3], 1]))
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+def test_names_are_drawn_as_typed():
+    returns, codes = planted_returns(np.random.default_rng(1), (3,) * len(AWKWARD_NAMES), 200)
+    stats = mh.analyze(returns, sectors=np.array(AWKWARD_NAMES)[codes])
+    svg = io.StringIO()
+    with mpl.rc_context({"svg.fonttype": "none"}):
+        mh.plots.summary(stats, title=r"$\oops$").savefig(svg, format="svg")
+    for text in ">$x^$<", r">$\oops$<", "&lt;b&gt;x", "中国银行":
+        assert text in svg.getvalue()
+
+
+@pytest.mark.parametrize("shape", [(3, 1), (3, 2), (20, 60)])
+def test_odd_panels_can_be_drawn(shape):
+    stats = mh.analyze(np.random.default_rng(1).standard_normal(shape))
+    figure = mh.plots.summary(stats)
+    figure.savefig(io.BytesIO(), dpi=30)
+    assert len(figure.axes) == 6
