@@ -9,7 +9,7 @@ from multiherd._jit import inline_kernel, kernel
 from multiherd.simulation._samplers import aligned_zeros
 
 BLOCK = 16  # days whose older history is summed in one sweep
-_TAPS = 8  # weights applied in one pass over a block
+_TAPS = BLOCK // 2  # weights applied in one pass over a block
 _VECTOR = 16  # rows are padded to whole vectors
 
 
@@ -42,7 +42,7 @@ def new_memory(weights: np.ndarray, n_stocks: int) -> Memory:
     """A memory holding only zero returns."""
     window = -(-weights.size // BLOCK) * BLOCK
     width = -(-n_stocks // _VECTOR) * _VECTOR
-    padded = np.zeros(window, np.float32)
+    padded = np.zeros(window + _TAPS, np.float32)
     padded[: weights.size] = weights
     rows = window + max(window // (4 * BLOCK), 8) * BLOCK
     history = aligned_zeros(rows * width, np.float32).reshape(rows, width)
@@ -76,7 +76,7 @@ def remember(memory: Memory, returns: np.ndarray) -> None:
 @kernel
 def _open_block(memory: Memory) -> None:
     """Sum all that is known of R' for the next BLOCK days, while that history is in cache."""
-    window, (rows, width) = memory.weights.size, memory.history.shape
+    window, (rows, width) = memory.weights.size - _TAPS, memory.history.shape
     history = memory.history_cells
     sums = memory.ahead_cells
     if memory.today[0] == rows:
@@ -89,9 +89,12 @@ def _open_block(memory: Memory) -> None:
     for cell in range(sums.size):
         sums[cell] = 0
         future[cell] = 0
-    # Days and stocks form one long loop: lag m of every cell lies m + 1 rows before it.
+    # Days and stocks form one long loop, in which lag m of a cell lies m + 1 rows before it.
+    # The same return is lag m + _TAPS of the cell half a block later, so one load serves two.
+    half = sums.size // 2
+    later_sums = sums[half:]
     for m in range(window - _TAPS, -1, -_TAPS):
-        w0, w1, w2, w3, w4, w5, w6, w7 = memory.weights[m : m + _TAPS]
+        weights, later_weights = _eight(memory.weights, m), _eight(memory.weights, m + _TAPS)
         r0 = history[(today - m - 1) * width :]
         r1 = history[(today - m - 2) * width :]
         r2 = history[(today - m - 3) * width :]
@@ -100,7 +103,18 @@ def _open_block(memory: Memory) -> None:
         r5 = history[(today - m - 6) * width :]
         r6 = history[(today - m - 7) * width :]
         r7 = history[(today - m - 8) * width :]
-        for cell in range(sums.size):
-            newer = (w0 * r0[cell] + w1 * r1[cell]) + (w2 * r2[cell] + w3 * r3[cell])
-            older = (w4 * r4[cell] + w5 * r5[cell]) + (w6 * r6[cell] + w7 * r7[cell])
-            sums[cell] += newer + older
+        for i in range(half):
+            returns = (r0[i], r1[i], r2[i], r3[i], r4[i], r5[i], r6[i], r7[i])
+            sums[i] += _dot(weights, returns)
+            later_sums[i] += _dot(later_weights, returns)
+
+
+@inline_kernel
+def _eight(w: np.ndarray, m: int) -> tuple[float, ...]:
+    return w[m], w[m + 1], w[m + 2], w[m + 3], w[m + 4], w[m + 5], w[m + 6], w[m + 7]
+
+
+@inline_kernel
+def _dot(w: tuple[float, ...], r: tuple[float, ...]) -> float:
+    newer = (w[0] * r[0] + w[1] * r[1]) + (w[2] * r[2] + w[3] * r[3])
+    return newer + ((w[4] * r[4] + w[5] * r[5]) + (w[6] * r[6] + w[7] * r[7]))

@@ -25,13 +25,14 @@ from multiherd.simulation._darts import (
 )
 
 BATCH = MOST_DARTS
+_ROW = BATCH + 3 * VECTOR  # rows a power of two apart would compete for the same cache sets
 
 _URN = ("sample", "good", "total", "drawn", "laps")  # `laps` is the caller's to use
 _HAT = ("centre", "width", "mode")
 _BOUND = ("linear", "square", "cubic", "linear_error", "quartic_error", "reach")
 SAMPLER = np.dtype(
-    [(field, np.float64, BATCH) for field in _URN + _HAT + _BOUND]
-    + [("verdict", np.int64, BATCH), ("pending", np.uint64, BATCH), ("darts", DARTS)]
+    [(field, np.float64, _ROW) for field in _URN + _HAT + _BOUND]
+    + [("verdict", np.int64, _ROW), ("pending", np.uint64, _ROW), ("darts", DARTS)]
 )
 
 ACCEPTED, REJECTED, UNDECIDED = 0, 1, 2
@@ -64,10 +65,14 @@ def draw(sampler: Any, count: int, replace: bool) -> None:
     padded = (count + VECTOR - 1) & -VECTOR  # stale urns cost less than a scalar tail
     if replace:
         for i in range(padded):
-            _prepare_binomial(sampler, i)
+            _binomial_hat(sampler, i)
+        for i in range(padded):
+            _binomial_bound(sampler, i)
     else:
         for i in range(padded):
-            _prepare_hypergeometric(sampler, i)
+            _hypergeometric_hat(sampler, i)
+        for i in range(padded):
+            _hypergeometric_bound(sampler, i)
 
     darts = sampler.darts
     first = take_darts(darts, count)
@@ -103,31 +108,49 @@ def _judge_exactly(sampler: Any, i: int, u: float, replace: bool) -> int:
 
 
 @inline_kernel
-def _prepare_binomial(sampler: Any, i: int) -> None:
-    n, total = sampler.sample[i], sampler.total[i]
-    p = sampler.good[i] / total if total > 0 else 0.0
-    mode = min(n, np.floor((n + 1) * p))
-    _set_hat(sampler, i, n * p, n * p * (1 - p), mode)
-    a, c = n - mode + 0.5, mode + 0.5
-    q = 1 - p if p < 1 else 1.0  # a certain draw needs no bound, only finite numbers
-    inverse = 1 / (a * c * q)
-    over_a, over_c = c * q * inverse, a * q * inverse
-    _set_bound(sampler, i, a * p * a * inverse, over_a, 0.0, over_c, 0.0, min(a, c))
+def _least(x: float, y: float) -> float:
+    return x if x < y else y  # one instruction, where `min` also looks after NaN
 
 
 @inline_kernel
-def _prepare_hypergeometric(sampler: Any, i: int) -> None:
+def _most(x: float, y: float) -> float:
+    return x if x > y else y
+
+
+@inline_kernel
+def _binomial_hat(sampler: Any, i: int) -> None:
+    n, p = sampler.sample[i], sampler.good[i] / _most(sampler.total[i], 1e-300)
+    _set_hat(sampler, i, n * p, n * p * (1 - p), _least(n, np.floor((n + 1) * p)))
+
+
+@inline_kernel
+def _binomial_bound(sampler: Any, i: int) -> None:
+    good, mode = sampler.good[i], sampler.mode[i]
+    bad = sampler.total[i] - good
+    bad = bad if bad > 0 else 1.0  # a certain draw needs no bound, only finite numbers
+    a, c = sampler.sample[i] - mode + 0.5, mode + 0.5
+    inverse = 1 / (a * c * bad)
+    over_a, over_c = c * bad * inverse, a * bad * inverse
+    _set_bound(sampler, i, a * a * good * inverse, over_a, 0.0, over_c, 0.0, _least(a, c))
+
+
+@inline_kernel
+def _hypergeometric_hat(sampler: Any, i: int) -> None:
     n, good, total = sampler.sample[i], sampler.good[i], sampler.total[i]
-    mode = min(min(n, good), np.floor((n + 1) * (good + 1) / (total + 2)))
-    mode = max(mode, n + good - total)
-    safe_total = max(total, 1.0)
-    inverse = 1 / (safe_total * safe_total * max(total - 1, 1.0))
-    mean = n * good * (safe_total * max(total - 1, 1.0) * inverse)
-    _set_hat(sampler, i, mean, n * good * (total - good) * (total - n) * inverse, mode)
+    mode = _least(_least(n, good), np.floor((n + 1) * (good + 1) / (total + 2)))
+    pairs = _most(total * (total - 1), 1.0)
+    mean_per_pair = n * good / (_most(total, 1.0) * pairs)
+    variance = mean_per_pair * (total - good) * (total - n)
+    _set_hat(sampler, i, mean_per_pair * pairs, variance, _most(mode, n + good - total))
+
+
+@inline_kernel
+def _hypergeometric_bound(sampler: Any, i: int) -> None:
+    n, good, total, mode = sampler.sample[i], sampler.good[i], sampler.total[i], sampler.mode[i]
     a, b, c, e = good - mode + 0.5, n - mode + 0.5, mode + 0.5, total - good - n + mode + 0.5
     inverse = 1 / ((a * b) * (c * e))
     over_ab, over_ce = c * e * inverse, a * b * inverse
-    smallest = min(min(a, b), min(c, e))
+    smallest = _least(_least(a, b), _least(c, e))
     _set_bound(
         sampler, i, a * b * over_ce, b * over_ab, a * over_ab, e * over_ce, c * over_ce, smallest
     )
@@ -169,7 +192,7 @@ def judge(sampler: Any, i: int, offset: float, level: float) -> int:
     sampler.drawn[i] = proposal
     distance = proposal - sampler.mode[i]
     # The mass only falls beyond the reach, so the upper bound there holds further out.
-    d = max(-sampler.reach[i], min(sampler.reach[i], distance))
+    d = _most(_least(distance, sampler.reach[i]), -sampler.reach[i])
     d2 = d * d
     estimate = d * sampler.linear[i] + d2 * (sampler.square[i] + d * sampler.cubic[i])
     error = (LEVEL_ERROR + abs(d) * sampler.linear_error[i]) + d2 * d2 * sampler.quartic_error[i]
