@@ -1,0 +1,83 @@
+"""One run: against NumPy's draws and the agents engine, and as the market grows."""
+
+import dataclasses
+import tempfile
+import tracemalloc
+from functools import partial
+
+import numpy as np
+from _measure import best_times, process, show
+
+import multiherd as mh
+
+NYSE = mh.Market.preset("nyse")
+run = partial(mh.simulate, seed=1, workers=1)
+
+
+def numpy_draws() -> partial[None]:
+    """As many draws as a run makes, from urns like a run's. Their set-up is not timed."""
+    rng, count = np.random.default_rng(1), 2 * NYSE.n_stocks * (NYSE.days + NYSE.burn_in)
+    groups = rng.integers(1500, 6000, count)
+    buying = rng.binomial(groups, 0.36)
+    sample = (groups * rng.uniform(0.1, 0.7, count)).astype(int)
+
+    def draw(others: np.ndarray, agents: np.ndarray, share: np.ndarray) -> None:
+        rng.hypergeometric(buying, others, sample)
+        rng.binomial(agents, share)
+
+    return partial(
+        draw, groups - buying, rng.integers(2400, 4200, count), rng.uniform(0.3, 0.6, count)
+    )
+
+
+def allocated_megabytes(market: mh.Market) -> float:
+    tracemalloc.start()
+    run(market)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def main() -> None:
+    panel = run(NYSE)
+    ours, numpys, crowded, analysis = best_times(
+        partial(run, NYSE),
+        numpy_draws(),
+        partial(run, NYSE, agents=600_000_000),
+        partial(mh.analyze, panel),
+        repeats=9,
+    )
+    show("One NYSE run, one thread", f"{ours:.3f} s")
+    show("NumPy making only the draws", f"{numpys:.3f} s, {numpys / ours:.1f} times as long")
+    show("600 million agents", f"{crowded / ours:.2f} times as long")
+    show("Analysing the run", f"{analysis / ours:.2f} times as long")
+
+    run(NYSE.replace(days=1, burn_in=0), engine="agents")
+    (by_agents,) = best_times(partial(run, NYSE, engine="agents"), repeats=1)
+    show("The agents engine", f"{by_agents:.1f} s, {by_agents / ours:.0f} times as long")
+
+    # Fixed herd sizes, so that the larger market differs in size alone
+    sectors = [
+        dataclasses.replace(s, stocks=300, herd=h)
+        for s, h in zip(NYSE.sectors, NYSE.sector_herds, strict=True)
+    ]
+    larger = {
+        "days and burn-in": NYSE.replace(days=10 * NYSE.days, burn_in=10 * NYSE.burn_in),
+        "stocks": NYSE.replace(sectors=sectors, market_herd=54, P=NYSE.trade_probability),
+    }
+    for name, market in larger.items():
+        small, large = best_times(partial(run, NYSE), partial(run, market), repeats=3)
+        memory = allocated_megabytes(market) / allocated_megabytes(NYSE)
+        show(
+            f"Ten times the {name}", f"{large / small:.1f} times the time, {memory:.1f} the memory"
+        )
+
+    with tempfile.TemporaryDirectory() as folder:
+        command = ["-m", "multiherd", "simulate", "--market", "nyse", "--out", folder, "--force"]
+        for name in "first time", "once compiled":
+            seconds, megabytes = process(*command, NUMBA_CACHE_DIR=folder, MPLCONFIGDIR=folder)
+            show(f"The whole command, {name}", f"{seconds:.1f} s, {megabytes:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,33 @@
+import re
+import shlex
+
+import pytest
+from helpers import ROOT, command
+
+import multiherd as mh
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_readmes_examples_run():
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    for line in re.findall(r"^multiherd ([a-z-]+ .*(?:--).*)$", text, re.MULTILINE):
+        command(*shlex.split(line, comments=True))
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
+    assert names["stats"].sizes["run"] == 4
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_every_public_name_exists_and_is_documented():
+    manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
+    packages = [mh] + [item for name in mh.__all__ if hasattr(item := getattr(mh, name), "__all__")]
+    for package in packages:
+        for name in set(package.__all__) - {"__version__"}:
+            assert getattr(package, name).__doc__, name
+            assert re.search(rf"[`.]{name}\b", manual), name
