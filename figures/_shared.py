@@ -44,7 +44,7 @@ class Setting:
 
 @functools.cache
 def _read(folder: Path) -> xr.Dataset:
-    return mh.read_prices(folder, sectors=folder / "sectors.csv")
+    return mh.read_prices(folder)
 
 
 @functools.cache

@@ -3,5 +3,6 @@
 from multiherd.io._csv import write_prices
 from multiherd.io._prices import read_prices, reading_of
 from multiherd.io._results import load, save
+from multiherd.io._yahoo import download
 
-__all__ = ["load", "read_prices", "reading_of", "save", "write_prices"]
+__all__ = ["download", "load", "read_prices", "reading_of", "save", "write_prices"]

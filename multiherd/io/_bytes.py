@@ -41,6 +41,8 @@ def read_bytes(path: Path) -> bytes:
                 members = [m for m in archive.infolist() if not m.filename.startswith("__MACOSX")]
                 _check_size(path, sum(member.file_size for member in members))
                 return archive.read(members[0]) if len(members) == 1 else data
+    except InputError:
+        raise
     except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile):
         raise InputError(
             f"{path} is a compressed file that is cut short or damaged. Copy or save it again."

@@ -8,6 +8,7 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
@@ -24,8 +25,8 @@ from multiherd.io._numbers import MISSING
 
 MAX_GRID_CELLS = 500_000_000
 _HEAD_ROWS = 100
-_HEAD_CELLS = 5000  # a wide file tells all in a few rows
-_LEAST_HEAD_ROWS = 25
+_HEAD_CELLS = 1500  # a wide file tells all in a few rows
+_LEAST_HEAD_ROWS = 8
 _DELIMITERS = "\t;|,"  # the comma comes last, because it may be a decimal mark
 _GUARDED_FORMULA = re.compile(r"'+[=+\-@\t\r]")
 
@@ -57,20 +58,26 @@ def open_grid(
         return FrameGrid(_parquet_frame(data, name), name)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return TextGrid(_sheet_as_csv(data, name, sheet, doubts), name, ",")
-    return TextGrid(as_utf8(data, name, encoding, doubts), name)
+    text = as_utf8(data, name, encoding, doubts)
+    as_on_disk = text is data and source.suffix == ".csv" and source.stat().st_size == len(data)
+    return TextGrid(text, name, path=source if as_on_disk else None)
 
 
 def cell_text(cell: object) -> str:
     """A cell as it was typed, less outer spaces and the quote that guards a formula."""
     text = str(cell).strip()
-    return text[1:] if _GUARDED_FORMULA.match(text) else text
+    if not text.isascii():  # é has two spellings
+        text = unicodedata.normalize("NFC", text).strip("\u200b\ufeff")
+    return text[1:] if text[:1] == "'" and _GUARDED_FORMULA.match(text) else text
 
 
 class TextGrid:
-    """Delimited text."""
+    """Delimited text. pandas can share the parsing among threads if `path` holds the same bytes."""
 
-    def __init__(self, data: bytes, source: str, delimiter: str | None = None) -> None:
-        self.source, self._data = source, data
+    def __init__(
+        self, data: bytes, source: str, delimiter: str | None = None, path: Path | None = None
+    ) -> None:
+        self.source, self._data, self._path = source, data, path
         self._delimiter = delimiter or max(_DELIMITERS, key=self._regular_rows)
         self.point_is_usual = self._delimiter == ","
         self.head: list[list[str]] = []
@@ -79,7 +86,7 @@ class TextGrid:
         for line, row in itertools.islice(self._rows(0), _HEAD_ROWS):
             self.head.append([cell_text(cell) for cell in row])
             self._lines_before.append(line)
-            cells += len(row)
+            cells += len(row) - row.count("")
             if cells > _HEAD_CELLS and len(self.head) >= _LEAST_HEAD_ROWS:
                 break
         if not any(map(any, self.head)):
@@ -89,8 +96,14 @@ class TextGrid:
         """How many of the first rows this delimiter cuts into the same number of cells."""
         lines = itertools.islice(io.BytesIO(self._data), _HEAD_ROWS)
         mark = delimiter.encode()
-        counts = Counter(re.sub(rb'"[^"]*"', b"", line).count(mark) for line in lines)
+        counts = Counter(b"".join(line.split(b'"')[::2]).count(mark) for line in lines)
         return max((rows for marks, rows in counts.items() if marks), default=-(delimiter != ","))
+
+    def _count(self, character: str, offset: int) -> int:
+        """Several times as fast as bytes.count, in pieces that stay in cache."""
+        codes = np.frombuffer(self._data, np.uint8)
+        pieces = (codes[start : start + 2**18] for start in range(offset, len(codes), 2**18))
+        return sum(int(np.count_nonzero(piece == ord(character))) for piece in pieces)
 
     def _stream(self, lines_before: int) -> io.BytesIO:
         stream = io.BytesIO(self._data)
@@ -119,10 +132,10 @@ class TextGrid:
     def body(self, start: int, text_columns: Collection[int], decimal: str | None) -> Body:
         before, width = self._lines_before[start], len(self.head[start])
         offset = self._stream(before).tell()
-        n_lines = self._data.count(b"\n", offset) + (not self._data.endswith(b"\n"))
+        n_lines = self._count("\n", offset) + (not self._data.endswith(b"\n"))
         check_grid_size(self.source, n_lines, width)
         # pandas pads a short row in silence. Counting delimiters shows cheaply that none is short.
-        if self._data.count(self._delimiter.encode(), offset) == n_lines * (width - 1):
+        if self._count(self._delimiter, offset) == n_lines * (width - 1):
             cells = self._parse(before, width, text_columns, decimal)
             if cells is not None and len(cells) == n_lines:
                 return Body(cells.set_axis(pd.RangeIndex(before + 1, before + 1 + n_lines)), None)
@@ -139,17 +152,22 @@ class TextGrid:
         self, lines_before: int, width: int, text_columns: Collection[int], decimal: str | None
     ) -> pd.DataFrame | None:
         as_text = range(width) if decimal is None else text_columns
-        # One list for all columns is far faster, but would turn the ticker NA into a gap.
-        missing = {c: [""] if c in as_text else _MISSING_LIST for c in range(width)}
+        # Settings by column cost a third more. A wide table needs none: its only text is its
+        # dates, which pandas leaves as text, and it has no ticker NA to mistake for a gap.
+        first = self.head[self._lines_before.index(lines_before)]
+        wide = width > 50 and len(as_text) == 1 and "-" in "".join(first[min(as_text) :][:1])[1:]
+        by_column = {c: [""] if c in as_text else _MISSING_LIST for c in range(width)}
+        from_disk = wide and self._path is not None and lines_before == 1
         try:
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
                 return pd.read_csv(
-                    self._stream(lines_before),
+                    self._path if from_disk else self._stream(lines_before),
+                    skiprows=int(from_disk),
                     sep=self._delimiter,
                     header=None,
                     names=range(width),
-                    dtype=dict.fromkeys(as_text, "category"),
-                    na_values=missing,
+                    dtype=None if wide else dict.fromkeys(as_text, "category"),
+                    na_values=_MISSING_LIST if wide else by_column,
                     keep_default_na=False,
                     decimal=decimal or ".",
                     skipinitialspace=True,
@@ -182,8 +200,7 @@ class FrameGrid:
             columns = [index, self._frame.reset_index(drop=True)]
             self._frame = pd.concat(columns, axis=1, ignore_index=True)
         self._header_rows = len(levels)
-        first = self._frame.head(max(_LEAST_HEAD_ROWS, _HEAD_CELLS // frame.shape[1]))
-        rows = first.head(_HEAD_ROWS).to_numpy(dtype=object, na_value="").tolist()
+        rows = self._frame.head(_HEAD_ROWS).to_numpy(dtype=object, na_value="").tolist()
         self.head = [[cell_text(cell) for cell in row] for row in levels + rows]
 
     def body(self, start: int, text_columns: Collection[int], decimal: str | None) -> Body:

@@ -1,5 +1,6 @@
 """Step 4 of reading, for dates: one format for a column, chosen only on evidence."""
 
+import contextlib
 import re
 from collections.abc import Callable
 
@@ -10,7 +11,9 @@ from multiherd.errors import InputError
 
 # The day is taken as written, so a time of day and an offset from UTC are set aside.
 _TIME = re.compile(r"(?:T|,?\s+)(\d{1,2}:\d{2}.*)$")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d*")
 _SEPARATORS = re.compile(r"[-/.,\s年月日]+")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _MONTH_NAME = re.compile(_MONTH, re.IGNORECASE)
@@ -47,7 +50,7 @@ def _plain(text: str) -> str:
 
 
 def _formats_for(text: str) -> tuple[str, ...]:
-    if not 6 <= len(text) <= 60 or re.fullmatch(r"[-+]?\d*[.,]\d*", text.strip()):
+    if not 6 <= len(text) <= 60 or _FRACTION.fullmatch(text):
         return ()
     plain = _plain(text)
     return next((formats for shape, formats in _SHAPES.items() if shape.fullmatch(plain)), ())
@@ -63,6 +66,9 @@ def parse_dates(
     cells: list[str], date_format: str | None, place: Callable[[int], str]
 ) -> tuple[np.ndarray, str]:
     """Distinct cells, in the file's order, as days; and the format. `place` locates a cell."""
+    if date_format is None and all(map(_ISO.fullmatch, cells)):
+        with contextlib.suppress(ValueError):  # the slower way below finds the bad cell
+            return np.array(cells, dtype="datetime64[D]"), "%Y-%m-%d"
     if date_format is not None:
         readings = {date_format: _as_given(cells, date_format)}
     else:

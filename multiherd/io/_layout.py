@@ -87,12 +87,9 @@ def find_layout(
     if ticker is not None:
         value = choose({c: name for c, name in names.items() if c not in (ticker, sector)})
         return Layout("long", header, start, date, [value], [], header[value], ticker, sector)
-    fields = sum(_is_field(name) for name in names.values())
-    if price_column is not None or fields > len(names) / 2 or _has_close(names):
-        if len(names) > 2 or price_column is not None or not _only_side_fields(names):
-            value = choose(names)
-            own = [ticker_from_file_name(grid.source)]
-            return Layout("one stock", header, start, date, [value], own, header[value])
+    if price_column is not None or _describe_one_stock(names):
+        value, own = choose(names), [ticker_from_file_name(grid.source)]
+        return Layout("one stock", header, start, date, [value], own, header[value])
     return Layout("wide", header, start, date, columns, list(names.values()))
 
 
@@ -113,7 +110,7 @@ def _without(row: list[str], column: int) -> list[str]:
 
 def _is_field(name: str) -> bool:
     known = word(name)
-    return known in _PRICE_WORDS + _RETURN_WORDS or bool(_OTHER_FIELD.fullmatch(known))
+    return known in _PRICE_WORDS or known in _RETURN_WORDS or bool(_OTHER_FIELD.fullmatch(known))
 
 
 def _has_close(names: dict[int, str]) -> bool:
@@ -121,14 +118,21 @@ def _has_close(names: dict[int, str]) -> bool:
     return any("close" in word(name) and word(name) in _PRICE_WORDS for name in names.values())
 
 
-def _only_side_fields(names: dict[int, str]) -> bool:
-    """LOW and OPEN are also tickers."""
-    return all(name.isupper() and _OTHER_FIELD.fullmatch(word(name)) for name in names.values())
+def _describe_one_stock(names: dict[int, str]) -> bool:
+    """Whether the headings are fields, and not tickers. LOW and OPEN can be either."""
+    fields = [name for name in names.values() if _is_field(name)]
+    only_tickers = {*fields} <= {"LOW", "OPEN"}
+    return _has_close(names) or (len(fields) > len(names) / 2 and not only_tickers)
 
 
 def _first_data_row(grid: Grid, date_format: str | None) -> tuple[int, int]:
     """The date column, and the first row that has a date and a value."""
-    headed = {c for row in grid.head for c, cell in enumerate(row[:50]) if word(cell) in DATE_WORDS}
+    headed = {
+        column
+        for row in grid.head
+        for column, cell in enumerate(row[:50])
+        if cell[:1].isalpha() and word(cell) in DATE_WORDS
+    }
     widest = max(map(len, grid.head))
     dated = {
         column: look_like_dates(
@@ -143,7 +147,8 @@ def _first_data_row(grid: Grid, date_format: str | None) -> tuple[int, int]:
         raise InputError(
             f"{grid.source}: found no dates in the first {len(grid.head)} lines. Prices need a "
             "column of dates, with a row for each day. If the dates have an unusual form, set "
-            "--date-format, such as %Y%m, or excel for Excel's day numbers."
+            "--date-format, such as %Y%m, or excel for Excel's day numbers. In a spreadsheet, "
+            "check --sheet."
         )
     rows = [number for number in range(len(grid.head)) if dated[date][number]]
     valued = (n for n in rows if any(map(looks_like_number, _without(grid.head[n], date))))
@@ -177,7 +182,7 @@ def _two_levels(
     for fields, tickers in (upper, lower), (lower, upper):
         named = [c for c in range(len(fields)) if c != date and fields[c]]
         labelled = word(fields[date]) == "price" and word(tickers[date]) in TICKER_WORDS
-        known = sum(_is_field(fields[c]) for c in named) > len(named) / 2
+        known = _describe_one_stock({c: fields[c] for c in named})
         if named and (labelled or known) and not re.search(r"\d", lower[date]):
             if all(tickers[c] for c in named) and not _is_title(tickers, named, labelled):
                 return fields, tickers

@@ -14,6 +14,7 @@ MISSING = frozenset(
     + ["NaN", "NaT", "", "-", "--", "–", "—", "."]
 )
 
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽])"
 _ORNAMENT = re.compile(rf"^([-+(]?)\s*{_CURRENCY}\s*|\s*{_CURRENCY}(?=\)?$)")
 _NUMBER_LIKE = re.compile(r"[-+(]?[.,]?\d[\d.,'’\s]*(?:[eE][-+]?\d+)?\)?\s*%?")
@@ -29,6 +30,7 @@ _GROUPING = {".": re.compile(r"[,'’\s]"), ",": re.compile(r"[.'’\s]")}
 
 
 def _bare(text: str) -> str:
+    text = text.translate(_FULL_WIDTH)
     text = _ORNAMENT.sub(lambda match: match[1] or "", text.strip()).replace("−", "-")
     return "-" + text[1:-1] if text.startswith("(") and text.endswith(")") else text
 
@@ -50,7 +52,7 @@ def evident_decimal(cells: Iterable[str]) -> str | None:
         marks = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
         if len(marks) == 1:
             votes[marks[0]] += 1
-            if sum(votes.values()) == 200:
+            if sum(votes.values()) == 50:
                 break
     return max(votes, key=votes.__getitem__) if any(votes.values()) else None
 

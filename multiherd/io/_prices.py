@@ -48,7 +48,8 @@ def read_prices(
 
     Args:
         prices: A file, a folder or a DataFrame, or a list of them to join on the date.
-        sectors: A file or DataFrame of tickers and sectors, or a mapping between them.
+        sectors: A file or DataFrame of tickers and sectors, or a mapping between them. By
+            default, a folder's own sectors.csv or a long table's sector column.
         price_column: The column to use. By default the adjusted close, or else the close.
         date_format: Such as "%d/%m/%Y"; or "excel" or "unix" for dates kept as numbers.
         decimal: "." or ",".
@@ -83,6 +84,7 @@ def read_prices(
         sector_column=sector_column,
     )
     doubts: list[DataWarning] = []
+    sectors = _sector_file_in(prices) if sectors is None else sectors
     sources = _sources(prices, sectors, doubts)
     quotes = join([read_quotes(source, options, doubts) for source in sources], doubts)
     name = str(quotes.sources[0]["file"]) + (" and the other files" if len(sources) > 1 else "")
@@ -124,6 +126,14 @@ def reading_of(result: xr.Dataset) -> dict[str, Any] | None:
 
 def _names(names: Sequence[str] | None) -> list[str] | None:
     return None if names is None else [names] if isinstance(names, str) else list(map(str, names))
+
+
+def _sector_file_in(prices: object) -> Path | None:
+    """The sectors.csv that lies among the prices, if they are given as one folder."""
+    folder = prices[0] if isinstance(prices, list | tuple) and len(prices) == 1 else prices
+    if isinstance(folder, str | os.PathLike) and os.path.isfile(Path(folder, "sectors.csv")):
+        return Path(folder, "sectors.csv")
+    return None
 
 
 def _sources(prices: Any, sectors: object, doubts: list[DataWarning]) -> list[Path | pd.DataFrame]:

@@ -1,7 +1,7 @@
 """From one table to dated values by ticker, and from several to one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -49,6 +49,8 @@ def read_quotes(
     day_codes, distinct_days, date_format = table.dates(layout.date, options.date_format)
     days, merged = np.unique(distinct_days, return_inverse=True)
     rows = merged.astype(np.int32)[day_codes]
+    if layout.name == "wide" and (wordy := table.columns_of_words()):
+        layout = _without_columns(layout, wordy, table.source, doubts)
     values = table.numbers(layout.values, percent=options.returns == "percent")
     understood = {
         "file": table.source,
@@ -71,6 +73,17 @@ def read_quotes(
         else _sectors_in(table, layout.sector, tickers, codes, rows, doubts)
     )
     return Quotes(days, tickers, values, [understood], sectors)
+
+
+def _without_columns(
+    layout: Layout, columns: list[int], source: str, doubts: list[DataWarning]
+) -> Layout:
+    kept = [column for column in layout.values if column not in columns]
+    if not kept:
+        raise InputError(f"{source} has dates but no numbers. Check that it holds the prices.")
+    names = [layout.header[column] for column in columns]
+    doubts.append(DataWarning("Left out, holding only text", names))
+    return replace(layout, values=kept, tickers=[layout.header[column] for column in kept])
 
 
 def _from_columns(

@@ -10,6 +10,7 @@ from multiherd.io._options import ReadOptions, date_window
 from multiherd.panel import LEAST_DAYS, never_falls, varies
 
 _MISSING_RETURN_CODES = (-99.99, -999.0)  # Kenneth French's
+_LEAST_PRICE = 1e-100  # so that no ratio of two prices overflows
 _SUSPECT_JUMP = 0.6  # a halving is 0.69, less the day's own move
 _HUGE_TYPICAL_RETURN = 0.15
 _TINY_TYPICAL_RETURN = 3e-4
@@ -44,14 +45,17 @@ class Screen:
             self._check_prices()
         else:
             self._check_returns(options.returns)
-        self._skip_holidays(options.returns is None)
+        self._require_days(options.returns is None)
         self._leave_out(~varies(self.values), "being constant or empty")
-        self._skip_holidays(options.returns is None)
-        self._require_coverage(options.min_coverage)
-        self._skip_holidays(options.returns is None)
+        if np.isnan(self.values).any():
+            self._skip_holidays()
+            self._require_coverage(options.min_coverage)
+            self._skip_holidays()  # the dates of another exchange, whose stocks have just gone
+            self._require_days(options.returns is None)
         self._check_spacing()
         if options.returns is None:
-            self.days, self.values = self.days[1:], np.diff(np.log(self.values), axis=0)
+            ratios = self.values[1:] / self.values[:-1]
+            self.days, self.values = self.days[1:], np.log(ratios, out=ratios)
         elif options.returns != "log":
             self.values = np.log1p(self.values)
         self._screen_jumps(options.max_return)
@@ -85,22 +89,27 @@ class Screen:
             self.values = np.where(where, np.nan, self.values)
 
     def _check_prices(self) -> None:
-        negative = (self.values < 0) & ~np.isin(self.values, _MISSING_RETURN_CODES)
-        # Returns change sign every other day. A vendor's bad prices stay below zero for a spell.
-        turns = np.count_nonzero(negative[1:] != negative[:-1])
-        if turns > max(2, 0.15 * np.count_nonzero(np.abs(self.values) > 0)):
-            raise InputError(
-                f"{self.source}: the values often change sign, so they look like returns and "
-                "not prices. Set --returns to log, simple or percent."
-            )
-        self._mask(self.values <= 0, "Prices of zero or less are treated as missing")
-        near_one = np.abs(self.values - 1) < 0.25
-        if len(self.days) > 40 and (near_one | np.isnan(self.values)).mean() > 0.99:
-            if np.diff(self.values > 1, axis=0).mean() > 0.35:
+        if (impossible := self.values < _LEAST_PRICE).any():
+            negative = (self.values < 0) & ~np.isin(self.values, _MISSING_RETURN_CODES)
+            # Returns change sign every other day. A vendor's bad prices stay negative for a spell.
+            turns = np.count_nonzero(negative[1:] != negative[:-1])
+            if turns > max(2, 0.15 * np.count_nonzero(np.abs(self.values) > 0)):
                 raise InputError(
-                    f"{self.source}: the values hover round 1, so they look like gross returns "
-                    "and not prices. Subtract 1, and set --returns simple."
+                    f"{self.source}: the values often change sign, so they look like returns and "
+                    "not prices. Set --returns to log, simple or percent."
                 )
+            self._mask(impossible, "Prices of zero or less are treated as missing")
+        some = self.values[:, :20]
+        far_from_one = np.abs(some - 1) > 0.25
+        if (
+            len(some) > 40
+            and far_from_one.mean() < 0.01
+            and np.diff(some > 1, axis=0).mean() > 0.35
+        ):
+            raise InputError(
+                f"{self.source}: the values hover round 1, so they look like gross returns and "
+                "not prices. Subtract 1, and set --returns simple."
+            )
 
     def _check_returns(self, kind: str) -> None:
         self._mask(np.isin(self.values, _MISSING_RETURN_CODES), "-99.99 and -999 mean missing")
@@ -123,12 +132,14 @@ class Screen:
         if kind != "log":
             self._mask(self.values <= -1, "Losses of 100% or more are treated as missing")
 
-    def _skip_holidays(self, are_prices: bool) -> None:
+    def _skip_holidays(self) -> None:
         holidays = np.isnan(self.values).all(axis=1)
-        if holidays.any() and not holidays.all():
+        if holidays.any():
             message = "Skipped dates on which no stock that is kept has a value"
             self.doubts.append(DataWarning(message, self.days[holidays].astype(str)))
         self._keep_days(~holidays)
+
+    def _require_days(self, are_prices: bool) -> None:
         if len(self.days) < LEAST_DAYS + are_prices:
             raise InputError(
                 f"{self.source} has values on {len(self.days)} days, and at least "
@@ -174,7 +185,7 @@ class Screen:
         if largest is not None:
             message = f"Log returns beyond ±{largest:g} are treated as missing"
             self._mask(np.abs(self.values) > largest, message, note)
-        jumps = np.abs(self.values) > _SUSPECT_JUMP
+        jumps = (self.values > _SUSPECT_JUMP) | (self.values < -_SUSPECT_JUMP)
         if 0 < np.count_nonzero(jumps) < max(100, 0.2 * jumps.size):
             message = (
                 "Kept log returns so large that they may be splits or changes of unit "
@@ -183,7 +194,7 @@ class Screen:
             self.doubts.append(DataWarning(message, self._cells(jumps, note)))
 
     def _report_gaps(self) -> None:
-        gaps = pd.Series(np.isnan(self.values).sum(axis=0), self.tickers)
-        if gaps.any():
+        if (missing := np.isnan(self.values)).any():
+            gaps = pd.Series(missing.sum(axis=0), self.tickers)
             names = [f"{ticker} ({count})" for ticker, count in gaps[gaps > 0].items()]
             self.doubts.append(DataWarning("Returns are missing, and are not filled, for", names))

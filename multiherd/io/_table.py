@@ -9,12 +9,19 @@ import pandas as pd
 from multiherd.errors import DataWarning, InputError
 from multiherd.io._cells import Body, Grid, cell_text
 from multiherd.io._dates import parse_dates
-from multiherd.io._numbers import evident_decimal, is_text, parse_numbers, settle_decimal
+from multiherd.io._numbers import (
+    evident_decimal,
+    is_text,
+    looks_like_number,
+    parse_numbers,
+    settle_decimal,
+)
 
 
 def word(name: str) -> str:
     """A heading without case, spaces or punctuation, so that `Adj Close` is `adj_close`."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+    folded = name.casefold()
+    return folded if folded.isalnum() else re.sub(r"[\W_]+", "", folded)
 
 
 class Table:
@@ -50,6 +57,7 @@ class Table:
         guess = self._decimal or ("." if grid.point_is_usual else None)
         body = grid.body(start, {*text_columns, key} - {None}, guess)  # type: ignore[arg-type]
         self._cells = body.cells
+        self._texts: dict[int, tuple[np.ndarray, list[str]]] = {}
         self._drop_all_but_data(key, doubts)
         self._check_widths(body)
 
@@ -71,10 +79,12 @@ class Table:
 
     def texts(self, column: int) -> tuple[np.ndarray, list[str]]:
         """A column as codes into its distinct texts, in order of appearance. Empty is ""."""
-        codes, distinct = pd.factorize(self._cells[column], use_na_sentinel=False)
-        trimmed = ["" if pd.isna(text) else cell_text(text) for text in distinct]
-        merged, names = pd.factorize(np.array(trimmed, dtype=object))
-        return merged.astype(np.int32)[codes], list(names)
+        if column not in self._texts:
+            codes, distinct = pd.factorize(self._cells[column])
+            trimmed = [*map(cell_text, distinct.tolist())] + [""] * bool((codes < 0).any())
+            merged, names = pd.factorize(np.array(trimmed, dtype=object))
+            self._texts[column] = merged.astype(np.int32)[codes], names.tolist()
+        return self._texts[column]
 
     def dates(self, column: int, date_format: str | None) -> tuple[np.ndarray, np.ndarray, str]:
         """A column as codes into its distinct days, and the format that it has."""
@@ -104,6 +114,16 @@ class Table:
                     + (remedy or "Correct or empty the cell, or set --decimal.")
                 )
         return values
+
+    def columns_of_words(self) -> list[int]:
+        """The columns that hold text and not one number."""
+        found = []
+        for column, dtype in enumerate(self._cells.dtypes.tolist()):
+            if dtype.kind == "O" and column in self._number_columns:
+                texts = self.texts(column)[1]
+                if not any(map(looks_like_number, texts)) and any(map(is_text, texts)):
+                    found.append(column)
+        return found
 
     @property
     def decimal(self) -> str:
@@ -135,7 +155,7 @@ class Table:
             if odd.any():
                 keep[self._end_of_table(odd, empty, key, doubts) :] = False
         if not keep.all():
-            self._cells = self._cells[keep]
+            self._cells, self._texts = self._cells[keep], {}
         if self._cells.empty:
             raise InputError(f"{self.source} has a header but no rows. Check that it is whole.")
 
