@@ -157,11 +157,12 @@ class TextGrid:
         first = self.head[self._lines_before.index(lines_before)]
         wide = width > 50 and len(as_text) == 1 and "-" in "".join(first[min(as_text) :][:1])[1:]
         by_column = {c: [""] if c in as_text else _MISSING_LIST for c in range(width)}
+        stream = self._stream(lines_before)
         from_disk = wide and self._path is not None and lines_before == 1
         try:
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
                 return pd.read_csv(
-                    self._path if from_disk else self._stream(lines_before),
+                    self._path if from_disk else stream,
                     skiprows=int(from_disk),
                     sep=self._delimiter,
                     header=None,
@@ -170,7 +171,7 @@ class TextGrid:
                     na_values=_MISSING_LIST if wide else by_column,
                     keep_default_na=False,
                     decimal=decimal or ".",
-                    skipinitialspace=True,
+                    skipinitialspace=self._data.find(b" ", stream.tell()) >= 0,  # costs a fifth
                     skip_blank_lines=False,
                 )
         except (pd.errors.ParserError, pd.errors.EmptyDataError):
