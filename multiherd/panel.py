@@ -100,16 +100,23 @@ def _from_table(data: Any) -> xr.Dataset:
 
 def _labels_for(stocks: np.ndarray, sectors: Labels) -> list[str | None]:
     if isinstance(sectors, Mapping | pd.Series):
-        by_name = {str(stock): sector for stock, sector in sectors.items()}
+        by_name = sector_mapping(sectors)
         if unknown := [stock for stock in stocks if stock not in by_name]:
             warn(DataWarning(f"These stocks have no sector, and are {UNLABELLED}", unknown))
         return [by_name.get(stock) for stock in stocks]
-    if isinstance(sectors, str) or not hasattr(sectors, "__len__") or len(sectors) != len(stocks):
+    if np.shape(np.array(sectors, dtype=object)) != stocks.shape:
         raise InputError(
             f"sectors must map stocks to sectors, or list one for each of the {len(stocks)} "
             "stocks. Give a sector file to `read_prices`."
         )
     return list(sectors)
+
+
+def sector_mapping(sectors: Mapping[str, str] | pd.Series) -> dict[str, str]:
+    """The sectors that a mapping gives, as text."""
+    if not all(pd.api.types.is_scalar(sector) for _, sector in sectors.items()):
+        raise InputError('sectors must map each stock to one sector, as in {"XOM": "Energy"}.')
+    return {str(stock): str(sector) for stock, sector in sectors.items() if not pd.isna(sector)}
 
 
 def one_run(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
@@ -132,9 +139,9 @@ def usable_stocks(panel: xr.Dataset) -> xr.Dataset:
     usable = varies(returns)
     if not usable.any():
         raise InputError("Every stock's returns are constant or missing. Check the input.")
-    if never_falls(returns[:, usable]):
+    if hardly_falls(returns[:, usable]):
         raise InputError(
-            "No value is negative, so these look like prices and not returns. "
+            "Hardly a value is negative, so these look like prices and not returns. "
             "Turn prices into a panel with `read_prices`."
         )
     if usable.all():
@@ -149,10 +156,13 @@ def varies(returns: np.ndarray) -> np.ndarray:
     return high - low > 1e-9 * np.fmax(np.abs(high), np.abs(low))
 
 
-def never_falls(values: np.ndarray) -> bool:
-    """Whether there are so many values, all positive, that they cannot be returns."""
+def hardly_falls(values: np.ndarray) -> bool:
+    """Whether so few of many values are negative that they cannot be returns."""
     positive = int(np.count_nonzero(values > 0))
-    return positive > max(40, 0.5 * values.size) and not (values < 0).any()
+    return (
+        positive > max(40, 0.5 * values.size)
+        and int(np.count_nonzero(values < 0)) < 0.05 * positive
+    )
 
 
 def values_of(panel: xr.Dataset) -> np.ndarray:

@@ -37,6 +37,7 @@ PRICE_OPTIONS = {
     "sectors": _reading(Path, "A file of tickers and their sectors."),
     "sector_column": _reading(str, "That file's column of sectors, by name or number."),
     "price_column": _reading(str, "By default the adjusted close, or else the close."),
+    "ticker_column": _reading(str, "A long table's column of tickers."),
     "returns": _reading(str, "The values are returns: log, simple or percent."),
     "start": _reading(str, "The first day, month or year, such as 2007-03."),
     "end": _reading(str, "The last day, month or year."),

@@ -31,6 +31,10 @@ _DELIMITERS = "\t;|,"  # the comma comes last, because it may be a decimal mark
 _GUARDED_FORMULA = re.compile(r"'+[=+\-@\t\r]")
 
 
+class NoData(InputError):
+    """A table without rows, which is no reason to refuse the files beside it."""
+
+
 class Body(NamedTuple):
     """Rows indexed by line number, in columns numbered from 0."""
 
@@ -48,11 +52,14 @@ class Grid(Protocol):
 
 
 def open_grid(
-    source: Path | pd.DataFrame, encoding: str | None, sheet: str | None, doubts: list[DataWarning]
+    source: Path | pd.DataFrame,
+    encoding: str | None,
+    sheet: str | None,
+    doubts: list[DataWarning],
 ) -> Grid:
     """Open any table, telling its format by its content."""
     if isinstance(source, pd.DataFrame):
-        return FrameGrid(source, "The DataFrame")
+        return FrameGrid(source, source.attrs.get("source", "DataFrame"))
     data, name = read_bytes(source), str(source)
     if data.startswith(b"PAR1"):
         return FrameGrid(_parquet_frame(data, name), name)
@@ -90,7 +97,7 @@ class TextGrid:
             if cells > _HEAD_CELLS and len(self.head) >= _LEAST_HEAD_ROWS:
                 break
         if not any(map(any, self.head)):
-            raise InputError(f"{source} is empty. Check that it was saved whole.")
+            raise NoData(f"{source} is empty. Check that it was saved whole.")
 
     def _regular_rows(self, delimiter: str) -> int:
         """How many of the first rows this delimiter cuts into the same number of cells."""
@@ -158,7 +165,7 @@ class TextGrid:
         wide = width > 50 and len(as_text) == 1 and "-" in "".join(first[min(as_text) :][:1])[1:]
         by_column = {c: [""] if c in as_text else _MISSING_LIST for c in range(width)}
         stream = self._stream(lines_before)
-        from_disk = wide and self._path is not None and lines_before == 1
+        from_disk = self._path is not None and lines_before == 1
         try:
             with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
                 return pd.read_csv(
@@ -167,7 +174,9 @@ class TextGrid:
                     sep=self._delimiter,
                     header=None,
                     names=range(width),
-                    dtype=None if wide else dict.fromkeys(as_text, "category"),
+                    dtype=None
+                    if wide
+                    else dict.fromkeys(as_text, str),  # a category makes 0005 a 5
                     na_values=_MISSING_LIST if wide else by_column,
                     keep_default_na=False,
                     decimal=decimal or ".",
@@ -189,11 +198,12 @@ class FrameGrid:
     def __init__(self, frame: pd.DataFrame, source: str) -> None:
         self.source = source
         if frame.empty:
-            raise InputError(f"{source} is empty. Check how it was made.")
+            raise NoData(f"{source} is empty. Check how it was made.")
         check_grid_size(source, *frame.shape)
         levels = [list(frame.columns.get_level_values(n)) for n in range(frame.columns.nlevels)]
+        levels[0] = _unnumbered(levels[0])
         self._frame = frame.set_axis(range(frame.shape[1]), axis=1)
-        if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
+        if any(frame.index.names) or not isinstance(frame.index, pd.RangeIndex):
             names = [name or "" for name in frame.index.names]
             levels = [[""] * len(names) + level for level in levels]
             levels[0][: len(names)] = names
@@ -201,7 +211,9 @@ class FrameGrid:
             columns = [index, self._frame.reset_index(drop=True)]
             self._frame = pd.concat(columns, axis=1, ignore_index=True)
         self._header_rows = len(levels)
-        rows = self._frame.head(_HEAD_ROWS).to_numpy(dtype=object, na_value="").tolist()
+        rows = (
+            self._frame.head(_HEAD_ROWS).astype(object).to_numpy(dtype=object, na_value="").tolist()
+        )
         self.head = [[cell_text(cell) for cell in row] for row in levels + rows]
 
     def body(self, start: int, text_columns: Collection[int], decimal: str | None) -> Body:
@@ -212,6 +224,13 @@ class FrameGrid:
             cells[column] = pd.Categorical(texts).take(codes)
         first = max(start, self._header_rows) + 1
         return Body(cells.set_axis(pd.RangeIndex(first, first + len(cells))), None)
+
+
+def _unnumbered(names: list[Any]) -> list[Any]:
+    """Undo pandas' renaming of repeated headings to Close, Close.1 and Close.2."""
+    given = {*map(str, names)}
+    stems = [re.sub(r"\.\d+$", "", str(name)) for name in names]
+    return [stem if stem in given else name for stem, name in zip(stems, names, strict=True)]
 
 
 def _frame_text(cell: object) -> str:

@@ -37,6 +37,10 @@ _SHAPES = {
 _COUNTED = {"excel": ("1899-12-30", 1, 366, 110_000), "unix": ("1970-01-01", 86400, 1e6, 5e9)}
 
 
+class AmbiguousDates(InputError):
+    """Dates with more than one reading, which other files of the set may settle."""
+
+
 def split_time(text: str) -> tuple[str, str]:
     """A cell's date and its time of day."""
     text = text.strip()
@@ -84,25 +88,24 @@ def parse_dates(
             "Correct it, or set --date-format."
         )
     (form, days), *others = whole.items()
-    for other, other_days in others:
+    for _, other_days in others:
         if (differ := days != other_days).any():
             first = int(differ.argmax())
             mark = re.sub(r"\d", "", cells[first].strip())[0]
-            raise InputError(
+            raise AmbiguousDates(
                 f"{place(first)}: {cells[first]!r} could be {days[first]} or {other_days[first]}, "
                 "and no other date tells the day from the month. Set --date-format "
-                f"{form.replace('-', mark)} or {other.replace('-', mark)}."
+                + " or ".join(whole).replace("-", mark)
+                + "."
             )
     return days, form
 
 
 def _doubt_year_first(readings: dict[str, np.ndarray]) -> None:
-    """Most columns such as 14/03/19 also parse year first. Keep that only if it is in order."""
-    days = readings.get("%y-%m-%d")
-    if days is not None:
-        steps = np.diff(days).astype(float)
-        if not ((steps >= 0).all() or (steps <= 0).all()) or np.abs(steps).max(initial=0) > 300:
-            del readings["%y-%m-%d"]
+    """Most columns such as 14/03/19 also parse year first, scattered over decades."""
+    spans = {form: np.ptp(days) for form, days in readings.items() if not np.isnat(days).any()}
+    if "%y-%m-%d" in spans and spans["%y-%m-%d"] > min(spans.values()):
+        del readings["%y-%m-%d"]
 
 
 def _as_given(cells: list[str], date_format: str) -> np.ndarray:

@@ -6,36 +6,27 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from multiherd.errors import InputError, listing
-from multiherd.io._cells import Grid
+from multiherd.io._cells import Grid, NoData
 from multiherd.io._dates import look_like_dates
-from multiherd.io._numbers import MISSING, is_text, looks_like_number
-from multiherd.io._table import word
-
-DATE_WORDS = {"date", "dates", "datetime", "timestamp", "time", "day", "tradedate", "datadate"} | {
-    "datum", "data", "fecha", "日期", "日付", "дата"
-}  # fmt: skip
-TICKER_WORDS = (
-    "ticker", "symbol", "tic", "stock", "permno", "ric", "code", "tscode", "isin", "security",
-    "asset", "instrument", "id", "name", "company", "variable", "代码", "股票代码",
-)  # fmt: skip
-SECTOR_WORDS = ("sector", "gicssector", "sectorname", "industry", "sektor", "branche", "行业")
-# In order of preference
-_PRICE_WORDS = (
-    "adjclose", "adjustedclose", "closeadj", "adjusted", "adjprice", "close", "closelast",
-    "closeprice", "closingprice", "pxlast", "last", "lastprice", "price", "prc", "schlusskurs",
-    "schluss", "zuletzt", "kurs", "dernier", "clôture", "cierre", "último", "zamkniecie", "收盘",
-    "收盘价", "終値", "value",
-)  # fmt: skip
-_RETURN_WORDS = ("return", "returns", "ret", "logreturn", "dailyreturn", "change", "value")
-_OTHER_FIELD = re.compile(
-    r"(adj(usted)?)?(open|high|low|volume)(price)?|vol|vwap|turnover|change(pct)?|openint|per"
-    r"|(ex)?dividends?(amount)?|(stock)?splits?(ratio|coefficient)?|capitalgains|currency|exchange"
-    r"|eröffnung|hoch|tief|volumen|otwarcie|najwyzszy|najnizszy|wolumen|开盘价?|最高价?|最低价?|成交量"
+from multiherd.io._headings import (
+    DATE_WORDS,
+    SECTOR_WORDS,
+    TICKER_WORDS,
+    FieldChooser,
+    are_fields,
+    is_field,
+    split_heading,
 )
-_ROW_NUMBER = re.compile(r"|unnamed0|index")
+from multiherd.io._numbers import is_text, looks_like_number
+from multiherd.io._options import ReadOptions
+from multiherd.io._table import named_column, word
+
 _FILE_ENDINGS = re.compile(
     r"( Historical Data|_us_d)?(\.(csv|tsv|txt|xlsx?|xlsm|ods|parquet|gz|zip))*$", re.IGNORECASE
 )
+_MOST_LONG_COLUMNS = 100
+
+Row = list[str]
 
 
 @dataclass(frozen=True)
@@ -43,7 +34,7 @@ class Layout:
     """Where a table keeps its dates and values."""
 
     name: str
-    header: list[str]
+    header: Row
     start: int  # the first data row of the grid's head
     date: int
     values: list[int]
@@ -53,44 +44,45 @@ class Layout:
     sector: int | None = None
 
 
-def find_layout(
-    grid: Grid, price_column: str | None, date_format: str | None, *, returns: bool
-) -> Layout:
+def find_layout(grid: Grid, options: ReadOptions) -> Layout:
     """Understand a table from its first rows."""
-    date, first = _first_data_row(grid, date_format)
+    date, first = _first_data_row(grid, options.date_format)
     above = [number for number in range(first) if any(_without(grid.head[number], date))]
     if not above:
         raise InputError(
-            f"{grid.source}, line {first + 1}: there is no header above the data. "
-            "Add a row that names the columns."
+            f"{grid.source}, line {first + 1}: there is no header above the data. A table needs "
+            "a row that names the columns, and then a row for each day."
         )
-    width = max(len(grid.head[number]) for number in [*above[-2:], first])
+    width = max(len(grid.head[number]) for number in [*above[-3:], first])
     rows = [row + [""] * (width - len(row)) for row in grid.head]
-    choose = _FieldChooser(grid.source, price_column, returns)
+    choose = FieldChooser(grid.source, options.price_column, options.returns is not None)
+    # A row of prices with a spoilt date is data, and its date is refused later.
+    while len(above) > 1 and all(
+        "." in c and not is_text(c) for c in _without(rows[above[-1]], date) if c
+    ):
+        above.pop()
+    start = _start(rows, above[-1], date)
 
-    if len(above) > 1 and (levels := _two_levels(rows[above[-2]], rows[above[-1]], date)):
-        return _by_ticker_and_field(*levels, date, _start(rows, above[-1], date), choose)
-    top = _header_row(rows, above, date)
-    header, start = rows[top], _start(rows, top, date)
-    header = [name or ("date" if column == date else "") for column, name in enumerate(header)]
-    columns = [
-        column
-        for column, name in enumerate(header)
-        if name and column != date and not (column < date and _ROW_NUMBER.fullmatch(word(name)))
-    ]
-    if levels := _compound_names(header, columns):
+    for upper in above[-2:-4:-1]:
+        if levels := _two_levels(rows[upper], rows[above[-1]], date):
+            return _by_ticker_and_field(*levels, date, start, choose)
+    header = list(_header_row([rows[number] for number in above[-6:]], date))
+    header[date] = header[date] or "date"
+    names = {column: name for column, name in enumerate(header) if name and column != date}
+    if levels := _compound_names(header, names):
         return _by_ticker_and_field(*levels, date, start, choose)
 
-    names = {column: header[column] for column in columns}
+    data = [row for row in rows[start:] if re.search(r"\d", row[date])]
     sector = named_column(names, SECTOR_WORDS)
-    ticker = _ticker_column(names, rows[start:], date, sector)
+    ticker = _ticker_column(grid.source, names, data, date, sector, options.ticker_column)
     if ticker is not None:
         value = choose({c: name for c, name in names.items() if c not in (ticker, sector)})
         return Layout("long", header, start, date, [value], [], header[value], ticker, sector)
-    if price_column is not None or _describe_one_stock(names):
+    if options.price_column is not None or are_fields(list(names.values())):
         value, own = choose(names), [ticker_from_file_name(grid.source)]
         return Layout("one stock", header, start, date, [value], own, header[value])
-    return Layout("wide", header, start, date, columns, list(names.values()))
+    _refuse_more_dates(grid.source, names, data, options.date_format)
+    return Layout("wide", header, start, date, list(names), list(names.values()))
 
 
 def ticker_from_file_name(source: str) -> str:
@@ -98,35 +90,14 @@ def ticker_from_file_name(source: str) -> str:
     return _FILE_ENDINGS.sub("", name, count=1) or name
 
 
-def named_column(names: dict[int, str], words: tuple[str, ...]) -> int | None:
-    """The column whose heading comes first among `words`."""
-    by_word = {word(name): column for column, name in reversed(names.items())}
-    return next((by_word[known] for known in words if known in by_word), None)
-
-
-def _without(row: list[str], column: int) -> list[str]:
+def _without(row: Row, column: int) -> Row:
     return row[:column] + row[column + 1 :]
-
-
-def _is_field(name: str) -> bool:
-    known = word(name)
-    return known in _PRICE_WORDS or known in _RETURN_WORDS or bool(_OTHER_FIELD.fullmatch(known))
-
-
-def _has_close(names: dict[int, str]) -> bool:
-    """Whether a heading is a closing price, and too long to be mistaken for a ticker."""
-    return any("close" in word(name) and word(name) in _PRICE_WORDS for name in names.values())
-
-
-def _describe_one_stock(names: dict[int, str]) -> bool:
-    """Whether the headings are fields, and not tickers. LOW and OPEN can be either."""
-    fields = [name for name in names.values() if _is_field(name)]
-    only_tickers = {*fields} <= {"LOW", "OPEN"}
-    return _has_close(names) or (len(fields) > len(names) / 2 and not only_tickers)
 
 
 def _first_data_row(grid: Grid, date_format: str | None) -> tuple[int, int]:
     """The date column, and the first row that has a date and a value."""
+    if sum(map(any, grid.head)) == 1:
+        raise NoData(f"{grid.source} has only one row. Check that it was saved whole.")
     headed = {
         column
         for row in grid.head
@@ -158,16 +129,27 @@ def _first_data_row(grid: Grid, date_format: str | None) -> tuple[int, int]:
     return date, first
 
 
-def _header_row(rows: list[list[str]], above: list[int], date: int) -> int:
-    """The row above the data; or one higher up that says Date, over a damaged first row."""
-    filled = sum(map(bool, rows[above[-1]]))
-    for number in reversed(above):
-        if word(rows[number][date]) in DATE_WORDS and sum(map(bool, rows[number])) >= filled:
-            return number
-    return above[-1]
+def _header_row(candidates: list[Row], date: int) -> Row:
+    """The row that names the columns, among titles and rows of sectors, currencies and so on."""
+
+    def merit(row: Row) -> tuple[float, ...]:
+        names, label = {*_without(row, date)} - {""}, word(row[date])
+        tells_apart = len(names) / max(len({*_without(other, date)} - {""}) for other in candidates)
+        return (
+            tells_apart > 0.8,
+            label in TICKER_WORDS[:8],
+            label in DATE_WORDS,
+            label in (*TICKER_WORDS, ""),
+        )
+
+    filled = sum(map(bool, _without(candidates[-1], date)))
+    return max(
+        (row for row in candidates[::-1] if sum(map(bool, _without(row, date))) >= filled),
+        key=merit,
+    )
 
 
-def _start(rows: list[list[str]], header: int, date: int) -> int:
+def _start(rows: list[Row], header: int, date: int) -> int:
     """The first row after the header that is not empty, nor yfinance's lone `Date`."""
     for number in range(header + 1, len(rows)):
         if any(_without(rows[number], date)) or re.search(r"\d", rows[number][date]):
@@ -175,121 +157,113 @@ def _start(rows: list[list[str]], header: int, date: int) -> int:
     return len(rows) - 1
 
 
-def _two_levels(
-    upper: list[str], lower: list[str], date: int
-) -> tuple[list[str], list[str]] | None:
+def _two_levels(upper: Row, lower: Row, date: int) -> tuple[Row, Row] | None:
     """Fields and tickers, if two header rows hold them in either order."""
     for fields, tickers in (upper, lower), (lower, upper):
         named = [c for c in range(len(fields)) if c != date and fields[c]]
         labelled = word(fields[date]) == "price" and word(tickers[date]) in TICKER_WORDS
-        known = _describe_one_stock({c: fields[c] for c in named})
-        if named and (labelled or known) and not re.search(r"\d", lower[date]):
-            if all(tickers[c] for c in named) and not _is_title(tickers, named, labelled):
-                return fields, tickers
-            if fields is lower and _is_merged(fields, tickers, named):
-                return fields, _fill_right(tickers)
+        if not named or not (labelled or are_fields([fields[c] for c in named])):
+            continue
+        # A spreadsheet's merged cells give each ticker once, over its first field.
+        starts = [c for c in named if fields[c] == fields[named[0]]]
+        if len(starts) > 1 and starts == [c for c in named if tickers[c]]:
+            tickers = _fill_right(tickers)
+        own = [tickers[c] for c in named]
+        repeats = len(starts) > 1 or len({*own}) < len(own)
+        if all(own) and (labelled or (repeats and not are_fields(own))):
+            return fields, tickers
     return None
 
 
-def _is_title(row: list[str], named: list[int], labelled: bool) -> bool:
-    return not labelled and (len(named) == 1 or any(" " in row[c] for c in named[:1]))
-
-
-def _is_merged(fields: list[str], tickers: list[str], named: list[int]) -> bool:
-    """Whether each ticker heads a run of fields, as a spreadsheet's merged cells do."""
-    starts = [c for c in named if fields[c] == fields[named[0]]]
-    return len(starts) > 1 and starts == [c for c in named if tickers[c]]
-
-
-def _fill_right(row: list[str]) -> list[str]:
+def _fill_right(row: Row) -> Row:
     filled = list(row)
     for column in range(1, len(row)):
         filled[column] = filled[column] or filled[column - 1]
     return filled
 
 
-def _compound_names(header: list[str], columns: list[int]) -> tuple[list[str], list[str]] | None:
-    """Fields and tickers, if every heading is like AAPL.Close or Close_AAPL."""
-    for pattern in (
-        r"(?P<ticker>.+?)[._ ](?P<field>(?:adj(?:usted)?[._ ]?)?[a-z]+)",
-        r"(?P<field>(?:adj(?:usted)?[._ ]?)?[a-z]+)[._ ](?P<ticker>.+)",
-    ):
-        fields, tickers = [""] * len(header), [""] * len(header)
-        for column in columns:
-            match = re.fullmatch(pattern, header[column], re.IGNORECASE)
-            if not match or not _is_field(match["field"]) or _is_field(header[column]):
-                break
-            fields[column], tickers[column] = match["field"], match["ticker"]
-        else:
-            if _has_close(dict(enumerate(fields))):
-                return fields, tickers
-    return None
-
-
-def _ticker_column(
-    names: dict[int, str], rows: list[list[str]], date: int, sector: int | None
-) -> int | None:
-    """The column that names each row's stock, if the table is long."""
-    rows = [row for row in rows if re.search(r"\d", row[date])]
-
-    def holds_words(column: int) -> bool:
-        cells = [row[column] for row in rows if row[column] not in MISSING - {"NA"}]
-        return sum(not looks_like_number(cell) for cell in cells) > len(cells) / 2
-
-    has_values = any(map(_is_field, names.values()))
-    named = named_column(names, TICKER_WORDS)
-    if named is not None and len(names) > 1:
-        codes = Counter(row[named] for row in rows)
-        dates_repeat = len({row[date] for row in rows}) < len(rows)
-        like_codes = all(code.isdecimal() for code in codes) and (dates_repeat or len(codes) == 1)
-        if holds_words(named) or like_codes or (has_values and len(names) < 20):
-            return named
-    if len(names) > 20:
+def _compound_names(header: Row, names: dict[int, str]) -> tuple[Row, Row] | None:
+    """Fields and tickers, if most headings hold both. The others then have the field "*"."""
+    split = {column: pair for column, name in names.items() if (pair := split_heading(name))}
+    if len(split) <= len(names) / 2 or not are_fields([field for field, _ in split.values()]):
         return None
-    wordy = [c for c in names if c != sector and not _is_field(names[c]) and holds_words(c)]
-    beside_one_value = len(names) - (sector is not None) == 2
-    dates_repeat = len({row[date] for row in rows}) < len(rows)
-    if len(wordy) == 1 and (has_values or beside_one_value):
-        return wordy[0] if dates_repeat or len({row[wordy[0]] for row in rows}) == 1 else None
-    return None
-
-
-@dataclass(frozen=True)
-class _FieldChooser:
-    """Picks the column of values among open, close, volume and the like."""
-
-    source: str
-    wanted: str | None
-    returns: bool
-
-    def __call__(self, names: dict[int, str]) -> int:
-        if self.wanted is not None:
-            exact = [column for column, name in names.items() if name == self.wanted]
-            column = exact[0] if exact else named_column(names, (word(self.wanted),))
-        else:
-            column = named_column(names, (_RETURN_WORDS if self.returns else ()) + _PRICE_WORDS)
-            if column is None and len({*names.values()}) == 1:
-                only, name = next(iter(names.items()))
-                column = None if _OTHER_FIELD.fullmatch(word(name)) else only
-        if column is None:
-            sought = f"column {self.wanted!r}" if self.wanted else "closing price"
-            raise InputError(
-                f"{self.source}: the header has no {sought}. Set --price-column to one of "
-                f"{listing(dict.fromkeys(names.values()), most=15)}."
-            )
-        return column
+    pairs = [split.get(c, ("*", name) if c in names else ("", "")) for c, name in enumerate(header)]
+    return [field for field, _ in pairs], [ticker for _, ticker in pairs]
 
 
 def _by_ticker_and_field(
-    fields: list[str], tickers: list[str], date: int, start: int, choose: _FieldChooser
+    fields: Row, tickers: Row, date: int, start: int, choose: FieldChooser
 ) -> Layout:
-    names = {column: name for column, name in enumerate(fields) if name and column != date}
+    names = {c: name for c, name in enumerate(fields) if name not in ("", "*") and c != date}
     # A failed ticker can add a field that the others lack, so choose among those that all have.
     owners = Counter(name for name, _ in {(names[c], tickers[c]) for c in names})
     common = {c: name for c, name in names.items() if owners[name] == max(owners.values())}
     field = fields[choose(names if choose.wanted else common)]
-    values = [column for column, name in names.items() if name == field]
-    header = [f"{tickers[c]} {fields[c]}" if c in names else "" for c in range(len(fields))]
+    values = [c for c, name in enumerate(fields) if name in (field, "*") and c != date]
+    header = [
+        f"{ticker} {name}" if name else "" for ticker, name in zip(tickers, fields, strict=False)
+    ]
     header[date] = "date"
     name = "ticker and field"
     return Layout(name, header, start, date, values, [tickers[c] for c in values], field)
+
+
+def _ticker_column(
+    source: str,
+    names: dict[int, str],
+    rows: list[Row],
+    date: int,
+    sector: int | None,
+    wanted: str | None,
+) -> int | None:
+    """The column that names each row's stock, if the table is long."""
+    if wanted is not None:
+        if (column := named_column(names, (word(wanted),))) is None:
+            raise InputError(
+                f"{source} has no column {wanted!r}. Set --ticker-column to one of "
+                f"{listing(names.values(), most=15)}."
+            )
+        return column
+    if not 2 <= len(names) <= _MOST_LONG_COLUMNS:
+        return None
+    dates_repeat = len({row[date] for row in rows}) < len(rows)
+
+    def holds_words(column: int) -> bool:
+        return sum(is_text(row[column]) or row[column] == "NA" for row in rows) > len(rows) / 2
+
+    def holds_codes(column: int) -> bool:
+        """Numbers can be tickers, unless they are prices or count the rows."""
+        codes = [row[column] for row in rows]
+        if not all(code.isdecimal() for code in codes):
+            return any(map(is_field, names.values())) and dates_repeat
+        counts_rows = [int(code) - int(codes[0]) for code in codes] == list(range(len(codes)))
+        return not counts_rows and (dates_repeat or len({*codes}) <= len(codes) / 4)
+
+    for known in TICKER_WORDS:
+        column = named_column(names, (known,))
+        if column is not None and (holds_words(column) or holds_codes(column)):
+            return column
+    # Under an unknown heading: the one column of words, beside a price
+    others = [c for c in names if c != sector and not is_field(names[c])]
+    wordy = [column for column in others if holds_words(column)]
+    one_value = len(others) == len(names) - (sector is not None) == 2
+    if len(wordy) == 1 and (one_value or (dates_repeat and any(map(is_field, names.values())))):
+        return (
+            wordy[0]
+            if dates_repeat or len({row[wordy[0]] for row in rows}) <= len(rows) / 4
+            else None
+        )
+    return None
+
+
+def _refuse_more_dates(
+    source: str, names: dict[int, str], rows: list[Row], form: str | None
+) -> None:
+    """Stocks side by side, each with its own dates, would all be put on the first one's."""
+    for column in list(names)[:50]:
+        cells = [row[column] for row in rows[:8] if row[column]]
+        if cells and look_like_dates(cells[:1], form).all() and look_like_dates(cells, form).all():
+            raise InputError(
+                f"{source}: column {column + 1} ({names[column]}) is a second column of dates. "
+                "Put all stocks on one column of dates, or each in a file of its own."
+            )

@@ -18,6 +18,7 @@ class ReadOptions:
     """The options of `read_prices`, which documents them."""
 
     price_column: str | None
+    ticker_column: str | None
     date_format: str | None
     decimal: str | None
     encoding: str | None

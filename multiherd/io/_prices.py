@@ -15,11 +15,11 @@ import xarray as xr
 from multiherd._files import PathLike
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io._options import Date, ReadOptions
-from multiherd.io._quotes import Quotes, join, read_quotes
+from multiherd.io._quotes import Quotes, read_all
 from multiherd.io._results import provenance
 from multiherd.io._screening import Screen
 from multiherd.io._sector_file import match_sectors, read_sectors
-from multiherd.panel import UNLABELLED, new_panel
+from multiherd.panel import UNLABELLED, new_panel, sector_mapping
 
 Source: TypeAlias = PathLike | pd.DataFrame
 _TABLE_NAME = re.compile(r".*\.(csv|tsv|txt|xlsx?|xlsm|ods|parquet|gz|zip)", re.IGNORECASE)
@@ -31,6 +31,7 @@ def read_prices(
     *,
     sectors: Source | Mapping[str, str] | pd.Series | None = None,
     price_column: str | None = None,
+    ticker_column: str | None = None,
     date_format: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -51,6 +52,7 @@ def read_prices(
         sectors: A file or DataFrame of tickers and sectors, or a mapping between them. By
             default, a folder's own sectors.csv or a long table's sector column.
         price_column: The column to use. By default the adjusted close, or else the close.
+        ticker_column: A long table's column of tickers, if its heading does not tell.
         date_format: Such as "%d/%m/%Y"; or "excel" or "unix" for dates kept as numbers.
         decimal: "." or ",".
         encoding: Such as "cp1250" or "gbk".
@@ -70,6 +72,7 @@ def read_prices(
     """
     options = ReadOptions(
         price_column=price_column,
+        ticker_column=ticker_column,
         date_format=date_format,
         decimal=decimal,
         encoding=encoding,
@@ -86,7 +89,7 @@ def read_prices(
     doubts: list[DataWarning] = []
     sectors = _sector_file_in(prices) if sectors is None else sectors
     sources = _sources(prices, sectors, doubts)
-    quotes = join([read_quotes(source, options, doubts) for source in sources], doubts)
+    quotes = read_all(sources, options, doubts)
     name = str(quotes.sources[0]["file"]) + (" and the other files" if len(sources) > 1 else "")
     labels = dict(
         zip(quotes.tickers, _sector_labels(quotes, sectors, options, doubts), strict=True)
@@ -131,8 +134,8 @@ def _names(names: Sequence[str] | None) -> list[str] | None:
 def _sector_file_in(prices: object) -> Path | None:
     """The sectors.csv that lies among the prices, if they are given as one folder."""
     folder = prices[0] if isinstance(prices, list | tuple) and len(prices) == 1 else prices
-    if isinstance(folder, str | os.PathLike) and os.path.isfile(Path(folder, "sectors.csv")):
-        return Path(folder, "sectors.csv")
+    if isinstance(folder, str | os.PathLike) and os.path.isdir(folder):
+        return next(Path(folder).glob("[Ss]ectors.csv"), None)
     return None
 
 
@@ -142,6 +145,7 @@ def _sources(prices: Any, sectors: object, doubts: list[DataWarning]) -> list[Pa
     for item in prices if isinstance(prices, list | tuple) else [prices]:
         if isinstance(item, pd.DataFrame | pd.Series):
             sources.append(pd.DataFrame(item))
+            sources[-1].attrs = {"source": f"DataFrame {len(sources)}"}  # type: ignore[union-attr]
         elif not isinstance(item, str | os.PathLike):
             raise InputError(
                 f"Expected a path or a DataFrame of prices, not {type(item).__name__}."
@@ -181,7 +185,7 @@ def _sector_labels(
     if sectors is None:
         return match_sectors(quotes.tickers, quotes.sectors)
     if isinstance(sectors, Mapping | pd.Series):
-        given = {str(ticker): str(name) for ticker, name in sectors.items() if not pd.isna(name)}
+        given = sector_mapping(sectors)
     elif isinstance(sectors, str | os.PathLike | pd.DataFrame):
         given = read_sectors(
             sectors if isinstance(sectors, pd.DataFrame) else Path(sectors),

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from multiherd.errors import DataWarning, InputError
-from multiherd.io._cells import open_grid
+from multiherd.io._cells import NoData, open_grid
+from multiherd.io._dates import AmbiguousDates
 from multiherd.io._layout import Layout, find_layout
+from multiherd.io._numbers import MISSING
 from multiherd.io._options import ReadOptions
 from multiherd.io._table import Table
 from multiherd.panel import check_size
@@ -28,12 +30,35 @@ class Quotes:
     sectors: dict[str, str] = field(default_factory=dict)
 
 
-def read_quotes(
+def read_all(
+    sources: Sequence[Path | pd.DataFrame], options: ReadOptions, doubts: list[DataWarning]
+) -> Quotes:
+    """Several tables as one. An empty one is left out, and a short one takes the others' dates."""
+    parts: dict[int, Quotes] = {}
+    setbacks: dict[int, InputError] = {}
+    for number, source in enumerate(sources):
+        try:
+            parts[number] = _read_one(source, options, doubts)
+        except (NoData, AmbiguousDates) as error:
+            setbacks[number] = error
+    forms = {part.sources[0]["date_format"] for part in parts.values()}
+    for number, setback in setbacks.items():
+        if isinstance(setback, NoData) and parts:
+            doubts.append(DataWarning(f"Left out: {setback}"))
+        elif len(forms) == 1 and not str(*forms).startswith("%Y"):
+            parts[number] = _read_one(
+                sources[number], replace(options, date_format=str(*forms)), doubts
+            )
+        else:
+            raise setback
+    return _join([parts[number] for number in sorted(parts)], doubts)
+
+
+def _read_one(
     source: Path | pd.DataFrame, options: ReadOptions, doubts: list[DataWarning]
 ) -> Quotes:
     grid = open_grid(source, options.encoding, options.sheet, doubts)
-    given_returns = options.returns is not None
-    layout = find_layout(grid, options.price_column, options.date_format, returns=given_returns)
+    layout = find_layout(grid, options)
     check_size(len(grid.head), len(layout.tickers), grid.source)
     table = Table(
         grid,
@@ -105,7 +130,8 @@ def _from_columns(
         len(days),
         lambda row, column: (
             f"{table.place(row)}: {days[rows[row]]} is repeated with another "
-            f"value for {layout.tickers[column]}. Keep one row for each day."
+            f"value for {layout.tickers[column]}. Keep one row for each day, or for a "
+            "long table set --ticker-column."
         ),
     )
     if len(days) < len(rows):
@@ -207,14 +233,16 @@ def _sectors_in(
 ) -> dict[str, str]:
     sector_codes, names = table.texts(column)
     pairs = pd.Series(rows).groupby([codes, sector_codes]).max().sort_values(kind="stable").index
-    labelled = [(tickers[ticker], names[sector]) for ticker, sector in pairs if names[sector]]
+    labelled = [
+        (tickers[ticker], names[sector]) for ticker, sector in pairs if names[sector] not in MISSING
+    ]
     latest = dict(labelled)
     if moved := sorted({ticker for ticker, sector in labelled if sector != latest[ticker]}):
         doubts.append(DataWarning("These stocks change sector, and are given their latest", moved))
     return latest
 
 
-def join(parts: Sequence[Quotes], doubts: list[DataWarning]) -> Quotes:
+def _join(parts: Sequence[Quotes], doubts: list[DataWarning]) -> Quotes:
     """Several files as one, joined on the date."""
     if len(parts) == 1:
         return parts[0]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from multiherd.errors import DataWarning, InputError, listing
 from multiherd.io._options import ReadOptions, date_window
-from multiherd.panel import LEAST_DAYS, never_falls, varies
+from multiherd.panel import LEAST_DAYS, hardly_falls, varies
 
 _MISSING_RETURN_CODES = (-99.99, -999.0)  # Kenneth French's
 _LEAST_PRICE = 1e-100  # so that no ratio of two prices overflows
@@ -47,6 +47,11 @@ class Screen:
             self._check_returns(options.returns)
         self._require_days(options.returns is None)
         self._leave_out(~varies(self.values), "being constant or empty")
+        steps = np.diff(self.values[:50], axis=0)
+        self._leave_out(
+            (steps == steps[0]).all(axis=0) & (abs(steps[0]) == 1) & (len(steps) > 9),
+            "counting the rows",
+        )
         if np.isnan(self.values).any():
             self._skip_holidays()
             self._require_coverage(options.min_coverage)
@@ -61,6 +66,7 @@ class Screen:
         self._screen_jumps(options.max_return)
         self._leave_out(~varies(self.values), "having no returns that vary")
         self._report_gaps()
+        self._report_padding()
 
     def _cut_to_window(self, first: np.datetime64, last: np.datetime64) -> None:
         inside = (self.days >= first) & (self.days <= last)
@@ -113,9 +119,9 @@ class Screen:
 
     def _check_returns(self, kind: str) -> None:
         self._mask(np.isin(self.values, _MISSING_RETURN_CODES), "-99.99 and -999 mean missing")
-        if never_falls(self.values):
+        if hardly_falls(self.values):
             raise InputError(
-                f"{self.source}: no value is negative, so these look like prices and not "
+                f"{self.source}: hardly a value is negative, so these look like prices and not "
                 "returns. Leave out --returns."
             )
         if kind == "percent":
@@ -186,7 +192,14 @@ class Screen:
             message = f"Log returns beyond ±{largest:g} are treated as missing"
             self._mask(np.abs(self.values) > largest, message, note)
         jumps = (self.values > _SUSPECT_JUMP) | (self.values < -_SUSPECT_JUMP)
-        if 0 < np.count_nonzero(jumps) < max(100, 0.2 * jumps.size):
+        wild = (
+            np.count_nonzero(jumps, axis=0) > max(5, 0.05 * len(jumps)) if jumps.any() else jumps[0]
+        )
+        if wild.any():
+            message = "Kept, though so many days jump that these may be volumes or other units"
+            self.doubts.append(DataWarning(message, self.tickers[wild]))
+            jumps &= ~wild
+        if jumps.any():
             message = (
                 "Kept log returns so large that they may be splits or changes of unit "
                 "(--max-return 0.6 masks them)"
@@ -198,3 +211,13 @@ class Screen:
             gaps = pd.Series(missing.sum(axis=0), self.tickers)
             names = [f"{ticker} ({count})" for ticker, count in gaps[gaps > 0].items()]
             self.doubts.append(DataWarning("Returns are missing, and are not filled, for", names))
+
+    def _report_padding(self) -> None:
+        """A vendor may fill holidays, or the time after a delisting, with the last price."""
+        unchanged = self.values == 0
+        if (stale := np.count_nonzero(unchanged, axis=0) > len(self.days) / 2).any():
+            message = "Kept, though the price is unchanged on most days"
+            self.doubts.append(DataWarning(message, self.tickers[stale]))
+        if len(self.tickers) >= 3 and (idle := unchanged.all(axis=1)).any():
+            message = "Kept dates on which no price changed, which may be filled holidays"
+            self.doubts.append(DataWarning(message, self.days[idle].astype(str)))

@@ -7,9 +7,9 @@ import pandas as pd
 
 from multiherd.errors import DataWarning, InputError, listing
 from multiherd.io._cells import cell_text, open_grid
-from multiherd.io._layout import SECTOR_WORDS, TICKER_WORDS, named_column
-from multiherd.io._numbers import looks_like_number
-from multiherd.io._table import word
+from multiherd.io._headings import SECTOR_WORDS, TICKER_WORDS
+from multiherd.io._numbers import MISSING, looks_like_number
+from multiherd.io._table import named_column, word
 
 _MAX_ROWS = 1_000_000
 
@@ -33,7 +33,7 @@ def read_sectors(
     else:
         ticker, first = _column_by_content(name, rows, {ticker.casefold() for ticker in tickers})
     lines = list(rows)
-    headings = _headings([rows[line] for line in lines[: first + 1]], ticker)
+    headings = _headings([rows[line] for line in lines[: first + 1]], ticker, tickers is None)
     if first < len(lines) and rows[lines[first]] is headings:
         first += 1
     data = {line: rows[line] for line in lines[first:] if rows[line][ticker]}
@@ -42,7 +42,8 @@ def read_sectors(
     sectors: dict[str, str] = {}
     spellings: dict[str, str] = {}
     for line, row in data.items():
-        label = "" if sector is None else spellings.setdefault(row[sector].casefold(), row[sector])
+        text = "" if sector is None or row[sector] in MISSING else row[sector]
+        label = spellings.setdefault(text.casefold(), text)
         earlier = sectors.get(row[ticker])
         if label and earlier and label != earlier:
             raise InputError(
@@ -50,6 +51,12 @@ def read_sectors(
                 "Keep one line for each ticker."
             )
         sectors[row[ticker]] = earlier or label
+    labels = {*sectors.values()} - {""}
+    if len(labels) > 1 and labels <= {*(tickers or ())} and any(t != s for t, s in sectors.items()):
+        raise InputError(
+            f"{name}: its sectors would be tickers, such as {listing(sorted(labels), most=3)}. "
+            "Give a row for each stock, with its ticker and its sector."
+        )
     return sectors
 
 
@@ -103,10 +110,13 @@ def _names_sector(row: list[str]) -> bool:
     return named_column(dict(enumerate(row)), SECTOR_WORDS) is not None
 
 
-def _headings(opening: list[list[str]], ticker: int) -> list[str]:
+def _headings(opening: list[list[str]], ticker: int, is_list: bool) -> list[str]:
     """The header among the rows up to the first known ticker, or no names if there is none."""
     for row in opening:
-        if row[ticker] and (_names_sector(row) or word(row[ticker]) in TICKER_WORDS[:2]):
+        may_head = is_list or row is not opening[-1]  # and is no stock in the sector "Industry"
+        if row[ticker] and (
+            (may_head and _names_sector(row)) or word(row[ticker]) in TICKER_WORDS[:2]
+        ):
             return row
     *above, first = opening
     if word(first[ticker]) in TICKER_WORDS and not first[ticker].isupper():

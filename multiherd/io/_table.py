@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from multiherd.errors import DataWarning, InputError
-from multiherd.io._cells import Body, Grid, cell_text
+from multiherd.io._cells import Body, Grid, NoData, cell_text
 from multiherd.io._dates import parse_dates
 from multiherd.io._numbers import (
     evident_decimal,
@@ -21,7 +21,15 @@ from multiherd.io._numbers import (
 def word(name: str) -> str:
     """A heading without case, spaces or punctuation, so that `Adj Close` is `adj_close`."""
     folded = name.casefold()
-    return folded if folded.isalnum() else re.sub(r"[\W_]+", "", folded)
+    if folded.isalnum():
+        return folded
+    return re.sub(r"^\d\. |[\W_]+", "", folded.replace("%", "pct"))  # Alpha Vantage has "4. close"
+
+
+def named_column(names: dict[int, str], words: Sequence[str]) -> int | None:
+    """The column whose heading comes first among `words`."""
+    by_word = {word(name): column for column, name in reversed(names.items())}
+    return next((by_word[known] for known in words if known in by_word), None)
 
 
 class Table:
@@ -157,7 +165,7 @@ class Table:
         if not keep.all():
             self._cells, self._texts = self._cells[keep], {}
         if self._cells.empty:
-            raise InputError(f"{self.source} has a header but no rows. Check that it is whole.")
+            raise NoData(f"{self.source} has a header but no rows. Check that it is whole.")
 
     def _end_of_table(
         self, odd: np.ndarray, empty: np.ndarray, key: int, doubts: list[DataWarning]

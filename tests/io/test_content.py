@@ -127,7 +127,7 @@ THOUSANDS = "date;A\n" + "".join(
     ("text", "message"),
     [
         ("", "is empty"),
-        ("date,A\n", "found no dates"),
+        ("date,A\n", "only one row"),
         (CLEAN.split("\n", 1)[1], "no header"),
         (with_line(9, "2020-01-10,100,oops,100"), r"line 9, column 3 \(BBB\): 'oops'"),
         (with_line(9, "2020-01-10,100,inf,100"), "line 9, column 3"),
@@ -143,6 +143,10 @@ THOUSANDS = "date;A\n" + "".join(
         (CLEAN[:-14], "line 61.*cut short"),
         (EARLY_DAYS, "--date-format %d/%m/%Y or %m/%d/%Y"),
         (THOUSANDS, "--decimal"),
+        (THOUSANDS.replace(",", "."), "--decimal"),
+        ("Date,A,Date,B\n" + "2020-03-02,10,2020-03-03,20\n" * 5, "second column of dates"),
+        ("date,A\n19/03/04,1\n19/03/16,2\n19/03/05,4\n19/04/01,3\n", "%y/%m/%d"),
+        (PRICES.set_axis(["Kurssi", "Volume", "Muu"], axis=1).to_csv(), "--price-column"),
         (one_stock(["Open", "High", "Low", "Volume"]), "--price-column"),
         (one_stock(["Avaus", "Ylin", "Alin", "Päätös"]), "--price-column"),
         ("date,ticker,close\n2020-01-01,A,1\n2020-01-01,A,2\n", "line 3: A on 2020-01-01"),
@@ -227,3 +231,40 @@ def test_options_reach_the_reader_from_the_command_line():
     )
     found = command_json("calibrate", "r.csv", *options.split())
     assert (found["n_stocks"], found["n_days"]) == (2, 42)
+
+
+def test_prices_with_a_few_negative_cells_do_not_pass_for_returns():
+    with pytest.raises(mh.InputError, match="look like prices"):
+        mh.analyze(changed(3, 0, -1.0))
+
+
+def test_columns_that_are_no_prices_are_named():
+    noise = np.exp(np.random.default_rng(1).normal(10, 1, 60))
+    panel, doubts = read(PRICES.assign(No=range(1, 61), Umsatz=noise, STALE=[1.0] * 59 + [1.1]))
+    assert "No" not in panel["stock"]
+    assert all(text in doubts for text in ("rows: No", "units: Umsatz", "most days: STALE"))
+
+
+def test_a_folder_survives_an_empty_file_and_a_short_one():
+    Path("set").mkdir()
+    Path("set/GONE.csv").write_text("Date,Close\n")
+    for name, days in ("AAA", 60), ("BBB", 5):
+        one = PRICES[name][:days].to_frame("4. close").assign(**{"1. open": 1.0, "series": "EQ"})
+        one.to_csv(f"set/{name}.csv", date_format="%m/%d/%Y")
+    panel, doubts = read(Path("set"), min_coverage=0)
+    assert list(panel["stock"]) == ["AAA", "BBB"]
+    assert np.allclose(panel["returns"][:4], log_returns(PRICES[["AAA", "BBB"]][:5]))
+    assert "GONE.csv" in doubts
+
+
+def test_sector_files_that_could_mislead():
+    Path("s.csv").write_text("AAA,Industry\nBBB,#N/A\nCCC,Industry\n")
+    assert list(read(PRICES, sectors="s.csv")[0]["sector"]) == [
+        "Industry",
+        "unlabelled",
+        "Industry",
+    ]
+    Path("s.csv").write_text("Tech,Oil\nAAA,CCC\nBBB,DDD\n")
+    for sectors in "s.csv", {"Tech": ["AAA", "BBB"]}:
+        with pytest.raises(mh.InputError, match="each stock"):
+            read(PRICES.assign(DDD=PRICES["AAA"]), sectors=sectors)

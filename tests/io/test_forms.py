@@ -124,6 +124,12 @@ def assert_reads_as_clean(source, **options):
         PRICES.astype("Float64"),
         PRICES.astype(str),
         LONG,
+        LONG.convert_dtypes(dtype_backend="pyarrow"),
+        LONG.assign(id=range(len(LONG))).rename(columns={"ticker": "name"}),
+        LONG.rename(columns={"price": "Adjusted Closing Price"}).assign(Close=LONG["price"] + 9),
+        PRICES.set_axis(PRICES.index.strftime("%Y%m%d").astype(int).rename(None)),
+        PRICES.rename(columns=lambda t: str(("Close", t))).assign(**{"('Volume', 'NA')": 1}),
+        pd.concat([PRICES.add_suffix(" Price"), (PRICES + 1).add_suffix(" Volume")], axis=1),
         LONG.set_index(["ticker", "date"]).iloc[:],
         LONG.rename(columns={"ticker": "Aktie", "price": "EUR"}),
         pd.concat({"Open": PRICES + 1, "Close": PRICES}, axis=1, names=["Price", "Ticker"]),
@@ -134,6 +140,30 @@ def test_dataframes_and_parquet(frame):
     assert_reads_as_clean(frame)
     frame.to_parquet("prices.parquet")
     assert_reads_as_clean("prices.parquet")
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Ticker,NA,TRUE,0005\nSector,Tech,Oil,Banks\n",
+        "Code,NA,TRUE,0005\nCURRENCY,U$,U$,U$\n",
+        ",NA,TRUE,0005\n,Last Price,Last Price,Last Price\nDates,PX_LAST,PX_LAST,PX_LAST\n",
+        "Price,Close,Close,Close\nTicker,NA,TRUE,0005\nDate,,,\n",
+    ],
+)
+def test_several_header_rows(header):
+    Path("p.csv").write_text(header + PRICES.to_csv(header=False))
+    assert_reads_as_clean("p.csv")
+    if header.startswith("Price"):
+        assert_reads_as_clean(pd.read_csv("p.csv", keep_default_na=False))
+
+
+def test_tickers_stay_as_typed_when_all_are_numbers():
+    codes = {"NA": "0001", "TRUE": "0700", "0005": "0005"}
+    LONG.replace(codes).to_csv("long.csv", index=False)
+    Path("sectors.csv").write_text("0001,10\n0700,020\n0005,10\n")
+    panel = mh.read_prices("long.csv", sectors="sectors.csv")
+    assert panel["sector"].to_series().to_dict() == {"0001": "10", "0700": "020", "0005": "10"}
 
 
 def test_spreadsheets():

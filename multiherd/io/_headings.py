@@ -1,0 +1,96 @@
+"""What the headings of price tables mean."""
+
+import re
+from dataclasses import dataclass
+
+from multiherd.errors import InputError, listing
+from multiherd.io._table import named_column, word
+
+
+def _words(text: str) -> tuple[str, ...]:
+    return tuple(text.split())
+
+
+# Each list is in order of preference.
+DATE_WORDS = _words(
+    "date dates datetime timestamp time day tradedate datadate datum data fecha 日期 日付"
+)
+TICKER_WORDS = _words(
+    "ticker symbol tic stock permno gvkey ric code tscode stkcd isin security asset instrument "
+    "name company variable id 代码 股票代码"
+)
+SECTOR_WORDS = _words("sector gicssector icbsector sectorname gsector industry sektor branche 行业")
+_PRICE_WORDS = _words(
+    "close closelast closeprice closingprice pxlast last lastprice price prc schlusskurs schluss "
+    "zuletzt kurs dernier clôture cierre último fechamento chiusura zamkniecie "
+    "收盘 收盘价 終値 value"
+)
+_RETURN_WORDS = _words("return returns ret logreturn dailyreturn changepct pctchange change value")
+_ADJUSTED = re.compile(
+    r"adj(usted|ustment)?(clos(e|ing))?(price)?(?<!adj)|(close|closingprice|price)adj(usted)?"
+)
+_OTHER_FIELD = re.compile(
+    r"(px|adj(usted)?)?(open|high|low|volume|bid|ask)(price)?|vol|vwap|turnover|openint|per"
+    r"|(ex)?dividends?(amount)?|(stock)?splits?(ratio|coefficient)?|capitalgains|currency|exchange"
+    r"|eröffnung|hoch|tief|volumen|otwarcie|najwyzszy|najnizszy|wolumen|开盘价?|最高价?|最低价?|成交量"
+)
+_ALSO_TICKERS = {"LOW", "OPEN", "BID", "PER"}
+_SEPARATOR = re.compile(r"[._ ]|', ?'")
+
+
+def _is_price(name: str) -> bool:
+    return word(name) in _PRICE_WORDS or bool(_ADJUSTED.fullmatch(word(name)))
+
+
+def is_field(name: str) -> bool:
+    """Whether a heading is open, close, volume or the like."""
+    return (
+        _is_price(name) or word(name) in _RETURN_WORDS or bool(_OTHER_FIELD.fullmatch(word(name)))
+    )
+
+
+def are_fields(names: list[str]) -> bool:
+    """Whether headings describe one stock, and are not tickers."""
+    fields = [name for name in names if is_field(name)]
+    unmistakable = any("close" in word(name) or "volume" in word(name) for name in fields)
+    return unmistakable or (len(fields) > len(names) / 2 and not {*fields} <= _ALSO_TICKERS)
+
+
+def split_heading(name: str) -> tuple[str, str] | None:
+    """The field and ticker in a heading like AAPL.Close, Close_AAPL or ('Close', 'AAPL')."""
+    bare = name.removeprefix("('").removesuffix("')")
+    if is_field(bare):
+        return None
+    halves = [(bare[: cut.start()], bare[cut.end() :]) for cut in _SEPARATOR.finditer(bare)]
+    readings = [pair for one, other in halves for pair in ((one, other), (other, one))]
+    possible = [(field, ticker) for field, ticker in readings if ticker and is_field(field)]
+    return max(
+        possible, key=lambda pair: (pair[0] not in _ALSO_TICKERS, len(pair[0])), default=None
+    )
+
+
+@dataclass(frozen=True)
+class FieldChooser:
+    """Picks the column of values among open, close, volume and the like."""
+
+    source: str
+    wanted: str | None
+    returns: bool
+
+    def __call__(self, names: dict[int, str]) -> int:
+        if self.wanted is not None:
+            exact = [column for column, name in names.items() if name == self.wanted]
+            column = exact[0] if exact else named_column(names, (word(self.wanted),))
+        else:
+            adjusted = tuple(word(n) for n in names.values() if _ADJUSTED.fullmatch(word(n)))
+            column = named_column(names, _RETURN_WORDS * self.returns + adjusted + _PRICE_WORDS)
+            if column is None and len({*names.values()}) == 1:
+                only, name = next(iter(names.items()))
+                column = None if _OTHER_FIELD.fullmatch(word(name)) else only
+        if column is None:
+            sought = f"column {self.wanted!r}" if self.wanted else "closing price"
+            raise InputError(
+                f"{self.source}: the header has no {sought}. Set --price-column to one of "
+                f"{listing(dict.fromkeys(names.values()), most=15)}."
+            )
+        return column
