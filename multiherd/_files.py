@@ -24,6 +24,14 @@ def check_writable(path: Path, *, force: bool) -> None:
         raise InputError(f"Cannot write {path}: {folder} is not a writable folder. Choose another.")
 
 
+def targets(folder: Path, *names: str, force: bool) -> list[Path]:
+    """The files that a command will write, refused now if any of them cannot be."""
+    paths = [folder / name for name in names]
+    for path in paths:
+        check_writable(path, force=force)
+    return paths
+
+
 @contextmanager
 def writing(path: PathLike, *, force: bool = False) -> Iterator[Path]:
     """Yield a temporary path, which takes the name `path` only if the block succeeds."""

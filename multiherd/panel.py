@@ -174,3 +174,7 @@ def sector_codes(labelled: xr.Dataset) -> tuple[np.ndarray, list[str]]:
     """Each stock's sector as a number, and the sectors' names in order of appearance."""
     codes, names = pd.factorize(labelled["sector"].values)
     return codes, [str(name) for name in names]
+
+
+def has_sectors(labelled: xr.Dataset) -> bool:
+    return bool((labelled["sector"].values != UNLABELLED).any())

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from multiherd._checks import whole_number
 from multiherd._seeding import generator
 from multiherd.analysis import _sectors, _spectrum, _tails
 from multiherd.analysis._marchenko_pastur import MarchenkoPastur
@@ -37,6 +38,10 @@ DETAILS: dict[str, tuple[str, ...]] = {
     "stock_kurtosis": ("stock",),
     "stock_volatility": ("stock",),
 }
+
+
+def longest_lag(max_lag: int, n_days: int) -> int:
+    return min(whole_number("max_lag", max_lag, 0, 1_000_000), n_days - 1)
 
 
 def leading_modes(codes: np.ndarray) -> int:
@@ -104,4 +109,5 @@ def labelled_statistics(arrays: Mapping[str, Any], panel: xr.Dataset, max_lag: i
         "sector": ("stock", panel["sector"].values),
         "edge": text_array(["lower", "upper"]),
     }
-    return xr.Dataset(variables, coords)
+    sizes = {"n_stocks": panel.sizes["stock"], "n_days": panel.sizes["day"]}
+    return xr.Dataset(variables, coords, sizes)

@@ -49,11 +49,15 @@ def check_decimal(decimal: str | None) -> None:
 
 def date_window(start: Date | None, end: Date | None) -> tuple[np.datetime64, np.datetime64]:
     """The first and last day. A year or a month stands for all of its days."""
-    first = _period("--start", start or "0001").astype("datetime64[D]")
+    first = first_day_of("--start", start or "0001")
     last = (_period("--end", end or "9999") + 1).astype("datetime64[D]") - 1
     if first > last:
         raise InputError(f"--start {start} is after --end {end}. Swap them.")
     return first, last
+
+
+def first_day_of(name: str, date: Date) -> np.datetime64:
+    return _period(name, date).astype("datetime64[D]")
 
 
 def _period(name: str, date: Date) -> np.datetime64:

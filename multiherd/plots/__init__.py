@@ -7,6 +7,7 @@ from multiherd.plots._curves import (
     tails,
     volatility_autocorrelation,
 )
+from multiherd.plots._networks import spanning_tree
 from multiherd.plots._sectors import correlation, eigenvector, sector_loadings
 from multiherd.plots._summary import summary
 
@@ -16,6 +17,7 @@ __all__ = [
     "eigenvector",
     "return_volatility_correlation",
     "sector_loadings",
+    "spanning_tree",
     "spectrum",
     "summary",
     "tails",

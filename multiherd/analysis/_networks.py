@@ -1,0 +1,103 @@
+"""Stocks as a network: the minimum spanning tree, and sectors found without labels."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from multiherd._parallel import stop_if_abandoned
+from multiherd._seeding import generator
+from multiherd.analysis._matrix import correlations_of
+from multiherd.analysis._sectors import membership
+from multiherd.analysis._spectrum import modes
+from multiherd.errors import InputError
+from multiherd.panel import Returns
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_ORDER_SEED = 0  # fixed, so that the same returns always give the same sectors
+_RESTARTS = 8
+
+
+def spanning_tree(data: Returns) -> "nx.Graph":
+    """The minimum spanning tree of the distance √(2(1 - C)) between stocks.
+
+    Nodes have a `sector`, and edges a `distance` and a `correlation`. The tree's `graph` holds
+    its `length`, and `sector_share`, the share of its edges that lie inside a sector.
+    """
+    import networkx as nx
+
+    found = correlations_of(data)
+    distance = np.sqrt(2 * np.maximum(1 - found.matrix, 0))
+    # SciPy needs no Python object for each pair, but takes a distance of zero for no edge.
+    ones, others = minimum_spanning_tree(np.triu(distance + 1, 1)).nonzero()
+    inside = found.sectors[ones] == found.sectors[others]
+    share = float(inside.mean()) if inside.size else np.nan
+    tree = nx.Graph(length=float(distance[ones, others].sum()), sector_share=share)
+    for stock, sector in zip(found.stocks, found.sectors, strict=True):
+        tree.add_node(str(stock), sector=str(sector))
+    for pair in zip(ones, others, strict=True):
+        lengths = {"distance": float(distance[pair]), "correlation": float(found.matrix[pair])}
+        tree.add_edge(*map(str, found.stocks[list(pair)]), **lengths)
+    return tree
+
+
+def discover_sectors(data: Returns) -> pd.Series:
+    """Each stock's group, found from the correlations alone. Group 1 is the largest.
+
+    With the market mode and the noise taken from C, stocks of one group are correlated and those
+    of different groups are anticorrelated. The groups maximise the sum inside them. The modes
+    that are left count equally, or a strong sector would hide the borders between weak ones.
+    """
+    found = correlations_of(data)
+    values, vectors = modes(found.matrix)
+    kept = vectors[:, 1:][:, values[1:] > found.noise.upper]
+    codes = np.zeros(len(kept), int)
+    if kept.size:
+        weights, rng = kept @ kept.T, generator(_ORDER_SEED)
+        tries = [_louvain(weights, rng) for _ in range(_RESTARTS)]
+        codes = max(tries, key=lambda codes: weights[codes[:, None] == codes].sum())
+    ranks = np.argsort(np.argsort(-np.bincount(codes), kind="stable"))
+    return pd.Series([f"Group {rank + 1}" for rank in ranks[codes]], found.stocks, name="sector")
+
+
+def _louvain(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Louvain's method for signed weights, which networkx's null model does not allow for."""
+    codes, merged = np.arange(len(weights)), weights
+    while (moved := _move(merged, np.arange(len(merged)), rng)).max() + 1 < len(merged):
+        codes, member = moved[codes], membership(moved)
+        merged = member.T @ merged @ member
+    return _move(weights, codes, rng)
+
+
+def _move(weights: np.ndarray, codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Move each node to the group that it is most tied to, until none gains by moving."""
+    moving = True
+    while moving:
+        stop_if_abandoned()
+        moving = False
+        for node in np.argsort(rng.random(len(codes))):
+            ties = np.bincount(codes, weights[node])
+            ties[codes[node]] -= weights[node, node]
+            if ties.max() > ties[codes[node]] + 1e-9:
+                codes[node], moving = ties.argmax(), True
+    return pd.factorize(codes)[0]
+
+
+def adjusted_rand_index(labels: ArrayLike, other_labels: ArrayLike) -> float:
+    """How well two groupings of the same stocks agree: 1 if alike, and about 0 by chance."""
+    one, other = np.asarray(labels), np.asarray(other_labels)
+    if one.shape != other.shape or one.ndim != 1:
+        raise InputError("The two groupings must each have one label for every stock.")
+
+    def pairs(counts: np.ndarray) -> float:
+        return float((counts * (counts - 1.0)).sum() / 2)
+
+    table = pd.crosstab(one, other).to_numpy()
+    in_one, in_other = pairs(table.sum(axis=0)), pairs(table.sum(axis=1))
+    by_chance = in_one * in_other / max(pairs(table.sum()), 1)
+    most = (in_one + in_other) / 2
+    return 1.0 if most == by_chance else (pairs(table) - by_chance) / (most - by_chance)

@@ -1,0 +1,148 @@
+"""Tests of whether a spectrum is noise: Tracy–Widom at its edge, and Wigner in its bulk."""
+
+import functools
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import eigvalsh_tridiagonal
+from scipy.special import airy
+
+from multiherd._checks import number
+from multiherd._seeding import generator
+from multiherd.analysis._cleaning import ZERO_EIGENVALUE
+from multiherd.analysis._matrix import correlations_of
+from multiherd.errors import InputError
+from multiherd.panel import Returns
+
+TRACY_WIDOM_MEAN, TRACY_WIDOM_VARIANCE = -1.2065335746, 1.6077810346
+_NULL_SEED, _NULL_SAMPLES = 0, 199
+_LEAST_LEVELS = 30
+
+
+def tracy_widom_cdf(s: ArrayLike) -> np.ndarray:
+    """F₁(s) = det(I - K), with K(x, y) = Ai(s + x + y) on (0, ∞), by Bornemann's quadrature."""
+    return np.vectorize(_tracy_widom, otypes=[float])(s)
+
+
+def _tracy_widom(s: float) -> float:
+    if not -9 < s < 16:
+        return np.nan if np.isnan(s) else float(s > 0)
+    nodes, weights = _quadrature()
+    x, root = (16 - s) / 2 * nodes, np.sqrt((16 - s) / 2 * weights)
+    kernel = airy(s + x[:, None] + x)[0] * np.outer(root, root)
+    return float(np.clip(np.linalg.det(np.eye(x.size) - kernel), 0, 1))
+
+
+@functools.cache
+def _quadrature() -> tuple[np.ndarray, np.ndarray]:
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    return (nodes + 1) / 2, weights / 2
+
+
+@dataclass(frozen=True)
+class ModeCount:
+    """The number of modes that are not noise, and the p-value of each one tested."""
+
+    count: int
+    p_values: tuple[float, ...] = field(repr=False)
+
+
+def count_modes(data: Returns, *, level: float = 0.05, rescale: bool = False) -> ModeCount:
+    """Test eigenvalues from the largest down against the Tracy–Widom law, until one is noise.
+
+    Args:
+        data: A panel, a table of returns, or the statistics of one.
+        level: The chance of finding a mode in independent normal noise.
+        rescale: By default noise is allowed all of a stock's variance, which is cautious. With
+            `rescale` it has only what the earlier modes leave. That is sharper if all stocks
+            are equally noisy. Real ones are not, and then most modes pass.
+    """
+    level = number("level", level, 0, 0.5, above=True)
+    found = correlations_of(data)
+    values = np.linalg.eigvalsh(found.matrix)[::-1]
+    p_values: list[float] = []
+    for mode in range(min(values.size - 1, found.n_days - 2)):
+        if (noise := values[mode:].mean() if rescale else 1.0) < ZERO_EIGENVALUE:
+            break
+        n, days = values.size - mode, found.n_days - 1 - mode
+        largest = values[mode] / noise
+        p_values.append(1 - _tracy_widom(_on_tracy_widom_scale(largest, n, days)))
+        if p_values[-1] > level:
+            break
+    return ModeCount(sum(p <= level for p in p_values), tuple(p_values))
+
+
+def _on_tracy_widom_scale(largest: float, n: int, days: int) -> float:
+    """Johnstone's centre and scale, corrected for the unit diagonal.
+
+    Fixing the diagonal lowers and steadies the largest eigenvalue, by terms that fade only as
+    n^(-1/3). Without them, a 5% test on 50 stocks rejects under 1% of the time. The two
+    coefficients were measured on normal noise, for 5 to 150 stocks.
+    """
+    a, b = math.sqrt(days - 0.5), math.sqrt(n - 0.5)
+    scale = (a + b) * (1 / a + 1 / b) ** (1 / 3) / days
+    mean = (a + b) ** 2 / days + TRACY_WIDOM_MEAN * scale
+    variance = TRACY_WIDOM_VARIANCE * scale**2
+    steadied = max(1 - 3 * mean**2 / (n * days * variance), 0.3)
+    lowered = mean - 0.9 * mean ** (2 / 3) * (mean - 1) / n
+    return TRACY_WIDOM_MEAN + (largest - lowered) / (scale * math.sqrt(steadied))
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSpacings:
+    """Gaps between neighbouring eigenvalues of the bulk, scaled to a mean of 1.
+
+    Attributes:
+        spacings: The gaps.
+        distance: Their Kolmogorov–Smirnov distance from the Wigner surmise, 1 - exp(-πs²/4).
+        p_value: The share of simulated noise matrices of this shape that are as far from it.
+    """
+
+    spacings: np.ndarray = field(repr=False)
+    distance: float
+    p_value: float
+
+
+def level_spacings(data: Returns) -> LevelSpacings:
+    """Compare the bulk's level spacings with those of a real symmetric random matrix."""
+    found = correlations_of(data)
+    values = np.linalg.eigvalsh(found.matrix)
+    values = values[values > ZERO_EIGENVALUE]
+    if values.size < _LEAST_LEVELS:
+        raise InputError(f"Level spacings need at least {_LEAST_LEVELS} stocks and as many days.")
+    spacings = _unfolded_spacings(values)
+    distance = _distance_from_wigner(spacings)
+    # Neighbouring gaps are not independent, so Kolmogorov's own p-value would be far too large.
+    null = _null_distances(values.size, max(len(found.matrix), found.n_days - 1))
+    return LevelSpacings(
+        spacings, distance, float((1 + (null >= distance).sum()) / (1 + null.size))
+    )
+
+
+def _unfolded_spacings(ascending: np.ndarray) -> np.ndarray:
+    """Gaps in the central 80%, measured by a smooth curve through the eigenvalues' ranks."""
+    bulk = np.log(ascending[ascending.size // 10 : -(ascending.size // 10)])
+    if np.unique(bulk.round(9)).size < 8:
+        return np.zeros(bulk.size - 1)
+    smooth_rank = np.polynomial.Polynomial.fit(bulk, np.arange(bulk.size), 5)
+    gaps = np.abs(np.diff(smooth_rank(bulk)))
+    return gaps / gaps.mean()
+
+
+def _distance_from_wigner(spacings: np.ndarray) -> float:
+    surmise = -np.expm1(-np.pi / 4 * np.sort(spacings) ** 2)
+    middles = (np.arange(spacings.size) + 0.5) / spacings.size
+    return float(np.abs(surmise - middles).max() + 0.5 / spacings.size)
+
+
+@functools.lru_cache(maxsize=16)
+def _null_distances(n: int, days: int) -> np.ndarray:
+    """The distances of Wishart matrices, each drawn in its bidiagonal form."""
+    rng, distances = generator(_NULL_SEED), []
+    for _ in range(_NULL_SAMPLES):
+        main, side = rng.chisquare(days - np.arange(n)), rng.chisquare(np.arange(n - 1, 0, -1))
+        values = eigvalsh_tridiagonal(main + np.append(0, side), np.sqrt(main[:-1] * side))
+        distances.append(_distance_from_wigner(_unfolded_spacings(values)))
+    return np.array(distances)

@@ -1,0 +1,48 @@
+"""The spectrum and the co-movement degree through time."""
+
+import numpy as np
+import xarray as xr
+
+from multiherd._checks import whole_number
+from multiherd._parallel import serial_blas
+from multiherd.analysis._comovement import degree
+from multiherd.analysis._marchenko_pastur import MarchenkoPastur
+from multiherd.analysis._normalize import normalize
+from multiherd.analysis._spectrum import correlation
+from multiherd.io._results import provenance
+from multiherd.panel import LEAST_DAYS, Returns, one_run, values_of, varies
+
+
+def rolling(data: Returns, *, window: int = 250, step: int = 21) -> xr.Dataset:
+    """The eigenvalues and H_M in windows of `window` days, `step` days apart.
+
+    Each window is labelled by its last day, and the last one ends with the data. A stock counts
+    in a window if it varies there and has half of the days.
+
+    Returns:
+        A Dataset with `eigenvalues(day, mode)`, which are NaN past a window's `n_stocks(day)`,
+        `H_M(day)`, and the upper Marchenko–Pastur `noise_edge(day)`.
+    """
+    panel = one_run(data)
+    returns = values_of(panel)
+    window = whole_number("window", window, LEAST_DAYS, len(returns))
+    ends = np.arange(len(returns), window - 1, -whole_number("step", step, 1, 10**9))[::-1]
+    eigenvalues = np.full((ends.size, returns.shape[1]), np.nan)
+    degrees, edges = np.full((2, ends.size), np.nan)
+    with serial_blas:
+        for row, end in enumerate(ends):
+            piece = returns[end - window : end]
+            present = varies(piece) & (np.isnan(piece).mean(axis=0) <= 0.5)
+            if n_stocks := int(present.sum()):
+                r = normalize(piece[:, present])
+                eigenvalues[row, :n_stocks] = np.linalg.eigvalsh(correlation(r))[::-1].clip(0)
+                degrees[row] = degree(r.values, r.observed)
+                edges[row] = MarchenkoPastur(n_stocks / window).upper
+    variables = {
+        "eigenvalues": (("day", "mode"), eigenvalues),
+        "H_M": ("day", degrees),
+        "noise_edge": ("day", edges),
+        "n_stocks": ("day", np.count_nonzero(~np.isnan(eigenvalues), axis=1)),
+    }
+    coords = {"day": panel["day"].values[ends - 1], "mode": np.arange(returns.shape[1])}
+    return xr.Dataset(variables, coords, panel.attrs | provenance("rolling") | {"window": window})

@@ -1,0 +1,20 @@
+"""Networks as GraphML, which Gephi, Cytoscape and igraph open."""
+
+import re
+from typing import TYPE_CHECKING
+
+from multiherd._files import PathLike, writing
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+def write_graphml(graph: "nx.Graph", path: PathLike, *, force: bool = False) -> None:
+    """Write a graph, such as `analysis.spanning_tree` gives, whole or not at all."""
+    import networkx as nx
+
+    text = _NOT_XML.sub("\ufffd", "\n".join(nx.generate_graphml(graph)))
+    with writing(path, force=force) as temporary:
+        temporary.write_text(f"<?xml version='1.0' encoding='utf-8'?>\n{text}\n", encoding="utf-8")
