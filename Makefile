@@ -8,7 +8,7 @@ run: $(VENV)/installed
 	$(BIN)/python -m multiherd simulate --market nyse
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

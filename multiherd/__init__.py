@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 from multiherd._version import __version__
 
 if TYPE_CHECKING:
-    from multiherd import analysis, calibration, io, plots, simulation
+    from multiherd import analysis, calibration, io, plots, simulation, studies
     from multiherd.analysis import analyze
     from multiherd.calibration import calibrate
     from multiherd.errors import CalibrationWarning, DataWarning, InputError, MultiherdWarning
     from multiherd.io import load, read_prices, save
     from multiherd.market import Market, Sector
     from multiherd.simulation import rerun, simulate, to_prices
+    from multiherd.studies import compare
 
 _NAMES = {
     "analysis": ("analyze",),
@@ -25,6 +26,7 @@ _NAMES = {
     "market": ("Market", "Sector"),
     "plots": (),
     "simulation": ("rerun", "simulate", "to_prices"),
+    "studies": ("compare",),
 }
 
 __all__ = [
@@ -39,6 +41,7 @@ __all__ = [
     "analyze",
     "calibrate",
     "calibration",
+    "compare",
     "io",
     "load",
     "plots",
@@ -47,6 +50,7 @@ __all__ = [
     "save",
     "simulate",
     "simulation",
+    "studies",
     "to_prices",
 ]
 

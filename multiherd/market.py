@@ -29,7 +29,7 @@ MAX_DAYS = 10_000_000
 MAX_HORIZON = 20_000
 MAX_AGENTS = 10**11
 MAX_AGENTS_PER_STOCK = 10**9  # so that a return fits 32 bits
-LEAST_MARKET_HERD = 0.01
+LEAST_HERD = 0.01
 MAX_HERD = 1e9
 
 
@@ -63,7 +63,7 @@ class Sector:
         if self.H is not None:
             _set(self, H=number(f"H {where}", self.H, 0, 1, above=True))
         if self.herd is not None:
-            _set(self, herd=number(f"herd {where}", self.herd, 1, MAX_HERD))
+            _set(self, herd=number(f"herd {where}", self.herd, LEAST_HERD, MAX_HERD))
         tickers = [_text(f"A ticker {where}", name) for name in self._per_stock("tickers")]
         volatilities = [
             number(f"A volatility {where}", value, 0, 100, above=True)
@@ -153,7 +153,7 @@ class Market:
             if getattr(self, name) is not None:
                 _set(self, **{name: number(name, getattr(self, name), 0, high, above=True)})
         if self.market_herd is not None:
-            herd = number("market_herd", self.market_herd, LEAST_MARKET_HERD, MAX_HERD)
+            herd = number("market_herd", self.market_herd, LEAST_HERD, MAX_HERD)
             _set(self, market_herd=herd)
         elif any(sector.H is None for sector in self.sectors):
             raise InputError("Give market_herd, or H_M and an H for every sector.")
@@ -225,7 +225,7 @@ class Market:
             return (self.market_herd,) * len(self.sectors)
         degrees = [sector.H or 0.0 for sector in self.sectors]
         scale = self._mean_m_group() * len(degrees) / math.fsum(degrees)
-        return tuple(max(LEAST_MARKET_HERD, scale * H) for H in degrees)
+        return tuple(max(LEAST_HERD, scale * H) for H in degrees)
 
     @property
     def trade_probability(self) -> float:

@@ -3,12 +3,14 @@
 import xarray as xr
 
 from multiherd._checks import one_of
-from multiherd.calibration._recipe import recipe_market
+from multiherd.calibration._fit import fit
+from multiherd.calibration._recipe import calibration_panel, recipe_market
 from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.market import Market
-from multiherd.panel import Labels, Returns, one_run
+from multiherd.panel import Labels, Returns
 
 _SMALL_SECTOR = 10
+_TRY_THE_FIT = "--method fit has no such limit"
 
 
 def calibrate(
@@ -17,36 +19,45 @@ def calibrate(
     method: str = "paper",
     sectors: Labels | None = None,
     p: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool = False,
 ) -> Market:
     """The market that stands for a panel of returns.
 
     Args:
         data: A panel, or a DataFrame or array of returns with a row for each day.
-        method: "paper" measures H_M and H_j (equations 9 to 12).
-        sectors: A sector for each stock, as a mapping or a list. Replaces a panel's own.
-        p: An investor's daily probability of buying; see `investor_probability`. By default
-            the paper's 0.00826.
+        method: "paper" measures H_M and H_j (equations 9 to 12). "fit" chooses the parameters
+            by simulation, and suits any market; `calibration.fit` also returns its report.
+        sectors: A sector for each stock, as a mapping or a list. Replaces a panel's own. If no
+            stock has a sector, they are discovered from the correlations.
+        p: For "paper", an investor's daily probability of buying; see `investor_probability`.
+            By default the paper's 0.00826.
+        seed: For "fit". Without one, a seed is drawn and kept in the market's name.
+        workers: For "fit", the threads to use. It keeps two busy.
+        progress: For "fit", whether to show a progress bar on standard error.
     """
-    one_of("method", method, ("paper",))
+    check_method(method, p)
+    if method == "fit":
+        return fit(data, sectors=sectors, seed=seed, workers=workers, progress=progress).market
     return by_recipe(calibration_panel(data, sectors), p)
 
 
-def calibration_panel(data: Returns, sectors: Labels | None) -> xr.Dataset:
-    panel = one_run(data, sectors)
-    if panel.sizes["stock"] < 2:
-        raise InputError("One stock has no co-movement to calibrate on. Give at least two.")
-    return panel
+def check_method(method: str, p: float | None) -> None:
+    if one_of("method", method, ("paper", "fit")) == "fit" and p is not None:
+        raise InputError("The fit sets P itself. Leave out p, turnover and institutional share.")
 
 
-def by_recipe(panel: xr.Dataset, p: float | None) -> Market:
+def by_recipe(panel: xr.Dataset, p: float | None = None) -> Market:
     """The paper's market for a panel, with a warning wherever the recipe is out of range."""
     market = recipe_market(panel).replace(p=p)
     for note in market.warnings:
-        warn(CalibrationWarning(note))
+        warn(CalibrationWarning(f"{note} Calibrating with {_TRY_THE_FIT}."))
     if small := [f"{s.name} ({s.stocks})" for s in market.sectors if s.stocks < _SMALL_SECTOR]:
         message = (
             "A few stocks move together by chance, so H_j overstates the herding of a small "
-            f"sector, and is 1 for a single stock. These have under {_SMALL_SECTOR} stocks"
+            f"sector, and is 1 for a single stock ({_TRY_THE_FIT}). These have under "
+            f"{_SMALL_SECTOR} stocks"
         )
         warn(CalibrationWarning(message, small))
     return market

@@ -1,31 +1,28 @@
 """The paper's way from returns to parameters."""
 
-import numpy as np
 import xarray as xr
 
 from multiherd._checks import number
 from multiherd._paper import INSTITUTIONAL_SHARE, TRADING_DAYS, TURNOVER
+from multiherd.analysis._comovement import degree
+from multiherd.analysis._networks import discover_sectors
 from multiherd.analysis._normalize import normalize
-from multiherd.errors import InputError
+from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.market import Market, Sector
-from multiherd.panel import Labels, Returns, one_run, sector_codes, values_of
-
-_LEAST_DEGREE = 1e-9  # a market needs H > 0, which only mirror-image stocks miss
+from multiherd.panel import Labels, Returns, as_panel, has_sectors, one_run, sector_codes, values_of
 
 
-def degree(values: np.ndarray, observed: np.ndarray | None) -> float:
-    """Equations 10 to 12: H = <ζ>·<v^d - v^n> of normalised (stock, day) returns.
-
-    With gaps, each day counts only the stocks that have a return on it.
-    """
-    n_days = values.shape[1]
-    stocks = np.full(n_days, len(values)) if observed is None else observed.sum(axis=0)
-    trading = stocks > 0
-    imbalance = np.einsum("ij,ij->j", values, np.abs(values))  # n_s (v⁺ - v⁻)
-    dominating = np.where(imbalance >= 0, (values > 0).sum(axis=0), (values < 0).sum(axis=0))
-    share = np.mean(dominating[trading] / stocks[trading])
-    amplitude = np.mean(np.abs(imbalance[trading]) / stocks[trading])
-    return float(np.clip(share * amplitude, _LEAST_DEGREE, 1))
+def calibration_panel(data: Returns, sectors: Labels | None) -> xr.Dataset:
+    """One panel of usable stocks, with discovered sectors if it has none."""
+    panel = one_run(data, sectors)
+    if panel.sizes["stock"] < 2:
+        raise InputError("One stock has no co-movement to calibrate on. Give at least two.")
+    if has_sectors(panel):
+        return panel
+    found = discover_sectors(panel)
+    sizes = [f"{name} ({size})" for name, size in found.value_counts().items()]
+    warn(CalibrationWarning("No sectors were given, so these were found in the data", sizes))
+    return as_panel(panel, found)
 
 
 def comovement(data: Returns, *, sectors: Labels | None = None) -> tuple[float, dict[str, float]]:

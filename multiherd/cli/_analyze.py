@@ -6,8 +6,9 @@ from typing import Annotated, Any
 from typer import Argument
 
 import multiherd as mh
+from multiherd._files import targets
 from multiherd.cli._options import PRICE_OPTIONS, Folder, Force, Json, Workers, with_reading
-from multiherd.cli._output import output_folder, reporting, targets
+from multiherd.cli._output import Report, output_folder, reporting
 from multiherd.cli._panels import (
     STATISTICS_FILES,
     read_panel,
@@ -29,8 +30,33 @@ def analyze(
 ) -> None:
     """Measure volatility clustering, the correlation spectrum and sector modes."""
     with reporting(json) as report:
-        paths = targets(output_folder(out, "analyze"), *STATISTICS_FILES, force=force)
+        folder = output_folder(out, "analyze")
+        tree_file, *paths = targets(folder, "tree.graphml", *STATISTICS_FILES, force=force)
         stats = mh.analyze(read_panel(prices, reading, report), workers=workers, progress=True)
         title = f"{prices[0].name}{' and others' if prices[1:] else ''}: {size_of(stats)}"
         show_statistics(stats, title, report)
         save_statistics(stats, title, paths, force, report)
+        if stats.sizes.get("run", 1) == 1 and stats.sizes["stock"] > 1:
+            _show_structure(stats, tree_file, force, report)
+
+
+def _show_structure(stats: Any, tree_file: Path, force: bool, report: Report) -> None:
+    from multiherd.panel import has_sectors
+
+    tree, found = mh.analysis.spanning_tree(stats), mh.analysis.discover_sectors(stats)
+    mh.io.write_graphml(tree, tree_file, force=force)
+    report.wrote(tree_file)
+    count = mh.analysis.count_modes(stats).count
+    report.line(f"Modes beyond noise: {count} by the Tracy–Widom test at 5%")
+    groups, agreement = f"Groups in the correlations: {found.nunique()}", None
+    if has_sectors(stats):
+        agreement = mh.analysis.adjusted_rand_index(found, stats["sector"])
+        groups += f", agreeing with the sectors at {agreement:.2f} (adjusted Rand index)"
+        groups += f"\nSpanning tree: {tree.graph['sector_share']:.0%} of links are inside a sector"
+    report.line(groups)
+    report.values |= {
+        "significant_modes": count,
+        "tree": tree.graph,
+        "discovered_sectors": found.to_dict(),
+        "sector_agreement": agreement,
+    }

@@ -7,6 +7,7 @@ import typer
 from multiherd._version import __version__
 from multiherd.cli._analyze import analyze
 from multiherd.cli._calibrate import calibrate
+from multiherd.cli._compare import compare
 from multiherd.cli._download import download
 from multiherd.cli._rerun import rerun
 from multiherd.cli._simulate import simulate
@@ -29,5 +30,5 @@ def multiherd(
     """Herding and correlation in stock markets. Start with: multiherd simulate --market nyse"""
 
 
-for command in simulate, calibrate, analyze, download, rerun:
+for command in simulate, calibrate, analyze, compare, download, rerun:
     app.command()(command)

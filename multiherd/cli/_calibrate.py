@@ -7,8 +7,8 @@ from typer import Option
 
 import multiherd as mh
 from multiherd._files import check_writable
-from multiherd.cli._options import PRICE_OPTIONS, Force, Json, Prices, with_reading
-from multiherd.cli._output import figure, output_folder, reporting
+from multiherd.cli._options import PRICE_OPTIONS, Force, Json, Prices, Seed, Workers, with_reading
+from multiherd.cli._output import Report, figure, output_folder, reporting, shown_seed
 from multiherd.cli._panels import read_panel
 
 
@@ -16,7 +16,11 @@ from multiherd.cli._panels import read_panel
 def calibrate(
     prices: Prices,
     *,
-    method: Annotated[str, Option(help="paper, the published recipe.")] = "paper",
+    method: Annotated[
+        str, Option(help="paper, the published recipe; or fit, by simulation.")
+    ] = "paper",
+    seed: Seed = None,
+    workers: Workers = None,
     turnover: Annotated[
         float | None, Option(help="Shares traded a year over shares held. Default 1.64.")
     ] = None,
@@ -31,27 +35,63 @@ def calibrate(
     reading: dict[str, Any],
 ) -> None:
     """Turn prices into a market file that simulate can run."""
+    from multiherd.calibration._calibrate import check_method
+    from multiherd.calibration._recipe import calibration_panel
+
     with reporting(json) as report:
         path = out or output_folder(None, "calibrate") / "market.toml"
         check_writable(path, force=force)
         trading = {"turnover": turnover, "institutional_share": institutional_share}
         given = {name: value for name, value in trading.items() if value is not None}
         p = mh.calibration.investor_probability(**given) if given else None
-        market = mh.calibrate(read_panel(prices, reading, report), method=method, p=p)
+        check_method(method, p)
+        panel = calibration_panel(read_panel(prices, reading, report), None)
+        if method == "fit":
+            fit = mh.calibration.fit(panel, seed=shown_seed(seed), workers=workers, progress=True)
+            market = fit.market
+        else:
+            market = mh.calibrate(panel, p=p)
         market.save(path, force=force)
         report.wrote(path)
-        report.values |= {
-            "n_stocks": market.n_stocks,
-            "n_days": market.days,
-            "H_M": market.H_M,
-            "H": {sector.name: sector.H for sector in market.sectors},
-            "p": market.p,
-            "P": market.trade_probability,
-        }
-        report.line(f"{market.n_stocks:,} stocks, {market.days:,} days")
-        herds = zip(market.sectors, market.sector_herds, market.market_herds, strict=True)
-        report.table(
-            ["Sector", "Stocks", "H", "Sector herd", "Market herd"],
-            [(j.name, j.stocks, figure(j.H, 4), figure(s, 1), figure(m, 1)) for j, s, m in herds],
-        )
-        report.line(f"H_M = {figure(market.H_M, 4)}, P = {market.trade_probability:.4f}")
+        _show_market(market, *mh.calibration.comovement(panel), report)
+        if method == "fit":
+            _show_fit(fit, report)
+
+
+def _show_market(market: "mh.Market", H_M: float, H: dict[str, float], report: Report) -> None:
+    P = market.trade_probability
+    report.values |= {"n_stocks": market.n_stocks, "n_days": market.days, "H_M": H_M, "H": H}
+    report.values |= {"p": market.p, "P": P, "market": market.to_dict()}
+    report.line(f"{market.n_stocks:,} stocks, {market.days:,} days")
+    herds = zip(market.sectors, market.sector_herds, market.market_herds, strict=True)
+    report.table(
+        ["Sector", "Stocks", "H", "Sector herd", "Market herd"],
+        [(j.name, j.stocks, figure(H[j.name], 4), figure(s, 1), figure(m, 1)) for j, s, m in herds],
+    )
+    report.line(
+        f"H_M = {H_M:.4f}, P = {P:.4f}, {market.n_agents:,} agents, horizon {market.horizon} "
+        f"with exponent {market.horizon_exponent:.2f}"
+    )
+
+
+def fit_json(fit: "mh.calibration.Fit") -> dict[str, Any]:
+    return {
+        "seed": fit.seed,
+        "converged": fit.converged,
+        "moments": fit.moments.to_dict("index"),
+        "memory_error": fit.memory_error,
+        "unreachable": fit.unreachable,
+    }
+
+
+def _show_fit(fit: "mh.calibration.Fit", report: Report) -> None:
+    report.values |= fit_json(fit)
+    report.table(
+        ["Moment", "Target", "Achieved", "SD of a run", ""],
+        [
+            (name, *map(figure, values), "" if reachable else "not reached")
+            for name, *values, reachable in fit.moments.itertuples()
+        ],
+    )
+    verdict = "converged" if fit.converged else "did not converge"
+    report.line(f"The fit {verdict}. RMS error of A(t): {fit.memory_error:.3f}")

@@ -6,8 +6,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 import multiherd as mh
+from multiherd._files import targets
 from multiherd.cli._options import Folder, Force, Json
-from multiherd.cli._output import output_folder, reporting, targets
+from multiherd.cli._output import output_folder, reporting
 
 
 def download(

@@ -16,7 +16,6 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from multiherd._files import check_writable
 from multiherd.errors import MultiherdWarning
 
 
@@ -114,9 +113,11 @@ def output_folder(out: Path | None, command: str) -> Path:
     return out or next(path for path in numbered if not os.path.lexists(path))
 
 
-def targets(folder: Path, *names: str, force: bool) -> list[Path]:
-    """The files that a command will write, refused now if any of them cannot be."""
-    paths = [folder / name for name in names]
-    for path in paths:
-        check_writable(path, force=force)
-    return paths
+def shown_seed(seed: int | None) -> int:
+    """The seed that was given, or a new one, shown before the work that depends on it."""
+    from multiherd._seeding import resolve_seed
+
+    resolved = resolve_seed(seed)
+    if seed is None:
+        tell(f"Seed {resolved}")
+    return resolved

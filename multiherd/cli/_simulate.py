@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import multiherd as mh
+from multiherd._files import targets
 from multiherd._paper import PAPER_MARKETS
 from multiherd.cli._options import Agents, Days, Folder, Force, Json, MarketName, Seed, Workers
-from multiherd.cli._output import Report, output_folder, reporting, targets, tell
+from multiherd.cli._output import Report, output_folder, reporting, shown_seed
 from multiherd.cli._panels import STATISTICS_FILES, save_statistics, show_statistics, size_of
 
 if TYPE_CHECKING:
@@ -32,7 +33,6 @@ def simulate(
 ) -> None:
     """Simulate a market, and analyse its returns."""
     from multiherd._checks import whole_number
-    from multiherd._seeding import resolve_seed
     from multiherd.market import MAX_DAYS, as_market
     from multiherd.panel import LEAST_DAYS
     from multiherd.simulation._prices import check_exportable
@@ -44,9 +44,7 @@ def simulate(
         exports = _export_targets(folder, runs, force) if csv else []
         if csv:
             check_exportable(chosen.days)
-        arguments = {"market": chosen, "seed": resolve_seed(seed), "runs": runs, "engine": engine}
-        if seed is None:
-            tell(f"Seed {arguments['seed']}")
+        arguments = {"market": chosen, "seed": shown_seed(seed), "runs": runs, "engine": engine}
         with simulate_into(folder, arguments, workers, force, report) as result:
             for number, paths in enumerate(exports):
                 _export(result.isel(run=number) if runs else result, paths[0].parent, force)

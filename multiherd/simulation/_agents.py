@@ -46,7 +46,7 @@ class AgentsEngine:
     days_per_call = 1
 
     def __init__(self, rules: Rules, memory: Memory, entropy: np.random.SeedSequence) -> None:
-        most = rules.holdings.sum() / min(1.0, rules.market_herds.min())
+        most = rules.holdings.sum() / min(1.0, *rules.market_herds, *rules.sector_herds)
         if most > MAX_GROUPS:
             raise InputError(
                 f"The agents engine is limited to {MAX_GROUPS:,} agents or groups, and this market "

@@ -1,0 +1,72 @@
+"""The fit's search: stochastic approximation, steered by rough formulas."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import logit
+
+from multiherd.calibration import _surrogate
+from multiherd.calibration._moments import Moments
+from multiherd.calibration._surrogate import MemoryShape
+from multiherd.market import LEAST_HERD, MAX_HERD, Market
+
+ROUGH_STEPS, FINE_STEPS = 5, 14
+_TRADE_PROBABILITY = 0.36  # the paper's; changing it does much the same as changing N
+
+
+def search(
+    base: Market, aim: Moments, simulate: Callable[[Market, bool], Moments]
+) -> tuple[Market, np.ndarray]:
+    """The market like `base` whose simulated moments meet `aim`, and its spent sectors.
+
+    Each step simulates the present market, updates a running mean of the formulas' error, and
+    solves the corrected formulas for the next market. `simulate` is told whether the step is a
+    fine one. A spent sector has the weakest herding that there is.
+    """
+    sizes = np.array([sector.stocks for sector in base.sectors])
+    wanted = _on_formula_scales(aim)
+    errors = [np.zeros_like(values) for values in wanted]
+    shape = _surrogate.PAPER_SHAPE
+    for step in range(ROUGH_STEPS + FINE_STEPS + 1):
+        memory, across, excess = (w - error for w, error in zip(wanted, errors, strict=True))
+        shape = _surrogate.shape_for(memory, base.days, shape)
+        per_stock = _surrogate.market_herd_for(float(across), shape)
+        strengths = _surrogate.strength_for(excess, aim.across)
+        market = _market(base, shape, per_stock * sizes.sum(), per_stock * sizes * strengths)
+        if step == ROUGH_STEPS + FINE_STEPS:
+            break
+        expected = (
+            _surrogate.memory(shape, base.days, memory.size),
+            _surrogate.cross_log_odds(per_stock, shape),
+            _surrogate.excess_log_odds(strengths, aim.across),
+        )
+        gain = 0.7 if step < ROUGH_STEPS else 1.5 / (step - ROUGH_STEPS + 2)
+        found = _on_formula_scales(simulate(market, step >= ROUGH_STEPS))
+        for error, seen, formula in zip(errors, found, expected, strict=True):
+            error += gain * (seen - formula - error)
+    return market, strengths < 1.01 * _surrogate.WEAKEST
+
+
+def _on_formula_scales(moments: Moments) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    across = logit(np.clip(moments.across, 5e-4, 0.995))
+    within = logit(np.clip(np.nan_to_num(moments.within, nan=moments.across), 5e-4, 0.995))
+    return moments.memory, np.array(across), within - across
+
+
+def _market(base: Market, shape: MemoryShape, market_herd: float, herds: np.ndarray) -> Market:
+    def tidy(herd: float) -> float:
+        return float(f"{np.clip(herd, LEAST_HERD, MAX_HERD):.4g}")
+
+    return base.replace(
+        sectors=[
+            dataclasses.replace(sector, H=None, herd=tidy(herd))
+            for sector, herd in zip(base.sectors, herds, strict=True)
+        ],
+        H_M=None,
+        market_herd=tidy(market_herd),
+        P=_TRADE_PROBABILITY,
+        agents=shape.agents_per_stock * base.n_stocks,
+        horizon=shape.horizon,
+        horizon_exponent=shape.exponent,
+    )

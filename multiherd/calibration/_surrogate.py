@@ -1,0 +1,98 @@
+"""Rough formulas for what the model does, which tell the fit how far to move each parameter.
+
+They were read off simulations of the model, not off any market's data. The fit measures their
+error at every step and corrects for it, so they affect its speed far more than its answer.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from multiherd._paper import AGENTS_PER_STOCK
+from multiherd.market import Market
+from multiherd.simulation import horizon_weights
+
+_BLEND = 2.5  # how sharply a sector's own herd takes over from the market's
+WEAKEST = 0.05  # a sector's herding has no effect below this strength
+_PULL = 0.002  # the error in A(t) that is worth one step away from the paper's values
+
+
+class MemoryShape(NamedTuple):
+    """The parameters behind A(t).
+
+    The crowd is the agents of a stock times Σw². It sets how far |R'| usually lies above the
+    floor of one agent, and so the level of A(t), whatever the horizon.
+    """
+
+    log_crowd: float
+    log_horizon: float
+    exponent: float
+
+    @property
+    def horizon(self) -> int:
+        return round(np.exp(self.log_horizon))
+
+    @property
+    def agents_per_stock(self) -> int:
+        weights = horizon_weights(self.horizon, self.exponent)
+        return max(1, round(np.exp(self.log_crowd) / np.square(weights).sum()))
+
+
+_PAPER_WEIGHTS = horizon_weights(Market.horizon, Market.horizon_exponent)
+PAPER_SHAPE = MemoryShape(
+    np.log(AGENTS_PER_STOCK * np.square(_PAPER_WEIGHTS).sum()),
+    np.log(Market.horizon),
+    Market.horizon_exponent,
+)
+# Larger crowds and horizons add little memory, and make runs slow and very unlike each other.
+_BOUNDS = MemoryShape(np.log(0.5), np.log(20), 0.0), MemoryShape(np.log(500), np.log(3000), 2.5)
+_STEP_SIZES = np.array(MemoryShape(1.0, 1.0, 0.25))
+
+
+def memory(shape: MemoryShape, n_days: int, max_lag: int) -> np.ndarray:
+    """About A(1) to A(max_lag): a level times a power of the autocorrelation of R'."""
+    weights = horizon_weights(shape.horizon, shape.exponent)
+    overlap = np.fft.irfft(np.abs(np.fft.rfft(weights, 2 * weights.size)) ** 2)[: weights.size]
+    decay = np.zeros(n_days)
+    decay[: weights.size] = np.maximum(overlap[:n_days] / overlap[0], 0) ** 2.2
+    unseen = (2 * decay @ (1 - np.arange(n_days) / n_days) - 1) / n_days  # lost with the mean
+    level = 0.35 / (1 + 7 * np.exp(-0.7 * shape.log_crowd))
+    return level * (decay[1 : max_lag + 1] - unseen) / (1 - level * unseen)
+
+
+def shape_for(wanted: np.ndarray, n_days: int, start: MemoryShape) -> MemoryShape:
+    """The shape whose `memory` is nearest to `wanted`, and among equals, to the paper's."""
+
+    def residuals(values: np.ndarray) -> np.ndarray:
+        misfit = (memory(MemoryShape(*values), n_days, wanted.size) - wanted) / np.sqrt(wanted.size)
+        return np.concatenate([misfit, _PULL * (values - PAPER_SHAPE) / _STEP_SIZES])
+
+    # Wide differences, because the horizon is a whole number
+    found = least_squares(residuals, start, "3-point", _BOUNDS, diff_step=0.01, ftol=1e-4)
+    return MemoryShape(*np.clip(found.x.round(3), *_BOUNDS).tolist())
+
+
+def cross_log_odds(market_herd_per_stock: float, shape: MemoryShape) -> float:
+    """About the log odds of the cross-sector correlation, given m/n."""
+    return float(np.log(market_herd_per_stock) - 0.1 - 0.26 * shape.log_crowd)
+
+
+def market_herd_for(log_odds: float, shape: MemoryShape) -> float:
+    """The inverse of `cross_log_odds`."""
+    return float(np.exp(log_odds - cross_log_odds(1.0, shape)))
+
+
+def excess_log_odds(strength: np.ndarray, across: float) -> np.ndarray:
+    """About how far a sector's log odds exceed those of the cross-sector correlation `across`.
+
+    A sector's strength is (s_j/n_j)/(m/n). Below 1 it has more S-groups than there are M-groups.
+    Its own herding then hardly shows, and its correlation even dips a little.
+    """
+    return np.log1p(strength**_BLEND) / _BLEND - across / (1 + 2 * strength)
+
+
+def strength_for(excess: np.ndarray, across: float) -> np.ndarray:
+    """The inverse of `excess_log_odds`, and at least WEAKEST."""
+    strengths = np.geomspace(WEAKEST, 1e4, 400)
+    return np.exp(np.interp(excess, excess_log_odds(strengths, across), np.log(strengths)))

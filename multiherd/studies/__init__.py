@@ -1,0 +1,6 @@
+"""Whole studies, which calibrate, simulate and analyse."""
+
+from multiherd.studies._compare import compare
+from multiherd.studies._comparison import Comparison
+
+__all__ = ["Comparison", "compare"]

@@ -1,0 +1,85 @@
+"""How far a model's statistics are from the data's, in numbers and in plain words."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from multiherd.calibration._fit import CORRELATION_TOLERANCE, EIGENVALUE_TOLERANCE, MEMORY_TOLERANCE
+
+_MEMORY, _SECTORS = "A(t), lags 1 to 100", "Correlation within sectors"
+_ACROSS, _LEVERAGE = "Correlation across sectors", "Leverage, lags 1 to 10"
+
+
+def _rms(gaps: xr.DataArray) -> float:
+    return float((gaps**2).mean() ** 0.5)
+
+
+def _mean_size(gaps: xr.DataArray) -> float:
+    return float(abs(gaps).mean())
+
+
+def _signed(gaps: xr.DataArray) -> float:
+    return float(gaps.mean())
+
+
+# Each statistic: its variable, the part that is averaged, and how errors along that part add up
+_STATISTICS: dict[str, tuple[str, dict[str, slice], Callable[[xr.DataArray], float]]] = {
+    **{f"λ{m}": ("eigenvalues", {"mode": slice(m, m + 1)}, _signed) for m in range(3)},
+    _ACROSS: ("cross_sector_correlation", {}, _signed),
+    _SECTORS: ("sector_correlation", {}, _mean_size),
+    _MEMORY: ("volatility_autocorrelation", {"lag": slice(1, 101)}, _rms),
+    "A(1)": ("volatility_autocorrelation", {"lag": slice(1, 2)}, _signed),
+    "Kurtosis": ("kurtosis", {}, _signed),
+    "Tail index": ("tail_index", {}, _signed),
+    _LEVERAGE: ("return_volatility_correlation", {"lag": slice(1, 11)}, _signed),
+}
+
+
+def error_table(data: xr.Dataset, models: dict[str, xr.Dataset]) -> pd.DataFrame:
+    """A row for each statistic: the data's value, and each model's mean, band and error."""
+    rows = {}
+    for label, (name, part, total) in _STATISTICS.items():
+        real = data[name].isel(part)
+        if real.isnull().all():
+            continue
+        rows[label] = row = {"data": float(real.mean())}
+        for model, stats in models.items():
+            values = stats[name].isel(part)
+            row |= {model: float(values.mean()), f"{model}_error": total(values - real)}
+            if f"{name}_runs" in stats:
+                runs = stats[f"{name}_runs"].isel(part).mean(values.dims)
+                row[f"{model}_low"], row[f"{model}_high"] = np.quantile(runs, stats["quantile"])
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def misses(errors: pd.DataFrame, model: str) -> list[str]:
+    """Sentences on each statistic that a model gets wrong."""
+    found = []
+    for label, row in errors.iterrows():
+        ours, real, error = row[model], row["data"], row[f"{model}_error"]
+        outside = not row[f"{model}_low"] <= real <= row[f"{model}_high"]
+        high, pair = error > 0, f"{ours:.3g} against the data's {real:.3g}"
+        strong = "strong" if high else "weak"
+        if label == "λ0" and abs(error / real) > EIGENVALUE_TOLERANCE:
+            found.append(f"The market mode is too {strong}: λ0 is {pair}.")
+        elif label in ("λ1", "λ2") and outside and abs(error / real) > 2 * EIGENVALUE_TOLERANCE:
+            found.append(
+                f"Mode {label[1]}, usually a sector's, is too {strong}: {label} is {pair}."
+            )
+        elif label == _SECTORS and error > CORRELATION_TOLERANCE:
+            found.append(f"The sectors' own correlations are off by {error:.3f} on average.")
+        elif label == _MEMORY and error > MEMORY_TOLERANCE:
+            found.append(f"Volatility memory is off by {error:.3f} (RMS over lags 1 to 100).")
+        elif label == "A(1)" and outside and abs(error) > MEMORY_TOLERANCE:
+            found.append(f"Clustering from one day to the next is too {strong}: A(1) is {pair}.")
+        elif label == "Kurtosis" and outside and abs(error / real) > 0.2:
+            found.append(f"Large moves are too {'common' if high else 'rare'}: kurtosis is {pair}.")
+        elif label == _LEVERAGE and outside and abs(error) > 0.01:
+            move = "a fall" if high else "a rise"
+            found.append(
+                f"Real volatility grows after {move} (correlation {real:.3f}). The model treats "
+                "rises and falls alike."
+            )
+    return found
