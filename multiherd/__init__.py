@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from multiherd.io import load, read_prices, save
     from multiherd.market import Market, Sector
     from multiherd.simulation import rerun, simulate, to_prices
-    from multiherd.studies import compare
+    from multiherd.studies import compare, sweep
 
 _NAMES = {
     "analysis": ("analyze",),
@@ -26,7 +26,7 @@ _NAMES = {
     "market": ("Market", "Sector"),
     "plots": (),
     "simulation": ("rerun", "simulate", "to_prices"),
-    "studies": ("compare",),
+    "studies": ("compare", "sweep"),
 }
 
 __all__ = [
@@ -51,6 +51,7 @@ __all__ = [
     "simulate",
     "simulation",
     "studies",
+    "sweep",
     "to_prices",
 ]
 

@@ -11,6 +11,7 @@ from multiherd.cli._compare import compare
 from multiherd.cli._download import download
 from multiherd.cli._rerun import rerun
 from multiherd.cli._simulate import simulate
+from multiherd.cli._sweep import sweep
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -30,5 +31,5 @@ def multiherd(
     """Herding and correlation in stock markets. Start with: multiherd simulate --market nyse"""
 
 
-for command in simulate, calibrate, analyze, compare, download, rerun:
+for command in simulate, calibrate, analyze, compare, sweep, download, rerun:
     app.command()(command)

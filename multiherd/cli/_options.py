@@ -19,6 +19,7 @@ Prices = Annotated[list[Path], Argument(help="Files or folders of daily prices."
 MarketName = Annotated[str, Option(help="nyse, hkse or a market file.")]
 Days = Annotated[int | None, Option(help="Days in a run, in place of the market's.")]
 Agents = Annotated[int | None, Option(help="Number of agents, in place of the market's.")]
+Engine = Annotated[str, Option(help="counts, or the far slower agents.")]
 
 Command = Callable[..., None]
 

@@ -10,7 +10,17 @@ from typer import Option
 import multiherd as mh
 from multiherd._files import targets
 from multiherd._paper import PAPER_MARKETS
-from multiherd.cli._options import Agents, Days, Folder, Force, Json, MarketName, Seed, Workers
+from multiherd.cli._options import (
+    Agents,
+    Days,
+    Engine,
+    Folder,
+    Force,
+    Json,
+    MarketName,
+    Seed,
+    Workers,
+)
 from multiherd.cli._output import Report, output_folder, reporting, shown_seed
 from multiherd.cli._panels import STATISTICS_FILES, save_statistics, show_statistics, size_of
 
@@ -24,7 +34,7 @@ def simulate(
     runs: Annotated[int | None, Option(help="Simulate an ensemble of this many runs.")] = None,
     days: Days = None,
     agents: Agents = None,
-    engine: Annotated[str, Option(help="counts, or the far slower agents.")] = "counts",
+    engine: Engine = "counts",
     workers: Workers = None,
     csv: Annotated[bool, Option("--csv", help="Also write prices.csv and sectors.csv.")] = False,
     out: Folder = None,

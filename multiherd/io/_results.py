@@ -17,6 +17,7 @@ from multiherd._version import __version__
 from multiherd.errors import InputError
 
 FORMAT_VERSION = 1
+NO_RETURN = -(2**31)  # stands for NaN among whole numbers
 _LIBRARIES = json.dumps(
     {"python": platform.python_version()}
     | {name: version(name) for name in ("numpy", "numba", "scipy", "pandas", "xarray")}
@@ -54,7 +55,10 @@ def save_runs(
     with writing(path, force=force) as temporary:
         temporary.write_bytes(blank.drop_vars(name).to_netcdf(engine="h5netcdf"))
         with _ForgivingFile(temporary, "r+") as raw, h5netcdf.File(raw, "a") as file:
-            variable = file.create_variable(name, dims, np.int32)
+            for dim, size in zip(dims, shape, strict=True):
+                if dim not in file.dimensions:
+                    file.dimensions[dim] = size
+            variable = file.create_variable(name, dims, np.int32, fillvalue=np.int32(NO_RETURN))
             variable.attrs["scale_factor"] = 1.0  # opens as floats, whose powers cannot overflow
             for position, values in zip(np.ndindex(shape[:-2]), runs, strict=True):
                 variable[(*position, ...)] = values

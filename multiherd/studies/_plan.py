@@ -1,0 +1,154 @@
+"""What a sweep is to do, the work of one run, and the table that the runs fill."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from multiherd._parallel import serial_blas
+from multiherd._version import __version__
+from multiherd.analysis._marchenko_pastur import MarchenkoPastur
+from multiherd.analysis._statistics import SUMMARIES, longest_lag, statistics_of, summary_coords
+from multiherd.errors import InputError
+from multiherd.io._results import provenance
+from multiherd.market import Market
+from multiherd.panel import text_array
+from multiherd.simulation._run import simulate_run
+from multiherd.simulation._simulate import STREAM_VERSION, blank_panel
+from multiherd.studies._grid import Grid, market_at, points
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that decides a sweep's results."""
+
+    market: Market
+    vary: Grid
+    runs: int
+    seed: int
+    engine: str
+    max_lag: int
+    shifts: int
+    keep_returns: bool
+
+    def record(self) -> dict[str, Any]:
+        """The plan as plain values. `vary` is a list, because its order counts."""
+        vary = [[name, values] for name, values in self.vary.items()]
+        plain = {"market": self.market.to_dict(), "vary": vary, "stream_version": STREAM_VERSION}
+        return json.loads(json.dumps(vars(self) | plain))
+
+
+class Task(NamedTuple):
+    """One run, with all that a worker on another machine needs."""
+
+    row: int
+    market: Market
+    seed: int
+    run: int
+    engine: str
+    max_lag: int
+    shifts: int
+    keep_returns: bool
+    version: str = __version__
+
+
+class Outcome(NamedTuple):
+    row: int
+    statistics: dict[str, Any] | None = None
+    returns: np.ndarray | None = None
+    failure: str = ""
+
+
+def perform(task: Task) -> Outcome:
+    """Simulate and analyse one run. A failure is an outcome too, so that the others go on."""
+    market = task.market
+    try:
+        if task.version != __version__:
+            raise InputError(f"A worker has multiherd {__version__}. Install {task.version} there.")
+        returns = simulate_run(market, task.seed, task.run, task.engine)
+        codes = np.repeat(np.arange(len(market.sectors)), [s.stocks for s in market.sectors])
+        with serial_blas:
+            found = statistics_of(
+                returns, codes, longest_lag(task.max_lag, market.days), task.shifts
+            )
+    except Exception as error:
+        return failed(task.row, error)
+    law = MarchenkoPastur(market.n_stocks / market.days)
+    kept = {name: found[name] for name in SUMMARIES} | {"marchenko_pastur": [law.lower, law.upper]}
+    return Outcome(task.row, kept, returns if task.keep_returns else None)
+
+
+def failed(row: int, error: BaseException) -> Outcome:
+    cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return Outcome(row, failure=cause)
+
+
+class Table:
+    """A row of numbers for each run. Points with fewer stocks or days are padded with NaN."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.markets = [_market_or_cause(plan.market, point) for point in points(plan.vary)]
+        valid = [market for market in self.markets if isinstance(market, Market)]
+        if not valid:
+            raise InputError(f"No point of the sweep can be run. The first: {self.markets[0]}")
+        self.returns_shape = max(m.days for m in valid), max(m.n_stocks for m in valid)
+        self.widest = blank_panel(max(valid, key=lambda market: market.n_stocks))
+        self._coords = summary_coords(self.widest, longest_lag(plan.max_lag, self.returns_shape[0]))
+        self._coords["edge"] = text_array(["lower", "upper"])
+        self._dims = SUMMARIES | {"marchenko_pastur": ("edge",)}
+        if not plan.shifts:
+            del self._dims["noise_edge"]
+        self._shapes = {
+            name: tuple(len(self._coords[dim]) for dim in dims) for name, dims in self._dims.items()
+        }
+        self.n_rows = len(self.markets) * plan.runs
+        self.width = sum(map(math.prod, self._shapes.values()))
+
+    def task(self, row: int) -> Task:
+        plan, (point, run) = self.plan, divmod(row, self.plan.runs)
+        market = self.markets[point]
+        assert isinstance(market, Market)
+        options = plan.engine, plan.max_lag, plan.shifts, plan.keep_returns
+        return Task(row, market, plan.seed, run, *options)
+
+    def packed(self, statistics: dict[str, Any]) -> np.ndarray:
+        pieces = (padded(statistics[name], shape, np.nan) for name, shape in self._shapes.items())
+        return np.concatenate([piece.ravel() for piece in pieces])
+
+    def labelled(self, rows: np.ndarray, failures: list[str]) -> xr.Dataset:
+        # NetCDF takes a slash, which a sector's name may have, for a folder.
+        grid = {name.replace("/", "_"): values for name, values in self.plan.vary.items()}
+        outer = {name: np.asarray(values) for name, values in grid.items()}
+        if "joining" in outer:
+            outer["joining"] = text_array(grid["joining"])
+        outer["run"] = np.arange(self.plan.runs)
+        sizes = tuple(map(len, outer.values()))
+        ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()])
+        variables = {
+            name: ((*outer, *self._dims[name]), columns.reshape(*sizes, *shape))
+            for (name, shape), columns in zip(
+                self._shapes.items(), np.split(rows, ends[:-1], axis=1), strict=True
+            )
+        }
+        variables["failure"] = (tuple(outer), text_array(failures).reshape(sizes))
+        record = {"seed": self.plan.seed, "sweep": json.dumps(self.plan.record())}
+        return xr.Dataset(variables, outer | self._coords, provenance("sweep") | record)
+
+
+def padded(values: Any, shape: tuple[int, ...], filler: float) -> np.ndarray:
+    whole = np.full(shape, filler)
+    whole[tuple(map(slice, np.shape(values)))] = values
+    return whole
+
+
+def _market_or_cause(market: Market, point: dict[str, Any]) -> Market | str:
+    try:
+        return market_at(market, point)
+    except InputError as error:
+        return str(error)

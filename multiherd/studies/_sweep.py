@@ -1,0 +1,181 @@
+"""`sweep`: the model's statistics over a grid of parameters."""
+
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from multiherd._checks import one_of, whole_number
+from multiherd._files import PathLike
+from multiherd._parallel import in_threads, progress_bar, resolve_workers
+from multiherd._seeding import resolve_seed
+from multiherd.errors import CalibrationWarning, InputError, MultiherdWarning, warn
+from multiherd.io._results import NO_RETURN, load, open_result, save, save_runs
+from multiherd.market import Market, as_market
+from multiherd.panel import MAX_CELLS
+from multiherd.simulation._run import ENGINES
+from multiherd.simulation._simulate import MAX_RUNS
+from multiherd.studies._cluster import connected, on_cluster
+from multiherd.studies._grid import checked_grid
+from multiherd.studies._plan import Outcome, Plan, Table, Task, padded, perform
+from multiherd.studies._store import Store
+
+
+def sweep(
+    market: Market | PathLike,
+    vary: Mapping[str, Iterable[Any]],
+    *,
+    runs: int = 8,
+    seed: int | None = None,
+    days: int | None = None,
+    agents: int | None = None,
+    engine: str = "counts",
+    max_lag: int = 100,
+    shifts: int = 0,
+    keep_returns: bool = False,
+    out: PathLike | None = None,
+    force: bool = False,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Simulate and analyse a market at every combination of some parameters' values.
+
+    Args:
+        market: A Market, "nyse", "hkse" or the path of a market file.
+        vary: The values of each parameter, such as {"horizon": [250, 1000]}. "H", "herd" and
+            "stocks" set every sector's, and a name like "herd.Utilities" sets one sector's.
+        runs: The runs at each point. They are those that `simulate` gives there for the seed.
+        seed: Without one, a seed is drawn and recorded, or taken from the sweep in `out`.
+        days: Replaces the market's number of days.
+        agents: Replaces the market's number of agents.
+        engine: As in `simulate`.
+        max_lag: As in `analyze`.
+        shifts: As in `analyze`. By default the noise edge is skipped.
+        keep_returns: Whether the result also holds every run's `returns`.
+        out: A folder that takes each run as it finishes. The same call resumes from it.
+        force: Whether to drop the sweep that `out` holds, and start again.
+        workers: The threads to use. By default, one for each core.
+        scheduler: The address of a dask scheduler, or a `distributed.Client`, to run there.
+        progress: Whether to show a progress bar on standard error.
+
+    Returns:
+        Each run's statistics, with a dimension for each parameter and one for `run`. A run that
+        failed has NaN, and its cause in `failure`.
+    """
+    market = as_market(market, days=days, agents=agents)
+    if scheduler is not None and workers is not None:
+        raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
+    store = None if out is None else Store(Path(out))
+    if seed is None and store and not force:
+        seed = (store.stored_plan() or {}).get("seed")
+    plan = Plan(
+        market,
+        checked_grid(market, vary),
+        whole_number("runs", runs, 1, MAX_RUNS),
+        resolve_seed(seed),
+        one_of("engine", engine, ENGINES),
+        whole_number("max_lag", max_lag, 0, 1_000_000),
+        whole_number("shifts", shifts, 0, 10_000),
+        bool(keep_returns),
+    )
+    table, workers = Table(plan), resolve_workers(workers)
+    _check_size(table, in_memory=store is None)
+    if notes := [m.warnings[0] for m in table.markets if isinstance(m, Market) and m.warnings]:
+        warn(CalibrationWarning(f"At {len(notes):,} of the points, such as this one: {notes[0]}"))
+
+    with contextlib.nullcontext() if scheduler is None else connected(scheduler) as client:
+        if store:
+            store.open(plan.record(), force=force)
+        if store and store.finished:
+            result = open_result(store.result) if keep_returns else load(store.result)
+        else:
+            result = _Work(table, store).finish(client, workers, progress)
+    causes = result["failure"].values.ravel()
+    if n_failed := np.count_nonzero(causes != ""):
+        message = f"{n_failed:,} of {causes.size:,} runs failed, and are NaN"
+        warn(MultiherdWarning(message, (c.rstrip(".") for c in dict.fromkeys(causes) if c)))
+    return result
+
+
+def _check_size(table: Table, *, in_memory: bool) -> None:
+    whole_number("The number of runs in all", table.n_rows, 1, MAX_RUNS)
+    if table.n_rows * table.width > 2 * MAX_CELLS:
+        raise InputError(
+            f"{table.n_rows:,} runs of {table.width:,} statistics pass the limit of "
+            f"{2 * MAX_CELLS:,} numbers. Split the sweep, or lower max_lag."
+        )
+    days, stocks = table.returns_shape
+    if in_memory and table.plan.keep_returns and table.n_rows * days * stocks > MAX_CELLS:
+        raise InputError(f"Over {MAX_CELLS:,} returns do not fit in memory. Give a folder as out=.")
+
+
+class _Work:
+    """The rows of a sweep, filled from its folder and then by running what is missing."""
+
+    def __init__(self, table: Table, store: Store | None) -> None:
+        self._table, self._store = table, store
+        self._rows = np.full((table.n_rows, table.width), np.nan)
+        self._returns: dict[int, np.ndarray] = {}
+        causes = [market if isinstance(market, str) else "" for market in table.markets]
+        self._failures = [cause for cause in causes for _ in range(table.plan.runs)]
+        self._missing = {row for row, cause in enumerate(self._failures) if not cause}
+        for row, values in store.saved_rows(table.width) if store else ():
+            if store and (not table.plan.keep_returns or store.returns_path(row).is_file()):
+                self._rows[row] = values
+                self._missing.discard(row)
+
+    def finish(self, client: Any, workers: int, progress: bool) -> xr.Dataset:
+        tasks: Iterator[Task] = map(self._table.task, sorted(self._missing))
+        outcomes = on_cluster(client, tasks) if client else in_threads(perform, tasks, workers)
+        with progress_bar("Sweeping", self._table.n_rows, shown=progress) as advance:
+            advance(self._table.n_rows - len(self._missing))
+            for outcome in outcomes:
+                self._take(outcome)
+                advance(1)
+        result = self._table.labelled(self._rows, self._failures)
+        if self._table.plan.keep_returns:
+            result = self._with_returns(result)
+        elif self._store:
+            save(result, self._store.result, force=True)
+        if self._store and not self._missing:  # or else the same call tries the rest again
+            self._store.clear()
+        return result
+
+    def _take(self, outcome: Outcome) -> None:
+        row = outcome.row
+        if outcome.statistics is None:
+            self._failures[row] = outcome.failure
+            return
+        self._rows[row] = self._table.packed(outcome.statistics)
+        if self._store:
+            self._store.add(row, self._rows[row], outcome.returns)
+        elif outcome.returns is not None:
+            self._returns[row] = outcome.returns
+        self._missing.discard(row)
+
+    def _with_returns(self, result: xr.Dataset) -> xr.Dataset:
+        table, store, shape = self._table, self._store, self._table.returns_shape
+        dims, whole = (*result["failure"].dims, "day", "stock"), result["failure"].shape + shape
+        result = result.assign_coords(day=np.arange(shape[0]))
+        if not any(name.startswith("stocks") for name in table.plan.vary):
+            result = result.assign_coords(table.widest["sector"].coords)
+        filler = NO_RETURN if store else np.nan
+        runs = (padded(self._returns_of(row), shape, filler) for row in range(table.n_rows))
+        if store is None:
+            returns = np.fromiter(runs, (float, shape), table.n_rows)
+            return result.assign(returns=(dims, returns.reshape(whole)))
+        blank = result.assign(returns=(dims, np.broadcast_to(0.0, whole)))
+        save_runs(blank, "returns", runs, store.result, force=True)
+        return open_result(store.result)
+
+    def _returns_of(self, row: int) -> np.ndarray:
+        if self._failures[row]:
+            return np.empty((0, 0))
+        if self._store is None:
+            return self._returns.pop(row)
+        n_stocks = self._table.task(row).market.n_stocks
+        return np.fromfile(self._store.returns_path(row), "<i4").reshape(-1, n_stocks)

@@ -1,0 +1,172 @@
+import errno
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import ROOT, command, command_json, program, small_market
+
+import multiherd as mh
+from multiherd.studies import _plan
+
+VARY = {"horizon": [10, 50], "herd.A": [2, 6.5, 12]}
+
+
+def sweep(vary=VARY, **options):
+    return mh.sweep(small_market(), vary, **{"runs": 2, "seed": 3} | options)
+
+
+@pytest.fixture
+def runs_made(monkeypatch):
+    made, simulate_run = [], _plan.simulate_run
+    monkeypatch.setattr(_plan, "simulate_run", lambda *a: made.append(a) or simulate_run(*a))
+    return made
+
+
+def test_a_point_is_what_simulate_and_analyze_give():
+    result = sweep(keep_returns=True, shifts=19, max_lag=300)
+    assert result["eigenvalues"].dims == ("horizon", "herd.A", "run", "mode")
+    market = small_market(horizon=10)
+    runs = mh.simulate(market, seed=3, runs=2)
+    point, stats = result.sel({"horizon": 10, "herd.A": 12}), mh.analyze(runs)
+    assert np.array_equal(point["returns"], runs["returns"])
+    for name in set(point) - {"returns", "failure", "marchenko_pastur"}:
+        assert np.allclose(point[name], stats[f"{name}_runs"], rtol=1e-12, atol=1e-12), name
+    within = result["sector_correlation"].sel(sector_name="A", horizon=50).mean("run")
+    assert (within.diff("herd.A") > 0).all()
+
+
+def test_threads_and_folders_change_nothing():
+    plain = sweep(workers=1)
+    assert "returns" not in plain
+    xr.testing.assert_identical(sweep(workers=2, out="s"), plain)
+    xr.testing.assert_identical(xr.load_dataset("s/sweep.nc"), plain)
+    assert os.listdir("s") == ["sweep.nc"]
+
+
+def test_smaller_points_are_padded():
+    vary = {"stocks": [2, 5], "days": [30, 120], "joining": ["spread", "uniform"]}
+    result = sweep(vary, keep_returns=True)
+    small = result.sel(stocks=2, days=30, joining="uniform", run=0)
+    assert [small[name].count() for name in ("eigenvalues", "returns")] == [6, 180]
+    assert small["eigenvalues"].sum() == pytest.approx(6)
+    xr.testing.assert_equal(sweep(vary, keep_returns=True, out="s"), result)
+
+
+def test_a_point_that_cannot_be_run_is_recorded():
+    with pytest.warns(mh.MultiherdWarning, match="2 of 4 runs failed"):
+        result = sweep({"P": [0.7, 0.3]}, out="s", keep_returns=True)
+    assert "at most 0.5" in result["failure"].values[0, 0]
+    assert result["returns"].isnull().all(["run", "day", "stock"]).values.tolist() == [True, False]
+
+
+def test_a_run_that_fails_is_recorded_and_tried_again(monkeypatch, runs_made):
+    working = _plan.simulate_run
+    monkeypatch.setattr(_plan, "simulate_run", lambda m, s, run, e: working(m, s, run // run, e))
+    broken = sweep(out="s")
+    assert "ZeroDivisionError" in broken["failure"].values[0, 0, 0]
+    assert broken["kurtosis"].count() == 6
+    monkeypatch.setattr(_plan, "simulate_run", working)
+    mended = sweep(out="s")
+    assert len(runs_made) == 12
+    xr.testing.assert_identical(mended, sweep())
+
+
+@pytest.mark.parametrize("keep", [False, True])
+def test_a_full_disk_costs_only_the_unsaved_runs(monkeypatch, runs_made, keep):
+    real_open = Path.open
+
+    def filling(path, mode="r", *others, **options):
+        if mode == "ab" and path.exists() and next(appends) == 4:
+            with real_open(path, mode) as file:
+                file.write(b"half a record")
+            raise OSError(errno.ENOSPC, "")
+        return real_open(path, mode, *others, **options)
+
+    appends = iter(range(99))
+    whole = sweep(keep_returns=keep)
+    monkeypatch.setattr(Path, "open", filling)
+    with pytest.raises(mh.InputError, match=r"no space left.*Finished runs are saved"):
+        sweep(out="s", keep_returns=keep, workers=1)
+    with open("s/unfinished/runs.bin", "r+b") as journal:  # and one record is damaged
+        journal.write(b"\xff" * 20)
+    time.sleep(0.1)  # for the runs that were under way
+    runs_made.clear()
+    xr.testing.assert_equal(sweep(out="s", keep_returns=keep), whole)
+    assert len(runs_made) == 12 - 4
+
+
+def test_a_folder_keeps_its_sweep(runs_made):
+    first = sweep(out="s", seed=None)
+    xr.testing.assert_identical(sweep(out="s", seed=None), first)
+    assert len(runs_made) == 12
+    with pytest.raises(mh.InputError, match=r"different sweep \(see its vary"):
+        sweep(dict(reversed(VARY.items())), out="s", seed=None)
+    assert sweep(out="s", runs=1, force=True).sizes["run"] == 1
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+def test_the_same_command_resumes(stop, runs_made):
+    small_market(burn_in=20_000).save("m.toml")
+    arguments = ["sweep", "--market", "m.toml", "--vary", "horizon=10:50:3", "--runs", 15]
+    with subprocess.Popen(program(*arguments, "--workers", 1), stderr=subprocess.DEVNULL) as child:
+        while sum(p.stat().st_size for p in Path().glob("results/*/*/runs.bin")) < 10_000:
+            assert child.poll() is None
+            time.sleep(0.01)
+        child.send_signal(stop)
+    report = command_json(*arguments)
+    assert 0 < len(runs_made) < 45
+    whole = mh.sweep("m.toml", {"horizon": [10, 30, 50]}, runs=15, seed=report["seed"])
+    xr.testing.assert_identical(mh.load(report["files"][0]), whole)
+    assert report["points"][1]["eigenvalue_0"] == pytest.approx(
+        whole["eigenvalues"][1, :, 0].mean()
+    )
+
+
+def test_the_command_prints_each_point():
+    small_market().save("m.toml")
+    output = command("sweep", "--market", "m.toml", "--vary", "P=0.3,0.9", "--runs", 2).stdout
+    assert output.split()[-7:] == ["0.9", "-", "-", "-", "-", "-", "2"]
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        ({}, "Name what to vary"),
+        ({"horizn": [1]}, "Did you mean 'horizon'"),
+        ({"horizon": [5, 5.0]}, "each once"),
+        ({"horizon": [np.nan]}, "finite numbers"),
+        ({"horizon": [0]}, "No point"),
+        ({"H": [0.4]}, "no effect"),
+        ({"p": [0.1], "P": [0.1]}, "not both"),
+        ({"horizon": range(1, 10**9)}, "number of points"),
+    ],
+)
+def test_refusals(vary, message):
+    with pytest.raises(mh.InputError, match=message):
+        sweep(vary, out="s")
+    assert not os.path.exists("s")
+
+
+def test_stored_sweeps_of_format_1_open_and_resume(runs_made):
+    shutil.copytree(ROOT / "tests" / "formats" / "v1" / "sweep", "s")
+    stored = mh.load("s/sweep.nc")
+    os.remove("s/sweep.nc")
+    resumed = mh.sweep(small_market(days=40), {"P": [0.2, 0.3]}, runs=2, max_lag=5, out="s")
+    assert len(runs_made) == 2
+    xr.testing.assert_allclose(resumed[["eigenvalues"]], stored[["eigenvalues"]])
+
+
+def test_a_generic_cpu_gives_the_same_returns(tmp_path):
+    market = mh.Market.preset("nyse").replace(days=300, burn_in=1200)
+    market.save("m.toml")
+    generic = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    code = "import multiherd as mh; mh.simulate('m.toml', seed=5, out='generic.nc')"
+    subprocess.run([sys.executable, "-c", code], env=os.environ | generic, check=True)
+    xr.testing.assert_identical(mh.load("generic.nc"), mh.simulate(market, seed=5))
