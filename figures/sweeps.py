@@ -1,4 +1,4 @@
-"""What N and L change, and what each level of herding contributes. Prints docs/sweeps.md's table."""
+"""What N, L and each level of herding change. Prints the table of docs/sweeps.md."""
 
 import xarray as xr
 from _shared import SEED, Setting, main, page

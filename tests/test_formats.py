@@ -20,6 +20,11 @@ def test_simulation_1_opens_and_replays_to_identical_returns():
     xr.testing.assert_equal(mh.rerun(stored), stored)
 
 
+def test_a_long_horizon_replays_too():
+    stored = mh.load(V1 / "long_horizon.nc")
+    xr.testing.assert_equal(mh.rerun(stored), stored)
+
+
 def test_statistics_1():
     stored, fresh = mh.load(V1 / "statistics.nc"), mh.analyze(mh.load(V1 / "returns.nc"), max_lag=5)
     assert set(stored) <= set(fresh)

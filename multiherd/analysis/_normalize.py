@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+_DAYS_AT_ONCE = 256  # keeps the transposition in cache
+
 
 class Normalized(NamedTuple):
     """Normalised returns r_i(t), one row for each stock."""
@@ -16,17 +18,20 @@ class Normalized(NamedTuple):
 
 def normalize(returns: np.ndarray) -> Normalized:
     """Normalise (day, stock) returns by each stock's own mean and population SD."""
-    values = np.array(returns.T, dtype=float, order="C")
-    missing = np.isnan(values)
-    observed = (~missing).astype(float) if missing.any() else None
-    if observed is None:
-        days = np.full(len(values), float(values.shape[1]))
-        values -= values.mean(axis=1, keepdims=True)
+    values: np.ndarray = np.empty(returns.shape[::-1])
+    for day in range(0, len(returns), _DAYS_AT_ONCE):
+        values[:, day : day + _DAYS_AT_ONCE] = returns[day : day + _DAYS_AT_ONCE].T
+    means = values.mean(axis=1, keepdims=True)
+    if not np.isnan(means).any():
+        observed, days = None, np.full(len(values), float(values.shape[1]))
+        values -= means
     else:
+        missing = np.isnan(values)
+        observed = (~missing).astype(float)
         days = np.maximum(observed.sum(axis=1), 1)
         values[missing] = 0
         values -= (values.sum(axis=1) / days)[:, None]
         values[missing] = 0
     spread = np.sqrt(np.einsum("ij,ij->i", values, values) / days)
-    values /= np.where(spread > 0, spread, 1.0)[:, None]
+    values *= 1 / np.where(spread > 0, spread, 1.0)[:, None]
     return Normalized(values, observed, days, spread)

@@ -5,7 +5,7 @@ from scipy import fft
 
 from multiherd.analysis._normalize import Normalized
 
-_STOCKS_AT_ONCE = 16  # keeps the transforms in cache
+_STOCKS_AT_ONCE = 8  # keeps the transforms in cache
 
 
 def time_correlations(r: Normalized, max_lag: int) -> tuple[np.ndarray, np.ndarray]:
@@ -29,12 +29,11 @@ def time_correlations(r: Normalized, max_lag: int) -> tuple[np.ndarray, np.ndarr
         mean = (volatility.sum(axis=1) / r.days[rows])[:, None]
         variance = np.where((mean > 0) & (1 - mean**2 > 1e-12), 1 - mean**2, np.nan)
         of_volatility, of_returns = fft.rfft(volatility, size), fft.rfft(r.values[rows], size)
-        if r.observed is None:
-            of_observed = fft.rfft(np.ones((1, n_days)), size)
-        else:
-            of_observed = fft.rfft(r.observed[rows], size)
-        pairs = np.rint(lagged_sums(of_observed, of_observed))
-        pairs[pairs == 0] = np.nan
+        if r.observed is not None or first == 0:
+            observed = np.ones((1, n_days)) if r.observed is None else r.observed[rows]
+            of_observed = fft.rfft(observed, size)
+            pairs = np.rint(lagged_sums(of_observed, of_observed))
+            pairs[pairs == 0] = np.nan
         clustering[rows] = (lagged_sums(of_volatility, of_volatility) / pairs - mean**2) / variance
         of_excess = of_volatility - mean * of_observed
         leverage[rows] = lagged_sums(of_returns, of_excess) / pairs / np.sqrt(variance)

@@ -11,7 +11,7 @@ from multiherd.simulation._run import simulate_run
 
 _FIRST_RUN = 2**40  # far from the runs that `simulate` gives for the same seed
 _RUN_PRECISION = 0.03  # the relative error in λ0 that is enough from one run
-_RUN_BUDGET = 38_000 * 150  # the most work in one run, in stock-days at the paper's horizon
+_RUN_BUDGET = 34_000 * 150  # the most work in one run, in units of about a stock-day
 _MEASURING = 0.7  # the work of measuring a stock-day
 _MOST_SAMPLES = 40
 
@@ -43,7 +43,7 @@ class Trials:
 
     def _samples_a_run(self, market: Market) -> int:
         wanted = 1 + np.mean(self._variances[-8:]) / _RUN_PRECISION**2
-        simulating = 0.68 + 0.32 * market.horizon / 1000
+        simulating = 0.68 + 0.04 * market.horizon / 1000
         budget = _RUN_BUDGET / np.clip(market.n_stocks, 40, 150) - simulating * market.burn_in
         affordable = budget / (simulating + _MEASURING) / market.days
         return int(np.clip(round(min(wanted, affordable)), 1, _MOST_SAMPLES))

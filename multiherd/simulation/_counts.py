@@ -53,7 +53,7 @@ class CountsEngine:
             by_reach=np.argsort(-rules.market_herds, kind="stable"),
         )
         # About a tenth of a second, which keeps progress and Ctrl-C prompt.
-        self.days_per_call = max(1, int(1e9 / (n_stocks * (1000 + memory.weights.size))))
+        self.days_per_call = max(1, int(1e9 / (n_stocks * (1000 + len(memory.history) / 16))))
 
     def advance(self, returns: np.ndarray) -> None:
         """Fill the (day, stock) array `returns` with the next days."""

@@ -1,16 +1,26 @@
-"""Equation 1: the weighted average of past returns on which agents base their herding."""
+"""Equation 1: the weighted average of past returns on which agents base their herding.
 
+Days come in blocks. Far in the past the weights are so smooth that, between two blocks, they are a
+cubic in either day to within single precision. There four moments stand for a block's 16 returns,
+as in a multipole method, which saves five sixths of the arithmetic.
+"""
+
+import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from multiherd._jit import inline_kernel, kernel
 from multiherd.simulation._samplers import aligned_zeros
 
-BLOCK = 16  # days whose older history is summed in one sweep
-_TAPS = BLOCK // 2  # weights applied in one pass over a block
+BLOCK = 16
+_MOMENTS = 4
+_NEAR_BLOCKS = 4  # the latest ones, summed day by day
 _VECTOR = 16  # rows are padded to whole vectors
+
+_X = 2.0 * np.arange(BLOCK) - (BLOCK - 1)
+_POLYNOMIALS = np.array([_X**0, _X, _X**2 - 85, 5 * _X**3 - 761 * _X])  # orthogonal, and whole
 
 
 def horizon_weights(horizon: int, exponent: float) -> np.ndarray:
@@ -23,6 +33,17 @@ def horizon_weights(horizon: int, exponent: float) -> np.ndarray:
     return longer / math.fsum(longer)
 
 
+class Filter(NamedTuple):
+    """Equation 1 as matrices, whose columns run from the oldest day to the newest."""
+
+    weights: np.ndarray  # w_m of the days within a block
+    oldest: np.ndarray  # (day, past day) for the blocks in which the horizon ends
+    far: np.ndarray  # (moment, past moment) for the blocks between
+    near: np.ndarray  # (day, past day)
+    to_moments: np.ndarray  # (moment, day)
+    to_days: np.ndarray  # (day, moment), padded to eight columns
+
+
 class Memory(NamedTuple):
     """Every stock's past returns, and the part of equation 1 that is already summed.
 
@@ -30,24 +51,40 @@ class Memory(NamedTuple):
     No vector width can reorder them, so they are the same on every CPU.
     """
 
-    weights: np.ndarray  # w_m, then zeros
-    history: np.ndarray  # (day, stock): a window that slides down a longer buffer
+    filter: Filter
+    history: np.ndarray  # (day, stock): a ring of whole blocks
+    moments: np.ndarray  # (moment, stock): the same ring
+    far_sums: np.ndarray  # (moment, stock)
     ahead: np.ndarray  # (BLOCK, stock): R' of each day of this block, as far as it is known
-    history_cells: np.ndarray  # the same two arrays, flat
-    ahead_cells: np.ndarray
     today: np.ndarray  # one number: the row of `history` that is written next
 
 
-def new_memory(weights: np.ndarray, n_stocks: int) -> Memory:
+def new_memory(horizon: int, exponent: float, n_stocks: int) -> Memory:
     """A memory holding only zero returns."""
-    window = -(-weights.size // BLOCK) * BLOCK
-    width = -(-n_stocks // _VECTOR) * _VECTOR
-    padded = np.zeros(window + _TAPS, np.float32)
-    padded[: weights.size] = weights
-    rows = window + max(window // (4 * BLOCK), 8) * BLOCK
-    history = aligned_zeros(rows * width, np.float32).reshape(rows, width)
-    ahead = aligned_zeros(BLOCK * width, np.float32).reshape(BLOCK, width)
-    return Memory(padded, history, ahead, history.ravel(), ahead.ravel(), np.array([window]))
+    blocks, width = -(-horizon // BLOCK), -(-n_stocks // _VECTOR) * _VECTOR
+    history, moments, far_sums, ahead = (
+        aligned_zeros(rows * width, np.float32).reshape(rows, width)
+        for rows in (blocks * BLOCK, blocks * _MOMENTS, 2 * _MOMENTS, BLOCK)
+    )
+    return Memory(_filter(horizon, exponent), history, moments, far_sums, ahead, np.array([0]))
+
+
+@functools.lru_cache(maxsize=4)
+def _filter(horizon: int, exponent: float) -> Filter:
+    weights = np.append(horizon_weights(horizon, exponent), np.zeros(2 * BLOCK))
+    blocks = -(-horizon // BLOCK)
+    near = min(blocks, _NEAR_BLOCKS)
+    far = max(horizon // BLOCK - 1 - near, 0) // 2 * 2
+    days = np.arange(BLOCK)
+    by_day = weights[days[:, None] + np.arange(blocks * BLOCK)[::-1]]
+    oldest, between, latest = np.split(by_day, BLOCK * (blocks - near - np.array([far, 0])), axis=1)
+    duals = _POLYNOMIALS / (_POLYNOMIALS**2).sum(axis=1, keepdims=True)
+    # Plain sums, because the rounding of a matrix product varies with the CPU
+    smooth: Any = sum(duals[:, d, None] * between[d] for d in days)
+    smooth = sum(smooth[:, d::BLOCK, None] * duals[:, d] for d in days)
+    to_days = np.pad(_POLYNOMIALS.T, ((0, 0), (0, _MOMENTS)))
+    parts = weights[:BLOCK], oldest, smooth.reshape(_MOMENTS, -1), latest, _POLYNOMIALS, to_days
+    return Filter(*(np.ascontiguousarray(part, np.float32) for part in parts))
 
 
 @inline_kernel
@@ -59,13 +96,12 @@ def row_of_today(memory: Memory) -> int:
 @kernel
 def remember(memory: Memory, returns: np.ndarray) -> None:
     """Close the day with its returns."""
-    today = memory.today[0]
-    latest = memory.history[today]
+    latest = memory.history[memory.today[0]]
     for i in range(returns.size):
         latest[i] = returns[i]
     position = row_of_today(memory)
     for later in range(position + 1, BLOCK):
-        weight, sums = memory.weights[later - position - 1], memory.ahead[later]
+        weight, sums = memory.filter.weights[later - position - 1], memory.ahead[later]
         for i in range(latest.size):
             sums[i] += weight * latest[i]
     memory.today[0] += 1
@@ -75,38 +111,43 @@ def remember(memory: Memory, returns: np.ndarray) -> None:
 
 @kernel
 def _open_block(memory: Memory) -> None:
-    """Sum all that is known of R' for the next BLOCK days, while that history is in cache."""
-    window, (rows, width) = memory.weights.size - _TAPS, memory.history.shape
-    history = memory.history_cells
-    sums = memory.ahead_cells
-    if memory.today[0] == rows:
-        kept = history[(rows - window) * width :]
-        for cell in range(kept.size):
-            history[cell] = kept[cell]
-        memory.today[0] = window
-    today = memory.today[0]
-    future = history[today * width :]
-    for cell in range(sums.size):
-        sums[cell] = 0
-        future[cell] = 0
-    # Days and stocks form one long loop, in which lag m of a cell lies m + 1 rows before it.
-    # The same return is lag m + _TAPS of the cell half a block later, so one load serves two.
-    half = sums.size // 2
-    later_sums = sums[half:]
-    for m in range(window - _TAPS, -1, -_TAPS):
-        weights, later_weights = _eight(memory.weights, m), _eight(memory.weights, m + _TAPS)
-        r0 = history[(today - m - 1) * width :]
-        r1 = history[(today - m - 2) * width :]
-        r2 = history[(today - m - 3) * width :]
-        r3 = history[(today - m - 4) * width :]
-        r4 = history[(today - m - 5) * width :]
-        r5 = history[(today - m - 6) * width :]
-        r6 = history[(today - m - 7) * width :]
-        r7 = history[(today - m - 8) * width :]
-        for i in range(half):
-            returns = (r0[i], r1[i], r2[i], r3[i], r4[i], r5[i], r6[i], r7[i])
-            sums[i] += _dot(weights, returns)
-            later_sums[i] += _dot(later_weights, returns)
+    """Sum all that is known of R' for the next BLOCK days."""
+    matrices, history, today = memory.filter, memory.history, memory.today[0]
+    block = today // BLOCK
+    newest = memory.moments[(block - 1) * _MOMENTS : block * _MOMENTS]
+    _clear(newest)
+    _add_product(newest, matrices.to_moments, history, today - BLOCK)
+    _clear(memory.far_sums)
+    first_far = (block + matrices.oldest.shape[1] // BLOCK) * _MOMENTS
+    _add_product(memory.far_sums, matrices.far, memory.moments, first_far)
+    _clear(memory.ahead)
+    _add_product(memory.ahead, matrices.oldest, history, today)
+    _add_product(memory.ahead, matrices.to_days, memory.far_sums, np.int64(0))
+    _add_product(memory.ahead, matrices.near, history, today - matrices.near.shape[1])
+    memory.today[0] = today % len(history)
+
+
+@inline_kernel
+def _clear(rows: np.ndarray) -> None:
+    for row in range(rows.shape[0]):
+        for i in range(rows.shape[1]):
+            rows[row, i] = 0
+
+
+@kernel
+def _add_product(sums: np.ndarray, matrix: np.ndarray, ring: np.ndarray, first: int) -> None:
+    """sums += matrix @ (the rows of `ring` from `first` on), two by eight at a time."""
+    for column in range(0, matrix.shape[1], 8):
+        a, b = (first + column) % len(ring), (first + column + 4) % len(ring)
+        r0, r1, r2, r3 = ring[a], ring[a + 1], ring[a + 2], ring[a + 3]
+        r4, r5, r6, r7 = ring[b], ring[b + 1], ring[b + 2], ring[b + 3]
+        for row in range(0, matrix.shape[0], 2):
+            one, other = sums[row], sums[row + 1]
+            of_one, of_other = _eight(matrix[row], column), _eight(matrix[row + 1], column)
+            for i in range(one.size):
+                values = (r0[i], r1[i], r2[i], r3[i], r4[i], r5[i], r6[i], r7[i])
+                one[i] += _dot(of_one, values)
+                other[i] += _dot(of_other, values)
 
 
 @inline_kernel

@@ -10,7 +10,7 @@ from multiherd.market import MAX_DAYS, Market, as_market
 from multiherd.simulation._agents import AgentsEngine, Groups
 from multiherd.simulation._counts import CountsEngine, draw_holdings
 from multiherd.simulation._groups import Rules, rules_of
-from multiherd.simulation._horizon import Memory, horizon_weights, new_memory
+from multiherd.simulation._horizon import Memory, new_memory
 
 Engine = CountsEngine | AgentsEngine
 ENGINES: dict[str, type[Engine]] = {"counts": CountsEngine, "agents": AgentsEngine}
@@ -29,8 +29,8 @@ def simulate_run(
 def opening_state(market: Market, seed: int, run: int) -> tuple[Rules, Memory]:
     """Agents choose their stocks, and every past return is zero."""
     holdings = draw_holdings(market.n_agents, market.n_stocks, seed_sequence(seed, run, _HOLDINGS))
-    weights = horizon_weights(market.horizon, market.horizon_exponent)
-    return rules_of(market, holdings), new_memory(weights, market.n_stocks)
+    memory = new_memory(market.horizon, market.horizon_exponent, market.n_stocks)
+    return rules_of(market, holdings), memory
 
 
 def run_engine(engine: Engine, market: Market, advance: Advance = ignore_progress) -> np.ndarray:

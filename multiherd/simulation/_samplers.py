@@ -87,10 +87,13 @@ def draw(sampler: Any, count: int, replace: bool) -> None:
     while waiting:
         count, waiting = waiting, 0
         first = take_darts(darts, count)
+        # Two loops, or each urn's loads would wait to learn where the last one was queued.
         for slot in range(np.uint64(count)):
             urn, dart = sampler.pending[slot], first + slot
-            verdict = judge(sampler, urn, darts.offset[dart], darts.level[dart])
-            waiting = _queue(sampler, urn, verdict, dart, replace, waiting)
+            sampler.verdict[slot] = judge(sampler, urn, darts.offset[dart], darts.level[dart])
+        for slot in range(np.uint64(count)):
+            urn, verdict = sampler.pending[slot], sampler.verdict[slot]
+            waiting = _queue(sampler, urn, verdict, first + slot, replace, waiting)
 
 
 @inline_kernel

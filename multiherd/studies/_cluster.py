@@ -2,9 +2,9 @@
 
 import contextlib
 import functools
-import itertools
 import time
 import uuid
+from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
@@ -15,7 +15,8 @@ from multiherd.studies._plan import Outcome, Task, failed, perform
 
 _CONNECT_SECONDS = 10
 _RECOUNT_SECONDS = 2  # workers come and go
-_QUEUED_A_THREAD = 3
+_QUEUED_A_THREAD = 2
+_BATCH_STOCK_DAYS = 25_000_000  # about two seconds, against which dask's cost for a task is small
 
 
 @contextlib.contextmanager
@@ -41,25 +42,27 @@ def connected(scheduler: Any) -> Iterator[Any]:
 def on_cluster(client: Any, tasks: Iterable[Task]) -> Iterator[Outcome]:
     """Yield outcomes as they come. dask itself repeats the work of a worker that is lost."""
     distributed = need_extra("distributed", "cluster")
-    waiting, arrivals = iter(tasks), distributed.as_completed(loop=client.loop)
-    rows: dict[Any, int] = {}
+    waiting, arrivals = deque(tasks), distributed.as_completed(loop=client.loop)
+    batches: dict[Any, list[Task]] = {}
     try:
         threads, counted = sum(client.nthreads().values()), time.monotonic()
         if not threads:
             warn(MultiherdWarning("The cluster has no workers yet. The sweep waits for them."))
-        while True:
-            room = _QUEUED_A_THREAD * (threads + 1) - len(rows)
-            for task in itertools.islice(waiting, max(room, 0)):
-                # As an argument, the tuple would be searched for tasks of dask's own.
-                future = client.submit(
-                    functools.partial(perform, task), key=f"multiherd-{uuid.uuid4().hex}"
-                )
-                rows[future] = task.row
+        while waiting or batches:
+            places = _QUEUED_A_THREAD * max(threads, 1)
+            while waiting and len(batches) < places:
+                batch = _next_batch(waiting, places)
+                # As an argument, the batch would be searched for tasks of dask's own.
+                work = functools.partial(_perform_all, batch)
+                future = client.submit(work, key=f"multiherd-{uuid.uuid4().hex}")
+                batches[future] = batch
                 arrivals.add(future)
-            if not rows:
-                return
             future = next(arrivals)
-            yield _outcome(future, rows.pop(future))
+            batch = batches.pop(future)
+            if future.status == "error":  # it killed several workers, or they lack multiherd
+                yield from (failed(task.row, future.exception()) for task in batch)
+            else:
+                yield from future.result()
             if time.monotonic() > counted + _RECOUNT_SECONDS:
                 threads, counted = sum(client.nthreads().values()), time.monotonic()
     except (CancelledError, OSError, RuntimeError, distributed.client.ClosedClientError) as error:
@@ -68,11 +71,20 @@ def on_cluster(client: Any, tasks: Iterable[Task]) -> Iterator[Outcome]:
             "sweep: one that has a folder goes on where it stopped."
         ) from None
     finally:
-        for future in rows:
+        for future in batches:
             future.release()
 
 
-def _outcome(future: Any, row: int) -> Outcome:
-    if future.status == "error":  # it killed several workers, or they lack multiherd
-        return failed(row, future.exception())
-    return future.result()
+def _next_batch(waiting: deque[Task], places: int) -> list[Task]:
+    """Runs of one point. Batches shrink towards the end, so that the workers finish together."""
+    market, engine = waiting[0].market, waiting[0].engine
+    affordable = _BATCH_STOCK_DAYS // (market.n_stocks * (market.days + market.burn_in))
+    size = min(affordable, len(waiting) // (2 * places)) if engine == "counts" else 1
+    batch = [waiting.popleft()]
+    while len(batch) < size and waiting[0].market is market:
+        batch.append(waiting.popleft())
+    return batch
+
+
+def _perform_all(batch: list[Task]) -> list[Outcome]:
+    return [perform(task) for task in batch]

@@ -40,7 +40,9 @@ def _values(name: str, values: Any) -> list[Any]:
     for value in listed:
         if name == "joining":
             one_of(name, value, ("spread", "uniform"))
-        elif isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 2**53:
+        elif (
+            isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 2**53
+        ):
             raise InputError(f"The values of {name} must be finite numbers, not {value!r}.")
     if not listed or len(set(listed)) < len(listed):
         raise InputError(f"Give one or more values of {name}, each once.")

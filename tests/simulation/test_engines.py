@@ -26,7 +26,8 @@ TINY = mh.Market(
 def one_day_repeated(engine, market, **misreading):
     """With all weights zero, every day is a fresh draw of the same day."""
     rules = rules_of(market, np.array([5.0, 2.0, 3.0]))._replace(**misreading)
-    memory = _horizon.new_memory(np.zeros(1), 3)
+    memory = _horizon.new_memory(1, 0, 3)
+    memory = memory._replace(filter=_horizon.Filter(*map(np.zeros_like, memory.filter)))
     return _run.run_engine(_run.ENGINES[engine](rules, memory, seed_sequence(7)), market)
 
 

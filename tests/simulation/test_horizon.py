@@ -25,9 +25,21 @@ def equation_1(history, horizon, exponent):
 @given(st.integers(1, 300), st.floats(0, 3), st.integers(1, 40))
 def test_the_blocked_sums_are_equation_1(horizon, exponent, n_stocks):
     returns = np.random.default_rng(horizon).integers(-4000, 4000, (700, n_stocks), np.int32)
-    memory = _horizon.new_memory(horizon_weights(horizon, exponent), n_stocks)
+    memory = _horizon.new_memory(horizon, exponent, n_stocks)
     for day, today in enumerate(returns, 1):
         _horizon.remember(memory, today)
         if day % 37 == 1:
             weighted = memory.ahead[_horizon.row_of_today(memory), :n_stocks]
             assert weighted == pytest.approx(equation_1(returns[:day], horizon, exponent), abs=2e-3)
+
+
+@pytest.mark.parametrize("horizon", [112, 1000, 3007])
+@pytest.mark.parametrize("exponent", [0, 0.5, 1.12, 2, 10])
+def test_moments_keep_single_precision(horizon, exponent):
+    returns = np.random.default_rng(1).integers(-500, 500, (2 * horizon, 1), np.int32)
+    memory, weighted = _horizon.new_memory(horizon, exponent, 1), []
+    for today in returns:
+        _horizon.remember(memory, today)
+        weighted.append(memory.ahead[memory.today[0] % _horizon.BLOCK, 0])
+    exact = np.convolve(returns[:, 0], horizon_weights(horizon, exponent))[: len(returns)]
+    assert np.std(weighted - exact) < 1e-6 * exact.std()
