@@ -20,6 +20,7 @@ figures: $(VENV)/installed
 	$(BIN)/python figures/make_all.py $(ARGS)
 
 benchmarks: $(VENV)/installed-dev
+	$(BIN)/pip install --quiet --editable ".[benchmarks]"
 	for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit; done
 
 $(BIN)/pip:

@@ -1,4 +1,4 @@
-"""The spectrum and cleaning beside scikit-rmt (pip install scikit-rmt), on one panel."""
+"""The spectrum and cleaning beside scikit-rmt, on one panel."""
 
 import numpy as np
 from _measure import best_times, show

@@ -8,7 +8,7 @@ from distributed import Client, LocalCluster
 
 import multiherd as mh
 
-RUNS = 64
+RUNS = 48
 sweep = partial(mh.sweep, "nyse", {"horizon": [1000]}, seed=1, runs=RUNS)
 
 
@@ -20,7 +20,7 @@ def main() -> None:
             partial(sweep, workers=1),
             partial(sweep, workers=2),
             partial(sweep, scheduler=client),
-            repeats=3,
+            repeats=4,
         )
     show("A run and its analysis, one thread", f"{one / RUNS:.3f} s")
     show("Two threads", f"{one / two:.2f} times as fast")

@@ -58,8 +58,10 @@ def draw(setting: Setting) -> None:
     for upper, lower, title in zip(top, bottom, ("(a) N", "(b) L", "(c) Levels"), strict=True):
         upper.set(title=title, ylim=(0, 42), ylabel="Eigenvalue")
         lower.set(ylim=(-0.01, 0.3), ylabel="Volatility autocorrelation")
-    for ax in top[0], bottom[0], top[2]:
-        ax.legend(loc="upper right")
+    for ax in top[0], bottom[0]:
+        ax.set_xticks([0.2, 0.6, 2, 6])
+    for ax, place in (top[0], "upper right"), (bottom[0], "upper left"), (top[2], "upper right"):
+        ax.legend(loc=place)
     setting.save(figure, "sweeps")
 
 

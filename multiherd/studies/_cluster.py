@@ -1,7 +1,10 @@
 """Handing a sweep's runs to a dask.distributed cluster."""
 
 import contextlib
+import ctypes
 import functools
+import os
+import platform
 import time
 import uuid
 from collections import deque
@@ -87,4 +90,17 @@ def _next_batch(waiting: deque[Task], places: int) -> list[Task]:
 
 
 def _perform_all(batch: list[Task]) -> list[Outcome]:
+    _reuse_freed_memory()
     return [perform(task) for task in batch]
+
+
+@functools.cache
+def _reuse_freed_memory() -> None:
+    """dask has glibc hand back every freed array, and fetching them again costs a third more.
+
+    This sets the limits that glibc would reach by itself, so a worker keeps up to 64 MB a thread.
+    """
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        mallopt, trim_threshold, mmap_threshold = ctypes.CDLL(None).mallopt, -1, -3
+        mallopt(trim_threshold, 64 * 2**20)
+        mallopt(mmap_threshold, 32 * 2**20)
