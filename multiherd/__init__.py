@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from multiherd._version import __version__
 
 if TYPE_CHECKING:
-    from multiherd import analysis, calibration, io, plots, simulation, studies
+    from multiherd import analysis, calibration, io, microstructure, plots, simulation, studies
     from multiherd.analysis import analyze
     from multiherd.calibration import calibrate
     from multiherd.errors import CalibrationWarning, DataWarning, InputError, MultiherdWarning
@@ -24,6 +24,7 @@ _NAMES = {
     "errors": ("CalibrationWarning", "DataWarning", "InputError", "MultiherdWarning"),
     "io": ("load", "read_prices", "save"),
     "market": ("Market", "Sector"),
+    "microstructure": (),
     "plots": (),
     "simulation": ("rerun", "simulate", "to_prices"),
     "studies": ("compare", "sweep"),
@@ -44,6 +45,7 @@ __all__ = [
     "compare",
     "io",
     "load",
+    "microstructure",
     "plots",
     "read_prices",
     "rerun",

@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from multiherd._version import __version__
+from multiherd.cli import _sequential_trade
 from multiherd.cli._analyze import analyze
 from multiherd.cli._calibrate import calibrate
 from multiherd.cli._compare import compare
@@ -33,3 +34,4 @@ def multiherd(
 
 for command in simulate, calibrate, analyze, compare, sweep, download, rerun:
     app.command()(command)
+app.add_typer(_sequential_trade.app, name="sequential-trade")

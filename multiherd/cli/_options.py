@@ -8,6 +8,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from multiherd._checks import whole_number
+from multiherd.errors import InputError
+
 Seed = Annotated[int | None, Option(help="Random seed. Without one, a seed is drawn and shown.")]
 Workers = Annotated[int | None, Option(help="Threads to use. By default, one for each core.")]
 Folder = Annotated[
@@ -24,28 +27,32 @@ Engine = Annotated[str, Option(help="counts, or the far slower agents.")]
 Command = Callable[..., None]
 
 
-def _reading(kind: Any, text: str) -> Any:
+def reading_option(kind: Any, text: str) -> Any:
     return Annotated[kind | None, Option(help=text, rich_help_panel="Reading the files")]
 
 
 TABLE_OPTIONS = {
-    "date_format": _reading(str, "Such as %d/%m/%Y; or excel or unix for dates kept as numbers."),
-    "decimal": _reading(str, "The decimal mark, . or ,"),
-    "encoding": _reading(str, "Such as cp1250 or gbk."),
-    "sheet": _reading(str, "A spreadsheet's sheet, by name or number."),
+    "date_format": reading_option(
+        str, "Such as %d/%m/%Y; or excel or unix for dates kept as numbers."
+    ),
+    "decimal": reading_option(str, "The decimal mark, . or ,"),
+    "encoding": reading_option(str, "Such as cp1250 or gbk."),
+    "sheet": reading_option(str, "A spreadsheet's sheet, by name or number."),
 }
 PRICE_OPTIONS = {
-    "sectors": _reading(Path, "A file of tickers and their sectors."),
-    "sector_column": _reading(str, "That file's column of sectors, by name or number."),
-    "price_column": _reading(str, "By default the adjusted close, or else the close."),
-    "ticker_column": _reading(str, "A long table's column of tickers."),
-    "returns": _reading(str, "The values are returns: log, simple or percent."),
-    "start": _reading(str, "The first day, month or year, such as 2007-03."),
-    "end": _reading(str, "The last day, month or year."),
-    "min_coverage": _reading(float, "Leave out stocks with a smaller share of days. Default 0.9."),
-    "max_return": _reading(float, "Treat log returns beyond this size as missing."),
-    "keep_sectors": _reading(list[str], "Use only these sectors. Repeat it, or use commas."),
-    "keep_tickers": _reading(list[str], "Use only these stocks. Repeat it, or use commas."),
+    "sectors": reading_option(Path, "A file of tickers and their sectors."),
+    "sector_column": reading_option(str, "That file's column of sectors, by name or number."),
+    "price_column": reading_option(str, "By default the adjusted close, or else the close."),
+    "ticker_column": reading_option(str, "A long table's column of tickers."),
+    "returns": reading_option(str, "The values are returns: log, simple or percent."),
+    "start": reading_option(str, "The first day, month or year, such as 2007-03."),
+    "end": reading_option(str, "The last day, month or year."),
+    "min_coverage": reading_option(
+        float, "Leave out stocks with a smaller share of days. Default 0.9."
+    ),
+    "max_return": reading_option(float, "Treat log returns beyond this size as missing."),
+    "keep_sectors": reading_option(list[str], "Use only these sectors. Repeat it, or use commas."),
+    "keep_tickers": reading_option(list[str], "Use only these stocks. Repeat it, or use commas."),
     **TABLE_OPTIONS,
 }
 
@@ -60,7 +67,8 @@ def with_reading(options: dict[str, Any]) -> Callable[[Command], Command]:
             reading = {name: value for name, value in given.items() if value not in (None, [])}
             command(**arguments, reading=reading)
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+        parameters = inspect.signature(command, eval_str=True).parameters
+        own = [p for p in parameters.values() if p.name != "reading"]
         added = [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
             for name, kind in options.items()
@@ -70,3 +78,15 @@ def with_reading(options: dict[str, Any]) -> Callable[[Command], Command]:
         return with_options
 
     return decorate
+
+
+def number_list(option: str, text: str) -> list[float]:
+    """The numbers A,B,C, or COUNT evenly spaced ones for FIRST:LAST:COUNT."""
+    try:
+        if ":" not in text:
+            return [float(value) for value in text.split(",")]
+        first, last, count = map(float, text.split(":"))
+    except ValueError:
+        raise InputError(f"{option} takes A,B,C or FIRST:LAST:COUNT, not {text!r}.") from None
+    steps = whole_number(f"The count of {option}", count, 2, 100_000) - 1
+    return [float(f"{first + (last - first) * k / steps:.12g}") for k in range(steps + 1)]

@@ -33,6 +33,18 @@ def figure(value: Any, digits: int = 3) -> str:
     return "-" if value is None or not math.isfinite(value) else f"{float(value):.{digits}f}"
 
 
+def _cell(value: Any, digits: int) -> str:
+    if isinstance(value, float):
+        if value == math.inf:
+            return "∞"
+        return f"{value:.1e}" if 0 < abs(value) < 0.5 * 10**-digits else figure(value, digits)
+    return ("no", "yes")[value] if isinstance(value, bool) else str(value)
+
+
+def _in_words(name: object) -> str:
+    return str(name).replace("_", " ")
+
+
 class Report:
     """A command's results, printed at its end as tables or as one JSON object."""
 
@@ -59,6 +71,20 @@ class Report:
         for row in cells:
             table.add_row(*map(_text, row))
         self._blocks.append(table)
+
+    def frame(self, table: Any, title: str = "", *, key: str = "", digits: int = 3) -> None:
+        """Show a DataFrame with its index. With a `key`, the JSON holds it too, row by row."""
+        if key:
+            self.values[key] = table.to_dict("index")
+        if title:
+            self.line(title)
+        headings = [_in_words(name or "") for name in (table.index.name, *table.columns)]
+        self.table(headings, ([_cell(v, digits) for v in row] for row in table.itertuples()))
+
+    def facts(self, values: dict[str, Any]) -> None:
+        """Show single values, and put them in the JSON."""
+        self.values |= values
+        self.line("\n".join(f"{_in_words(name):<28}{_cell(v, 4)}" for name, v in values.items()))
 
     def wrote(self, *paths: Path) -> None:
         self._files += paths

@@ -9,8 +9,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import multiherd as mh
-from multiherd._checks import whole_number
-from multiherd.cli._options import Agents, Days, Engine, Json, MarketName, Seed, Workers
+from multiherd.cli._options import (
+    Agents,
+    Days,
+    Engine,
+    Json,
+    MarketName,
+    Seed,
+    Workers,
+    number_list,
+)
 from multiherd.cli._output import Report, figure, reporting, tell
 from multiherd.errors import InputError
 
@@ -62,27 +70,15 @@ def sweep(
 
 
 def _grid(options: list[str]) -> dict[str, list[Any]]:
-    grid = {}
+    grid: dict[str, list[Any]] = {}
     for option in options:
         name, _, values = (part.strip() for part in option.rpartition("="))
         if not name or name in grid:
             raise InputError(f"--vary {option}: name each parameter once, as in horizon=250,1000.")
-        try:
-            grid[name] = values.split(",") if name == "joining" else _numbers(values)
-        except ValueError:
-            raise InputError(
-                f"--vary {option}: give numbers as A,B,C, or as FIRST:LAST:COUNT with a count "
-                "from 2 to 100,000."
-            ) from None
+        grid[name] = (
+            values.split(",") if name == "joining" else number_list(f"--vary {name}", values)
+        )
     return grid
-
-
-def _numbers(text: str) -> list[Any]:
-    if ":" not in text:
-        return [float(value) for value in text.split(",")]
-    first, last, count = map(float, text.split(":"))
-    steps = whole_number("COUNT", count, 2, 100_000) - 1
-    return [float(f"{first + (last - first) * k / steps:.12g}") for k in range(steps + 1)]
 
 
 def _show(result: xr.Dataset, report: Report) -> None:

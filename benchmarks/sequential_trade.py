@@ -1,0 +1,29 @@
+"""The sequential-trade likelihood against a plain root-finding one, and a year's fit."""
+
+import sys
+import warnings
+from pathlib import Path
+
+from _measure import best_times, show
+
+from multiherd.microstructure import sequential_trade as model
+from multiherd.microstructure.sequential_trade._days import days_of
+from multiherd.microstructure.sequential_trade._likelihood import Likelihood
+
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "microstructure"))
+from plain_sequential_trade import plain_day
+
+warnings.simplefilter("ignore")
+paper, year = model.Parameters(), model.simulate(seed=1)
+likelihood = Likelihood(days_of(year))
+kernel, from_table, plain, fit = best_times(
+    lambda: likelihood.by_day(*vars(paper).values()),
+    lambda: model.log_likelihood(year),
+    lambda: [plain_day(day, paper) for _, day in year.groupby("day")["action"]],
+    lambda: model.fit(year, seed=1),
+    repeats=2,
+)
+show("The likelihood of a year, inside the fit", f"{1e9 * kernel / len(year):.1f} ns a decision")
+show("Root-finding", f"{plain / kernel:,.0f} times as long")
+show("Root-finding, against reading the table too", f"{plain / from_table:,.0f} times as long")
+show("A year's fit", f"{fit:.1f} s")

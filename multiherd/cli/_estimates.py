@@ -1,0 +1,44 @@
+"""What the commands of the four microstructure models share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from multiherd.cli._output import Report
+
+if TYPE_CHECKING:
+    from multiherd.microstructure._estimates import Estimates
+
+
+def model_commands(text: str) -> typer.Typer:
+    return typer.Typer(help=text, no_args_is_help=True)
+
+
+def show_estimates(fit: Estimates, report: Report) -> None:
+    report.values |= {
+        "estimates": fit.estimates.to_dict(),
+        "std_errors": fit.std_errors.to_dict(),
+        "intervals": dict(zip(fit.intervals.index, fit.intervals.to_numpy(), strict=True)),
+    }
+    report.frame(fit.table(), digits=4)
+    report.facts(fit.facts())
+
+
+def save_plots(path: Path, *plots: Callable[..., object], force: bool) -> None:
+    """Draw plots that take `ax`, two to a row, in one picture."""
+    import matplotlib as mpl
+    from matplotlib.figure import Figure
+
+    from multiherd.plots._style import STYLE, save_figure
+
+    columns = min(len(plots), 2)
+    rows = -(-len(plots) // columns)
+    with mpl.rc_context(STYLE):
+        figure = Figure(figsize=(5.2 * columns, 3.7 * rows), layout="constrained")
+        for place, plot in enumerate(plots, 1):
+            plot(ax=figure.add_subplot(rows, columns, place))
+    save_figure(figure, path, force=force)

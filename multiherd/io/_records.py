@@ -1,0 +1,197 @@
+"""Tables of trades, orders or auctions, whose columns are found by name."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TypeAlias, TypedDict
+
+import numpy as np
+import pandas as pd
+
+from multiherd._files import PathLike
+from multiherd.errors import DataWarning, InputError, listing, warn
+from multiherd.io._cells import NoData, open_grid
+from multiherd.io._dates import parse_dates, split_time
+from multiherd.io._numbers import MISSING, is_text
+from multiherd.io._options import check_decimal
+from multiherd.io._table import Table, named_column, word
+
+Source: TypeAlias = PathLike | pd.DataFrame
+SECOND = 10**9  # times of day are whole nanoseconds, which compare exactly
+
+# The clock is taken as written, so an offset from UTC is set aside.
+_CLOCK = re.compile(
+    r"(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,:](\d{1,9})\d*)?)?\s*([ap]m)?\s*(?:z|utc|[-+]\d\d:?\d*)?",
+    re.IGNORECASE | re.ASCII,
+)
+
+
+class Reading(TypedDict, total=False):
+    """What a file cannot say about itself, as in `read_prices`."""
+
+    date_format: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | None
+
+
+class Records:
+    """A table's wanted columns, under our names for them.
+
+    Args:
+        source: A file or a DataFrame.
+        numbers: For each column of numbers, its other headings, with spaces between.
+        texts: The same for columns of names, dates and times.
+        header: The headings of a file that has none.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        *,
+        numbers: Mapping[str, str],
+        texts: Mapping[str, str],
+        header: Sequence[str] | None = None,
+        date_format: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> None:
+        check_decimal(decimal)
+        if not isinstance(source, str | os.PathLike | pd.DataFrame):
+            raise InputError(f"Expected a file or a DataFrame, not a {type(source).__name__}.")
+        doubts: list[DataWarning] = []
+        opened = source if isinstance(source, pd.DataFrame) else Path(source)
+        grid = open_grid(opened, encoding, sheet, doubts)
+        self.source, self._date_format = grid.source, date_format
+        words = {n: [word(n), *others.split()] for n, others in {**numbers, **texts}.items()}
+        start = 0
+        if header is None:
+            known = {heading for headings in words.values() for heading in headings}
+            matches = [len(known & set(map(word, row))) for row in grid.head]
+            start = int(np.argmax(matches)) + 1
+            header = grid.head[start - 1]
+        self.header = list(header)
+        self._columns = self._find(words)
+        if not self._columns:
+            raise self._lacking(" or ".join(list(words)[:3]))
+        if start == len(grid.head):
+            raise NoData(f"{self.source} has a header but no rows. Check that it is whole.")
+        numeric = [column for name, column in self._columns.items() if name in numbers]
+        self._table = Table(
+            grid,
+            header,
+            start,
+            key=next((c for c in numeric if not is_text("".join(grid.head[start][c:][:1]))), None),
+            text_columns=set(self._columns.values()) - set(numeric),
+            number_columns=numeric,
+            decimal=decimal,
+            doubts=doubts,
+        )
+        for doubt in doubts:
+            warn(doubt)
+
+    def _find(self, words: Mapping[str, list[str]]) -> dict[str, int]:
+        headings, columns = dict(enumerate(self.header)), {}
+        for name, known in words.items():
+            if (column := named_column(headings, known)) is not None:
+                if [*map(word, self.header)].count(word(self.header[column])) > 1:
+                    raise InputError(
+                        f"{self.source} has two columns called {self.header[column]}. Keep one."
+                    )
+                columns[name] = column
+        return columns
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._columns
+
+    def _column(self, name: str) -> int:
+        if name not in self:
+            raise self._lacking(name)
+        return self._columns[name]
+
+    def _lacking(self, name: str) -> InputError:
+        found = listing((heading[:30] for heading in self.header if heading), most=15)
+        return InputError(f"{self.source} has no column {name}, only {found}. Add or rename one.")
+
+    def refuse(self, bad: np.ndarray, name: str, complaint: str) -> None:
+        """Raise an error at the first row that is `bad`, if any is."""
+        if bad.any():
+            raise InputError(
+                f"{self._table.place(int(bad.argmax()), self._column(name))}: {complaint}"
+            )
+
+    def lines(self, rows: np.ndarray) -> list[str]:
+        """Where some rows are, for a warning."""
+        return [f"line {line}" for line in self._table.lines[rows][:1000]]
+
+    def numbers(self, name: str, *, gaps: bool = False) -> np.ndarray:
+        """A column as floats. With `gaps` a missing one is NaN, and otherwise an error."""
+        values = self._table.numbers([self._column(name)])[:, 0].copy()
+        self.refuse(np.isnan(values) & (not gaps), name, "the number is missing. Fill it in.")
+        self.refuse(np.abs(values) > 1e19, name, "this number is far too large. Correct it.")
+        return values
+
+    def texts(self, name: str) -> np.ndarray:
+        codes, texts = self._table.texts(self._column(name))
+        return np.array(texts, dtype=object)[codes]
+
+    def choices(self, name: str, meanings: Mapping[str, int], gap: int | None = None) -> np.ndarray:
+        """A column of a few words, in any case, as their meanings. A missing one means `gap`."""
+        codes, texts = self._table.texts(self._column(name))
+        spelled = (re.sub(r"^\+|[.,]0+$", "", text.casefold().replace("−", "-")) for text in texts)
+        found = [meanings.get(text, gap if text in MISSING else None) for text in spelled]
+        if None in found:
+            code = found.index(None)
+            complaint = f"{texts[code][:40]!r} is none of {listing(meanings)}. Correct it."
+            self.refuse(codes == code, name, complaint)
+        return np.array(found)[codes]
+
+    def days(self, name: str) -> np.ndarray:
+        codes, texts = self._table.texts(self._column(name))
+        date_codes, dates = pd.factorize(np.array([split_time(t)[0] for t in texts], dtype=object))
+        codes = date_codes[codes]
+        days, _ = parse_dates(
+            dates.tolist(),
+            self._date_format,
+            lambda code: self._table.place(int((codes == code).argmax()), self._column(name)),
+        )
+        return days[codes]
+
+    def moments(self) -> np.ndarray:
+        """Nanoseconds since 1970, from the columns `date` and `time`, or from one with both."""
+        name = "date" if "time" not in self and "date" in self else "time"
+        codes, texts = self._table.texts(self._column(name))
+        clocks = np.array([clock_of(split_time(text)[1] or text) for text in texts])[codes]
+        self.refuse(clocks < 0, name, "expected a time of day, such as 09:30:15. Correct it.")
+        if not split_time(texts[0])[1]:
+            name = "date"
+        days = self.days(name).astype(np.int64)
+        self.refuse(np.abs(days) > 100_000, name, "this date is centuries away. Correct it.")
+        return days * 86_400 * SECOND + clocks
+
+
+def clock_of(text: str) -> int:
+    """A time of day in nanoseconds, or -1."""
+    if not (match := _CLOCK.fullmatch(text)):
+        return -1
+    hours, minutes, seconds, fraction, half = match.groups("")
+    hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
+    whole = (hour * 60 + int(minutes)) * 60 + int(seconds or 0)
+    return whole * SECOND + int(fraction.ljust(9, "0")) if whole <= 86_400 else -1
+
+
+def time_order(times: np.ndarray, source: str) -> np.ndarray:
+    """The rows from first to last, with a warning if that is news. Ties keep their order."""
+    steps = np.diff(times)
+    if not (backwards := np.count_nonzero(steps < 0)):
+        return np.arange(times.size)
+    if (steps <= 0).all():
+        warn(DataWarning(f"{source} runs from the latest time to the earliest, and was reversed."))
+        return np.arange(times.size)[::-1]
+    warn(DataWarning(f"{source}: time goes back at {backwards:,} rows. The rows were sorted."))
+    return np.argsort(times, kind="stable")

@@ -1,0 +1,73 @@
+"""What the result of every `fit` has."""
+
+import json
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import pandas as pd
+import xarray as xr
+
+from multiherd.errors import CalibrationWarning, warn
+from multiherd.io._results import provenance
+from multiherd.panel import text_array
+
+Z_95 = 1.959963984540054
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Estimates:
+    """Named parameters with their errors.
+
+    Attributes:
+        estimates: Each parameter's value.
+        std_errors: Its standard error, or NaN where it has none.
+        intervals: The `lower` and `upper` ends of its 95% interval.
+        converged: Whether the method reached its goal.
+        warnings: Plain words on why to doubt the result.
+        seed: The seed that repeats the fit.
+    """
+
+    kind: ClassVar[str]
+
+    estimates: pd.Series
+    std_errors: pd.Series
+    intervals: pd.DataFrame
+    converged: bool
+    warnings: tuple[str, ...]
+    seed: int
+
+    def __post_init__(self) -> None:
+        for note in self.warnings:
+            warn(CalibrationWarning(note))
+
+    def table(self) -> pd.DataFrame:
+        """A row for each parameter."""
+        columns = {"estimate": self.estimates, "std_error": self.std_errors}
+        return pd.DataFrame(columns).join(self.intervals)
+
+    def facts(self) -> dict[str, Any]:
+        """The single numbers that describe the fit."""
+        return {"converged": self.converged, "seed": self.seed}
+
+    def summary(self) -> str:
+        """The table, the facts and the warnings, as text."""
+        facts = [
+            f"{k}: {v:.10g}" if isinstance(v, float) else f"{k}: {v}"
+            for k, v in self.facts().items()
+        ]
+        return "\n".join(
+            [self.table().to_string(float_format="{:.4f}".format), *facts, *self.warnings]
+        )
+
+    def to_dataset(self) -> xr.Dataset:
+        """The fit as a result for `multiherd.save`."""
+        table = self.table()
+        facts = {k: int(v) if isinstance(v, bool) else v for k, v in self.facts().items()}
+        return xr.Dataset(
+            {name: ("parameter", column.to_numpy()) for name, column in table.items()},
+            {"parameter": text_array(table.index)},
+            provenance(self.kind) | facts | {"warnings": json.dumps(self.warnings)},
+        )
+
+    def __repr__(self) -> str:
+        return self.summary()

@@ -1,0 +1,132 @@
+"""How much herding there was in some days, and when: the paper's Tables 4 to 6."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binom
+
+from multiherd._checks import number
+from multiherd.microstructure.sequential_trade._days import Days, Decisions, days_of
+from multiherd.microstructure.sequential_trade._equilibrium import paths_of
+from multiherd.microstructure.sequential_trade._parameters import TABLE_1, Parameters
+
+SIDES = ("buy", "sell")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Herding:
+    """Informed traders herd when they trade with the crowd and against their own signal.
+
+    Attributes:
+        days: For each day its `kind` (good, bad, none or unclear), the closing beliefs, the share
+            of periods with herd buying and selling, the share of informed traders who herd on a
+            good or bad day, and its `lsv`.
+        herds: Each unbroken spell of herding, with its day, side, first period and length.
+        frequency: Table 4. How often, when and for how long traders herd.
+        herders: Table 5. The share who herd, over good and bad days.
+        trades: Table 6. The shares of buys and sells, in herds and in all.
+        lsv: The Lakonishok–Shleifer–Vishny measure: how far a day's share of buys strays from the
+            sample's, beyond chance.
+        model_lsv: How far the model's herders move a day's share of buys.
+    """
+
+    days: pd.DataFrame
+    herds: pd.DataFrame
+    frequency: pd.DataFrame
+    herders: pd.DataFrame
+    trades: pd.DataFrame
+    lsv: float
+    model_lsv: float
+
+    def __repr__(self) -> str:
+        tables = (t.round(3).to_string() for t in (self.frequency, self.herders, self.trades))
+        return "\n\n".join([*tables, f"LSV {self.lsv:.4f}; the model's {self.model_lsv:.4f}"])
+
+
+def herding(
+    data: Decisions, parameters: Parameters = TABLE_1, *, certainty: float = 0.9
+) -> Herding:
+    """Measure herding in prepared days. A day's kind needs a closing belief above `certainty`."""
+    certainty = number("certainty", certainty, 0.5, 1)
+    days = days_of(data)
+    path, closes = paths_of(days, parameters)
+    kinds = np.select(list(certainty < closes.T), ["good", "bad", "none"], "unclear")
+    in_herd = {"buy": path["beta"] < 0.5, "sell": path["sigma"] > 0.5}
+    by_day = pd.DataFrame(
+        closes, pd.Index(path["day"].unique(), name="day"), ["high", "low", "none"]
+    )
+    by_day.insert(0, "kind", kinds)
+
+    right, shift = parameters.correct_signal, np.zeros(len(by_day))
+    for side, direction, news in ("buy", 1, ("high", "low")), ("sell", -1, ("low", "high")):
+        by_day[f"{side}_periods"] = days.sums(in_herd[side]) / days.lengths
+        by_day[f"{side}_herders"] = np.nan
+        for state, following in zip(news, (right, 1 - right), strict=True):
+            against = days.sums((path[f"{side}_{state}"] - following).clip(0) * in_herd[side])
+            share = against / days.lengths / max(1 - following, 1e-300)
+            known = kinds == {"high": "good", "low": "bad"}[state]
+            by_day.loc[known, f"{side}_herders"] = share[known]
+            shift += direction * parameters.mu * by_day[state].to_numpy() * against
+    by_day["lsv"], n_trades = _lsv(days), days.sums(days.actions != 0)
+    herds = pd.concat([_spells(path, in_herd[side], side) for side in SIDES]).sort_index()
+    return Herding(
+        days=by_day,
+        herds=herds.reset_index(drop=True),
+        frequency=_by_side(_frequency(by_day, herds, path["period"][in_herd[s]], s) for s in SIDES),
+        herders=_by_side(_herders(by_day, side) for side in SIDES),
+        trades=_trades(path, in_herd, np.repeat(kinds, days.lengths)),
+        lsv=float(by_day["lsv"].mean()),
+        model_lsv=float((pd.Series(np.abs(shift)) / n_trades)[n_trades > 0].mean()),
+    )
+
+
+def _by_side(rows: Iterable[dict[str, float]]) -> pd.DataFrame:
+    return pd.DataFrame(rows, SIDES, dtype=float)
+
+
+def _spells(path: pd.DataFrame, in_herd: pd.Series, side: str) -> pd.DataFrame:
+    begins = in_herd & ~(in_herd.shift(fill_value=False) & (path["period"] > 1))
+    lengths = np.bincount(begins.cumsum()[in_herd], minlength=1)[1:]
+    columns = [name for name in ("day", "period", "time") if name in path]
+    return path.loc[begins, columns].assign(side=side, length=lengths)
+
+
+def _frequency(
+    by_day: pd.DataFrame, herds: pd.DataFrame, periods: pd.Series, side: str
+) -> dict[str, float]:
+    shares, lengths = by_day[f"{side}_periods"], herds["length"][herds["side"] == side]
+    return {f"days_over_{n}%": (shares > n / 100).mean() for n in (10, 30, 50)} | {
+        "mean_period": periods.mean(),
+        "mean_length": lengths.mean(),
+        "sd_length": lengths.std(),
+        "max_length": lengths.max(),
+    }
+
+
+def _herders(by_day: pd.DataFrame, side: str) -> dict[str, float]:
+    shares = by_day[f"{side}_herders"].dropna()
+    wrong_days = by_day["kind"] == ("bad" if side == "buy" else "good")
+    return (
+        {"mean": shares.mean(), "sd": shares.std(), "max": shares.max()}
+        | {f"days_over_{n}%": (shares > n / 100).mean() for n in (1, 5, 10)}
+        | {"misdirected": by_day[f"{side}_herders"][wrong_days].mean()}
+    )
+
+
+def _trades(path: pd.DataFrame, in_herd: dict[str, pd.Series], kinds: np.ndarray) -> pd.DataFrame:
+    rows = {
+        f"{side}_{name}": (path["action"] == side).where(when).astype(float).groupby(kinds).mean()
+        for side in SIDES
+        for name, when in (("in_herd", in_herd[side]), ("overall", path["period"] > 0))
+    }
+    return pd.DataFrame(rows).reindex(["good", "bad"]).T
+
+
+def _lsv(days: Days) -> np.ndarray:
+    """|share of buys - p| less its mean for independent trades, by de Moivre's formula."""
+    buys, trades = days.sums(days.actions > 0), days.sums(days.actions != 0)
+    p, n = buys.sum() / max(trades.sum(), 1), np.where(trades > 0, trades, np.nan)
+    above = np.floor(n * p) + 1
+    return np.abs(buys / n - p) - 2 * above * (1 - p) * binom.pmf(above, n, p) / n

@@ -1,0 +1,124 @@
+"""The likelihood of days of decisions.
+
+A day's likelihood is that of a day without an event, times 1 + (1 - δ)/a + δ/b at its close. So
+the work is to carry a and b through the day, which is done for many days side by side.
+"""
+
+import math
+
+import numpy as np
+
+from multiherd._jit import allocating_kernel, inline_kernel
+from multiherd.microstructure.sequential_trade._days import Days, Decisions, days_of
+from multiherd.microstructure.sequential_trade._parameters import TABLE_1, Parameters
+from multiherd.microstructure.sequential_trade._thresholds import (
+    NONE,
+    in_range,
+    likelihood_ratio,
+    with_bounded_signals,
+    with_revealing_signals,
+)
+
+_LANES = 32
+_OVER = 2  # pads a day that ends before its neighbours
+
+
+def log_likelihood(data: Decisions, parameters: Parameters = TABLE_1) -> float:
+    """The log-likelihood of prepared days, or of one day's list of actions."""
+    days = days_of(data)
+    return float(Likelihood(days).by_day(*vars(parameters).values()).sum())
+
+
+class Likelihood:
+    """Days of similar length, packed in (period, day) blocks."""
+
+    def __init__(self, days: Days, chosen: np.ndarray | None = None) -> None:
+        chosen = np.arange(days.lengths.size) if chosen is None else chosen
+        lengths = days.lengths[chosen]
+        self._order = np.argsort(-lengths, kind="stable")
+        self._waits = days.sums(days.actions == NONE)[chosen]
+        self._trades = lengths - self._waits
+        blocks = []
+        for first in range(0, chosen.size, _LANES):
+            members = chosen[self._order[first : first + _LANES]]
+            block = np.full((days.lengths[members[0]], members.size), _OVER, np.int8)
+            for lane, day in enumerate(members):
+                actions = days.actions[days.starts[day] : days.starts[day + 1]]
+                block[: actions.size, lane] = actions
+            blocks.append(block.ravel())
+        self._cells, self._ends = np.concatenate(blocks), np.cumsum([0, *map(len, blocks)])
+        self.trading_share = self._trades.sum() / lengths.sum()
+
+    def by_day(
+        self, alpha: float, delta: float, mu: float, tau: float, epsilon: float
+    ) -> np.ndarray:
+        quiet = self._trades * math.log(epsilon / 2) + self._waits * math.log1p(-epsilon)
+        _add_events(self._cells, self._ends, self._order, alpha, delta, mu, tau, epsilon, quiet)
+        return quiet
+
+
+@allocating_kernel
+def _add_events(
+    cells: np.ndarray,
+    ends: np.ndarray,
+    order: np.ndarray,
+    alpha: float,
+    delta: float,
+    mu: float,
+    tau: float,
+    epsilon: float,
+    by_day: np.ndarray,
+) -> None:
+    # Logarithms are slow, so they are taken only as often as a and b could move by 10^60.
+    largest_move = max(1 / (1 - mu), 1 + mu / min(epsilon / 2, 1 - epsilon))
+    stretch = int(60 / math.log10(largest_move))
+    a, b, log_a, log_b = np.empty(_LANES), np.empty(_LANES), np.empty(_LANES), np.empty(_LANES)
+    for block in range(ends.size - 1):
+        days = order[block * _LANES : (block + 1) * _LANES]
+        actions = cells[ends[block] : ends[block + 1]].reshape(-1, days.size)
+        log_a[:] = log_b[:] = math.log((1 - alpha) / alpha)
+        for first in range(0, len(actions), stretch):
+            for lane in range(days.size):
+                a[lane], b[lane] = in_range(log_a[lane], log_b[lane])
+                log_a[lane] -= math.log(a[lane])
+                log_b[lane] -= math.log(b[lane])
+            for period in range(first, min(first + stretch, len(actions))):
+                _learn(actions[period], a, b, mu, tau, epsilon)
+            for lane in range(days.size):
+                log_a[lane] += math.log(a[lane])
+                log_b[lane] += math.log(b[lane])
+        for lane, day in enumerate(days):
+            events = np.logaddexp(math.log1p(-delta) - log_a[lane], math.log(delta) - log_b[lane])
+            by_day[day] += math.log1p(-alpha) + np.logaddexp(0.0, events)
+
+
+@inline_kernel
+def _learn(
+    actions: np.ndarray, a: np.ndarray, b: np.ndarray, mu: float, tau: float, epsilon: float
+) -> None:
+    """One period of every day. Each range of τ has its own loop, so that both are vectorised."""
+    if tau <= 1:
+        for i in range(actions.size):
+            buys = with_bounded_signals(a[i], b[i], mu, tau, epsilon)
+            sells = with_bounded_signals(b[i], a[i], mu, tau, epsilon)
+            a[i], b[i] = _updated(actions[i], a[i], b[i], buys, sells, mu, epsilon)
+    else:
+        for i in range(actions.size):
+            buys = with_revealing_signals(a[i], b[i], mu, tau, epsilon)
+            sells = with_revealing_signals(b[i], a[i], mu, tau, epsilon)
+            a[i], b[i] = _updated(actions[i], a[i], b[i], buys, sells, mu, epsilon)
+
+
+@inline_kernel
+def _updated(
+    action: int,
+    a: float,
+    b: float,
+    buys: tuple[float, float, float],
+    sells: tuple[float, float, float],
+    mu: float,
+    epsilon: float,
+) -> tuple[float, float]:
+    high = likelihood_ratio(action, buys[1], sells[2], mu, epsilon)
+    low = likelihood_ratio(action, buys[2], sells[1], mu, epsilon)
+    return a / (1.0 if action == _OVER else low), b / (1.0 if action == _OVER else high)

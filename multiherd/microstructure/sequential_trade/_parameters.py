@@ -1,0 +1,56 @@
+"""The model's five parameters, and the measures that follow from them."""
+
+import math
+from dataclasses import dataclass
+
+from multiherd._checks import number
+
+NAMES = ("alpha", "delta", "mu", "tau", "epsilon")
+MARGIN = 1e-6  # probabilities stay this far from 0 and 1, so that beliefs stay finite
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """The defaults are the paper's estimates for Ashland in 1995 (its Table 1).
+
+    Attributes:
+        alpha: The chance that a day has an information event.
+        delta: The chance that an event is good.
+        mu: The share of informed traders on an event day.
+        tau: The precision of their signals. Infinity is the Easley–Kiefer–O'Hara model.
+        epsilon: The chance that a noise trader trades.
+    """
+
+    alpha: float = 0.28
+    delta: float = 0.62
+    mu: float = 0.42
+    tau: float = 0.45
+    epsilon: float = 0.57
+
+    def __post_init__(self) -> None:
+        for name in NAMES:
+            high = math.inf if name == "tau" else 1 - MARGIN
+            object.__setattr__(self, name, number(name, getattr(self, name), MARGIN, high))
+
+    @property
+    def pin(self) -> float:
+        """PIN, the chance that a trade is informed."""
+        informed = self.alpha * self.mu
+        return informed / (informed + self.epsilon * (1 - informed))
+
+    @property
+    def correct_signal(self) -> float:
+        """The chance of a good signal on a good day."""
+        return 0.5 + self.tau / 4 if self.tau <= 1 else 1 - 1 / (4 * self.tau)
+
+    @property
+    def gamma(self) -> float:
+        """Γ, the share of an event day's traders who are informed and right."""
+        return self.mu * self.correct_signal / ((1 - self.mu) * self.epsilon + self.mu)
+
+    def activity(self, interval: float) -> float:
+        """Λ, the chance of a trade in five quiet minutes, for a no-trade interval in seconds."""
+        return 1 - (1 - self.epsilon) ** (300 / number("interval", interval, 0, 86_400, above=True))
+
+
+TABLE_1 = Parameters()

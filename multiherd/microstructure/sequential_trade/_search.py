@@ -1,0 +1,86 @@
+"""Finding the likelihood's maxima. It has kinks and several peaks, so no gradient is used."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize
+from scipy.special import expit, logit
+
+from multiherd._parallel import stop_if_abandoned
+from multiherd.microstructure.sequential_trade._likelihood import Likelihood
+from multiherd.microstructure.sequential_trade._parameters import NAMES
+
+TAU = NAMES.index("tau")
+_EDGE = 12  # of the scale searched: log τ, and the logit of the others
+_WIDE = np.array([(-3.5, 3.5), (-2.5, 2.5), (-3.5, 2.0), (-3.0, 2.5), (-0.7, 0.7)])
+
+
+class Peak(NamedTuple):
+    log_likelihood: float
+    values: np.ndarray  # in the order of NAMES
+    converged: bool
+
+
+class Search:
+    """Maximises a likelihood or, if `restricted`, the one with τ = ∞."""
+
+    def __init__(
+        self, likelihood: Likelihood, *, restricted: bool = False, weights: np.ndarray | None = None
+    ) -> None:
+        self._likelihood, self._weights = likelihood, weights
+        self._free = [k for k in range(len(NAMES)) if not (restricted and k == TAU)]
+        around = [0, 0, 0, 0, logit(np.clip(likelihood.trading_share, 1e-4, 1 - 1e-4))]
+        self._box = (_WIDE + np.array(around)[:, None])[self._free]
+
+    def _values(self, point: np.ndarray) -> np.ndarray:
+        scaled = np.full(len(NAMES), np.inf)
+        scaled[self._free] = np.minimum(np.maximum(point, -_EDGE), _EDGE)
+        values = expit(scaled)
+        values[TAU] = math.exp(scaled[TAU])
+        return values
+
+    def _point(self, values: np.ndarray) -> np.ndarray:
+        scaled = np.array([math.log(v) if k == TAU else logit(v) for k, v in enumerate(values)])
+        return np.clip(scaled, -_EDGE, _EDGE)[self._free]
+
+    def _cost(self, point: np.ndarray) -> float:
+        stop_if_abandoned()
+        by_day = self._likelihood.by_day(*self._values(point).tolist())
+        return -float((by_day if self._weights is None else by_day * self._weights).sum())
+
+    def climb(self, start: np.ndarray, *, step: float = 0.5, tolerance: float = 1e-3) -> Peak:
+        """Nelder and Mead's method, from some parameter values."""
+        point = self._point(start)
+        simplex = point + np.vstack([0 * point, step * np.diag(np.where(point > 0, -1.0, 1.0))])
+        options = {"initial_simplex": simplex, "fatol": tolerance, "xatol": np.inf, "maxfev": 3000}
+        found = optimize.minimize(self._cost, point, method="Nelder-Mead", options=options)
+        return Peak(-found.fun, self._values(found.x), found.success)
+
+    def from_random_start(self, rng: np.random.Generator) -> Peak:
+        low, high = self._box.T
+        points = low + (high - low) * rng.random((10, low.size))
+        return self.polish(self.climb(self._values(min(points, key=self._cost))), 1e-2)
+
+    def by_evolution(self, rng: np.random.Generator) -> Peak:
+        found = optimize.differential_evolution(
+            self._cost,
+            self._box,
+            strategy="randtobest1bin",
+            popsize=8,
+            maxiter=60,
+            tol=0,
+            atol=0.5,
+            polish=False,
+            seed=rng,
+        )
+        return self.polish(self.climb(self._values(found.x), step=0.1), 1e-2)
+
+    def polish(self, peak: Peak, tolerance: float = 1e-6) -> Peak:
+        """Restart until nothing is gained, because a simplex can stall on a kink."""
+        for _ in range(20):
+            higher = self.climb(peak.values, step=0.05, tolerance=tolerance / 10)
+            if higher.log_likelihood < peak.log_likelihood + tolerance:
+                return higher
+            peak = higher
+        return peak._replace(converged=False)

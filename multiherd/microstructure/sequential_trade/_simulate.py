@@ -1,0 +1,135 @@
+"""Simulated days, and how far herding takes their price from an efficient one."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from multiherd._checks import whole_number
+from multiherd._jit import inline_kernel, kernel
+from multiherd._seeding import generator, resolve_seed
+from multiherd.microstructure.sequential_trade._parameters import TABLE_1, Parameters
+from multiherd.microstructure.sequential_trade._prepare import MAX_DECISIONS, decisions
+from multiherd.microstructure.sequential_trade._thresholds import (
+    BUY,
+    NONE,
+    SELL,
+    beliefs,
+    buying,
+    in_range,
+    likelihood_ratio,
+)
+
+_EQUILIBRIUM, _NO_HERDING, _KNOWN_EVENT = range(3)
+_CERTAIN_EVENT = -1000.0  # ln a at the open
+_DECISIONS_AT_ONCE = 500_000
+_MAX_PERIODS = 10_000_000
+
+
+def simulate(
+    parameters: Parameters = TABLE_1,
+    *,
+    days: int = 252,
+    periods: int = 149,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """Prepared days from the model, with each day's true `news`: 1, -1 or 0.
+
+    The seed, drawn if none is given, is in `attrs["seed"]`.
+    """
+    seed, periods = resolve_seed(seed), whole_number("periods", periods, 1, _MAX_PERIODS)
+    days = whole_number("days", days, 1, MAX_DECISIONS // periods)
+    pieces = [
+        (news, _market(parameters, news, draws, _EQUILIBRIUM)[0])
+        for news, draws in _traders(parameters, days, periods, seed)
+    ]
+    news, actions = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
+    table = decisions(np.repeat(np.arange(1, days + 1), periods), actions.ravel())
+    table["news"] = np.repeat(news, periods)
+    table.attrs["seed"] = seed
+    return table
+
+
+def inefficiency(
+    parameters: Parameters = TABLE_1,
+    *,
+    days: int = 50_000,
+    periods: int = 149,
+    seed: int | None = None,
+) -> pd.DataFrame:
+    """Table 7: the price's mean distance from two benchmarks, as a share of the expected value.
+
+    In one, informed traders always follow their signals. In the other, the market maker knows
+    that there is an event. All three markets meet the same traders with the same signals.
+    """
+    seed, periods = resolve_seed(seed), whole_number("periods", periods, 1, _MAX_PERIODS)
+    days, pieces = whole_number("days", days, 1, 10_000_000), []
+    for news, draws in _traders(parameters, days, periods, seed):
+        model, *others = (_market(parameters, news, draws, rule)[1] for rule in range(3))
+        no_herding, known = (np.abs(model - p).mean(axis=1) / parameters.delta for p in others)
+        on_events = np.where(news != 0, [no_herding, known], np.nan)
+        pieces.append(np.vstack([no_herding, on_events]).T)
+    names = ["no_herding", "no_herding_event_days", "known_event"]
+    by_day = pd.DataFrame(np.concatenate(pieces), columns=names)
+    table = pd.DataFrame({"distance": by_day.mean(), "std_error": by_day.sem()})
+    table.attrs["seed"] = seed
+    return table
+
+
+def _traders(
+    parameters: Parameters, days: int, periods: int, seed: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Some days' news, and for each period the uniform draws of a trader's type and signal."""
+    rng, at_once = generator(seed), max(1, _DECISIONS_AT_ONCE // periods)
+    for first in range(0, days, at_once):
+        draws = rng.random((min(at_once, days - first), periods + 1, 2))
+        event, good = draws[:, 0].T
+        yield (event < parameters.alpha) * np.where(good < parameters.delta, 1, -1), draws[:, 1:]
+
+
+def _market(
+    parameters: Parameters, news: np.ndarray, draws: np.ndarray, rule: int
+) -> tuple[np.ndarray, np.ndarray]:
+    actions, prices = np.empty(draws.shape[:2], np.int8), np.empty(draws.shape[:2])
+    values = *vars(parameters).values(), parameters.correct_signal
+    _trade(news, np.ascontiguousarray(draws), rule, values, actions, prices)
+    return actions, prices
+
+
+@kernel
+def _trade(
+    news: np.ndarray,
+    draws: np.ndarray,
+    rule: int,
+    values: tuple[float, ...],
+    actions: np.ndarray,
+    prices: np.ndarray,
+) -> None:
+    alpha, delta, mu, tau, epsilon, right = values
+    for day in range(news.size):
+        log_a = log_b = _CERTAIN_EVENT if rule == _KNOWN_EVENT else math.log((1 - alpha) / alpha)
+        for t in range(actions.shape[1]):
+            high, _, none = beliefs(log_a, log_b, delta)
+            prices[day, t] = high + delta * none
+            if rule == _NO_HERDING:
+                buy_high, buy_low, sell_high, sell_low = right, 1 - right, 1 - right, right
+            else:
+                a, b = in_range(log_a, log_b)
+                _, buy_high, buy_low = buying(a, b, mu, tau, epsilon)
+                _, sell_low, sell_high = buying(b, a, mu, tau, epsilon)
+            if news[day] == 0 or draws[day, t, 0] >= mu:
+                action = _choice(draws[day, t, 1], epsilon / 2, epsilon / 2)
+            elif news[day] > 0:
+                action = _choice(draws[day, t, 1], buy_high, sell_high)
+            else:
+                action = _choice(draws[day, t, 1], buy_low, sell_low)
+            actions[day, t] = action
+            log_a -= math.log(likelihood_ratio(action, buy_low, sell_low, mu, epsilon))
+            log_b -= math.log(likelihood_ratio(action, buy_high, sell_high, mu, epsilon))
+
+
+@inline_kernel
+def _choice(quantile: float, buys: float, sells: float) -> int:
+    """The action of a trader whose signal lies at this quantile."""
+    return BUY if quantile >= 1 - buys else SELL if quantile < sells else NONE

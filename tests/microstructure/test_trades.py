@@ -1,0 +1,115 @@
+"""From raw trades to decisions."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA, command_json, needs_data
+
+import multiherd as mh
+from multiherd.microstructure import sequential_trade as model
+
+TRADES = pd.read_csv(
+    io.StringIO("""date,time,price,bid,ask,ex
+2020-01-02,09:29:59,9.00,9.00,9.10,N
+2020-01-02,09:30:00,10.10,10.10,10.30,N
+2020-01-02,09:30:05,10.20,10.10,10.30,N
+2020-01-02,09:30:25,10.10,10.10,10.30,P
+2020-01-02,09:30:34,10.10,10.00,10.20,N
+2020-01-03,15:59:40,10.20,10.10,10.30,N
+2020-01-03,15:59:45,10.20,10.10,10.30,N
+2020-01-03,16:00:00,10.30,10.10,10.30,N""")
+)
+
+
+def actions(trades=TRADES, **options):
+    return " ".join(model.prepare(trades, interval=10, **options)["action"])
+
+
+def test_a_worked_example():
+    assert model.sign_trades(TRADES)["sign"].tolist() == [-1, 1, -1, -1, 0, 0, 1]
+    assert actions() == "buy none none sell sell buy"
+    assert actions(exchange="N") == "buy none none sell buy"
+    assert actions(keep_opening=True, hours="09:30-09:30:10") == "sell buy"
+    assert model.prepare(TRADES, interval=10)["time"][:3].tolist() == [
+        "09:30:05",
+        "09:30:15",
+        "09:30:25",
+    ]
+    assert model.prepare(TRADES).attrs["interval"] == 23_400 / 2
+
+
+def test_a_quote_must_be_old_enough():
+    times = [f"2020-01-02 09:30:{second:02}" for second in (0, 10, 14, 15)]
+    quotes = pd.DataFrame({"DT": times[:2], "BID": [10, 11], "OFR": [10.5, 11.5]})
+    trades = pd.DataFrame({"DT": pd.to_datetime(times), "PRICE": 10.75})
+    assert model.sign_trades(trades, quotes=quotes)["sign"].tolist() == [1, 1, 1, -1]
+    assert model.sign_trades(trades, quotes=quotes, quote_lag=0)["sign"].tolist() == [1, -1, -1, -1]
+
+
+def test_signed_trades_and_other_spellings():
+    with open("t.csv", "w", encoding="cp1252") as file:
+        file.write("Börse\n\nDate;Time;Side\n31.01.2020;1:00:00 PM;S\n")
+        file.write("31.01.2020;1:00:01,5 PM;Buy\n31.01.2020;1:00:12 PM;-1\n")
+    assert actions("t.csv") == "buy none sell"
+
+
+@pytest.mark.parametrize(
+    ("trades", "message"),
+    [
+        (TRADES.iloc[[0, 1, 3, 2, 4, 7, 5, 6]].reset_index(drop=True), "sorted"),
+        (TRADES.iloc[::-1].reset_index(drop=True), "reversed"),
+        (TRADES.assign(bid=TRADES["bid"].where(TRADES.index != 3, 11)), "crossed.*line 5"),
+    ],
+)
+def test_repairs_are_reported(trades, message):
+    with pytest.warns(mh.DataWarning, match=message):
+        assert actions(trades) == actions()
+
+
+@pytest.mark.parametrize(
+    ("trades", "options", "message"),
+    [
+        (TRADES.drop(columns="price"), {}, "no column price"),
+        (TRADES.assign(time="noon"), {}, "line 2.*time of day"),
+        (TRADES.assign(symbol=list("AABBAABB")), {}, "several stocks"),
+        (TRADES.rename(columns={"bid": "ask", "ask": "bid"}), {}, "Swap"),
+        (TRADES, {"exchange": "Q"}, "Choose from N, P"),
+        (TRADES, {"hours": "20:00-21:00"}, "nothing within"),
+        (TRADES, {"hours": "morning"}, "must be like"),
+    ],
+)
+def test_refusals(trades, options, message):
+    with pytest.raises(mh.InputError, match=message):
+        actions(trades, **options)
+
+
+def test_refits_need_raw_trades_and_keep_lambda():
+    rng = np.random.default_rng(1)
+    times = pd.Timestamp("2020-01-01 09:30") + pd.to_timedelta(
+        (86_400 * np.arange(12)[:, None] + np.sort(rng.uniform(0, 23_400, (12, 90)))).ravel(), "s"
+    )
+    trades = pd.DataFrame({"time": times, "sign": rng.choice([-1, 1], times.size)})
+    table = model.fit_intervals(trades, [60, 180], seed=1, starts=1)
+    assert table["epsilon"].is_monotonic_increasing
+    assert np.allclose(table["Lambda"], 1 - np.exp(-300 * 90 / 23_400), atol=0.05)
+    with pytest.raises(mh.InputError, match="raw trades"):
+        model.fit_intervals(model.prepare(trades), [60], starts=1)
+
+
+@needs_data
+@pytest.mark.parametrize("options", [("--tick", "1/16", "--interval", 25), ()])
+def test_the_ibm_counts(options):
+    report = command_json(
+        "sequential-trade", "prepare", DATA / "trades/ibm_trades.csv.gz", *options
+    )
+    assert [report[name] for name in ("buys", "sells", "no_trades")] == [30_773, 28_576, 38_194]
+
+
+@needs_data
+def test_the_taq_signs():
+    trades, quotes = (DATA / f"trades/taq_2018/sample{kind}Data.csv.gz" for kind in "TQ")
+    assert (
+        model.sign_trades(trades, quotes=quotes, quote_lag=2, first_tick=1)["sign"].sum() == -1554
+    )
