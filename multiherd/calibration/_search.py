@@ -12,6 +12,7 @@ from multiherd.calibration._surrogate import MemoryShape
 from multiherd.market import LEAST_HERD, MAX_HERD, Market
 
 ROUGH_STEPS, FINE_STEPS = 5, 14
+_LAST_RESHAPING = 13  # the later steps settle the correlations at one horizon and crowd
 _TRADE_PROBABILITY = 0.36  # the paper's; changing it does much the same as changing N
 
 
@@ -30,7 +31,8 @@ def search(
     shape = _surrogate.PAPER_SHAPE
     for step in range(ROUGH_STEPS + FINE_STEPS + 1):
         memory, across, excess = (w - error for w, error in zip(wanted, errors, strict=True))
-        shape = _surrogate.shape_for(memory, base.days, shape)
+        if step <= _LAST_RESHAPING:
+            shape = _surrogate.shape_for(memory, base.days, shape)
         per_stock = _surrogate.market_herd_for(float(across), shape)
         strengths = _surrogate.strength_for(excess, aim.across)
         market = _market(base, shape, per_stock * sizes.sum(), per_stock * sizes * strengths)

@@ -16,6 +16,8 @@ from multiherd.simulation import horizon_weights
 _BLEND = 2.5  # how sharply a sector's own herd takes over from the market's
 WEAKEST = 0.05  # a sector's herding has no effect below this strength
 _PULL = 0.002  # the error in A(t) that is worth one step away from the paper's values
+# Past this crowd single runs differ widely, so each step further must gain this much more.
+_BURSTY_CROWD, _BURST_PULL = 60, 0.008
 
 
 class MemoryShape(NamedTuple):
@@ -66,7 +68,8 @@ def shape_for(wanted: np.ndarray, n_days: int, start: MemoryShape) -> MemoryShap
 
     def residuals(values: np.ndarray) -> np.ndarray:
         misfit = (memory(MemoryShape(*values), n_days, wanted.size) - wanted) / np.sqrt(wanted.size)
-        return np.concatenate([misfit, _PULL * (values - PAPER_SHAPE) / _STEP_SIZES])
+        bursts = _BURST_PULL * max(values[0] - np.log(_BURSTY_CROWD), 0)
+        return np.concatenate([misfit, _PULL * (values - PAPER_SHAPE) / _STEP_SIZES, [bursts]])
 
     # Wide differences, because the horizon is a whole number
     found = least_squares(residuals, start, "3-point", _BOUNDS, diff_step=0.01, ftol=1e-4)

@@ -11,7 +11,7 @@ from multiherd.simulation._run import simulate_run
 
 _FIRST_RUN = 2**40  # far from the runs that `simulate` gives for the same seed
 _RUN_PRECISION = 0.03  # the relative error in λ0 that is enough from one run
-_RUN_BUDGET = 34_000 * 150  # the most work in one run, in units of about a stock-day
+_RUN_BUDGET = 38_000 * 150  # the most work in one run, in units of about a stock-day
 _MEASURING = 0.7  # the work of measuring a stock-day
 _MOST_SAMPLES = 40
 
