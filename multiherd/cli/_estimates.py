@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -18,12 +18,17 @@ def model_commands(text: str) -> typer.Typer:
     return typer.Typer(help=text, no_args_is_help=True)
 
 
-def show_estimates(fit: Estimates, report: Report) -> None:
-    report.values |= {
+def estimates_json(fit: Estimates) -> dict[str, Any]:
+    return {
+        "table": fit.table().to_dict("index"),
         "estimates": fit.estimates.to_dict(),
         "std_errors": fit.std_errors.to_dict(),
         "intervals": dict(zip(fit.intervals.index, fit.intervals.to_numpy(), strict=True)),
     }
+
+
+def show_estimates(fit: Estimates, report: Report) -> None:
+    report.values |= estimates_json(fit)
     report.frame(fit.table(), digits=4)
     report.facts(fit.facts())
 

@@ -162,6 +162,10 @@ class Records:
         )
         return days[codes]
 
+    def has_clock(self) -> bool:
+        """Whether the rows have a time of day."""
+        return "time" in self or bool(split_time(self.texts("date")[0])[1])
+
     def moments(self) -> np.ndarray:
         """Nanoseconds since 1970, from the columns `date` and `time`, or from one with both."""
         name = "date" if "time" not in self and "date" in self else "time"

@@ -1,0 +1,87 @@
+"""Wald–Wolfowitz runs tests of stationarity and ergodicity, for any simulated series."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammaln
+
+from multiherd._checks import whole_number
+from multiherd._seeding import generator
+from multiherd.errors import InputError
+
+_LEAST_WINDOWS = 10
+_TIE_SEED = 0  # fixed, so that the same series always give the same result
+
+
+@dataclass(frozen=True)
+class RunsTest:
+    """The number of `runs` of like labels, the number `expected`, and the chance of so few."""
+
+    runs: int
+    expected: float
+    p_value: float
+
+
+def stationarity_test(series: ArrayLike, *, window: int, moment: int = 1) -> RunsTest:
+    """Whether a moment is constant within one run (Grazzini, 2011).
+
+    Each window's mean of series^moment lies above or below the overall one, and a drift makes long
+    runs of either. Use 50 windows or more, each longer than the series' memory.
+    """
+    moments = _window_moments(series, window, moment, _LEAST_WINDOWS)
+    above = moments[moments != moments.mean()] > moments.mean()
+    if above.all() or not above.any():
+        raise InputError("The moment is the same in every window, so there is nothing to test.")
+    return _runs_test(above)
+
+
+def ergodicity_test(
+    series: ArrayLike,
+    others: Iterable[ArrayLike],
+    *,
+    window: int,
+    moment: int = 1,
+    discard: int = 0,
+) -> RunsTest:
+    """Whether a moment is the same in different runs of a stationary model (Grazzini, 2011).
+
+    The windows of one long `series` are sorted together with one window from each of the `others`.
+    If they differ in law, they make long runs. `discard` skips so many windows at every start.
+    """
+    discard = whole_number("discard", discard, 0, 10**9)
+    within = _window_moments(series, window, moment, discard + _LEAST_WINDOWS)[discard:]
+    across = [_window_moments(run, window, moment, discard + 1)[discard] for run in others]
+    whole_number("The number of other runs", len(across), _LEAST_WINDOWS, 10**9)
+    pooled = np.append(within, across)
+    return _runs_test(np.lexsort([generator(_TIE_SEED).random(pooled.size), pooled]) < within.size)
+
+
+def _window_moments(series: ArrayLike, window: int, moment: int, least: int) -> np.ndarray:
+    window, moment = whole_number("window", window, 1, 10**9), whole_number("moment", moment, 1, 10)
+    values = np.asarray(series)
+    if values.ndim != 1 or values.dtype.kind not in "biuf" or not np.isfinite(values).all():
+        raise InputError("A series must be one row of numbers, without gaps.")
+    if (count := values.size // window) < least:
+        raise InputError(
+            f"A series of {values.size:,} values has {count} windows of {window:,}, and needs "
+            f"{least}. Lengthen it, or shorten the window."
+        )
+    return (values[: count * window].astype(float) ** moment).reshape(count, window).mean(axis=1)
+
+
+def _runs_test(labels: np.ndarray) -> RunsTest:
+    """The exact one-sided test."""
+    ones, total = int(labels.sum()), labels.size
+    zeros, runs = total - ones, 1 + int(np.count_nonzero(np.diff(labels)))
+    # r runs cut one label into r // 2 pieces, and the other into the rest.
+    r = np.arange(2, runs + 1)
+    pieces = np.array([r // 2, r - r // 2])
+    orders = _log_choose(ones - 1, pieces - 1) + _log_choose(zeros - 1, r - pieces - 1)
+    p_value = np.exp(orders - _log_choose(total, ones)).sum()
+    return RunsTest(runs, 1 + 2 * ones * zeros / total, min(float(p_value), 1.0))
+
+
+def _log_choose(n: int, k: np.ndarray | int) -> np.ndarray:
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)

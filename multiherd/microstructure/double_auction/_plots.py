@@ -1,0 +1,86 @@
+"""Supply and demand, prices, convergence, and one period's orders."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from multiherd.errors import InputError
+from multiherd.microstructure.double_auction._log import trades_of
+from multiherd.microstructure.double_auction._schedule import Schedule
+from multiherd.plots._style import BLUE, GREEN, GREY, INK, RED, axes, legend
+
+
+def plot_schedule(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
+    """Demand and supply."""
+    ax = axes(ax)
+    demand, supply = sorted(schedule.values, reverse=True), sorted(schedule.costs)
+    for steps, label, colour in (demand, "Demand", RED), (supply, "Supply", BLUE):
+        ax.stairs(steps, baseline=None, label=label, color=colour, linewidth=1.4)
+    if schedule.equilibrium.quantity:
+        ax.axhline(schedule.equilibrium.price, color=GREY, linestyle="--", linewidth=0.8)
+    ax.set(xlabel="Quantity", ylabel="Price")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend(ax, loc="upper center")
+    return ax
+
+
+def plot_prices(log: pd.DataFrame, *, run: object = None, ax: Axes | None = None) -> Axes:
+    """The prices of one run's trades, period by period. By default, the first run's."""
+    orders, ax = _chosen(log, run=run), axes(ax)
+    trades = trades_of(orders)
+    for period, rows in trades.groupby("period"):
+        ax.plot(rows.index + 1, rows["price"], color=INK, marker="o", markersize=2.5, linewidth=0.7)
+        ax.axvline(rows.index[0] + 0.5, color=GREY, linewidth=0.4)
+        if "equilibrium" in orders:
+            level = orders["equilibrium"][orders["period"] == period].iloc[0]
+            ax.hlines(level, rows.index[0] + 0.5, rows.index[-1] + 1.5, GREY, "--", linewidth=0.8)
+    if trades.empty:
+        ax.text(0.5, 0.5, "No trade", transform=ax.transAxes, horizontalalignment="center")
+    ax.set(xlabel="Trade (lines part the periods)", ylabel="Price")
+    return ax
+
+
+def plot_convergence(
+    measures: pd.DataFrame, *, label: str | None = None, color: str = BLUE, ax: Axes | None = None
+) -> Axes:
+    """Smith's α by period or minute, from `measure`: its mean over runs, and the central half."""
+    step, ax = str(measures.index.names[-1]), axes(ax)
+    alpha = measures["alpha"].groupby(step)
+    ax.plot(alpha.mean(), color=color, marker="o", markersize=3, label=label)
+    quartiles = alpha.quantile(0.25), alpha.quantile(0.75)
+    ax.fill_between(alpha.mean().index, *quartiles, color=color, alpha=0.2, linewidth=0)
+    ax.set(xlabel=step.capitalize(), ylabel="Smith's α")
+    ax.update_datalim([(alpha.mean().index[0], 0)])
+    ax.autoscale_view()
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    legend(ax)
+    return ax
+
+
+def plot_orders(
+    log: pd.DataFrame, *, run: object = None, period: object = None, ax: Axes | None = None
+) -> Axes:
+    """One period's orders and trades. Informed traders' orders are crosses."""
+    orders, ax = _chosen(log, run=run, period=period), axes(ax)
+    informed = orders.get("informed", np.False_)
+    for side, label, colour in ("buy", "Bids", RED), ("sell", "Asks", BLUE):
+        for who, marker, name in (~informed, ".", label), (informed, "x", None):
+            rows = orders[(orders["side"] == side) & who]
+            ax.plot(rows["time"], rows["quote"], marker, color=colour, markersize=4, label=name)
+    trades = trades_of(orders)
+    ax.plot(trades["time"], trades["price"], color=INK, linewidth=1, label="Trades")
+    for name, colour, dashes in ("equilibrium", GREEN, "--"), ("prior", GREY, ":"):
+        if name in orders:
+            ax.axhline(orders[name].iloc[0], c=colour, ls=dashes, lw=1, label=name.capitalize())
+    ax.set(xlabel="Seconds", ylabel="Price")
+    legend(ax, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.17), columnspacing=1)
+    return ax
+
+
+def _chosen(log: pd.DataFrame, **wanted: object) -> pd.DataFrame:
+    for name, value in wanted.items():
+        log = log[log[name] == (log[name].min() if value is None else value)]
+        if log.empty:
+            raise InputError(f"The log has no order in {name} {value}.")
+    return log

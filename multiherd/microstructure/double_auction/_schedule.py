@@ -1,0 +1,88 @@
+"""Supply and demand, and their competitive equilibrium."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Unpack
+
+import numpy as np
+
+from multiherd._checks import number, whole_number
+from multiherd.io._records import Reading, Records, Source
+
+MAX_TRADERS = 10_000
+MAX_VALUE = 1e12
+SIDES = {"buy": 1, "sell": -1, "buyer": 1, "seller": -1, "bid": 1, "ask": -1, "offer": -1}
+SIDES |= {"b": 1, "s": -1, "1": 1, "-1": -1}
+
+
+class Equilibrium(NamedTuple):
+    """The market clears at any price from `low` to `high`. Prices are NaN if no trade can gain."""
+
+    price: float
+    low: float
+    high: float
+    quantity: int
+    surplus: float
+
+
+def clearing(values: Sequence[float], costs: Sequence[float]) -> Equilibrium:
+    demand, supply = np.sort(values)[::-1], np.sort(costs)
+    pairs = min(demand.size, supply.size)
+    gains = demand[:pairs] - supply[:pairs]
+    if not (quantity := int(np.count_nonzero(gains >= 0))):
+        return Equilibrium(np.nan, np.nan, np.nan, 0, 0.0)
+    low = float(max([supply[quantity - 1], *demand[quantity:]]))
+    high = float(min([demand[quantity - 1], *supply[quantity:]]))
+    return Equilibrium((low + high) / 2, low, high, quantity, float(gains[:quantity].sum()))
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each buyer's value and each seller's cost, for one unit."""
+
+    values: Sequence[float]
+    costs: Sequence[float]
+
+    def __post_init__(self) -> None:
+        for name, who in ("values", "buyers"), ("costs", "sellers"):
+            given = np.ravel(getattr(self, name)).tolist()
+            whole_number(f"The number of {who}", len(given), 1, MAX_TRADERS)
+            checked = tuple(
+                number(f"Each of the {name}", v, 0, MAX_VALUE, above=True) for v in given
+            )
+            object.__setattr__(self, name, checked)
+
+    @staticmethod
+    def read(source: Source, **reading: Unpack[Reading]) -> Schedule:
+        """From a table with the columns `side` and `value`, or with `value` and `cost`."""
+        records = Records(
+            source,
+            numbers={
+                "value": "values valuation buyer buyers limit",
+                "cost": "costs seller sellers",
+            },
+            texts={"side": "role type"},
+            **reading,
+        )
+        by_side = "side" in records and "cost" not in records
+        values = records.numbers("value", gaps=not by_side)
+        costs = values if by_side else records.numbers("cost", gaps=True)
+        for name, column in ("value", values), ("cost", costs):
+            records.refuse(column <= 0, name, "this must be above zero. Correct it.")
+        if by_side:
+            buys = records.choices("side", SIDES) > 0
+            return Schedule(values[buys].tolist(), values[~buys].tolist())
+        return Schedule(values[~np.isnan(values)].tolist(), costs[~np.isnan(costs)].tolist())
+
+    @property
+    def equilibrium(self) -> Equilibrium:
+        """The middle `price` of those from `low` to `high`, the `quantity` and the `surplus`."""
+        return clearing(self.values, self.costs)
+
+
+def either_side(schedule: Schedule) -> Schedule:
+    """The curves when every trader may take either side."""
+    everyone = [*schedule.values, *schedule.costs]
+    return Schedule(everyone, everyone)

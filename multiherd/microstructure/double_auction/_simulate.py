@@ -1,0 +1,138 @@
+"""Runs of a scenario, and what they show."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaincinv
+
+from multiherd._checks import whole_number
+from multiherd._parallel import in_threads
+from multiherd._seeding import generator, resolve_seed
+from multiherd.errors import DataWarning, InputError, warn
+from multiherd.microstructure.double_auction._auction import run_auctions
+from multiherd.microstructure.double_auction._log import as_log, trades_of
+from multiherd.microstructure.double_auction._measures import measured
+from multiherd.microstructure.double_auction._scenario import Scenario, curves_of
+from multiherd.microstructure.double_auction._state import ORDER, opening_state
+
+MAX_ORDERS = 50_000_000
+_RUNS_A_STREAM = 100  # a generator for each run would cost as much as a short run
+_TRADERS, _RUNS = range(2)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """Runs of one scenario.
+
+    Attributes:
+        scenario: What was simulated.
+        seed: The seed that repeats it.
+        orders: The log, as `read_log` describes it.
+        periods: What `measure` gives for each run and period. With informed traders, `bubble` is
+            1 where the close is on the wrong side of the public expected value.
+        traders: Each trader's closing `cash` and `assets`, and the `dividend` that a unit pays.
+    """
+
+    scenario: Scenario
+    seed: int
+    orders: pd.DataFrame
+    periods: pd.DataFrame
+    traders: pd.DataFrame
+
+    @functools.cached_property
+    def trades(self) -> pd.DataFrame:
+        """A row for each trade, with its time, price, buyer and seller."""
+        return trades_of(self.orders)
+
+    @property
+    def bubble_rate(self) -> float:
+        """The share of bubbles among the periods with a trade. NaN without informed traders."""
+        return float(self.periods["bubble"].mean())
+
+    @property
+    def bubble_interval(self) -> tuple[float, float]:
+        """Its exact 95% interval."""
+        bubbles, count = self.periods["bubble"].sum(), self.periods["bubble"].count()
+        if not count:
+            return np.nan, np.nan
+        low = betaincinv(bubbles, count - bubbles + 1, 0.025) if bubbles else 0
+        high = betaincinv(bubbles + 1, count - bubbles, 0.975) if bubbles < count else 1
+        return float(low), float(high)
+
+    def __repr__(self) -> str:
+        means = self.periods.groupby("period").mean().dropna(axis=1, how="all")
+        return f"Means over runs, seed {self.seed}\n{means.round(3)}"
+
+
+def simulate(
+    scenario: Scenario | str = "smith",
+    *,
+    runs: int = 1,
+    seed: int | None = None,
+    workers: int | None = None,
+    **changes: Any,
+) -> Simulation:
+    """Run a Scenario or a preset, with any of its parameters changed by keyword.
+
+    Run k of a seed is the same for any number of runs or workers.
+    """
+    scenario = scenario if isinstance(scenario, Scenario) else Scenario.preset(scenario)
+    scenario, seed = scenario.replace(**changes), resolve_seed(seed)
+    runs = whole_number("runs", runs, 1, 1_000_000)
+    rules, opening = opening_state(scenario, generator(seed, _TRADERS))
+    arrivals = opening.size * rules.periods * rules.duration / rules.wait
+    if (size := runs * max(arrivals, opening.size, rules.periods)) > MAX_ORDERS:
+        raise InputError(
+            f"This makes about {size:,.0f} orders, past the limit of {MAX_ORDERS:,}. "
+            "Use fewer runs or periods."
+        )
+
+    def block(first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        count = min(_RUNS_A_STREAM, runs - first)
+        traders, expected = np.tile(opening, (count, 1)), np.empty((count, rules.periods + 1))
+        log = np.empty(int(count * arrivals + 12 * np.sqrt(count * arrivals) + 100), ORDER)
+        logged = run_auctions(rules, traders, expected, log, generator(seed, _RUNS, first))
+        assert logged >= 0, "twelve standard deviations more arrivals than expected"
+        log["run"] += first
+        return log[:logged], traders, expected
+
+    blocks = zip(*in_threads(block, range(0, runs, _RUNS_A_STREAM), workers), strict=True)
+    log, traders, expected = map(np.concatenate, blocks)
+    orders = as_log({name: log[name] for name in ORDER.names or ()})
+    return _simulation(scenario, seed, orders, traders, expected)
+
+
+def _simulation(
+    scenario: Scenario, seed: int, orders: pd.DataFrame, traders: np.ndarray, expected: np.ndarray
+) -> Simulation:
+    runs, periods = range(len(traders)), range(1, scenario.periods + 1)
+    cells = pd.DataFrame(index=pd.MultiIndex.from_product([runs, periods], names=["run", "period"]))
+    if scenario.market == "dividend":
+        cells["prior"] = expected[:, :-1].ravel()
+        cells["equilibrium"] = expected[:, 1:].ravel() if scenario.informed else cells["prior"]
+        orders["informed"] = orders["trader"] < scenario.informed
+    else:
+        equilibrium = curves_of(scenario).equilibrium
+        if not equilibrium.quantity:
+            warn(
+                DataWarning("No trade is possible without a loss: every cost is above every value.")
+            )
+        cells["equilibrium"] = equilibrium.price
+    codes = orders["run"].to_numpy() * scenario.periods + orders["period"].to_numpy() - 1
+    for name, values in cells.items():
+        orders[name] = values.to_numpy()[codes]
+    if scenario.market == "one-sided":
+        cells["surplus"] = equilibrium.surplus
+    table = measured(orders, codes, cells, scenario.last_trades)
+    table["bubble"] = np.nan
+    if scenario.informed and scenario.news_size:
+        agreement = (table["close"] - cells["prior"]) * (cells["equilibrium"] - cells["prior"])
+        table["bubble"] = (agreement < 0).astype(float).where(table["trades"] > 0)
+    index = pd.MultiIndex.from_product([runs, range(traders.shape[1])], names=["run", "trader"])
+    holdings = pd.DataFrame({name: traders[name].ravel() for name in ("cash", "assets")}, index)
+    if scenario.market == "dividend":
+        holdings["dividend"] = np.repeat(expected[:, -1], traders.shape[1])
+    return Simulation(scenario, seed, orders, table, holdings)
