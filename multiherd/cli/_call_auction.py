@@ -1,0 +1,123 @@
+"""multiherd call-auction"""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import multiherd as mh
+from multiherd._files import targets
+from multiherd.cli._estimates import estimates_json, model_commands, save_plots, show_estimates
+from multiherd.cli._options import TABLE_OPTIONS, Folder, Force, Json, Seed, Workers, with_reading
+from multiherd.cli._output import Report, figure, output_folder, reporting, shown_seed
+
+app = model_commands("Estimate insider trading in call auctions (Brünner).")
+
+
+@app.command()
+@with_reading(TABLE_OPTIONS)
+def fit(
+    file: Annotated[Path, Argument(help="Auctions: date, price, imbalance, and perhaps ticker.")],
+    *,
+    seed: Seed = None,
+    ticker: Annotated[str | None, Option(help="Fit only this stock, and draw it.")] = None,
+    chains: Annotated[int, Option(help="Number of chains.")] = 4,
+    draws: Annotated[int, Option(help="Draws kept from each chain.")] = 20_000,
+    thin: Annotated[int, Option(help="Sweeps from one kept draw to the next.")] = 10,
+    workers: Workers = None,
+    out: Folder = None,
+    force: Force = False,
+    json: Json = False,
+    reading: dict[str, Any],
+) -> None:
+    """Sample the posterior of transaction cost, insider probability, volatility and drift."""
+    import pandas as pd
+    import xarray as xr
+
+    from multiherd.io._csv import write_csv
+
+    model = mh.microstructure.call_auction
+    with reporting(json) as report:
+        names = "draws.nc", "auctions.csv", "table.csv", "posterior.png"
+        stored, rows, table, picture = targets(
+            output_folder(out, "call-auction"), *names, force=force
+        )
+        options: dict[str, Any] = reading | {
+            "chains": chains,
+            "draws": draws,
+            "thin": thin,
+            "workers": workers,
+        }
+        options |= {"seed": shown_seed(seed), "progress": True}
+        if ticker is None:
+            fits = model.fit_stocks(file, **options)
+        else:
+            fits = {ticker: model.fit(file, ticker=ticker, **options)}
+        if "" not in fits:
+            _show_stocks(fits, report)
+        if len(fits) == 1:
+            (result,) = fits.values()
+            show_estimates(result, report)
+            sample, auctions = result.draws, result.auctions
+            save_plots(picture, *_plots(result), force=force)
+            report.wrote(picture)
+        else:
+            tickers = pd.Index(list(fits), name="ticker", dtype=object)
+            sample = xr.concat([f.draws for f in fits.values()], tickers).transpose(..., "ticker")
+            auctions = pd.concat([f.auctions for f in fits.values()], keys=tickers).reset_index(0)
+        mh.save(sample, stored, force=force)
+        write_csv(auctions, rows, force=force)
+        write_csv(model.table_of(fits).reset_index(), table, force=force)
+        report.wrote(stored, rows, table)
+
+
+def _plots(result: Any) -> list[Any]:
+    model = mh.microstructure.call_auction
+    pair = model.plot_posterior, model.plot_trace
+    by_name = [partial(plot, result, name) for name in result.estimates.index for plot in pair]
+    return [*by_name, partial(model.plot_predictive, result)]
+
+
+def _show_stocks(fits: dict[str, Any], report: Report) -> None:
+    stocks = {ticker: estimates_json(result) | result.facts() for ticker, result in fits.items()}
+    report.values["stocks"] = stocks
+    for key in "estimates", "std_errors", "log_bayes_factor":
+        report.values[key] = {ticker: values[key] for ticker, values in stocks.items()}
+    rows = (
+        [ticker]
+        + [f"{mean:.3f}\n({sd:.3f})" for mean, sd in zip(f.estimates, f.std_errors, strict=True)]
+        + [figure(f.log_bayes_factor, 2), figure(f.insider_probability, 2)]
+        for ticker, f in fits.items()
+    )
+    report.table(["Stock", "S", "λ", "σ", "μ", "ln B", "P(λ > 0)"], rows)
+
+
+@app.command()
+def simulate(
+    cost: Annotated[float, Option("--S", "--cost", help="Transaction cost, in %.")] = 1.85,
+    share: Annotated[float, Option("--lambda", help="Chance that an auction is informed.")] = 0.17,
+    sigma: Annotated[float, Option(help="SD of the news, in %.")] = 1.53,
+    mu: Annotated[float, Option(help="Drift, in %.")] = 0.15,
+    auctions: Annotated[int, Option(help="Number of auctions.")] = 500,
+    balanced: Annotated[float, Option(help="Share of auctions without an imbalance.")] = 0.1,
+    seed: Seed = None,
+    out: Folder = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Simulate auctions, by default at the average of the published estimates."""
+    from multiherd.io._csv import write_csv
+
+    with reporting(json) as report:
+        (path,) = targets(output_folder(out, "call-auction"), "auctions.csv", force=force)
+        parameters = {"S": cost, "lambda": share, "sigma": sigma, "mu": mu}
+        table = mh.microstructure.call_auction.simulate(
+            parameters, auctions=auctions, balanced=balanced, seed=shown_seed(seed)
+        )
+        write_csv(table, path, force=force)
+        report.wrote(path)
+        report.values["parameters"] = parameters
+        report.facts({"n_auctions": auctions, "informed": table["informed"].sum(), **table.attrs})

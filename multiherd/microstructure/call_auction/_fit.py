@@ -1,0 +1,214 @@
+"""The posterior of one stock or of many."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import expit
+
+from multiherd._checks import whole_number
+from multiherd._parallel import in_threads, progress_bar
+from multiherd._seeding import generator, resolve_seed
+from multiherd.errors import DataWarning, InputError, listing, warn
+from multiherd.io._records import Reading, Source
+from multiherd.io._results import provenance
+from multiherd.microstructure._estimates import Estimates
+from multiherd.microstructure.call_auction._auctions import (
+    Auctions,
+    one_stock,
+    read_stocks,
+    regression,
+)
+from multiherd.microstructure.call_auction._bridge import log_bayes_factor
+from multiherd.microstructure.call_auction._diagnostics import bulk_size, r_hat
+from multiherd.microstructure.call_auction._model import NAMES
+from multiherd.microstructure.call_auction._sampler import run_chain
+
+GOOD_R_HAT, GOOD_SIZE = 1.01, 400
+_MOST_DRAWS = 20_000_000
+_DRAWS_FOR_AUCTIONS = 4000
+_CHAINS, _BRIDGE = range(2)  # random streams
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(Estimates):
+    """Posterior means, with their SDs as `std_errors`, and central 95% `intervals`.
+
+    Attributes:
+        draws: Each parameter by `chain` and `draw`, as ArviZ takes them.
+        r_hat: Each parameter's rank-normalised split R-hat.
+        effective_size: Its bulk effective sample size.
+        log_bayes_factor: ln B, against λ = 0.
+        log_bayes_factor_error: Its Monte Carlo error.
+        auctions: Each auction that a return follows, with that `return`, the `next_imbalance`, and
+            the probability that it was `informed`.
+    """
+
+    kind = "call_auction_fit"
+
+    draws: xr.Dataset
+    r_hat: pd.Series
+    effective_size: pd.Series
+    log_bayes_factor: float
+    log_bayes_factor_error: float
+    auctions: pd.DataFrame
+
+    @property
+    def insider_probability(self) -> float:
+        """P(λ > 0) = B / (1 + B), for even prior odds."""
+        return float(expit(self.log_bayes_factor))
+
+    def table(self) -> pd.DataFrame:
+        return (
+            super().table().assign(r_hat=self.r_hat, effective_size=self.effective_size.astype(int))
+        )
+
+    def facts(self) -> dict[str, Any]:
+        names = "log_bayes_factor", "log_bayes_factor_error", "insider_probability"
+        return (
+            {"n_returns": len(self.auctions)}
+            | {n: getattr(self, n) for n in names}
+            | super().facts()
+        )
+
+
+def fit(
+    data: Source,
+    *,
+    ticker: str | None = None,
+    seed: int | None = None,
+    chains: int = 4,
+    draws: int = 20_000,
+    thin: int = 10,
+    workers: int | None = None,
+    progress: bool = False,
+    **reading: Unpack[Reading],
+) -> Fit:
+    """Sample the posterior of one stock's S, λ, σ and μ, and weigh it against λ = 0.
+
+    Args:
+        data: A file or DataFrame with the `date`, `price` and `imbalance` of each auction.
+        ticker: The stock to fit, if a `ticker` column has several.
+        seed: Without one, a seed is drawn and recorded.
+        chains: The number of chains.
+        draws: The draws kept from each.
+        thin: The sweeps from one kept draw to the next.
+        workers: The threads to use. By default, one for each core.
+        progress: Whether to show progress on standard error.
+        reading: `date_format`, `decimal`, `encoding` and `sheet`, as in `read_prices`.
+    """
+    auctions = one_stock(data, ticker, **reading)
+    return fit_auctions(auctions, resolve_seed(seed), chains, draws, thin, workers, progress)
+
+
+def fit_stocks(
+    data: Source,
+    *,
+    seed: int | None = None,
+    chains: int = 4,
+    draws: int = 20_000,
+    thin: int = 10,
+    workers: int | None = None,
+    progress: bool = False,
+    **reading: Unpack[Reading],
+) -> dict[str, Fit]:
+    """What `fit` gives for each ticker. One that cannot be fitted is left out, with a warning."""
+    seed, stocks, usable = resolve_seed(seed), read_stocks(data, **reading), {}
+    for ticker, auctions in stocks.items():
+        try:
+            regression(auctions)
+            usable[ticker] = auctions
+        except InputError as error:
+            if len(stocks) == 1:
+                raise
+            warn(DataWarning(f"Left out {error}"))
+    if not usable:
+        raise InputError("No stock can be fitted. The warnings say why.")
+    options = seed, chains, draws, thin, workers, progress
+    return {ticker: fit_auctions(auctions, *options) for ticker, auctions in usable.items()}
+
+
+def table_of(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """The note's Table 1: a row for each stock, with means, SDs, ln B and P(λ > 0)."""
+    rows = [{**f.estimates, **f.std_errors.add_suffix("_sd"), **f.facts()} for f in fits.values()]
+    return pd.DataFrame(rows, pd.Index(list(fits), name="ticker"))
+
+
+def fit_auctions(
+    auctions: Auctions,
+    seed: int,
+    chains: int,
+    draws: int,
+    thin: int,
+    workers: int | None,
+    progress: bool,
+) -> Fit:
+    chains, thin = whole_number("chains", chains, 2, 1000), whole_number("thin", thin, 1, 10_000)
+    draws, fitted = whole_number("draws", draws, 20, _MOST_DRAWS // chains), regression(auctions)
+    with progress_bar("Sampling", chains * draws, shown=progress) as advance:
+        streams = (generator(seed, _CHAINS, chain) for chain in range(chains))
+        runs = in_threads(
+            lambda rng: run_chain(auctions, fitted, draws, thin, rng, advance), streams, workers
+        )
+        sample = np.array(list(runs))
+    flat = pd.DataFrame(sample.ravel())[list(NAMES)]
+    r_hats, sizes = (
+        pd.Series({n: measure(sample[n]) for n in NAMES}) for measure in (r_hat, bulk_size)
+    )
+    evidence, error = log_bayes_factor(auctions, fitted, sample, generator(seed, _BRIDGE))
+    poor = (r_hats > GOOD_R_HAT) | (sizes < GOOD_SIZE)
+    record = provenance("call_auction_draws") | {"seed": seed, "thin": thin}
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    following = {
+        "return": auctions.returns,
+        "next_imbalance": auctions.before + 2 * auctions.bounce,
+    }
+    return Fit(
+        estimates=flat.mean(),
+        std_errors=flat.std(),
+        intervals=flat.quantile([0.025, 0.975]).set_axis(["lower", "upper"]).T,
+        converged=not poor.any(),
+        warnings=tuple(f"{auctions.name}: {note}" for note in _doubts(auctions, flat, poor, error)),
+        seed=seed,
+        draws=xr.Dataset({n: (("chain", "draw"), sample[n].copy()) for n in NAMES}, coords, record),
+        r_hat=r_hats,
+        effective_size=sizes,
+        log_bayes_factor=evidence,
+        log_bayes_factor_error=error,
+        auctions=auctions.table.assign(**following, informed=_informed(auctions, flat)),
+    )
+
+
+def _informed(auctions: Auctions, draws: pd.DataFrame) -> np.ndarray:
+    """P(ζ = 1): 2λ / (1 + λ) where the news agrees with the imbalance, averaged over draws."""
+    some = draws[["mu", "S", "lambda"]].to_numpy()[:: max(len(draws) // _DRAWS_FOR_AUCTIONS, 1)]
+    total = np.zeros(auctions.returns.size)
+    for mu, cost, share in some:
+        total += (auctions.before * auctions.residuals(mu, cost) > 0) * (2 * share / (1 + share))
+    return total / len(some)
+
+
+def _doubts(
+    auctions: Auctions, draws: pd.DataFrame, poor: pd.Series, error: float
+) -> Iterator[str]:
+    if draws["S"].mean() < 0:
+        yield (
+            "S is negative, so the sign convention is probably reversed. The imbalance must be buy "
+            "orders less sell orders."
+        )
+    if poor.any():
+        yield (
+            f"R-hat is above {GOOD_R_HAT}, or the effective sample size below {GOOD_SIZE}, for "
+            f"{listing(poor.index[poor])}. Raise --draws or --thin."
+        )
+    if error > 0.1:
+        yield f"ln B has a Monte Carlo error of {error:.2g}. Raise --draws."
+    if auctions.returns.size < 100:
+        yield f"{auctions.returns.size} returns are few, so lambda owes much to its prior."
+    news = auctions.residuals(draws["mu"].mean(), draws["S"].mean()) / draws["sigma"].mean()
+    if np.abs(news).max() > 7:
+        date = auctions.table["date"][np.abs(news).argmax()]
+        yield f"the move after {date:%Y-%m-%d} is {np.abs(news).max():.0f} SDs. Is it a split?"
