@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from multiherd._version import __version__
-from multiherd.cli import _call_auction, _double_auction, _sequential_trade
+from multiherd.cli import _call_auction, _double_auction, _limit_orders, _sequential_trade
 from multiherd.cli._analyze import analyze
 from multiherd.cli._calibrate import calibrate
 from multiherd.cli._compare import compare
@@ -37,3 +37,4 @@ for command in simulate, calibrate, analyze, compare, sweep, download, rerun:
 app.add_typer(_sequential_trade.app, name="sequential-trade")
 app.add_typer(_double_auction.app, name="double-auction")
 app.add_typer(_call_auction.app, name="call-auction")
+app.add_typer(_limit_orders.app, name="limit-orders")

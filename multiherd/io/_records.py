@@ -19,6 +19,8 @@ from multiherd.io._table import Table, named_column, word
 
 Source: TypeAlias = PathLike | pd.DataFrame
 SECOND = 10**9  # times of day are whole nanoseconds, which compare exactly
+SIDES = {"buy": 1, "sell": -1, "b": 1, "s": -1, "1": 1, "-1": -1}
+YES_OR_NO = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0}
 
 # The clock is taken as written, so an offset from UTC is set aside.
 _CLOCK = re.compile(
@@ -43,7 +45,8 @@ class Records:
         source: A file or a DataFrame.
         numbers: For each column of numbers, its other headings, with spaces between.
         texts: The same for columns of names, dates and times.
-        header: The headings of a file that has none.
+        header: The first headings of a file that has none.
+        more_numbers: Whether to take the other columns of numbers too. `others` names them.
     """
 
     def __init__(
@@ -53,6 +56,7 @@ class Records:
         numbers: Mapping[str, str],
         texts: Mapping[str, str],
         header: Sequence[str] | None = None,
+        more_numbers: bool = False,
         date_format: str | None = None,
         decimal: str | None = None,
         encoding: str | None = None,
@@ -72,16 +76,18 @@ class Records:
             matches = [len(known & set(map(word, row))) for row in grid.head]
             start = int(np.argmax(matches)) + 1
             header = grid.head[start - 1]
-        self.header = list(header)
+        unnamed = range(len(header), len(grid.head[0]) if start == 0 else 0)
+        self.header = [*header, *(f"column {column + 1}" for column in unnamed)]
         self._columns = self._find(words)
         if not self._columns:
             raise self._lacking(" or ".join(list(words)[:3]))
         if start == len(grid.head):
             raise NoData(f"{self.source} has a header but no rows. Check that it is whole.")
-        numeric = [column for name, column in self._columns.items() if name in numbers]
+        self.others = self._take_other_numbers(grid.head[start:]) if more_numbers else []
+        numeric = [column for name, column in self._columns.items() if name not in texts]
         self._table = Table(
             grid,
-            header,
+            self.header,
             start,
             key=next((c for c in numeric if not is_text("".join(grid.head[start][c:][:1]))), None),
             text_columns=set(self._columns.values()) - set(numeric),
@@ -102,6 +108,16 @@ class Records:
                     )
                 columns[name] = column
         return columns
+
+    def _take_other_numbers(self, rows: list[list[str]]) -> list[str]:
+        found = {}
+        for column, name in enumerate(self.header):
+            cells = [row[column] for row in rows if row[column:] and row[column] not in MISSING]
+            known = name in self._columns or column in self._columns.values()
+            if name and not known and cells and not any(map(is_text, cells)):
+                found[name] = column
+        self._columns |= found
+        return list(found)
 
     def __len__(self) -> int:
         return len(self._table)
@@ -161,6 +177,20 @@ class Records:
             lambda code: self._table.place(int((codes == code).argmax()), self._column(name)),
         )
         return days[codes]
+
+    def seconds(self) -> np.ndarray:
+        """Times as numbers, or in seconds from times of day with or without dates."""
+        codes, texts = self._table.texts(self._column("time"))
+        if any(":" in text for text in texts[:10]):
+            if "date" in self or split_time(texts[0])[1]:
+                return self.moments() / SECOND
+            values = np.array([clock_of(text) / SECOND for text in texts])
+            values[values < 0] = np.nan
+        else:
+            spelled = pd.Series(texts, dtype=object).str.replace(",", ".")
+            values = pd.to_numeric(spelled, errors="coerce").to_numpy(float)
+        self.refuse(~np.isfinite(values[codes]), "time", "expected a number or a time. Correct it.")
+        return values[codes]
 
     def has_clock(self) -> bool:
         """Whether the rows have a time of day."""

@@ -4,9 +4,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from multiherd.microstructure import call_auction, double_auction, sequential_trade
+    from multiherd.microstructure import (
+        call_auction,
+        double_auction,
+        limit_orders,
+        sequential_trade,
+    )
 
-__all__ = ["call_auction", "double_auction", "sequential_trade"]
+__all__ = ["call_auction", "double_auction", "limit_orders", "sequential_trade"]
 
 
 def __getattr__(name: str) -> Any:

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from multiherd.errors import InputError, listing
-from multiherd.io._records import Reading, Records, Source
-from multiherd.microstructure.double_auction._schedule import SIDES
+from multiherd.io._records import YES_OR_NO, Reading, Records, Source
+from multiherd.microstructure.double_auction._schedule import ROLES
 
 _NUMBERS = {
     "period": "round",
@@ -47,7 +47,7 @@ def read_log(
         reading: `decimal`, `encoding` and `sheet`, as in `read_prices`.
     """
     records = Records(source, numbers=_NUMBERS, texts=_TEXTS, **reading)
-    columns: dict[str, Any] = {"run": 0, "period": 1, "side": records.choices("side", SIDES)}
+    columns: dict[str, Any] = {"run": 0, "period": 1, "side": records.choices("side", ROLES)}
     for name in _NUMBERS:
         if name in records or name in ("time", "quote", "price"):
             columns[name] = records.numbers(name, gaps=name not in ("period", "time", "quote"))
@@ -58,9 +58,7 @@ def read_log(
             plain = labels.str.fullmatch(r"0|-?[1-9]\d{0,8}").all()
             columns[name] = labels.astype(int) if plain else labels
     if "informed" in records:
-        columns["informed"] = (
-            records.choices("informed", {"true": 1, "false": 0, "1": 1, "0": 0}) > 0
-        )
+        columns["informed"] = records.choices("informed", YES_OR_NO) > 0
     log = as_log(columns)
     if (log["period"] % 1 == 0).all():
         log["period"] = log["period"].astype(int)

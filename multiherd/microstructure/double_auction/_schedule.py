@@ -9,12 +9,11 @@ from typing import NamedTuple, Unpack
 import numpy as np
 
 from multiherd._checks import number, whole_number
-from multiherd.io._records import Reading, Records, Source
+from multiherd.io._records import SIDES, Reading, Records, Source
 
 MAX_TRADERS = 10_000
 MAX_VALUE = 1e12
-SIDES = {"buy": 1, "sell": -1, "buyer": 1, "seller": -1, "bid": 1, "ask": -1, "offer": -1}
-SIDES |= {"b": 1, "s": -1, "1": 1, "-1": -1}
+ROLES = SIDES | {"buyer": 1, "seller": -1, "bid": 1, "ask": -1, "offer": -1}
 
 
 class Equilibrium(NamedTuple):
@@ -72,7 +71,7 @@ class Schedule:
         for name, column in ("value", values), ("cost", costs):
             records.refuse(column <= 0, name, "this must be above zero. Correct it.")
         if by_side:
-            buys = records.choices("side", SIDES) > 0
+            buys = records.choices("side", ROLES) > 0
             return Schedule(values[buys].tolist(), values[~buys].tolist())
         return Schedule(values[~np.isnan(values)].tolist(), costs[~np.isnan(costs)].tolist())
 

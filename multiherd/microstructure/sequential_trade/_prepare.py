@@ -12,7 +12,7 @@ from multiherd.microstructure.sequential_trade._signing import (
     DAY,
     HOURS,
     NUMBERS,
-    SIDES,
+    SIGNS,
     TEXTS,
     session,
     signed,
@@ -95,7 +95,7 @@ def decisions(days: np.ndarray, actions: np.ndarray) -> pd.DataFrame:
 def _as_prepared(records: Records) -> pd.DataFrame:
     days = records.texts("date")
     records.refuse(days == "", "date", "the day is missing. Fill it in.")
-    table = decisions(days, records.choices("side", ACTIONS | SIDES))
+    table = decisions(days, records.choices("side", ACTIONS | SIGNS))
     if "time" in records:
         table["time"] = records.texts("time")
     codes = pd.factorize(days)[0]

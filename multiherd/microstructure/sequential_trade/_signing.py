@@ -7,7 +7,7 @@ import pandas as pd
 
 from multiherd._checks import number, whole_number
 from multiherd.errors import DataWarning, InputError, listing, warn
-from multiherd.io._records import SECOND, Reading, Records, Source, clock_of, time_order
+from multiherd.io._records import SECOND, SIDES, Reading, Records, Source, clock_of, time_order
 
 DAY = 86_400 * SECOND
 HOURS = "09:30-16:00"
@@ -24,7 +24,7 @@ TEXTS = {
     "exchange": "ex",
     "ticker": "symbol symroot",
 }
-SIDES = {"buy": 1, "sell": -1, "b": 1, "s": -1, "1": 1, "-1": -1, "0": 0}
+SIGNS = SIDES | {"0": 0}
 _PAPERS_LAG = 5
 _SIXTEENTH = 1 / 16
 
@@ -76,7 +76,7 @@ def signed(
     lag = None if quote_lag is None else number("quote_lag", quote_lag, 0, 3600)
     trades = _selected(records, exchange, ticker, hours)
     if "side" in records and quotes is None:
-        signs = records.choices("side", SIDES, gap=0)[trades.index]
+        signs = records.choices("side", SIGNS, gap=0)[trades.index]
         return pd.DataFrame({"time": trades["time"].to_numpy("M8[ns]"), "sign": signs})
     trades["price"] = records.numbers("price", gaps=True)[trades.index]
     unusable = ~(trades["price"] > 0)

@@ -1,0 +1,170 @@
+"""multiherd limit-orders"""
+
+from __future__ import annotations
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import multiherd as mh
+from multiherd._files import targets
+from multiherd.cli._estimates import model_commands, save_plots, show_estimates
+from multiherd.cli._options import (
+    TABLE_OPTIONS,
+    Folder,
+    Force,
+    Json,
+    Seed,
+    Workers,
+    reading_option,
+    with_reading,
+)
+from multiherd.cli._output import Report, output_folder, reporting, shown_seed
+from multiherd.errors import InputError
+
+app = model_commands("Estimate valuations in a limit-order market (Hollifield, Miller and Sandås).")
+
+_READING = {
+    "book": reading_option(Path, "LOBSTER's book file. By default, the one of the same name."),
+    "factor": reading_option(Path, "For LOBSTER: times and a factor, or another message file."),
+    **TABLE_OPTIONS,
+}
+Orders = Annotated[Path, Argument(help="A table of orders, or a LOBSTER message file.")]
+Classes = Annotated[str, Option(help="Class orders by ticks or by queue; or auto.")]
+Tick = Annotated[float | None, Option(help="By default, the least step between quotes.")]
+
+
+def _read(file: Path, reading: dict[str, Any]) -> Any:
+    from multiherd.microstructure.limit_orders._lobster import is_lobster
+
+    model = mh.microstructure.limit_orders
+    if is_lobster(file) or "book" in reading:
+        return model.read_lobster(file, book=reading.get("book"), factor=reading.get("factor"))
+    if "factor" in reading:
+        raise InputError(f"--factor is for LOBSTER files. Give {file} a column called factor.")
+    return model.read_orders(file, **reading)
+
+
+@app.command()
+def simulate(
+    scenario: Annotated[str, Option(help="default or weak-index.")] = "default",
+    orders: Annotated[int, Option(help="Number of orders.")] = 22_128,
+    seed: Seed = None,
+    workers: Workers = None,
+    out: Folder = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Sample an order book in equilibrium. The truth goes in a file of its own."""
+    import xarray as xr
+
+    from multiherd.io._csv import write_csv
+    from multiherd.io._results import provenance
+
+    model = mh.microstructure.limit_orders
+    with reporting(json) as report:
+        paths = targets(output_folder(out, "limit-orders"), "orders.csv", "truth.nc", force=force)
+        result = model.simulate(scenario, orders=orders, seed=shown_seed(seed), workers=workers)
+        facts = {
+            "scenario": scenario,
+            "seed": result.seed,
+            "n_orders": orders,
+            "alpha": result.alpha,
+        }
+        facts |= {"belief_gap": result.belief_gap, **result.welfare}
+        truth = xr.Dataset({"valuation": ("order", result.valuations)})
+        write_csv(result.orders, paths[0], force=force)
+        mh.save(truth.assign_attrs(provenance("limit_orders_truth") | facts), paths[1], force=force)
+        report.wrote(*paths)
+        report.frame(model.describe(result.orders).flow, key="flow")
+        report.facts(facts)
+
+
+@app.command()
+@with_reading(_READING)
+def describe(
+    file: Orders,
+    *,
+    classes: Classes = "auto",
+    tick: Tick = None,
+    json: Json = False,
+    reading: dict[str, Any],
+) -> None:
+    """Describe the order flow, as in the paper's Tables 2 to 5. It needs no factor."""
+    with reporting(json) as report:
+        tables = mh.microstructure.limit_orders.describe(
+            _read(file, reading), classes=classes, tick=tick
+        )
+        report.frame(tables.flow, "Order flow (Table 2)", key="flow")
+        report.frame(tables.book, "The book (Table 3)", key="book")
+        for key, title in ("execution", "Execution (Table 4)"), ("choices", "Choices (Table 5)"):
+            table = getattr(tables, key)
+            report.values[key] = table.reset_index().to_dict("records")
+            shown = table.set_axis([", ".join(labels) for labels in table.index])
+            if key == "choices" and len(table):  # one row a kind is narrow enough for a terminal
+                for variable, rows in table.groupby("variable", sort=False):
+                    report.frame(rows.droplevel(0).T, f"{title}, by {variable}")
+            else:
+                report.frame(shown, title)
+
+
+@app.command()
+@with_reading(_READING)
+def fit(
+    file: Orders,
+    *,
+    method: Annotated[str, Option(help="envelope, or the paper's estimator: paper.")] = "envelope",
+    first_stage: Annotated[str | None, Option(help="logit or kernel.")] = None,
+    classes: Classes = "auto",
+    tick: Tick = None,
+    state: Annotated[list[str] | None, Option(help="A further column to condition on.")] = None,
+    bootstrap: Annotated[int, Option(help="Resamples for the standard error.")] = 100,
+    block: Annotated[int, Option(help="Orders in a resampled block.")] = 500,
+    tests: Annotated[bool, Option("--tests", help="Also run the specification tests.")] = False,
+    seed: Seed = None,
+    workers: Workers = None,
+    out: Folder = None,
+    force: Force = False,
+    json: Json = False,
+    reading: dict[str, Any],
+) -> None:
+    """Estimate the common value, the private values and the gains from trade."""
+    model = mh.microstructure.limit_orders
+    with reporting(json) as report:
+        paths = targets(output_folder(out, "limit-orders"), "fit.nc", "fit.png", force=force)
+        orders = _read(file, reading)
+        result = model.fit(
+            orders,
+            method=method,
+            first_stage=first_stage,
+            classes=classes,
+            tick=tick,
+            states=state or (),
+            bootstrap=bootstrap,
+            block=block,
+            seed=shown_seed(seed),
+            workers=workers,
+            progress=True,
+        )
+        _show(result, report)
+        if tests:
+            table = model.specification_tests(
+                orders, result.estimates["alpha"], classes=classes, tick=tick
+            )
+            report.frame(
+                table, "Specification tests. Some reject too often: see the manual.", key="tests"
+            )
+        mh.save(result.to_dataset(), paths[0], force=force)
+        curves = (partial(model.plot_valuations, result, periods=split) for split in (False, True))
+        save_plots(paths[1], *curves, partial(model.plot_common_value, result), force=force)
+        report.wrote(*paths)
+
+
+def _show(result: Any, report: Report) -> None:
+    show_estimates(result, report)
+    report.values["valuations"] = {"u": result.valuations.index, "G": result.valuations["G"]}
+    if len(result.equations):
+        report.frame(result.equations, "\nThe equations' scales", key="equations", digits=5)
+    report.frame(result.welfare, "\nBounds on welfare, per order", key="welfare")

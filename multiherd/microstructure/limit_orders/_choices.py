@@ -1,0 +1,98 @@
+"""Orders as choices from a menu, which runs from the market sell up to the market buy."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from multiherd._checks import number, one_of
+
+CLASSES = ("auto", "ticks", "queue")
+_WIDE_SPREAD = 3  # ticks
+
+
+class Menu(NamedTuple):
+    """Each side's kinds of order, from the market order to the most patient."""
+
+    names: list[str]
+    tick: float
+    depth: np.ndarray  # of each order: its kind
+    exact: np.ndarray  # whether it is at its kind's price, and not deeper
+    offsets: np.ndarray  # (order, kind): that price's distance from the opposite quote
+
+
+def menu_of(orders: pd.DataFrame, classes: str, tick: float | None, deepest: int = 3) -> Menu:
+    """By ticks from the opposite quote or, where the spread is wide, by place in the queue."""
+    if tick is None:
+        tick = float(
+            np.diff(np.unique(orders[["bid", "ask"]].to_numpy().round(9))).min(initial=1e19)
+        )
+    tick = number("tick", tick, 1e-10, 1e19)
+    away = np.where(
+        orders["side"] == "buy", orders["ask"] - orders["price"], orders["price"] - orders["bid"]
+    )
+    ticks = np.ceil(away / tick - 1e-3).clip(0)
+    spread = np.round((orders["ask"] - orders["bid"]).to_numpy() / tick).clip(1)
+    if one_of("classes", classes, CLASSES) == "auto":
+        classes = "queue" if np.median(spread) > _WIDE_SPREAD else "ticks"
+    if classes == "ticks":
+        names = ["market", *(str(k) for k in range(1, deepest)), f"{deepest}+"]
+        offsets = np.broadcast_to(tick * np.arange(deepest + 1), (len(orders), deepest + 1))
+        return Menu(names, tick, ticks.clip(max=deepest).astype(int), ticks <= deepest, offsets)
+    depth = (ticks > 0).astype(int) + (ticks >= spread)
+    step = np.mean((spread - ticks)[depth == 1]) if (depth == 1).any() else 1
+    improving = np.maximum(spread - step, np.minimum(spread - 1, 1))
+    offsets = tick * np.column_stack([0 * spread, improving, spread])
+    return Menu(["market", "improving", "joining"], tick, depth, ticks <= spread, offsets)
+
+
+class Choices(NamedTuple):
+    """Arrays with a row for each order, and for some a column for each option."""
+
+    option: np.ndarray
+    exact: np.ndarray
+    executed: np.ndarray
+    move: np.ndarray  # of the factor until execution, and 0 without one
+    factor: np.ndarray
+    mid: np.ndarray
+    book: np.ndarray  # the state variables other than the gap between mid and common value
+    prices: np.ndarray
+
+    def take(self, rows: np.ndarray) -> Choices:
+        return Choices(*(values[rows] for values in self))
+
+    @property
+    def sides(self) -> np.ndarray:
+        """Of each option."""
+        return np.repeat([-1.0, 1.0], self.prices.shape[1] // 2)
+
+    @property
+    def limit_options(self) -> range:
+        return range(1, self.prices.shape[1] - 1)
+
+    @property
+    def cumulative(self) -> np.ndarray:
+        """(order, cut): whether the order lies below the cut, as in equations 16 and 17."""
+        return self.option[:, None] <= np.arange(self.prices.shape[1] - 1)
+
+
+def choices_of(orders: pd.DataFrame, menu: Menu, states: list[str]) -> Choices:
+    bid, ask, factor = (orders[name].to_numpy() for name in ("bid", "ask", "factor"))
+    option = options_of(orders, menu)
+    executed = (orders["executed"] > 0).to_numpy() | (menu.depth == 0)
+    move = np.where(executed & (menu.depth > 0), orders["factor_at_execution"] - factor, 0)
+    queues = orders[["bid_size", "ask_size"]].to_numpy()
+    least = queues[queues > 0].min(initial=1e19)
+    book = np.column_stack([np.log(ask - bid).round(6), np.log(queues.clip(least)), orders[states]])
+    prices = np.hstack([bid[:, None] + menu.offsets, ask[:, None] - menu.offsets[:, ::-1]])
+    return Choices(option, menu.exact, executed, move, factor, (bid + ask) / 2, book, prices)
+
+
+def options_of(orders: pd.DataFrame, menu: Menu) -> np.ndarray:
+    return np.where(orders["side"] == "buy", 2 * len(menu.names) - 1 - menu.depth, menu.depth)
+
+
+def option_names(menu: Menu) -> list[str]:
+    return [f"sell {name}" for name in menu.names] + [f"buy {name}" for name in menu.names[::-1]]

@@ -1,0 +1,121 @@
+"""The first stage: each option's chance of execution Ψ, and the factor's expected move D."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from multiherd.microstructure.limit_orders._choices import Choices
+from multiherd.microstructure.limit_orders._smoothing import Smoother, standardised
+
+TRIMMED = 0.1
+_LEAST_STEP = 0.02  # in Ψ from one option to the next (Hypothesis 1)
+_RIDGE = 2.0
+_PAPERS_SHRINKING, _SHRINKING = 1 / 120, 1 / 18
+
+
+class Expectations(NamedTuple):
+    """(order, option) arrays, and the orders whose state is not trimmed."""
+
+    chance: np.ndarray
+    move: np.ndarray
+    usual: np.ndarray
+
+
+def states_of(choices: Choices, alpha: float) -> np.ndarray:
+    return standardised(np.column_stack([choices.mid - alpha * choices.factor, choices.book]))
+
+
+def by_logit(choices: Choices, alpha: float) -> Expectations:
+    """Ψ by a logit, and an execution's move by least squares. Both are quadratic in the state."""
+    states = states_of(choices, alpha)
+    bounded = np.vstack([np.ones(len(states)), states.T.clip(-3, 3)])
+    one, other = np.triu_indices(len(bounded))
+    terms = np.array([bounded[a] * bounded[b] for a, b in zip(one, other, strict=True)]).T
+    ridge = _RIDGE * np.diag(other > 0) + 1e-6 * np.eye(one.size)
+    chance, move = np.ones(choices.prices.shape), np.zeros(choices.prices.shape)
+    for option in choices.limit_options:
+        rows = np.flatnonzero((choices.option == option) & choices.exact)
+        chance[:, option] = expit(terms @ _logit(terms[rows], choices.executed[rows], ridge))
+        rows = rows[choices.executed[rows]]
+        slopes = np.linalg.solve(
+            terms[rows].T @ terms[rows] + ridge, terms[rows].T @ choices.move[rows]
+        )
+        move[:, option] = chance[:, option] * (terms @ slopes)
+    return Expectations(_falling(chance), move, _usual(states))
+
+
+def _logit(terms: np.ndarray, outcomes: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    slopes = np.zeros(terms.shape[1])
+    for _ in range(25):
+        fitted = expit(terms @ slopes)
+        curvature = (terms.T * (fitted * (1 - fitted))) @ terms + ridge
+        slopes += (
+            step := np.linalg.solve(curvature, terms.T @ (outcomes - fitted) - ridge @ slopes)
+        )
+        if np.abs(step).max() < 1e-2:
+            break
+    return slopes
+
+
+class KernelStage:
+    """The paper's Nadaraya–Watson regressions. The bandwidth is T^-`shrinking` SDs."""
+
+    def __init__(
+        self, choices: Choices, alpha: float, shrinking: float = _PAPERS_SHRINKING
+    ) -> None:
+        states, self._options = states_of(choices, alpha), choices.limit_options
+        self._smoother = Smoother(states, len(states) ** -shrinking)
+        members = (choices.option[:, None] == self._options) & choices.exact[:, None]
+        # An order's worth of the overall mean fills the states that an option never meets.
+        prior = self._smoother.sums(np.ones((len(states), 1))).max() / len(states)
+        self._density = self._smoother.sums(members.astype(float)) + prior
+        fitted, self._residuals = [], []
+        for outcome, at_once in (choices.executed, 1), (choices.move, 0):
+            seen = members * outcome[:, None].astype(float)
+            mean = seen.sum(axis=0) / members.sum(axis=0).clip(1)
+            smooth = (self._smoother.sums(seen) + prior * mean) / self._density
+            self._residuals.append(members * (seen - smooth))
+            fitted.append(np.pad(smooth, ((0, 0), (1, 1)), constant_values=at_once))
+        self.expectations = Expectations(_falling(fitted[0]), fitted[1], _usual(states))
+
+    def influence(self, pointwise: Callable[[Expectations], np.ndarray]) -> np.ndarray:
+        """Each order's effect, through this stage, on the column sums of `pointwise`."""
+        base = pointwise(self.expectations)
+        total = np.zeros_like(base)
+        for field, residuals in zip(("chance", "move"), self._residuals, strict=True):
+            for column, option in enumerate(self._options):
+                nudged, step = (
+                    getattr(self.expectations, field).copy(),
+                    1e-6 * residuals.std() + 1e-12,
+                )
+                nudged[:, option] += step
+                slopes = (pointwise(self.expectations._replace(**{field: nudged})) - base) / step
+                if slopes.any():
+                    weights = self._smoother.sums(slopes / self._density[:, [column]])
+                    total += weights * residuals[:, [column]]
+        return total
+
+
+def by_kernel(choices: Choices, alpha: float) -> Expectations:
+    """The paper's wide kernel flattens Ψ, and with it G, so the envelope takes a narrower one."""
+    return KernelStage(choices, alpha, _SHRINKING).expectations
+
+
+FIRST_STAGES = {"logit": by_logit, "kernel": by_kernel}
+
+
+def _falling(chance: np.ndarray) -> np.ndarray:
+    """Make a more patient order less likely to execute, and keep it possible."""
+    kinds = chance.shape[1] // 2
+    for side in chance[:, :kinds], chance[:, : kinds - 1 : -1]:
+        for k in range(1, kinds):
+            side[:, k] = side[:, k].clip((kinds - k) * _LEAST_STEP, side[:, k - 1] - _LEAST_STEP)
+    return chance
+
+
+def _usual(states: np.ndarray) -> np.ndarray:
+    """All but the tenth with the largest Mahalanobis distance."""
+    distance = ((states @ np.linalg.pinv(states.T @ states)) * states).sum(axis=1)
+    return distance <= np.quantile(distance, 1 - TRIMMED)

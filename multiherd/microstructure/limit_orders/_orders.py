@@ -1,0 +1,65 @@
+"""The table of orders."""
+
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from multiherd.errors import DataWarning, InputError, warn
+from multiherd.io._records import SIDES, YES_OR_NO, Reading, Records, Source, time_order
+
+MAX_ORDERS = 20_000_000
+_NEEDED = {"price": "", "bid": "bestbid", "ask": "bestask offer", "bid_size": "", "ask_size": ""}
+_OPTIONAL = {"factor": "", "factor_at_execution": "", "size": "quantity", "execution_time": ""}
+_TEXTS = {"time": "timestamp datetime", "date": "", "side": "direction", "executed": "filled"}
+KNOWN = (*_NEEDED, *_OPTIONAL, *_TEXTS)
+
+
+def read_orders(source: Source, **reading: Unpack[Reading]) -> pd.DataFrame:
+    """A table with a row for each order, checked and in order of time.
+
+    It needs the `time`, `side` and `price`; the `bid`, `ask`, `bid_size` and `ask_size` just before
+    the order; and whether it was ever `executed`. A fit also needs the `factor` then, and the
+    `factor_at_execution`. It may have the order's `size` and, on the clock of a numeric `time`, its
+    `execution_time`. Other columns of numbers are further state variables.
+    """
+    records = Records(
+        source, numbers=_NEEDED | _OPTIONAL, texts=_TEXTS, more_numbers=True, **reading
+    )
+    if len(records) > MAX_ORDERS:
+        raise InputError(f"{records.source} passes the limit of {MAX_ORDERS:,} orders. Split it.")
+    sides = records.choices("side", SIDES | {"bid": 1, "ask": -1})
+    table = pd.DataFrame({"time": records.seconds(), "side": np.where(sides > 0, "buy", "sell")})
+    for name in (*_NEEDED, *(name for name in _OPTIONAL if name in records), *records.others):
+        table[name] = records.numbers(name, gaps=True)
+    table["executed"] = records.choices("executed", YES_OR_NO)
+    for name in "bid_size", "ask_size":
+        records.refuse(table[name].to_numpy() < 0, name, "a size cannot be negative. Correct it.")
+    needed = [*_NEEDED, *(["factor"] if "factor" in table else [])]
+    sound = table[needed].notna().all(axis=1) & (table["ask"] > table["bid"])
+    if sound.mean() < 0.5:
+        raise InputError(
+            f"{records.source}: most orders lack a number, or have no bid below the ask. "
+            "Give the quotes from just before each order."
+        )
+    if not sound.all():
+        message = (
+            f"{records.source}: left out {(~sound).sum():,} orders with a gap or a crossed quote"
+        )
+        warn(DataWarning(message, records.lines(np.flatnonzero(~sound))))
+    if "factor" in table and "factor_at_execution" in table:
+        marketable = sides * (table["price"] - table["ask"].where(sides > 0, table["bid"])) >= 0
+        unknown = (
+            sound & (table["executed"] > 0) & ~marketable & table["factor_at_execution"].isna()
+        )
+        records.refuse(
+            unknown.to_numpy(), "factor_at_execution", "the order was executed. Fill it in."
+        )
+    table = table[sound]
+    table = table.iloc[time_order(table["time"].to_numpy(), records.source)].reset_index(drop=True)
+    table.attrs["source"] = records.source
+    return table
+
+
+def further_states(orders: pd.DataFrame) -> list[str]:
+    return [name for name in orders if name not in KNOWN]
