@@ -45,5 +45,6 @@ def save_plots(path: Path, *plots: Callable[..., object], force: bool) -> None:
     with mpl.rc_context(STYLE):
         figure = Figure(figsize=(5.2 * columns, 3.7 * rows), layout="constrained")
         for place, plot in enumerate(plots, 1):
-            plot(ax=figure.add_subplot(rows, columns, place))
+            last = rows * columns if place == len(plots) else place  # an odd one fills its row
+            plot(ax=figure.add_subplot(rows, columns, (place, last)))
     save_figure(figure, path, force=force)
