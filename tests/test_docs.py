@@ -26,8 +26,10 @@ def test_links_lead_somewhere(page):
 
 def test_every_public_name_exists_and_is_documented():
     manual = " ".join(page.read_text(encoding="utf-8") for page in PAGES)
-    packages = [mh] + [item for name in mh.__all__ if hasattr(item := getattr(mh, name), "__all__")]
+    packages = [mh]
     for package in packages:
         for name in set(package.__all__) - {"__version__"}:
+            if hasattr(getattr(package, name), "__all__"):
+                packages.append(getattr(package, name))
             assert getattr(package, name).__doc__, name
             assert re.search(rf"[`.]{name}\b", manual), name

@@ -42,7 +42,7 @@ def plot_trace(fit: Fit, parameter: str = "lambda", *, ax: Axes | None = None) -
 def plot_predictive(fit: Fit, *, ax: Axes | None = None) -> Axes:
     """The data's returns beside those that the posterior predicts for the same imbalances.
 
-    Returns take the sign of the imbalance before them, so that an insider skews them to the right.
+    Returns take the sign of the imbalance before them, so an insider moves them to the right.
     """
     ax, rng = axes(ax), generator(fit.seed, _PREDICTIVE)
     before = np.sign(fit.auctions["imbalance"].to_numpy())

@@ -21,7 +21,8 @@ def plot_schedule(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
         ax.axhline(schedule.equilibrium.price, color=GREY, linestyle="--", linewidth=0.8)
     ax.set(xlabel="Quantity", ylabel="Price")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    legend(ax, loc="upper center")
+    ax.margins(y=0.15)
+    legend(ax, loc="upper center", handlelength=0.8)
     return ax
 
 
@@ -68,6 +69,8 @@ def plot_orders(
         for who, marker, name in (~informed, ".", label), (informed, "x", None):
             rows = orders[(orders["side"] == side) & who]
             ax.plot(rows["time"], rows["quote"], marker, color=colour, markersize=4, label=name)
+    if np.any(informed):
+        ax.plot([], [], "x", color=GREY, markersize=4, label="Informed")
     trades = trades_of(orders)
     ax.plot(trades["time"], trades["price"], color=INK, linewidth=1, label="Trades")
     for name, colour, dashes in ("equilibrium", GREEN, "--"), ("prior", GREY, ":"):
