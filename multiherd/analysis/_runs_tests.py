@@ -52,6 +52,8 @@ def ergodicity_test(
     """
     discard = whole_number("discard", discard, 0, 10**9)
     within = _window_moments(series, window, moment, discard + _LEAST_WINDOWS)[discard:]
+    if not isinstance(others, Iterable):
+        raise InputError("others must be a list of series, one from each of the other runs.")
     across = [_window_moments(run, window, moment, discard + 1)[discard] for run in others]
     whole_number("The number of other runs", len(across), _LEAST_WINDOWS, 10**9)
     pooled = np.append(within, across)

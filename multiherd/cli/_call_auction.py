@@ -41,7 +41,7 @@ def fit(
 
     model = mh.microstructure.call_auction
     with reporting(json) as report:
-        names = "draws.nc", "auctions.csv", "table.csv", "posterior.png"
+        names = "draws.nc", "informed.csv", "table.csv", "posterior.png"
         stored, rows, table, picture = targets(
             output_folder(out, "call-auction"), *names, force=force
         )

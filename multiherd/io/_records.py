@@ -19,6 +19,7 @@ from multiherd.io._table import Table, named_column, word
 
 Source: TypeAlias = PathLike | pd.DataFrame
 SECOND = 10**9  # times of day are whole nanoseconds, which compare exactly
+DAY = 86_400 * SECOND
 SIDES = {"buy": 1, "sell": -1, "b": 1, "s": -1, "1": 1, "-1": -1}
 YES_OR_NO = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0}
 
@@ -190,6 +191,11 @@ class Records:
             spelled = pd.Series(texts, dtype=object).str.replace(",", ".")
             values = pd.to_numeric(spelled, errors="coerce").to_numpy(float)
         self.refuse(~np.isfinite(values[codes]), "time", "expected a number or a time. Correct it.")
+        if "date" in self and np.ptp(days := self.days("date").astype(np.int64)):
+            self.refuse(
+                values[codes] > 86_400, "time", "beside a date, give seconds after midnight."
+            )
+            return days * 86_400 + values[codes]
         return values[codes]
 
     def has_clock(self) -> bool:
@@ -206,7 +212,7 @@ class Records:
             name = "date"
         days = self.days(name).astype(np.int64)
         self.refuse(np.abs(days) > 100_000, name, "this date is centuries away. Correct it.")
-        return days * 86_400 * SECOND + clocks
+        return days * DAY + clocks
 
 
 def clock_of(text: str) -> int:

@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from multiherd._checks import one_of, whole_number
 from multiherd.errors import InputError
 from multiherd.market import MAX_DAYS, Market
@@ -35,7 +37,8 @@ def _values(name: str, values: Any) -> list[Any]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = [values]
     listed = [
-        v.item() if hasattr(v, "item") else v for v in itertools.islice(values, MAX_POINTS + 1)
+        v.item() if isinstance(v, np.generic) else v
+        for v in itertools.islice(values, MAX_POINTS + 1)
     ]
     for value in listed:
         if name == "joining":
@@ -58,7 +61,9 @@ def _check_effect(market: Market, name: str, vary: Mapping[str, Any]) -> None:
     if name.partition(".")[0] in ("H", "H_M"):
         herds = "herd" in vary or all(sector.herd for sector in market.sectors)
         sets_probability = name == "H_M" and ("p" in vary or not (market.P or "P" in vary))
-        if herds and (market.market_herd or "market_herd" in vary) and not sets_probability:
+        # One H for all sectors cancels in m_j.
+        sets_market = name != "H" and not (market.market_herd or "market_herd" in vary)
+        if herds and not (sets_market or sets_probability):
             raise InputError(
                 f"{name} has no effect where the herd sizes are given directly, as in a fitted "
                 "market. Vary herd or market_herd."

@@ -108,6 +108,12 @@ def test_a_reversed_sign_is_noticed():
         model.fit(data.assign(imbalance=-data["imbalance"]), **QUICK)
 
 
+def test_a_coarse_tick_is_noticed():
+    data = model.simulate({"S": 0.2, "lambda": 0, "sigma": 0.5, "mu": 0}, seed=1)
+    with pytest.warns(mh.CalibrationWarning, match="unchanged"):
+        model.fit(data.assign(price=(data["price"] / 20).round(1)), **QUICK)
+
+
 def test_no_return_spans_missing_auctions():
     data = model.simulate(auctions=100, seed=1).drop(range(50, 70)).reset_index(drop=True)
     data.loc[10, "price"] = np.nan
@@ -120,6 +126,7 @@ def test_no_return_spans_missing_auctions():
     ("data", "message"),
     [
         (SMALL.assign(imbalance=5), "never changes"),
+        (SMALL.assign(imbalance=SMALL["imbalance"].clip(0)), "never changes sign"),
         (SMALL[:5], "too few"),
         (SMALL.assign(price=7), "never moves"),
         (SMALL.assign(price=0), "line 2.*positive"),

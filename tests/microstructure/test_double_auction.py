@@ -146,6 +146,17 @@ def test_a_worked_log():
         model.measure(LOG[1:])
 
 
+def test_traders_with_several_units_or_shared_numbers_keep_their_equilibrium():
+    schedule = model.Schedule([300, 280, 260, 240], [50, 70, 90, 110])
+    result = model.simulate(schedule=schedule, periods=3, seed=1)
+    log = result.orders.drop(columns="equilibrium")
+    for traders in log["trader"] // 2, log["trader"] % 4:
+        found = model.measure(log.assign(trader=traders))
+        assert np.allclose(found[["alpha", "efficiency"]], result.periods[["alpha", "efficiency"]])
+    two_sided = model.simulate("two-sided", periods=1, duration=400, seed=1).orders
+    assert model.measure(two_sided.drop(columns="equilibrium"))["equilibrium"].item() == 200
+
+
 def test_the_observer_learns_what_the_market_does():
     result = model.simulate("patient-insiders", runs=200, seed=1)
     belief = model.observe(result.orders).groupby("run")["belief"].last()
@@ -165,6 +176,7 @@ def test_no_possible_trade_is_reported():
     [
         ({"margin": 1}, "Did you mean 'margins'"),
         ({"margins": (0.5, 0.1)}, "low to high"),
+        ({"learning": True}, "applies only"),
         ({"informed": 3}, "informed must"),
         ({"runs": 10**6}, "past the limit"),
     ],

@@ -175,12 +175,34 @@ def test_the_descriptive_tests_are_pearsons(sample):
         (lambda o: o.assign(factor=1.0), "never changes"),
         (lambda o: o.assign(bid=o["ask"]), "no bid below"),
         (lambda o: o.assign(factor_at_execution=np.nan), "was executed"),
+        (lambda o: o.assign(executed=0), "all or none"),
+        (lambda o: o.assign(price=0), "market order"),
         (lambda o: o.assign(side="buy"), "only 0 'sell market'"),
     ],
 )
 def test_refusals(sample, change, message):
     with pytest.raises(mh.InputError, match=message):
         model.fit(change(sample.orders))
+
+
+def test_stray_quotes_change_little(sample):
+    orders = sample.orders.copy()
+    orders.loc[[100, 200], ["ask", "factor"]] = [[99_999, 290], [120, 0]]
+    orders.loc[300, "bid"] += 0.01
+    with pytest.warns(mh.DataWarning, match="wild value: line 102, line 202"):
+        fit = model.fit(orders, bootstrap=0)
+    clean = model.fit(sample.orders, bootstrap=0)
+    assert fit.diagnostics["tick"] == 1
+    assert np.allclose(fit.welfare["lower"], clean.welfare["lower"], atol=0.02)
+
+
+def test_seconds_that_restart_each_day_need_their_date(sample):
+    day, second = np.divmod(sample.orders["time"], 2000)
+    orders = sample.orders.assign(time=second)
+    dated = model.read_orders(orders.assign(date=pd.to_datetime(day, unit="D")))
+    assert dated["factor"].equals(sample.orders["factor"])
+    with pytest.raises(mh.InputError, match="Add a date"):
+        model.read_orders(orders)
 
 
 def test_a_worked_lobster_file():

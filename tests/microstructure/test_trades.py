@@ -38,6 +38,7 @@ def test_a_worked_example():
         "09:30:25",
     ]
     assert model.prepare(TRADES).attrs["interval"] == 23_400 / 2
+    assert actions(hours="09:30-09:30:10,09:30:20-16:00") == "buy sell sell buy"
 
 
 def test_a_quote_must_be_old_enough():
@@ -75,6 +76,8 @@ def test_repairs_are_reported(trades, message):
         (TRADES.assign(time="noon"), {}, "line 2.*time of day"),
         (TRADES.assign(symbol=list("AABBAABB")), {}, "several stocks"),
         (TRADES.rename(columns={"bid": "ask", "ask": "bid"}), {}, "Swap"),
+        (TRADES.assign(side=[1, 0] * 4), {}, "1 and 0"),
+        (TRADES.assign(symbol="A"), {"quotes": TRADES.assign(symbol="B")}, "no ticker A"),
         (TRADES, {"exchange": "Q"}, "Choose from N, P"),
         (TRADES, {"hours": "20:00-21:00"}, "nothing within"),
         (TRADES, {"hours": "morning"}, "must be like"),
@@ -83,6 +86,23 @@ def test_repairs_are_reported(trades, message):
 def test_refusals(trades, options, message):
     with pytest.raises(mh.InputError, match=message):
         actions(trades, **options)
+
+
+def test_signed_trades_are_screened_and_never_taken_for_prepared_days():
+    signed = TRADES.rename(columns={"date": "day"}).assign(action=["buy"] * 7 + [None])
+    with pytest.warns(mh.DataWarning, match="cancelled|without a side") as caught:
+        assert actions(signed.assign(corr=[0] * 6 + [8, 0])) == "buy none none buy buy"
+    assert len(caught) == 2
+
+
+def test_quotes_that_do_not_fit_and_a_lunch_break_are_noticed():
+    times = pd.date_range("2020-01-02 09:30", "2020-01-02 16:00", freq="10s")
+    trades = pd.DataFrame({"time": times[times.hour != 12], "price": 12, "bid": 10, "ask": 10.1})
+    with pytest.warns(
+        mh.DataWarning, match="far from their quotes|60 minutes after 11:59"
+    ) as caught:
+        model.prepare(trades)
+    assert len(caught) == 2
 
 
 def test_refits_need_raw_trades_and_keep_lambda():

@@ -43,10 +43,10 @@ def regression(auctions: Auctions) -> Regression:
             f"{name} has too {'few' if count < LEAST_RETURNS else 'many'} auctions: {count:,} "
             f"returns. The fit takes {LEAST_RETURNS} to {MAX_RETURNS:,}, and 250 or more are best."
         )
-    if np.ptp(auctions.bounce) == 0 or not auctions.before.any():
+    if np.ptp(auctions.bounce) == 0 or not {-1, 1} <= set(auctions.before):
         raise InputError(
-            f"{name}: the imbalance never changes sign, so S cannot be told from μ. Give buy less "
-            "sell orders, with its sign."
+            f"{name}: the imbalance never changes sign, so S cannot be estimated. Give buy less "
+            "sell orders, which is negative where sellers prevail."
         )
     design = np.column_stack([np.ones(count), auctions.bounce])
     gram = design.T @ design

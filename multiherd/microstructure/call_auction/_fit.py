@@ -28,6 +28,7 @@ from multiherd.microstructure.call_auction._model import NAMES
 from multiherd.microstructure.call_auction._sampler import run_chain
 
 GOOD_R_HAT, GOOD_SIZE = 1.01, 400
+_MOST_UNCHANGED = 0.25
 _MOST_DRAWS = 20_000_000
 _DRAWS_FOR_AUCTIONS = 4000
 _CHAINS, _BRIDGE = range(2)  # random streams
@@ -204,6 +205,8 @@ def _doubts(
             f"R-hat is above {GOOD_R_HAT}, or the effective sample size below {GOOD_SIZE}, for "
             f"{listing(poor.index[poor])}. Raise --draws or --thin."
         )
+    if (still := np.mean(auctions.returns == 0)) > _MOST_UNCHANGED:
+        yield f"{still:.0%} of the prices are unchanged. So coarse a tick can pass for an insider."
     if error > 0.1:
         yield f"ln B has a Monte Carlo error of {error:.2g}. Raise --draws."
     if auctions.returns.size < 100:

@@ -9,16 +9,22 @@ from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io._records import Source
 from multiherd.microstructure.double_auction._log import read_log, trade_rows
 from multiherd.microstructure.double_auction._scenario import checked_pair
-from multiherd.microstructure.double_auction._schedule import MAX_VALUE, Schedule, clearing
+from multiherd.microstructure.double_auction._schedule import (
+    MAX_VALUE,
+    Schedule,
+    as_schedule,
+    clearing,
+)
 
 _KEYS = ["run", "period"]
+_DESIGN = ["trader", "side", "value", "price", "prior"]
 
 
 def measure(
     log: Source,
     *,
     by: str = "period",
-    schedule: Schedule | None = None,
+    schedule: Schedule | Source | None = None,
     equilibrium: float | None = None,
     prior: float | None = None,
     last_trades: int = 5,
@@ -28,7 +34,7 @@ def measure(
     Args:
         log: A file or table that `read_log` takes, such as a simulation's `orders`.
         by: "period" or "minute".
-        schedule: The design. By default, the values of the traders who appear in a period.
+        schedule: The design, or its file. By default, the values that appear in a period.
         equilibrium: The price to measure from, in place of the log's or the schedule's.
         prior: The public expected value, in place of the log's.
         last_trades: The `close` is the mean price of so many trades.
@@ -36,27 +42,35 @@ def measure(
     Returns:
         The numbers of `orders` and `trades`; Smith's `alpha` (equation 1), and `order_alpha`, the
         same for quotes; the `efficiency`, as a share of the greatest surplus, where each trader
-        has one side and one unit; and with a prior the non-compatible orders: `bids_above` it and
+        keeps to one side; and with a prior the non-compatible orders: `bids_above` it and
         `asks_below` it, and how many of them were `informed`.
     """
     one_of("by", by, ("period", "minute"))
     orders = _with_prior(read_log(log), prior)
     periods = orders.groupby(_KEYS)
-    if "value" in orders and "trader" in orders:
-        cells = periods[["trader", "side", "value", "price"]].apply(_design, schedule)
+    if schedule is not None:
+        design = as_schedule(schedule).equilibrium
+        cells = pd.DataFrame(
+            {"equilibrium": design.price, "surplus": design.surplus}, periods.size().index
+        )
+    elif "value" in orders and "trader" in orders:
+        cells = periods[[name for name in _DESIGN if name in orders]].apply(_design)
     else:
         cells = pd.DataFrame({"equilibrium": np.nan}, periods.size().index)
     if equilibrium is not None:
         cells["equilibrium"] = number("equilibrium", equilibrium, 0, MAX_VALUE, above=True)
-    elif schedule is not None:
-        cells["equilibrium"] = schedule.equilibrium.price
-    elif "equilibrium" in orders:
+    elif schedule is None and "equilibrium" in orders:
         cells["equilibrium"] = periods["equilibrium"].first()
+    elif schedule is None and cells["equilibrium"].nunique() > 1:
+        message = "The equilibrium varies, being taken from the traders who quoted in each period."
+        warn(DataWarning(f"{message} Give the design as --schedule."))
     if unknown := cells["equilibrium"].isna().sum():
         message = (
             f"{unknown:,} periods have no equilibrium: no trade can gain, or values are unknown."
         )
         warn(DataWarning(f"{message} Give --equilibrium or --schedule to measure alpha there."))
+    if "value" not in orders:
+        cells = cells[["equilibrium"]]
     codes = periods.ngroup().to_numpy()
     if "prior" in orders:
         cells["prior"] = periods["prior"].first()
@@ -68,14 +82,17 @@ def _with_prior(orders: pd.DataFrame, prior: float | None) -> pd.DataFrame:
     return orders if prior is None else orders.assign(prior=number("prior", prior, 0, MAX_VALUE))
 
 
-def _design(orders: pd.DataFrame, schedule: Schedule | None) -> pd.Series:
-    """One period's equilibrium price and greatest surplus."""
-    traders = orders.dropna(subset="value").drop_duplicates(["trader", "side"])
-    if traders["trader"].duplicated().any() or orders.dropna()["trader"].duplicated().any():
-        median = traders.drop_duplicates("trader")["value"].median()
+def _design(orders: pd.DataFrame) -> pd.Series:
+    """One period's equilibrium price and greatest surplus, from the units that it shows."""
+    by_unit = orders.groupby(["trader", "value", "side"], observed=True)["price"]
+    units = by_unit.count().clip(1).rename("units").reset_index()
+    one_value = orders.groupby("trader")["value"].nunique().max() == 1
+    # With buyers and sellers numbered apart, one number on both sides has two values.
+    if units.duplicated(["trader", "value"]).any() and (one_value or "prior" in orders):
+        median = orders.drop_duplicates("trader")["value"].median()
         return pd.Series({"equilibrium": median, "surplus": np.nan})
-    sides = (traders["value"][traders["side"] == side] for side in ("buy", "sell"))
-    found = clearing(*sides) if schedule is None else schedule.equilibrium
+    units = units.loc[units.index.repeat(units["units"])]
+    found = clearing(*(units["value"][units["side"] == side] for side in ("buy", "sell")))
     return pd.Series({"equilibrium": found.price, "surplus": found.surplus})
 
 

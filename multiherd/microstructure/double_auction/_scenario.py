@@ -14,6 +14,7 @@ from multiherd.microstructure.double_auction._schedule import (
     MAX_TRADERS,
     MAX_VALUE,
     Schedule,
+    as_schedule,
     either_side,
 )
 
@@ -28,6 +29,7 @@ CHOICES = {
 }
 _PAIRS = ("margins", "informed_margins", "learning_rate", "momentum", "omega")
 _SWITCHES = ("losses", "same_traders", "persistent_book", "learning")
+_OF_DIVIDENDS = ("traders", "expected_value", "news_size", "news", "value_sd", "learning")
 _SMITH = Schedule(range(75, 326, 25), range(75, 326, 25))
 
 
@@ -127,8 +129,9 @@ class Scenario:
         for name in "cash", "absolute_step", "news_size", "value_sd", "relative_step":
             if (name, given[name]) != ("absolute_step", None):
                 given[name] = number(name, given[name], 0, 1 if name == "relative_step" else 1e18)
-        if not isinstance(self.schedule, Schedule):
-            given["schedule"] = Schedule.read(self.schedule)
+        given["schedule"] = as_schedule(self.schedule)
+        if not tree and (idle := [n for n in _OF_DIVIDENDS if given[n] != getattr(Scenario, n)]):
+            raise InputError(f"{idle[0]} applies only to the dividend and insider scenarios.")
         if tree and self.schedule != _SMITH:
             raise InputError("A dividend market draws its own values. Use smith or two-sided.")
         if tree and self.periods * self.news_size + 4 * self.value_sd >= self.expected_value:

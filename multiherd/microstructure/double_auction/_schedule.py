@@ -81,6 +81,10 @@ class Schedule:
         return clearing(self.values, self.costs)
 
 
+def as_schedule(schedule: Schedule | Source) -> Schedule:
+    return schedule if isinstance(schedule, Schedule) else Schedule.read(schedule)
+
+
 def either_side(schedule: Schedule) -> Schedule:
     """The curves when every trader may take either side."""
     everyone = [*schedule.values, *schedule.costs]

@@ -25,11 +25,7 @@ class Menu(NamedTuple):
 
 def menu_of(orders: pd.DataFrame, classes: str, tick: float | None, deepest: int = 3) -> Menu:
     """By ticks from the opposite quote or, where the spread is wide, by place in the queue."""
-    if tick is None:
-        tick = float(
-            np.diff(np.unique(orders[["bid", "ask"]].to_numpy().round(9))).min(initial=1e19)
-        )
-    tick = number("tick", tick, 1e-10, 1e19)
+    tick = number("tick", _usual_tick(orders) if tick is None else tick, 1e-10, 1e19)
     away = np.where(
         orders["side"] == "buy", orders["ask"] - orders["price"], orders["price"] - orders["bid"]
     )
@@ -46,6 +42,15 @@ def menu_of(orders: pd.DataFrame, classes: str, tick: float | None, deepest: int
     improving = np.maximum(spread - step, np.minimum(spread - 1, 1))
     offsets = tick * np.column_stack([0 * spread, improving, spread])
     return Menu(["market", "improving", "joining"], tick, depth, ticks <= spread, offsets)
+
+
+def _usual_tick(orders: pd.DataFrame) -> float:
+    """The least step between quoted prices, leaving out the rarest hundredth of the quotes."""
+    shares = pd.Series(orders[["bid", "ask"]].to_numpy().round(9).ravel()).value_counts(
+        normalize=True
+    )
+    usual = shares.index[shares.cumsum().shift(fill_value=0) < 0.99]
+    return float(np.diff(np.sort(usual)).min(initial=1e19).round(9))
 
 
 class Choices(NamedTuple):

@@ -47,9 +47,9 @@ class Fit(Estimates):
         common_value: At each order's `time`, the `mid` quote and the median trader's `value`.
         bootstrap: α in each resample.
         equations: For the paper's method, each equation's scale κ and its error.
-        diagnostics: The midquote's `least_squares` slope on the factor, and the t-statistic of the
-            choices' `response` to the cuts. The paper's method adds its `asymptotic_error`, and
-            its `overidentification` statistic with a `p_value`.
+        diagnostics: The `tick`, the midquote's `least_squares` slope on the factor, and the
+            t-statistic of the choices' `response` to the cuts. The paper's method adds its
+            `asymptotic_error`, and its `overidentification` statistic with a `p_value`.
     """
 
     kind = "limit_orders_fit"
@@ -104,7 +104,7 @@ def fit(
             the second.
         classes: Orders are classed by "ticks" from the opposite quote, or by their place in the
             "queue": market, improving or joining. "auto" takes that if spreads pass 3 ticks.
-        tick: By default, the least difference between two quotes.
+        tick: By default, the least step between usual quotes.
         states: Further columns on which a logit first stage conditions.
         bootstrap: The number of resamples. With 0 there is no standard error.
         block: Their blocks' length, in orders. At most a tenth of the sample is used.
@@ -121,8 +121,9 @@ def fit(
         )
     bootstrap = bootstrap and whole_number("bootstrap", bootstrap, 10, 100_000)
     block, orders = whole_number("block", block, 1, 10**9), read_orders(data, **reading)
-    (choices, names), stage = sample_of(orders, classes, tick, states), FIRST_STAGES[first_stage]
-    diagnostics, equations = {"least_squares": least_squares(choices)}, pd.DataFrame()
+    choices, names, tick = sample_of(orders, classes, tick, states)
+    stage = FIRST_STAGES[first_stage]
+    diagnostics, equations = {"tick": tick, "least_squares": least_squares(choices)}, pd.DataFrame()
 
     def refit(resample: Choices) -> float:
         if as_paper:

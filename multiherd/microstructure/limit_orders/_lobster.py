@@ -107,7 +107,10 @@ def _factor(source: Source) -> tuple[np.ndarray, np.ndarray]:
             numbers={"factor": "value index price mid close"},
             texts={"time": "timestamp datetime"},
         )
-        times, values = records.seconds() % 86_400, records.numbers("factor", gaps=True)
+        times, values = records.seconds(), records.numbers("factor", gaps=True)
+        if np.ptp(times // 86_400):
+            raise InputError(f"{records.source} spans several days. Give the day of the messages.")
+        times %= 86_400
     known = np.flatnonzero(~np.isnan(values))
     if not known.size:
         raise InputError("The factor has no values. Check its file.")

@@ -12,6 +12,7 @@ MAX_ORDERS = 20_000_000
 _NEEDED = {"price": "", "bid": "bestbid", "ask": "bestask offer", "bid_size": "", "ask_size": ""}
 _OPTIONAL = {"factor": "", "factor_at_execution": "", "size": "quantity", "execution_time": ""}
 _TEXTS = {"time": "timestamp datetime", "date": "", "side": "direction", "executed": "filled"}
+_WILD = 2  # this many times the usual range beyond it
 KNOWN = (*_NEEDED, *_OPTIONAL, *_TEXTS)
 
 
@@ -35,18 +36,10 @@ def read_orders(source: Source, **reading: Unpack[Reading]) -> pd.DataFrame:
     table["executed"] = records.choices("executed", YES_OR_NO)
     for name in "bid_size", "ask_size":
         records.refuse(table[name].to_numpy() < 0, name, "a size cannot be negative. Correct it.")
-    needed = [*_NEEDED, *(["factor"] if "factor" in table else [])]
-    sound = table[needed].notna().all(axis=1) & (table["ask"] > table["bid"])
-    if sound.mean() < 0.5:
-        raise InputError(
-            f"{records.source}: most orders lack a number, or have no bid below the ask. "
-            "Give the quotes from just before each order."
-        )
-    if not sound.all():
-        message = (
-            f"{records.source}: left out {(~sound).sum():,} orders with a gap or a crossed quote"
-        )
-        warn(DataWarning(message, records.lines(np.flatnonzero(~sound))))
+    records.refuse(
+        table["price"].to_numpy() <= 0, "price", "give a market order the quote that it met."
+    )
+    sound = _sound(table, records)
     if "factor" in table and "factor_at_execution" in table:
         marketable = sides * (table["price"] - table["ask"].where(sides > 0, table["bid"])) >= 0
         unknown = (
@@ -56,9 +49,37 @@ def read_orders(source: Source, **reading: Unpack[Reading]) -> pd.DataFrame:
             unknown.to_numpy(), "factor_at_execution", "the order was executed. Fill it in."
         )
     table = table[sound]
+    if (
+        resets := -np.diff(table["time"]) > 0.8 * np.ptp(table["time"])
+    ).sum() > 1 and resets.mean() < 0.02:
+        raise InputError(
+            f"{records.source}: the time starts again {resets.sum()} times. Add a date column."
+        )
     table = table.iloc[time_order(table["time"].to_numpy(), records.source)].reset_index(drop=True)
     table.attrs["source"] = records.source
     return table
+
+
+def _sound(table: pd.DataFrame, records: Records) -> pd.Series:
+    """The orders that have every number, an uncrossed quote, and no placeholder such as 99999."""
+    needed = [*_NEEDED, *(["factor"] if "factor" in table else [])]
+    sound = table[needed].notna().all(axis=1) & (table["ask"] > table["bid"]) & (table["bid"] > 0)
+    if sound.mean() < 0.5:
+        raise InputError(
+            f"{records.source}: most orders lack a number, or have no bid below the ask. "
+            "Give the quotes from just before each order."
+        )
+    for name in table.columns.intersection(["bid", "ask", "factor", "factor_at_execution"]):
+        if (values := table[name][sound]).count():
+            low, high = values.quantile([0.02, 0.98])
+            reach = max(_WILD * (high - low), 0.5 * min(abs(low), abs(high)))
+            sound &= ~((table[name] < low - reach) | (table[name] > high + reach))
+    if not sound.all():
+        message = (
+            f"{records.source}: left out {(~sound).sum():,} orders with a gap, a crossed quote"
+        )
+        warn(DataWarning(f"{message} or a wild value", records.lines(np.flatnonzero(~sound))))
+    return sound
 
 
 def further_states(orders: pd.DataFrame) -> list[str]:

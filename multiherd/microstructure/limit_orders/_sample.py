@@ -23,6 +23,7 @@ _LEAST_OF_A_KIND, _USUAL_SHARE = 30, 0.01
 class Sample(NamedTuple):
     choices: Choices
     names: list[str]  # of the options
+    tick: float
 
 
 def sample_of(
@@ -57,4 +58,10 @@ def sample_of(
             f"{source} has only {counts.min()} '{names[counts.argmin()]}' orders, and the "
             f"fit needs {_LEAST_OF_A_KIND} of each kind. Check the sides, prices and --tick."
         )
-    return Sample(choices, names)
+    for side in -1, 1:
+        limits = (choices.sides[choices.option] == side) & (menu.depth > 0)
+        if np.ptp(choices.executed[limits].astype(int)) == 0:
+            raise InputError(
+                f"{source}: of one side's limit orders, all or none were executed. Check them."
+            )
+    return Sample(choices, names, menu.tick)

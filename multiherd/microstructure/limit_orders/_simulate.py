@@ -60,7 +60,10 @@ def simulate(
     executed = log["execution_time"] >= 0
     table = pd.DataFrame(
         {"time": np.arange(orders), "side": np.where(log["side"] > 0, "buy", "sell")}
-        | {name: log[name] for name in ("price", "bid", "ask", "bid_size", "ask_size")}
+        | {
+            name: log[name].astype(float)
+            for name in ("price", "bid", "ask", "bid_size", "ask_size")
+        }
         | {"factor": log["value"] / ALPHA, "executed": executed.astype(int)}
         | {"factor_at_execution": log["value_at_execution"] / ALPHA}
     )

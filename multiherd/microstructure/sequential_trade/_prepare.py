@@ -7,16 +7,9 @@ import pandas as pd
 
 from multiherd._checks import number
 from multiherd.errors import DataWarning, InputError, warn
-from multiherd.io._records import SECOND, Reading, Records, Source
-from multiherd.microstructure.sequential_trade._signing import (
-    DAY,
-    HOURS,
-    NUMBERS,
-    SIGNS,
-    TEXTS,
-    session,
-    signed,
-)
+from multiherd.io._records import DAY, SECOND, Reading, Records, Source
+from multiherd.microstructure.sequential_trade._selection import HOURS, Selection, session_of
+from multiherd.microstructure.sequential_trade._signing import NUMBERS, SIGNS, TEXTS, signed
 from multiherd.microstructure.sequential_trade._thresholds import BUY, NONE, SELL
 
 ACTIONS = {"sell": SELL, "none": NONE, "buy": BUY}
@@ -51,39 +44,40 @@ def prepare(
     if interval is not None:
         interval = number("interval", interval, 1e-6, 86_400)
     records = Records(trades, numbers=NUMBERS, texts=TEXTS, **reading)
-    if is_prepared(records):
-        if any([quotes is not None, quote_lag, exchange, ticker, hours != HOURS, tick]):
-            raise InputError(
-                f"{records.source} is already prepared. Drop the options for raw trades."
-            )
-        table = _as_prepared(records)
-        if isinstance(trades, pd.DataFrame):
-            interval = trades.attrs.get("interval", interval)
-    else:
-        signs = signed(
-            records, quotes, quote_lag, exchange, ticker, hours, tick, first_tick, reading
-        )
-        times = signs["time"].to_numpy().view(np.int64)
-        kept = (signs["sign"].to_numpy() != 0) & (
-            keep_opening | pd.Index(times // DAY).duplicated()
-        )
+    earlier = trades.attrs if isinstance(trades, pd.DataFrame) else {}
+    if from_trades := not _is_prepared(records, "from_trades" in earlier):
+        selection = Selection(exchange, ticker, hours)
+        signs = signed(records, quotes, quote_lag, selection, tick, first_tick, reading)
+        times, actions = signs["time"].to_numpy().view(np.int64), signs["sign"].to_numpy()
+        kept = (actions != 0) & (keep_opening | pd.Index(times // DAY).duplicated())
         if not kept.any():
             raise InputError(
                 f"{records.source} has no trade, after a day's first, that can be signed."
             )
-        interval = interval or _mean_gap(times[kept], hours)
-        table = _with_no_trades(times[kept], signs["sign"].to_numpy()[kept], interval)
-    table.attrs = {
-        "interval": interval,
-        "source": records.source,
-        "from_trades": not is_prepared(records),
-    }
+        sessions = session_of(times, hours)
+        _notice_a_break(times, sessions, records.source)
+        interval = interval or _mean_gap(times, sessions, kept)
+        table = _with_no_trades(times[kept], sessions[kept], actions[kept], interval)
+    else:
+        other_interval = interval and earlier.get("interval") not in (None, interval)
+        if any(
+            [quotes is not None, quote_lag, exchange, ticker, hours != HOURS, tick, other_interval]
+        ):
+            raise InputError(
+                f"{records.source} is already prepared. Those options need raw trades."
+            )
+        table, interval = _as_prepared(records), interval or earlier.get("interval")
+    table.attrs = {"interval": interval, "source": records.source, "from_trades": from_trades}
     return table
 
 
-def is_prepared(records: Records) -> bool:
-    headings = {heading.casefold() for heading in records.header}
-    return {"day", "action"} <= headings or ("action" in headings and "time" not in records)
+def _is_prepared(records: Records, by_us: bool) -> bool:
+    """Signed trades may have an `action` too, but they have times and never a no-trade."""
+    if "action" not in map(str.casefold, records.header):
+        return False
+    return (
+        by_us or not records.has_clock() or "none" in map(str.casefold, set(records.texts("side")))
+    )
 
 
 def decisions(days: np.ndarray, actions: np.ndarray) -> pd.DataFrame:
@@ -104,16 +98,36 @@ def _as_prepared(records: Records) -> pd.DataFrame:
     return table.iloc[np.argsort(codes, kind="stable")].reset_index(drop=True)
 
 
-def _mean_gap(times: np.ndarray, hours: str) -> float:
-    """In whole seconds as in the paper, or to two digits for a busy stock."""
-    first, last = session(hours)
-    gap = (last - first) / SECOND * np.unique(times // DAY).size / times.size
-    return float(round(gap)) if gap >= 10 else float(f"{gap:.2g}")
+def _notice_a_break(times: np.ndarray, sessions: np.ndarray, source: str) -> None:
+    order = np.argsort(times % DAY)
+    gaps = np.diff(times[order] % DAY) * (np.diff(sessions[order]) == 0)
+    if gaps.size > 500 and gaps.max() > max(1200 * SECOND, 100 * gaps.mean()):
+        start = _clock(times[order[gaps.argmax()]] % DAY // SECOND)
+        message = (
+            f"{source} never has a trade in the {gaps.max() // SECOND // 60} minutes after {start}."
+        )
+        warn(DataWarning(f"{message} Leave a break out of --hours, as in 09:30-12:00,13:00-16:00."))
 
 
-def _with_no_trades(times: np.ndarray, signs: np.ndarray, interval: float) -> pd.DataFrame:
-    step = round(interval * SECOND)
-    waits = np.append(np.where(np.diff(times // DAY) == 0, np.diff(times) // step, 0), 0)
+def _clock(seconds: int) -> str:
+    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def _mean_gap(times: np.ndarray, sessions: np.ndarray, kept: np.ndarray) -> float:
+    """Trading time over trades a day: in whole seconds as in the paper, or else to two digits."""
+    open_for = sum(np.ptp(times[sessions == session] % DAY) for session in np.unique(sessions))
+    gap = open_for / SECOND * np.unique(times[kept] // DAY).size / kept.sum()
+    return float(round(gap)) if gap >= 10 else max(float(f"{gap:.2g}"), 1e-6)
+
+
+def _with_no_trades(
+    times: np.ndarray, sessions: np.ndarray, signs: np.ndarray, interval: float
+) -> pd.DataFrame:
+    step, unbroken = (
+        round(interval * SECOND),
+        (np.diff(times // DAY) == 0) & (np.diff(sessions) == 0),
+    )
+    waits = np.append(np.where(unbroken, np.diff(times) // step, 0), 0)
     if (total := waits.sum() + times.size) > MAX_DECISIONS:
         raise InputError(
             f"An interval of {interval:g} s makes {total:,} decisions, past the limit of "
@@ -125,8 +139,6 @@ def _with_no_trades(times: np.ndarray, signs: np.ndarray, interval: float) -> pd
     days, day_codes = np.unique(moments // DAY, return_inverse=True)
     names = days.astype("M8[D]").astype(str).astype(object)
     seconds, clock_codes = np.unique(moments % DAY // SECOND, return_inverse=True)
-    clocks = np.array(
-        [f"{s // 3600:02}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds.tolist()], object
-    )
+    clocks = np.array([*map(_clock, seconds.tolist())], object)
     table = decisions(names[day_codes], np.where(since == 0, signs[trade], NONE))
     return table.assign(time=clocks[clock_codes])

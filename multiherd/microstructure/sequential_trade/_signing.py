@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from multiherd._checks import number, whole_number
-from multiherd.errors import DataWarning, InputError, listing, warn
-from multiherd.io._records import SECOND, SIDES, Reading, Records, Source, clock_of, time_order
+from multiherd.errors import DataWarning, InputError, warn
+from multiherd.io._records import DAY, SECOND, SIDES, Reading, Records, Source
+from multiherd.microstructure.sequential_trade._selection import HOURS, Selection, selected
 
-DAY = 86_400 * SECOND
-HOURS = "09:30-16:00"
 NUMBERS = {
     "price": "tradeprice prc last",
     "bid": "bidprice bestbid",
@@ -50,23 +49,22 @@ def sign_trades(
             a table of quotes, and none for quotes beside the trades.
         exchange: Use only this exchange's trades and quotes.
         ticker: Use only this stock's.
-        hours: The first and last time of day, both included.
+        hours: The first and last time of day, both included. A comma parts two sessions.
         tick: Prices and quotes are snapped to multiples of this. Sixteenths that were cut to cents
             are noticed without it.
         first_tick: The tick test's answer before a day's first price change. 0 leaves no sign.
         reading: `date_format`, `decimal`, `encoding` and `sheet`, as in `read_prices`.
     """
     records = Records(trades, numbers=NUMBERS, texts=TEXTS, **reading)
-    return signed(records, quotes, quote_lag, exchange, ticker, hours, tick, first_tick, reading)
+    selection = Selection(exchange, ticker, hours)
+    return signed(records, quotes, quote_lag, selection, tick, first_tick, reading)
 
 
 def signed(
     records: Records,
     quotes: Source | None,
     quote_lag: float | None,
-    exchange: str | None,
-    ticker: str | None,
-    hours: str,
+    selection: Selection,
     tick: float | None,
     first_tick: int,
     reading: Reading,
@@ -74,76 +72,64 @@ def signed(
     first_tick = whole_number("first_tick", first_tick, -1, 1)
     tick = None if tick is None else number("tick", tick, 1e-9, 1e9)
     lag = None if quote_lag is None else number("quote_lag", quote_lag, 0, 3600)
-    trades = _selected(records, exchange, ticker, hours)
-    if "side" in records and quotes is None:
-        signs = records.choices("side", SIGNS, gap=0)[trades.index]
-        return pd.DataFrame({"time": trades["time"].to_numpy("M8[ns]"), "sign": signs})
-    trades["price"] = records.numbers("price", gaps=True)[trades.index]
-    unusable = ~(trades["price"] > 0)
+    trades = selected(records, selection)
     if "correction" in records:  # TAQ's codes above 2 mark errors and their cancellations
-        unusable |= records.numbers("correction", gaps=True)[trades.index] > 2
-    if unusable.any():
-        message = (
-            f"{records.source}: left out {unusable.sum():,} trades, cancelled or without a price"
-        )
-        warn(DataWarning(message, records.lines(trades.index[unusable])))
-        trades = trades[~unusable]
-    if quotes is not None:
-        quoted = Records(quotes, numbers=NUMBERS, texts=TEXTS, **reading)
-        book = _with_quotes(_selected(quoted, exchange, ticker, hours), quoted)
-        trades = _prevailing(trades, book, _PAPERS_LAG if lag is None else lag)
-    elif "bid" in records or "ask" in records:
-        book = _with_quotes(trades[["time"]], records)
-        trades = _prevailing(trades, book, lag) if lag else trades.join(book[["bid", "ask"]])
-    else:
-        warn(DataWarning(f"{records.source} has no quotes, so the tick test signs every trade."))
-        trades = trades.assign(bid=np.nan, ask=np.nan)
-    prices = _snapped(trades[["price", "bid", "ask"]].to_numpy(), tick)
-    signs = _lee_ready(*prices.T, days=trades["time"].to_numpy() // DAY, first_tick=first_tick)
-    return pd.DataFrame({"time": trades["time"].to_numpy("M8[ns]"), "sign": signs})
-
-
-def session(hours: str) -> tuple[int, int]:
-    first, _, last = (clock_of(part.strip()) for part in str(hours).partition("-"))
-    if not 0 <= first < last:
-        raise InputError(f"hours must be like {HOURS}, within one day, not {hours!r}.")
-    return first, last
-
-
-def _selected(
-    records: Records, exchange: str | None, ticker: str | None, hours: str
-) -> pd.DataFrame:
-    """The times of the wanted rows, in order, indexed by row."""
-    times, (first, last) = records.moments(), session(hours)
-    wanted = (times % DAY >= first) & (times % DAY <= last)
-    if not wanted.any():
-        raise InputError(f"{records.source} has nothing within {hours}. Set --hours to its clock.")
-    if wanted.mean() < 0.8:
-        warn(
-            DataWarning(
-                f"{records.source}: {1 - wanted.mean():.0%} of rows lie outside --hours {hours}."
+        cancelled = records.numbers("correction", gaps=True) > 2
+        trades = _without(trades, cancelled, records, "that were cancelled")
+    if "side" in records and quotes is None:
+        signs = records.choices("side", SIGNS, gap=0)
+        if signs.min() == 0 and (records.texts("side") == "0").mean() > 0.1:
+            raise InputError(
+                f"{records.source} has sides of 1 and 0. Write sells as -1, or as sell."
             )
+        trades = _without(
+            trades.assign(sign=signs[trades.index]), signs == 0, records, "without a side"
         )
-    if (
-        ticker is None
-        and "ticker" in records
-        and len(found := pd.unique(records.texts("ticker"))) > 1
-    ):
-        raise InputError(
-            f"{records.source} has several stocks. Set --ticker to one of {listing(found)}."
+    else:
+        prices = records.numbers("price", gaps=True)
+        trades = _without(
+            trades.assign(price=prices[trades.index]), ~(prices > 0), records, "without a price"
         )
-    for name, value in ("ticker", ticker), ("exchange", exchange):
-        if value is not None:
-            labels = records.texts(name)
-            if not (wanted & (labels == value)).any():
-                found = pd.unique(labels[wanted])
-                raise InputError(
-                    f"{records.source} has no {name} {value}. Choose from {listing(found)}."
+        if quotes is None:
+            trades = _beside_own_quotes(trades, records, lag)
+        else:
+            if "ticker" in records and len(trades):  # the quotes must be of the same stock
+                selection = selection._replace(ticker=records.texts("ticker")[trades.index[0]])
+            quoted = Records(quotes, numbers=NUMBERS, texts=TEXTS, **reading)
+            book = _with_quotes(selected(quoted, selection, quotes=True), quoted)
+            trades = _prevailing(trades, book, _PAPERS_LAG if lag is None else lag)
+        spread = trades["ask"] - trades["bid"]
+        off = (trades["price"] - trades["bid"] - spread / 2).abs() > 3 * spread.mean()
+        if off.mean() > 0.2:
+            warn(
+                DataWarning(
+                    f"{off.mean():.0%} of the trades lie far from their quotes. Check the clocks."
                 )
-            wanted &= labels == value
-    rows = np.flatnonzero(wanted)
-    rows = rows[time_order(times[rows], records.source)]
-    return pd.DataFrame({"time": times[rows]}, rows)
+            )
+        snapped = _snapped(trades[["price", "bid", "ask"]].to_numpy(), tick)
+        trades["sign"] = _lee_ready(
+            *snapped.T, days=trades["time"].to_numpy() // DAY, first_tick=first_tick
+        )
+    return pd.DataFrame(
+        {"time": trades["time"].to_numpy("M8[ns]"), "sign": trades["sign"].to_numpy()}
+    )
+
+
+def _without(
+    trades: pd.DataFrame, unusable: np.ndarray, records: Records, why: str
+) -> pd.DataFrame:
+    if (dropped := trades.index[unusable[trades.index]]).size:
+        message = f"{records.source}: left out {dropped.size:,} trades {why}"
+        warn(DataWarning(message, records.lines(dropped)))
+    return trades.drop(dropped)
+
+
+def _beside_own_quotes(trades: pd.DataFrame, records: Records, lag: float | None) -> pd.DataFrame:
+    if "bid" not in records and "ask" not in records:
+        warn(DataWarning(f"{records.source} has no quotes, so the tick test signs every trade."))
+        return trades.assign(bid=np.nan, ask=np.nan)
+    book = _with_quotes(trades[["time"]], records)
+    return _prevailing(trades, book, lag) if lag else trades.join(book[["bid", "ask"]])
 
 
 def _with_quotes(rows: pd.DataFrame, records: Records) -> pd.DataFrame:
