@@ -33,7 +33,7 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
         return value
     nearest = difflib.get_close_matches(str(value), choices, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    raise InputError(f"{name} must be one of {listing(choices, most=20)}, not {value!r}.{hint}")
+    raise InputError(f"{name} must be one of {listing(choices, most=40)}, not {value!r}.{hint}")
 
 
 def need_extra(module: str, extra: str) -> Any:

@@ -23,7 +23,6 @@ app = model_commands("Simulate and measure laboratory double auctions (Grazzini)
 ScheduleFile = Annotated[Path | None, Option(help="A file of buyers' values and sellers' costs.")]
 _SCENARIOS = "smith, two-sided, dividend, no-learning, insiders or patient-insiders."
 _READING = {name: kind for name, kind in TABLE_OPTIONS.items() if name != "date_format"}
-_ROWS_SHOWN = 30
 
 
 @app.command()
@@ -64,7 +63,9 @@ def simulate(
         result = model.simulate(chosen, runs=runs, seed=shown_seed(seed), workers=workers)
         record = {"scenario": dataclasses.asdict(chosen), "seed": result.seed, "runs": runs}
         report.values |= record
-        _show_means(result.periods, f"{scenario}: means of {runs:,} runs", report)
+        _show_means(
+            result.periods, f"{scenario}{', changed' * bool(given)}: means of {runs:,} runs", report
+        )
         _show_outcome(result, report)
 
         attributes = provenance("double_auction") | record | {"scenario": dumps(record["scenario"])}
@@ -97,7 +98,9 @@ def _show_means(measures: Any, title: str, report: Report) -> None:
     by_step = means.reindex(columns=["alpha", "efficiency"])
     report.values |= by_step.to_dict("list")
     shown = means.drop(columns=["order_alpha", "informed", "bubble"], errors="ignore")
-    report.frame(shown.head(_ROWS_SHOWN), title, digits=2)
+    if "bids_above" in shown:  # a mean over good and bad news would mislead
+        shown = shown.drop(columns=["equilibrium", "close"], errors="ignore")
+    report.frame(shown, title, digits=2)
     report.facts({f"{step}s_without_trade": int((measures["trades"] == 0).sum())})
 
 
@@ -161,7 +164,9 @@ def measure(
         measures = model.measure(log, by=by, schedule=design, equilibrium=equilibrium, prior=prior)
         _show_means(measures, f"Means of {log['run'].nunique():,} runs", report)
         write_csv(measures.reset_index(), table, force=force)
-        plots = partial(model.plot_prices, log), partial(model.plot_convergence, measures)
+        levels = measures["equilibrium"].groupby(["run", "period"]).first()
+        drawn = log.drop(columns="equilibrium", errors="ignore").join(levels, on=["run", "period"])
+        plots = partial(model.plot_prices, drawn), partial(model.plot_convergence, measures)
         save_plots(picture, *plots, force=force)
         report.wrote(table, picture)
         if prior is not None or "prior" in log:

@@ -164,6 +164,9 @@ def fit(
 
 def _show(result: Any, report: Report) -> None:
     show_estimates(result, report)
+    report.line(
+        "Least squares is the midquote's slope on the factor, and response is the choices' t."
+    )
     report.values["valuations"] = {"u": result.valuations.index, "G": result.valuations["G"]}
     if len(result.equations):
         report.frame(result.equations, "\nThe equations' scales", key="equations", digits=5)

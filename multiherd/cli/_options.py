@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -82,6 +83,8 @@ def with_reading(options: dict[str, Any]) -> Callable[[Command], Command]:
 
 def number_list(option: str, text: str) -> list[float]:
     """The numbers A,B,C, or COUNT evenly spaced ones for FIRST:LAST:COUNT."""
+    if re.search(r",0\d", text):
+        raise InputError(f"{option}: a comma parts two values, so write 450,000 as 450000.")
     try:
         if ":" not in text:
             return [float(value) for value in text.split(",")]

@@ -18,6 +18,8 @@ from rich.text import Text
 
 from multiherd.errors import MultiherdWarning
 
+MOST_ROWS = 80
+
 
 def _text(value: object, style: str = "") -> Text:
     """Users' text as typed: no markup, and no control character for the terminal to obey."""
@@ -57,8 +59,11 @@ class Report:
     def line(self, text: str) -> None:
         self._blocks.append(_text(text))
 
-    def table(self, headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    def table(
+        self, headings: Sequence[str], rows: Iterable[Sequence[object]], most: int | None = None
+    ) -> None:
         cells = [[str(cell) for cell in row] for row in rows]
+        cells, unshown = cells[:most], len(cells) - (most or len(cells))
         columns = [
             Column(
                 _text(heading),
@@ -71,6 +76,8 @@ class Report:
         for row in cells:
             table.add_row(*map(_text, row))
         self._blocks.append(table)
+        if unshown > 0:
+            self.line(f"{unshown:,} more rows are not shown. --json gives all.")
 
     def frame(self, table: Any, title: str = "", *, key: str = "", digits: int = 3) -> None:
         """Show a DataFrame with its index. With a `key`, the JSON holds it too, row by row."""
@@ -79,7 +86,9 @@ class Report:
         if title:
             self.line(title)
         headings = [_in_words(name or "") for name in (table.index.name, *table.columns)]
-        self.table(headings, ([_cell(v, digits) for v in row] for row in table.itertuples()))
+        self.table(
+            headings, ([_cell(v, digits) for v in row] for row in table.itertuples()), MOST_ROWS
+        )
 
     def facts(self, values: dict[str, Any]) -> None:
         """Show single values, and put them in the JSON."""

@@ -115,6 +115,8 @@ def fit(
         others = number_list("--intervals", intervals) if intervals else []
         reading = _with_tick(reading)
         days = model.prepare(file, **reading)
+        if others and not (days.attrs["from_trades"] and min(others) > 0):
+            raise InputError("--intervals needs raw trades, and seconds above zero.")
         if day is not None and not (days["day"] == day).any():
             raise InputError(f"{file} has no day {day}. Write --day like {days['day'][0]}.")
         options: dict[str, Any] = {"seed": shown_seed(seed), "starts": starts, "workers": workers}
@@ -145,7 +147,11 @@ def _show_herding(found: Any, report: Report) -> None:
     report.frame(found.herders.T, "Informed traders who herd (Table 5)", key="herders")
     report.frame(found.trades, "Trades on event days (Table 6)", key="trades")
     kinds = found.days["kind"]
-    counts = {f"{kind}_days": int((kinds == kind).sum()) for kind in ("good", "bad", "unclear")}
+    if not kinds.isin(["good", "bad"]).any():
+        report.line("No day is surely good or bad, so Tables 5 and 6 are empty.")
+    counts = {
+        f"{kind}_days": int((kinds == kind).sum()) for kind in ("good", "bad", "none", "unclear")
+    }
     report.facts(counts | {"lsv": found.lsv, "model_lsv": found.model_lsv})
 
 

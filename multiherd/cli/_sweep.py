@@ -19,13 +19,13 @@ from multiherd.cli._options import (
     Workers,
     number_list,
 )
-from multiherd.cli._output import Report, figure, reporting, tell
+from multiherd.cli._output import MOST_ROWS, Report, figure, reporting, tell
 from multiherd.errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_ROWS_SHOWN = 60
+_WHOLE = ("agents", "horizon", "days", "burn_in", "stocks")
 
 
 def sweep(
@@ -62,7 +62,7 @@ def sweep(
         # Named after the request, so that the same command finds its own work.
         digest = hashlib.sha256(repr((chosen.to_dict(), grid, options)).encode()).hexdigest()
         folder = out or Path("results") / f"sweep-{digest[:8]}"
-        tell(f"Saving runs in {folder}")
+        tell(f"The sweep's folder is {folder}")
         options |= {"out": folder, "force": force, "workers": workers, "scheduler": scheduler}
         with mh.sweep(chosen, grid, **options, progress=True) as result:
             report.wrote(folder / "sweep.nc")
@@ -78,6 +78,8 @@ def _grid(options: list[str]) -> dict[str, list[Any]]:
         grid[name] = (
             values.split(",") if name == "joining" else number_list(f"--vary {name}", values)
         )
+        if ":" in values and name.partition(".")[0] in _WHOLE:
+            grid[name] = list(dict.fromkeys(round(value, 0) for value in grid[name]))
     return grid
 
 
@@ -106,8 +108,7 @@ def _show(result: xr.Dataset, report: Report) -> None:
         [*map(str, names), *headings.values(), "Failed"],
         (
             [*(p[name] for name in names), *(figure(p.get(key)) for key in headings), p["failed"]]
-            for p in points[:_ROWS_SHOWN]
+            for p in points
         ),
+        MOST_ROWS,
     )
-    if points[_ROWS_SHOWN:]:
-        report.line(f"The file holds {len(points) - _ROWS_SHOWN:,} more points.")

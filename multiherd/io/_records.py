@@ -13,7 +13,7 @@ from multiherd._files import PathLike
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io._cells import NoData, open_grid
 from multiherd.io._dates import parse_dates, split_time
-from multiherd.io._numbers import MISSING, is_text
+from multiherd.io._numbers import MISSING, is_text, looks_like_number
 from multiherd.io._options import check_decimal
 from multiherd.io._table import Table, named_column, word
 
@@ -22,6 +22,15 @@ SECOND = 10**9  # times of day are whole nanoseconds, which compare exactly
 DAY = 86_400 * SECOND
 SIDES = {"buy": 1, "sell": -1, "b": 1, "s": -1, "1": 1, "-1": -1}
 YES_OR_NO = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0}
+# Other headings of the columns that several models read
+_SYNONYMS = {
+    "date": "day",
+    "time": "dt datetime timestamp timem",
+    "ticker": "symbol symroot permno stock",
+    "side": "direction buysell",
+    "bid": "bidprice bestbid",
+    "ask": "ofr offer askprice bestask",
+}
 
 # The clock is taken as written, so an offset from UTC is set aside.
 _CLOCK = re.compile(
@@ -67,10 +76,13 @@ class Records:
         if not isinstance(source, str | os.PathLike | pd.DataFrame):
             raise InputError(f"Expected a file or a DataFrame, not a {type(source).__name__}.")
         doubts: list[DataWarning] = []
-        opened = source if isinstance(source, pd.DataFrame) else Path(source)
+        opened = _with_named_index(source) if isinstance(source, pd.DataFrame) else Path(source)
         grid = open_grid(opened, encoding, sheet, doubts)
         self.source, self._date_format = grid.source, date_format
-        words = {n: [word(n), *others.split()] for n, others in {**numbers, **texts}.items()}
+        words = {
+            name: [word(name), *_SYNONYMS.get(name, "").split(), *others.split()]
+            for name, others in {**numbers, **texts}.items()
+        }
         start = 0
         if header is None:
             known = {heading for headings in words.values() for heading in headings}
@@ -188,8 +200,7 @@ class Records:
             values = np.array([clock_of(text) / SECOND for text in texts])
             values[values < 0] = np.nan
         else:
-            spelled = pd.Series(texts, dtype=object).str.replace(",", ".")
-            values = pd.to_numeric(spelled, errors="coerce").to_numpy(float)
+            values, codes = self.numbers("time"), np.arange(len(self))
         self.refuse(~np.isfinite(values[codes]), "time", "expected a number or a time. Correct it.")
         if "date" in self and np.ptp(days := self.days("date").astype(np.int64)):
             self.refuse(
@@ -197,6 +208,13 @@ class Records:
             )
             return days * 86_400 + values[codes]
         return values[codes]
+
+    def labels(self, name: str) -> np.ndarray:
+        """A column of texts that must have no gap."""
+        codes, texts = self._table.texts(self._column(name))
+        gaps = np.array([text in MISSING and text != "NA" for text in texts])  # NA is a ticker
+        self.refuse(gaps[codes], name, "this is missing. Fill it in.")
+        return self.texts(name)
 
     def has_clock(self) -> bool:
         """Whether the rows have a time of day."""
@@ -206,13 +224,27 @@ class Records:
         """Nanoseconds since 1970, from the columns `date` and `time`, or from one with both."""
         name = "date" if "time" not in self and "date" in self else "time"
         codes, texts = self._table.texts(self._column(name))
-        clocks = np.array([clock_of(split_time(text)[1] or text) for text in texts])[codes]
+        texts = [text.removeprefix("0 days ") for text in texts]  # as pandas writes a Timedelta
+        if name == "time" and "date" in self and looks_like_number(texts[0]):
+            seconds = self.numbers(name)
+            clocks = np.where(abs(seconds) <= 86_400, np.round(seconds * SECOND), -1).astype(
+                np.int64
+            )
+        else:
+            clocks = np.array([clock_of(split_time(text)[1] or text) for text in texts])[codes]
         self.refuse(clocks < 0, name, "expected a time of day, such as 09:30:15. Correct it.")
         if not split_time(texts[0])[1]:
             name = "date"
         days = self.days(name).astype(np.int64)
         self.refuse(np.abs(days) > 100_000, name, "this date is centuries away. Correct it.")
         return days * DAY + clocks
+
+
+def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
+    if not isinstance(index := frame.index, pd.DatetimeIndex) or index.name:
+        return frame
+    name = "date" if (index == index.normalize()).all() else "time"
+    return frame if name in frame else frame.rename_axis(name)
 
 
 def clock_of(text: str) -> int:

@@ -1,13 +1,15 @@
 """What the result of every `fit` has."""
 
 import json
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import pandas as pd
 import xarray as xr
 
-from multiherd.errors import CalibrationWarning, warn
+from multiherd._checks import one_of
+from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.io._results import provenance
 from multiherd.panel import text_array
 
@@ -71,3 +73,11 @@ class Estimates:
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+def named_values(given: object, names: Sequence[str]) -> dict[str, Any]:
+    """Some parameters' values, from a fit or from a mapping."""
+    values = given.estimates if isinstance(given, Estimates) else given
+    if not isinstance(values, Mapping | pd.Series):
+        raise InputError(f"Expected a fit, or values by name, not a {type(given).__name__}.")
+    return {one_of("A parameter", name, names): value for name, value in values.items()}

@@ -153,7 +153,7 @@ def test_the_commands():
     pd.concat(stocks).to_csv("all.csv", index=False)
     together = command_json("call-auction", "fit", "all.csv", *quick, "--out", "all")
     assert together["estimates"] == {"0005": alone["estimates"], "=1+1": alone["estimates"]}
-    assert "Left out all.csv short" in together["warnings"][0]
+    assert "all.csv short has too few" in together["warnings"][0]
     assert pd.read_csv("all/table.csv")["ticker"].tolist() == ["0005", "'=1+1"]
 
 

@@ -163,6 +163,11 @@ def test_the_observer_learns_what_the_market_does():
     assert ((belief > 0.5) == (result.periods["close"].to_numpy() > 500)).mean() > 0.95
 
 
+def test_a_schedule_may_have_quantities():
+    table = pd.DataFrame({"side": ["buy", "sell"], "value": [100, 20], "quantity": [2, 1]})
+    assert model.Schedule.read(table) == model.Schedule([100, 100], [20])
+
+
 def test_no_possible_trade_is_reported():
     pd.DataFrame({"side": ["Buyer", "Seller"], "value": [10, 20]}).to_csv("s.csv", index=False)
     report = command_json("double-auction", "simulate", "--schedule", "s.csv", "--runs", 2)
@@ -177,7 +182,7 @@ def test_no_possible_trade_is_reported():
         ({"margin": 1}, "Did you mean 'margins'"),
         ({"margins": (0.5, 0.1)}, "low to high"),
         ({"learning": True}, "applies only"),
-        ({"informed": 3}, "informed must"),
+        ({"informed": 30}, "informed must"),
         ({"runs": 10**6}, "past the limit"),
     ],
 )

@@ -196,6 +196,11 @@ def test_stray_quotes_change_little(sample):
     assert np.allclose(fit.welfare["lower"], clean.welfare["lower"], atol=0.02)
 
 
+def test_reversed_sides_are_noticed(sample):
+    with pytest.warns(mh.DataWarning, match="sides reversed"):
+        model.read_orders(sample.orders.replace({"side": {"buy": "sell", "sell": "buy"}}))
+
+
 def test_seconds_that_restart_each_day_need_their_date(sample):
     day, second = np.divmod(sample.orders["time"], 2000)
     orders = sample.orders.assign(time=second)

@@ -121,6 +121,7 @@ def test_a_boundary_is_reported():
     with pytest.warns(mh.CalibrationWarning, match="On a boundary.*delta"):
         fit = model.fit(days, seed=1, starts=2)
     assert np.isnan(fit.std_errors["delta"])
+    assert model.log_likelihood(days, fit) == pytest.approx(fit.log_likelihood)
     assert fit.log_likelihood >= fit.restricted_log_likelihood
 
 

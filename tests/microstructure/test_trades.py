@@ -41,6 +41,18 @@ def test_a_worked_example():
     assert actions(hours="09:30-09:30:10,09:30:20-16:00") == "buy sell sell buy"
 
 
+@pytest.mark.parametrize(
+    "trades",
+    [
+        TRADES.assign(time=pd.to_timedelta(TRADES["time"])),
+        TRADES.assign(time=pd.to_timedelta(TRADES["time"]).dt.total_seconds()),
+        TRADES.iloc[:, 2:].set_axis(pd.to_datetime(TRADES["date"] + " " + TRADES["time"])),
+    ],
+)
+def test_times_in_other_forms(trades):
+    assert actions(trades) == actions()
+
+
 def test_a_quote_must_be_old_enough():
     times = [f"2020-01-02 09:30:{second:02}" for second in (0, 10, 14, 15)]
     quotes = pd.DataFrame({"DT": times[:2], "BID": [10, 11], "OFR": [10.5, 11.5]})
@@ -78,6 +90,8 @@ def test_repairs_are_reported(trades, message):
         (TRADES.rename(columns={"bid": "ask", "ask": "bid"}), {}, "Swap"),
         (TRADES.assign(side=[1, 0] * 4), {}, "1 and 0"),
         (TRADES.assign(symbol="A"), {"quotes": TRADES.assign(symbol="B")}, "no ticker A"),
+        (TRADES.assign(sym_root="BRK", sym_suffix=list("AB") * 4), {}, "BRK.B, BRK.A"),
+        (TRADES, {"tick": 16}, "wider than most spreads"),
         (TRADES, {"exchange": "Q"}, "Choose from N, P"),
         (TRADES, {"hours": "20:00-21:00"}, "nothing within"),
         (TRADES, {"hours": "morning"}, "must be like"),

@@ -133,6 +133,8 @@ def test_the_command_prints_each_point():
     small_market().save("m.toml")
     output = command("sweep", "--market", "m.toml", "--vary", "P=0.3,0.9", "--runs", 2).stdout
     assert output.split()[-7:] == ["0.9", "-", "-", "-", "-", "-", "2"]
+    with pytest.raises(mh.InputError, match="450000"):
+        command("sweep", "--vary", "agents=450,000")
 
 
 @pytest.mark.parametrize(

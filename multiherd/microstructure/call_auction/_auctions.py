@@ -62,7 +62,7 @@ def regression(auctions: Auctions) -> Regression:
 def read_stocks(source: Source, **reading: Unpack[Reading]) -> dict[str, Auctions]:
     """Each ticker's auctions. A table without tickers has the one key ""."""
     numbers = {"price": "close closingprice auctionprice", "imbalance": "orderimbalance q sign"}
-    texts = {"date": "day datetime timestamp", "time": "", "ticker": "symbol stock name code"}
+    texts = {"date": "", "time": "", "ticker": "name code"}
     records = Records(source, numbers=numbers, texts=texts, **reading)
     table = pd.DataFrame({name: records.numbers(name, gaps=True) for name in numbers})
     records.refuse(
@@ -73,9 +73,7 @@ def read_stocks(source: Source, **reading: Unpack[Reading]) -> dict[str, Auction
         "date",
         records.moments().astype("M8[ns]") if records.has_clock() else records.days("date"),
     )
-    tickers = records.texts("ticker") if "ticker" in records else np.full(len(table), "")
-    if "ticker" in records:
-        records.refuse(tickers == "", "ticker", "the ticker is missing. Fill it in.")
+    tickers = records.labels("ticker") if "ticker" in records else np.full(len(table), "")
     repeated = table[["date"]].assign(ticker=tickers).duplicated().to_numpy()
     records.refuse(repeated, "date", "this auction is listed twice. Remove one, or add times.")
     calendar = np.unique(table["date"])
@@ -90,8 +88,9 @@ def one_stock(source: Source, ticker: str | None = None, **reading: Unpack[Readi
     if ticker is None and len(stocks) == 1:
         return next(iter(stocks.values()))
     if str(ticker) not in stocks:
-        names = listing(stocks) or "none"
-        raise InputError(f"Give one of the table's tickers ({names}), or use fit_stocks.")
+        if "" in stocks:
+            raise InputError(f"There is no ticker column in which to find {ticker}.")
+        raise InputError(f"Choose one of the table's tickers: {listing(stocks)}.")
     return stocks[str(ticker)]
 
 

@@ -125,7 +125,7 @@ def fit_stocks(
         except InputError as error:
             if len(stocks) == 1:
                 raise
-            warn(DataWarning(f"Left out {error}"))
+            warn(DataWarning(f"{error} It is left out."))
     if not usable:
         raise InputError("No stock can be fitted. The warnings say why.")
     options = seed, chains, draws, thin, workers, progress

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlog1py
 
-from multiherd._checks import number, one_of, whole_number
+from multiherd._checks import number, whole_number
 from multiherd._jit import inline_kernel
 from multiherd._seeding import generator, resolve_seed
 from multiherd.errors import InputError
 from multiherd.io._records import Source
+from multiherd.microstructure._estimates import named_values
 from multiherd.microstructure.call_auction._auctions import MAX_RETURNS, one_stock
 
 NAMES = ("S", "lambda", "sigma", "mu")
@@ -90,8 +91,6 @@ def draw_news(
 
 
 def _checked(parameters: Mapping[str, float]) -> list[float]:
-    given = AVERAGE | {
-        one_of("A parameter", name, NAMES): parameters[name] for name in dict(parameters)
-    }
+    given = AVERAGE | named_values(parameters, NAMES)
     ranges = (-1e3, 1e3), (0, 1), (1e-9, 1e3), (-1e3, 1e3)
     return [number(name, given[name], *ends) for name, ends in zip(NAMES, ranges, strict=True)]

@@ -42,10 +42,11 @@ def read_log(
     `informed`, the `equilibrium` price and the public expected value, `prior`.
 
     Args:
-        source: A file or a DataFrame.
+        source: A file, a DataFrame or a Simulation.
         treatment: The one to use, if a column of that name has several.
         reading: `decimal`, `encoding` and `sheet`, as in `read_prices`.
     """
+    source = getattr(source, "orders", source) if not isinstance(source, pd.DataFrame) else source
     records = Records(source, numbers=_NUMBERS, texts=_TEXTS, **reading)
     columns: dict[str, Any] = {"run": 0, "period": 1, "side": records.choices("side", ROLES)}
     for name in _NUMBERS:
@@ -66,7 +67,7 @@ def read_log(
         found = records.texts("treatment")
         if (treatment not in found) if treatment else len(set(found)) > 1:
             names = listing(pd.unique(found), most=30)
-            raise InputError(f"{records.source}: set --treatment to one of {names}.")
+            raise InputError(f"{records.source}: give --treatment, or `read_log`, one of {names}.")
         log = log[found == (treatment or found[0])]
     traded = log["side"][log["price"].notna()]
     if (buys := (traded == "buy").sum()) != len(traded) - buys:
@@ -106,3 +107,7 @@ def trades_of(log: pd.DataFrame) -> pd.DataFrame:
         for name, side in ("buyer", "buy"), ("seller", "sell"):
             trades[name] = orders["trader"].where(orders["side"] == side, orders["partner"])
     return trades
+
+
+def sides_of(log: pd.DataFrame) -> np.ndarray:
+    return np.where(log["side"] == "buy", 1, -1)

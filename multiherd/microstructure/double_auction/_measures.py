@@ -7,7 +7,7 @@ from scipy.special import expit
 from multiherd._checks import number, one_of, whole_number
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io._records import Source
-from multiherd.microstructure.double_auction._log import read_log, trade_rows
+from multiherd.microstructure.double_auction._log import read_log, sides_of, trade_rows
 from multiherd.microstructure.double_auction._scenario import checked_pair
 from multiherd.microstructure.double_auction._schedule import (
     MAX_VALUE,
@@ -122,7 +122,7 @@ def measured(
         return 100 * np.sqrt(total(members, errors**2) / total(members))
 
     prices, quotes = orders["price"].to_numpy(), orders["quote"].to_numpy()
-    sides = np.where(orders["side"] == "buy", 1, -1)
+    sides = sides_of(orders)
     closing = pd.Series(trade_codes).groupby(trade_codes).cumcount(ascending=False) < last_trades
     table = cells[["equilibrium"]].assign(
         orders=total(codes),
@@ -148,7 +148,7 @@ def measured(
 
 def signals_of(orders: pd.DataFrame) -> np.ndarray:
     """1 for a bid above the prior, -1 for an ask below it, and 0 for a compatible order."""
-    sides = np.where(orders["side"] == "buy", 1, -1)
+    sides = sides_of(orders)
     return sides * (sides * (orders["quote"] - orders["prior"]).to_numpy() > 0)
 
 

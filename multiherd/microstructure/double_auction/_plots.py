@@ -6,9 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from multiherd.errors import InputError
-from multiherd.microstructure.double_auction._log import trades_of
+from multiherd.microstructure.double_auction._log import read_log, trades_of
 from multiherd.microstructure.double_auction._schedule import Schedule
-from multiherd.plots._style import BLUE, GREEN, GREY, INK, RED, axes, legend
+from multiherd.plots._style import BLUE, GREEN, GREY, INK, RED, axes, legend, literal, shortened
 
 
 def plot_schedule(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
@@ -38,7 +38,8 @@ def plot_prices(log: pd.DataFrame, *, run: object = None, ax: Axes | None = None
             ax.hlines(level, rows.index[0] + 0.5, rows.index[-1] + 1.5, GREY, "--", linewidth=0.8)
     if trades.empty:
         ax.text(0.5, 0.5, "No trade", transform=ax.transAxes, horizontalalignment="center")
-    ax.set(xlabel="Trade (lines part the periods)", ylabel="Price")
+    ax.set(xlabel=f"Trade of run {shortened(orders['run'].iloc[0])}, by period", ylabel="Price")
+    literal([ax.xaxis.label])
     return ax
 
 
@@ -46,6 +47,7 @@ def plot_convergence(
     measures: pd.DataFrame, *, label: str | None = None, color: str = BLUE, ax: Axes | None = None
 ) -> Axes:
     """Smith's α by period or minute, from `measure`: its mean over runs, and the central half."""
+    measures = getattr(measures, "periods", measures)
     step, ax = str(measures.index.names[-1]), axes(ax)
     alpha = measures["alpha"].groupby(step)
     ax.plot(alpha.mean(), color=color, marker="o", markersize=3, label=label)
@@ -82,6 +84,8 @@ def plot_orders(
 
 
 def _chosen(log: pd.DataFrame, **wanted: object) -> pd.DataFrame:
+    if not (isinstance(log, pd.DataFrame) and {"run", "period", "quote"} <= {*log}):
+        log = read_log(log)
     for name, value in wanted.items():
         log = log[log[name] == (log[name].min() if value is None else value)]
         if log.empty:

@@ -29,7 +29,15 @@ CHOICES = {
 }
 _PAIRS = ("margins", "informed_margins", "learning_rate", "momentum", "omega")
 _SWITCHES = ("losses", "same_traders", "persistent_book", "learning")
-_OF_DIVIDENDS = ("traders", "expected_value", "news_size", "news", "value_sd", "learning")
+_OF_DIVIDENDS = (
+    "traders",
+    "expected_value",
+    "news_size",
+    "news",
+    "value_sd",
+    "informed",
+    "learning",
+)
 _SMITH = Schedule(range(75, 326, 25), range(75, 326, 25))
 
 
@@ -119,7 +127,7 @@ class Scenario:
             ("periods", 1, 3 if tree else 1_000_000),
             ("assets", 0, 10**12),
             ("traders", 2, MAX_TRADERS),
-            ("informed", 0, self.traders if tree else 0),
+            ("informed", 0, self.traders),
             ("last_trades", 1, 10**6),
         ):
             given[name] = whole_number(name, given[name], low, high)

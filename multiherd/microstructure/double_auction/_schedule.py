@@ -55,12 +55,16 @@ class Schedule:
 
     @staticmethod
     def read(source: Source, **reading: Unpack[Reading]) -> Schedule:
-        """From a table with the columns `side` and `value`, or with `value` and `cost`."""
+        """From a table with the columns `side` and `value`, or with `value` and `cost`.
+
+        A `quantity` repeats its row, as so many traders.
+        """
         records = Records(
             source,
             numbers={
                 "value": "values valuation buyer buyers limit",
                 "cost": "costs seller sellers",
+                "quantity": "units",
             },
             texts={"side": "role type"},
             **reading,
@@ -70,9 +74,17 @@ class Schedule:
         costs = values if by_side else records.numbers("cost", gaps=True)
         for name, column in ("value", values), ("cost", costs):
             records.refuse(column <= 0, name, "this must be above zero. Correct it.")
+        units = np.ones(len(records))
+        if "quantity" in records:
+            units = records.numbers("quantity")
+            odd = (units % 1 > 0) | (units < 0) | (units.cumsum() > 2 * MAX_TRADERS)
+            records.refuse(
+                odd, "quantity", f"expected whole numbers, up to {2 * MAX_TRADERS:,} in all."
+            )
         if by_side:
             buys = records.choices("side", ROLES) > 0
-            return Schedule(values[buys].tolist(), values[~buys].tolist())
+            values, costs = np.where(buys, values, np.nan), np.where(buys, np.nan, costs)
+        values, costs = (column.repeat(units.astype(int)) for column in (values, costs))
         return Schedule(values[~np.isnan(values)].tolist(), costs[~np.isnan(costs)].tolist())
 
     @property

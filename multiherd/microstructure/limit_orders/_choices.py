@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from multiherd._checks import number, one_of
+from multiherd.errors import InputError
 
 CLASSES = ("auto", "ticks", "queue")
 _WIDE_SPREAD = 3  # ticks
@@ -31,6 +32,8 @@ def menu_of(orders: pd.DataFrame, classes: str, tick: float | None, deepest: int
     )
     ticks = np.ceil(away / tick - 1e-3).clip(0)
     spread = np.round((orders["ask"] - orders["bid"]).to_numpy() / tick).clip(1)
+    if np.median(orders["ask"] - orders["bid"]) < tick / 2 < 1e18:
+        raise InputError(f"A tick of {tick:g} is wider than most spreads. Give the quotes' own.")
     if one_of("classes", classes, CLASSES) == "auto":
         classes = "queue" if np.median(spread) > _WIDE_SPREAD else "ticks"
     if classes == "ticks":

@@ -44,7 +44,7 @@ def fit_envelope(
         # The secant method, as far as the steps shrink steadily
         rate = 0 if previous is None else (step - previous[1]) / (alpha - previous[0])
         previous, alpha = (alpha, step), alpha + step / (np.clip(-rate, 0.3, 2) if rate < 0 else 1)
-    return best, abs(step) < 0.02 * unit
+    return best, abs(step) < 0.1 * unit
 
 
 def _best_alpha(

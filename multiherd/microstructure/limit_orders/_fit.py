@@ -211,7 +211,7 @@ def _identification_doubts(alpha: float, error: float, response: float) -> Itera
 
 def _other_doubts(converged: bool, as_paper: bool, shares: pd.Series) -> Iterator[str]:
     if not converged:
-        yield "Alpha and the first stage did not settle on one value."
+        yield "Alpha and the first stage did not settle on one value. More orders may help."
     if not shares.iloc[0] < 0.5 < shares.iloc[-1]:
         yield "The median valuation lies outside the identified range, so welfare is unreliable."
     if as_paper:

@@ -105,7 +105,7 @@ def _factor(source: Source) -> tuple[np.ndarray, np.ndarray]:
         records = Records(
             source,
             numbers={"factor": "value index price mid close"},
-            texts={"time": "timestamp datetime"},
+            texts={"time": ""},
         )
         times, values = records.seconds(), records.numbers("factor", gaps=True)
         if np.ptp(times // 86_400):

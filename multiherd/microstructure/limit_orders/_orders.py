@@ -7,11 +7,12 @@ import pandas as pd
 
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io._records import SIDES, YES_OR_NO, Reading, Records, Source, time_order
+from multiherd.microstructure.limit_orders._lobster import is_lobster, read_lobster
 
 MAX_ORDERS = 20_000_000
-_NEEDED = {"price": "", "bid": "bestbid", "ask": "bestask offer", "bid_size": "", "ask_size": ""}
+_NEEDED = {"price": "", "bid": "", "ask": "", "bid_size": "bidsiz", "ask_size": "ofrsiz"}
 _OPTIONAL = {"factor": "", "factor_at_execution": "", "size": "quantity", "execution_time": ""}
-_TEXTS = {"time": "timestamp datetime", "date": "", "side": "direction", "executed": "filled"}
+_TEXTS = {"time": "", "date": "", "side": "", "executed": "filled", "ticker": ""}
 _WILD = 2  # this many times the usual range beyond it
 KNOWN = (*_NEEDED, *_OPTIONAL, *_TEXTS)
 
@@ -24,11 +25,15 @@ def read_orders(source: Source, **reading: Unpack[Reading]) -> pd.DataFrame:
     `factor_at_execution`. It may have the order's `size` and, on the clock of a numeric `time`, its
     `execution_time`. Other columns of numbers are further state variables.
     """
+    source = read_lobster(source) if is_lobster(source) else source
     records = Records(
         source, numbers=_NEEDED | _OPTIONAL, texts=_TEXTS, more_numbers=True, **reading
     )
     if len(records) > MAX_ORDERS:
         raise InputError(f"{records.source} passes the limit of {MAX_ORDERS:,} orders. Split it.")
+    if "ticker" in records:
+        tickers = records.texts("ticker")
+        records.refuse(tickers != tickers[0], "ticker", "a second stock starts here. Give one.")
     sides = records.choices("side", SIDES | {"bid": 1, "ask": -1})
     table = pd.DataFrame({"time": records.seconds(), "side": np.where(sides > 0, "buy", "sell")})
     for name in (*_NEEDED, *(name for name in _OPTIONAL if name in records), *records.others):
@@ -36,12 +41,15 @@ def read_orders(source: Source, **reading: Unpack[Reading]) -> pd.DataFrame:
     table["executed"] = records.choices("executed", YES_OR_NO)
     for name in "bid_size", "ask_size":
         records.refuse(table[name].to_numpy() < 0, name, "a size cannot be negative. Correct it.")
-    records.refuse(
-        table["price"].to_numpy() <= 0, "price", "give a market order the quote that it met."
-    )
+    blank = table["price"].isna().to_numpy()
+    unpriced = (table["price"].to_numpy() <= 0) | (blank & (blank.mean() > 0.02))
+    records.refuse(unpriced, "price", "give a market order the quote that it met.")
     sound = _sound(table, records)
+    marketable = sides * (table["price"] - table["ask"].where(sides > 0, table["bid"])) >= 0
+    if (unfilled := 1 - table["executed"][sound & marketable].mean()) > 0.1:
+        message = f"{records.source}: {unfilled:.0%} of the orders that meet the opposite quote"
+        warn(DataWarning(f"{message} were not executed. Are the sides reversed?"))
     if "factor" in table and "factor_at_execution" in table:
-        marketable = sides * (table["price"] - table["ask"].where(sides > 0, table["bid"])) >= 0
         unknown = (
             sound & (table["executed"] > 0) & ~marketable & table["factor_at_execution"].isna()
         )

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from multiherd._checks import one_of
 from multiherd.errors import InputError
 from multiherd.microstructure.limit_orders._choices import (
     Choices,
@@ -43,9 +42,10 @@ def sample_of(
     for name in "factor", "bid":
         if np.ptp(orders[name]) == 0:
             raise InputError(f"{source}: the {name} never changes, so alpha is not identified.")
+    states = [states] if isinstance(states, str) else states
     for name in states:
-        if orders[one_of("A state variable", name, further_states(orders))].isna().any():
-            raise InputError(f"{source}: the state variable {name} has gaps. Fill them in.")
+        if name not in further_states(orders) or orders[name].isna().any():
+            raise InputError(f"{source} has no further column {name} of numbers without gaps.")
     enough = max(_LEAST_OF_A_KIND, _USUAL_SHARE * len(orders))
     for deepest in 3, 2, 1:
         menu = menu_of(orders, classes, tick, deepest)

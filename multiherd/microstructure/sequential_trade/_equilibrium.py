@@ -8,7 +8,7 @@ import pandas as pd
 
 from multiherd._jit import inline_kernel, kernel
 from multiherd.microstructure.sequential_trade._days import Days, Decisions, days_of
-from multiherd.microstructure.sequential_trade._parameters import TABLE_1, Parameters
+from multiherd.microstructure.sequential_trade._parameters import TABLE_1, Parameters, as_parameters
 from multiherd.microstructure.sequential_trade._thresholds import (
     BUY,
     SELL,
@@ -36,7 +36,7 @@ def equilibrium(data: Decisions, parameters: Parameters = TABLE_1) -> pd.DataFra
         bad day. `high`, `low` and `none` are the public beliefs in good, bad and no news, from
         which follow the `price`, `bid` and `ask`.
     """
-    return paths_of(days_of(data), parameters)[0]
+    return paths_of(days_of(data), as_parameters(parameters))[0]
 
 
 def paths_of(days: Days, parameters: Parameters) -> tuple[pd.DataFrame, np.ndarray]:

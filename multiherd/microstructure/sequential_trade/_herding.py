@@ -10,7 +10,7 @@ from scipy.stats import binom
 from multiherd._checks import number
 from multiherd.microstructure.sequential_trade._days import Days, Decisions, days_of
 from multiherd.microstructure.sequential_trade._equilibrium import paths_of
-from multiherd.microstructure.sequential_trade._parameters import TABLE_1, Parameters
+from multiherd.microstructure.sequential_trade._parameters import TABLE_1, Parameters, as_parameters
 
 SIDES = ("buy", "sell")
 
@@ -50,7 +50,7 @@ def herding(
 ) -> Herding:
     """Measure herding in prepared days. A day's kind needs a closing belief above `certainty`."""
     certainty = number("certainty", certainty, 0.5, 1)
-    days = days_of(data)
+    days, parameters = days_of(data), as_parameters(parameters)
     path, closes = paths_of(days, parameters)
     kinds = np.select(list(certainty < closes.T), ["good", "bad", "none"], "unclear")
     in_herd = {"buy": path["beta"] < 0.5, "sell": path["sigma"] > 0.5}

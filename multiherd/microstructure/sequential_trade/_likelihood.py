@@ -10,7 +10,7 @@ import numpy as np
 
 from multiherd._jit import allocating_kernel, inline_kernel
 from multiherd.microstructure.sequential_trade._days import Days, Decisions, days_of
-from multiherd.microstructure.sequential_trade._parameters import TABLE_1, Parameters
+from multiherd.microstructure.sequential_trade._parameters import TABLE_1, Parameters, as_parameters
 from multiherd.microstructure.sequential_trade._thresholds import (
     NONE,
     in_range,
@@ -26,7 +26,7 @@ _OVER = 2  # pads a day that ends before its neighbours
 def log_likelihood(data: Decisions, parameters: Parameters = TABLE_1) -> float:
     """The log-likelihood of prepared days, or of one day's list of actions."""
     days = days_of(data)
-    return float(Likelihood(days).by_day(*vars(parameters).values()).sum())
+    return float(Likelihood(days).by_day(*vars(as_parameters(parameters)).values()).sum())
 
 
 class Likelihood:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from multiherd._checks import number
+from multiherd.microstructure._estimates import named_values
 
 NAMES = ("alpha", "delta", "mu", "tau", "epsilon")
 MARGIN = 1e-6  # probabilities stay this far from 0 and 1, so that beliefs stay finite
@@ -54,3 +55,8 @@ class Parameters:
 
 
 TABLE_1 = Parameters()
+
+
+def as_parameters(given: object) -> Parameters:
+    """From Parameters, a fit, or a mapping of some of the names."""
+    return given if isinstance(given, Parameters) else Parameters(**named_values(given, NAMES))

@@ -39,6 +39,8 @@ def plot_price(path: pd.DataFrame, *, day: object = None, ax: Axes | None = None
 
 
 def _one_day(path: pd.DataFrame, day: object) -> pd.DataFrame:
+    if not isinstance(path, pd.DataFrame) or "beta" not in path:
+        raise InputError("Expected the table that `equilibrium` gives.")
     if day is None:
         depth = (0.5 - path["beta"]).clip(0) + (path["sigma"] - 0.5).clip(0)
         day = (depth * (1 - path["none"])).groupby(path["day"]).sum().idxmax()

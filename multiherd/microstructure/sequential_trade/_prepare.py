@@ -87,8 +87,7 @@ def decisions(days: np.ndarray, actions: np.ndarray) -> pd.DataFrame:
 
 
 def _as_prepared(records: Records) -> pd.DataFrame:
-    days = records.texts("date")
-    records.refuse(days == "", "date", "the day is missing. Fill it in.")
+    days = records.labels("date")
     table = decisions(days, records.choices("side", ACTIONS | SIGNS))
     if "time" in records:
         table["time"] = records.texts("time")

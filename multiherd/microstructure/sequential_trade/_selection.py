@@ -27,6 +27,14 @@ def session_of(times: np.ndarray, hours: str) -> np.ndarray:
     return np.where(times % DAY <= ends[session, 1], session, -1)
 
 
+def labels_of(records: Records, name: str) -> np.ndarray:
+    labels = records.texts(name)
+    if name == "ticker" and "suffix" in records:  # TAQ's share class, as in BRK.B
+        suffixes = records.texts("suffix")
+        return np.where(suffixes == "", labels, labels + "." + suffixes)
+    return labels
+
+
 def selected(records: Records, selection: Selection, *, quotes: bool = False) -> pd.DataFrame:
     """The times of the wanted rows, in order, indexed by row. `quotes` need not have labels."""
     times, source, hours = records.moments(), records.source, selection.hours
@@ -38,7 +46,7 @@ def selected(records: Records, selection: Selection, *, quotes: bool = False) ->
     for name, value in ("ticker", selection.ticker), ("exchange", selection.exchange):
         if name not in records and (quotes or value is None):
             continue
-        labels = records.texts(name)
+        labels = labels_of(records, name)
         found = pd.unique(labels[wanted])
         if value is not None:
             if str(value) not in found:

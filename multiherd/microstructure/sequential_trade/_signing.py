@@ -8,20 +8,21 @@ import pandas as pd
 from multiherd._checks import number, whole_number
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io._records import DAY, SECOND, SIDES, Reading, Records, Source
-from multiherd.microstructure.sequential_trade._selection import HOURS, Selection, selected
+from multiherd.microstructure.sequential_trade._selection import (
+    HOURS,
+    Selection,
+    labels_of,
+    selected,
+)
 
-NUMBERS = {
-    "price": "tradeprice prc last",
-    "bid": "bidprice bestbid",
-    "ask": "ofr offer askprice bestask",
-    "correction": "corr trcorr",
-}
+NUMBERS = {"price": "tradeprice prc last", "bid": "", "ask": "", "correction": "corr trcorr"}
 TEXTS = {
-    "date": "day",
-    "time": "dt datetime timestamp timem",
-    "side": "sign direction buysell action",
+    "date": "",
+    "time": "",
+    "side": "sign action",
     "exchange": "ex",
-    "ticker": "symbol symroot",
+    "ticker": "",
+    "suffix": "symsuffix",
 }
 SIGNS = SIDES | {"0": 0}
 _PAPERS_LAG = 5
@@ -94,7 +95,7 @@ def signed(
             trades = _beside_own_quotes(trades, records, lag)
         else:
             if "ticker" in records and len(trades):  # the quotes must be of the same stock
-                selection = selection._replace(ticker=records.texts("ticker")[trades.index[0]])
+                selection = selection._replace(ticker=labels_of(records, "ticker")[trades.index[0]])
             quoted = Records(quotes, numbers=NUMBERS, texts=TEXTS, **reading)
             book = _with_quotes(selected(quoted, selection, quotes=True), quoted)
             trades = _prevailing(trades, book, _PAPERS_LAG if lag is None else lag)
@@ -167,6 +168,8 @@ def _snapped(prices: np.ndarray, tick: float | None) -> np.ndarray:
         if distinct.size < 30 or not (off.max() > 1e-9 and (off < 0.008).mean() > 0.95):
             return prices
         warn(DataWarning("The prices are sixteenths cut to decimals, and were snapped to 1/16."))
+    elif np.mean(prices[:, 2] - prices[:, 1] < tick / 2) > 0.5:
+        raise InputError(f"A tick of {tick:g} is wider than most spreads. Give the quotes' own.")
     return np.round(prices / (tick or _SIXTEENTH))
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from multiherd._checks import whole_number
 from multiherd._jit import inline_kernel, kernel
 from multiherd._seeding import generator, resolve_seed
-from multiherd.microstructure.sequential_trade._parameters import TABLE_1, Parameters
+from multiherd.microstructure.sequential_trade._parameters import TABLE_1, Parameters, as_parameters
 from multiherd.microstructure.sequential_trade._prepare import MAX_DECISIONS, decisions
 from multiherd.microstructure.sequential_trade._thresholds import (
     BUY,
@@ -38,6 +38,7 @@ def simulate(
 
     The seed, drawn if none is given, is in `attrs["seed"]`.
     """
+    parameters = as_parameters(parameters)
     seed, periods = resolve_seed(seed), whole_number("periods", periods, 1, _MAX_PERIODS)
     days = whole_number("days", days, 1, MAX_DECISIONS // periods)
     pieces = [
@@ -63,6 +64,7 @@ def inefficiency(
     In one, informed traders always follow their signals. In the other, the market maker knows
     that there is an event. All three markets meet the same traders with the same signals.
     """
+    parameters = as_parameters(parameters)
     seed, periods = resolve_seed(seed), whole_number("periods", periods, 1, _MAX_PERIODS)
     days, pieces = whole_number("days", days, 1, 10_000_000), []
     for news, draws in _traders(parameters, days, periods, seed):
