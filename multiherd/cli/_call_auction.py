@@ -10,7 +10,13 @@ from typer import Argument, Option
 
 import multiherd as mh
 from multiherd._files import targets
-from multiherd.cli._estimates import estimates_json, model_commands, save_plots, show_estimates
+from multiherd.cli._estimates import (
+    estimates_json,
+    model_commands,
+    save_plots,
+    save_result,
+    show_estimates,
+)
 from multiherd.cli._options import TABLE_OPTIONS, Folder, Force, Json, Seed, Workers, with_reading
 from multiherd.cli._output import Report, figure, output_folder, reporting, shown_seed
 
@@ -68,7 +74,7 @@ def fit(
             tickers = pd.Index(list(fits), name="ticker", dtype=object)
             sample = xr.concat([f.draws for f in fits.values()], tickers).transpose(..., "ticker")
             auctions = pd.concat([f.auctions for f in fits.values()], keys=tickers).reset_index(0)
-        mh.save(sample, stored, force=force)
+        save_result(sample, stored, "call_auction_draws", force=force)
         write_csv(auctions, rows, force=force)
         write_csv(model.table_of(fits).reset_index(), table, force=force)
         report.wrote(stored, rows, table)

@@ -13,7 +13,7 @@ from typer import Argument, Option
 import multiherd as mh
 from multiherd._checks import whole_number
 from multiherd._files import targets
-from multiherd.cli._estimates import model_commands, save_plots
+from multiherd.cli._estimates import model_commands, save_plots, save_result
 from multiherd.cli._options import TABLE_OPTIONS, Folder, Force, Json, Seed, Workers, with_reading
 from multiherd.cli._output import Report, output_folder, reporting, shown_seed, tell
 from multiherd.errors import InputError
@@ -47,7 +47,6 @@ def simulate(
 ) -> None:
     """Simulate a scenario, and measure its convergence or its bubbles."""
     from multiherd.io._csv import write_csv
-    from multiherd.io._results import provenance
 
     model = mh.microstructure.double_auction
     with reporting(json) as report:
@@ -68,8 +67,8 @@ def simulate(
         )
         _show_outcome(result, report)
 
-        attributes = provenance("double_auction") | record | {"scenario": dumps(record["scenario"])}
-        mh.save(result.periods.to_xarray().assign_attrs(attributes), paths[0], force=force)
+        record["scenario"] = dumps(record["scenario"])
+        save_result(result.periods.to_xarray(), paths[0], "double_auction", force=force, **record)
         for table, path in (result.orders, paths[1]), (result.trades, paths[2]):
             write_csv(table[table["run"] < logged_runs], path, force=force)
         if runs > logged_runs:

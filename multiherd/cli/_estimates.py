@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import shlex
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
+import multiherd as mh
 from multiherd.cli._output import Report
 
 if TYPE_CHECKING:
@@ -31,6 +34,18 @@ def show_estimates(fit: Estimates, report: Report) -> None:
     report.values |= estimates_json(fit)
     report.frame(fit.table(), digits=4)
     report.facts(fit.facts())
+
+
+def save_result(result: Any, path: Path, kind: str, *, force: bool, **facts: object) -> None:
+    """Store a Dataset with the command that made it."""
+    from multiherd.io._results import provenance
+
+    record = (
+        provenance(kind)
+        | facts
+        | {"command": shlex.join(["multiherd", *sys.argv[1:]]).encode(errors="replace").decode()}
+    )
+    mh.save(result.assign_attrs(record), path, force=force)
 
 
 def save_plots(path: Path, *plots: Callable[..., object], force: bool) -> None:

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 import multiherd as mh
 from multiherd._files import targets
-from multiherd.cli._estimates import model_commands, save_plots, show_estimates
+from multiherd.cli._estimates import model_commands, save_plots, save_result, show_estimates
 from multiherd.cli._options import (
     TABLE_OPTIONS,
     Folder,
@@ -61,7 +61,6 @@ def simulate(
     import xarray as xr
 
     from multiherd.io._csv import write_csv
-    from multiherd.io._results import provenance
 
     model = mh.microstructure.limit_orders
     with reporting(json) as report:
@@ -76,7 +75,7 @@ def simulate(
         facts |= {"belief_gap": result.belief_gap, **result.welfare}
         truth = xr.Dataset({"valuation": ("order", result.valuations)})
         write_csv(result.orders, paths[0], force=force)
-        mh.save(truth.assign_attrs(provenance("limit_orders_truth") | facts), paths[1], force=force)
+        save_result(truth, paths[1], "limit_orders_truth", force=force, **facts)
         report.wrote(*paths)
         report.frame(model.describe(result.orders).flow, key="flow")
         report.facts(facts)
@@ -156,7 +155,7 @@ def fit(
             report.frame(
                 table, "Specification tests. Some reject too often: see the manual.", key="tests"
             )
-        mh.save(result.to_dataset(), paths[0], force=force)
+        save_result(result.to_dataset(), paths[0], result.kind, force=force)
         curves = (partial(model.plot_valuations, result, periods=split) for split in (False, True))
         save_plots(paths[1], *curves, partial(model.plot_common_value, result), force=force)
         report.wrote(*paths)

@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 import multiherd as mh
 from multiherd._files import check_writable, targets
-from multiherd.cli._estimates import model_commands, save_plots, show_estimates
+from multiherd.cli._estimates import model_commands, save_plots, save_result, show_estimates
 from multiherd.cli._options import (
     TABLE_OPTIONS,
     Folder,
@@ -134,7 +134,7 @@ def fit(
             report.frame(refits.filter(regex="^[^_]*$"), "\nOther no-trade intervals (Table 2)")
 
         path = model.equilibrium(days, result.parameters)
-        mh.save(result.to_dataset(), paths[0], force=force)
+        save_result(result.to_dataset(), paths[0], result.kind, force=force)
         write_csv(found.days.reset_index(), paths[1], force=force)
         write_csv(found.herds, paths[2], force=force)
         plots = (partial(plot, path, day=day) for plot in (model.plot_thresholds, model.plot_price))

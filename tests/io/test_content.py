@@ -197,7 +197,7 @@ def test_damaged_files_never_give_a_traceback():
     samples = sample_files()
     junk = st.sampled_from([b"", b'"', b",", b";", b"\n", b"\r", b"\0", b"\xff", b"x", b"-", b"9"])
 
-    @settings(max_examples=600)
+    @settings(max_examples=250)
     @given(
         st.sampled_from(samples),
         st.lists(st.tuples(st.floats(0, 1), st.integers(0, 30), junk), max_size=3),

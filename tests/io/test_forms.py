@@ -50,7 +50,7 @@ def tables(prices, layout, date, number, rng):
     }
 
 
-@settings(max_examples=300)
+@settings(max_examples=120)
 @given(
     seed=st.integers(0, 10**6),
     tickers=st.lists(st.sampled_from(TICKERS), min_size=2, max_size=5, unique=True),

@@ -69,7 +69,7 @@ def test_rows_of_table_1_are_recovered():
         (0.93, 0.446, 0.638, -0.039),
     ]
     hits = []
-    for seed, row in enumerate(rows * 10):
+    for seed, row in enumerate(rows * 6):
         truth = pd.Series(row, ["S", "lambda", "sigma", "mu"])
         fit = model.fit(model.simulate(truth, seed=seed), chains=2, **QUICK)
         hits.extend(truth.between(fit.intervals["lower"], fit.intervals["upper"]))

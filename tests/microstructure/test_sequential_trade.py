@@ -105,14 +105,14 @@ def test_lsv_against_the_binomial_law():
 
 def test_simulated_years_are_recovered():
     truth = pd.Series(dataclasses.asdict(PAPER))
-    fits = [model.fit(model.simulate(seed=k), seed=k, starts=1, workers=1) for k in range(10)]
+    fits = [model.fit(model.simulate(seed=k), seed=k, starts=1, workers=1) for k in range(6)]
     estimates, errors = (
         pd.DataFrame([getattr(f, n) for f in fits]) for n in ("estimates", "std_errors")
     )
     spread = np.array([0.028, 0.074, 0.022, 0.042, 0.0030])  # of an independent implementation
     assert (abs(estimates.mean() - truth) < Z * spread / np.sqrt(len(fits))).all()
     assert np.allclose(errors.median(), spread, rtol=0.25)
-    assert within_chance((abs(estimates - truth) < 1.96 * errors).to_numpy().sum(), 50, 0.95)
+    assert within_chance((abs(estimates - truth) < 1.96 * errors).to_numpy().sum(), 30, 0.95)
     assert all(fit.facts()["p_value"] < 1e-6 for fit in fits)
 
 

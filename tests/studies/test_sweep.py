@@ -113,7 +113,7 @@ def test_a_folder_keeps_its_sweep(runs_made):
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_the_same_command_resumes(stop, runs_made):
-    small_market(burn_in=20_000).save("m.toml")
+    small_market(burn_in=10_000).save("m.toml")
     arguments = ["sweep", "--market", "m.toml", "--vary", "horizon=10:50:3", "--runs", 15]
     with subprocess.Popen(program(*arguments, "--workers", 1), stderr=subprocess.DEVNULL) as child:
         while sum(p.stat().st_size for p in Path().glob("results/*/*/runs.bin")) < 10_000:
