@@ -31,13 +31,10 @@ def main() -> None:
 
 
 def _start_quickly() -> None:
-    """Save about two seconds, which is half of a small command's time."""
+    """Spare a small command the garbage collector's time."""
     # Imports make a million objects and no garbage, so look for it rarely, and not at exit.
     gc.set_threshold(50_000, 50, 100)
     atexit.register(gc.freeze)
-    # xarray imports dask wherever it is installed, though only a cluster needs it.
-    if not any(argument.startswith("--scheduler") for argument in sys.argv):
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 def _stop_now(number: int, frame: object) -> None:

@@ -50,7 +50,9 @@ def check_decimal(decimal: str | None) -> None:
 def date_window(start: Date | None, end: Date | None) -> tuple[np.datetime64, np.datetime64]:
     """The first and last day. A year or a month stands for all of its days."""
     first = first_day_of("--start", start or "0001")
-    last = (_period("--end", end or "9999") + 1).astype("datetime64[D]") - 1
+    period = _period("--end", end or "9999")
+    following = period + np.ones((), f"timedelta64[{np.datetime_data(period.dtype)[0]}]")
+    last = following.astype("datetime64[D]") - np.timedelta64(1, "D")
     if first > last:
         raise InputError(f"--start {start} is after --end {end}. Swap them.")
     return first, last
