@@ -25,10 +25,17 @@ def resolve_workers(workers: int | None) -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def ignore_progress(steps: int) -> None:
+    """The `Advance` of work that nobody watches."""
+
+
 def in_threads(
-    work: Callable[[Item], Result], items: Iterable[Item], workers: int | None
+    work: Callable[[Item], Result],
+    items: Iterable[Item],
+    workers: int | None,
+    advance: Advance = ignore_progress,
 ) -> Iterator[Result]:
-    """Yield `work(item)` in order, holding only a few results at a time.
+    """Yield `work(item)` in order, holding only a few results at a time, and `advance` for each.
 
     Even one worker gets its own thread, which leaves the caller free to notice Ctrl-C.
     """
@@ -43,8 +50,10 @@ def in_threads(
             running.append(pool.submit(work, item))
             if len(running) >= 2 * workers:
                 yield running.popleft().result()
+                advance(1)
         while running:
             yield running.popleft().result()
+            advance(1)
     finally:
         abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)
@@ -55,10 +64,6 @@ def stop_if_abandoned() -> None:
     abandoned = getattr(_this_thread, "abandoned", None)
     if abandoned is not None and abandoned.is_set():
         raise CancelledError
-
-
-def ignore_progress(steps: int) -> None:
-    """The `Advance` of work that nobody watches."""
 
 
 @contextmanager

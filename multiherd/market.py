@@ -31,6 +31,7 @@ MAX_AGENTS = 10**11
 MAX_AGENTS_PER_STOCK = 10**9  # so that a return fits 32 bits
 LEAST_HERD = 0.01
 MAX_HERD = 1e9
+JOININGS = ("spread", "uniform")
 
 
 @dataclass(frozen=True)
@@ -122,7 +123,7 @@ class Market:
         _text("The market's name", self.name)
         self._check_sectors()
         self._check_herding()
-        one_of("joining", self.joining, ("spread", "uniform"))
+        one_of("joining", self.joining, JOININGS)
         _set(
             self,
             horizon=whole_number("horizon", self.horizon, 1, MAX_HORIZON),

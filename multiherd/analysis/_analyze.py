@@ -10,6 +10,7 @@ from multiherd.analysis._ensemble import EnsembleStatistics
 from multiherd.analysis._statistics import (
     DEFAULT_MAX_LAG,
     DEFAULT_SHIFTS,
+    MAX_SHIFTS,
     labelled_statistics,
     longest_lag,
     statistics_of,
@@ -45,7 +46,7 @@ def analyze(
     panel = usable_stocks(as_panel(data, sectors))
     n_days, n_stocks = panel.sizes["day"], panel.sizes["stock"]
     max_lag = longest_lag(max_lag, n_days)
-    shifts = whole_number("shifts", shifts, 0, 10_000)
+    shifts = whole_number("shifts", shifts, 0, MAX_SHIFTS)
     codes, _ = sector_codes(panel)
     if n_stocks >= n_days:
         warn(
@@ -64,10 +65,9 @@ def analyze(
         else:
             ensemble, n_runs = EnsembleStatistics(panel, max_lag), panel.sizes["run"]
             with progress_bar("Analysing", n_runs, shown=progress) as advance:
-                for arrays in in_threads(
-                    of_one, (panel.isel(run=k) for k in range(n_runs)), workers
-                ):
+                runs = (panel.isel(run=k) for k in range(n_runs))
+                for arrays in in_threads(of_one, runs, workers, advance):
                     ensemble.add(arrays)
-                    advance(1)
             statistics = ensemble.labelled()
-    return statistics.assign_attrs(panel.attrs | provenance("statistics") | statistics.attrs)
+    record = provenance("statistics") | statistics.attrs | {"shifts": shifts}
+    return statistics.assign_attrs(panel.attrs | record)

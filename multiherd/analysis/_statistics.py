@@ -16,6 +16,7 @@ from multiherd.panel import sector_codes, text_array
 
 DEFAULT_MAX_LAG = 300
 DEFAULT_SHIFTS = 19
+MAX_LAG, MAX_SHIFTS = 1_000_000, 10_000
 _SHIFT_SEED = 0  # fixed, so that the same returns always give the same statistics
 
 # Statistics that are small enough to keep for every run of an ensemble
@@ -41,7 +42,7 @@ DETAILS: dict[str, tuple[str, ...]] = {
 
 
 def longest_lag(max_lag: int, n_days: int) -> int:
-    return min(whole_number("max_lag", max_lag, 0, 1_000_000), n_days - 1)
+    return min(whole_number("max_lag", max_lag, 0, MAX_LAG), n_days - 1)
 
 
 def leading_modes(codes: np.ndarray) -> int:

@@ -98,15 +98,13 @@ def describe(
         )
         report.frame(tables.flow, "Order flow (Table 2)", key="flow")
         report.frame(tables.book, "The book (Table 3)", key="book")
-        for key, title in ("execution", "Execution (Table 4)"), ("choices", "Choices (Table 5)"):
-            table = getattr(tables, key)
-            report.values[key] = table.reset_index().to_dict("records")
-            shown = table.set_axis([", ".join(labels) for labels in table.index])
-            if key == "choices" and len(table):  # one row a kind is narrow enough for a terminal
-                for variable, rows in table.groupby("variable", sort=False):
-                    report.frame(rows.droplevel(0).T, f"{title}, by {variable}")
-            else:
-                report.frame(shown, title)
+        for key in "execution", "choices":
+            report.values[key] = getattr(tables, key).reset_index().to_dict("records")
+        labels = [", ".join(pair) for pair in tables.execution.index]
+        report.frame(tables.execution.set_axis(labels), "Execution (Table 4)")
+        # One row a kind is narrow enough for a terminal.
+        for variable, rows in tables.choices.groupby("variable", sort=False):
+            report.frame(rows.droplevel(0).T, f"Choices (Table 5), by {variable}")
 
 
 @app.command()

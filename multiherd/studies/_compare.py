@@ -128,9 +128,10 @@ def _ensembles(
     labels = [blank_panel(market.replace(days=days), runs) for days in lengths]
     totals = [EnsembleStatistics(p, longest_lag(DEFAULT_MAX_LAG, p.sizes["day"])) for p in labels]
     codes, _ = sector_codes(labels[0])
+    whole = market.replace(days=sum(lengths))
 
     def one(run: int) -> list[dict[str, Any]]:
-        returns = simulate_run(market.replace(days=sum(lengths)), seed, run)
+        returns = simulate_run(whole, seed, run)
         periods = np.split(returns, np.cumsum(lengths)[:-1])
         # Only the first period's noise edge is shown.
         return [
@@ -139,10 +140,9 @@ def _ensembles(
         ]
 
     with serial_blas, progress_bar(f"Simulating {market.name}", runs, shown=progress) as advance:
-        for by_period in in_threads(one, range(runs), workers):
+        for by_period in in_threads(one, range(runs), workers, advance):
             for total, arrays in zip(totals, by_period, strict=True):
                 total.add(arrays)
-            advance(1)
         results = [total.labelled() for total in totals]
     record = simulation_record(market, seed, "counts") | {"kind": "statistics"}
     return [stats.assign_attrs(record) for stats in results]

@@ -10,7 +10,7 @@ import numpy as np
 
 from multiherd._checks import one_of, whole_number
 from multiherd.errors import InputError
-from multiherd.market import MAX_DAYS, Market
+from multiherd.market import JOININGS, MAX_DAYS, Market
 from multiherd.panel import LEAST_DAYS, check_size
 
 MAX_POINTS = 100_000
@@ -42,7 +42,7 @@ def _values(name: str, values: Any) -> list[Any]:
     ]
     for value in listed:
         if name == "joining":
-            one_of(name, value, ("spread", "uniform"))
+            one_of(name, value, JOININGS)
         elif (
             isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 2**53
         ):

@@ -12,6 +12,7 @@ from multiherd._checks import one_of, whole_number
 from multiherd._files import PathLike
 from multiherd._parallel import in_threads, progress_bar, resolve_workers
 from multiherd._seeding import resolve_seed
+from multiherd.analysis._statistics import MAX_LAG, MAX_SHIFTS
 from multiherd.errors import CalibrationWarning, InputError, MultiherdWarning, warn
 from multiherd.io._results import NO_RETURN, load, open_result, save, save_runs
 from multiherd.market import Market, as_market
@@ -78,8 +79,8 @@ def sweep(
         whole_number("runs", runs, 1, MAX_RUNS),
         resolve_seed(seed),
         one_of("engine", engine, ENGINES),
-        whole_number("max_lag", max_lag, 0, 1_000_000),
-        whole_number("shifts", shifts, 0, 10_000),
+        whole_number("max_lag", max_lag, 0, MAX_LAG),
+        whole_number("shifts", shifts, 0, MAX_SHIFTS),
         bool(keep_returns),
     )
     table, workers = Table(plan), resolve_workers(workers)

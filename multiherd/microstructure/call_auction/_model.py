@@ -45,8 +45,8 @@ def log_likelihood(data: Source, parameters: Mapping[str, float]) -> float:
     auctions = one_stock(data)
     news = auctions.residuals(mu, cost)
     normal = -0.5 * np.sum((news / sigma) ** 2 + math.log(2 * math.pi * sigma**2))
-    signed = auctions.before * news
-    return float(normal + log_insider_factor(np.sum(signed > 0), np.sum(signed < 0), share))
+    agreeing, opposed = agreements(auctions.returns, auctions.before, auctions.bounce, mu, cost)
+    return float(normal + log_insider_factor(agreeing, opposed, share))
 
 
 def simulate(

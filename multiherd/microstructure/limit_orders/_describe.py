@@ -60,11 +60,8 @@ def describe(
 
     execution, choices = {}, {}
     for name, values in states.items():
-        high = (
-            values > values.median()
-            if (values > values.median()).any()
-            else values >= values.median()
-        )
+        median = values.median()
+        high = values > median if values.max() > median else values >= median
         level = high.map({False: "low", True: "high"}).where(values.notna())
         if level.nunique() < 2:
             continue
@@ -73,9 +70,10 @@ def describe(
             shares = executed[kinds == kind].groupby(level).mean().reindex(["low", "high"])
             execution[name, kind] = {**shares, **_independence(outcomes)}
         counts = pd.crosstab(level, kinds)
+        test = _independence(counts)
         for row in "low", "high":
             shares = counts.loc[row].reindex(names, fill_value=0) / counts.loc[row].sum()
-            choices[name, row] = {**shares, **_independence(counts)}
+            choices[name, row] = {**shares, **test}
     return Description(
         flow,
         book.agg(["mean", "median", "std"]).T,

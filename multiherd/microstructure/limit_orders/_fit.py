@@ -182,7 +182,7 @@ def _bootstrap(
     progress: bool,
 ) -> np.ndarray:
     """Circular blocks of successive orders, which keep the book's memory."""
-    count, estimates = choices.option.size, []
+    count = choices.option.size
     block = min(block, count // 10)
 
     def one(number: int) -> float:
@@ -190,10 +190,7 @@ def _bootstrap(
         return refit(choices.take((starts[:, None] + np.arange(block)).ravel()[:count] % count))
 
     with progress_bar("Resampling", resamples, shown=progress and resamples > 0) as advance:
-        for alpha in in_threads(one, range(resamples), workers):
-            estimates.append(alpha)
-            advance(1)
-    return np.array(estimates)
+        return np.array(list(in_threads(one, range(resamples), workers, advance)))
 
 
 def _identification_doubts(alpha: float, error: float, response: float) -> Iterator[str]:

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy import ndimage, sparse
 
-_STEPS = {1: 0.2, 2: 0.25, 3: 0.6, 4: 0.8}  # of the grid in bandwidths, by dimension
+_STEPS = {2: 0.25, 3: 0.6, 4: 0.8}  # of the grid in bandwidths, by dimension
 _REACH = 4  # SDs; points further out are moved in
 
 

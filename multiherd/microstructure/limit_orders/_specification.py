@@ -92,10 +92,12 @@ def wolak(values: np.ndarray, variance: np.ndarray) -> Row:
     root = np.linalg.cholesky(variance / np.outer(errors, errors) + 1e-8 * np.eye(values.size))
     whitening, most = np.linalg.inv(root), 100 * values.size
     statistic = nnls(whitening, whitening @ (values / errors), maxiter=most)[1] ** 2
+    if not statistic > 1e-9:  # no value is negative, so the weights are not needed
+        return statistic, values.size, 1.0
     draws = generator(_WEIGHT_SEED).standard_normal((_WEIGHT_DRAWS, values.size))
     binding = np.array([np.sum(nnls(whitening, draw, maxiter=most)[0] == 0) for draw in draws])
     chances = np.where(binding > 0, chdtrc(binding.clip(1), statistic), 0)
-    return statistic, values.size, float(chances.mean()) if statistic > 1e-9 else 1.0
+    return statistic, values.size, float(chances.mean())
 
 
 def _functional_form(choices: Choices, stage: KernelStage) -> dict[str, Row]:

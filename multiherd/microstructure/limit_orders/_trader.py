@@ -44,10 +44,8 @@ def undominated(options: Source) -> pd.DataFrame:
     """
     numbers = dict.fromkeys(("price", "probability", "curse"), "")
     records = Records(options, numbers=numbers, texts={"side": ""})
-    sides, prices, chances = (
-        records.choices("side", SIDES),
-        *map(records.numbers, list(numbers)[:2]),
-    )
+    sides = records.choices("side", SIDES)
+    prices, chances = records.numbers("price"), records.numbers("probability")
     records.refuse((chances < 0) | (chances > 1), "probability", "it must lie from 0 to 1.")
     curses = records.numbers("curse") if "curse" in records else np.zeros(sides.size)
     table = pd.DataFrame(

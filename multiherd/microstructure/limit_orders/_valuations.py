@@ -9,6 +9,7 @@ from multiherd.microstructure.limit_orders._envelope import binned, rising
 _NODES, _PERIODS = 121, 6
 _OUTLYING = 0.01
 _SMOOTHING = 3  # nodes
+_BLOCKS = 40  # of successive orders, whose means are about independent
 
 
 def valuations_of(cuts: np.ndarray, option: np.ndarray) -> tuple[pd.DataFrame, float]:
@@ -37,12 +38,12 @@ def valuations_of(cuts: np.ndarray, option: np.ndarray) -> tuple[pd.DataFrame, f
     return pd.DataFrame(columns, pd.Index(nodes - median, name="u")), median
 
 
-def choice_response(cuts: np.ndarray, below: np.ndarray, blocks: int = 40) -> float:
+def choice_response(cuts: np.ndarray, below: np.ndarray) -> float:
     """The t-statistic of the cumulative choices on the cuts' ranks, within each equation.
 
     Without it a fit could find α in the quotes alone, even if the orders were drawn by lot.
     """
     ranks = pd.DataFrame(cuts).rank().to_numpy()
     products = ((ranks - ranks.mean(axis=0)) * (below - below.mean(axis=0))).sum(axis=1)
-    means = np.array([block.mean() for block in np.array_split(products, blocks)])
-    return float(means.mean() / max(means.std(ddof=1), 1e-300) * np.sqrt(blocks))
+    means = np.array([block.mean() for block in np.array_split(products, _BLOCKS)])
+    return float(means.mean() / max(means.std(ddof=1), 1e-300) * np.sqrt(_BLOCKS))

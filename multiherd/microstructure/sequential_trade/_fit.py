@@ -1,5 +1,6 @@
 """Maximum likelihood, and its test against perfectly informed traders."""
 
+import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -112,14 +113,9 @@ def fit(
     with progress_bar("Fitting", starts + 2 + bootstrap, shown=progress) as advance:
         peaks, restricted = _find_peaks(likelihood, seed, starts, workers, advance)
         distinct, counts = _distinct(peaks)
-        best, resamples = distinct[0], []
-        for values in in_threads(
-            lambda k: resampled_fit(days, distinct[:3], generator(seed, _RESAMPLES, k)),
-            range(bootstrap),
-            workers,
-        ):
-            resamples.append(values)
-            advance(1)
+        best, streams = distinct[0], (generator(seed, _RESAMPLES, k) for k in range(bootstrap))
+        refit = functools.partial(resampled_fit, days, distinct[:3])
+        resamples = list(in_threads(refit, streams, workers, advance))
     estimates = pd.Series(best.values, NAMES)
     errors = pd.Series(bhhh_errors(likelihood, best.values), NAMES)
     resampled = pd.DataFrame(resamples, columns=NAMES, dtype=float)
@@ -192,11 +188,7 @@ def _find_peaks(
         rng = generator(seed, _STARTS, start)
         return search.by_evolution(rng) if start == 1 else search.from_random_start(rng)
 
-    found = []
-    for peak in in_threads(run, range(starts + 2), workers):
-        found.append(peak)
-        advance(1)
-    restricted, *peaks = found
+    restricted, *peaks = in_threads(run, range(starts + 2), workers, advance)
     peaks.sort(key=_height, reverse=True)
     peaks[0] = search.polish(peaks[0])
     if restricted.log_likelihood >= peaks[0].log_likelihood:  # the full model includes it
