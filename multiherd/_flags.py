@@ -37,6 +37,24 @@ def keeping_flags() -> Iterator[None]:
         _commands.pop()
 
 
+def option(argument: str, value: object = None, *, flag: str = "") -> str:
+    """An option as its user types it: --returns percent in a command, else `returns="percent"`.
+
+    The `flag` is the argument's name with hyphens, unless it is given. True stands for a switch,
+    and a mapping for an option that takes KEY=VALUE. Call this when the message is made.
+    """
+    pairs = value.items() if isinstance(value, dict) else None
+    if _commands:
+        typed = " ".join(f"{key}={place}" for key, place in pairs) if pairs else value
+        name = "--" + (flag or argument.replace("_", "-"))
+        return name if value is None or value is True else f"{name} {typed}"
+    if pairs:
+        value = "{" + ", ".join(f'"{key}": {place}' for key, place in pairs) + "}"
+    elif isinstance(value, str):
+        value = f'"{value}"'
+    return f"`{argument}`" if value is None else f"`{argument}={value}`"
+
+
 def argument_of(flag: str) -> str:
     return _RENAMED.get(flag, flag.replace("-", "_"))
 
