@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from multiherd._claims import CLAIM_FILES, claim, release_claims
+from multiherd._flags import option
 from multiherd._locks import Taken, hold, let_go, remove_if_abandoned
 from multiherd.errors import InputError
 
@@ -29,7 +30,10 @@ def check_writable(path: PathLike, *, force: bool) -> None:
     if os.path.isdir(path):
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if os.path.lexists(path) and not force:
-        raise InputError(f"{path} already exists. Choose another name, or replace it with --force.")
+        raise InputError(
+            f"{path} already exists. Choose another name, or replace it with "
+            f"{option('force', True)}."
+        )
     folder = _nearest_existing(path)
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write {path}: {folder} is not a writable folder. Choose another.")

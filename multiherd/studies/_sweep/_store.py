@@ -18,6 +18,7 @@ from multiherd._files import (
     reason,
     writing,
 )
+from multiherd._flags import option
 from multiherd._locks import Taken, hold, let_go
 from multiherd.errors import InputError, listing
 from multiherd.io import RETURN_BYTES, open_result
@@ -77,7 +78,9 @@ class Store:
                 with open_result(self.result) as result:
                     return json.loads(result.attrs.get("sweep", "{}"))
             except InputError as error:
-                raise InputError(f"{error} To run the sweep afresh, use --force.") from None
+                raise InputError(
+                    f"{error} To run the sweep afresh, use {option('force', True)}."
+                ) from None
         if not self._plan.is_file():
             return None
         try:
@@ -87,7 +90,9 @@ class Store:
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError):
-            raise InputError(f"{self._plan} is damaged. Start again with --force.") from None
+            raise InputError(
+                f"{self._plan} is damaged. Start again with {option('force', True)}."
+            ) from None
 
     def open(self, layout: Layout, stored: dict[str, Any] | None) -> None:
         """Go on with the `stored` plan. Without one, drop what the folder holds and start."""
@@ -96,7 +101,7 @@ class Store:
             if differing := [key for key in record if stored.get(key) != record[key]]:
                 raise InputError(
                     f"{self.folder} holds a different sweep (see its {listing(differing)}). "
-                    "Choose another folder, or replace that sweep with --force."
+                    f"Choose another folder, or replace that sweep with {option('force', True)}."
                 )
             if self.finished:
                 return self.clear()  # what a kill in the last instant left

@@ -11,6 +11,7 @@ import xarray as xr
 
 from multiherd._checks import one_of, whole_number
 from multiherd._files import PathLike, as_path
+from multiherd._flags import option
 from multiherd._parallel import in_threads, progress_bar, resolve_workers
 from multiherd._seeding import resolve_seed
 from multiherd.analysis import MAX_LAG, MAX_SHIFTS
@@ -93,7 +94,10 @@ def sweep(
     """
     market = as_market(market, days=days, agents=agents)
     if scheduler is not None and workers is not None:
-        raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
+        raise InputError(
+            f"Give {option('workers')} or {option('scheduler')}, not both: a cluster has its own "
+            "workers."
+        )
     store = None if out is None else Store(as_path("out", out))
     plan = Plan(
         market,
@@ -142,11 +146,13 @@ def _check_size(layout: Layout, *, in_memory: bool) -> None:
     if layout.n_rows * layout.width > 2 * MAX_CELLS:
         raise InputError(
             f"{layout.n_rows:,} runs of {layout.width:,} statistics pass the limit of "
-            f"{2 * MAX_CELLS:,} numbers. Split the sweep, or lower max_lag."
+            f"{2 * MAX_CELLS:,} numbers. Split the sweep, or lower {option('max_lag')}."
         )
     days, stocks = layout.returns_shape
     if in_memory and layout.plan.keep_returns and layout.n_rows * days * stocks > MAX_CELLS:
-        raise InputError(f"Over {MAX_CELLS:,} returns do not fit in memory. Give a folder as out=.")
+        raise InputError(
+            f"Over {MAX_CELLS:,} returns do not fit in memory. Give a folder as {option('out')}."
+        )
 
 
 class _Work:
