@@ -30,7 +30,7 @@ class MultiherdWarning(UserWarning):
 
 
 class DataWarning(MultiherdWarning):
-    """Some of the data was left out, or looks doubtful."""
+    """Some of the data was left out, or looks wrong."""
 
 
 class CalibrationWarning(MultiherdWarning):

@@ -154,14 +154,14 @@ def _from_table(data: Any) -> xr.Dataset:
             "Read files and tables of prices with `read_prices`."
         ) from None
     stocks = data.columns if isinstance(data, pd.DataFrame) else pd.RangeIndex(n_stocks)
-    _doubt_levels(values, stocks)
+    _warn_of_levels(values, stocks)
     if not isinstance(data, pd.DataFrame):
         return new_panel(values, np.arange(n_days), stocks, [UNLABELLED] * n_stocks)
     days = data.index.tz_localize(None) if isinstance(data.index, pd.DatetimeIndex) else data.index
     return new_panel(values, days.to_numpy(), stocks, [UNLABELLED] * n_stocks)
 
 
-def _doubt_levels(values: np.ndarray, stocks: pd.Index) -> None:
+def _warn_of_levels(values: np.ndarray, stocks: pd.Index) -> None:
     """Name a column of numbered dates or prices among returns. A table of them is refused later."""
     if len(values) < _SURELY_FALLS:
         return

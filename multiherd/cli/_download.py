@@ -34,12 +34,12 @@ def download(
     with reporting(json) as report:
         folder = output_folder(out, "download")
         paths = targets(folder, *PRICE_FILES, force=True)
-        doubts: list[mh.DataWarning] = []
+        warnings: list[mh.DataWarning] = []
         wanted = read_sectors(
-            tickers, None, sector_column=sector_column, encoding=encoding, doubts=doubts
+            tickers, None, sector_column=sector_column, encoding=encoding, warnings=warnings
         )
-        for doubt in doubts:
-            warn(doubt)
+        for warning in warnings:
+            warn(warning)
         # Without --out, each attempt has a new folder, so progress is kept beside them.
         kept = Progress(out or folder.parent, [list(wanted), start, end])
         for path in paths:

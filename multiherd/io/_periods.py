@@ -1,10 +1,11 @@
-"""The days that an option such as --start names."""
+"""The days that an option such as `start` names."""
 
 import datetime
 import re
 
 import numpy as np
 
+from multiherd._flags import option
 from multiherd.errors import InputError
 
 Date = str | datetime.date | np.datetime64
@@ -12,12 +13,12 @@ Date = str | datetime.date | np.datetime64
 
 def date_window(start: Date | None, end: Date | None) -> tuple[np.datetime64, np.datetime64]:
     """The first and last day. A year or a month stands for all of its days."""
-    first = first_day_of("--start", "0001" if _is_unset(start) else start)
-    period = _period("--end", "9999" if _is_unset(end) else end)
+    first = first_day_of(option("start"), "0001" if _is_unset(start) else start)
+    period = _period(option("end"), "9999" if _is_unset(end) else end)
     following = period + np.ones((), f"timedelta64[{np.datetime_data(period.dtype)[0]}]")
     last = following.astype("datetime64[D]") - np.timedelta64(1, "D")
     if first > last:
-        raise InputError(f"--start {start} is after --end {end}. Swap them.")
+        raise InputError(f"{option('start')} {start} is after {option('end')} {end}. Swap them.")
     return first, last
 
 

@@ -33,15 +33,15 @@ def path(tmp_path):
     return tmp_path / "table"
 
 
-def grid_of(path, content=None, doubts=None):
+def grid_of(path, content=None, warnings=None):
     if content is not None:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-    return open_grid(path, None, None, [] if doubts is None else doubts)
+    return open_grid(path, None, None, [] if warnings is None else warnings)
 
 
 def table_of(grid, texts=()):
     numbers = [c for c in range(1, len(grid.head[0])) if c not in texts]
-    options = {"text_columns": texts, "number_columns": numbers, "decimal": None, "doubts": []}
+    options = {"text_columns": texts, "number_columns": numbers, "decimal": None, "warnings": []}
     return Table(grid, grid.head[0], 1, key=0, **options)
 
 
@@ -136,8 +136,8 @@ def test_other_files_are_refused_by_name(path, content, named):
     ],
 )
 def test_tables_as_r_writes_them(path, text, warns):
-    table = table_of(grid_of(path, text, doubts := []))
-    assert (table.header[1:], days_of(table), bool(doubts)) == (["Q A", "QB"], DAYS, warns)
+    table = table_of(grid_of(path, text, warnings := []))
+    assert (table.header[1:], days_of(table), bool(warnings)) == (["Q A", "QB"], DAYS, warns)
     np.testing.assert_array_equal(table.numbers([1, 2]), [[20.5, np.nan], [21, 3]])
 
 
@@ -208,10 +208,10 @@ def test_missing_codes(path):
     ],
 )
 def test_guessed_encodings_warn_and_are_named_in_errors(path, header, encoding):
-    grid = grid_of(path, f"{header}\n2021-03-15,x\n".encode(encoding), doubts := [])
-    assert (grid.head[0], len(doubts)) == (header.split(","), 1)
-    with pytest.raises(InputError, match=r"not a number.*`encoding`"), naming_encoding(doubts):
-        table_of(grid_of(path, doubts=doubts)).numbers([1])
+    grid = grid_of(path, f"{header}\n2021-03-15,x\n".encode(encoding), warnings := [])
+    assert (grid.head[0], len(warnings)) == (header.split(","), 1)
+    with pytest.raises(InputError, match=r"not a number.*`encoding`"), naming_encoding(warnings):
+        table_of(grid_of(path, warnings=warnings)).numbers([1])
 
 
 def test_reshaped_grids_name_the_users_own_cell(path):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
 from multiherd.io.prices._layout import Layout
 from multiherd.io.prices._merging import Quotes
@@ -73,7 +74,7 @@ def with_familiar_names(quotes: Quotes) -> Quotes:
 
 
 def vendors_values(
-    table: Table, layout: Layout, rows: Rows, returns: str | None, doubts: list[DataWarning]
+    table: Table, layout: Layout, rows: Rows, returns: str | None, warnings: list[DataWarning]
 ) -> np.ndarray:
     """The one column of values, with the vendor's codes and adjustments applied."""
     vendor = layout.vendor
@@ -81,17 +82,18 @@ def vendors_values(
     if returns:
         delisting = named_column(dict(enumerate(layout.header)), vendor.delisting_returns)
         if delisting is not None and delisting not in layout.values:
-            _report_delistings(table, layout, rows, delisting, doubts)
+            _report_delistings(table, layout, rows, delisting, warnings)
     elif word(layout.field or "") in vendor.unadjusted:
         values = np.abs(values) if vendor.signed_prices else values
         if not {word(layout.header[c]) for c in layout.factors} & {*vendor.split_factors}:
             message = (
                 f"{vendor.name}'s {layout.field} is not adjusted for splits or dividends, so each "
-                f"counts as a fall in price. {vendor.remedy}"
+                "counts as a fall in price. "
+                f"{vendor.remedy.format(max_return=option('max_return'))}"
             )
-            doubts.append(DataWarning(message))
+            warnings.append(DataWarning(message))
     for column, power in layout.factors.items():
-        values = values * _factor(table, layout, rows, column, values, doubts) ** power
+        values = values * _factor(table, layout, rows, column, values, warnings) ** power
     return values
 
 
@@ -104,11 +106,11 @@ def _numbers(table: Table, layout: Layout, column: int, returns: str | None) -> 
 
 
 def _report_delistings(
-    table: Table, layout: Layout, rows: Rows, column: int, doubts: list[DataWarning]
+    table: Table, layout: Layout, rows: Rows, column: int, warnings: list[DataWarning]
 ) -> None:
     if stocks := rows.stocks_in(np.abs(_numbers(table, layout, column, "simple")) > 0):
         message = f"{table.source}: the delisting return {layout.header[column]} is not added for"
-        doubts.append(DataWarning(message, stocks))
+        warnings.append(DataWarning(message, stocks))
 
 
 def _factor(
@@ -117,7 +119,7 @@ def _factor(
     rows: Rows,
     column: int,
     prices: np.ndarray,
-    doubts: list[DataWarning],
+    warnings: list[DataWarning],
 ) -> np.ndarray:
     """A stock that never has a factor, as when it pays no dividend, needs none."""
     factor = _numbers(table, layout, column, None)
@@ -126,5 +128,5 @@ def _factor(
     for lacking, result in (never, "are not adjusted"), (~never & ~known, "count as missing"):
         if stocks := rows.stocks_in(lacking & priced):
             message = f"{table.source}: prices with no {layout.header[column]} {result}, for"
-            doubts.append(DataWarning(message, stocks))
+            warnings.append(DataWarning(message, stocks))
     return np.where(known, factor, np.where(never, 1, np.nan))

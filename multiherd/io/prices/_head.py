@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 
+from multiherd._flags import option
 from multiherd.errors import InputError
 from multiherd.io.prices._headings import DATE_WORDS, TICKER_WORDS, pick_column
 from multiherd.io.prices._options import ReadOptions
@@ -82,7 +83,7 @@ def find_head(grid: Grid, options: ReadOptions) -> Head:
         if int(options.header) - 1 not in above:
             raise InputError(
                 f"{grid.source}: line {options.header} is not a row of headings above the data, "
-                f"which start on line {first + 1}. Correct --header."
+                f"which start on line {first + 1}. Correct {option('header')}."
             )
         above = [int(options.header) - 1]
     width = max(len(grid.head[number]) for number in [*above[-3:], first])
@@ -117,7 +118,8 @@ def _supplied_header(
     if options.header is None and options.price_column is None:
         raise InputError(
             f"{source}, line {first + 1}: there is no header above the data. Give the price's "
-            "column by number with --price-column, or set --header none if each is a stock."
+            f"column by number with {option('price_column')}, or set {option('header', 'none')} "
+            "if each is a stock."
         )
     filled = (any(row[column : column + 1] != [""] for row in rows) for column in range(len(shape)))
     return [f"column {column}" * used for column, used in enumerate(filled, 1)]
@@ -159,7 +161,9 @@ def _date_column(grid: Grid, options: ReadOptions) -> tuple[int, list[int]]:
         row = next((row for row in grid.head if wanted in map(word, filter(is_text, row))), None)
         names = row or [name if is_text(name) else "" for name in max(grid.head, key=len)]
         headed = {
-            pick_column(grid.source, dict(enumerate(names)), options.date_column, "--date-column")
+            pick_column(
+                grid.source, dict(enumerate(names)), options.date_column, option("date_column")
+            )
         }
         candidates = headed
     else:
@@ -182,9 +186,9 @@ def _date_column(grid: Grid, options: ReadOptions) -> tuple[int, list[int]]:
     if date is None or (headed and date not in headed and date > min(headed)):
         raise InputError(
             f"{grid.source}: found no dates in the first {len(grid.head)} lines. Prices need a "
-            "column of dates (--date-column). If the dates have an unusual form, set "
-            "--date-format, such as %Y%m, or excel for Excel's day numbers. In a spreadsheet, "
-            "check --sheet."
+            f"column of dates ({option('date_column')}). If the dates have an unusual form, set "
+            f"{option('date_format')}, such as %Y%m, or excel for Excel's day numbers. In a "
+            f"spreadsheet, check {option('sheet')}."
         )
     return date, dated[date].nonzero()[0].tolist()
 

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from multiherd._flags import option
 from multiherd.errors import InputError, listing
 from multiherd.io.tables import named_column, word
 
@@ -53,7 +54,7 @@ def is_return(name: str) -> bool:
     return word(name) in _RETURN_WORDS
 
 
-def pick_column(source: str, names: dict[int, str], wanted: str, option: str) -> int:
+def pick_column(source: str, names: dict[int, str], wanted: str, option_name: str) -> int:
     """The column that an option names, by its heading or by its number from 1."""
     exact = [column for column, name in names.items() if name == wanted]
     column = exact[0] if exact else named_column(names, (word(wanted),))
@@ -61,7 +62,7 @@ def pick_column(source: str, names: dict[int, str], wanted: str, option: str) ->
         column = int(wanted) - 1
     if column is None:
         raise InputError(
-            f"{source}: the header has no column {wanted!r}. Set {option} to one of "
+            f"{source}: the header has no column {wanted!r}. Set {option_name} to one of "
             f"{listing(dict.fromkeys(filter(None, names.values())), most=15)}, or to its number."
         )
     return column
@@ -108,7 +109,7 @@ class FieldChooser:
 
     def __call__(self, names: dict[int, str], preferred: tuple[str, ...] = ()) -> int:
         if self.wanted is not None:
-            return pick_column(self.source, names, self.wanted, "--price-column")
+            return pick_column(self.source, names, self.wanted, option("price_column"))
         adjusted = tuple(word(name) for name in names.values() if is_adjusted(name))
         if self.returns:
             column = named_column(names, preferred + _RETURN_WORDS + adjusted + _PRICE_WORDS)
@@ -119,7 +120,7 @@ class FieldChooser:
             column = None if _OTHER_FIELD.fullmatch(word(name)) else only
         if column is None:
             raise InputError(
-                f"{self.source}: the header has no closing price. Set --price-column to one of "
-                f"{listing(dict.fromkeys(names.values()), most=15)}."
+                f"{self.source}: the header has no closing price. Set {option('price_column')} to "
+                f"one of {listing(dict.fromkeys(names.values()), most=15)}."
             )
         return column

@@ -7,6 +7,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
 from multiherd.io.prices._head import Head, Row
 from multiherd.io.prices._headings import (
@@ -59,35 +60,40 @@ class Layout:
         return {self.date, *self.values, *self.factors, *self.texts}
 
 
-def find_layout(head: Head, options: ReadOptions, doubts: list[DataWarning]) -> Layout:
+def find_layout(head: Head, options: ReadOptions, warnings: list[DataWarning]) -> Layout:
     """The layout that the options name, or else the first that fits."""
     asked = None if options.layout == "transposed" else options.layout
     choose = FieldChooser(head.source, options.price_column, options.returns is not None)
     if asked == "wide":
         return _wide(head)
     if asked == "one-stock":
-        return _one_field(head, None, choose, doubts)
+        return _one_field(head, None, choose, warnings)
     if asked == "pairs" or not (asked or options.date_column or options.ticker_column):
-        if layout := _pairs(head, choose, doubts, insist=asked == "pairs"):
+        if layout := _pairs(head, choose, warnings, insist=asked == "pairs"):
             return layout
     if not (asked or options.ticker_column) and (levels := stacked_levels(head, choose.wanted)):
         if not vendor_of(head.header).stock:  # or else the other rows are titles and units
-            return _by_ticker_and_field(*levels, head, choose, doubts)
+            return _by_ticker_and_field(*levels, head, choose, warnings)
     if (ticker := _ticker_column(head, options.ticker_column)) is not None:
-        return _one_field(head, ticker, choose, doubts)
+        return _one_field(head, ticker, choose, warnings)
     if asked == "long":
-        raise InputError(f"{head.source}: cannot tell the tickers' column. Set --ticker-column.")
+        raise InputError(
+            f"{head.source}: cannot tell the tickers' column. Set {option('ticker_column')}."
+        )
     if levels := compound_levels(head.header, head.names, choose.wanted):
-        return _by_ticker_and_field(*levels, head, choose, doubts)
+        return _by_ticker_and_field(*levels, head, choose, warnings)
     if options.price_column is None and (stray := _field_among_tickers(head)):
-        message = f"{head.source}: took {stray} for a stock like the others (see --layout)."
-        doubts.append(DataWarning(message))
+        message = (
+            f"{head.source}: took {stray} for a stock like the others (see {option('layout')})."
+        )
+        warnings.append(DataWarning(message))
     elif options.price_column or are_fields([*head.names.values()]) or vendor_of(head.header).name:
-        return _one_field(head, None, choose, doubts)
+        return _one_field(head, None, choose, warnings)
     if options.date_column is None and (more := {*head.date_columns} & {*head.names}):
         raise InputError(
             f"{head.source}: column {min(more) + 1} ({head.names[min(more)]}) is a second column "
-            "of dates. Set --date-column, or --layout pairs if stocks have dates of their own."
+            f"of dates. Set {option('date_column')}, or {option('layout', 'pairs')} if stocks "
+            "have dates of their own."
         )
     return _wide(head)
 
@@ -117,7 +123,7 @@ def _field_among_tickers(head: Head) -> str | None:
 
 
 def _one_field(
-    head: Head, ticker: int | None, choose: FieldChooser, doubts: list[DataWarning]
+    head: Head, ticker: int | None, choose: FieldChooser, warnings: list[DataWarning]
 ) -> Layout:
     """A long table, or with no `ticker` one stock's, read by its vendor's conventions."""
     header, vendor = _headings(head), vendor_of(head.header)
@@ -128,9 +134,10 @@ def _one_field(
     if choose.returns and not (choose.wanted or is_return(field) or field in vendor.returns):
         if len(names) > 1:
             message = (
-                f"{head.source}: took {header[value]} for returns. --price-column picks another."
+                f"{head.source}: took {header[value]} for returns. {option('price_column')} picks "
+                "another."
             )
-            doubts.append(DataWarning(message))
+            warnings.append(DataWarning(message))
     factors = {c: vendor.factors[word(n)] for c, n in names.items() if word(n) in vendor.factors}
     layout = Layout(
         "one stock",
@@ -162,7 +169,7 @@ def _one_field(
 
 
 def _pairs(
-    head: Head, choose: FieldChooser, doubts: list[DataWarning], *, insist: bool
+    head: Head, choose: FieldChooser, warnings: list[DataWarning], *, insist: bool
 ) -> Layout | None:
     """Stocks side by side, each beside a column of its own dates."""
     dates = head.date_columns
@@ -195,9 +202,9 @@ def _pairs(
         unnamed += [f"column {value + 1}"] * (not ticker)
         stocks.append((date, value, ticker or unnamed[-1]))
     if not stocks:
-        raise InputError(f"{head.source} has no prices after its dates. Check --layout.")
+        raise InputError(f"{head.source} has no prices after its dates. Check {option('layout')}.")
     if unnamed:
-        doubts.append(DataWarning(f"{head.source}: no ticker stands above", unnamed))
+        warnings.append(DataWarning(f"{head.source}: no ticker stands above", unnamed))
     own_dates, values, tickers = map(list, zip(*stocks, strict=True))
     ticker_of = dict(zip(values, tickers, strict=True))  # BDH writes no headings unless asked to
     header = [name or ticker_of.get(column, "") for column, name in enumerate(header)]
@@ -218,7 +225,7 @@ def _title_over(head: Head, date: int, block: dict[int, str]) -> str:
 
 
 def _by_ticker_and_field(
-    fields: Row, tickers: Row, head: Head, choose: FieldChooser, doubts: list[DataWarning]
+    fields: Row, tickers: Row, head: Head, choose: FieldChooser, warnings: list[DataWarning]
 ) -> Layout:
     date, start = head.date, head.start
     names = {c: name for c, name in enumerate(fields) if name not in ("", "*") and c != date}
@@ -228,7 +235,7 @@ def _by_ticker_and_field(
     field = fields[choose(names if choose.wanted else common, tuple(map(word, DATASTREAM_PRICES)))]
     values = [c for c, name in enumerate(fields) if name in (field, "*") and c != date]
     if lacking := {tickers[c] for c in names} - {tickers[c] for c in values}:
-        doubts.append(DataWarning(f"{head.source}: left out, having no {field}", sorted(lacking)))
+        warnings.append(DataWarning(f"{head.source}: left out, having no {field}", sorted(lacking)))
     header = [f"{ticker} {name}".strip() for ticker, name in zip(tickers, fields, strict=False)]
     header[date] = "date"
     name = "ticker and field"
@@ -239,7 +246,7 @@ def _ticker_column(head: Head, wanted: str | None) -> int | None:
     """The column that names each row's stock, if the table is long."""
     names, rows, date = head.names, head.data, head.date
     if wanted is not None:
-        return pick_column(head.source, names, wanted, "--ticker-column")
+        return pick_column(head.source, names, wanted, option("ticker_column"))
     if (
         len(names) <= 2 * _MOST_LONG_COLUMNS
         and (column := named_column(names, vendor_of(head.header).stock)) is not None

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
 from multiherd.io.prices._layout import Layout
 from multiherd.io.tables import Table
@@ -35,7 +36,7 @@ def from_columns(
     days: np.ndarray,
     rows: np.ndarray,
     values: np.ndarray,
-    doubts: list[DataWarning],
+    warnings: list[DataWarning],
 ) -> tuple[list[str], np.ndarray]:
     if layout.name == "wide":
         for column in range(layout.date + 1, max(layout.values, default=0)):
@@ -46,28 +47,30 @@ def from_columns(
         rows,
         len(days),
         lambda row, column: (
-            f"{table.place(row)}: {days[rows[row]]} is repeated with another "
-            f"value for {layout.tickers[column]}. Keep one row for each day, or for a "
-            "long table set --ticker-column."
+            f"{table.place(row)}: {days[rows[row]]} is repeated with another value for "
+            f"{layout.tickers[column]}. Keep one row for each day, or for a long table set "
+            f"{option('ticker_column')}."
         ),
     )
     if len(days) < len(rows):
         repeated = days[np.bincount(rows) > 1]
-        doubts.append(DataWarning(f"{table.source}: merged repeated dates that agree", repeated))
+        warnings.append(DataWarning(f"{table.source}: merged repeated dates that agree", repeated))
     codes, tickers = pd.factorize(np.array(layout.tickers, dtype=object))
     by_ticker = _merge(
         by_day.T,
         codes,
         len(tickers),
         lambda column, day: (
-            f"{table.place(int((rows == day).argmax()), layout.values[column])}: "
-            "this ticker has an earlier column with another value. Rename or remove one, or if "
-            "another row of the header tells them apart, set --price-column."
+            f"{table.place(int((rows == day).argmax()), layout.values[column])}: this ticker has "
+            "an earlier column with another value. Rename or remove one, or if another row of "
+            f"the header tells them apart, set {option('price_column')}."
         ),
     )
     if len(tickers) < len(codes):
         repeated = tickers[np.bincount(codes) > 1]
-        doubts.append(DataWarning(f"{table.source}: merged repeated tickers that agree", repeated))
+        warnings.append(
+            DataWarning(f"{table.source}: merged repeated tickers that agree", repeated)
+        )
     return list(tickers), by_ticker.T
 
 
@@ -78,7 +81,7 @@ def from_rows(
     tickers: list[str],
     codes: np.ndarray,
     values: np.ndarray,
-    doubts: list[DataWarning],
+    warnings: list[DataWarning],
 ) -> np.ndarray:
     check_size(len(days), len(tickers), table.source)
     cells = rows * np.int32(len(tickers)) + codes
@@ -92,7 +95,9 @@ def from_rows(
         ),
     )
     if repeats := np.count_nonzero(~np.isnan(values)) - np.count_nonzero(~np.isnan(filled)):
-        doubts.append(DataWarning(f"{table.source}: merged {repeats:,} repeated rows that agree."))
+        warnings.append(
+            DataWarning(f"{table.source}: merged {repeats:,} repeated rows that agree.")
+        )
     return filled.reshape(len(days), len(tickers))
 
 
@@ -120,7 +125,7 @@ def _differ(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.abs(one - other) > _EQUAL * np.abs(one)
 
 
-def join(parts: Sequence[Quotes], doubts: list[DataWarning]) -> Quotes:
+def join(parts: Sequence[Quotes], warnings: list[DataWarning]) -> Quotes:
     """Several files as one, joined on the date."""
     if len(parts) == 1:
         return parts[0]
@@ -131,7 +136,7 @@ def join(parts: Sequence[Quotes], doubts: list[DataWarning]) -> Quotes:
     if odd := next((part for part in parts if part.returns != parts[0].returns), None):
         raise InputError(
             f"{odd.sources[0]['file']} and {parts[0].sources[0]['file']} do not both hold prices, "
-            "or the same kind of returns. Set --price-column, or read them apart."
+            f"or the same kind of returns. Set {option('price_column')}, or read them apart."
         )
     values = np.full((len(days), len(tickers)), np.nan)
     overlaps = np.zeros(len(tickers), dtype=bool)
@@ -149,7 +154,7 @@ def join(parts: Sequence[Quotes], doubts: list[DataWarning]) -> Quotes:
         overlaps[cells[1][0]] |= ~np.isnan(earlier + part.values).all(axis=0)
         values[cells] = np.where(np.isnan(earlier), part.values, earlier)
     if overlaps.any():
-        doubts.append(DataWarning("Merged tickers that several files hold", tickers[overlaps]))
+        warnings.append(DataWarning("Merged tickers that several files hold", tickers[overlaps]))
     sources = [source for part in parts for source in part.sources]
     sectors = {ticker: sector for part in parts for ticker, sector in part.sectors.items()}
     symbols = {ticker: symbol for part in parts for ticker, symbol in part.symbols.items()}

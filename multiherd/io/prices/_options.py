@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from multiherd._checks import number, of_kind, one_of
+from multiherd._flags import option
 from multiherd.errors import InputError
 from multiherd.io._periods import Date, date_window
 from multiherd.io.tables import check_decimal
@@ -39,13 +40,15 @@ class ReadOptions:
         for name in "date_format", "decimal", "encoding":
             of_kind(name, getattr(self, name), str | None, "text")
         if self.layout is not None:
-            one_of("--layout", self.layout, get_args(LayoutName))
+            one_of(option("layout"), self.layout, get_args(LayoutName))
         if self.header not in (None, "none") and not str(self.header).isdecimal():
-            raise InputError(f"--header takes a line's number or none, not {self.header!r}.")
+            raise InputError(
+                f"{option('header')} takes a line's number or none, not {self.header!r}."
+            )
         check_decimal(self.decimal)
         if self.returns is not None:
-            one_of("--returns", self.returns, get_args(ReturnKind))
-        number("--min-coverage", self.min_coverage, 0, 1)
+            one_of(option("returns"), self.returns, get_args(ReturnKind))
+        number(option("min_coverage"), self.min_coverage, 0, 1)
         if self.max_return is not None:
-            number("--max-return", self.max_return, 0, 1e6, above=True)
+            number(option("max_return"), self.max_return, 0, 1e6, above=True)
         date_window(self.start, self.end)

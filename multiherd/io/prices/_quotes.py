@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
 from multiherd.io.prices._conventions import (
     Rows,
@@ -37,55 +38,55 @@ from multiherd.panel import check_size
 
 
 def read_all(
-    sources: Sequence[Path | pd.DataFrame], options: ReadOptions, doubts: list[DataWarning]
+    sources: Sequence[Path | pd.DataFrame], options: ReadOptions, warnings: list[DataWarning]
 ) -> Quotes:
     """Several tables as one. An empty one is left out, and a short one takes the others' dates."""
     parts: dict[int, Quotes] = {}
     setbacks: dict[int, InputError] = {}
     for number, source in enumerate(sources):
         try:
-            with naming_encoding(doubts):
-                parts[number] = _read_one(source, options, doubts)
+            with naming_encoding(warnings):
+                parts[number] = _read_one(source, options, warnings)
         except (NoData, AmbiguousDates) as error:
             setbacks[number] = error
     forms = {part.sources[0]["date_format"] for part in parts.values()}
     for number, setback in setbacks.items():
         if isinstance(setback, NoData) and parts:
-            doubts.append(DataWarning(f"Left out: {setback}"))
+            warnings.append(DataWarning(f"Left out: {setback}"))
         elif len(forms) == 1 and not str(*forms).startswith("%Y"):
             parts[number] = _read_one(
-                sources[number], replace(options, date_format=str(*forms)), doubts
+                sources[number], replace(options, date_format=str(*forms)), warnings
             )
         else:
             raise setback
-    doubts[:] = {doubt.full: doubt for doubt in doubts}.values()  # many files give the same one
-    quotes = join([parts[number] for number in sorted(parts)], doubts)
+    warnings[:] = {w.full: w for w in warnings}.values()  # many files give the same one
+    quotes = join([parts[number] for number in sorted(parts)], warnings)
     return with_familiar_names(quotes) if quotes.firms else quotes
 
 
 def understand(
-    source: Path | pd.DataFrame, options: ReadOptions, doubts: list[DataWarning]
+    source: Path | pd.DataFrame, options: ReadOptions, warnings: list[DataWarning]
 ) -> tuple[Grid, Layout, list[str]]:
     """A table with its dates running down, its layout, and the headings that are not used."""
-    grid = open_grid(source, options.encoding, options.sheet, doubts)
+    grid = open_grid(source, options.encoding, options.sheet, warnings)
     if (row := row_of_dates(grid, options)) is not None:
         grid = transposed(grid, row)
     head = find_head(grid, options)
-    layout = find_layout(head, options, doubts)
+    layout = find_layout(head, options, warnings)
     check_size(len(grid.head), len(layout.tickers), grid.source)
-    return grid, layout, unused_columns(head, layout, options, doubts)
+    return grid, layout, unused_columns(head, layout, options, warnings)
 
 
 def _read_one(
-    source: Path | pd.DataFrame, options: ReadOptions, doubts: list[DataWarning]
+    source: Path | pd.DataFrame, options: ReadOptions, warnings: list[DataWarning]
 ) -> Quotes:
-    grid, layout, unused = understand(source, options, doubts)
-    table = _table(grid, layout, options, doubts)
+    grid, layout, unused = understand(source, options, warnings)
+    table = _table(grid, layout, options, warnings)
     del grid  # and with it the file's bytes
     if layout.own_dates:
-        quotes = _quotes(*_stacked(table, layout, options, doubts), options, doubts)
+        quotes = _quotes(*_stacked(table, layout, options, warnings), options, warnings)
     else:
-        quotes = _quotes(table, layout, options, doubts)
+        quotes = _quotes(table, layout, options, warnings)
     factors = (
         f" {'*' if power > 0 else '/'} {layout.header[c]}" for c, power in layout.factors.items()
     )
@@ -101,7 +102,7 @@ def _read_one(
     return quotes
 
 
-def _table(grid: Grid, layout: Layout, options: ReadOptions, doubts: list[DataWarning]) -> Table:
+def _table(grid: Grid, layout: Layout, options: ReadOptions, warnings: list[DataWarning]) -> Table:
     def keyed_by(key: int | None) -> Table:
         return Table(
             grid,
@@ -111,7 +112,7 @@ def _table(grid: Grid, layout: Layout, options: ReadOptions, doubts: list[DataWa
             text_columns=layout.texts,
             number_columns=[*layout.values, *layout.factors],
             decimal=options.decimal,
-            doubts=doubts,
+            warnings=warnings,
         )
 
     if layout.own_dates:  # one stock's dates may end early, so seek a footer only at need
@@ -121,7 +122,7 @@ def _table(grid: Grid, layout: Layout, options: ReadOptions, doubts: list[DataWa
 
 
 def _stacked(
-    table: Table, layout: Layout, options: ReadOptions, doubts: list[DataWarning]
+    table: Table, layout: Layout, options: ReadOptions, warnings: list[DataWarning]
 ) -> tuple[Table, Layout]:
     """Stocks with dates of their own, one under another as a long table."""
     values = table.numbers(layout.values, percent=options.returns == "percent")
@@ -133,47 +134,49 @@ def _stacked(
             place = table.place(int(undated.argmax()), date)
             raise InputError(f"{place}: a price has no date. Fill it in, or remove the price.")
         if not dated.any():
-            doubts.append(DataWarning(f"{table.source}: left out, having no dates", [ticker]))
+            warnings.append(DataWarning(f"{table.source}: left out, having no dates", [ticker]))
         dates = np.array(texts, dtype=object)[codes[dated]]
         parts.append(pd.DataFrame({"date": dates, "ticker": ticker, "value": own[dated]}))
     frame = pd.concat(parts, ignore_index=True)
     frame.attrs["source"] = f"{table.source} (its stocks one under another)"
     long = Layout("long", [*frame.columns], 1, 0, [2], [], ticker=1)
-    return _table(open_grid(frame, None, None, doubts), long, options, doubts), long
+    return _table(open_grid(frame, None, None, warnings), long, options, warnings), long
 
 
 def _quotes(
-    table: Table, layout: Layout, options: ReadOptions, doubts: list[DataWarning]
+    table: Table, layout: Layout, options: ReadOptions, warnings: list[DataWarning]
 ) -> Quotes:
     day_codes, distinct_days, date_format = table.dates(layout.date, options.date_format)
     days, merged = np.unique(distinct_days, return_inverse=True)
     day = merged.astype(np.int32)[day_codes]
     if shift := table.utc_shift(layout.date, options.date_format):
-        doubts.append(DataWarning(shift))
+        warnings.append(DataWarning(shift))
     record, returns = [{"date_format": date_format}], options.returns or layout.returns
     if layout.name in ("long", "one stock"):
         rows = label_rows(table, layout, day, days)
-        values = vendors_values(table, layout, rows, returns, doubts)
+        values = vendors_values(table, layout, rows, returns, warnings)
         if layout.name == "long":
-            return replace(_from_long(table, layout, rows, values, options, doubts), sources=record)
+            return replace(
+                _from_long(table, layout, rows, values, options, warnings), sources=record
+            )
         if not returns:
-            check_against_unused(table, layout, rows, values, doubts)
+            check_against_unused(table, layout, rows, values, warnings)
         values = values[:, None]
     else:
         if (len(layout.values) > 1 or layout.name == "wide") and (
             wordy := table.columns_of_words()
         ):
-            layout = _without_columns(layout, wordy, table.source, doubts)
+            layout = _without_columns(layout, wordy, table.source, warnings)
         values = table.numbers(layout.values, percent=returns == "percent")
     if layout.name == "wide" and options.layout is None and look_like_one_stock(values):
         raise InputError(
-            f"{table.source}: the columns look like one stock's open, high, low and close, "
-            "under headings that are not known. Name the close with --price-column, or set "
-            "--layout wide."
+            f"{table.source}: the columns look like one stock's open, high, low and close, under "
+            f"headings that are not known. Name the close with {option('price_column')}, or set "
+            f"{option('layout', 'wide')}."
         )
     if options.keep_tickers:
         values = np.where(_may_be_kept(layout.tickers, options), values, np.nan)
-    return Quotes(days, *from_columns(table, layout, days, day, values, doubts), record)
+    return Quotes(days, *from_columns(table, layout, days, day, values, warnings), record)
 
 
 def _from_long(
@@ -182,7 +185,7 @@ def _from_long(
     rows: Rows,
     values: np.ndarray,
     options: ReadOptions,
-    doubts: list[DataWarning],
+    warnings: list[DataWarning],
 ) -> Quotes:
     tickers = rows.tickers
     symbols = {} if layout.symbol is None else latest_labels(table, layout.symbol, rows, {""})[0]
@@ -195,7 +198,7 @@ def _from_long(
     if layout.sector is not None:
         sectors, moved = latest_labels(table, layout.sector, rows, MISSING)
         if moved:
-            doubts.append(
+            warnings.append(
                 DataWarning("These stocks change sector, and are given their latest", moved)
             )
     listed = np.ones(len(tickers), dtype=bool)
@@ -206,10 +209,10 @@ def _from_long(
             values = np.where(ordinary, values, np.nan)
             listed = np.bincount(rows.stock[ordinary], minlength=len(tickers)) > 0
             message = f"Only rows whose {layout.header[layout.series]} is {usual} are used."
-            doubts.append(DataWarning(message))
+            warnings.append(DataWarning(message))
     if not (options.returns or layout.returns):
-        check_against_unused(table, layout, rows, values, doubts)
-    values = from_rows(table, rows.days, rows.day, tickers, rows.stock, values, doubts)
+        check_against_unused(table, layout, rows, values, warnings)
+    values = from_rows(table, rows.days, rows.day, tickers, rows.stock, values, warnings)
     if not listed.all():
         tickers, values = [tickers[c] for c in np.flatnonzero(listed)], values[:, listed]
     return Quotes(rows.days, tickers, values, [], sectors, symbols, firms)
@@ -223,12 +226,12 @@ def _may_be_kept(tickers: list[str], options: ReadOptions, *aliases: dict[str, s
 
 
 def _without_columns(
-    layout: Layout, columns: list[int], source: str, doubts: list[DataWarning]
+    layout: Layout, columns: list[int], source: str, warnings: list[DataWarning]
 ) -> Layout:
     kept = [column for column in layout.values if column not in columns]
     if not kept:
         raise InputError(f"{source} has dates but no numbers. Check that it holds the prices.")
     names = [layout.header[column] for column in columns]
-    doubts.append(DataWarning("Left out, holding only text", names))
+    warnings.append(DataWarning("Left out, holding only text", names))
     ticker_of = dict(zip(layout.values, layout.tickers, strict=True))
     return replace(layout, values=kept, tickers=[ticker_of[column] for column in kept])

@@ -15,6 +15,7 @@ import xarray as xr
 
 from multiherd._checks import of_kind
 from multiherd._files import PathLike
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io._periods import Date
 from multiherd.io._results import provenance
@@ -94,7 +95,7 @@ def read_prices(
         InputError: If the file cannot be understood, with the place, the cause and the remedy.
 
     Warns:
-        DataWarning: For whatever is left out or looks doubtful. `io.reading_of` keeps these.
+        DataWarning: For whatever is left out or looks wrong. `io.reading_of` keeps these.
 
     Example:
         >>> import multiherd as mh
@@ -127,21 +128,21 @@ def read_prices(
         date_column=_text("date_column", date_column),
         header=_text("header", header),
     )
-    doubts: list[DataWarning] = []
+    warnings: list[DataWarning] = []
     sectors = _sector_file_in(prices) if sectors is None else sectors
-    sources = _sources(prices, sectors, doubts)
+    sources = _sources(prices, sectors, warnings)
     _check_sector_file(sectors, sources, options)
-    quotes = read_all(sources, options, doubts)
+    quotes = read_all(sources, options, warnings)
     name = str(quotes.sources[0]["file"]) + (" and the other files" if len(sources) > 1 else "")
     labels = dict(
-        zip(quotes.tickers, _sector_labels(quotes, sectors, options, doubts), strict=True)
+        zip(quotes.tickers, _sector_labels(quotes, sectors, options, warnings), strict=True)
     )
 
-    screen = Screen(name, quotes.days, quotes.tickers, quotes.values, doubts)
-    screen.keep_stocks(_chosen(labels, quotes.symbols, options, doubts))
+    screen = Screen(name, quotes.days, quotes.tickers, quotes.values, warnings)
+    screen.keep_stocks(_chosen(labels, quotes.symbols, options, warnings))
     screen.to_log_returns(dataclasses.replace(options, returns=quotes.returns))
     if any(labels.values()) and (lacking := [t for t in screen.tickers if not labels[t]]):
-        doubts.append(DataWarning(f"These stocks have no sector, and are {UNLABELLED}", lacking))
+        warnings.append(DataWarning(f"These stocks have no sector, and are {UNLABELLED}", lacking))
 
     sector_names = [labels[ticker] or UNLABELLED for ticker in screen.tickers]
     panel = new_panel(
@@ -156,16 +157,16 @@ def read_prices(
         "stocks_kept": len(screen.tickers),
         "first_day": str(screen.days[0]),
         "last_day": str(screen.days[-1]),
-        "warnings": [doubt.full for doubt in doubts],
+        "warnings": [warning.full for warning in warnings],
     }
-    for doubt in doubts:
-        warn(doubt)
+    for warning in warnings:
+        warn(warning)
     record = json.dumps(reading, ensure_ascii=False, default=str)
     return panel.assign_attrs(provenance("panel") | {"reading": record})
 
 
 def reading_of(result: xr.Dataset) -> dict[str, Any] | None:
-    """Tell how a panel was read: what was understood, and what was left out or doubted.
+    """Tell how a panel was read: what was understood, and what was left out or warned of.
 
     Args:
         result: A panel from `read_prices` or its statistics, even after `save` and `load`.
@@ -190,13 +191,13 @@ def reading_of(result: xr.Dataset) -> dict[str, Any] | None:
     return json.loads(result.attrs["reading"]) if "reading" in result.attrs else None
 
 
-def _text(option: str, value: str | int | None) -> str | None:
-    of_kind(option, value, str | Real | None, "a name or a number")
+def _text(argument: str, value: str | int | None) -> str | None:
+    of_kind(argument, value, str | Real | None, "a name or a number")
     return None if value is None else str(value)
 
 
-def _names(option: str, names: Sequence[str] | None) -> list[str] | None:
-    of_kind(option, names, Iterable | None, "a list of names")
+def _names(argument: str, names: Sequence[str] | None) -> list[str] | None:
+    of_kind(argument, names, Iterable | None, "a list of names")
     return None if names is None else [names] if isinstance(names, str) else list(map(str, names))
 
 
@@ -208,7 +209,9 @@ def _sector_file_in(prices: object) -> Path | None:
     return None
 
 
-def _sources(prices: Any, sectors: object, doubts: list[DataWarning]) -> list[Path | pd.DataFrame]:
+def _sources(
+    prices: Any, sectors: object, warnings: list[DataWarning]
+) -> list[Path | pd.DataFrame]:
     sector_file = Path(sectors).resolve() if isinstance(sectors, str | os.PathLike) else None
     sources: list[Path | pd.DataFrame] = []
     for item in prices if isinstance(prices, list | tuple) else [prices]:
@@ -220,7 +223,7 @@ def _sources(prices: Any, sectors: object, doubts: list[DataWarning]) -> list[Pa
                 f"Expected a path or a DataFrame of prices, not {type(item).__name__}."
             )
         elif os.path.isdir(item) and not is_dataset_folder(Path(item)):
-            sources += _tables_in(Path(item), sector_file, doubts)
+            sources += _tables_in(Path(item), sector_file, warnings)
         elif Path(item).resolve() != sector_file:
             sources.append(Path(item))
     if not sources:
@@ -228,7 +231,7 @@ def _sources(prices: Any, sectors: object, doubts: list[DataWarning]) -> list[Pa
     return sources
 
 
-def _tables_in(folder: Path, sector_file: Path | None, doubts: list[DataWarning]) -> list[Path]:
+def _tables_in(folder: Path, sector_file: Path | None, warnings: list[DataWarning]) -> list[Path]:
     entries = [
         path
         for path in sorted(folder.glob("*"))
@@ -242,7 +245,7 @@ def _tables_in(folder: Path, sector_file: Path | None, doubts: list[DataWarning]
     if not tables:
         raise InputError(f"{folder} holds no CSV, Excel or Parquet file of prices. Check the name.")
     if skipped := sorted(path.name for path in {*entries} - {*tables}):
-        doubts.append(DataWarning(f"{folder}: not read as prices", skipped))
+        warnings.append(DataWarning(f"{folder}: not read as prices", skipped))
     return tables
 
 
@@ -266,12 +269,12 @@ def _check_sector_file(
             tickers,
             sector_column=options.sector_column,
             encoding=options.encoding,
-            doubts=[],
+            warnings=[],
         )
 
 
 def _sector_labels(
-    quotes: Quotes, sectors: Any, options: ReadOptions, doubts: list[DataWarning]
+    quotes: Quotes, sectors: Any, options: ReadOptions, warnings: list[DataWarning]
 ) -> list[str]:
     if sectors is None:
         return [quotes.sectors.get(ticker, "") for ticker in quotes.tickers]
@@ -283,11 +286,11 @@ def _sector_labels(
             [*quotes.tickers, *quotes.symbols.values()],
             sector_column=options.sector_column,
             encoding=options.encoding,
-            doubts=doubts,
+            warnings=warnings,
         )
     else:
         raise InputError("sectors must be a path, a DataFrame or a mapping from ticker to sector.")
-    labels = match_sectors(quotes.tickers, quotes.symbols, given, doubts)
+    labels = match_sectors(quotes.tickers, quotes.symbols, given, warnings)
     if not any(labels):
         raise InputError(
             f"None of the tickers has a sector: {listing(quotes.tickers)}. Check the sectors given."
@@ -296,7 +299,10 @@ def _sector_labels(
 
 
 def _chosen(
-    labels: dict[str, str], symbols: dict[str, str], options: ReadOptions, doubts: list[DataWarning]
+    labels: dict[str, str],
+    symbols: dict[str, str],
+    options: ReadOptions,
+    warnings: list[DataWarning],
 ) -> np.ndarray:
     tickers = list(labels)
     if options.keep_tickers:  # spell the stocks as the user does
@@ -305,12 +311,15 @@ def _chosen(
         matches = {t: by_symbol[s] for t, s in symbols.items() if s in by_symbol}
         matches |= match_tickers(tickers, parts)
         if loose := loose_matches(matches):
-            doubts.append(DataWarning("Found in --keep-tickers under another spelling", loose))
+            warnings.append(
+                DataWarning(f"Found in {option('keep_tickers')} under another spelling", loose)
+            )
         tickers = [matches.get(ticker, ticker) for ticker in tickers]
     chosen = np.ones(len(labels), dtype=bool)
-    for option, wanted, names in (
-        ("--keep-tickers", options.keep_tickers, tickers),
-        ("--keep-sectors", options.keep_sectors, [name or UNLABELLED for name in labels.values()]),
+    sectors = [name or UNLABELLED for name in labels.values()]
+    for option_name, wanted, names in (
+        (option("keep_tickers"), options.keep_tickers, tickers),
+        (option("keep_sectors"), options.keep_sectors, sectors),
     ):
         if wanted is not None:
             folded = [name.casefold() for name in names]
@@ -320,12 +329,14 @@ def _chosen(
             asked = {part.strip().casefold(): part for entry in entries for part in entry}
             if unknown := [part for key, part in asked.items() if key not in present]:
                 raise InputError(
-                    f"{option} names {listing(unknown)}, which the data lack. "
+                    f"{option_name} names {listing(unknown)}, which the data lack. "
                     f"Choose from {listing(dict.fromkeys(names), most=12)}."
                 )
             chosen &= [name in asked for name in folded]
     if not chosen.any():
-        raise InputError("No stock is in both --keep-tickers and --keep-sectors. Widen one.")
+        raise InputError(
+            f"No stock is in both {option('keep_tickers')} and {option('keep_sectors')}. Widen one."
+        )
     return chosen
 
 

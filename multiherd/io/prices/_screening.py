@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing
 from multiherd.io._periods import date_window
 from multiherd.io.prices._options import ReadOptions
@@ -27,9 +28,9 @@ class Screen:
         days: np.ndarray,
         tickers: Sequence[str],
         values: np.ndarray,
-        doubts: list[DataWarning],
+        warnings: list[DataWarning],
     ) -> None:
-        self.source, self.days, self.values, self.doubts = source, days, values, doubts
+        self.source, self.days, self.values, self.warnings = source, days, values, warnings
         self.tickers = np.array(tickers, dtype=object)
 
     def keep_stocks(self, kept: np.ndarray) -> None:
@@ -79,7 +80,7 @@ class Screen:
         if not inside.any():
             raise InputError(
                 f"{self.source} runs from {self.days[0]} to {self.days[-1]}, so no day is left. "
-                "Widen --start and --end."
+                f"Widen {option('start')} and {option('end')}."
             )
         self._keep_days(inside)
 
@@ -97,7 +98,7 @@ class Screen:
 
     def _mask(self, where: np.ndarray, message: str, note: str = "") -> None:
         if where.any():
-            self.doubts.append(DataWarning(message, self._cells(where, note)))
+            self.warnings.append(DataWarning(message, self._cells(where, note)))
             self.values = np.where(where, np.nan, self.values)
 
     def _check_prices(self) -> None:
@@ -108,7 +109,7 @@ class Screen:
             if turns > max(2, 0.15 * np.count_nonzero(np.abs(self.values) > 0)):
                 raise InputError(
                     f"{self.source}: the values often change sign, so they look like returns and "
-                    "not prices. Set --returns to log, simple or percent."
+                    f"not prices. Set {option('returns')} to log, simple or percent."
                 )
             self._mask(impossible, "Prices of zero or less are treated as missing")
         some = self.values[:, :20]
@@ -120,7 +121,7 @@ class Screen:
         ):
             raise InputError(
                 f"{self.source}: the values hover round 1, so they look like gross returns and "
-                "not prices. Subtract 1, and set --returns simple."
+                f"not prices. Subtract 1, and set {option('returns', 'simple')}."
             )
 
     def _check_returns(self, kind: str) -> None:
@@ -128,7 +129,8 @@ class Screen:
         if hardly_falls(self.values):
             raise InputError(
                 f"{self.source}: hardly a value is negative, so these look like prices and not "
-                "returns. Leave out --returns, or name the returns with --price-column."
+                f"returns. Leave out {option('returns')}, or name the returns with "
+                f"{option('price_column')}."
             )
         if kind == "percent":
             self.values = self.values / 100
@@ -136,11 +138,17 @@ class Screen:
         typical = np.median(sizes) if sizes.size else np.nan
         size = f"{self.source}: as {kind} returns, a typical one is {100 * typical:.3g}%"
         if kind == "simple" and typical > _HUGE_TYPICAL_RETURN:
-            raise InputError(f"{size}, so these look like percentages. Set --returns percent.")
+            raise InputError(
+                f"{size}, so these look like percentages. Set {option('returns', 'percent')}."
+            )
         if kind == "log" and typical > _HUGE_TYPICAL_RETURN:
-            self.doubts.append(DataWarning(f"{size}. For percentages, set --returns percent."))
+            self.warnings.append(
+                DataWarning(f"{size}. For percentages, set {option('returns', 'percent')}.")
+            )
         if kind == "percent" and typical < _TINY_TYPICAL_RETURN:
-            self.doubts.append(DataWarning(f"{size}. For fractions, set --returns simple."))
+            self.warnings.append(
+                DataWarning(f"{size}. For fractions, set {option('returns', 'simple')}.")
+            )
         if kind != "log":
             self._mask(self.values <= -1, "Losses of 100% or more are treated as missing")
 
@@ -148,7 +156,7 @@ class Screen:
         holidays = np.isnan(self.values).all(axis=1)
         if holidays.any():
             message = "Skipped dates on which no stock that is kept has a value"
-            self.doubts.append(DataWarning(message, self.days[holidays].astype(str)))
+            self.warnings.append(DataWarning(message, self.days[holidays].astype(str)))
         self._keep_days(~holidays)
 
     def _require_days(self, are_prices: bool) -> None:
@@ -161,25 +169,25 @@ class Screen:
     def _leave_out(self, stocks: np.ndarray, why: str) -> None:
         if stocks.all():
             raise InputError(
-                f"{self.source}: every stock is left out, {why}: {listing(self.tickers)}. "
-                "Check the file and --price-column."
+                f"{self.source}: every stock is left out, {why}: {listing(self.tickers)}. Check "
+                f"the file and {option('price_column')}."
             )
         if stocks.any():
-            self.doubts.append(DataWarning(f"Left out, {why}", self.tickers[stocks]))
+            self.warnings.append(DataWarning(f"Left out, {why}", self.tickers[stocks]))
             self.keep_stocks(~stocks)
 
     def _require_coverage(self, least: float) -> None:
         coverage = np.count_nonzero(~np.isnan(self.values), axis=0) / len(self.days)
         thin = coverage < least
         period = f"of the days from {self.days[0]} to {self.days[-1]}"
-        remedy = "lower --min-coverage, or narrow --start and --end"
+        remedy = f"lower {option('min_coverage')}, or narrow {option('start')} and {option('end')}"
         if thin.all():
             raise InputError(f"{self.source}: no stock covers {least:.0%} {period}; {remedy}.")
         if thin.any():
             shares = np.floor(100 * coverage[thin])
             names = [f"{t} ({s:.0f}%)" for t, s in zip(self.tickers[thin], shares, strict=True)]
             message = f"Left out, covering under {least:.0%} {period} (to keep them, {remedy})"
-            self.doubts.append(DataWarning(message, names))
+            self.warnings.append(DataWarning(message, names))
             self.keep_stocks(~thin)
 
     def _check_spacing(self) -> None:
@@ -187,10 +195,10 @@ class Screen:
         usual = np.median(steps)
         if usual > 4:
             message = f"Rows are about {usual:.0f} days apart. Each still counts as one day."
-            self.doubts.append(DataWarning(message))
+            self.warnings.append(DataWarning(message))
         if len(breaks := np.flatnonzero(steps > max(15, 3 * usual))):
             spans = [f"{self.days[row]} to {self.days[row + 1]}" for row in breaks]
-            self.doubts.append(DataWarning("No rows for weeks, which count as one day", spans))
+            self.warnings.append(DataWarning("No rows for weeks, which count as one day", spans))
 
     def _screen_jumps(self, largest: float | None) -> None:
         note = " ({:+.2f})"
@@ -203,39 +211,39 @@ class Screen:
         )
         if wild.any():
             message = "Kept, though so many days jump that these may be volumes or other units"
-            self.doubts.append(DataWarning(message, self.tickers[wild]))
+            self.warnings.append(DataWarning(message, self.tickers[wild]))
             jumps &= ~wild
         if jumps.any():
             message = (
                 "Kept log returns so large that they may be splits or changes of unit "
-                "(--max-return 0.6 masks them)"
+                f"({option('max_return', 0.6)} masks them)"
             )
-            self.doubts.append(DataWarning(message, self._cells(jumps, note)))
+            self.warnings.append(DataWarning(message, self._cells(jumps, note)))
 
     def _report_gaps(self) -> None:
         if (missing := np.isnan(self.values)).any():
             gaps = pd.Series(missing.sum(axis=0), self.tickers)
             names = [f"{ticker} ({count})" for ticker, count in gaps[gaps > 0].items()]
-            self.doubts.append(DataWarning("Returns are missing, and are not filled, for", names))
+            self.warnings.append(DataWarning("Returns are missing, and are not filled, for", names))
 
     def _report_padding(self) -> None:
         """A vendor may fill holidays, or the time after a delisting, with the last price."""
         unchanged = self.values == 0
         if (stale := np.count_nonzero(unchanged, axis=0) > len(self.days) / 2).any():
             message = "Kept, though the price is unchanged on most days"
-            self.doubts.append(DataWarning(message, self.tickers[stale]))
+            self.warnings.append(DataWarning(message, self.tickers[stale]))
         if spells := [
             f"{self.tickers[stock]} ({n} days, {self.days[row]} to {self.days[row + n - 1]})"
             for stock, row, n in dead_spells(unchanged)
             if not stale[stock]
         ]:
             message = "Kept, though unchanged on successive days, as when suspended or delisted"
-            self.doubts.append(DataWarning(message, spells))
+            self.warnings.append(DataWarning(message, spells))
         if len(self.tickers) >= 3 and (idle := unchanged.all(axis=1)).any():
             message = "Kept dates on which no price changed, which may be filled holidays"
-            self.doubts.append(DataWarning(message, self.days[idle].astype(str)))
+            self.warnings.append(DataWarning(message, self.days[idle].astype(str)))
 
     def _report_twins(self) -> None:
         if pairs := [" = ".join(self.tickers[[*pair]]) for pair in twins(self.values)]:
             message = "Kept stocks with the same returns, which may be one stock twice"
-            self.doubts.append(DataWarning(message, pairs))
+            self.warnings.append(DataWarning(message, pairs))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing
 from multiherd.io.prices._headings import SECTOR_WORDS, TICKER_WORDS
 from multiherd.io.prices._tickers import bare, loose_matches, match_tickers
@@ -19,14 +20,14 @@ def read_sectors(
     *,
     sector_column: str | None,
     encoding: str | None,
-    doubts: list[DataWarning],
+    warnings: list[DataWarning],
 ) -> dict[str, str]:
     """Each ticker's sector, or "" for none.
 
     The ticker column is the one that holds most of `tickers`. With no `tickers`, the file is a
     list of stocks: its heading tells the ticker column, or else that is the first.
     """
-    name, rows = _text_rows(source, encoding, doubts)
+    name, rows = _text_rows(source, encoding, warnings)
     if tickers is None:
         ticker, first = _column_by_heading(rows)
     else:
@@ -60,9 +61,9 @@ def read_sectors(
 
 
 def _text_rows(
-    source: Path | pd.DataFrame, encoding: str | None, doubts: list[DataWarning]
+    source: Path | pd.DataFrame, encoding: str | None, warnings: list[DataWarning]
 ) -> tuple[str, dict[int, list[str]]]:
-    grid = open_grid(source, encoding, None, doubts)
+    grid = open_grid(source, encoding, None, warnings)
     start = next(number for number, row in enumerate(grid.head) if any(row))
     body = grid.body(start, range(max(map(len, grid.head))), None)
     if len(body.cells) > _MAX_ROWS:
@@ -161,7 +162,9 @@ def _sector_column(
     if not others:
         raise InputError(f"{name} has tickers but no sectors. Add a column of sectors.")
     choices = listing(heading or column + 1 for column, heading in others.items())
-    raise InputError(f"{name}: cannot tell the sector's column. Set --sector-column to {choices}.")
+    raise InputError(
+        f"{name}: cannot tell the sector's column. Set {option('sector_column')} to {choices}."
+    )
 
 
 def check_readable(source: Path | pd.DataFrame, encoding: str | None) -> None:
@@ -172,12 +175,12 @@ def match_sectors(
     tickers: list[str],
     symbols: Mapping[str, str],
     sectors: Mapping[str, str],
-    doubts: list[DataWarning],
+    warnings: list[DataWarning],
 ) -> list[str]:
     """Each ticker's sector, or else its symbol's; "" for none."""
     matches = match_tickers(tickers, sectors)
     by_symbol = match_tickers(symbols.values(), sectors)
     matches |= {t: by_symbol[s] for t, s in symbols.items() if s in by_symbol and t not in matches}
     if loose := loose_matches(matches):
-        doubts.append(DataWarning("Found in the list of sectors under another spelling", loose))
+        warnings.append(DataWarning("Found in the list of sectors under another spelling", loose))
     return [sectors[matches[ticker]] if ticker in matches else "" for ticker in tickers]

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
 from multiherd.io.prices._conventions import Rows, latest_labels
 from multiherd.io.prices._head import Head
@@ -27,41 +28,43 @@ _MATERIAL = 0.02  # more than most dividends
 
 
 def unused_columns(
-    head: Head, layout: Layout, options: ReadOptions, doubts: list[DataWarning]
+    head: Head, layout: Layout, options: ReadOptions, warnings: list[DataWarning]
 ) -> list[str]:
     """The headings of the unused columns, with a warning of those that may matter."""
     used = layout.used
     unused = {c: name for c, name in enumerate(layout.header) if name and c not in used}
 
-    def doubt(what: str, columns: list[int]) -> None:
+    def warn_of(what: str, columns: list[int]) -> None:
         if columns:
             message = f"{head.source}: not used, though they look like {what}"
-            doubts.append(DataWarning(message, [unused[column] for column in columns]))
+            warnings.append(DataWarning(message, [unused[column] for column in columns]))
 
     field = layout.field or ""
     if unused and not layout.vendor.name and options.date_column is None:
-        doubt("dates (see --date-column)", [c for c in head.date_columns if c in unused])
+        warn_of(
+            f"dates (see {option('date_column')})", [c for c in head.date_columns if c in unused]
+        )
     if layout.name in ("one stock", "long"):
         same = [c for c, name in unused.items() if word(name) == word(field)]
-        doubt("other stocks (head each column with its ticker)", same)
+        warn_of("other stocks (head each column with its ticker)", same)
         if options.price_column is None and word(field) in _VAGUE_PRICES:
             closes = [c for c, name in unused.items() if _CLOSE.fullmatch(word(name))]
-            doubt("the close (see --price-column)", closes)
+            warn_of(f"the close (see {option('price_column')})", closes)
     if layout.name == "one stock" and options.price_column is None:
         stocks = [c for c, name in unused.items() if not is_field(name) and _moves_slowly(head, c)]
-        doubt("other stocks (see --layout wide)", stocks)
+        warn_of(f"other stocks (see {option('layout', 'wide')})", stocks)
     are_returns = options.returns or layout.returns or is_return(field)
     if not (are_returns or layout.factors or _ADJUSTED.search(word(field)) or is_adjusted(field)):
         factors = [c for c, name in unused.items() if _ADJUSTMENT.search(word(name))]
         if options.price_column is not None:  # the user has passed over any adjusted price
             factors = [c for c in factors if not is_field(unused[c])]
             factors *= layout.name in ("long", "one stock")
-        doubt(f"adjustments to {field} (see --price-column)", factors)
+        warn_of(f"adjustments to {field} (see {option('price_column')})", factors)
     return list(unused.values())
 
 
 def check_against_unused(
-    table: Table, layout: Layout, rows: Rows, prices: np.ndarray, doubts: list[DataWarning]
+    table: Table, layout: Layout, rows: Rows, prices: np.ndarray, warnings: list[DataWarning]
 ) -> None:
     """Warn where an unused column shows that two successive prices are not comparable."""
     if len(rows.days) == 1:
@@ -72,7 +75,7 @@ def check_against_unused(
         if _LASTING.fullmatch(word(name)) and len(table.texts(column)[1]) > 1:
             if changed := latest_labels(table, column, rows, MISSING)[1]:
                 message = f"{table.source}: {name} changes, so unlike prices may be joined, for"
-                doubts.append(DataWarning(message, changed))
+                warnings.append(DataWarning(message, changed))
     if layout.factors or is_adjusted(layout.field or ""):
         return
     for column, name in unused.items():
@@ -85,9 +88,10 @@ def check_against_unused(
         if places := _disagreements(rows, prices, stated[:, 0]):
             message = (
                 f"{table.source}: {layout.field} may be unadjusted, for its returns differ from "
-                f"those that {name} gives (see --price-column and --returns) at"
+                f"those that {name} gives (see {option('price_column')} and "
+                f"{option('returns')}) at"
             )
-            doubts.append(DataWarning(message, places))
+            warnings.append(DataWarning(message, places))
             return
 
 

@@ -21,7 +21,7 @@ class Vendor:
     unadjusted: tuple[str, ...] = ()  # the prices to which `factors` apply
     factors: Mapping[str, int] = field(default_factory=dict)  # 1 multiplies, -1 divides
     split_factors: tuple[str, ...] = ()  # without one of these, an unadjusted price stays so
-    remedy: str = ""  # for a price that stays unadjusted
+    remedy: str = ""  # for a price that stays unadjusted; {max_return} names that option
     delisting_returns: tuple[str, ...] = ()  # those that the returns leave out
     missing_texts: tuple[str, ...] = ()
     missing_returns: tuple[float, ...] = ()
@@ -107,7 +107,7 @@ VENDORS = (
         stock=("symbol", "tckrsymb"),
         values=("close", "closeprice", "clspric"),
         unadjusted=("close", "closeprice", "clspric"),
-        remedy="--max-return masks the larger ones.",
+        remedy="{max_return} masks the larger ones.",
         series=("series", "sctysrs"),
         ordinary_series="EQ",
     ),

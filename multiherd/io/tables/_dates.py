@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import InputError
 
 # The day is taken as written, so a time of day and an offset from UTC are set aside.
@@ -100,8 +101,8 @@ def parse_dates(
         form, days = min(readings.items(), key=lambda reading: np.isnat(reading[1]).sum())
         bad = int(np.isnat(days).argmax())
         raise InputError(
-            f"{place(bad)}: {cells[bad]!r} is not a date of the form {form}. "
-            "Correct it, or set --date-format."
+            f"{place(bad)}: {cells[bad]!r} is not a date of the form {form}. Correct it, or set "
+            f"{option('date_format')}."
         )
     (form, days), *others = whole.items()
     for _, other_days in others:
@@ -110,7 +111,7 @@ def parse_dates(
             mark = re.sub(r"\d", "", cells[first].strip())[0]
             raise AmbiguousDates(
                 f"{place(first)}: {cells[first]!r} could be {days[first]} or {other_days[first]}, "
-                "and no other date tells the day from the month. Set --date-format to "
+                f"and no other date tells the day from the month. Set {option('date_format')} to "
                 + " or ".join(whole).replace("-", mark)
                 + "."
             )
@@ -139,8 +140,8 @@ def _as_given(cells: list[str], date_format: str) -> np.ndarray:
         day_format = ""
     if "%" not in day_format:
         raise InputError(
-            f"--date-format {date_format} is not a format. Write it like %d/%m/%Y, or give "
-            "excel or unix for dates that are kept as numbers."
+            f"{option('date_format')} {date_format} is not a format. Write it like %d/%m/%Y, or "
+            "give excel or unix for dates that are kept as numbers."
         )
     return days
 

@@ -5,7 +5,7 @@ import contextlib
 import re
 from collections.abc import Iterator
 
-from multiherd._flags import for_caller
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
 
 _MARKS = (
@@ -33,14 +33,14 @@ class _GuessedEncoding(DataWarning):
 
 
 @contextlib.contextmanager
-def naming_encoding(doubts: list[DataWarning]) -> Iterator[None]:
+def naming_encoding(warnings: list[DataWarning]) -> Iterator[None]:
     """Add to an `InputError` that the encoding was guessed, since that may be its cause."""
-    earlier = len(doubts)
+    earlier = len(warnings)
     try:
         yield
     except InputError as error:
-        guesses = [doubt for doubt in doubts[earlier:] if isinstance(doubt, _GuessedEncoding)]
-        if guesses and for_caller("--encoding") not in str(error):
+        guesses = [w for w in warnings[earlier:] if isinstance(w, _GuessedEncoding)]
+        if guesses and option("encoding") not in str(error):
             error.args = (f"{error} The cause may be this: {guesses[-1]}",)
         raise
 
@@ -52,39 +52,44 @@ def is_binary(data: bytes) -> bool:
     return controls > _MOST_CONTROL_SHARE * len(opening) and _marked_encoding(data) is None
 
 
-def as_utf8(data: bytes, source: str, encoding: str | None, doubts: list[DataWarning]) -> bytes:
+def as_utf8(data: bytes, source: str, encoding: str | None, warnings: list[DataWarning]) -> bytes:
     """Text as UTF-8, with no byte-order mark and no bare carriage return as its line end."""
     if encoding is not None or not data.isascii() or b"\0" in data[:1000]:
-        data = _decode(data, source, encoding, doubts).lstrip("\ufeff").encode(errors="replace")
+        data = _decode(data, source, encoding, warnings).lstrip("\ufeff").encode(errors="replace")
     data = data.rstrip(b"\x1a")  # DOS's end of file
     if b"\0" in data:
         raise InputError(
             f"{source} is not a text table: line {_line_at(data, data.index(0))} holds a zero "
-            "byte. Save it as CSV, Excel or Parquet, or name its --encoding."
+            f"byte. Save it as CSV, Excel or Parquet, or name its {option('encoding')}."
         )
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data
 
 
-def _decode(data: bytes, source: str, encoding: str | None, doubts: list[DataWarning]) -> str:
+def _decode(data: bytes, source: str, encoding: str | None, warnings: list[DataWarning]) -> str:
     declared = encoding or _marked_encoding(data)
     try:
         return data.decode(declared or "utf-8")
     except LookupError:
-        raise InputError(f"--encoding {encoding} is unknown. Try utf-8, cp1252 or gbk.") from None
+        raise InputError(
+            f"{option('encoding')} {encoding} is unknown. Try utf-8, cp1252 or gbk."
+        ) from None
     except UnicodeError as error:
         place = f"{source}, line {_line_at(data, getattr(error, 'start', 0))}"
     for guess in [] if declared else _likely_encodings(data):
         with contextlib.suppress(UnicodeError):
             text = data.decode(guess)
             name = _USUAL_NAMES.get(guess, guess)
-            message = f"{place}: not UTF-8, so read as {name}. If names look wrong, set --encoding."
-            doubts.append(_GuessedEncoding(message))
+            message = (
+                f"{place}: not UTF-8, so read as {name}. If names look wrong, set "
+                f"{option('encoding')}."
+            )
+            warnings.append(_GuessedEncoding(message))
             return text
     raise InputError(
-        f"{place}: the text is not valid {declared or 'UTF-8'}. Name its --encoding, such as "
-        "cp1250, gbk or shift_jis."
+        f"{place}: the text is not valid {declared or 'UTF-8'}. Name its {option('encoding')}, "
+        "such as cp1250, gbk or shift_jis."
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing
 from multiherd.io.tables._grid import Grid, NoData
 from multiherd.io.tables._moments import epoch_of
@@ -34,7 +35,7 @@ def find_header(
     mapped: ColumnMap | None,
     fixed: Sequence[str] | None,
     dumps: Mapping[str, Sequence[str]],
-    doubts: list[DataWarning],
+    warnings: list[DataWarning],
 ) -> Header:
     """`wanted` gives each column's other headings. `Records` explains the rest."""
     given = _checked(mapped, wanted)
@@ -47,7 +48,7 @@ def find_header(
     start = matches.index(max(matches)) + 1
     names = grid.head[start - 1]
     if fixed is not None or (not max(matches) and any(map(looks_like_number, names))):
-        start, names = 0, list(fixed or (() if given else _dump_like(grid, dumps, doubts)))
+        start, names = 0, list(fixed or (() if given else _dump_like(grid, dumps, warnings)))
         names += [f"column {column + 1}" for column in range(len(names), len(grid.head[0]))]
 
     columns = {name: _column_for(name, place, names, grid.source) for name, place in given.items()}
@@ -57,7 +58,7 @@ def find_header(
             if [*map(word, names)].count(word(names[column])) > 1:
                 raise InputError(
                     f"{grid.source} has two columns called {names[column]}. Keep one, or choose "
-                    f"by number with --column {name}={column + 1}."
+                    f"by number with {option('columns', {name: column + 1}, flag='column')}."
                 )
             columns[name] = column
     if not columns:
@@ -71,7 +72,7 @@ def lacking(source: str, sought: Sequence[str], names: Iterable[str]) -> InputEr
     found = listing((name[:30] for name in names if name), most=15)
     return InputError(
         f"{source} has no column {' or '.join(sought)}, only {found}. Say which it is, by its "
-        f"heading or its number, with --column {sought[0]}=..."
+        f"heading or its number, with {option('columns', {sought[0]: '...'}, flag='column')}"
     )
 
 
@@ -94,13 +95,16 @@ def _checked(mapped: ColumnMap | None, wanted: Mapping[str, str]) -> dict[str, s
     if not isinstance(mapped, Mapping):
         entries = [mapped] if isinstance(mapped, str) else mapped or []
         if not isinstance(entries, Sequence) or not all("=" in str(entry) for entry in entries):
-            raise InputError(f"--column takes NAME=HEADING or NAME=NUMBER, not {mapped!r}.")
+            raise InputError(
+                f"{option('columns', flag='column')} takes NAME=HEADING or NAME=NUMBER, not "
+                f"{mapped!r}."
+            )
         parts = (p for e in entries for p in (e.split(",") if e.count("=") > 1 else [e]))
         mapped = dict(part.partition("=")[::2] for part in parts)
     if unknown := [name for name in mapped if name not in wanted]:
         raise InputError(
-            f"--column names {listing(unknown)}, which is not read here. Choose from "
-            f"{listing(wanted, most=40)}."
+            f"{option('columns', flag='column')} names {listing(unknown)}, which is not read "
+            f"here. Choose from {listing(wanted, most=40)}."
         )
     return {name: str(place).strip() for name, place in mapped.items()}
 
@@ -118,7 +122,7 @@ def _column_for(name: str, place: str, names: list[str], source: str) -> int:
 
 
 def _dump_like(
-    grid: Grid, dumps: Mapping[str, Sequence[str]], doubts: list[DataWarning]
+    grid: Grid, dumps: Mapping[str, Sequence[str]], warnings: list[DataWarning]
 ) -> Sequence[str]:
     """The headings of the exchange's dump that has as many columns, and its time in that place."""
     row = grid.head[0]
@@ -126,8 +130,8 @@ def _dump_like(
         if len(names) == len(row) and epoch_of(row[names.index("time")]) >= 0:
             message = (
                 f"{grid.source} has no header, and was read as {exchange}. If it is not, name its "
-                "columns with --column. They were taken for"
+                f"columns with {option('columns', flag='column')}. They were taken for"
             )
-            doubts.append(DataWarning(message, names))
+            warnings.append(DataWarning(message, names))
             return names
     return ()

@@ -6,6 +6,7 @@ import zoneinfo
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, warn
 
 SECOND = 10**9  # whole nanoseconds compare exactly
@@ -56,7 +57,7 @@ def zone_named(name: str | None) -> zoneinfo.ZoneInfo | None:
         return None if name is None else zoneinfo.ZoneInfo(name)
     except (KeyError, OSError, TypeError, ValueError):
         raise InputError(
-            f"--timezone {name} is not known. Give one such as America/New_York or UTC."
+            f"{option('timezone')} {name} is not known. Give one such as America/New_York or UTC."
         ) from None
 
 

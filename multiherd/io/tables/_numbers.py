@@ -7,6 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import InputError
 
 DecimalMark = Literal[".", ","]
@@ -76,15 +77,15 @@ def settle_decimal(cells: list[str], source: str, *, point_is_usual: bool) -> st
     if mark := evident_decimal(cells):
         return mark
     numbers = [_bare(cell).rstrip("% ") for cell in cells if looks_like_number(cell)]
-    doubtful = [text for text in numbers if _EITHER_MARK.fullmatch(text)]
-    marks = {text[-4] for text in doubtful}
+    ambiguous = [text for text in numbers if _EITHER_MARK.fullmatch(text)]
+    marks = {text[-4] for text in ambiguous}
     if not marks or (marks == {"."} and point_is_usual):
         return "."
-    if len(marks) == 1 and len(doubtful) == len(numbers) and not point_is_usual:
+    if len(marks) == 1 and len(ambiguous) == len(numbers) and not point_is_usual:
         return marks.pop()  # every number has three decimals
     raise InputError(
-        f"{source}: the mark in {doubtful[0]} could be a decimal mark or separate thousands. "
-        "Say which with --decimal . or --decimal ,"
+        f"{source}: the mark in {ambiguous[0]} could be a decimal mark or separate thousands. Say "
+        f"which with {option('decimal', '.')} or {option('decimal', ',')}"
     )
 
 
@@ -120,4 +121,4 @@ def _parse(cell: object, decimal: str, percent: bool, missing: Collection[str]) 
 
 def check_decimal(decimal: str | None) -> None:
     if decimal not in (None, *get_args(DecimalMark)):
-        raise InputError(f"--decimal must be '.' or ',', not {decimal!r}.")
+        raise InputError(f"{option('decimal')} must be '.' or ',', not {decimal!r}.")

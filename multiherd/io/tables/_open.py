@@ -60,7 +60,7 @@ def open_grid(
     source: Path | pd.DataFrame,
     encoding: str | None,
     sheet: str | None,
-    doubts: list[DataWarning],
+    warnings: list[DataWarning],
 ) -> Grid:
     """Open any table: a file, a partitioned Parquet folder or a DataFrame."""
     if isinstance(source, pd.DataFrame):
@@ -70,7 +70,7 @@ def open_grid(
         return FrameGrid(dataset_frame(source), name)
     data = read_bytes(source)
     if data.startswith(_WORKBOOK):
-        return TextGrid(sheet_as_csv(data, name, sheet, doubts), name, ",")
+        return TextGrid(sheet_as_csv(data, name, sheet, warnings), name, ",")
     for signature, read in _COLUMNAR.items():
         if signature.match(data):
             return FrameGrid(read(data, name), name)
@@ -79,6 +79,6 @@ def open_grid(
             raise InputError(f"Cannot read {name}: it is {kind}. {remedy}")
     if encoding is None and is_binary(data):
         raise InputError(f"Cannot read {name}: it is a binary file of an unknown kind. {_SAVE}")
-    text = as_utf8(data, name, encoding, doubts)
+    text = as_utf8(data, name, encoding, warnings)
     as_on_disk = text is data and source.suffix == ".csv" and source.stat().st_size == len(data)
-    return open_text(text, name, source if as_on_disk else None, doubts)
+    return open_text(text, name, source if as_on_disk else None, warnings)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from multiherd._files import PathLike
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.tables._dates import parse_dates, split_time
 from multiherd.io.tables._encodings import naming_encoding
@@ -96,15 +97,17 @@ class Records:
         check_decimal(reading.get("decimal"))
         self._zone, self.in_utc = zone_named(reading.get("timezone")), False
         self._date_format, sheet = reading.get("date_format"), reading.get("sheet")
-        doubts: list[DataWarning] = []
+        warnings: list[DataWarning] = []
         opened = _with_named_index(source) if isinstance(source, pd.DataFrame) else Path(source)
-        with naming_encoding(doubts):
-            grid = open_grid(opened, reading.get("encoding"), sheet and str(sheet), doubts)
+        with naming_encoding(warnings):
+            grid = open_grid(opened, reading.get("encoding"), sheet and str(sheet), warnings)
             wanted = {**numbers, **texts}
-            found = find_header(grid, wanted, reading.get("columns"), header, dumps or {}, doubts)
+            found = find_header(grid, wanted, reading.get("columns"), header, dumps or {}, warnings)
         self.source, (self.header, start, self._columns) = grid.source, found
         if is_units_row(grid, found, (c for name, c in found.columns.items() if name in numbers)):
-            doubts.append(DataWarning(f"{grid.place(grid.line(start))}: left out a row of units."))
+            warnings.append(
+                DataWarning(f"{grid.place(grid.line(start))}: left out a row of units.")
+            )
             start += 1
         self.others = self._take_other_numbers(grid.head[start:]) if more_numbers else []
         numeric = [column for name, column in self._columns.items() if name not in texts]
@@ -116,13 +119,13 @@ class Records:
             text_columns=set(self._columns.values()) - set(numeric),
             number_columns=numeric,
             decimal=reading.get("decimal"),
-            doubts=doubts,
+            warnings=warnings,
         )
-        self._drop_totals(doubts)
-        for doubt in doubts:
-            warn(doubt)
+        self._drop_totals(warnings)
+        for warning in warnings:
+            warn(warning)
 
-    def _drop_totals(self, doubts: list[DataWarning]) -> None:
+    def _drop_totals(self, warnings: list[DataWarning]) -> None:
         """A row of totals has no date or time. That tells it from one of the stock TOTAL."""
         for name in (name for name in ("date", "time", "period") if name in self):
             column = self._columns[name]
@@ -136,7 +139,7 @@ class Records:
                     codes, texts = self._table.texts(label)
                     totals |= undated & np.array([bool(_TOTAL.fullmatch(t)) for t in texts])[codes]
                 if totals.any():
-                    doubts.append(
+                    warnings.append(
                         DataWarning(f"{self.source}: left out totals", self.lines(totals))
                     )
                     self.keep(~totals)
@@ -293,7 +296,10 @@ class Records:
         """How far each row's clock is ahead of UTC, if the first says."""
         if offset_of(split_time(texts[0])[1] or texts[0]) is None:
             if self._zone is not None:
-                message = "the times name no zone, so --timezone is not used. They stay as written."
+                message = (
+                    f"the times name no zone, so {option('timezone')} is not used. They stay as "
+                    "written."
+                )
                 warn(DataWarning(f"{self.source}: {message}"))
             return None
         offsets = [offset_of(split_time(text)[1] or text) for text in texts]

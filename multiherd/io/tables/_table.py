@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
 from multiherd.io.tables._dates import are_midnights_in_utc, parse_dates
 from multiherd.io.tables._grid import Body, Grid, NoData, cell_text
@@ -49,7 +50,7 @@ class Table:
         text_columns: Columns that are kept as typed.
         number_columns: Columns that will be asked for as numbers.
         decimal: The decimal mark, if the user gave one.
-        doubts: Takes a warning for whatever is left out.
+        warnings: Takes a warning for whatever is left out.
     """
 
     def __init__(
@@ -62,7 +63,7 @@ class Table:
         text_columns: Collection[int],
         number_columns: Collection[int],
         decimal: str | None,
-        doubts: list[DataWarning],
+        warnings: list[DataWarning],
     ) -> None:
         self.source, self.header, self._place = grid.source, header, grid.place
         self._point_is_usual, self._number_columns = grid.point_is_usual, number_columns
@@ -72,7 +73,7 @@ class Table:
         body = grid.body(start, {*text_columns, key} - {None}, guess)  # type: ignore[arg-type]
         self._cells = body.cells
         self._texts: dict[int, tuple[np.ndarray, list[str]]] = {}
-        self._drop_all_but_data(key, doubts)
+        self._drop_all_but_data(key, warnings)
         self._check_widths(body)
 
     def __len__(self) -> int:
@@ -139,11 +140,12 @@ class Table:
             )
             if bad is not None:
                 text = str(cells.iloc[bad])
-                remedy = "For returns, set --returns percent." if text.endswith("%") else None
+                remedy = f"Correct or empty the cell, or set {option('decimal')}."
+                if text.endswith("%"):
+                    remedy = f"For returns, set {option('returns', 'percent')}."
                 raise InputError(
                     f"{self.place(bad, column)}: {text[:40]!r} is not a number with "
-                    f"{self.decimal!r} as its decimal mark. "
-                    + (remedy or "Correct or empty the cell, or set --decimal.")
+                    f"{self.decimal!r} as its decimal mark. {remedy}"
                 )
         return values
 
@@ -174,7 +176,7 @@ class Table:
     def _row_texts(self, row: int) -> list[str]:
         return ["" if pd.isna(cell) else cell_text(cell) for cell in self._cells.iloc[row]]
 
-    def _drop_all_but_data(self, key: int | None, doubts: list[DataWarning]) -> None:
+    def _drop_all_but_data(self, key: int | None, warnings: list[DataWarning]) -> None:
         column = 0 if key is None else key
         codes, texts = self.texts(column)
         empty = np.array([not text for text in texts], dtype=bool)[codes]
@@ -185,7 +187,7 @@ class Table:
         if key is not None:
             odd = np.array([not _DATA_KEY.match(text) for text in texts], dtype=bool)[codes] & keep
             if odd.any():
-                keep[self._end_of_table(odd, empty, key, doubts) :] = False
+                keep[self._end_of_table(odd, empty, key, warnings) :] = False
         self.keep(keep)
 
     def holds_numbers(self, column: int) -> bool:
@@ -200,7 +202,7 @@ class Table:
             raise NoData(f"{self.source} has a header but no rows. Check that it is whole.")
 
     def _end_of_table(
-        self, odd: np.ndarray, empty: np.ndarray, key: int, doubts: list[DataWarning]
+        self, odd: np.ndarray, empty: np.ndarray, key: int, warnings: list[DataWarning]
     ) -> int:
         """The row at which a footer or another table starts. Other odd rows are errors later."""
         first = int(odd.argmax())
@@ -216,7 +218,7 @@ class Table:
             return len(odd)
         opening = next(text for text in row if text)[:50]
         message = f"{self.place(first)}: left out {what} ({opening!r}) and all that follows."
-        doubts.append(DataWarning(message))
+        warnings.append(DataWarning(message))
         return first
 
     def _check_widths(self, body: Body) -> None:

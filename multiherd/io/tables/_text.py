@@ -4,10 +4,10 @@ import csv
 import io
 import itertools
 import re
-import warnings
 from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ _CACHED_BYTES = 2**18
 _MISSING_LIST = sorted(MISSING)
 
 
-def open_text(data: bytes, source: str, path: Path | None, doubts: list[DataWarning]) -> Grid:
+def open_text(data: bytes, source: str, path: Path | None, warnings: list[DataWarning]) -> Grid:
     """UTF-8 text as a grid. `path` is a file that holds the very same bytes, if there is one."""
     lines = list(itertools.islice(io.BytesIO(data), HEAD_ROWS))
     delimiter = _delimiter(lines)
@@ -43,7 +43,7 @@ def open_text(data: bytes, source: str, path: Path | None, doubts: list[DataWarn
                 f"{source}: the header is one cell short, so the first column was taken as row "
                 "names, as R writes them. If the last column lacks its heading instead, add it."
             )
-            doubts.append(DataWarning(message))
+            warnings.append(DataWarning(message))
     return grid
 
 
@@ -177,7 +177,7 @@ class TextGrid(Grid):
         stream = self._stream(lines_before)
         from_disk = self._path is not None and lines_before == 1
         try:
-            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            with catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
                 return pd.read_csv(
                     self._path if from_disk else stream,
                     skiprows=int(from_disk),

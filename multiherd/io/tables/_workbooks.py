@@ -9,6 +9,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from multiherd._checks import need_extra
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing
 from multiherd.io.tables._grid import value_text
 
@@ -21,7 +22,7 @@ _TAG = re.compile(rb"<[^>]*>")
 _ERROR_TYPE = re.compile(rb'(<c [^>]*)t="e"')
 
 
-def sheet_as_csv(data: bytes, source: str, sheet: str | None, doubts: list[DataWarning]) -> bytes:
+def sheet_as_csv(data: bytes, source: str, sheet: str | None, warnings: list[DataWarning]) -> bytes:
     """The sheet with this name or number, or else the first visible one that holds anything."""
     calamine = need_extra("python_calamine", "files")
 
@@ -42,10 +43,11 @@ def sheet_as_csv(data: bytes, source: str, sheet: str | None, doubts: list[DataW
             if others := [name for name in names if name != sheet]:
                 if not rows:
                     raise InputError(
-                        f"{source} shows no sheet with data. Set --sheet to {listing(names)}."
+                        f"{source} shows no sheet with data. Set {option('sheet')} to "
+                        f"{listing(names)}."
                     )
-                message = f"{source}: read the sheet {sheet!r}. --sheet picks another"
-                doubts.append(DataWarning(message, others))
+                message = f"{source}: read the sheet {sheet!r}. {option('sheet')} picks another"
+                warnings.append(DataWarning(message, others))
     except (calamine.CalamineError, OSError, IndexError):
         raise InputError(
             f"{source} is not a spreadsheet, or is damaged. If it is a zip of several files, "
@@ -68,7 +70,9 @@ def _sheet_name(wanted: str, names: list[str], source: str) -> str:
         return wanted
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
-    raise InputError(f"{source} has no sheet {wanted!r}. Set --sheet to {listing(names)}.")
+    raise InputError(
+        f"{source} has no sheet {wanted!r}. Set {option('sheet')} to {listing(names)}."
+    )
 
 
 def _mended(data: bytes, sheet: str, source: str) -> bytes:
