@@ -2,6 +2,9 @@
 
 Arrays become variables, named after their place in the object. The attribute `structure` holds
 the rest as JSON. Nothing is pickled: only multiherd's own plain classes are ever rebuilt.
+
+Files hold public names only. A private or renamed field of a dataclass gives its key in files as
+`dataclasses.field(metadata={"stored_as": "key"})`, and a field added later needs a default.
 """
 
 import dataclasses
@@ -10,6 +13,7 @@ import importlib
 import itertools
 import json
 import re
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -45,18 +49,42 @@ def restored(given: Any) -> Any:
         ) from None
 
 
-def _fields_of(kind: Any) -> list[str] | None:
+def _fields_by_key(kind: Any) -> dict[str, str]:
+    """The name of each field of a dataclass or named tuple, by its key in files."""
     if dataclasses.is_dataclass(kind):
-        return [field.name for field in dataclasses.fields(kind) if field.init]
-    return getattr(kind, "_fields", None) if isinstance(kind, type) else None
+        fields = (field for field in dataclasses.fields(kind) if field.init)
+        return {field.metadata.get("stored_as", field.name): field.name for field in fields}
+    return {name: name for name in getattr(kind, "_fields", ())}
 
 
-def _public_class(package: str, name: str) -> Any:
+def _class_named(package: str, name: str) -> Any:
     """Classes go by their package and not their module, so that code can move."""
     if not re.fullmatch(r"multiherd(\.[a-z]\w*)*", package):
         return None
     kind = getattr(importlib.import_module(package), name, None)
-    return kind if _fields_of(kind) and kind.__module__.startswith("multiherd.") else None
+    is_ours = isinstance(kind, type) and kind.__module__.startswith("multiherd.")
+    return kind if is_ours and _fields_by_key(kind) else None
+
+
+def _public_package(kind: type) -> str:
+    """The package under which a class is stored. No private name may become a file format."""
+    package, name = kind.__module__.split("._")[0], kind.__name__
+    if _class_named(package, name) is not kind or not any(
+        name in getattr(sys.modules[home], "__all__", ()) for home in (package, "multiherd")
+    ):
+        raise InputError(
+            f"This {name} cannot be stored. Give a Dataset, a table, a fit or a simulation."
+        )
+    if private := [key for key in _fields_by_key(kind) if key.startswith("_")]:
+        raise TypeError(f"{name}.{private[0]} is private, and needs the metadata `stored_as`.")
+    return package
+
+
+def _object(package: str, name: str, stored: dict[str, Any]) -> Any:
+    """A field that the file lacks, having been added since, takes its default."""
+    kind = _class_named(package, name)
+    fields = _fields_by_key(kind)
+    return kind(**{fields[key]: value for key, value in stored.items()})
 
 
 class _Packer:
@@ -97,13 +125,8 @@ class _Packer:
         if (kind.__module__, kind.__name__) == ("networkx.classes.graph", "Graph"):
             graph = value.graph, list(value.nodes(data=True)), list(value.edges(data=True))
             return ["graph", *(self.pack(part, place) for part in graph)]
-        package = kind.__module__.split("._")[0]
-        if _public_class(package, kind.__name__) is not kind:
-            raise InputError(
-                f"This {kind.__name__} cannot be stored. Give a Dataset, a table, a fit or a "
-                "simulation."
-            )
-        fields = {name: getattr(value, name) for name in _fields_of(kind) or ()}
+        package = _public_package(kind)
+        fields = {key: getattr(value, name) for key, name in _fields_by_key(kind).items()}
         return ["object", package, kind.__name__, self.pack(fields, place)]
 
     def _new_name(self, place: str) -> str:
@@ -204,5 +227,5 @@ _BUILDERS: dict[str, Any] = {
     "frame": _frame,
     "graph": _graph,
     "dataset": xr.Dataset,
-    "object": lambda package, name, fields: _public_class(package, name)(**fields),
+    "object": _object,
 }

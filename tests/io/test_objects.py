@@ -1,7 +1,9 @@
 """`save` and `load` of whatever is not a Dataset."""
 
+import importlib
 import json
-from dataclasses import dataclass
+import pkgutil
+from dataclasses import dataclass, field, is_dataclass, make_dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from helpers import AWKWARD_NAMES, planted_returns, small_market
 
 import multiherd as mh
 from multiherd.io import restored
+from multiherd.io._objects import _public_package
 
 
 def stored(value):
@@ -75,3 +78,50 @@ def test_only_our_own_classes_are_stored_or_rebuilt():
     structure = json.dumps(["object", "pathlib", "Path", ["dict"]])
     with pytest.raises(mh.InputError, match="not whole"):
         restored(xr.Dataset(attrs={"structure": structure}))
+
+
+@pytest.fixture
+def define(monkeypatch):
+    """Make a class of these fields, as some release of multiherd.analysis might."""
+
+    def defined(*fields, public=True):
+        kind = make_dataclass("Result", fields)
+        kind.__module__ = "multiherd.analysis._result"
+        monkeypatch.setattr(mh.analysis, "Result", kind, raising=False)
+        monkeypatch.setattr(mh.analysis, "__all__", ["Result"] * public)
+        return kind
+
+    return defined
+
+
+def test_a_file_opens_after_a_field_is_renamed_or_added(define):
+    stored(define(("_old", int, field(metadata={"stored_as": "key"})))(3))
+    later = define(("_new", int, field(metadata={"stored_as": "key"})), ("added", int, 7))
+    assert mh.load("result.nc") == later(3, 7)
+
+
+def test_a_key_of_a_later_release_is_not_dropped_silently(define):
+    stored(define("kept", "added")(1, 2))
+    define("kept")
+    with pytest.raises(mh.InputError, match="later multiherd"):
+        mh.load("result.nc")
+
+
+def test_private_names_are_not_stored(define):
+    with pytest.raises(TypeError, match="stored_as"):
+        stored(define("_hidden")(1))
+    with pytest.raises(mh.InputError, match="cannot be stored"):
+        stored(define("shown", public=False)(1))
+
+
+def test_every_public_dataclass_can_be_stored():
+    found = pkgutil.walk_packages(mh.__path__, "multiherd.")
+    packages = [mh, *(importlib.import_module(module.name) for module in found if module.ispkg)]
+    public = {
+        getattr(p, name)
+        for p in packages
+        for name in getattr(p, "__all__", ())
+        if name[0].isupper() and not name.isupper()
+    }
+    packages = {kind: _public_package(kind) for kind in public if is_dataclass(kind)}
+    assert packages[mh.Market] == "multiherd.market"
