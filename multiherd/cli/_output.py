@@ -16,8 +16,7 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from multiherd._claims import claiming, make_folder
-from multiherd._files import clear_abandoned, reason
+from multiherd._files import claiming, clear_abandoned, make_folder, reason
 from multiherd.errors import InputError, MultiherdWarning
 
 MOST_ROWS = 80

@@ -29,7 +29,7 @@ from multiherd._files import (
 )
 from multiherd._version import __version__
 from multiherd.errors import InputError
-from multiherd.io._checksum import check_seal, seal
+from multiherd.io._checksum import being_written, check_seal, is_open_for_writing, seal
 from multiherd.io._objects import STRUCTURE, restored, with_object
 from multiherd.market import ExtendedMarket, is_extended
 
@@ -145,7 +145,7 @@ def save_runs(
     check_space(Path(path), size, "Ask for fewer runs or days, or choose another disk.")
     with writing(path, force=force) as temporary:
         temporary.write_bytes(blank.drop_vars(name).to_netcdf(engine="h5netcdf"))
-        with _ForgivingFile(temporary, "r+") as raw, h5netcdf.File(raw, "a") as file:
+        with _DeferredErrorFile(temporary, "r+") as raw, h5netcdf.File(raw, "a") as file:
             for dim, size in zip(dims, shape, strict=True):
                 if dim not in file.dimensions:
                     file.dimensions[dim] = size
@@ -159,8 +159,8 @@ def save_runs(
         seal(temporary)
 
 
-class _ForgivingFile(io.FileIO):
-    """A file that keeps a failed write from HDF5, which may crash the process after one."""
+class _DeferredErrorFile(io.FileIO):
+    """A file that hides a failed write from HDF5, which may crash on one, until `raise_failure`."""
 
     _failure: OSError | None = None
 
@@ -204,9 +204,14 @@ def _reading(path: PathLike) -> Iterator[None]:
         yield
     except InputError:
         raise
-    except PermissionError as error:
-        raise InputError(f"Cannot read {path}: {reason(error)}. Check who may.") from None
-    except (AttributeError, LookupError, OSError, RuntimeError, TypeError, ValueError):
+    except PermissionError as error:  # also how Windows and SMB refuse a file that HDF5 has locked
+        raise InputError(
+            f"Cannot read {path}: {reason(error)}. Check its permissions, and that no program has "
+            "it open for writing."
+        ) from None
+    except (AttributeError, LookupError, OSError, RuntimeError, TypeError, ValueError) as error:
+        if isinstance(error, BlockingIOError) or is_open_for_writing(Path(path)):
+            raise being_written(Path(path)) from None
         raise InputError(
             f"{path} is not a NetCDF result, or is damaged. Give a .nc file that multiherd wrote."
         ) from None
@@ -222,7 +227,8 @@ def load(path: PathLike) -> Any:
         A Dataset, or the fit, simulation or table itself if that was given to `save`.
 
     Raises:
-        InputError: If the file is missing or damaged, or has a later multiherd's format.
+        InputError: If the file is missing, damaged or being written, or has a later
+            multiherd's format.
 
     Example:
         >>> import multiherd as mh

@@ -1,4 +1,4 @@
-"""Commands side by side, killed or short of disk, and results that have been damaged."""
+"""Commands side by side, killed, short of disk, or given a damaged result."""
 
 import json
 import shutil
@@ -8,14 +8,11 @@ import sys
 import time
 from pathlib import Path
 
-import numpy as np
 import pytest
-import xarray as xr
 from helpers import command, program, run_program, small_market
 
 import multiherd as mh
-from multiherd._files import writing
-from multiherd._locks import Taken, hold
+from multiherd._files import LockHeld, acquire
 
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 
@@ -65,17 +62,6 @@ def test_a_command_that_fails_leaves_no_folder():
     with pytest.raises(mh.InputError):
         command("analyze", "absent.csv")
     assert everything_in(".") == []
-
-
-def test_a_name_that_appears_during_the_writing_is_not_replaced():
-    def write_twice():
-        with writing("file") as temporary:
-            temporary.write_text("second")
-            Path("file").write_text("first")
-
-    with pytest.raises(mh.InputError, match="already exists"):
-        write_twice()
-    assert (everything_in("."), Path("file").read_text()) == (["file"], "first")
 
 
 @pytest.mark.parametrize(
@@ -162,58 +148,16 @@ def test_ctrl_c_stops_a_command_whose_reader_has_left():
 def test_prepare_claims_its_file_before_the_work(monkeypatch):
     def meanwhile(*arguments, **options):
         (claim,) = Path().glob(".*.claim")
-        hold(claim)
+        acquire(claim)
 
     monkeypatch.setattr(mh.microstructure.sequential_trade, "prepare", meanwhile)
-    with pytest.raises(Taken):
+    with pytest.raises(LockHeld):
         command("sequential-trade", "prepare", "trades.csv", "--out", "days.csv")
-
-
-def stream(path):
-    mh.simulate(small_market(), seed=1, runs=2, out=path).close()
-
-
-def statistics(path):
-    mh.save(mh.analyze(mh.simulate(small_market(), seed=1)), path)
-
-
-@pytest.mark.parametrize("write", [stream, statistics])
-def test_damage_anywhere_is_found_and_plain_xarray_opens_the_whole_file(write):
-    write("whole.nc")
-    with xr.open_dataset("whole.nc") as plain:
-        xr.testing.assert_identical(plain.load(), mh.load("whole.nc"))
-    whole = Path("whole.nc").read_bytes()
-    places = np.linspace(0, len(whole) - 512, 63).astype(int)
-    spoilt = [whole[:at] + bytes(512) + whole[at + 512 :] for at in places]
-    spoilt += [whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :] for at in (*places, -2)]
-    for content in {*spoilt, whole[:-600], whole[:10]} - {whole}:
-        Path("spoilt.nc").write_bytes(content)
-        with pytest.raises(mh.InputError, match="damaged"):
-            mh.load("spoilt.nc")
-
-
-def test_a_padded_copy_is_still_checked():
-    stream("whole.nc")
-    padded = bytearray(Path("whole.nc").read_bytes() + bytes(4096))
-    Path("padded.nc").write_bytes(padded)
-    xr.testing.assert_identical(mh.load("padded.nc"), mh.load("whole.nc"))
-    padded[-5000] ^= 1
-    Path("padded.nc").write_bytes(padded)
-    with pytest.raises(mh.InputError, match="checksum"):
-        mh.load("padded.nc")
-
-
-def test_a_result_that_xarray_changed_or_copied_still_opens():
-    statistics("ours.nc")
-    mh.load("ours.nc").to_netcdf("copy.nc", engine="h5netcdf")
-    xr.Dataset({"mine": ("x", np.arange(999))}).to_netcdf("ours.nc", "a", engine="h5netcdf")
-    assert mh.load("ours.nc")["mine"].size == 999
-    xr.testing.assert_equal(mh.load("copy.nc"), mh.load("ours.nc").drop_vars("mine"))
 
 
 @pytest.mark.slow
 def test_a_damaged_file_ends_a_command_with_one_message():
-    stream("run.nc")
+    mh.simulate(small_market(), seed=1, out="run.nc").close()
     with open("run.nc", "rb+") as file:
         file.write(bytes(512))
     done = run_program("analyze", "run.nc")

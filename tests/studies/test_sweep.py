@@ -14,7 +14,7 @@ import xarray as xr
 from helpers import ROOT, command, command_json, program, small_market
 
 import multiherd as mh
-from multiherd import _locks
+from multiherd._files import _locks
 from multiherd.studies._sweep import _plan, _store, _Work
 
 VARY = {"horizon": [10, 50], "herd.A": [2, 6.5, 12]}
@@ -147,7 +147,7 @@ def test_a_folder_in_use_is_refused(monkeypatch, force):
 
 def test_without_locks_a_displaced_sweep_stops(monkeypatch):
     other = sweep(seed=4)
-    monkeypatch.setattr(_locks, "_lock", lambda descriptor: None)
+    monkeypatch.setattr(_locks, "_try_lock", lambda descriptor: None)
     after_runs(monkeypatch, 3, lambda: sweep(out="s", seed=4, force=True))
     with pytest.raises(mh.InputError, match="Another program changed s"):
         sweep(out="s")

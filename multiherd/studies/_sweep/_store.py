@@ -11,15 +11,18 @@ from typing import Any
 import numpy as np
 
 from multiherd._files import (
+    LockHeld,
+    acquire,
+    cannot_write,
     check_format_version,
     check_space,
     check_writable,
     clear_abandoned,
     reason,
+    release,
     writing,
 )
 from multiherd._flags import option
-from multiherd._locks import Taken, hold, let_go
 from multiherd.errors import InputError, listing
 from multiherd.io import RETURN_BYTES, open_result
 from multiherd.studies._sweep._plan import Layout
@@ -47,25 +50,23 @@ class Store:
     def locked(self) -> Iterator[None]:
         """Keep every other sweep out of the folder."""
         check_writable(self.result, force=True)
-        lock = self.folder / ".sweep.lock"
+        lock = self.folder.absolute() / ".sweep.lock"
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            descriptor = hold(lock)
-        except Taken:
+            acquire(lock)
+        except LockHeld:
             raise InputError(
                 f"Another sweep is at work in {self.folder}. Wait for it, stop it, or choose "
                 "another folder."
             ) from None
         except OSError as error:
-            raise InputError(
-                f"Cannot write in {self.folder}: {reason(error)}. Choose another folder."
-            ) from None
+            raise cannot_write(self.result, error) from None
         try:
             clear_abandoned(self.folder)
             clear_abandoned(self._unfinished)
             yield
         finally:
-            let_go(lock, descriptor)
+            release(lock)
 
     @property
     def finished(self) -> bool:
@@ -107,7 +108,10 @@ class Store:
                 return self.clear()  # what a kill in the last instant left
         self._check_space(layout, replacing=stored is None)
         if stored is None:
-            self.result.unlink(missing_ok=True)
+            try:
+                self.result.unlink(missing_ok=True)
+            except OSError as error:
+                raise cannot_write(self.result, error) from None
             self.clear()
         else:
             self._plan_text = self._plan.read_bytes()

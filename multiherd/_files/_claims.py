@@ -1,47 +1,42 @@
 """Names that a command holds while it works, so that another finds the clash before it starts."""
 
 import contextlib
+import threading
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from multiherd._locks import Taken, hold, let_go
+from multiherd._files._locks import LockHeld, acquire, release
 from multiherd.errors import InputError
 
-CLAIM_FILES = ".*.claim"
 _TRIES = 3
 _MOST_CLAIMS = 100  # each keeps a file open; a command's first names are enough to show a clash
 
-
-class _Claims:
-    def __init__(self) -> None:
-        self.active = False
-        self.held: dict[Path, int] = {}
-        self.made: list[Path] = []  # folders, parents first
-
-
-_claims = _Claims()
+_active = threading.Event()
+_claims: set[Path] = set()
+_new_folders: list[Path] = []  # parents first
 
 
 @contextlib.contextmanager
 def claiming() -> Iterator[None]:
     """A context, as long as a command, in which `claim` has effect."""
-    _claims.active = True
+    _active.set()
     try:
         yield
     finally:
-        _claims.active = False
+        _active.clear()
         release_claims()
 
 
 def claim(path: Path) -> None:
     marker = path.absolute().with_name(f".{zlib.crc32(bytes(Path(path.name))):08x}.claim")
-    if not _claims.active or marker in _claims.held or len(_claims.held) >= _MOST_CLAIMS:
+    if not _active.is_set() or marker in _claims or len(_claims) >= _MOST_CLAIMS:
         return
     try:
         make_folder(marker.parent)
-        _claims.held[marker] = hold(marker)
-    except Taken:
+        acquire(marker)
+        _claims.add(marker)
+    except LockHeld:
         raise InputError(
             f"Another command is at work on {path}. Choose another name, or wait for it."
         ) from None
@@ -61,13 +56,13 @@ def make_folder(folder: Path) -> bool:
             if not tries_left or folder.parent == folder:
                 raise
             make_folder(folder.parent)
-    _claims.made.append(folder.absolute())
+    _new_folders.append(folder.absolute())
     return True
 
 
 def release_claims() -> None:
-    while _claims.held:
-        let_go(*_claims.held.popitem())
-    while _claims.made:
+    while _claims:
+        release(_claims.pop())
+    while _new_folders:
         with contextlib.suppress(OSError):
-            _claims.made.pop().rmdir()
+            _new_folders.pop().rmdir()

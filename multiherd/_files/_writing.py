@@ -1,20 +1,21 @@
-"""Writing files so that none is ever half written, or replaced unasked."""
+"""Checking a file's name and place before the work, and writing it atomically afterwards."""
 
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from multiherd._claims import CLAIM_FILES, claim, release_claims
+from multiherd._files._claims import claim, release_claims
+from multiherd._files._locks import LockHeld, acquire, release, release_all, remove_if_abandoned
 from multiherd._flags import option
-from multiherd._locks import Taken, hold, let_go, remove_if_abandoned
 from multiherd.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-_PARTIAL = "." + "[0-9a-f]" * 12 + ".partial"
+_TEMPORARY_NAME = re.compile(r"\.[0-9a-f]{8,16}\.(claim|partial)")
 _unfinished: set[Path] = set()
 
 
@@ -76,40 +77,48 @@ def targets(folder: PathLike, *names: str, force: bool) -> list[Path]:
 def clear_abandoned(folder: Path) -> None:
     """Remove the temporary files that killed processes left in a folder."""
     with suppress(OSError):
-        for path in (path for pattern in (_PARTIAL, CLAIM_FILES) for path in folder.glob(pattern)):
-            remove_if_abandoned(path)
+        for name in sorted(filter(_TEMPORARY_NAME.fullmatch, os.listdir(folder))):  # claims first
+            path = folder / name
+            if path.suffix == ".claim" or not path.with_suffix(".claim").exists():
+                remove_if_abandoned(path)
 
 
 @contextmanager
 def writing(path: PathLike, *, force: bool = False, tidy: bool = True) -> Iterator[Path]:
     """Yield a temporary path, which takes the name `path` only if the block succeeds.
 
-    With `tidy`, the folder is first cleared of abandoned ones, which means listing it.
+    A locked sibling file shows others that it is in use. With `tidy`, the folder is first cleared
+    of abandoned ones, which means listing it.
     """
     check_writable(path, force=force)
     path = Path(path)
     if tidy:
         clear_abandoned(path.parent)
-    temporary, descriptor = path.with_name(f".{secrets.token_hex(6)}.partial"), None
+    # Version 0.1 would remove an unlocked .partial file whose name had 12 digits.
+    temporary = path.with_name(f".{secrets.token_hex(8)}.partial")
+    lock = temporary.with_suffix(".claim")
     _unfinished.add(temporary)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        while descriptor is None:
-            with suppress(Taken):  # for an instant, by another process that is tidying
-                descriptor = hold(temporary)
+        while True:
+            with suppress(LockHeld):  # for an instant, by another process that is tidying
+                acquire(lock)
+                break
         yield temporary
-        os.fsync(descriptor)
-        if os.name == "nt":  # which renames no open file
-            descriptor = os.close(descriptor)  # type: ignore[func-returns-value]
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
         _rename(temporary, path, force)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {path}: {reason(error)}. Free some space, or choose another place."
-        ) from None
+        raise cannot_write(path, error) from None
     finally:
-        if descriptor is not None:
-            let_go(temporary, descriptor)
         _discard(temporary)
+        release(lock)
+
+
+def cannot_write(path: Path, error: OSError) -> InputError:
+    in_use = isinstance(error, PermissionError)  # as Windows reports a file that is open
+    remedy = "Close it wherever it is open" if in_use else "Free some space"
+    return InputError(f"Cannot write {path}: {reason(error)}. {remedy}, or choose another place.")
 
 
 def _rename(temporary: Path, path: Path, force: bool) -> None:
@@ -125,6 +134,7 @@ def discard_unfinished() -> None:
     """Remove every temporary file, for a process that is about to end abruptly."""
     for temporary in list(_unfinished):
         _discard(temporary)
+    release_all()
     release_claims()
 
 

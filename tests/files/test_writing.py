@@ -1,0 +1,185 @@
+"""Writing, claiming and tidying, here and under mocks of other file systems' documented rules."""
+
+import builtins
+import errno
+import io
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from helpers import command, small_market
+
+import multiherd as mh
+from multiherd._files import (
+    acquire,
+    claiming,
+    clear_abandoned,
+    discard_unfinished,
+    release,
+    targets,
+    writing,
+)
+
+fcntl = pytest.importorskip("fcntl")
+DENIED = PermissionError(errno.EACCES, "")
+
+
+def is_among(path, descriptors):
+    for descriptor in descriptors:
+        with suppress(OSError):
+            if os.path.samestat(os.fstat(descriptor), os.stat(path)):
+                return True
+    return False
+
+
+def smb(patch):
+    """flock(2), "CIFS details": a locked file cannot be used through another descriptor."""
+    locked, flock, close, real_open = set(), fcntl.flock, os.close, io.open
+
+    def opening(path, *arguments, **options):
+        if is_among(path, locked):
+            raise DENIED
+        return real_open(path, *arguments, **options)
+
+    patch.setattr(fcntl, "flock", lambda file, how: (flock(file, how), locked.add(file)))
+    patch.setattr(os, "close", lambda file: (locked.discard(file), close(file)))
+    patch.setattr(io, "open", opening)
+    patch.setattr(builtins, "open", opening)
+    patch.setattr(os, "link", refusing(errno.EOPNOTSUPP))
+
+
+def windows(patch):
+    """Locks bind as on SMB, and a file that is open can be neither removed nor renamed."""
+
+    def unless_open(function):
+        def guarded(*paths, **options):
+            if any(is_among(path, map(int, os.listdir("/dev/fd"))) for path in paths):
+                raise DENIED
+            return function(*paths, **options)
+
+        return guarded
+
+    link = os.link
+    smb(patch)
+    patch.setattr(os, "link", link)
+    for name in "unlink", "remove", "rename", "replace":
+        patch.setattr(os, name, unless_open(getattr(os, name)))
+
+
+def refusing(number):
+    def refuse(*arguments):
+        raise OSError(number, "")
+
+    return refuse
+
+
+def local(patch):
+    """The file system that the tests run on."""
+
+
+def lustre_without_flock(patch):
+    patch.setattr(fcntl, "flock", refusing(errno.ENOSYS))
+
+
+def nfs_without_lockd(patch):
+    patch.setattr(fcntl, "flock", refusing(errno.ENOLCK))
+
+
+WITH_LOCKS = [local, smb, windows]
+with_locks = pytest.mark.parametrize("system", WITH_LOCKS, indirect=True)
+
+
+@pytest.fixture(params=[*WITH_LOCKS, lustre_without_flock, nfs_without_lockd])
+def system(request, monkeypatch):
+    request.param(monkeypatch)
+
+
+def everything():
+    return sorted(path.as_posix() for path in Path().rglob("*"))
+
+
+def write(path, text, meanwhile=lambda: None, **options):
+    with writing(path, **options) as temporary:
+        temporary.write_text(text)
+        meanwhile()
+
+
+def test_a_file_is_written_and_replaced_without_litter(system):
+    with claiming():
+        (path,) = targets("out", "file", force=False)
+        write(path, "first")
+        write(path, "second", force=True)
+    assert (everything(), path.read_text()) == (["out", "out/file"], "second")
+
+
+@pytest.mark.slow
+def test_commands_leave_only_their_results(system):
+    small_market(days=60).save("m.toml")
+    common = "--market", "m.toml", "--runs", 2, "--seed", 1, "--out", "out", "--force"
+    for _ in range(2):
+        command("simulate", *common, "--no-plot")
+        command("sweep", *common, "--vary", "P=0.3", "--keep-returns")
+    assert everything() == ["m.toml", "out", "out/returns.nc", "out/statistics.nc", "out/sweep.nc"]
+    xr.testing.assert_equal(mh.load("out/returns.nc"), mh.simulate("m.toml", seed=1, runs=2))
+
+
+def test_work_that_fails_leaves_nothing(system):
+    with pytest.raises(ZeroDivisionError), claiming():
+        write(*targets("out", "file", force=False), "half", lambda: 1 / 0)
+    assert everything() == []
+
+
+def test_ctrl_c_leaves_nothing(system):
+    def stop():
+        discard_unfinished()
+        raise SystemExit(everything())
+
+    acquire(Path(".sweep.lock"))
+    with pytest.raises(SystemExit) as stopped, claiming():
+        write(*targets("out", "file", force=False), "half", stop)
+    assert stopped.value.code == []
+
+
+def test_a_name_that_appears_during_the_writing_is_not_replaced(system):
+    with pytest.raises(mh.InputError, match="already exists"):
+        write("file", "second", lambda: Path("file").write_text("first"))
+    assert (everything(), Path("file").read_text()) == (["file"], "first")
+
+
+def test_tidying_spares_a_file_that_is_being_written(system):
+    write("file", "whole", lambda: clear_abandoned(Path()))
+    assert Path("file").read_text() == "whole"
+
+
+@with_locks
+def test_a_claimed_name_is_refused_before_the_work(system):
+    with claiming():
+        targets(".", "file", force=False)
+        (marker,) = Path().iterdir()
+    acquire(marker)
+    with pytest.raises(mh.InputError, match="Another command"), claiming():
+        targets(".", "file", force=True)
+    release(marker)
+    assert everything() == []
+
+
+@with_locks
+def test_what_killed_processes_left_is_cleared(system):
+    litter = f".{'a' * 16}.partial", f".{'a' * 16}.claim", f".{'b' * 12}.partial", ".0123abcd.claim"
+    for name in *litter, ".insurance.claim", "mine.partial":
+        Path(name).touch()
+    write("file", "whole")
+    assert everything() == [".insurance.claim", "file", "mine.partial"]
+
+
+@pytest.mark.parametrize("system", [windows], indirect=True)
+def test_windows_users_are_told_to_close_the_file_to_be_replaced(system):
+    write("sweep.nc", "first")
+    with open("sweep.nc") as file:
+        with pytest.raises(mh.InputError, match="Close it"):
+            write("sweep.nc", "second", force=True)
+        with pytest.raises(mh.InputError, match="Close it"):
+            mh.sweep(small_market(), {"P": [0.3]}, out=".", force=True)
+        assert (everything(), file.read()) == (["sweep.nc"], "first")
