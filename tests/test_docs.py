@@ -10,7 +10,8 @@ from helpers import ROOT, command
 
 import multiherd as mh
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+EVIDENCE = [page for page in PAGES if page.parent.name == "validation"]
 
 
 def test_the_readmes_examples_run():
@@ -39,10 +40,26 @@ def test_a_models_page_runs_as_printed(name):
                 command(*words[1:])
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", page.read_text(encoding="utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    text = page.read_text(encoding="utf-8")
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+@pytest.mark.parametrize("page", EVIDENCE, ids=lambda page: page.name)
+def test_a_validation_page_is_indexed_and_names_scripts_that_exist(page):
+    assert f"(validation/{page.name})" in (ROOT / "docs" / "validation.md").read_text("utf-8")
+    scripts = re.findall(r"`(\w+\.py)\b", page.read_text(encoding="utf-8"))
+    assert scripts
+    assert [name for name in scripts if not (ROOT / "benchmarks/validation" / name).exists()] == []
 
 
 def test_every_public_name_exists_and_is_documented():

@@ -19,7 +19,7 @@ NOTEBOOKS = [
     "analysis/random_matrices",
     "analysis/microstructure",
 ]
-COPIED = ["README.md", "LICENSE", "CITATION.cff", "docs/*.md", "docs/images/*", "figures/*.py"]
+COPIED = ["README.md", "LICENSE", "CITATION.cff", "docs/**/*.md", "docs/images/*", "figures/*.py"]
 COPIED += ["figures/images/*", "analysis/*.ipynb", "calibration/*.ipynb", "calibration/*.csv"]
 RELINKED = {
     "](../README.md": "](../index.md",
@@ -33,8 +33,11 @@ CONTENTS = {
     "Data and analysis": "docs/reading docs/analysis docs/random-matrices docs/scorecard",
     "Four more models": "docs/sequential-trade docs/trades docs/double-auction docs/call-auction"
     " docs/limit-orders",
-    "Reference": "api/index docs/interface docs/files",
-    "The project": "docs/validation docs/performance docs/development",
+    "Reference": "api/index docs/interface docs/files docs/glossary docs/upgrading",
+    "Evidence": "docs/validation docs/validation/paper docs/validation/fitting"
+    " docs/validation/extended docs/validation/random-matrices docs/validation/sequential-trade"
+    " docs/validation/double-auction docs/validation/call-auction docs/validation/limit-orders",
+    "The project": "docs/performance docs/development",
 }
 
 
@@ -73,7 +76,8 @@ def notebooks() -> str:
 
 def gallery() -> str:
     """Each image under the summary of the script that names it."""
-    text = "# Gallery\n\n`make figures` draws these. [Validation](docs/validation.md#figures) says "
+    text = "# Gallery\n\n`make figures` draws these. "
+    text += "[Validation](docs/validation.md#the-real-panels) says "
     text += "which real prices they show. The scripts share {download}`figures/_shared.py`.\n"
     scripts = {path: path.read_text(encoding="utf-8") for path in ROOT.glob("figures/[a-z]*.py")}
     first = ("real", "figure", "table", "sweeps", "extended", "")
