@@ -1,8 +1,9 @@
 """The list of commands."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from multiherd._flags import keeping_flags
 from multiherd._version import __version__
@@ -13,9 +14,28 @@ from multiherd.cli._compare import compare
 from multiherd.cli._download import download
 from multiherd.cli._rerun import rerun
 from multiherd.cli._simulate import simulate
+from multiherd.cli._start import without_dask
 from multiherd.cli._sweep import sweep
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _Commands(TyperGroup):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        _untype_switches(self, ctx)
+        return super().parse_args(ctx, args)
+
+
+def _untype_switches(command: Any, context: Any) -> None:
+    """Typer's help shows a switch as `--force <bool>`, as if it took a value."""
+    for parameter in command.get_params(context):
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    for subcommand in getattr(command, "commands", {}).values():
+        _untype_switches(subcommand, context)
+
+
+app = typer.Typer(
+    cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -33,6 +53,8 @@ def multiherd(
 ) -> None:
     """Herding and correlation in stock markets. Start with: multiherd simulate --market nyse"""
     context.with_resource(keeping_flags())
+    if context.invoked_subcommand != sweep.__name__:  # the one command that can use a cluster
+        context.with_resource(without_dask())
 
 
 for command in simulate, calibrate, analyze, compare, sweep, download, rerun:

@@ -15,7 +15,7 @@ from typing import IO, TYPE_CHECKING, cast
 
 from multiherd._files import writing
 from multiherd._parallel import resolve_workers
-from multiherd.cli._start import start_quickly
+from multiherd.cli._start import start_quickly, without_dask
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -99,4 +99,5 @@ def _serve() -> None:
 
 
 if __name__ == "__main__":
-    _serve()
+    with without_dask():
+        _serve()
