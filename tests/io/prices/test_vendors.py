@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import multiherd as mh
 from multiherd.io.prices._tickers import match_tickers
 
-SAMPLES = Path(__file__).parent / "samples" / "prices"
+SAMPLES = Path(__file__).parent / "samples"
 BASE = pd.DataFrame(
     {
         "QAX": [20, 20.5, 20.1, 20.8, 20.4, 21],

@@ -21,7 +21,7 @@ from multiherd.io.tables import (
     with_header,
 )
 
-SAMPLES = Path(__file__).parent / "samples" / "tables"
+SAMPLES = Path(__file__).parent / "samples"
 DAYS = ["2021-03-15", "2021-03-16"]
 LONG = pd.DataFrame(
     {"date": pd.to_datetime(DAYS), "close": [20.5, 21.25], "ticker": ["0005", "0700"]}
