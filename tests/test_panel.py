@@ -13,6 +13,14 @@ from multiherd.analysis import adjusted_rand_index
 from multiherd.panel import as_panel
 
 DATES = pd.bdate_range("2020-01-01", periods=40)
+HOURS = pd.date_range("2020-01-13 09:30", periods=40, freq="5h")
+MONTHS = pd.date_range("2018-01-01", periods=40, freq="MS")
+FORMS = [
+    *["%Y-%m-%d", "%Y%m%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%y"],
+    *["%d %b %Y", "%b %d, %Y", "%d-%b-%y", "%A, %B %d, %Y", "%B %dth, %Y", "%Y年%m月%d日"],
+    *["%d/%m/%Y 16:00", "%m/%d/%Y 4:00 PM", "%d.%m.%Y 17:30:00", "%d%b%Y:16:00:00", "X%Y.%m.%d"],
+    *["%Y-%m-%dT16:00:00-05:00", "%a %b %d 16:00:00 %Y", "%a %b %d 16:00:00 EST %Y"],
+]
 RETURNS = np.random.default_rng(0).normal(0, 0.01, (40, 3))
 ORDERS = {"newest first": np.arange(40)[::-1], "shuffled": np.random.default_rng(0).permutation(40)}
 
@@ -26,13 +34,46 @@ ORDERS = {"newest first": np.arange(40)[::-1], "shuffled": np.random.default_rng
         DATES.to_period("D"),
         DATES.date,
         DATES.strftime("%Y%m%d").astype(int),
-        *map(DATES.strftime, ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d %b %Y", "%b %d, %Y"]),
+        *map(DATES.strftime, FORMS),
+        *map(HOURS.strftime, ["%Y-%m-%d %H:%M", "%d/%m/%Y %H:%M", "%b %d, %Y %I:%M %p"]),
+        *map(MONTHS.strftime, ["%Y-%m", "%m/%Y", "%b %Y", "%B %Y"]),
+        # The hour from 1:00 comes twice, and only the offset from UTC tells which is first.
+        pd.date_range("2020-11-01", periods=40, freq="20min", tz="America/New_York").strftime(
+            "%d %b %Y %H:%M%z"
+        ),
     ],
 )
 def test_dates_in_any_order_are_sorted(labels, order):
     with pytest.warns(mh.DataWarning, match="sorted"):
         panel = as_panel(pd.DataFrame(RETURNS, labels).iloc[order])
     assert np.array_equal(panel["returns"], RETURNS)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_file_and_a_table_s_labels_are_read_alike(form):
+    table = pd.DataFrame(RETURNS, DATES.strftime(form).rename("date"), list("ABC"))[::-1]
+    table.to_csv("returns.csv")
+    from_file = mh.read_prices("returns.csv", returns="log")
+    assert np.array_equal(from_file["day"], DATES)
+    assert np.allclose(from_file["returns"], as_panel(table)["returns"], rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize(
+    ("labels", "order"),
+    [
+        (["01/03/2020", "01/02/2020", "01/01/2020"], [2, 1, 0]),  # both readings run backwards
+        (["01/03/2020", "01/01/2020", "01/02/2020"], [1, 2, 0]),  # both give one order
+        (["02/03/2020", "01/03/2020", "12/02/2020"], [2, 1, 0]),  # only day first is sorted
+        (["03/01/2020", "02/02/2020", "01/03/2020"], [0, 1, 2]),  # they run opposite ways
+        (["21/02/2020", None, "19/02/2020"], [0, 1, 2]),
+        (["21/02/2020", "", "19/02/2020"], [0, 1, 2]),
+        (["21/02/2020", "31/02/2020", "19/02/2020"], [0, 1, 2]),
+    ],
+)
+def test_unclear_dates_are_sorted_only_on_evidence(labels, order):
+    with pytest.warns(mh.DataWarning, match="sorted" if order != [0, 1, 2] else "is taken|given"):
+        panel = as_panel(pd.DataFrame(RETURNS[:3], labels))
+    assert np.array_equal(panel["returns"], RETURNS[order])
 
 
 def test_a_reversed_run_has_the_same_leverage():

@@ -6,10 +6,10 @@ below it as texts, dates or numbers.
 """
 
 # ruff: noqa: F401  (these names are for the rest of multiherd)
-from multiherd.io.tables._dates import AmbiguousDates, look_like_dates
+from multiherd._dates import DAY, SECOND, AmbiguousDates, clock_of, look_like_dates
 from multiherd.io.tables._encodings import naming_encoding
 from multiherd.io.tables._grid import Grid, NoData, cell_text
-from multiherd.io.tables._moments import DAY, SECOND, clock_of, time_order
+from multiherd.io.tables._moments import time_order
 from multiherd.io.tables._names import TABLE_ENDINGS, is_dataset_folder, is_table_name
 from multiherd.io.tables._numbers import (
     MISSING,

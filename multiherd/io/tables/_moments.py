@@ -1,4 +1,4 @@
-"""Times within a day: clocks, epoch counts and time zones, as whole nanoseconds."""
+"""Times within a day: epoch counts and time zones, as whole nanoseconds."""
 
 import re
 import zoneinfo
@@ -6,39 +6,13 @@ import zoneinfo
 import numpy as np
 import pandas as pd
 
+from multiherd._dates import SECOND
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, warn
 
-SECOND = 10**9  # whole nanoseconds compare exactly
-DAY = 86_400 * SECOND
-
-_CLOCK = re.compile(
-    r"(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,:](\d{1,9})\d*)?)?\s*([ap]m)?\s*"
-    r"(?:z|utc|gmt|[-+]\d\d:?\d*)?",
-    re.IGNORECASE | re.ASCII,
-)
-_OFFSET = re.compile(r"(?:z|utc|gmt|([-+])(\d\d):?(\d\d)?)$", re.IGNORECASE | re.ASCII)
 _COUNT = re.compile(r"(\d{9,19})(?:[.,](\d*))?", re.ASCII)
 # From 1973 to 2128. No count since midnight, in any unit, falls in this range in another.
 _EPOCH_SECONDS = (10**8, 5 * 10**9)
-
-
-def clock_of(text: str) -> int:
-    """A time of day in nanoseconds, as written, or -1."""
-    if not (match := _CLOCK.fullmatch(text)):
-        return -1
-    hours, minutes, seconds, fraction, half = match.groups("")
-    hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
-    whole = (hour * 60 + int(minutes)) * 60 + int(seconds or 0)
-    return whole * SECOND + int(fraction.ljust(9, "0")) if whole <= 86_400 else -1
-
-
-def offset_of(clock: str) -> int | None:
-    """How far a time of day is ahead of UTC, in nanoseconds, if it says."""
-    if not (match := _OFFSET.search(clock)):
-        return None
-    sign, hours, minutes = match.groups("0")
-    return (-1 if sign == "-" else 1) * (int(hours) * 60 + int(minutes)) * 60 * SECOND
 
 
 def epoch_of(text: str) -> int:
@@ -68,7 +42,7 @@ def on_the_clock_of(zone: zoneinfo.ZoneInfo, utc: np.ndarray) -> np.ndarray:
 
 
 def time_order(times: np.ndarray, source: str) -> np.ndarray:
-    """The rows from first to last, with a warning if that is news. Ties keep their order."""
+    """The rows from first to last, with a warning if they were not so. Ties keep their order."""
     steps = np.diff(times)
     if not (backwards := np.count_nonzero(steps < 0)):
         return np.arange(times.size)

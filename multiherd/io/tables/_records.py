@@ -9,21 +9,13 @@ from typing import TypeAlias, TypedDict, Unpack
 import numpy as np
 import pandas as pd
 
+from multiherd._dates import DAY, SECOND, clock_of, offset_of, parse_dates, split_time
 from multiherd._files import PathLike
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
-from multiherd.io.tables._dates import parse_dates, split_time
 from multiherd.io.tables._encodings import naming_encoding
 from multiherd.io.tables._header import ColumnMap, find_header, is_units_row, lacking
-from multiherd.io.tables._moments import (
-    DAY,
-    SECOND,
-    clock_of,
-    epoch_of,
-    offset_of,
-    on_the_clock_of,
-    zone_named,
-)
+from multiherd.io.tables._moments import epoch_of, on_the_clock_of, zone_named
 from multiherd.io.tables._numbers import (
     MISSING,
     check_decimal,

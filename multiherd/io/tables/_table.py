@@ -6,9 +6,9 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from multiherd._dates import are_midnights_in_utc, parse_dates
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
-from multiherd.io.tables._dates import are_midnights_in_utc, parse_dates
 from multiherd.io.tables._grid import Body, Grid, NoData, cell_text
 from multiherd.io.tables._numbers import (
     evident_decimal,

@@ -12,12 +12,12 @@ from warnings import catch_warnings
 import numpy as np
 import pandas as pd
 
+from multiherd._dates import look_like_dates
 from multiherd.errors import DataWarning, InputError
-from multiherd.io.tables._dates import look_like_dates
 from multiherd.io.tables._grid import HEAD_ROWS, Body, Grid, NoData, cell_text, check_grid_size
 from multiherd.io.tables._numbers import MISSING, is_text
 
-_HEAD_CELLS = 1500  # a wide file tells all in a few rows
+_HEAD_CELLS = 1500  # a few rows of a wide file show its layout
 _LEAST_HEAD_ROWS = 8
 _DELIMITERS = "\t;|,"  # the comma comes last, because it may be a decimal mark
 _QUOTED_AND_SPACED = re.compile(rb'"[^"]*"(?: "[^"]*")+\s*')

@@ -13,8 +13,8 @@ from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing
 from multiherd.io.tables._grid import value_text
 
-# Calamine keeps the whole rectangle round a sheet's cells, at 32 bytes a cell. It is too empty
-# if it has more cells than this, and more than the sheet has bytes.
+# Calamine keeps the whole rectangle round a sheet's cells, at 32 bytes a cell. A sheet is too
+# sparse to read if that has more cells than this, and more than the sheet has bytes.
 _HARMLESS_AREA = 2_000_000
 _DIMENSION = re.compile(rb'<dimension ref="\w+:([A-Z]+)(\d+)"')
 _CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"([^>]*?)(?:/>|>(.*?)</c>)', re.DOTALL)

@@ -1,4 +1,4 @@
-"""Dates: one format for a column, chosen only on evidence."""
+"""Dates and times of day, in files and in labels. A column has one format, chosen on evidence."""
 
 import contextlib
 import re
@@ -10,11 +10,23 @@ import pandas as pd
 from multiherd._flags import option
 from multiherd.errors import InputError
 
+SECOND = 10**9  # whole nanoseconds compare exactly
+DAY = 86_400 * SECOND
+
+_CLOCK = re.compile(
+    r"(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,:](\d{1,9})\d*)?)?\s*([ap]m)?\s*"
+    r"(?:z|utc|gmt|[-+]\d\d:?\d*)?",
+    re.IGNORECASE | re.ASCII,
+)
+_OFFSET = re.compile(r"(?:z|utc|gmt|([-+])(\d\d):?(\d\d)?)$", re.IGNORECASE | re.ASCII)
+
 # The day is taken as written, so a time of day and an offset from UTC are set aside.
 _TIME = re.compile(
     r"(?:T|,?\s+|(?<=[A-Za-z]{3}\d{4}):)"  # SAS writes 15MAR2021:16:00:00
     r"(\d{1,2}(?::\d\d|[時时]).*|(?<=\d )\d\d?\.\d\d\.\d\d)$"
 )
+_YEAR_LAST = re.compile(r"( \d\d?:[\d:]+(?: [A-Z]{3,4})?)( \d{4})$")  # Jan 2 16:00:00 2020
+_ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _WEEKDAY = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?:[(（]\w[)）]|(?:星期|周)\w|\w曜日)$",
@@ -43,7 +55,6 @@ _SHAPES = {
 }
 _DATE_LENGTHS = range(6, 61)  # from 1/2/21 to a date in words with a time and a zone
 
-_DAY = 86_400
 _EXCEL_ZERO = np.datetime64("1899-12-30")
 _EXCEL_DAYS = (366, 110_000)  # 1901 to 2201
 _UNIX_SECONDS = (1e6, 5e9)  # 1970 to 2128
@@ -60,12 +71,33 @@ class AmbiguousDates(InputError):
 def split_time(text: str) -> tuple[str, str]:
     """A cell's date and its time of day."""
     text = text.strip()
+    if text[-5:-4] == " ":
+        text = _YEAR_LAST.sub(r"\2\1", text)
     match = _TIME.search(text)
     return (text[: match.start()], match[1]) if match else (text, "")
 
 
+def clock_of(text: str) -> int:
+    """A time of day in nanoseconds, as written, or -1."""
+    if not (match := _CLOCK.fullmatch(text)):
+        return -1
+    hours, minutes, seconds, fraction, half = match.groups("")
+    hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
+    whole = (hour * 60 + int(minutes)) * 60 + int(seconds or 0)
+    return whole * SECOND + int(fraction.ljust(9, "0")) if whole <= 86_400 else -1
+
+
+def offset_of(clock: str) -> int | None:
+    """How far a time of day is ahead of UTC, in nanoseconds, if it says."""
+    if not (match := _OFFSET.search(clock)):
+        return None
+    sign, hours, minutes = match.groups("0")
+    return (-1 if sign == "-" else 1) * (int(hours) * 60 + int(minutes)) * 60 * SECOND
+
+
 def _plain(text: str) -> str:
-    date = _SEPARATORS.sub("-", _WEEKDAY.sub("", split_time(text)[0])).strip("-")
+    date = _ORDINAL.sub("", _WEEKDAY.sub("", split_time(text)[0]))
+    date = _SEPARATORS.sub("-", date).strip("-")
     date = date.removeprefix("X")  # R puts it before a heading that starts with a digit
     return _MONTH_NAME.sub(lambda name: name[0][:3], date)
 
@@ -90,12 +122,10 @@ def parse_dates(
     if date_format is None and all(map(_ISO.fullmatch, cells)):
         with contextlib.suppress(ValueError):  # the slower way below finds the bad cell
             return np.array(cells, dtype="datetime64[D]"), "%Y-%m-%d"
-    if date_format is not None:
-        readings = {date_format: _as_given(cells, date_format)}
+    if date_format is None:
+        readings = _readings(cells, ("%Y-%m-%d",))
     else:
-        plain = [_plain(cell) for cell in cells]
-        readings = {form: _as_days(plain, form) for form in _formats_for(cells[0]) or ("%Y-%m-%d",)}
-        _doubt_year_first(readings)
+        readings = {date_format: _as_given(cells, date_format)}
     whole = {form: days for form, days in readings.items() if not np.isnat(days).any()}
     if not whole:
         form, days = min(readings.items(), key=lambda reading: np.isnat(reading[1]).sum())
@@ -118,18 +148,34 @@ def parse_dates(
     return days, form
 
 
-def _doubt_year_first(readings: dict[str, np.ndarray]) -> None:
-    """Most columns such as 14/03/19 also parse year first, scattered over decades."""
+def possible_moments(texts: list[str]) -> list[np.ndarray]:
+    """Every way of reading all the texts as dates or months, with any time of day, in UTC."""
+    with contextlib.suppress(ValueError):  # the usual form, ten times as quickly
+        return [pd.to_datetime(texts, format="ISO8601", utc=True).tz_localize(None).to_numpy()]
+    readings = _readings(texts, ("%Y-%m", "%m-%Y", "%b-%Y", "%Y-%b")).values()
+    clocks = [split_time(text)[1] for text in texts]
+    times = np.array([max(clock_of(clock), 0) - (offset_of(clock) or 0) for clock in clocks])
+    return [
+        days + (times // 1000).astype("m8[us]") for days in readings if not np.isnat(days).any()
+    ]
+
+
+def _readings(cells: list[str], otherwise: tuple[str, ...]) -> dict[str, np.ndarray]:
+    """The days under each format that the first cell's shape allows, with NaT where one fails."""
+    plain = [_plain(cell) for cell in cells]
+    readings = {form: _as_days(plain, form) for form in _formats_for(cells[0]) or otherwise}
+    # Most columns such as 14/03/19 also parse year first, but are then scattered over decades.
     spans = {form: np.ptp(days) for form, days in readings.items() if not np.isnat(days).any()}
     if "%y-%m-%d" in spans and spans["%y-%m-%d"] > min(spans.values()):
         del readings["%y-%m-%d"]
+    return readings
 
 
 def _as_given(cells: list[str], date_format: str) -> np.ndarray:
     if date_format == "excel":
         return _EXCEL_ZERO + np.floor(_within(_counts(cells), *_EXCEL_DAYS)).astype("m8[D]")
     if date_format == "unix":
-        return np.floor(_unix_seconds(cells) / _DAY).astype("datetime64[D]")
+        return np.floor(_unix_seconds(cells) / 86_400).astype("datetime64[D]")
     day_format = re.sub(r"[T\s]+%[HI].*", "", date_format)
     try:
         days = _as_days([split_time(cell)[0] for cell in cells], day_format)
@@ -177,7 +223,7 @@ def are_midnights_in_utc(cells: list[str], date_format: str | None, days: np.nda
     Mondays have become Sundays.
     """
     if date_format == "unix":
-        seconds = np.unique(_unix_seconds(cells) % _DAY)
+        seconds = np.unique(_unix_seconds(cells) % 86_400)
         times = iter(pd.to_datetime(seconds, unit="s").strftime("%H:%M:%S"))
     else:
         times = (split_time(cell)[1] for cell in cells)
