@@ -20,7 +20,7 @@ __all__: list[str] = []
 UNLABELLED = "unlabelled"
 MAX_CELLS = 250_000_000  # returns held in memory at once: 2 GB
 LEAST_DAYS = 3
-_SURELY_FALLS = 30  # days, in which any stock falls at least once
+_DAYS_WITH_A_FALL = 30  # any stock falls at least once in so many days
 
 LONG_NAMES = {
     "returns": "Return",
@@ -163,7 +163,7 @@ def _from_table(data: Any) -> xr.Dataset:
 
 def _warn_of_levels(values: np.ndarray, stocks: pd.Index) -> None:
     """Name a column of numbered dates or prices among returns. A table of them is refused later."""
-    if len(values) < _SURELY_FALLS:
+    if len(values) < _DAYS_WITH_A_FALL:
         return
     levels = (np.fmin.reduce(values) >= 0) & (np.fmax.reduce(values) > 1) & varies(values)
     if levels.any() and not levels.all():
@@ -248,7 +248,7 @@ def hardly_falls(values: np.ndarray) -> bool:
 
 
 def values_of(panel: xr.Dataset) -> np.ndarray:
-    """The (day, stock) returns, in the one memory layout that gives the one rounding."""
+    """The (day, stock) returns, always in C order, so that sums round alike whatever the input."""
     return np.ascontiguousarray(panel["returns"].values, dtype=float)
 
 

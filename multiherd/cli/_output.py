@@ -173,7 +173,7 @@ def output_folder(out: Path | None, command: str) -> Path:
         return out
     for folder in (Path("results") / f"{command}-{number}" for number in itertools.count(1)):
         try:
-            if make_folder(folder):  # only one of several commands can
+            if make_folder(folder):  # of several commands at once, only one makes it
                 break
         except OSError as error:
             raise InputError(

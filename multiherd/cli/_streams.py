@@ -48,7 +48,7 @@ def forgiving_streams() -> Iterator[None]:
         if end.code:
             raise
     results.flush()
-    # A reader that leaves, as `head` does, has all that it wants.
+    # A pipe closed early, as by `head`, is no error.
     if results.failure and not isinstance(results.failure, BrokenPipeError):
         raise InputError(
             f"Cannot write to standard output: {reason(results.failure)}. The command's own files "

@@ -49,7 +49,7 @@ class Head:
             return True
         cells = [row[column] for row in self.data[:8] if row[column]]
         if cells and self.pairs_format and look_like_dates(cells, self.pairs_format).all():
-            # A price may pass for a numbered date, but it does not move steadily by whole days.
+            # Prices can look like Excel's day numbers, but only dates advance by whole days.
             if not all(map(looks_like_number, cells)) or _count_steadily(cells):
                 return True
         return bool(

@@ -183,7 +183,7 @@ def _pairs(
     ]
     dates_follow = insist and between[0] and not between[-1]
     blocks = dict(zip(dates, between[:-1] if dates_follow else between[1:], strict=True))
-    # A table with a second date, such as a dividend's, has blocks that are not alike.
+    # Differing blocks mean that the second date is something else, such as a dividend's.
     kinds = {tuple(word(n) for n in block.values() if are_fields([n])) for block in blocks.values()}
     is_long = named_column(head.names, TICKER_WORDS[:8]) is not None or vendor_of(header).name
     if not insist and (is_long or len(kinds) > 1 or not all(blocks.values())):

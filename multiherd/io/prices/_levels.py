@@ -7,7 +7,7 @@ from multiherd.io.prices._headings import TICKER_WORDS, are_fields, split_headin
 from multiherd.io.prices._vendors import DATASTREAM
 from multiherd.io.tables import word
 
-# Never after a space: the name ACME (XET) tells an exchange.
+# A datatype never follows a space: in ACME (XET), the brackets name an exchange.
 _DATATYPE = re.compile(r"(.*\S)\(([A-Z][A-Z0-9#]*)\)(?:~+\S+)?")
 _CURRENCY = re.compile(r" ?\(~+\S+\)$")
 _DATATYPE_OF_ENDING = {ending: datatype for datatype, ending in DATASTREAM.items() if ending}

@@ -61,7 +61,7 @@ class Screen:
         if np.isnan(self.values).any():
             self._skip_holidays()
             self._require_coverage(options.min_coverage)
-            self._skip_holidays()  # the dates of another exchange, whose stocks have just gone
+            self._skip_holidays()  # days on which only the dropped stocks traded
             self._require_days(options.returns is None)
         self._check_spacing()
         if options.returns is None:

@@ -122,7 +122,7 @@ def _names_sector(row: list[str]) -> bool:
 def _headings(opening: list[list[str]], ticker: int, is_list: bool) -> list[str]:
     """The header among the rows up to the first known ticker, or no names if there is none."""
     for row in opening:
-        may_head = is_list or row is not opening[-1]  # and is no stock in the sector "Industry"
+        may_head = is_list or row is not opening[-1]  # else "Industry" may be a stock's sector
         if row[ticker] and (
             (may_head and _names_sector(row)) or word(row[ticker]) in TICKER_WORDS[:2]
         ):

@@ -20,7 +20,7 @@ def look_like_one_stock(values: np.ndarray) -> bool:
         between = above[high] & above[:, low]
         for pair in np.argwhere(crossing & np.outer(between, between)):
             one, other = rows[:, pair].T
-            # Unlike stocks, an open and a close swap places every few days, and the high and
+            # Unlike two stocks, an open and a close swap places every few days, and the high and
             # the low come back to them.
             margins = rows[:, high] - np.maximum(one, other), np.minimum(one, other) - rows[:, low]
             hugs = np.quantile(margins, 0.25, axis=1).max() < np.abs(np.diff(one)).mean()
