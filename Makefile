@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 OLDEST = build/oldest
+NEWEST_PYTHON ?= python3.14
 # Two processes fill two cores, and idle BLAS threads would only spin beside them.
 PYTEST = OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
-.PHONY: run test test-slow test-oldest lint docs figures benchmarks
+.PHONY: run test test-slow test-oldest test-newest lint docs figures benchmarks
 
 run: $(VENV)/installed
 	$(BIN)/python -m multiherd simulate --market nyse
@@ -18,6 +19,9 @@ test-slow: $(VENV)/installed-dev
 
 test-oldest: $(OLDEST)/installed
 	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/numba $(OLDEST)/bin/pytest -n 2 --dist loadfile -m "not slow"
+
+test-newest:
+	$(MAKE) test PYTHON=$(NEWEST_PYTHON) VENV=build/newest
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -88,7 +88,7 @@ def progress_bar(description: str, total: int, *, shown: bool) -> Iterator[Advan
         bar.update(task, completed=total)
 
 
-class _SerialBlas:
+class _SingleThreadedBlas:
     """A context in which BLAS uses one thread, because its rounding varies with their number.
 
     The setting belongs to the process, so the last thread to leave restores it.
@@ -119,4 +119,4 @@ class _SerialBlas:
                 self._limit.restore_original_limits()
 
 
-serial_blas = _SerialBlas()
+serial_blas = _SingleThreadedBlas()

@@ -15,8 +15,7 @@ import xarray as xr
 from helpers import command_json, program, small_market
 
 import multiherd as mh
-from multiherd.studies import _sweep
-from multiherd.studies._sweep import _cluster, _workers
+from multiherd.studies._sweep import _cluster, _sweep, _workers
 
 pytestmark = pytest.mark.slow
 distributed = pytest.importorskip("distributed")
@@ -88,7 +87,7 @@ SPOILERS = {
     "has no multiherd": "sys.modules['multiherd'] = None",
     "has multiherd 0.0.1, not": "sys.modules['multiherd'] = type(sys)('multiherd'); "
     "sys.modules['multiherd'].__version__ = '0.0.1'",
-    "has other code": "from multiherd.studies._sweep import _workers; _workers.CODE = 'edited'",
+    "has other code": "from multiherd.studies._sweep import _workers as w; w.CODE_DIGEST = 'edited'",
     "has distributed 2020.1, not": "import distributed; distributed.__version__ = '2020.1'",
 }
 

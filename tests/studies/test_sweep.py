@@ -15,7 +15,8 @@ from helpers import ROOT, command, command_json, program, small_market
 
 import multiherd as mh
 from multiherd._files import _locks
-from multiherd.studies._sweep import _plan, _store, _Work
+from multiherd.studies._sweep import _plan, _store
+from multiherd.studies._sweep._sweep import _Work
 
 VARY = {"horizon": [10, 50], "herd.A": [2, 6.5, 12]}
 
@@ -260,13 +261,51 @@ def test_refusals(vary, message):
     assert not os.path.exists("s")
 
 
-def test_stored_sweeps_of_format_1_open_and_resume(runs_made):
-    shutil.copytree(ROOT / "tests" / "formats" / "v1" / "sweep", "s")
-    stored = mh.load("s/sweep.nc")
-    os.remove("s/sweep.nc")
-    resumed = mh.sweep(small_market(days=40), {"P": [0.2, 0.3]}, runs=2, max_lag=5, out="s")
+def change_the_statistics(patch):
+    """As a later version might: one more statistic, and the others in another order."""
+    measure = _plan.statistics_of
+    patch.setattr(_plan, "SUMMARIES", {"answer": ()} | dict(reversed(_plan.SUMMARIES.items())))
+    patch.setitem(_plan._LONG_NAMES, "answer", "A new statistic")
+    patch.setattr(_plan, "statistics_of", lambda *a, **k: measure(*a, **k) | {"answer": 42.0})
+
+
+@pytest.mark.parametrize("changed", [False, True])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
+def test_stored_unfinished_sweeps_resume(monkeypatch, runs_made, version, changed):
+    shutil.copytree(ROOT / "tests" / "formats" / version / "sweep" / "unfinished", "s/unfinished")
+    if changed:
+        change_the_statistics(monkeypatch)
+    request = {"vary": {"P": [0.2, 0.3]}, "runs": 2, "max_lag": 5, "keep_returns": version == "v2"}
+    resumed = mh.sweep(small_market(days=40), **request, out="s")
     assert len(runs_made) == 2
-    xr.testing.assert_allclose(resumed[["eigenvalues"]], stored[["eigenvalues"]])
+    fresh = mh.sweep(small_market(days=40), **request, seed=1)
+    assert ("answer" in fresh, "answer" in resumed) == (changed, False)
+    assert set(resumed) >= set(_store._UNNAMED_STATISTICS) - {"noise_edge"}
+    xr.testing.assert_allclose(resumed, fresh[list(resumed)])
+
+
+def test_a_finished_sweep_of_format_1_opens_as_it_is(monkeypatch, runs_made):
+    os.mkdir("s")
+    shutil.copy(ROOT / "tests" / "formats" / "v1" / "sweep" / "sweep.nc", "s")
+    change_the_statistics(monkeypatch)
+    request = {"vary": {"P": [0.2, 0.3]}, "runs": 2, "max_lag": 5, "seed": 1}
+    stored = mh.sweep(small_market(days=40), **request, out="s")
+    assert not runs_made
+    fresh = mh.sweep(small_market(days=40), **request)
+    xr.testing.assert_allclose(stored["eigenvalues"], fresh["eigenvalues"])
+
+
+def test_a_sweep_with_a_statistic_unknown_here_is_refused_and_kept(runs_made):
+    with pytest.MonkeyPatch.context() as patch:
+        change_the_statistics(patch)
+        stopped(5, out="s")
+    with pytest.raises(mh.InputError, match="measures answer"):
+        sweep(out="s")
+    runs_made.clear()
+    with pytest.MonkeyPatch.context() as patch:
+        change_the_statistics(patch)
+        assert (sweep(out="s")["answer"] == 42).all()
+    assert len(runs_made) == 7
 
 
 def test_noise_edges_of_format_1_are_not_mixed_with_todays(runs_made):
@@ -288,14 +327,6 @@ def test_an_upgrade_that_is_stopped_loses_nothing(monkeypatch, runs_made):
             mh.sweep(small_market(days=40), **request)
     mh.sweep(small_market(days=40), **request)
     assert len(runs_made) == 2
-
-
-def test_an_unfinished_sweep_of_format_2_resumes(runs_made):
-    shutil.copytree(ROOT / "tests" / "formats" / "v2" / "sweep", "s")
-    request = {"vary": {"P": [0.2, 0.3]}, "runs": 2, "max_lag": 5, "keep_returns": True}
-    resumed = mh.sweep(small_market(days=40), **request, out="s")
-    assert len(runs_made) == 2
-    xr.testing.assert_allclose(resumed, mh.sweep(small_market(days=40), **request, seed=1))
 
 
 @pytest.mark.slow

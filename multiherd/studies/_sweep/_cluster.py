@@ -18,11 +18,11 @@ from typing import Any, NamedTuple
 from multiherd._checks import need_extra
 from multiherd.errors import InputError
 from multiherd.studies._sweep._plan import Outcome, Task, failed, perform
-from multiherd.studies._sweep._workers import CODE, Workers, check_scheduler, started
+from multiherd.studies._sweep._workers import CODE_DIGEST, Workers, check_scheduler, run_in_client
 
 _CONNECT_SECONDS = 10
-_LOOK_SECONDS = 0.1
-_QUEUED_A_THREAD = 2
+_POLL_SECONDS = 0.1
+_BATCHES_PER_THREAD = 2
 _TRIES = 3  # of a run whose workers die
 _BATCH_STOCK_DAYS = 25_000_000  # about two seconds, against which dask's cost for a task is small
 
@@ -36,12 +36,9 @@ def connected(scheduler: Any) -> Iterator[Any]:
         return
     if not isinstance(scheduler, str) or not scheduler.strip():
         raise InputError(f"scheduler must be an address or a Client, not {scheduler!r}.")
-    with (
-        _unlogged("distributed"),
-        _unlogged("distributed.client"),
-        _unlogged("tornado.application"),
-        _unlogged("asyncio"),
-    ):
+    with contextlib.ExitStack() as stack:
+        for logger in "distributed", "distributed.client", "tornado.application", "asyncio":
+            stack.enter_context(_silenced(logger))
         try:
             with warnings.catch_warnings():  # the checks that follow say which versions matter
                 warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
@@ -61,7 +58,7 @@ def connected(scheduler: Any) -> Iterator[Any]:
 
 
 @contextlib.contextmanager
-def _unlogged(name: str) -> Iterator[None]:
+def _silenced(name: str) -> Iterator[None]:
     """A client logs tracebacks for a lost scheduler, of which the sweep gives one message."""
     logger = logging.getLogger(name)
     before = logger.handlers, logger.propagate
@@ -78,7 +75,7 @@ class _Sent(NamedTuple):
     future: Any
 
 
-class _Losses:
+class _Retries:
     """Runs that were lost with their workers, perhaps because they are what kills them."""
 
     def __init__(self, waiting: deque[Task]) -> None:
@@ -86,7 +83,7 @@ class _Losses:
         self._counts: Counter[int] = Counter()
         self.suspects: deque[Task] = deque()  # each has a last try alone, so no other is blamed
 
-    def note(self, batch: list[Task]) -> Iterator[Outcome]:
+    def requeue(self, batch: list[Task]) -> Iterator[Outcome]:
         """Queue the runs again behind the others, and yield those that have had their last try."""
         for task in batch:
             self._counts[task.row] += 1
@@ -101,14 +98,14 @@ def on_cluster(client: Any, tasks: Iterable[Task]) -> Iterator[Outcome]:
     """Yield outcomes as they come, from fit workers only."""
     waiting, workers = deque(tasks), Workers(client)
     sent: dict[Future[list[Outcome] | None], _Sent] = {}
-    losses = _Losses(waiting)
+    retries = _Retries(waiting)
     demand = None
     try:
         _check_connection(client)
         check_scheduler(client)
-        while waiting or sent or losses.suspects:
+        while waiting or sent or retries.suspects:
             if not (waiting or sent):
-                waiting.append(losses.suspects.popleft())
+                waiting.append(retries.suspects.popleft())
             _check_connection(client)
             fit = workers.fit()
             # dask repeats a lost worker's batch only on the others that it was allowed.
@@ -116,21 +113,23 @@ def on_cluster(client: Any, tasks: Iterable[Task]) -> Iterator[Outcome]:
                 a for a in sent if not a.done() and fit.keys().isdisjoint(sent[a].allowed)
             ]:
                 sent[arrival].future.release()  # cancelling `arrival` would log a traceback
-                yield from losses.note(sent.pop(arrival).batch)
+                yield from retries.requeue(sent.pop(arrival).batch)
             # A cluster that grows on demand starts no worker until it has a task.
             demand = None if fit else demand or client.submit(int, key=_new_key())
-            places = _QUEUED_A_THREAD * sum(fit.values())
-            while waiting and len(sent) < places:
-                batch = _next_batch(waiting, places)
+            slots = _BATCHES_PER_THREAD * sum(fit.values())
+            while waiting and len(sent) < slots:
+                batch = _next_batch(waiting, slots)
                 # As an argument, the batch would be searched for tasks of dask's own.
-                work = functools.partial(_perform_all, batch, CODE)
+                work = functools.partial(_perform_all, batch, CODE_DIGEST)
                 future = client.submit(work, key=_new_key(), workers=list(fit))
-                sent[started(client, _outcomes(future, batch))] = _Sent(batch, list(fit), future)
+                sent[run_in_client(client, _outcomes(future, batch))] = _Sent(
+                    batch, list(fit), future
+                )
             if not sent:
-                time.sleep(_LOOK_SECONDS)
-            for arrival in wait(sent, _LOOK_SECONDS, FIRST_COMPLETED).done:
+                time.sleep(_POLL_SECONDS)
+            for arrival in wait(sent, _POLL_SECONDS, FIRST_COMPLETED).done:
                 batch = sent.pop(arrival).batch
-                yield from arrival.result() or losses.note(batch)
+                yield from arrival.result() or retries.requeue(batch)
     except InputError:
         raise
     except Exception as error:
@@ -170,11 +169,11 @@ async def _outcomes(future: Any, batch: list[Task]) -> list[Outcome] | None:
         return [failed(task.row, error) for task in batch]
 
 
-def _next_batch(waiting: deque[Task], places: int) -> list[Task]:
+def _next_batch(waiting: deque[Task], slots: int) -> list[Task]:
     """Runs of one point. Batches shrink towards the end, so that the workers finish together."""
     market, engine = waiting[0].market, waiting[0].engine
     affordable = _BATCH_STOCK_DAYS // (market.n_stocks * (market.days + market.burn_in))
-    size = min(affordable, len(waiting) // (2 * places)) if engine == "counts" else 1
+    size = min(affordable, len(waiting) // (2 * slots)) if engine == "counts" else 1
     batch = [waiting.popleft()]
     while len(batch) < size and waiting[0].market is market:
         batch.append(waiting.popleft())
@@ -182,7 +181,7 @@ def _next_batch(waiting: deque[Task], places: int) -> list[Task]:
 
 
 def _perform_all(batch: list[Task], code: str) -> list[Outcome]:
-    if code != CODE:  # it took the address of a fit worker between two counts
+    if code != CODE_DIGEST:  # a new worker may reuse the address of one that was checked
         raise InputError("A worker has another multiherd. Install the same one on every machine.")
     _reuse_freed_memory()
     return [perform(task) for task in batch]

@@ -75,7 +75,7 @@ def long_name(parameter: str) -> str:
 
 
 def checked_grid(market: AnyMarket, vary: Mapping[str, Iterable[Any]]) -> Grid:
-    """Plain lists of values under known names. Whether a value is in range is a point's affair."""
+    """Plain lists of values under known names. `market_at` checks their ranges."""
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("Name what to vary, such as {'horizon': [250, 1000]}.")
     names = _parameters(market)
@@ -130,7 +130,7 @@ def _check_effect(market: Market, name: str, vary: Mapping[str, Any]) -> None:
     if name.partition(".")[0] in ("H", "H_M"):
         herds = "herd" in vary or all(sector.herd for sector in market.sectors)
         sets_probability = name == "H_M" and ("p" in vary or not (market.P or "P" in vary))
-        # One H for all sectors cancels in m_j.
+        # An H that all sectors share leaves the size of M-groups as it is.
         sets_market = name != "H" and not (market.market_herd or "market_herd" in vary)
         if herds and not (sets_market or sets_probability):
             raise InputError(

@@ -94,7 +94,11 @@ def failed(row: int, error: BaseException) -> Outcome:
 
 
 class Layout:
-    """A row of numbers for each run. Points with fewer stocks or days are padded with NaN."""
+    """A row of numbers for each run. Points with fewer stocks or days are padded with NaN.
+
+    A row holds the statistics in `shapes`, in that order. They are today's, unless a store
+    replaces them with those that its sweep began with.
+    """
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
@@ -109,11 +113,14 @@ class Layout:
         self._dims = SUMMARIES | {"marchenko_pastur": ("edge",)}
         if not plan.shifts:
             del self._dims["noise_edge"]
-        self._shapes = {
+        self.shapes = {
             name: tuple(len(self._coords[dim]) for dim in dims) for name, dims in self._dims.items()
         }
         self.n_rows = len(self.markets) * plan.runs
-        self.width = sum(map(math.prod, self._shapes.values()))
+
+    @property
+    def width(self) -> int:
+        return sum(map(math.prod, self.shapes.values()))
 
     def task(self, row: int) -> Task:
         plan, (point, run) = self.plan, divmod(row, self.plan.runs)
@@ -123,7 +130,7 @@ class Layout:
         return Task(row, market, plan.seed, run, *options)
 
     def packed(self, statistics: dict[str, Any]) -> np.ndarray:
-        pieces = (padded(statistics[name], shape, np.nan) for name, shape in self._shapes.items())
+        pieces = (padded(statistics[name], shape, np.nan) for name, shape in self.shapes.items())
         return np.concatenate([piece.ravel() for piece in pieces])
 
     def labelled(self, rows: np.ndarray, failures: list[str]) -> xr.Dataset:
@@ -133,11 +140,11 @@ class Layout:
             outer["joining"] = text_array(grid["joining"])
         outer["run"] = np.arange(self.plan.runs)
         sizes = tuple(map(len, outer.values()))
-        ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()])
+        ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()])
         variables: dict[str, Any] = {
             name: ((*outer, *self._dims[name]), columns.reshape(*sizes, *shape))
             for (name, shape), columns in zip(
-                self._shapes.items(), np.split(rows, ends[:-1], axis=1), strict=True
+                self.shapes.items(), np.split(rows, ends[:-1], axis=1), strict=True
             )
         }
         variables["failure"] = (tuple(outer), text_array(failures).reshape(sizes))

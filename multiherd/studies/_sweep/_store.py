@@ -27,23 +27,32 @@ from multiherd.errors import InputError, listing
 from multiherd.io import RETURN_BYTES, open_result
 from multiherd.studies._sweep._plan import Layout
 
-_FORMAT = 2  # of the folder `unfinished`
+_FORMAT = 3  # of the folder `unfinished`
+# Formats 1 and 2 do not name a record's statistics. They always hold these, in this order.
+_UNNAMED_STATISTICS = (
+    "eigenvalues", "inverse_participation_ratio", "sector_loadings", "sector_correlation",
+    "cross_sector_correlation", "noise_edge", "volatility_autocorrelation",
+    "return_volatility_correlation", "kurtosis", "tail_index", "tail_probability",
+    "marchenko_pastur",
+)  # fmt: skip
 _NUMBER_BYTES, _CHECKSUM_BYTES = 8, 4
 
 
 class Store:
     """`sweep.nc`, and while any run is missing the folder `unfinished`.
 
-    That holds the plan, a journal with a record for each run, and any returns. A record's checksum
-    covers the plan, the record and the run's returns. So a run that is cut short, damaged or
-    another sweep's is done again, even on a file system without locks.
+    That holds the plan with the names and shapes of its statistics, a journal with a record for
+    each run, and any returns. A record's checksum covers the plan, the record and the run's
+    returns. So a run that is cut short, damaged or another sweep's is done again, even on a file
+    system without locks.
     """
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.result = folder, folder / "sweep.nc"
         self._unfinished = folder / "unfinished"
         self._plan, self._journal = self._unfinished / "plan.json", self._unfinished / "runs.bin"
-        self._plan_text = b""
+        self._plan_text, self._format = b"", _FORMAT
+        self._shapes: dict[str, tuple[int, ...]] = {}
         self._checksums: dict[int, bytes] = {}
 
     @contextlib.contextmanager
@@ -85,8 +94,12 @@ class Store:
         if not self._plan.is_file():
             return None
         try:
-            stored = json.loads(self._plan.read_bytes())
+            self._plan_text = self._plan.read_bytes()
+            stored = json.loads(self._plan_text)
             check_format_version(self._plan, stored["format_version"], _FORMAT)
+            self._format = int(stored["format_version"])
+            if self._format >= 3:
+                self._shapes = {name: tuple(shape) for name, shape in stored["statistics"]}
             return dict(stored["sweep"])
         except InputError:
             raise
@@ -105,27 +118,43 @@ class Store:
                     f"Choose another folder, or replace that sweep with {option('force', True)}."
                 )
             if self.finished:
-                return self.clear()  # what a kill in the last instant left
-        self._check_space(layout, replacing=stored is None)
-        if stored is None:
+                return self.clear()  # a sweep killed while clearing up leaves its journal
+        # Format 1 measured the noise edge in another way, so runs that have one are made again.
+        resuming = stored is not None and not (self._format == 1 and layout.plan.shifts)
+        if resuming:
+            layout.shapes = self._stored_shapes(layout)
+        self._check_space(layout, replacing=not resuming)
+        if resuming and self._format > 1:
+            return
+        statistics = list(layout.shapes.items())
+        plan = {"format_version": _FORMAT, "sweep": record, "statistics": statistics}
+        self._plan_text = json.dumps(plan).encode()
+        if resuming:
+            self._upgrade_journal(layout)
+        else:
             try:
                 self.result.unlink(missing_ok=True)
             except OSError as error:
                 raise cannot_write(self.result, error) from None
             self.clear()
-        else:
-            self._plan_text = self._plan.read_bytes()
-            if str(json.loads(self._plan_text)["format_version"]) == str(_FORMAT):
-                return
-        self._plan_text = json.dumps({"format_version": _FORMAT, "sweep": record}).encode()
-        # Format 1 measured the noise edge in another way, so runs that have one are made again.
-        if stored is not None and not layout.plan.shifts:
-            self._upgrade_journal(layout)
         with writing(self._plan, force=True) as temporary:
             temporary.write_bytes(self._plan_text)
 
+    def _stored_shapes(self, layout: Layout) -> dict[str, tuple[int, ...]]:
+        """A sweep ends with the statistics that it began with, so that every run has them all."""
+        today = layout.shapes
+        if self._format < 3:
+            return {name: today[name] for name in _UNNAMED_STATISTICS if name in today}
+        if unknown := [name for name, shape in self._shapes.items() if today.get(name) != shape]:
+            raise InputError(
+                f"{self.folder} was begun by a multiherd that measures {listing(unknown)} as this "
+                f"one does not. Finish it with that one, or start again with "
+                f"{option('force', True)}."
+            )
+        return self._shapes
+
     def _check_space(self, layout: Layout, *, replacing: bool) -> None:
-        """Every run is there twice while the result is written."""
+        """While the result is written, each run is both in it and in the journal."""
         size = 2 * layout.n_rows * _record_size(layout)
         if layout.plan.keep_returns:
             sizes = (m.days * m.n_stocks for m in layout.markets if not isinstance(m, str))
@@ -138,7 +167,7 @@ class Store:
         check_space(self.result, size, remedy)
 
     def _upgrade_journal(self, layout: Layout) -> None:
-        """Format 1 checks a record alone. Its records stay, so a kill here loses nothing."""
+        """Copy format 1's records, whose checksums omit the plan. A kill here loses nothing."""
         for _, numbers, returns, checksum in list(self._records(layout)):
             if checksum == _checksum(numbers):
                 self._append(numbers + _checksum(self._plan_text, numbers, _read(returns)))

@@ -111,8 +111,8 @@ def sweep(
     )
     layout, workers = Layout(plan), resolve_workers(workers)
     _check_size(layout, in_memory=store is None)
-    if notes := [m.warnings[0] for m in layout.markets if not isinstance(m, str) and m.warnings]:
-        warn(CalibrationWarning(f"At {len(notes):,} of the points, such as this one: {notes[0]}"))
+    if warned := [m.warnings[0] for m in layout.markets if not isinstance(m, str) and m.warnings]:
+        warn(CalibrationWarning(f"At {len(warned):,} of the points, such as this one: {warned[0]}"))
 
     with contextlib.ExitStack() as stack:
         if store:
@@ -184,7 +184,7 @@ class _Work:
             result = self._with_returns(result)
         elif self._store:
             save(result, self._store.result, force=True)
-        if self._store and not self._missing:  # or else the same call tries the rest again
+        if self._store and not self._missing:  # if any run failed, the same call retries it
             self._store.clear()
         return result
 

@@ -1,4 +1,4 @@
-"""Which of a cluster's workers are fit for a sweep. They come and go while it runs."""
+"""Which of a cluster's workers are fit for a sweep: those that answer, and run the same code."""
 
 import asyncio
 import hashlib
@@ -19,26 +19,26 @@ _RECOUNT_SECONDS = 1
 _GRACE_SECONDS = 10  # for a fit worker to join, where all so far are unfit
 _QUIET_SECONDS = 15  # the longest that checking workers goes unmentioned
 _REMINDER_SECONDS = 600
-_DECIDE_A_RUN = (
+_SOURCES_OF_A_RUN = (
     "*.py",
     "market/**/*.py",
     "simulation/**/*.py",
-    "analysis/*.py",
+    "analysis/**/*.py",
     "studies/_sweep/*.py",
 )
 
 
 def _code_digest() -> str:
     package = Path(__file__).parents[2]
-    paths = (path for pattern in _DECIDE_A_RUN for path in package.glob(pattern))
+    paths = (path for pattern in _SOURCES_OF_A_RUN for path in package.glob(pattern))
     sources = sorted(path.read_bytes().replace(b"\r\n", b"\n") for path in paths)
     return hashlib.sha256(b"".join(sources)).hexdigest()
 
 
-CODE = _code_digest()  # taken on import, because the files may change under a running worker
+CODE_DIGEST = _code_digest()  # taken on import, because the files may change under a running worker
 
 
-def started(client: Any, work: Coroutine[Any, Any, Any]) -> Future[Any]:
+def run_in_client(client: Any, work: Coroutine[Any, Any, Any]) -> Future[Any]:
     """Start work in the client's own thread, so that no silent machine can block this one."""
     return asyncio.run_coroutine_threadsafe(work, client.loop.asyncio_loop)
 
@@ -51,7 +51,7 @@ async def _fault(run: Callable[..., Awaitable[Any]]) -> str:
             for package, version in wanted.items():
                 if (found := await run(resolve_name, f"{package}:__version__")) != version:
                     return f"has {package} {found}, not {version}"
-            same = await run(resolve_name, f"{__name__}:CODE") == CODE
+            same = await run(resolve_name, f"{__name__}:CODE_DIGEST") == CODE_DIGEST
     except TimeoutError:
         return f"gave no answer in {_ANSWER_SECONDS} s"
     except AttributeError:
@@ -67,7 +67,7 @@ async def _fault(run: Callable[..., Awaitable[Any]]) -> str:
 
 def check_scheduler(client: Any) -> None:
     """The scheduler unpacks every task, so it needs what a worker does."""
-    if fault := started(client, _fault(client.run_on_scheduler)).result(_ANSWER_SECONDS + 1):
+    if fault := run_in_client(client, _fault(client.run_on_scheduler)).result(_ANSWER_SECONDS + 1):
         raise InputError(
             f"The scheduler {fault}. Install the same multiherd and distributed on every machine."
         )
@@ -83,19 +83,19 @@ class Workers:
         self._unfit: dict[str, str] = {}
         self._any_was_fit = False
         self._counted = self._told = -float("inf")
-        self._last_hope = self._last_fit = time.monotonic()
+        self._grace_start = self._last_fit = time.monotonic()
 
     def fit(self) -> dict[str, int]:
         """The threads of each fit worker, by its address."""
         if time.monotonic() > self._counted + _RECOUNT_SECONDS:
             self._recount()
         faults = {name: check.result() for name, check in self._checks.items() if check.done()}
-        self._name_the_unfit({name: fault for name, fault in faults.items() if fault})
+        self._warn_of_unfit({name: fault for name, fault in faults.items() if fault})
         fit = {name: self._threads[name] for name, fault in faults.items() if not fault}
         if fit:
             self._any_was_fit, self._last_fit, self._told = True, time.monotonic(), -float("inf")
         else:
-            self._go_without(checking=len(faults) < len(self._checks))
+            self._warn_or_give_up(checking=len(faults) < len(self._checks))
         return fit
 
     def close(self) -> None:
@@ -108,7 +108,7 @@ class Workers:
         for name in self._checks.keys() - self._threads.keys():
             self._checks.pop(name).cancel()
         for name in self._threads.keys() - self._checks.keys():
-            self._checks[name] = started(self._client, self._check(name))
+            self._checks[name] = run_in_client(self._client, self._check(name))
 
     async def _check(self, name: str) -> str:
         async def run(*call: Any) -> Any:
@@ -116,17 +116,17 @@ class Workers:
 
         return await _fault(run)
 
-    def _name_the_unfit(self, unfit: dict[str, str]) -> None:
+    def _warn_of_unfit(self, unfit: dict[str, str]) -> None:
         new = [f"{name} {fault}" for name, fault in unfit.items() if name not in self._unfit]
         self._unfit = unfit
         if new:
             warn(MultiherdWarning("The sweep leaves out unfit workers", new))
 
-    def _go_without(self, *, checking: bool) -> None:
+    def _warn_or_give_up(self, *, checking: bool) -> None:
         now = time.monotonic()
         if checking or not self._unfit or self._any_was_fit:
-            self._last_hope = now
-        elif now > self._last_hope + _GRACE_SECONDS:
+            self._grace_start = now
+        elif now > self._grace_start + _GRACE_SECONDS:
             name, fault = next(iter(self._unfit.items()))
             raise InputError(
                 f"None of the cluster's workers is fit: {name} {fault}. Install the same "
