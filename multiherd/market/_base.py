@@ -1,27 +1,20 @@
-"""What both kinds of market share: limits, checks, names of stocks, and the way to a file."""
-
-from __future__ import annotations
+"""What every model's markets share: limits, checks, names of stocks, and the way to a file."""
 
 import dataclasses
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Self
 
 from multiherd._checks import number, one_of, whole_number
 from multiherd._files import PathLike, as_path
 from multiherd.errors import InputError, listing
 from multiherd.market._file import write_market_file
-
-if TYPE_CHECKING:
-    from multiherd.market._lookup import AnyMarket
+from multiherd.market._models import from_dict, load, model_of, preset
 
 MAX_STOCKS = 10_000
 MAX_DAYS = 10_000_000
 MAX_HORIZON = 20_000
 MAX_AGENTS_PER_STOCK = 10**9  # so that a return fits 32 bits
-EXTENDED = "extended"  # the `model` of a stored extended market
-
-Preset = Literal["nyse", "hkse", "nyse-extended", "hkse-extended"]
 
 
 class BaseSector:
@@ -33,18 +26,18 @@ class BaseSector:
     volatilities: tuple[float, ...]
 
     def _check_stocks(self) -> None:
-        text("A sector's name", self.name)
+        as_text("A sector's name", self.name)
         where = f"of sector {self.name!r}"
-        settle(self, stocks=whole_number(f"stocks {where}", self.stocks, 1, MAX_STOCKS))
-        tickers = [text(f"A ticker {where}", name) for name in self._per_stock("tickers")]
+        set_frozen(self, stocks=whole_number(f"stocks {where}", self.stocks, 1, MAX_STOCKS))
+        tickers = [as_text(f"A ticker {where}", name) for name in self._per_stock("tickers")]
         volatilities = [
             number(f"A volatility {where}", value, 0, 100, above=True)
             for value in self._per_stock("volatilities")
         ]
-        settle(self, tickers=tuple(tickers), volatilities=tuple(volatilities))
+        set_frozen(self, tickers=tuple(tickers), volatilities=tuple(volatilities))
 
     def _per_stock(self, field: str) -> tuple[Any, ...]:
-        values = items(f"{field} of sector {self.name!r}", getattr(self, field))
+        values = as_tuple(f"{field} of sector {self.name!r}", getattr(self, field))
         if len(values) not in (0, self.stocks):
             raise InputError(
                 f"Sector {self.name!r} has {self.stocks} stocks but {len(values)} {field}. "
@@ -68,8 +61,8 @@ class BaseMarket:
     burn_in: int
 
     def _check_shared(self, sector_kind: type, most_agents: int) -> None:
-        text("The market's name", self.name)
-        settle(self, sectors=items("sectors", self.sectors))
+        as_text("The market's name", self.name)
+        set_frozen(self, sectors=as_tuple("sectors", self.sectors))
         if not self.sectors or not all(isinstance(sector, sector_kind) for sector in self.sectors):
             raise InputError(
                 f"sectors must be a list of one or more sectors, of class {sector_kind.__name__}."
@@ -78,7 +71,7 @@ class BaseMarket:
         for kind, names in ("Sector names", self.sector_names), ("Tickers", self.tickers):
             if repeated := [name for name, count in Counter(names).items() if count > 1]:
                 raise InputError(f"{kind} must differ, but these repeat: {listing(repeated)}.")
-        settle(
+        set_frozen(
             self,
             horizon=whole_number("horizon", self.horizon, 1, MAX_HORIZON),
             horizon_exponent=number("horizon_exponent", self.horizon_exponent, 0, 10),
@@ -87,11 +80,10 @@ class BaseMarket:
         )
         if self.agents is not None:
             most = min(most_agents, MAX_AGENTS_PER_STOCK * self.n_stocks)
-            settle(self, agents=whole_number("agents", self.agents, self.n_stocks, most))
+            set_frozen(self, agents=whole_number("agents", self.agents, self.n_stocks, most))
 
-    # These three give either kind of market, and so import the module that knows both.
     @staticmethod
-    def preset(name: Preset) -> AnyMarket:
+    def preset(name: str) -> Any:
         """A built-in market.
 
         Args:
@@ -105,12 +97,10 @@ class BaseMarket:
             Chen, Tan and Zheng (2015), "Agent-based model with multi-level herding for complex
             financial systems", Table 1 and Methods.
         """
-        from multiherd.market._lookup import preset
-
         return preset(name)
 
     @staticmethod
-    def load(path: PathLike) -> AnyMarket:
+    def load(path: PathLike) -> Any:
         """Read a market file.
 
         Args:
@@ -119,12 +109,10 @@ class BaseMarket:
         Returns:
             A `Market` or an `ExtendedMarket`, whichever the file holds.
         """
-        from multiherd.market._lookup import load
-
         return load(path)
 
     @staticmethod
-    def from_dict(values: Mapping[str, Any]) -> AnyMarket:
+    def from_dict(values: Mapping[str, Any]) -> Any:
         """The inverse of `to_dict`.
 
         Args:
@@ -134,8 +122,6 @@ class BaseMarket:
         Returns:
             A `Market` or an `ExtendedMarket`, whichever the values describe.
         """
-        from multiherd.market._lookup import from_dict
-
         return from_dict(values)
 
     def to_dict(self) -> dict[str, Any]:
@@ -149,7 +135,8 @@ class BaseMarket:
             path: The file, usually ending in .toml.
             force: Whether to replace an existing file.
         """
-        write_market_file(self.to_dict(), self.format_version, as_path("path", path), force=force)
+        comments, path = model_of(self).comments, as_path("path", path)
+        write_market_file(self.to_dict(), self.format_version, comments, path, force=force)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some parameters changed.
@@ -184,24 +171,19 @@ class BaseMarket:
         return tuple(names)
 
 
-def is_extended(values: object) -> bool:
-    """Whether some plain values say that they are an extended market's."""
-    return isinstance(values, Mapping) and values.get("model") == EXTENDED
-
-
-def settle(frozen: object, **values: object) -> None:
+def set_frozen(frozen: object, **values: object) -> None:
     """Put checked values in place of those that a frozen record was given."""
     for name, value in values.items():
         object.__setattr__(frozen, name, value)
 
 
-def text(name: str, value: object) -> str:
+def as_text(name: str, value: object) -> str:
     if not isinstance(value, str) or not value.strip() or "\0" in value:
         raise InputError(f"{name} must be some text, not {value!r}.")
     return str(value)
 
 
-def items(name: str, values: object) -> tuple[Any, ...]:
+def as_tuple(name: str, values: object) -> tuple[Any, ...]:
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"{name} must be a list, not {values!r}.")
     return tuple(values)
@@ -211,7 +193,7 @@ def field_names(record: Any) -> list[str]:
     return [field.name for field in dataclasses.fields(record)]
 
 
-def given(record: Any) -> dict[str, Any]:
+def fields_given(record: Any) -> dict[str, Any]:
     values = {name: getattr(record, name) for name in field_names(record)}
     return {name: value for name, value in values.items() if value not in (None, ())}
 

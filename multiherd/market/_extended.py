@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,23 +15,24 @@ from numpy.typing import ArrayLike
 from multiherd._checks import number, one_of, whole_number
 from multiherd.errors import InputError, listing
 from multiherd.market._base import (
-    EXTENDED,
     MAX_AGENTS_PER_STOCK,
     MAX_STOCKS,
     BaseMarket,
+    as_tuple,
     check_keys,
     field_names,
-    given,
-    items,
-    settle,
+    fields_given,
+    set_frozen,
 )
 from multiherd.market._extended_sector import ExtendedSector, sector_from_dict
+from multiherd.market._models import Model, load
 
 AGENTS_PER_STOCK = 10**8  # so many that their number hardly matters
 MAX_SHARES = 2_000_000  # stocks times sectors
-_AMPLE_AGENTS_PER_GROUP = 10  # their own noise is then under a tenth of the I-groups'
+_AMPLE_AGENTS_PER_GROUP = 10  # the agents' own variance is then under a tenth of the I-groups'
 _AMPLE_TILT = 100  # 2P·M0/γ²: with less, the bound on the tilt adds over 0.005 SDs a day
 
+_PRESETS = ("nyse-extended", "hkse-extended")
 _RANGES = {
     "stock_response": (0, 10),
     "market_response": (0, 10),
@@ -49,6 +51,33 @@ _RANGES = {
     "herd_ceiling": (1, 1e6),
     "market_herd_ceiling": (1, 1e6),
 }
+_COMMENTS = {
+    "model": "multiherd's own model, not the paper's",
+    "stock_response": "how strongly a stock's herds grow after its surprises; 0 is off",
+    "market_response": "the same for the market's herds",
+    "stock_asymmetry": "how much more a stock's fall surprises than its rise; 0 is off",
+    "market_asymmetry": "the same for the market",
+    "stock_dispersion": "chance variation in the numbers of I- and S-groups, below 0.5; 0 is off",
+    "market_dispersion": "the same for the M-groups",
+    "contagion": "how strongly the market's surprises grow every stock's herds; 0 is off",
+    "selling_lean": "how far the market's mood can tilt it towards selling; 0 is off",
+    "idle_chance": "a stock's chance of not trading on a day",
+    "horizon_exponent": "in a stock's memory, horizons of l days have a share of l^-exponent",
+    "market_horizon_exponent": "the same in the market's memory",
+    "recency": "extra weight of the latest day in a stock's memory; 0 is off",
+    "i_groups": "a stock's usual number of I-groups",
+    "s_groups": "a sector's usual number of S-groups; fewer make sectors move more",
+    "m_groups": "the usual number of M-groups; fewer make the market move more",
+    "P": "a group's daily chance of buying, and of selling",
+    "herd_ceiling": "a stock's herds grow to at most this many times their usual size",
+    "market_herd_ceiling": "the same for the market's herds",
+    "divided_attention": "false makes the stocks of a sector alike",
+    "agents": "N; without this line, 100 million for each stock",
+    "sectors": """\
+# A stock's I-groups join an M-group with the chance to_market, and an S-group with the chances
+# to_sectors. These sum to at most 1, and the other I-groups decide alone.
+""",
+}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -59,9 +88,9 @@ class ExtendedMarket(BaseMarket):
     model. Investors divide their attention among sectors, herds grow after surprises, and the
     number of groups varies by chance. Each of these changes can be turned off.
 
-    They bring what the paper's model lacks: fat tails, a leverage effect, shared storms, and stocks
-    that differ within a sector. `calibrate(panel, method="extended")` fits one to real returns.
-    docs/extended.md gives the equations.
+    They bring what the paper's model lacks: fat tails, a leverage effect, volatility that stocks
+    share, and stocks that differ within a sector. `calibrate(panel, method="extended")` fits one to
+    real returns. docs/extended.md gives the equations.
 
     Attributes:
         sectors: One or more ExtendedSectors, which hold each stock's shares of attention.
@@ -151,15 +180,15 @@ class ExtendedMarket(BaseMarket):
             for other in (other for other, _ in sector.to_sectors if other not in names):
                 one_of(f"A name in to_sectors of sector {sector.name!r}", other, names)
         for name, (low, high) in _RANGES.items():
-            settle(self, **{name: number(name, getattr(self, name), low, high)})
+            set_frozen(self, **{name: number(name, getattr(self, name), low, high)})
             if name.endswith("dispersion") and getattr(self, name) == high:
                 raise InputError(f"{name} must be below {high}, where the variance is infinite.")
-        settle(self, P=number("P", self.P, 0, 0.5, above=True))
+        set_frozen(self, P=number("P", self.P, 0, 0.5, above=True))
         if not isinstance(self.divided_attention, bool | np.bool_):
             raise InputError(
                 f"divided_attention must be true or false, not {self.divided_attention!r}."
             )
-        settle(self, divided_attention=bool(self.divided_attention))
+        set_frozen(self, divided_attention=bool(self.divided_attention))
 
     @staticmethod
     def from_arrays(
@@ -229,43 +258,50 @@ class ExtendedMarket(BaseMarket):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Where a run will not be what the other parameters suggest."""
-        notes = []
+        warnings = []
         if self.n_agents < _AMPLE_AGENTS_PER_GROUP * self.i_groups * self.n_stocks:
-            notes.append(
+            warnings.append(
                 f"A stock has only {self.n_agents // self.n_stocks:,} agents for about "
                 f"{self.i_groups:,.0f} I-groups. The agents' own noise then weakens correlations, "
                 f"clustering and tails. Give a stock {_AMPLE_AGENTS_PER_GROUP} or more a group."
             )
         if 2 * self.P * self.m_groups < _AMPLE_TILT * self.selling_lean**2:
-            notes.append(
+            warnings.append(
                 f"With only {self.m_groups:g} M-groups, the chance of selling cannot rise as far "
                 "as selling_lean asks, so prices drift upwards. Raise m_groups or lower the lean."
             )
         remembers = self.stock_response or self.market_response or self.contagion
         if remembers and self.burn_in < self.horizon:
-            notes.append(
+            warnings.append(
                 f"burn_in ({self.burn_in:,}) is shorter than horizon ({self.horizon:,}), so a run "
                 "starts with part of its memory empty. Raise burn_in to the horizon."
             )
-        return tuple(notes)
+        return tuple(warnings)
 
     def to_dict(self) -> dict[str, Any]:
         """The parameters that are set, as plain values."""
-        return {"model": EXTENDED} | given(self) | {"sectors": [s.to_dict() for s in self.sectors]}
+        return (
+            {"model": MODEL.key}
+            | fields_given(self)
+            | {"sectors": [s.to_dict() for s in self.sectors]}
+        )
 
     def __repr__(self) -> str:
         size = f"n_stocks={self.n_stocks}, n_sectors={len(self.sectors)}, days={self.days}"
         return f"ExtendedMarket(name={self.name!r}, {size})"
 
 
-def extended_from_dict(values: Mapping[str, Any]) -> ExtendedMarket:
-    parameters = {key: value for key, value in values.items() if key != "model"}
-    check_keys("an extended market", parameters, field_names(ExtendedMarket), ("sectors",))
-    tables = list(enumerate(items("sectors", values["sectors"]), 1))
+def _preset(name: str) -> ExtendedMarket:
+    return load(Path(__file__).parent / "presets" / f"{name}.toml")
+
+
+def _from_dict(values: Mapping[str, Any]) -> ExtendedMarket:
+    check_keys("an extended market", values, field_names(ExtendedMarket), ("sectors",))
+    tables = list(enumerate(as_tuple("sectors", values["sectors"]), 1))
     for position, table in tables:
         _refuse_market_keys(table, position)
     sectors = tuple(sector_from_dict(table, position) for position, table in tables)
-    return ExtendedMarket(**{**parameters, "sectors": sectors})
+    return ExtendedMarket(**{**values, "sectors": sectors})
 
 
 def _refuse_market_keys(table: object, position: int) -> None:
@@ -296,3 +332,6 @@ def _attention(sectors: tuple[ExtendedSector, ...], divided: bool) -> np.ndarray
     attention = np.concatenate(blocks)
     attention.flags.writeable = False
     return attention
+
+
+MODEL = Model("extended", ExtendedMarket, _from_dict, _PRESETS, _preset, _COMMENTS)

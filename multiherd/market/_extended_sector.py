@@ -9,7 +9,7 @@ from typing import Any
 
 from multiherd._checks import number
 from multiherd.errors import InputError
-from multiherd.market._base import BaseSector, check_keys, items, settle, text
+from multiherd.market._base import BaseSector, as_text, as_tuple, check_keys, set_frozen
 
 _TO_MARKET = 0.4  # with the default numbers of groups, correlations near those of real stocks
 _TO_OWN_SECTOR = 0.1
@@ -57,13 +57,13 @@ class ExtendedSector(BaseSector):
         tickers: Iterable[str] = (),
         volatilities: Iterable[float] = (),
     ) -> None:
-        settle(self, name=name, stocks=stocks, tickers=tickers, volatilities=volatilities)
+        set_frozen(self, name=name, stocks=stocks, tickers=tickers, volatilities=volatilities)
         self._check_stocks()
         columns = {
-            text(f"A name in to_sectors of sector {name!r}", other): self._shares(other, shares)
+            as_text(f"A name in to_sectors of sector {name!r}", other): self._shares(other, shares)
             for other, shares in _by_sector(name, to_sectors).items()
         }
-        settle(
+        set_frozen(
             self,
             to_market=self._shares("the market", to_market),
             to_sectors=tuple(sorted(pair for pair in columns.items() if any(pair[1]))),
@@ -114,7 +114,7 @@ def sector_from_dict(values: Mapping[str, Any], position: int) -> ExtendedSector
     check_keys(f"sector {position}", values, ("name", "stocks", *_SHARES), ("name", "stocks"))
     if not isinstance(values["stocks"], list | tuple):
         return ExtendedSector(**values)
-    name, stocks = values["name"], items("stocks", values["stocks"])
+    name, stocks = values["name"], as_tuple("stocks", values["stocks"])
     for i, stock in enumerate(stocks, 1):
         check_keys(f"stock {i} of sector {name!r}", stock, (*_LABELS, *_SHARES))
     rows = [_by_sector(name, stock.get("to_sectors", values.get("to_sectors"))) for stock in stocks]
@@ -130,7 +130,7 @@ def sector_from_dict(values: Mapping[str, Any], position: int) -> ExtendedSector
 
 def _by_sector(name: str, to_sectors: Any) -> Mapping[str, Any]:
     if to_sectors is None:
-        return {text("A sector's name", name): _TO_OWN_SECTOR}
+        return {as_text("A sector's name", name): _TO_OWN_SECTOR}
     try:
         return dict(to_sectors)
     except (TypeError, ValueError):

@@ -19,18 +19,32 @@ from multiherd.errors import InputError, listing
 from multiherd.market._base import (
     BaseMarket,
     BaseSector,
+    as_tuple,
     check_keys,
     field_names,
-    given,
-    items,
-    settle,
+    fields_given,
+    set_frozen,
 )
+from multiherd.market._models import PAPER, Model
 
 MAX_AGENTS = 10**11
 LEAST_HERD = 0.01
 MAX_HERD = 1e9
 Joining = Literal["spread", "uniform"]
 JOININGS = get_args(Joining)
+
+_COMMENTS = {
+    "H_M": "co-movement degree of the market",
+    "market_herd": "mean number of I-groups in an M-group",
+    "p": "an investor's daily chance of buying, and of selling; or give P",
+    "P": "an M-group's daily chance of buying, and of selling; or give p",
+    "agents": "N; without this line, 4,000 for each stock",
+    "horizon_exponent": "horizons of l days have a share of l^-exponent",
+    "stock_herding": "an I-group has stock_herding * |R'| agents, and at least one",
+    "joining": '"spread" or "uniform"',
+    "H": "co-movement degree of the sector",
+    "herd": "mean number of I-groups in an S-group",
+}
 
 
 @dataclass(frozen=True)
@@ -65,9 +79,9 @@ class Sector(BaseSector):
         if self.H is None and self.herd is None:
             raise InputError(f"Sector {self.name!r} needs H or herd.")
         if self.H is not None:
-            settle(self, H=number(f"H {where}", self.H, 0, 1, above=True))
+            set_frozen(self, H=number(f"H {where}", self.H, 0, 1, above=True))
         if self.herd is not None:
-            settle(self, herd=number(f"herd {where}", self.herd, LEAST_HERD, MAX_HERD))
+            set_frozen(self, herd=number(f"herd {where}", self.herd, LEAST_HERD, MAX_HERD))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,19 +151,19 @@ class Market(BaseMarket):
         self._check_shared(Sector, MAX_AGENTS)
         self._check_herding()
         one_of("joining", self.joining, JOININGS)
-        settle(self, stock_herding=number("stock_herding", self.stock_herding, 0, 1000))
+        set_frozen(self, stock_herding=number("stock_herding", self.stock_herding, 0, 1000))
 
     def _check_herding(self) -> None:
         if self.p is not None and self.P is not None:
             raise InputError("Give p or P, not both: P follows from p.")
         if self.p is None and self.P is None:
-            settle(self, p=INVESTOR_PROBABILITY)
+            set_frozen(self, p=INVESTOR_PROBABILITY)
         for name, high in ("H_M", 1), ("p", 0.5), ("P", 0.5):
             if getattr(self, name) is not None:
-                settle(self, **{name: number(name, getattr(self, name), 0, high, above=True)})
+                set_frozen(self, **{name: number(name, getattr(self, name), 0, high, above=True)})
         if self.market_herd is not None:
             herd = number("market_herd", self.market_herd, LEAST_HERD, MAX_HERD)
-            settle(self, market_herd=herd)
+            set_frozen(self, market_herd=herd)
         elif any(sector.H is None for sector in self.sectors):
             raise InputError("Give market_herd, or H_M and an H for every sector.")
         direct = [self.market_herd, self.P, *(sector.herd for sector in self.sectors)]
@@ -197,19 +211,19 @@ class Market(BaseMarket):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Where the paper's recipe is out of its range, and what is done instead."""
-        notes = []
+        warnings = []
         if weak := [s.name for s in self.sectors if s.herd is None and self._excess(s) < 1]:
-            notes.append(
+            warnings.append(
                 f"H_j is below or barely above H_M for {listing(weak)}. The sector herd size "
                 "n(H_j - H_M) is raised to 1, so these stocks move with the market but have no "
                 "sector mode of their own."
             )
         if self.P is None and self._unbounded_probability() > 0.5:
-            notes.append(
+            warnings.append(
                 f"The recipe gives P = {self._unbounded_probability():.3f}, but buying and selling "
                 "cannot each be likelier than 1/2. P is capped at 0.5, so no group ever holds."
             )
-        return tuple(notes)
+        return tuple(warnings)
 
     def _mean_m_group(self) -> float:
         return self.n_stocks * (self.H_M or 0.0)
@@ -222,18 +236,21 @@ class Market(BaseMarket):
 
     def to_dict(self) -> dict[str, Any]:
         """The parameters that are set, as plain values."""
-        return given(self) | {"sectors": [given(sector) for sector in self.sectors]}
+        return fields_given(self) | {"sectors": [fields_given(sector) for sector in self.sectors]}
 
 
-def paper_market(name: str) -> Market:
+def _preset(name: str) -> Market:
     paper = PAPER_MARKETS[name]
     sectors = tuple(Sector(sector, STOCKS_PER_SECTOR, H=H) for sector, H in paper.H.items())
     return Market(name=name, sectors=sectors, H_M=paper.H_M, days=paper.days)
 
 
-def original_from_dict(values: Mapping[str, Any]) -> Market:
+def _from_dict(values: Mapping[str, Any]) -> Market:
     check_keys("the market", values, field_names(Market), required=("sectors",))
-    tables = items("sectors", values["sectors"])
+    tables = as_tuple("sectors", values["sectors"])
     for position, table in enumerate(tables, 1):
         check_keys(f"sector {position}", table, field_names(Sector), required=("name", "stocks"))
     return Market(**{**values, "sectors": tuple(Sector(**table) for table in tables)})
+
+
+MODEL = Model(PAPER, Market, _from_dict, tuple(PAPER_MARKETS), _preset, _COMMENTS)

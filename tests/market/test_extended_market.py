@@ -103,7 +103,7 @@ def test_a_file_typed_by_a_person():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ('model = "extend"', 'Set model = "extended"'),
+        ('model = "extend"', "Did you mean 'extended'"),
         ("stock_response = 1", 'Set model = "extended"'),
         ('model = "extended"', "Add sectors"),
         (HEAD + "stocks = 3\nH = 0.4", "A key of sector 1"),
