@@ -19,6 +19,8 @@ def _as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
         return pd.to_datetime(labels, utc=True).tz_localize(None)
     if labels.dtype.kind in "iu" and _YYYYMMDD[0] <= labels.min() <= labels.max() <= _YYYYMMDD[1]:
         labels = labels.astype(str)
+    if labels.dtype.kind != "O" or labels.nlevels > 1:
+        return None
     filled = labels.notna() & (labels != "")
     if not filled.any() or labels[filled].inferred_type != "string":
         return None

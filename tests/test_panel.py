@@ -87,6 +87,11 @@ def test_rows_without_dates_stay_as_given_with_a_warning(labels):
         assert np.array_equal(as_panel(pd.DataFrame(RETURNS, labels))["returns"], RETURNS)
 
 
+def test_days_labelled_in_two_levels_are_accepted():
+    run = as_panel(RETURNS).assign_coords(month=("day", DATES.month), date=("day", DATES.day))
+    assert np.array_equal(as_panel(run.set_index(day=["month", "date"]))["returns"], RETURNS)
+
+
 def test_a_repeated_date_is_named():
     with pytest.warns(mh.DataWarning, match="repeat.*2020-01-01"):
         as_panel(pd.DataFrame(RETURNS, DATES[[0, *range(39)]]))
