@@ -21,7 +21,7 @@ def _as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
         labels = labels.astype(str)
     if labels.dtype.kind != "O" or labels.nlevels > 1:
         return None
-    filled = labels.notna() & (labels != "")
+    filled = np.asarray(labels.notna() & (labels != ""), dtype=bool)
     if not filled.any() or labels[filled].inferred_type != "string":
         return None
     readings = [pd.DatetimeIndex(moments) for moments in possible_moments(labels[filled].tolist())]
