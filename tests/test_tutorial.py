@@ -22,6 +22,14 @@ def opening_words(line):
     return re.split(rf" {NUMBER}(?: |$)|:", line)[0]
 
 
+def check_conclusion(shown, printed):
+    """The last example misses the facts that the page names, and at most one near its limit."""
+    named, missed = set(shown[0].split()[1:]), set(printed[0].split()[1:])
+    assert named <= missed
+    assert len(missed - named) <= 1
+    assert printed[1:] == shown[1:]
+
+
 @pytest.mark.slow
 def test_the_tutorial_prints_what_it_shows(monkeypatch):
     monkeypatch.setenv("COLUMNS", "100")
@@ -42,3 +50,4 @@ def test_the_tutorial_prints_what_it_shows(monkeypatch):
         assert "Warning" not in NEAR_MISS.sub("", done.stderr)
         printed, fitted = lines_of(done.stderr + done.stdout), fitted or "--method" in block
     assert compared == page.count("```text")
+    check_conclusion(shown, lines_of(done.stdout))
