@@ -87,7 +87,7 @@ SPOILERS = {
     "has no multiherd": "sys.modules['multiherd'] = None",
     "has multiherd 0.0.1, not": "sys.modules['multiherd'] = type(sys)('multiherd'); "
     "sys.modules['multiherd'].__version__ = '0.0.1'",
-    "has other code": "from multiherd.studies._sweep import _workers as w; w.CODE_DIGEST = 'edited'",
+    "has other code": "from multiherd.studies._sweep import _workers as w; w.CODE_DIGEST = 'other'",
     "has distributed 2020.1, not": "import distributed; distributed.__version__ = '2020.1'",
 }
 
