@@ -34,7 +34,8 @@ from multiherd._version import __version__
 
 if TYPE_CHECKING:
     from multiherd import analysis, calibration, io, microstructure, plots, simulation, studies
-    from multiherd.analysis import analyze, scorecard
+    from multiherd.analysis import analyze
+    from multiherd.scoring import scorecard
     from multiherd.calibration import calibrate
     from multiherd.errors import CalibrationWarning, DataWarning, InputError, MultiherdWarning
     from multiherd.io import load, read_prices, save
@@ -43,13 +44,14 @@ if TYPE_CHECKING:
     from multiherd.studies import compare, sweep
 
 _NAMES = {
-    "analysis": ("analyze", "scorecard"),
+    "analysis": ("analyze",),
     "calibration": ("calibrate",),
     "errors": ("CalibrationWarning", "DataWarning", "InputError", "MultiherdWarning"),
     "io": ("load", "read_prices", "save"),
     "market": ("ExtendedMarket", "Market", "Sector"),
     "microstructure": (),
     "plots": (),
+    "scoring": ("scorecard",),
     "simulation": ("rerun", "simulate", "to_prices"),
     "studies": ("compare", "sweep"),
 }

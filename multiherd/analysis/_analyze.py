@@ -5,16 +5,12 @@ from typing import Any
 import xarray as xr
 
 from multiherd._checks import whole_number
-from multiherd._parallel import in_threads, progress_bar, resolve_workers, serial_blas
+from multiherd._parallel import in_threads, progress_bar, resolve_workers, serial_blas, side_by_side
 from multiherd.analysis._ensemble import EnsembleStatistics
 from multiherd.analysis._noise import default_draws
-from multiherd.analysis._statistics import (
-    DEFAULT_MAX_LAG,
-    MAX_SHIFTS,
-    labelled_statistics,
-    longest_lag,
-    statistics_of,
-)
+from multiherd.analysis._labels import MAX_SHIFTS, labelled_statistics, longest_lag
+from multiherd.analysis._sample import DEFAULT_MAX_LAG, Sample
+from multiherd.analysis._statistics import Use, measure
 from multiherd.errors import DataWarning, warn
 from multiherd.io import provenance
 from multiherd.panel import Labels, Returns, as_panel, sector_codes, usable_stocks, values_of
@@ -91,8 +87,10 @@ def analyze(
         )
 
     def of_one(run: xr.Dataset, workers: int = 1) -> dict[str, Any]:
-        returns = values_of(run)
-        return statistics_of(returns, codes, max_lag, shifts, market_wide=True, workers=workers)
+        sample = Sample(values_of(run), codes, max_lag, shifts)
+        if workers > 1:
+            _take_long_steps(sample, workers)
+        return measure(sample, Use.ANALYSIS)
 
     with serial_blas:
         if "run" not in panel.dims:
@@ -115,3 +113,13 @@ def analyze(
         )
     record = provenance("statistics") | statistics.attrs | {"shifts": shifts}
     return statistics.assign_attrs(panel.attrs | record)
+
+
+def _take_long_steps(sample: Sample, workers: int) -> None:
+    """Share the dearest steps among threads. Those of one round do not need each other."""
+    for steps in [
+        [lambda: sample.normalized],
+        [lambda: sample.correlation, lambda: sample.stock_curves],
+        [lambda: sample.modes, lambda: sample.noise, lambda: measure(sample, Use.CHECK)],
+    ]:
+        side_by_side(workers, *steps)

@@ -5,28 +5,28 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from multiherd.analysis._long_names import described
-from multiherd.analysis._market_wide import MARKET_WIDE
+from multiherd.analysis._labels import described, labelled_statistics
 from multiherd.analysis._spectrum import modes
-from multiherd.analysis._statistics import DETAILS, SUMMARIES, labelled_statistics
+from multiherd.analysis._statistics import Use, statistics_for
 
 BAND = (0.025, 0.975)
 
 
 class EnsembleStatistics:
-    """Takes each run's statistics in turn. It keeps the summaries, and only a sum of the rest."""
+    """Takes each run's statistics in turn. Of those by stock, which are large, it keeps the mean."""
 
     def __init__(self, ensemble: xr.Dataset, max_lag: int) -> None:
         self._labels, self.max_lag = ensemble, max_lag
         self._by_run: dict[str, list[Any]] = {}
-        self._means: dict[str, Any] = dict.fromkeys(DETAILS, 0.0)
+        self._means: dict[str, Any] = {}
 
     def add(self, arrays: dict[str, Any]) -> None:
-        for name in SUMMARIES | MARKET_WIDE:
-            if name in arrays:
-                self._by_run.setdefault(name, []).append(arrays[name])
-        for name in DETAILS:
-            self._means[name] += arrays[name] / self._labels.sizes["run"]
+        for statistic in statistics_for(Use.ANALYSIS):
+            key, values = statistic.key, arrays[statistic.key]
+            if "stock" not in statistic.dims:
+                self._by_run.setdefault(key, []).append(values)
+            elif key != "eigenvectors":
+                self._means[key] = self._means.get(key, 0.0) + values / self._labels.sizes["run"]
 
     def labelled(self) -> xr.Dataset:
         means = self._means | {name: np.mean(runs, axis=0) for name, runs in self._by_run.items()}

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 _DAYS_AT_ONCE = 256  # keeps the transposition in cache
+_ROUNDING = 1e-12  # an SD this small beside the mean is that of a constant
 
 
 class Normalized(NamedTuple):
@@ -30,8 +31,10 @@ def normalize(returns: np.ndarray) -> Normalized:
         observed = (~missing).astype(float)
         days = np.maximum(observed.sum(axis=1), 1)
         values[missing] = 0
-        values -= (values.sum(axis=1) / days)[:, None]
+        means = (values.sum(axis=1) / days)[:, None]
+        values -= means
         values[missing] = 0
     spread = np.sqrt(np.einsum("ij,ij->i", values, values) / days)
-    values *= 1 / np.where(spread > 0, spread, 1.0)[:, None]
+    spread[spread <= _ROUNDING * np.abs(means[:, 0])] = 0
+    values *= 1 / np.where(spread > 0, spread, np.inf)[:, None]
     return Normalized(values, observed, days, spread)

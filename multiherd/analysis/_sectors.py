@@ -8,9 +8,14 @@ def membership(codes: np.ndarray) -> np.ndarray:
     return (codes[:, None] == np.arange(codes.max() + 1)).astype(float)
 
 
+def n_leading_modes(codes: np.ndarray) -> int:
+    """Enough modes for the market and every sector, and at least ten where there are ten."""
+    return min(codes.size, max(10, int(codes.max()) + 2))
+
+
 def sector_loadings(vectors: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    """(mode, sector): the share of each mode's squared components that lies in each sector."""
-    return np.square(vectors).T @ membership(codes)
+    """(leading mode, sector): the share of a mode's squared components in each sector."""
+    return np.square(vectors[:, : n_leading_modes(codes)]).T @ membership(codes)
 
 
 def dominant_sectors(loadings: np.ndarray, codes: np.ndarray) -> np.ndarray:

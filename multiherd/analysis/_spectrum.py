@@ -1,64 +1,9 @@
-"""Correlations between stocks: the matrix C and its modes."""
+"""The modes of a correlation matrix: its eigenvalues and eigenvectors."""
 
 import numpy as np
+from scipy.sparse.linalg import eigsh
 
-from multiherd.analysis._normalize import Normalized
-
-LEAST_OVERLAP = 3  # two common days always give a correlation of ±1
-
-
-def correlation(r: Normalized) -> np.ndarray:
-    """Equation 14, C_ij = <r_i r_j>.
-
-    With gaps, each pair uses the days that both stocks have. Such a matrix can have negative
-    eigenvalues; they are then raised to zero and the unit diagonal is restored.
-    """
-    matrix = _pairwise(r.values, r.observed)
-    return matrix if r.observed is None else semidefinite(matrix)
-
-
-def semidefinite(matrix: np.ndarray) -> np.ndarray:
-    """The matrix itself if no eigenvalue is negative, and otherwise its repair."""
-    try:
-        np.linalg.cholesky(matrix)  # a tenth of the cost of the eigenvalues
-    except np.linalg.LinAlgError:
-        values, vectors = np.linalg.eigh(matrix)
-        return unit_diagonal((vectors * np.maximum(values, 0)) @ vectors.T)
-    return matrix
-
-
-def _pairwise(values: np.ndarray, observed: np.ndarray | None) -> np.ndarray:
-    products = values @ values.T
-    if observed is None:
-        products /= values.shape[1]
-        return _bounded(products)
-    return correlation_over_overlaps(
-        products, observed @ observed.T, values @ observed.T, values**2 @ observed.T
-    )
-
-
-def correlation_over_overlaps(
-    products: np.ndarray, days: np.ndarray, sums: np.ndarray, squares: np.ndarray
-) -> np.ndarray:
-    """Pearson's correlations from the sums of r_i r_j, 1, r_i and r_i² over each pair's days."""
-    days = np.maximum(days, 1)
-    squares = squares - sums**2 / days
-    scale = squares * squares.T
-    known = (days >= LEAST_OVERLAP) & (np.minimum(squares, squares.T) > 1e-9)
-    return _bounded((products - sums * sums.T / days) / np.sqrt(np.where(known, scale, np.inf)))
-
-
-def _bounded(matrix: np.ndarray) -> np.ndarray:
-    np.fill_diagonal(matrix, 1)
-    return np.clip(matrix, -1, 1, out=matrix)
-
-
-def unit_diagonal(matrix: np.ndarray) -> np.ndarray:
-    """The correlations of a covariance matrix."""
-    scale = np.sqrt(np.diag(matrix))
-    scaled = (matrix + matrix.T) / (2 * np.outer(scale, scale))
-    np.fill_diagonal(scaled, 1)
-    return scaled
+_DENSE_SOLVER_STOCKS = 200  # past so many, Lanczos's method finds a few modes sooner
 
 
 def modes(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -66,6 +11,24 @@ def modes(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     values, vectors = np.linalg.eigh(matrix)
     vectors = vectors[:, ::-1]
     return np.maximum(values[::-1], 0), vectors * np.where(vectors.sum(axis=0) < 0, -1, 1)
+
+
+def leading_modes(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The `count` largest eigenvalues, from the largest down, and their vectors as columns."""
+    if len(matrix) <= _DENSE_SOLVER_STOCKS:
+        values, vectors = np.linalg.eigh(matrix)
+    else:
+        start = np.linspace(1, 2, len(matrix), dtype=matrix.dtype)  # not itself a likely mode
+        values, vectors = eigsh(matrix, count, which="LA", v0=start, tol=1e-4)
+    order = np.argsort(-values)[:count]
+    return values[order], vectors[:, order]
+
+
+def leading_eigenvalues(matrix: np.ndarray, count: int) -> np.ndarray:
+    """The same without the vectors, and with NaN where there are too few stocks."""
+    is_small = len(matrix) <= _DENSE_SOLVER_STOCKS
+    values = np.linalg.eigvalsh(matrix)[::-1] if is_small else leading_modes(matrix, count)[0]
+    return np.append(values, np.full(count, np.nan))[:count]
 
 
 def inverse_participation_ratio(vectors: np.ndarray) -> np.ndarray:

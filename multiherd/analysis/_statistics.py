@@ -1,157 +1,183 @@
-"""Every statistic of one panel, as plain arrays, and the labels that they take."""
+"""The one list of statistics. `analyze`, sweeps, the scorecard and the extended fit all read it."""
 
-from collections.abc import Mapping
-from typing import Any
+import enum
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import numpy as np
-import xarray as xr
-
-from multiherd._checks import whole_number
-from multiherd._parallel import side_by_side
-from multiherd.analysis import _sectors, _spectrum, _tails
-from multiherd.analysis._long_names import described
-from multiherd.analysis._marchenko_pastur import MarchenkoPastur
-from multiherd.analysis._market_wide import MARKET_WIDE, market_wide_statistics
-from multiherd.analysis._noise import effective_days, noise_of
-from multiherd.analysis._normalize import Normalized, normalize
-from multiherd.analysis._scoring._series import Series
-from multiherd.analysis._volatility import mean_over_stocks, time_correlations
-from multiherd.panel import sector_codes, text_array
-
-DEFAULT_MAX_LAG = 300
-MAX_LAG, MAX_SHIFTS = 1_000_000, 10_000
-
-# Statistics that are small enough to keep for every run of an ensemble
-SUMMARIES: dict[str, tuple[str, ...]] = {
-    "eigenvalues": ("mode",),
-    "inverse_participation_ratio": ("mode",),
-    "sector_loadings": ("leading_mode", "sector_name"),
-    "sector_correlation": ("sector_name",),
-    "cross_sector_correlation": (),
-    "noise_edge": (),
-    "volatility_autocorrelation": ("lag",),
-    "return_volatility_correlation": ("lag",),
-    "kurtosis": (),
-    "tail_index": (),
-    "tail_probability": ("threshold",),
-}
-DETAILS: dict[str, tuple[str, ...]] = {
-    "correlation": ("stock", "other_stock"),
-    "stock_volatility_autocorrelation": ("stock", "lag"),
-    "stock_kurtosis": ("stock",),
-    "stock_volatility": ("stock",),
-    "noise_mean": (),
-    "noise_sd": (),
-    "effective_days": (),
-}
+from multiherd.analysis import _stylized_facts as facts
+from multiherd.analysis import _tails
+from multiherd.analysis._noise import effective_days
+from multiherd.analysis._sample import SCORED_MODES, Sample
+from multiherd.analysis._sectors import sector_loadings
+from multiherd.analysis._series import Window, ratio
+from multiherd.analysis._spectrum import inverse_participation_ratio
+from multiherd.analysis._volatility import mean_over_stocks
 
 
-def longest_lag(max_lag: int, n_days: int) -> int:
-    return min(whole_number("max_lag", max_lag, 0, MAX_LAG), n_days - 1)
+class Use(enum.Flag):
+    """Where a statistic appears."""
+
+    ANALYSIS = enum.auto()  # a variable of `analyze`
+    SWEEP = enum.auto()  # a variable of `sweep`
+    FACT = enum.auto()  # a stylized fact on the scorecard, at which a fit may aim
+    CHECK = enum.auto()  # on the scorecard, and no fit aims at it
+    FITTED = enum.auto()  # a fact to which the extended model's dynamics are fitted
 
 
-def leading_modes(codes: np.ndarray) -> int:
-    """Enough modes for the market and every sector, and at least ten where there are ten."""
-    return min(codes.size, max(10, int(codes.max()) + 2))
+class Statistic(NamedTuple):
+    """Something measured on one run of returns. Stored results know it by its `key` alone."""
+
+    key: str
+    label: str
+    measure: Callable[[Sample], Any]
+    use: Use = Use.ANALYSIS
+    dims: tuple[str, ...] = ()  # of an array; the scorecard takes single numbers only
+    reach: int = 1  # the days that it looks across, which a bootstrap's block must hold
+    misses: tuple[str, str] | None = None  # what it means if a model's is too high, and too low
+    units: str = ""
 
 
-def statistics_of(
-    returns: np.ndarray,
-    codes: np.ndarray,
-    max_lag: int,
-    shifts: int | None,
-    *,
-    market_wide: bool = False,
-    workers: int = 1,
-) -> dict[str, Any]:
-    """SUMMARIES, DETAILS and the eigenvectors of (day, stock) returns, and perhaps MARKET_WIDE."""
-    r = normalize(returns)
-    matrix, in_time = side_by_side(
-        workers, lambda: _spectrum.correlation(r), lambda: _time_statistics(r, max_lag)
+def statistics_for(use: Use) -> list[Statistic]:
+    """The statistics that have any of these uses."""
+    return [statistic for statistic in STATISTICS if statistic.use & use]
+
+
+def measure(sample: Sample, use: Use) -> dict[str, Any]:
+    return {statistic.key: sample.measured(statistic.measure) for statistic in statistics_for(use)}
+
+
+def _too(subject: str, high: str = "strong", low: str = "weak") -> tuple[str, str]:
+    return f"{subject} too {high}", f"{subject} too {low}"
+
+
+_SWEPT, _FITTED = Use.ANALYSIS | Use.SWEEP, Use.FACT | Use.FITTED
+_CHECK, _SHOWN_AND_FITTED = Use.ANALYSIS | Use.CHECK, Use.ANALYSIS | _FITTED
+_INDEX_TAIL = 0.05
+_LARGE_MOVES, _INDEX_MOVES = (
+    _too(f"Large moves{whose} are", "common", "rare") for whose in ("", " of the index")
+)
+
+
+def _over_lags(of: str, curve: str, label: str, window: Window) -> Statistic:
+    means = facts.stock_windows if of == "stock" else facts.index_windows
+    whose, (first, last) = "Stocks'" if of == "stock" else "The index's", window
+    key, lags = (f"{first}", "lag") if first == last else (f"{first}_{last}", "lags")
+    return Statistic(
+        f"{of}_{curve}_{key}",
+        f"{label}, {lags} {key.replace('_', '–')}",
+        lambda sample: sample.measured(means)[curve][window],
+        _FITTED,
+        reach=last,
+        misses=_too(f"{whose} volatility clusters", "much", "little")
+        if curve == "clustering"
+        else _too(f"{whose} volatility after a fall, beside that after a rise, is", "low", "high"),
     )
-    parts = side_by_side(
-        workers,
-        lambda: _mode_statistics(matrix, codes),
-        lambda: _noise_statistics(r, matrix, shifts),
-        lambda: market_wide_statistics(Series(returns), max_lag) if market_wide else {},
-        lambda: _tail_statistics(r),
+
+
+def _eigenvalue(mode: int) -> Statistic:
+    return Statistic(
+        f"eigenvalue_{mode}",
+        f"Eigenvalue λ{mode}",
+        lambda sample: sample.leading_eigenvalues[mode] if sample.codes.size > 1 else float("nan"),
+        Use.FACT,
+        misses=_too(f"Mode {mode}, usually a sector's, is" if mode else "The market mode is"),
     )
-    return in_time | {name: value for part in parts for name, value in part.items()}
 
 
-def _time_statistics(r: Normalized, max_lag: int) -> dict[str, Any]:
-    clustering, leverage = time_correlations(r, max_lag)
-    return {
-        "stock_volatility_autocorrelation": clustering,
-        "volatility_autocorrelation": mean_over_stocks(clustering),
-        "return_volatility_correlation": mean_over_stocks(leverage),
-    }
+# fmt: off
+STATISTICS = [
+    # The correlation matrix and its modes
+    Statistic("correlation", "Correlation C of two stocks' returns",
+              lambda s: s.correlation, dims=("stock", "other_stock")),
+    Statistic("eigenvalues", "Eigenvalue λ of C", lambda s: s.modes[0], _SWEPT, ("mode",)),
+    Statistic("eigenvectors", "Component u of an eigenvector of C",
+              lambda s: s.modes[1], dims=("stock", "mode")),
+    Statistic("inverse_participation_ratio", "Σ u⁴: one over the number of stocks in the mode",
+              lambda s: inverse_participation_ratio(s.modes[1]), _SWEPT, ("mode",)),
+    Statistic("sector_loadings", "Share of the mode that lies in the sector",
+              lambda s: sector_loadings(s.modes[1], s.codes), _SWEPT,
+              ("leading_mode", "sector_name")),
+    Statistic("sector_correlation", "Mean correlation within the sector",
+              lambda s: s.sector_correlations[0], _SWEPT, ("sector_name",)),
+    Statistic("cross_sector_correlation", "Mean correlation across sectors",
+              lambda s: s.sector_correlations[1], _SWEPT),
 
+    # How large an eigenvalue can be by chance
+    Statistic("noise_edge", "Eigenvalue that unrelated stocks pass one time in 20",
+              lambda s: s.noise.edge, _SWEPT),
+    Statistic("noise_mean", "Mean largest eigenvalue of the returns with random signs",
+              lambda s: s.noise.mean),
+    Statistic("noise_sd", "SD of the largest eigenvalue of the returns with random signs",
+              lambda s: s.noise.sd),
+    # Not plain "days", which xarray may read back from a file as a span of time
+    Statistic("effective_days", "Length of an equally noisy panel without gaps",
+              lambda s: effective_days(s.normalized), units="trading days"),
 
-def _mode_statistics(matrix: np.ndarray, codes: np.ndarray) -> dict[str, Any]:
-    values, vectors = _spectrum.modes(matrix)
-    within, across = _sectors.sector_correlations(matrix, codes)
-    return {
-        "correlation": matrix,
-        "eigenvalues": values,
-        "eigenvectors": vectors,
-        "inverse_participation_ratio": _spectrum.inverse_participation_ratio(vectors),
-        "sector_loadings": _sectors.sector_loadings(vectors[:, : leading_modes(codes)], codes),
-        "sector_correlation": within,
-        "cross_sector_correlation": across,
-    }
+    # Volatility clustering and leverage, lag by lag
+    Statistic("volatility_autocorrelation", "Stocks' mean volatility autocorrelation A(t)",
+              lambda s: mean_over_stocks(s.stock_curves[0]), _SWEPT, ("lag",)),
+    Statistic("stock_volatility_autocorrelation", "One stock's volatility autocorrelation A(t)",
+              lambda s: s.stock_curves[0], dims=("stock", "lag")),
+    Statistic("return_volatility_correlation", "Stocks' mean correlation of r with later |r|",
+              lambda s: mean_over_stocks(s.stock_curves[1]), _SWEPT, ("lag",)),
+    Statistic("index_volatility_autocorrelation", "Index's A(t)",
+              lambda s: s.index_curves[0][0], dims=("lag",)),
+    Statistic("index_return_volatility_correlation",
+              "Correlation of the index's r with its later |r|",
+              lambda s: s.index_curves[1][0], dims=("lag",)),
 
+    # Tails
+    Statistic("stock_volatility", "SD of one stock's raw returns",
+              lambda s: s.normalized.spread, dims=("stock",)),
+    Statistic("stock_kurtosis", "One stock's kurtosis", lambda s: s.kurtosis, dims=("stock",)),
+    Statistic("kurtosis", "Stocks' mean kurtosis", lambda s: s.kurtosis.mean(), _SWEPT),
+    Statistic("tail_index", "Stocks' tail index, from their top 1%",
+              lambda s: _tails.tail_index(s.sizes), _SWEPT),
+    Statistic("tail_probability", "P(|r| > x)",
+              lambda s: _tails.tail_probability(s.sizes), _SWEPT, ("threshold",)),
+    Statistic("index_tail_index", "Index's tail index, from its top 5%",
+              lambda s: float(ratio(1, s.index.inverse_hill(_INDEX_TAIL)))),
 
-def _noise_statistics(r: Normalized, matrix: np.ndarray, draws: int | None) -> dict[str, Any]:
-    noise = {f"noise_{name}": value for name, value in noise_of(r, matrix, draws)._asdict().items()}
-    return noise | {"effective_days": effective_days(r)}
+    # The scorecard's facts
+    *(_over_lags("stock", "clustering", "Stocks' A(t)", lags) for lags in facts.STOCK_CLUSTERING),
+    *(_over_lags("index", "clustering", "Index's A(t)", lags) for lags in facts.INDEX_CLUSTERING),
+    *(_over_lags("stock", "leverage", "Stocks' leverage", lags) for lags in facts.LEVERAGE),
+    *(_over_lags("index", "leverage", "Index's leverage", lags) for lags in facts.LEVERAGE),
+    Statistic("stock_tail", "Stocks' 1/Hill, top 1%",
+              lambda s: s.stocks.inverse_hill(_tails.TAIL_SHARE), _FITTED,
+              misses=_too("Stocks' tails are", "fat", "thin")),
+    Statistic("stock_mean_size", "Stocks' mean |r|",
+              lambda s: s.stocks.overall_mean_size(), _SHOWN_AND_FITTED, misses=_LARGE_MOVES[::-1]),
+    Statistic("index_tail", "Index's 1/Hill, top 5%",
+              lambda s: s.index.inverse_hill(_INDEX_TAIL), _FITTED,
+              misses=_too("The index's tails are", "fat", "thin")),
+    Statistic("index_mean_size", "Index's mean |r|",
+              lambda s: s.index.overall_mean_size(), _SHOWN_AND_FITTED, misses=_INDEX_MOVES[::-1]),
+    Statistic("volatility_comovement", "Mean correlation of |r|",
+              lambda s: s.stocks.mean_correlation(s.stocks.volatility), _SHOWN_AND_FITTED,
+              misses=_too("Stocks share their volatility", "much", "little")),
+    Statistic("mean_correlation", "Mean correlation of r",
+              lambda s: s.stocks.mean_correlation(s.stocks.r), _SHOWN_AND_FITTED,
+              misses=_too("Stocks move together", "much", "little")),
+    *map(_eigenvalue, range(SCORED_MODES)),
 
-
-def _tail_statistics(r: Normalized) -> dict[str, Any]:
-    kurtosis, sizes = _tails.kurtosis(r), _tails.sizes_of(r)
-    return {
-        "stock_kurtosis": kurtosis,
-        "kurtosis": kurtosis.mean(),
-        "tail_index": _tails.tail_index(sizes),
-        "tail_probability": _tails.tail_probability(sizes),
-        "stock_volatility": r.spread,
-    }
-
-
-def summary_coords(labelled: xr.Dataset, max_lag: int) -> dict[str, Any]:
-    """The coordinates of SUMMARIES."""
-    codes, names = sector_codes(labelled)
-    return {
-        "mode": np.arange(codes.size),
-        "leading_mode": np.arange(leading_modes(codes)),
-        "sector_name": text_array(names),
-        "lag": np.arange(max_lag + 1),
-        "threshold": _tails.THRESHOLDS,
-    }
-
-
-def labelled_statistics(arrays: Mapping[str, Any], panel: xr.Dataset, max_lag: int) -> xr.Dataset:
-    """Label the statistics of a panel, and add those that follow from them."""
-    codes, names = sector_codes(panel)
-    law = MarchenkoPastur(panel.sizes["stock"] / panel.sizes["day"])
-    residual = law.without_market_mode(arrays["eigenvalues"])
-    dominant = _sectors.dominant_sectors(arrays["sector_loadings"], codes)
-    variables = {name: (dims, arrays[name]) for name, dims in (SUMMARIES | DETAILS).items()} | {
-        "eigenvectors": (("stock", "mode"), arrays["eigenvectors"]),
-        "dominant_sectors": (("leading_mode",), text_array(names)[dominant]),
-        "marchenko_pastur": (("edge",), [law.lower, law.upper]),
-        "marchenko_pastur_without_market": (("edge",), [residual.lower, residual.upper]),
-    }
-    market_wide = {
-        name: (dims, arrays[name]) for name, dims in MARKET_WIDE.items() if name in arrays
-    }
-    coords = summary_coords(panel, max_lag) | {
-        "stock": panel["stock"].values,
-        "other_stock": panel["stock"].values,
-        "sector": ("stock", panel["sector"].values),
-        "edge": text_array(["lower", "upper"]),
-    }
-    if "run" in panel.coords and "run" not in panel.dims:  # so that `rerun` repeats the same run
-        coords["run"] = panel["run"].values
-    sizes = {"n_stocks": panel.sizes["stock"], "n_days": panel.sizes["day"]}
-    return described(xr.Dataset(variables | market_wide, coords, sizes))
+    # The scorecard's checks
+    Statistic("median_kurtosis", "Median kurtosis, daily", facts.median_kurtosis, _CHECK,
+              misses=_LARGE_MOVES),
+    Statistic("monthly_kurtosis", f"Median kurtosis, {facts.MONTH}-day sums",
+              facts.monthly_kurtosis, _CHECK, reach=facts.MONTH,
+              misses=_too("Wild months are", "common", "rare")),
+    Statistic("extreme_percent", "Per cent of |r| above 4", facts.extreme_percent, _CHECK,
+              misses=_LARGE_MOVES, units="percent"),
+    Statistic("return_autocorrelation", "Stocks' lag-1 autocorrelation",
+              facts.return_autocorrelation, _CHECK,
+              misses=_too("Returns follow the previous day's", "much", "little")),
+    Statistic("tail_dependence", "Tail dependence, worst 5%", facts.tail_dependence, _CHECK,
+              misses=_too("Stocks crash together", "often", "seldom")),
+    Statistic("correlation_asymmetry", "Extra correlation after falls",
+              facts.correlation_asymmetry, _CHECK, reach=facts.MONTH,
+              misses=_too("After falls, correlations rise", "much", "little")),
+    Statistic("index_skewness", "Index's skewness", facts.index_skewness, _CHECK,
+              misses=_too("The index's large falls, beside its large rises, are", "small", "big")),
+]
+# fmt: on

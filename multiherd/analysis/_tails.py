@@ -21,13 +21,19 @@ def sizes_of(r: Normalized) -> np.ndarray:
     return np.abs(observed, dtype=np.float32)
 
 
-def tail_index(sizes: np.ndarray) -> float:
-    """Hill's estimate of α in P(|r| > x) ~ x^-α, from the largest 1% of `sizes`."""
-    count, large = max(_LEAST_TAIL, int(TAIL_SHARE * sizes.size)), sizes[sizes > _LARGE]
-    tail = np.sort(large if large.size > count else sizes)[-count - 1 :].astype(float)
-    if count >= sizes.size or not 0 < tail[0] < tail[-1]:
+def inverse_hill(sizes: np.ndarray, count: int) -> float:
+    """Hill's estimate of 1/α: the mean log of the `count` largest `sizes` over the next largest."""
+    if not _LEAST_TAIL <= count < sizes.size:
         return np.nan
-    return float(1 / np.log(tail[1:] / tail[0]).mean())
+    tail = np.partition(sizes, -count - 1)[-count - 1 :].astype(float)
+    return float(np.log(tail[1:] / tail[0]).mean()) if tail[0] > 0 else np.nan
+
+
+def tail_index(sizes: np.ndarray) -> float:
+    """α in P(|r| > x) ~ x^-α, from the largest 1% of `sizes`, or at least ten."""
+    count, large = max(_LEAST_TAIL, int(TAIL_SHARE * sizes.size)), sizes[sizes > _LARGE]
+    inverse = inverse_hill(large if large.size > count else sizes, count)
+    return 1 / inverse if inverse > 0 else np.nan
 
 
 def tail_probability(sizes: np.ndarray) -> np.ndarray:

@@ -1,27 +1,13 @@
 """From a panel to a market."""
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
-from multiherd.calibration._calibrate import METHODS, Method, by_recipe, calibrate, check_method
-from multiherd.calibration._fit import (
-    CORRELATION_TOLERANCE,
-    EIGENVALUE_TOLERANCE,
-    MEMORY_TOLERANCE,
-    Fit,
-    fit,
-)
-from multiherd.calibration._recipe import (
-    LEAST_FIT_DAYS,
-    calibration_panel,
-    comovement,
-    investor_probability,
-)
-from multiherd.calibration.extended import (
-    ExtendedFit,
-    assess,
-    estimate,
-    fit_extended,
-    in_sector_order,
-)
+from multiherd.calibration._calibrate import calibrate
+from multiherd.calibration._degrees import comovement, investor_probability
+from multiherd.calibration._fit import Fit, fit
+from multiherd.calibration._methods import METHODS, Method, chosen_methods, method_named
+from multiherd.calibration._recipe import Recipe
+from multiherd.calibration._task import LEAST_FIT_DAYS, Calibration, Task, calibration_panel
+from multiherd.calibration.extended import ExtendedFit, fit_extended
 
 __all__ = [
     "ExtendedFit",

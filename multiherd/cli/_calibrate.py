@@ -8,9 +8,8 @@ from typer import Option
 import multiherd as mh
 from multiherd._files import targets
 from multiherd.cli._options import PRICE_OPTIONS, Force, Json, Prices, Seed, Workers, with_reading
-from multiherd.cli._output import Report, figure, output_folder, reporting, shown_seed
+from multiherd.cli._output import output_folder, reporting, shown_seed
 from multiherd.cli._panels import read_panel
-from multiherd.cli._scorecards import show_scorecard
 
 
 @with_reading(PRICE_OPTIONS)
@@ -40,7 +39,9 @@ def calibrate(
     reading: dict[str, Any],
 ) -> None:
     """Turn prices into a market file that simulate can run."""
-    from multiherd.calibration import calibration_panel, check_method
+    from multiherd._parallel import resolve_workers
+    from multiherd._seeding import resolve_seed
+    from multiherd.calibration import Task, calibration_panel, method_named
 
     with reporting(json) as report:
         path = out or output_folder(None, "calibrate") / "market.toml"
@@ -48,98 +49,19 @@ def calibrate(
         trading = {"turnover": turnover, "institutional_share": institutional_share}
         given = {name: value for name, value in trading.items() if value is not None}
         p = mh.calibration.investor_probability(**given) if given else None
-        check_method(method, p, "--turnover and --institutional-share")
+        chosen = method_named(method, given_p="--turnover and --institutional-share" * bool(given))
         panel = calibration_panel(read_panel(prices, reading, report), None)
         H_M, H = mh.calibration.comovement(panel)
-        market: mh.Market | mh.ExtendedMarket
-        if method == "paper":
-            market = mh.calibration.by_recipe(panel, p)
-            _show_market(market, H_M, H, report)
-        elif method == "fit":
-            fit = mh.calibration.fit(panel, seed=shown_seed(seed), workers=workers, progress=True)
-            market = fit.market
-            _show_market(market, H_M, H, report)
-            _show_fit(fit, report)
-        else:
-            extended = mh.calibration.fit_extended(
-                panel, seed=shown_seed(seed), workers=workers, progress=True
-            )
-            market = extended.market
-            _show_extended_fit(extended, report)
+        seed = shown_seed(seed) if chosen.is_fit else resolve_seed(seed)
+        fit = chosen.run(Task(panel, seed, resolve_workers(workers), progress=True, p=p))
+        market = fit.market
+        report.line(f"{market.n_stocks:,} stocks, {market.days:,} days")
+        for section in fit.sections():
+            if isinstance(section, str):
+                report.line(section)
+            else:
+                report.table([section.columns.name, *section], section.itertuples())
         report.values |= {"n_stocks": market.n_stocks, "n_days": market.days, "H_M": H_M, "H": H}
-        report.values["market"] = market.to_dict()
+        report.values |= fit.to_dict() | {"market": market.to_dict()}
         market.save(path, force=force)
         report.wrote(path)
-
-
-def _size_of(market: "mh.Market | mh.ExtendedMarket") -> str:
-    return f"{market.n_stocks:,} stocks, {market.days:,} days"
-
-
-def _show_market(market: "mh.Market", H_M: float, H: dict[str, float], report: Report) -> None:
-    P = market.trade_probability
-    report.values |= {"p": market.p, "P": P}
-    report.line(_size_of(market))
-    herds = zip(market.sectors, market.sector_herds, market.market_herds, strict=True)
-    report.table(
-        ["Sector", "Stocks", "H", "Sector herd", "Market herd"],
-        [(j.name, j.stocks, figure(H[j.name], 4), figure(s, 1), figure(m, 1)) for j, s, m in herds],
-    )
-    report.line(
-        f"H_M = {H_M:.4f}, P = {P:.4f}, {market.n_agents:,} agents, horizon {market.horizon} "
-        f"with exponent {market.horizon_exponent:.2f}"
-    )
-
-
-def fit_json(fit: "mh.calibration.Fit") -> dict[str, Any]:
-    return {
-        "seed": fit.seed,
-        "converged": fit.converged,
-        "moments": fit.moments.to_dict("index"),
-        "memory_error": fit.memory_error,
-        "unreachable": fit.unreachable,
-    }
-
-
-def _show_fit(fit: "mh.calibration.Fit", report: Report) -> None:
-    report.values |= fit_json(fit)
-    report.table(
-        ["Moment", "Target", "Achieved", "SD of a run", ""],
-        [
-            (name, *map(figure, values), "" if reachable else "not reached")
-            for name, *values, reachable in fit.moments.itertuples()
-        ],
-    )
-    verdict = "converged" if fit.converged else "did not converge"
-    report.line(f"The fit {verdict}. RMS error of A(t): {fit.memory_error:.3f}")
-
-
-def extended_fit_json(fit: "mh.calibration.ExtendedFit") -> dict[str, Any]:
-    return {
-        "seed": fit.seed,
-        "parameters": fit.parameters.to_dict("index"),
-        "own_sector_share": fit.own_sector_share,
-        "doubts": fit.doubts,
-    }
-
-
-def _show_extended_fit(fit: "mh.calibration.ExtendedFit", report: Report) -> None:
-    report.values |= {"p": None, "P": fit.market.P, "scorecard": fit.scorecard.to_dict()}
-    report.values |= extended_fit_json(fit)
-    report.line(f"{_size_of(fit.market)}. The extended model is multiherd's own, not the paper's.")
-    report.table(
-        ["Parameter", "Estimate", "Standard error", "95% interval"],
-        [
-            (
-                name,
-                figure(row["estimate"]),
-                figure(row["std_error"]),
-                f"{figure(row['lower'])} to {figure(row['upper'])}"
-                if row["identified"]
-                else "not identified",
-            )
-            for name, row in fit.parameters.iterrows()
-        ],
-    )
-    report.line(f"{fit.own_sector_share:.0%} of the stocks attend most to their own sector.")
-    show_scorecard(fit.scorecard, report)

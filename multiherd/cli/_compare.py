@@ -6,7 +6,6 @@ from typer import Option
 
 import multiherd as mh
 from multiherd._files import targets
-from multiherd.cli._calibrate import extended_fit_json, fit_json
 from multiherd.cli._options import (
     PRICE_OPTIONS,
     Folder,
@@ -19,10 +18,11 @@ from multiherd.cli._options import (
 )
 from multiherd.cli._output import Report, figure, output_folder, reporting, shown_seed
 from multiherd.cli._panels import read_panel, size_of, statistics_json
-from multiherd.cli._scorecards import show_totals, signed_figure
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MISSES_SHOWN = 6
 
 
 @with_reading(PRICE_OPTIONS)
@@ -45,11 +45,12 @@ def compare(
     reading: dict[str, Any],
 ) -> None:
     """Set real prices beside each calibration, score them, and write a report."""
-    from multiherd.studies import chosen_methods, file_names
+    from multiherd.calibration import METHODS, chosen_methods
+    from multiherd.studies import file_names
 
     with reporting(json) as report:
         folder = output_folder(out, "compare")
-        chosen = chosen_methods(methods or mh.calibration.METHODS)
+        chosen = chosen_methods(methods or METHODS)
         targets(folder, *file_names(chosen, held_out=holdout is not None), force=force)
         panel = read_panel(prices, reading, report)
         is_share = (
@@ -73,7 +74,8 @@ def compare(
 def _json_of(study: "mh.studies.Comparison", warnings: list[str]) -> dict[str, Any]:
     values: dict[str, Any] = {"data": statistics_json(study.data) | {"warnings": warnings}}
     for method, stats in study.ensembles.items():
-        values[method] = statistics_json(stats) | {"warnings": study.doubts[method]}
+        values[method] = statistics_json(stats) | {"warnings": study.fits[method].warnings}
+        values[f"{method}_report"] = study.fits[method].to_dict()
     values |= {
         "seed": study.seed,
         "scorecard": {method: card.to_dict() for method, card in study.scorecards.items()},
@@ -84,10 +86,6 @@ def _json_of(study: "mh.studies.Comparison", warnings: list[str]) -> dict[str, A
         "discovered_sectors": study.discovered.to_dict(),
         "sector_agreement": study.agreement,
     }
-    if study.fit_report:
-        values["fit_report"] = fit_json(study.fit_report)
-    if study.extended_report:
-        values["extended_report"] = extended_fit_json(study.extended_report)
     if study.held_out is not None and study.held_out_errors is not None:
         cards = study.held_out_scorecards or {}
         values |= {
@@ -105,27 +103,37 @@ def _show(study: "mh.studies.Comparison", report: Report) -> None:
         _show_period(title, study.held_out_scorecards or {}, study.held_out_errors, report)
     if study.agreement is not None:
         report.line(f"Discovered sectors agree with the given ones at {study.agreement:.2f} of 1.")
-    if study.extended_report:
-        report.line("The extended model is multiherd's own, not the paper's.")
-    for method, subject in (
-        ("fit", "Fit, the paper's model tuned by simulation,"),
-        ("extended", "the extended model"),
-    ):
-        if misses := study.misses.get(method):
-            report.line(f"Where {subject} misses:\n" + "\n".join(f"- {miss}" for miss in misses))
+    for key, misses in study.misses.items():
+        method = mh.calibration.METHODS[key]
+        lines = [f"- {miss}" for miss in misses[:_MISSES_SHOWN]] or ["- None."]
+        if rest := len(misses[_MISSES_SHOWN:]):
+            lines.append(f"- {rest} smaller ones, which the report lists.")
+        report.line("\n".join([f"\n{method.label}. {method.about}", "Its misses:", *lines]))
 
 
 def _show_period(
     title: str, cards: dict[str, "mh.analysis.Scorecard"], errors: "pd.DataFrame", report: Report
 ) -> None:
-    labels = [mh.studies.METHOD_LABELS[method] for method in cards]
+    labels = [mh.calibration.METHODS[method].label for method in cards]
     report.line(title)
-    show_totals(dict(zip(labels, cards.values(), strict=True)), report)
+    report.table(
+        ["Scorecard", "Facts met", "Checks met", "Spread of runs", "RMS error of C"],
+        [(label, *_totals(card)) for label, card in zip(labels, cards.values(), strict=True)],
+    )
     report.table(["Statistic", "Data", *labels], errors[["data", *cards]].map(figure).itertuples())
     rows = []
     for name, *gaps in errors[[f"{method}_error" for method in cards]].itertuples():
         kind = mh.studies.ERROR_KINDS[name]
         rows.append(
-            [name, kind, *map(signed_figure if kind == mh.studies.SIGNED else figure, gaps)]
+            [name, kind, *map(_signed if kind == mh.studies.SIGNED else figure, gaps)]
         )
     report.table(["Model less data", "Kind", *labels], rows)
+
+
+def _totals(card: "mh.analysis.Scorecard") -> tuple[str, ...]:
+    met = f"{card.facts_met} of {card.facts_judged}", f"{card.checks_met} of {card.checks_judged}"
+    return *met, figure(card.spread, 2), figure(card.correlation_rms)
+
+
+def _signed(value: float) -> str:
+    return ("+" if value >= 0 else "") + figure(value)

@@ -50,7 +50,7 @@ def read_panel(paths: list[Path], reading: dict[str, Any], report: Report) -> xr
 
 def statistics_json(stats: xr.Dataset) -> dict[str, Any]:
     """The JSON keys of a panel's statistics, or of an ensemble's means."""
-    from multiherd.analysis import MARKET_WIDE
+    from multiherd.analysis import Use, statistics_for
 
     names = stats["sector_name"].values
     values: dict[str, Any] = {name: stats.attrs[name] for name in ("n_stocks", "n_days")}
@@ -58,11 +58,9 @@ def statistics_json(stats: xr.Dataset) -> dict[str, Any]:
         values[name] = dict(zip(("lower", "upper"), stats[name].values, strict=True))
     values["sector_correlation"] = dict(zip(names, stats["sector_correlation"].values, strict=True))
     values["sector_loadings"] = dict(zip(names, stats["sector_loadings"].values.T, strict=True))
-    plain = (
-        "eigenvalues", "noise_edge", "dominant_sectors", "inverse_participation_ratio",
-        "cross_sector_correlation", "volatility_autocorrelation", "return_volatility_correlation",
-        "kurtosis", "tail_index", *(name for name in MARKET_WIDE if name in stats),
-    )  # fmt: skip
+    lists = (), ("lag",), ("mode",)
+    plain = [s.key for s in statistics_for(Use.ANALYSIS) if s.dims in lists and s.key in stats]
+    values["dominant_sectors"] = stats["dominant_sectors"]
     values |= {name: stats[name] for name in plain}
     if "run" in stats.dims:
         values["runs"] = stats.sizes["run"]

@@ -5,19 +5,19 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from multiherd.analysis import CHECKS, FACTS, TOLERANCE, Scorecard
+from multiherd.scoring import TOLERANCE, Scorecard
 from multiherd.errors import InputError
 from multiherd.plots._style import GREY, INK, STYLE, axes, colour, literal, new_figure, shortened
 
 _FARTHEST = 8  # errors; a miss beyond it is drawn at the edge
 _MARKERS = "osDPX*"
 _ROW_HEIGHT = 0.62  # the part of a row over which the models are spread
-# Row 0 and the row after the facts hold the headings.
-_ROWS = np.r_[1 + np.arange(len(FACTS)), len(FACTS) + 2.4 + np.arange(len(CHECKS))]
+_HEADING_HEIGHT = 1.4  # in rows
 
 Card = Scorecard | xr.Dataset
 
@@ -46,13 +46,13 @@ def scorecard(cards: Card | Mapping[str, Card], *, ax: Axes | None = None) -> Ax
     if ax is None:
         with mpl.rc_context(STYLE):
             ax = new_figure(None, 8, 8.5).subplots()
-    _draw_rows(axes(ax))
+    rows = _rows_of(list(models.values()))
+    _draw_rows(axes(ax), rows)
     shifts = _ROW_HEIGHT * ((np.arange(len(models)) + 0.5) / len(models) - 0.5)
-    keys = [
-        _draw_model(ax, card, number, shifts[number]) for number, card in enumerate(models.values())
-    ]
-    unjudged = np.all([np.isnan(_distances(card)) for card in models.values()], axis=0)
-    for row in _ROWS[unjudged]:
+    z = [pd.concat([c.facts["z"], c.checks["z"]]).reindex(rows.index) for c in models.values()]
+    places = rows["place"].to_numpy()
+    keys = [_draw_model(ax, z[k].to_numpy(), places + shifts[k], k) for k in range(len(models))]
+    for row in places[np.isnan(z).all(axis=0)]:
         ax.text(0, row, "not judged", color=GREY, fontsize=7, ha="center", va="center")
     labels = [_counts(label, card) for label, card in models.items()]
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
@@ -60,8 +60,14 @@ def scorecard(cards: Card | Mapping[str, Card], *, ax: Axes | None = None) -> Ax
     return ax
 
 
-def _distances(card: Scorecard) -> np.ndarray:
-    return np.concatenate([card.facts["z"], card.checks["z"]])
+def _rows_of(cards: list[Scorecard]) -> pd.DataFrame:
+    """The label, heading and height of each statistic that any of the cards holds."""
+    parts = [card.facts.assign(heading="Facts, at which a fit may aim") for card in cards]
+    parts += [card.checks.assign(heading="Checks, at which no fit aims") for card in cards]
+    rows = pd.concat(parts)
+    rows = rows[~rows.index.duplicated()]
+    headings_above = pd.factorize(rows["heading"])[0]
+    return rows.assign(place=1 + np.arange(len(rows)) + _HEADING_HEIGHT * headings_above)
 
 
 def _counts(label: str, card: Scorecard) -> str:
@@ -72,26 +78,26 @@ def _counts(label: str, card: Scorecard) -> str:
     return f"{shortened(label, 40)}: {counts}" if label else f"Met: {counts}"
 
 
-def _draw_rows(ax: Axes) -> None:
+def _draw_rows(ax: Axes, rows: pd.DataFrame) -> None:
+    places = rows["place"].to_numpy()
     edge = _FARTHEST + 1.3  # room for the distances of far misses
     ax.axvspan(-TOLERANCE, TOLERANCE, color=GREY, alpha=0.16, linewidth=0)
     ax.axvline(0, color=GREY, linewidth=0.6)
-    borders = np.union1d(_ROWS - 0.5, _ROWS + 0.5)
+    borders = np.union1d(places - 0.5, places + 0.5)
     ax.hlines(borders, -edge, edge, color=GREY, alpha=0.3, linewidth=0.4)
-    ax.set_yticks(_ROWS, [statistic.label for statistic in FACTS + CHECKS], fontsize=8)
+    ax.set_yticks(places, rows["label"], fontsize=8)
     ax.tick_params(axis="y", length=0)
     ax.spines[["left", "top", "right"]].set_visible(False)
-    headings = {"Facts, at which a fit may aim": 0, "Checks, at which no fit aims": len(FACTS)}
-    for heading, first in headings.items():
-        ax.text(-edge, _ROWS[first] - 0.9, heading, color=INK, weight="bold", va="center", size=8.5)
-    ax.set(xlim=(-edge, edge), ylim=(_ROWS[-1] + 0.6, -0.5))
+    for heading, first in rows.groupby("heading")["place"].min().items():
+        ax.text(-edge, first - 0.9, str(heading), color=INK, weight="bold", va="center", size=8.5)
+    ax.set(xlim=(-edge, edge), ylim=(places[-1] + 0.6, -0.5))
     ax.set_xticks(range(-_FARTHEST, _FARTHEST + 1, TOLERANCE))
     ax.set_xlabel(f"Model less data, in the data's standard errors (met within ±{TOLERANCE})")
 
 
-def _draw_model(ax: Axes, card: Scorecard, number: int, shift: float) -> Line2D:
+def _draw_model(ax: Axes, z: np.ndarray, rows: np.ndarray, number: int) -> Line2D:
     """Draw one model's marks, and give its key for the legend."""
-    z, rows, color = _distances(card), _ROWS + shift, colour(number)
+    color = colour(number)
     met, far = np.abs(z) <= TOLERANCE, np.abs(z) > _FARTHEST
     missed = (np.abs(z) > TOLERANCE) & ~far
     marker = _MARKERS[number % len(_MARKERS)]

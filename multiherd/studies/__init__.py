@@ -3,10 +3,8 @@
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
 from multiherd.studies._compare import (
     ERROR_KINDS,
-    METHOD_LABELS,
     SIGNED,
     Comparison,
-    chosen_methods,
     compare,
     file_names,
 )

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from multiherd.calibration.extended._misfit import best_step
+from multiherd.calibration.extended._objective import best_step
 from multiherd.calibration.extended._parameters import DYNAMICS, PRIOR_SD, Parameter
-from multiherd.calibration.extended._search import Found
+from multiherd.calibration.extended._search import Optimum
 
 _Z_95 = 1.96
 _WIDEST_IDENTIFIED = 0.15  # an error, as a share of the range searched
 
 
-def parameter_table(found: Found) -> pd.DataFrame:
+def parameter_table(found: Optimum) -> pd.DataFrame:
     """A row for each dynamic parameter: its estimate, error and 95% interval, if identified."""
     rows = {
         p.name: {"estimate": getattr(found.market, p.name)} | _uncertainty(p, position, error)
@@ -20,23 +20,23 @@ def parameter_table(found: Found) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
 
 
-def _errors(found: Found) -> np.ndarray:
-    """The sandwich of the simulated method of moments, on the search's scale.
+def _errors(found: Optimum) -> np.ndarray:
+    """The sandwich estimator of the simulated method of moments, on the search's scale.
 
-    Blocks of the data cut its long memory, and the model may lack some of its risks, so the
-    facts vary as in the resamples or as between runs, whichever gives more.
+    The block bootstrap understates the facts' variance, because blocks cut long memory. So do
+    the model's runs, if it lacks some of the data's risks. The larger of the two is used.
     """
-    slopes, identity = found.slopes[:-1], np.eye(found.point.size)
-    response = np.linalg.solve(slopes.T @ slopes + identity / PRIOR_SD**2, slopes.T)
+    jacobian, identity = found.jacobian[:-1], np.eye(found.point.size)
+    response = np.linalg.solve(jacobian.T @ jacobian + identity / PRIOR_SD**2, jacobian.T)
     by_runs, by_resamples = (
         (scores @ response.T).var(axis=0, ddof=1)
         for scores in (found.scores_of_runs, found.scores_of_resamples)
     )
     sampling = np.maximum(by_runs, by_resamples) + by_runs / len(found.scores_of_runs)
-    left_to_prior = np.square(identity - response @ slopes).sum(axis=1) * PRIOR_SD**2
-    # How far the estimate is from the best for the facts alone, for the spread's sake or by haste
-    unfinished = best_step(found.point, found.moments, found.slopes, 0, with_spread=False)
-    return np.sqrt(sampling + left_to_prior + unfinished**2)
+    from_prior = np.square(identity - response @ jacobian).sum(axis=1) * PRIOR_SD**2
+    # The penalty on the spread, and stopping early, leave the estimate this far from the optimum.
+    bias = best_step(found.point, found.moments, found.jacobian, 0, with_spread=False)
+    return np.sqrt(sampling + from_prior + bias**2)
 
 
 def _uncertainty(parameter: Parameter, position: float, error: float) -> dict[str, float | bool]:

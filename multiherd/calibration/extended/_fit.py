@@ -1,26 +1,23 @@
 """`fit_extended`: the extended model for a panel, with its errors and its scorecard."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._parallel import in_threads, progress_bar, resolve_workers, serial_blas
+from multiherd._parallel import progress_bar, resolve_workers, serial_blas
 from multiherd._seeding import resolve_seed
-from multiherd.analysis import RESAMPLES, Scorecard, Yardstick, yardstick_of
-from multiherd.calibration._recipe import calibration_panel, check_fit_days, recipe_market
-from multiherd.calibration.extended._doubts import doubts_about
+from multiherd.calibration._degrees import recipe_market
+from multiherd.calibration._task import Task, calibration_panel, check_fit_days, in_sector_order
 from multiherd.calibration.extended._errors import parameter_table
 from multiherd.calibration.extended._loadings import own_sector_share
 from multiherd.calibration.extended._search import WORK, search
+from multiherd.calibration.extended._warnings import warnings_about
 from multiherd.errors import InputError, warn
 from multiherd.market import MAX_SHARES, ExtendedMarket
 from multiherd.panel import Labels, Returns, sector_codes, values_of
-from multiherd.simulation import simulate_run
-
-_SCORED_RUNS = 32
+from multiherd.scoring import Scorecard, figure, sections_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +33,7 @@ class ExtendedFit:
             this market and seed. In a `Comparison`, that of the study's runs.
         own_sector_share: The share of stocks that attend most to their own sector. Where it is
             low, a sector's S-groups stand for a common factor rather than for that industry.
-        doubts: Plain words on what the model cannot match in this panel.
+        doubts: The same as `warnings`.
         seed: The seed that repeats the fit.
     """
 
@@ -47,24 +44,48 @@ class ExtendedFit:
     doubts: tuple[str, ...]
     seed: int
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Plain words on what the model cannot match in this panel."""
+        return self.doubts
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values, as the command line gives them in JSON."""
+        return {
+            "p": None,
+            "P": self.market.P,
+            "seed": self.seed,
+            "parameters": self.parameters.to_dict("index"),
+            "own_sector_share": self.own_sector_share,
+            "doubts": self.doubts,
+            "scorecard": self.scorecard.to_dict(),
+        }
+
+    def sections(self) -> list[str | pd.DataFrame]:
+        """The paragraphs and tables of text that the command line and reports show."""
+        shown = self.parameters.drop(columns="identified").map(figure)
+        interval = shown["lower"] + " to " + shown["upper"]
+        columns = {
+            "Estimate": shown["estimate"],
+            "Standard error": shown["std_error"],
+            "95% interval": interval.where(self.parameters["identified"], "not identified"),
+        }
+        return [
+            "The extended model is multiherd's own, not the paper's.",
+            pd.DataFrame(columns).rename_axis(columns="Parameter"),
+            f"{self.own_sector_share:.0%} of the stocks attend most to their own sector. Where "
+            "that is low, a sector's herd stands for a common factor rather than an industry.",
+            *sections_of(self.scorecard),
+        ]
+
     def summary(self) -> str:
-        """The parameters, the scorecard and any doubts, as text."""
+        """The parameters, the scorecard and any warnings, as text."""
         table = self.parameters.to_string(float_format="{:.3f}".format, na_rep="–")
         title = f"The extended model, fitted with seed {self.seed}"
         return "\n\n".join([title, table, repr(self.scorecard), *self.doubts])
 
     def __repr__(self) -> str:
         return self.summary()
-
-
-class Estimate(NamedTuple):
-    """A fit that is not yet scored."""
-
-    market: ExtendedMarket
-    parameters: pd.DataFrame
-    panel: xr.Dataset
-    yardstick: Yardstick
-    seed: int
 
 
 def fit_extended(
@@ -97,7 +118,7 @@ def fit_extended(
         An `ExtendedFit`, with the market, its parameters' errors and the scorecard of 32 runs.
 
     Warns:
-        CalibrationWarning: For each fact that fresh runs miss, and whatever else is in doubt.
+        CalibrationWarning: For each fact that fresh runs miss, and whatever else may mislead.
         DataWarning: If the panel is too short for a firm scorecard.
 
     References:
@@ -116,57 +137,37 @@ def fit_extended(
         False
     """
     seed, workers = resolve_seed(seed), resolve_workers(workers)
-    found = estimate(in_sector_order(calibration_panel(data, sectors)), seed, workers, progress)
-    with serial_blas, progress_bar("Scoring", _SCORED_RUNS, shown=progress) as advance:
-        card = found.yardstick.score(
-            in_threads(
-                lambda run: found.yardstick.measure(simulate_run(found.market, seed, run)),
-                range(_SCORED_RUNS),
-                workers,
-                advance,
-            )
-        )
-    return assess(found, card)
+    return fit_task(Task(calibration_panel(data, sectors), seed, workers, progress))
 
 
-def in_sector_order(panel: xr.Dataset) -> xr.Dataset:
-    """The panel with its stocks as a market orders them."""
-    return panel.isel(stock=np.argsort(sector_codes(panel)[0], kind="stable"))
-
-
-def estimate(
-    panel: xr.Dataset, seed: int, workers: int, progress: bool, yardstick: Yardstick | None = None
-) -> Estimate:
-    """Fit a panel that is in sector order."""
+def check_size(panel: xr.Dataset) -> None:
     check_fit_days(panel)
-    named = recipe_market(panel)
-    sectors = {sector.name: sector.stocks for sector in named.sectors}
-    if named.n_stocks * len(sectors) > MAX_SHARES:
+    codes, names = sector_codes(panel)
+    if codes.size * len(names) > MAX_SHARES:
         raise InputError(
-            f"{named.n_stocks:,} stocks in {len(sectors):,} sectors pass the limit of "
+            f"{codes.size:,} stocks in {len(names):,} sectors pass the limit of "
             f"{MAX_SHARES:,} shares of attention. Use broader sectors."
         )
+
+
+def fit_task(task: Task) -> ExtendedFit:
+    check_size(task.panel)
+    panel, seed, data = in_sector_order(task.panel), task.seed, task.moments
+    named = recipe_market(panel)
+    sectors = {sector.name: sector.stocks for sector in named.sectors}
     labels = {
         "name": f"extended, fitted with seed {seed}",
         "days": named.days,
         "tickers": named.tickers,
         "volatilities": [sd for sector in named.sectors for sd in sector.volatilities],
     }
-    returns, work = values_of(panel), WORK + RESAMPLES * (yardstick is None)
-    with serial_blas, progress_bar("Fitting the extended model", work, shown=progress) as advance:
-        yardstick = yardstick or yardstick_of(returns, workers, advance)
-        found = search(returns, yardstick, sectors, labels, seed, workers, advance)
-        return Estimate(found.market, parameter_table(found), panel, yardstick, seed)
-
-
-def assess(found: Estimate, card: Scorecard) -> ExtendedFit:
-    """Join an estimate with its scorecard, and warn of whatever is in doubt."""
-    market = found.market
-    found.yardstick.warn_if_weak()
-    doubts = doubts_about(market, found.panel, found.yardstick, card, found.seed)
-    for doubt in doubts:
-        warn(doubt)
-    codes = np.repeat(np.arange(len(market.sectors)), [s.stocks for s in market.sectors])
-    share = own_sector_share(market.attention, codes)
-    notes = tuple(doubt.full for doubt in doubts)
-    return ExtendedFit(market, found.parameters, card, share, notes, found.seed)
+    bar = progress_bar("Fitting the extended model", WORK, shown=task.progress)
+    with serial_blas, bar as advance:
+        found = search(values_of(panel), data, sectors, labels, seed, task.workers, advance)
+        parameters = parameter_table(found)
+    card = task.score(found.market)
+    warnings = warnings_about(found.market, panel, data, card, seed)
+    for warning in *data.warnings, *warnings:
+        warn(warning)
+    share = own_sector_share(found.market.attention, sector_codes(panel)[0])
+    return ExtendedFit(found.market, parameters, card, share, tuple(w.full for w in warnings), seed)

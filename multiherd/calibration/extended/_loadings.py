@@ -5,12 +5,12 @@ from scipy.optimize import Bounds, minimize
 
 SECTOR_REACH = 8  # sector loadings sum to at most this many times the market loading
 _MOST_COMMON = 0.92  # the share of a stock's variance that its loadings may explain
-_STIFFNESS = 100  # of the penalties that hold those two limits
-_FOREIGN_COST = 0.02 / 150  # for each stock: L1 on other sectors' columns keeps them near home
+_LIMIT_WEIGHT = 100  # of the penalties that hold those two limits
+_FOREIGN_COST = 0.02 / 150  # for each stock: an L1 penalty on the loadings on other sectors
 _OWN_COST = _FOREIGN_COST / 10  # a lone stock's own column is otherwise undetermined
-_STEPS, _LEAST_SLOPE = 200, 1e-5
-_GENTLE = 0.05  # over the number of stocks, with which the slope grows
-_CLEARLY_BETTER = 0.9  # a ratio of misfits
+_STEPS, _LEAST_GRADIENT = 200, 1e-5
+_SHORT_STEP = 0.05  # a scale, divided by the number of stocks, with which the gradient grows
+_CLEARLY_BETTER = 0.9  # a ratio of squared errors
 
 
 def first_guess(matrix: np.ndarray, codes: np.ndarray) -> np.ndarray:
@@ -20,62 +20,63 @@ def first_guess(matrix: np.ndarray, codes: np.ndarray) -> np.ndarray:
 
 
 def fit_loadings(
-    matrix: np.ndarray, codes: np.ndarray, start: np.ndarray, tether: float = 0
+    matrix: np.ndarray, codes: np.ndarray, start: np.ndarray, proximal: float = 0
 ) -> np.ndarray:
     """Loadings L >= 0 for which LLᵀ is nearest to `matrix` off the diagonal.
 
-    Many L give nearly one LLᵀ, yet runs distort each in its own way. `tether` is the cost of
-    leaving `start`, so that a distortion measured there still holds.
+    `proximal` weighs a penalty on the distance from `start`. Many L give nearly the same LLᵀ, but
+    each has its own `simulation_bias`, and that is known only near `start`.
     """
     target = matrix - np.diag(np.diag(matrix))
     costs = np.zeros_like(start)
     costs[:, 1:] = codes.size * np.where(_own(codes), _OWN_COST, _FOREIGN_COST)
 
-    def misfit(flat: np.ndarray) -> tuple[float, np.ndarray]:
+    def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
         # ½‖LLᵀ - C‖² off the diagonal, less a constant, without forming LLᵀ
         loadings = flat.reshape(start.shape)
         gram, pulled = loadings.T @ loadings, target @ loadings
         common = np.square(loadings).sum(axis=1)
         value = (np.square(gram).sum() - common @ common) / 2 - (pulled * loadings).sum()
-        slope = 2 * (loadings @ gram - common[:, None] * loadings - pulled)
+        gradient = 2 * (loadings @ gram - common[:, None] * loadings - pulled)
 
         too_common = np.maximum(common - _MOST_COMMON, 0)
         too_weak = np.maximum(_least_market(loadings) - loadings[:, 0], 0)
-        value += (costs * loadings).sum() + _STIFFNESS * (too_common**2 + too_weak**2).sum()
-        slope += costs + 4 * _STIFFNESS * too_common[:, None] * loadings
-        slope[:, 0] -= 2 * _STIFFNESS * too_weak
-        slope[:, 1:] += 2 * _STIFFNESS * too_weak[:, None] / SECTOR_REACH
+        value += (costs * loadings).sum() + _LIMIT_WEIGHT * (too_common**2 + too_weak**2).sum()
+        gradient += costs + 4 * _LIMIT_WEIGHT * too_common[:, None] * loadings
+        gradient[:, 0] -= 2 * _LIMIT_WEIGHT * too_weak
+        gradient[:, 1:] += 2 * _LIMIT_WEIGHT * too_weak[:, None] / SECTOR_REACH
         moved = loadings - start
-        return value + tether * np.square(moved).sum() / 2, (slope + tether * moved).ravel()
+        value += proximal * np.square(moved).sum() / 2
+        return value, (gradient + proximal * moved).ravel()
 
     def descend(scale: float) -> tuple[float, np.ndarray]:
         found = minimize(
-            lambda flat: tuple(scale * part for part in misfit(flat)),
+            lambda flat: tuple(scale * part for part in objective(flat)),
             start.ravel(),
             jac=True,
             method="L-BFGS-B",
             bounds=Bounds(0, 1),
-            options={"maxiter": _STEPS, "ftol": 0, "gtol": scale * _LEAST_SLOPE},
+            options={"maxiter": _STEPS, "ftol": 0, "gtol": scale * _LEAST_GRADIENT},
         )
         return found.fun / scale + np.square(target).sum() / 2, found.x.reshape(start.shape)
 
-    left, loadings = descend(1)
+    error, loadings = descend(1)
     if (start.any(axis=0) & ~loadings.any(axis=0)).any():
-        # The first step is as long as the slope, and may leap to a column of zeros, where no
-        # slope leads out again. A smaller scale shortens it.
-        left_gently, gently = descend(_GENTLE / codes.size)
-        if left_gently < _CLEARLY_BETTER * left:
-            loadings = gently
+        # The first step is as long as the gradient, and may leap to a column of zeros, where no
+        # gradient leads out again. A smaller scale shortens it.
+        retried_error, retried = descend(_SHORT_STEP / codes.size)
+        if retried_error < _CLEARLY_BETTER * error:
+            loadings = retried
     loadings[:, 0] = np.maximum(loadings[:, 0], _least_market(loadings))
     return (
         loadings / np.sqrt(np.maximum(np.square(loadings).sum(axis=1) / _MOST_COMMON, 1))[:, None]
     )
 
 
-def distortion(loadings: np.ndarray, simulated: np.ndarray) -> np.ndarray:
+def simulation_bias(loadings: np.ndarray, simulated: np.ndarray) -> np.ndarray:
     """What to add to a target so that simulated correlations, rather than LLᵀ, will meet it.
 
-    The part that the market's overall strength can mend is left to the search.
+    The part along the market's own loadings is left out, because the search fits their scale.
     """
     gap, market = loadings @ loadings.T - simulated, np.outer(loadings[:, 0], loadings[:, 0])
     np.fill_diagonal(gap, 0)

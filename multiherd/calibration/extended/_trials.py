@@ -1,29 +1,28 @@
-"""Runs of the normal limit: of the whole market for the facts, of a small one for their slopes."""
+"""Runs of the normal limit: the whole market's give the facts, and a small one's their Jacobian."""
 
 import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import eigsh
 
 from multiherd import simulation
 from multiherd._parallel import Advance, in_threads
-from multiherd.analysis import dynamic_facts
+from multiherd.analysis import Overlaps, Sample, Use, leading_eigenvalues, measure
+from multiherd.calibration.extended._objective import Facts
 from multiherd.calibration.extended._markets import Markets
 from multiherd.market import ExtendedMarket
 
-_DENSE_SOLVER_STOCKS = 200
 _POOL_RUN, _FIRST_SMALL_RUN = 2**39, 2**40  # far from the whole market's runs
 _LEAST_POOL_RUNS, _LEAST_POOL_CELLS = 2, 4_000_000
 _SMALL_STOCKS = (32, 128)
-_INDEX_SIGNAL = 8  # stocks times their mean correlation: the market then rules a small one's index
+_INDEX_SIGNAL = 8  # stocks times mean correlation, at which the market dominates the index
 _SMALL_RUNS, _SMALL_STOCK_RUNS = (8, 16), 512
 
 
-class Sample(NamedTuple):
+class Runs(NamedTuple):
     """What some runs of the whole market show."""
 
-    facts: np.ndarray  # (run, fact)
+    facts: Facts
     eigenvalues: np.ndarray  # (run, mode)
     correlation: np.ndarray  # their mean
 
@@ -33,53 +32,38 @@ class WholeMarket:
 
     def __init__(self, gaps: np.ndarray, n_modes: int, seed: int, workers: int) -> None:
         self._gaps, self._n_modes, self._seed, self._workers = gaps, n_modes, seed, workers
-        seen = (~gaps).astype(np.float32)
-        self._days, self._overlaps = seen.sum(axis=0), np.maximum(seen.T @ seen, 1)
+        self._overlaps = Overlaps((~gaps).astype(np.float32) if gaps.any() else None)
         self._run_numbers = itertools.count()
         self._pool: simulation.Shocks | None = None
 
-    def correlation(self, returns: np.ndarray) -> np.ndarray:
-        """C in one product of single precision, which is close enough to compare like with like."""
-        r = np.where(self._gaps, 0, returns).astype(np.float32, copy=False)
-        r -= r.sum(axis=0) / self._days
-        r[self._gaps] = 0
-        covariance = r.T @ r / self._overlaps
-        sd = np.sqrt(np.maximum(np.diag(covariance), np.finfo(np.float32).tiny))
-        return (covariance / sd / sd[:, None]).astype(float)
+    def correlation(self, sample: Sample) -> np.ndarray:
+        """C in single precision, which is close enough to compare like with like."""
+        return self._overlaps.correlation(sample.stocks.r).astype(float)
 
-    def modes(self, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The leading eigenvalues, from the largest down, and their vectors as columns."""
-        if len(matrix) > _DENSE_SOLVER_STOCKS:
-            start = np.linspace(1, 2, len(matrix))
-            values, vectors = eigsh(matrix, self._n_modes, which="LA", v0=start, tol=1e-4)
-        else:
-            values, vectors = np.linalg.eigh(matrix)
-        order = np.argsort(-values)[: self._n_modes]
-        return values[order], vectors[:, order]
-
-    def sample(self, market: ExtendedMarket, runs: int, advance: Advance) -> Sample:
+    def sample(self, market: ExtendedMarket, runs: int, advance: Advance) -> Runs:
         days = market.burn_in + market.days
         pool_days = max(_LEAST_POOL_RUNS * days, _LEAST_POOL_CELLS // market.n_stocks)
         pool = self._pool = self._pool or _shocks(market, self._seed, _POOL_RUN, pool_days)
 
-        def one(run: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        def one(run: int) -> tuple[dict[str, float], np.ndarray, np.ndarray]:
             shocks = simulation.redraw_shocks(pool, days, self._seed, run)
             returns = simulation.limit_run(market, shocks)
-            matrix = self.correlation(returns)
             returns[self._gaps] = np.nan
-            return dynamic_facts(returns), self.modes(matrix)[0], matrix
+            sample = Sample(returns, compiled=True)
+            matrix = self.correlation(sample)
+            return measure(sample, Use.FITTED), leading_eigenvalues(matrix, self._n_modes), matrix
 
-        facts, eigenvalues, total = [], [], np.zeros(self._overlaps.shape)
+        facts, eigenvalues, total = [], [], np.zeros((market.n_stocks,) * 2)
         numbers = itertools.islice(self._run_numbers, runs)
         for of_run, values, matrix in in_threads(one, numbers, self._workers, advance):
             facts.append(of_run)
             eigenvalues.append(values)
             total += matrix
-        return Sample(np.array(facts), np.array(eigenvalues), total / runs)
+        return Runs(facts, np.array(eigenvalues), total / runs)
 
 
 class SmallMarket:
-    """Some of the stocks, on fixed random numbers, so that their facts change smoothly."""
+    """Some of the stocks, on common random numbers, so that their facts change smoothly."""
 
     def __init__(
         self, codes: np.ndarray, days: int, mean_correlation: float, seed: int, workers: int
@@ -98,19 +82,19 @@ class SmallMarket:
         kept = loadings[np.ix_(self._stocks, self._columns)]
         return Markets(kept, self._sectors, days=self._days)
 
-    def facts(self, markets: list[ExtendedMarket], share: float) -> np.ndarray:
-        """(market, run, fact), on a `share` of the runs."""
+    def facts(self, markets: list[ExtendedMarket], share: float) -> list[Facts]:
+        """Each market's, on a `share` of the runs."""
         if not self._shocks:
             numbers = range(_FIRST_SMALL_RUN, _FIRST_SMALL_RUN + self._n_runs)
             days = markets[0].burn_in + self._days
             self._shocks = [_shocks(markets[0], self._seed, run, days) for run in numbers]
         shocks = self._shocks[: round(share * self._n_runs)]
         found = in_threads(
-            lambda pair: dynamic_facts(simulation.limit_run(*pair)),
+            lambda pair: measure(Sample(simulation.limit_run(*pair), compiled=True), Use.FITTED),
             itertools.product(markets, shocks),
             self._workers,
         )
-        return np.array(list(found)).reshape(len(markets), len(shocks), -1)
+        return [list(itertools.islice(found, len(shocks))) for _ in markets]
 
 
 def _shocks(market: ExtendedMarket, seed: int, run: int, days: int) -> "simulation.Shocks":

@@ -5,33 +5,39 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
 
 from multiherd._files import PathLike, targets, writing
-from multiherd.analysis import Scorecard
-from multiherd.calibration import ExtendedFit, Fit
+from multiherd.scoring import Scorecard, misses_of
+from multiherd.calibration import Calibration, ExtendedFit, Fit, Recipe
 from multiherd.io import save, write_graphml
 from multiherd.market import AnyMarket, Market
-from multiherd.studies._compare._methods import by_method
-from multiherd.studies._compare._verdict import ERROR_KINDS, misses
+from multiherd.studies._compare._errors import ERROR_KINDS
 
 if TYPE_CHECKING:
     import networkx as nx
 
 _PAGE, _TREE = "report.html", "tree.graphml"
-_FILES = (
-    _PAGE, "paper.toml", "fit.toml", _TREE, "data.nc", "paper.nc", "fit.nc", "held_out.nc",
-    "extended.toml", "extended.nc",
-)  # fmt: skip
 
 
 def file_names(methods: Collection[str], *, held_out: bool) -> list[str]:
     """The files that `Comparison.save` writes for a study of these methods."""
-    stems = {"report", "tree", "data", *methods, *["held_out"] * held_out}
-    return [name for name in _FILES if Path(name).stem in stems]
+    statistics = ["data", *methods, *["held_out"] * held_out]
+    return [_PAGE, *(f"{m}.toml" for m in methods), _TREE, *(f"{name}.nc" for name in statistics)]
+
+
+def method_fields(fits: dict[str, Calibration], ensembles: dict[str, xr.Dataset]) -> dict[str, Any]:
+    """Each method's results as fields of a `Comparison`. Three have attributes of their own."""
+    named = {method: ensembles.get(method) for method in ("paper", "fit", "extended")}
+    return named | {
+        "paper_market": fits["paper"].market if "paper" in fits else None,
+        "fit_report": fits.get("fit"),
+        "extended_report": fits.get("extended"),
+        "other_methods": {m: (fits[m], ensembles[m]) for m in fits if m not in named},
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +68,8 @@ class Comparison:
         extended_report: The extended market, with its parameters' errors.
         scorecards: Each method's scorecard against the data that it saw.
         held_out_scorecards: Each method's scorecard against the held-out period, if any.
-        caveats: Plain words on why the scorecards are not firm, such as too few days or runs.
+        caveats: Warnings that the scorecards are not firm, such as for too few days or runs.
+        other_methods: The fit and the statistics of any further method, by its key.
     """
 
     data: xr.Dataset
@@ -82,37 +89,41 @@ class Comparison:
     scorecards: dict[str, Scorecard] = field(default_factory=dict)
     held_out_scorecards: dict[str, Scorecard] | None = None
     caveats: tuple[str, ...] = ()
+    other_methods: dict[str, tuple[Calibration, xr.Dataset]] = field(default_factory=dict)
+
+    @property
+    def _by_method(self) -> dict[str, tuple[Any, Any]]:
+        named = {
+            "paper": (self.paper_market and Recipe(self.paper_market), self.paper),
+            "fit": (self.fit_report, self.fit),
+            "extended": (self.extended_report, self.extended),
+        }
+        return {m: parts for m, parts in (named | self.other_methods).items() if parts[0]}
+
+    @property
+    def fits(self) -> dict[str, Calibration]:
+        """Each chosen method's result, with its `market`, `warnings` and `to_dict()`."""
+        return {method: fit for method, (fit, _) in self._by_method.items()}
 
     @property
     def ensembles(self) -> dict[str, xr.Dataset]:
         """The statistics of each chosen method's runs."""
-        return by_method(self.paper, self.fit, self.extended)
+        return {method: statistics for method, (_, statistics) in self._by_method.items()}
 
     @property
     def markets(self) -> dict[str, AnyMarket]:
         """Each chosen method's market."""
-        return by_method(
-            self.paper_market,
-            self.fit_report.market if self.fit_report else None,
-            self.extended_report.market if self.extended_report else None,
-        )
+        return {method: fit.market for method, fit in self.fits.items()}
 
     @property
     def doubts(self) -> dict[str, tuple[str, ...]]:
         """What each chosen method's own calibration warned of."""
-        return by_method(
-            self.paper_market.warnings if self.paper_market else None,
-            self.fit_report.unreachable if self.fit_report else None,
-            self.extended_report.doubts if self.extended_report else None,
-        )
+        return {method: fit.warnings for method, fit in self.fits.items()}
 
     @property
     def misses(self) -> dict[str, list[str]]:
-        """Plain words on where each chosen method misses the data."""
-        return {
-            method: [*misses(self.errors, method), *doubts]
-            for method, doubts in self.doubts.items()
-        }
+        """For each chosen method, a sentence on each fact and check that its scorecard misses."""
+        return {method: misses_of(card) for method, card in self.scorecards.items()}
 
     def to_html(self) -> str:
         """The whole study as the text of one HTML page, which needs no other file."""

@@ -1,33 +1,20 @@
 """A market's runs, each made once, and then both analysed and scored in every period."""
 
-import warnings
-from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from multiherd._parallel import in_threads, progress_bar, serial_blas
-from multiherd.analysis import (
-    DEFAULT_MAX_LAG,
-    FEW_DRAWS,
-    RESAMPLES,
-    EnsembleStatistics,
-    Measured,
-    Scorecard,
-    Yardstick,
-    compiled_series,
-    longest_lag,
-    market_wide_statistics,
-    statistics_of,
-    yardstick_of,
-)
-from multiherd.calibration import in_sector_order
-from multiherd.errors import DataWarning, InputError, MultiherdWarning, warn
+from multiherd.analysis import DEFAULT_MAX_LAG, FEW_DRAWS, EnsembleStatistics, Sample, Use, longest_lag, measure
+from multiherd.calibration import Task
+from multiherd.errors import DataWarning, InputError, warn
 from multiherd.market import AnyMarket
-from multiherd.panel import sector_codes, values_of
+from multiherd.panel import sector_codes
+from multiherd.scoring import DataMoments, Measured, Scorecard
 from multiherd.simulation import blank_panel, simulate_run, simulation_record
-from multiherd.studies._compare._verdict import LONGEST_LAG
+from multiherd.studies._compare._errors import LONGEST_LAG
 
 
 class Ensemble(NamedTuple):
@@ -37,46 +24,40 @@ class Ensemble(NamedTuple):
     scorecard: Scorecard
 
 
-def yardstick_for(panel: xr.Dataset, workers: int, progress: bool) -> Yardstick:
-    """A period's yardstick, with its stocks in the order of a calibrated market's."""
-    with progress_bar("Resampling the data", RESAMPLES, shown=progress) as advance:
-        return yardstick_of(values_of(in_sector_order(panel)), workers, advance)
+@dataclass(eq=False, kw_only=True)
+class ComparisonTask(Task):
+    """A task whose runs serve both a fit that scores itself and the comparison."""
 
+    runs: int
+    held_out: Task | None
+    _made: dict[int, list[Ensemble]] = field(default_factory=dict)  # by the market's identity
 
-def weaknesses_of(yardstick: Yardstick) -> list[str]:
-    """What `warn_if_weak` would say, for a report that outlives the warnings."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        yardstick.warn_if_weak()
-    return [w.message.full for w in caught if isinstance(w.message, MultiherdWarning)]
+    def score(self, market: AnyMarket) -> Scorecard:
+        return self.ensembles(market)[0].scorecard
 
+    def ensembles(self, market: AnyMarket) -> list[Ensemble]:
+        """A market in the calibration period, and then in any held-out one. No run is kept."""
+        if id(market) not in self._made:
+            self._made[id(market)] = self._simulate(market)
+        return self._made[id(market)]
 
-def ensembles_of(
-    market: AnyMarket,
-    yardsticks: list[Yardstick],
-    seed: int,
-    runs: int,
-    workers: int,
-    progress: bool,
-) -> list[Ensemble]:
-    """A market over the successive periods of these yardsticks. No run's returns are kept."""
-    periods = [
-        _Period(market, yardstick, runs, held_out=number > 0)
-        for number, yardstick in enumerate(yardsticks)
-    ]
-    ends = np.cumsum([yardstick.n_days for yardstick in yardsticks])
-    whole = market.replace(days=int(ends[-1]))
+    def _simulate(self, market: AnyMarket) -> list[Ensemble]:
+        tasks = filter(None, [self, self.held_out])
+        periods = [_Period(market, t.moments, self.runs, held_out=t is not self) for t in tasks]
+        ends = np.cumsum([period.data.n_days for period in periods])
+        whole = market.replace(days=int(ends[-1]))
 
-    def one(run: int) -> list[_Observed]:
-        parts = np.split(simulate_run(whole, seed, run), ends[:-1])
-        return [period.observe(part) for period, part in zip(periods, parts, strict=True)]
+        def one(run: int) -> list[_Observed]:
+            parts = np.split(simulate_run(whole, self.seed, run), ends[:-1])
+            return [period.observe(part) for period, part in zip(periods, parts, strict=True)]
 
-    with serial_blas, progress_bar(f"Simulating: {market.name}", runs, shown=progress) as advance:
-        for by_period in in_threads(one, range(runs), workers, advance):
-            for period, observed in zip(periods, by_period, strict=True):
-                period.add(observed)
-        record = simulation_record(market, seed, "counts") | {"kind": "statistics"}
-        return [Ensemble(p.statistics().assign_attrs(record), p.scorecard()) for p in periods]
+        bar = progress_bar(f"Simulating: {market.name}", self.runs, shown=self.progress)
+        with serial_blas, bar as advance:
+            for by_period in in_threads(one, range(self.runs), self.workers, advance):
+                for period, observed in zip(periods, by_period, strict=True):
+                    period.add(observed)
+            record = simulation_record(market, self.seed, "counts") | {"kind": "statistics"}
+            return [Ensemble(p.total.labelled().assign_attrs(record), p.score()) for p in periods]
 
 
 class _Observed(NamedTuple):
@@ -87,37 +68,32 @@ class _Observed(NamedTuple):
 class _Period:
     """Sums up the runs in one period. `observe` may be called from any thread."""
 
-    def __init__(self, market: AnyMarket, yardstick: Yardstick, runs: int, held_out: bool) -> None:
-        labels = blank_panel(market.replace(days=yardstick.n_days), runs)
-        self._name, self._yardstick, self._runs = market.name, yardstick, runs
+    def __init__(self, market: AnyMarket, data: DataMoments, runs: int, held_out: bool) -> None:
+        labels = blank_panel(market.replace(days=data.n_days), runs)
+        self._name, self.data, self._runs = market.name, data, runs
         self._codes, _ = sector_codes(labels)
         # Of a held-out period's statistics, only those in the table of errors are read.
-        self._held_out = held_out
         max_lag, self._shifts = (LONGEST_LAG, 0) if held_out else (DEFAULT_MAX_LAG, FEW_DRAWS)
-        self._total = EnsembleStatistics(labels, longest_lag(max_lag, yardstick.n_days))
-        self._values: list[np.ndarray] = []
-        self._correlation = np.zeros_like(yardstick.correlation)
+        self.total = EnsembleStatistics(labels, longest_lag(max_lag, data.n_days))
+        self._values: list[dict[str, float]] = []
+        self._correlation = np.zeros_like(data.correlation)
 
     def observe(self, returns: np.ndarray) -> _Observed:
-        statistics = statistics_of(returns, self._codes, self._total.max_lag, self._shifts)
-        if not self._held_out:  # numba is loaded here, as it need not be in `analyze`
-            statistics |= market_wide_statistics(compiled_series(returns), self._total.max_lag)
+        sample = Sample(returns, self._codes, self.total.max_lag, self._shifts, compiled=True)
+        statistics = measure(sample, Use.ANALYSIS)
         try:
-            measured = self._yardstick.measure(returns, matrix=statistics["correlation"])
+            measured = self.data.measure(sample)
         except InputError:  # a stock is constant on the days that the data has for it
             measured = None
         return _Observed(statistics, measured)
 
     def add(self, observed: _Observed) -> None:
-        self._total.add(observed.statistics)
+        self.total.add(observed.statistics)
         if observed.measured is not None:
             self._values.append(observed.measured.values)
             self._correlation += observed.measured.correlation
 
-    def statistics(self) -> xr.Dataset:
-        return self._total.labelled()
-
-    def scorecard(self) -> Scorecard:
+    def score(self) -> Scorecard:
         if unscored := self._runs - len(self._values):
             message = (
                 f"{unscored:,} of {self._runs:,} runs of the market {self._name!r} cannot be "
@@ -127,9 +103,5 @@ class _Period:
             if not self._values:
                 raise InputError(message)
             warn(DataWarning(message))
-        return self._yardstick.score(self._measured())
-
-    def _measured(self) -> Iterator[Measured]:
-        """A scorecard reads only the mean of the matrices, so each run is given that."""
-        mean = self._correlation / len(self._values)
-        return (Measured(values, mean) for values in self._values)
+        mean = self._correlation / len(self._values)  # all that a scorecard reads of the matrices
+        return self.data.score(Measured(values, mean) for values in self._values)

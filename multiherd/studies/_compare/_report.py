@@ -15,12 +15,11 @@ from matplotlib.figure import Figure
 
 from multiherd import plots
 from multiherd._version import __version__
-from multiherd.analysis import Scorecard
+from multiherd.scoring import Scorecard
 from multiherd.io import reading_of
-from multiherd.studies._compare._methods import METHOD_LABELS
-from multiherd.studies._compare._verdict import ERROR_KINDS, SIGNED
+from multiherd.calibration import METHODS
+from multiherd.studies._compare._errors import ERROR_KINDS, SIGNED
 
-_LABELS = {"data": "Data", "earlier": "Earlier data"} | METHOD_LABELS
 _CURVES = (
     plots.volatility_autocorrelation,
     plots.return_volatility_correlation,
@@ -48,7 +47,7 @@ def report_of(
         pictures["tree"] = _picture(plots.spanning_tree, tree, size=(6.4, 6))
         for name, cards in scorecards.items():
             if cards:
-                labelled = {_LABELS[method]: cards[method] for method in methods}
+                labelled = {_labels()[method]: cards[method] for method in methods}
                 pictures[name] = _picture(plots.scorecard, labelled, size=(8, 8.5))
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["number"] = _number
@@ -56,7 +55,8 @@ def report_of(
     return environment.from_string(template).render(
         context,
         methods=methods,
-        labels=_LABELS,
+        labels=_labels(),
+        about={key: method.about for key, method in METHODS.items()},
         colours=colours,
         error_kinds=ERROR_KINDS,
         signed=SIGNED,
@@ -64,6 +64,10 @@ def report_of(
         reading=reading_of(data),
         version=__version__,
     )
+
+
+def _labels() -> dict[str, str]:
+    return {"data": "Data", "earlier": "Earlier data"} | {k: m.label for k, m in METHODS.items()}
 
 
 def _number(value: float, sign: str = "") -> str:
@@ -85,7 +89,7 @@ def _picture(
 def _statistics_pictures(stats: dict[str, xr.Dataset], colours: dict[str, str]) -> dict[str, Any]:
     def together(plot: Callable[..., Any], *, ax: Any) -> None:
         for source, values in stats.items():
-            plot(values, ax=ax, label=_LABELS[source], color=colours[source])
+            plot(values, ax=ax, label=_labels()[source], color=colours[source])
 
     pictures: dict[str, Any] = {p.__name__: _picture(together, p, size=(4.9, 3.4)) for p in _CURVES}
     limit = plots.colour_limit(stats["data"]["correlation"].values)

@@ -5,40 +5,23 @@ from collections.abc import Iterable
 from multiherd._checks import whole_number
 from multiherd._parallel import resolve_workers
 from multiherd._seeding import resolve_seed
-from multiherd.analysis import (
-    ENOUGH_RUNS,
-    Yardstick,
-    adjusted_rand_index,
-    analyze,
-    discover_sectors,
-    spanning_tree,
-)
-from multiherd.calibration import (
-    METHODS,
-    Method,
-    assess,
-    by_recipe,
-    calibration_panel,
-    estimate,
-    fit,
-    in_sector_order,
-)
+from multiherd.analysis import adjusted_rand_index, analyze, discover_sectors, spanning_tree
+from multiherd.calibration import METHODS, Task, calibration_panel, chosen_methods
 from multiherd.errors import DataWarning, warn
 from multiherd.io import Date
-from multiherd.market import AnyMarket
 from multiherd.panel import Labels, Returns, has_sectors, one_run
-from multiherd.studies._compare._comparison import Comparison
-from multiherd.studies._compare._ensembles import ensembles_of, weaknesses_of, yardstick_for
-from multiherd.studies._compare._methods import by_method, chosen_methods
+from multiherd.scoring import about_few_runs
+from multiherd.studies._compare._comparison import Comparison, method_fields
+from multiherd.studies._compare._ensembles import ComparisonTask
+from multiherd.studies._compare._errors import error_table
 from multiherd.studies._compare._periods import split
-from multiherd.studies._compare._verdict import error_table
 
 
 def compare(
     data: Returns,
     *,
     sectors: Labels | None = None,
-    methods: Method | Iterable[Method] = METHODS,
+    methods: str | Iterable[str] = tuple(METHODS),
     seed: int | None = None,
     runs: int = 40,
     holdout: Date | float | None = None,
@@ -95,28 +78,16 @@ def compare(
     runs = whole_number("runs", runs, 2, 10_000)
     given, later = split(one_run(data, sectors), holdout)
     panel = calibration_panel(given, None)
-
-    # The extended fit comes first: it has the tightest limits, and makes the yardstick for all.
-    found = None
-    if "extended" in chosen:
-        found = estimate(in_sector_order(panel), seed, workers, progress)
-    paper_market = by_recipe(panel) if "paper" in chosen else None
-    fitted = fit(panel, seed=seed, workers=workers, progress=progress) if "fit" in chosen else None
-
-    real, held_out = analyze(panel), None
-    yardsticks = [found.yardstick if found else yardstick_for(panel, workers, progress)]
+    for method in chosen:
+        METHODS[method].check(panel)
+    real, held_out, later_task = analyze(panel), None, None
     if later is not None:
         later = later.assign_coords(sector=panel["sector"].variable)
-        held_out = analyze(later)
-        yardsticks.append(yardstick_for(later, workers, progress))
+        held_out, later_task = analyze(later), Task(later, seed, workers, progress)
 
-    markets: dict[str, AnyMarket] = by_method(
-        paper_market, fitted.market if fitted else None, found.market if found else None
-    )
-    ensembles = {
-        method: ensembles_of(market, yardsticks, seed, runs, workers, progress)
-        for method, market in markets.items()
-    }
+    task = ComparisonTask(panel, seed, workers, progress, runs=runs, held_out=later_task)
+    fits = {method: METHODS[method].run(task) for method in chosen}
+    ensembles = {method: task.ensembles(fit.market) for method, fit in fits.items()}
     statistics = {method: periods[0].statistics for method, periods in ensembles.items()}
     cards = {method: periods[0].scorecard for method, periods in ensembles.items()}
     held_out_errors = held_out_cards = None
@@ -129,34 +100,27 @@ def compare(
     discovered = discover_sectors(real) if labelled else panel["sector"].to_series()
     return Comparison(
         data=real,
-        paper=statistics.get("paper"),
-        fit=statistics.get("fit"),
         errors=error_table(real, statistics),
         held_out=held_out,
         held_out_errors=held_out_errors,
-        paper_market=paper_market,
-        fit_report=fitted,
         tree=spanning_tree(real),
         discovered=discovered,
         agreement=adjusted_rand_index(discovered, panel["sector"]) if labelled else None,
         seed=seed,
-        extended=statistics.get("extended"),
-        extended_report=assess(found, cards["extended"]) if found else None,
         scorecards=cards,
         held_out_scorecards=held_out_cards,
-        caveats=_caveats(yardsticks, runs, assessed=found is not None),
+        caveats=_warn_of_weak_scores(task),
+        **method_fields(fits, statistics),
     )
 
 
-def _caveats(yardsticks: list[Yardstick], runs: int, *, assessed: bool) -> tuple[str, ...]:
-    """Why the scorecards are not firm. Each is a warning too, unless `assess` has given it."""
-    own = weaknesses_of(yardsticks[0])
-    more = [f"Held-out period: {note}" for later in yardsticks[1:] for note in weaknesses_of(later)]
-    if runs < ENOUGH_RUNS:
-        more.append(
-            f"With only {runs} runs, chance alone can move a good model's z by "
-            f"{2 / runs**0.5:.1f} and change a verdict of the scorecard. Give more runs."
-        )
-    for note in more if assessed else own + more:
-        warn(DataWarning(note))
-    return (*own, *more)
+def _warn_of_weak_scores(task: ComparisonTask) -> tuple[str, ...]:
+    later = task.held_out.moments.warnings if task.held_out else ()
+    warnings = [
+        *task.moments.warnings,
+        *(DataWarning(f"Held-out period: {warning.full}") for warning in later),
+        *about_few_runs(task.runs),
+    ]
+    for warning in warnings:
+        warn(warning)
+    return tuple(warning.full for warning in warnings)

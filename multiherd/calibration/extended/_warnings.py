@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from multiherd.analysis import MarchenkoPastur, Scorecard, Yardstick
+from multiherd.analysis import MarchenkoPastur
+from multiherd.scoring import DataMoments, Scorecard
 from multiherd.errors import CalibrationWarning
 from multiherd.market import ExtendedMarket
 from multiherd.panel import values_of
@@ -17,23 +18,23 @@ _EDGE_MARGIN = 1.25  # fat tails and memory lift the noise somewhat above Marche
 _CORRELATION_TOLERANCE = 0.04
 _EIGENVALUE_TOLERANCE = 0.1
 _SPREAD_RANGE = (0.6, 1.5)
-_TWINS, _TWINS_TOLERANCE = 0.95, 0.05  # correlations
+_NEAR_COPY, _NEAR_COPY_TOLERANCE = 0.95, 0.05  # correlations
 _JUMPS_SHARE, _LEAST_JUMP_DAYS = 0.75, 60  # of a stock's variance, in a spike's two days
 
 
-def doubts_about(
-    market: ExtendedMarket, panel: xr.Dataset, yardstick: Yardstick, card: Scorecard, seed: int
+def warnings_about(
+    market: ExtendedMarket, panel: xr.Dataset, data: DataMoments, card: Scorecard, seed: int
 ) -> list[CalibrationWarning]:
     return [
-        *_of_the_data(market, yardstick),
+        *_of_the_data(market, data),
         *_of_volatilities(market, panel),
-        *_of_twins(market, yardstick.correlation, seed),
+        *_of_near_copies(market, data.correlation, seed),
         *_of_the_runs(card),
     ]
 
 
-def _of_the_data(market: ExtendedMarket, yardstick: Yardstick) -> Iterator[CalibrationWarning]:
-    matrix, n_stocks, n_days = yardstick.correlation, yardstick.n_stocks, yardstick.n_days
+def _of_the_data(market: ExtendedMarket, data: DataMoments) -> Iterator[CalibrationWarning]:
+    matrix, n_stocks, n_days = data.correlation, data.n_stocks, data.n_days
     if np.linalg.eigvalsh(matrix)[-1] < _EDGE_MARGIN * MarchenkoPastur(n_stocks / n_days).upper:
         yield CalibrationWarning(
             "These stocks move together little more than noise would, so the shares of attention "
@@ -75,17 +76,17 @@ def _of_volatilities(market: ExtendedMarket, panel: xr.Dataset) -> Iterator[Cali
         )
 
 
-def _of_twins(
+def _of_near_copies(
     market: ExtendedMarket, matrix: np.ndarray, seed: int
 ) -> Iterator[CalibrationWarning]:
     """One pair hardly moves the RMS error of C, however far off it is."""
     earlier = np.tril(matrix, -1)
-    pairs = [(int(row.argmax()), i) for i, row in enumerate(earlier) if row.max() > _TWINS]
+    pairs = [(int(row.argmax()), i) for i, row in enumerate(earlier) if row.max() > _NEAR_COPY]
     if not pairs:
         return
     run, names = simulate_run(market, seed, 0), market.tickers
     simulated = {pair: np.corrcoef(run[:, pair].T)[0, 1] for pair in pairs}
-    if apart := [pair for pair in pairs if simulated[pair] < matrix[pair] - _TWINS_TOLERANCE]:
+    if apart := [pair for pair in pairs if simulated[pair] < matrix[pair] - _NEAR_COPY_TOLERANCE]:
         yield CalibrationWarning(
             "These stocks are near copies, and runs correlate them less. If they are one stock, "
             "leave out one of each pair",

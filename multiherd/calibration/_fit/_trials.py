@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from multiherd._parallel import Advance, in_threads
-from multiherd.calibration._moments import Moments, moments_of
+from multiherd.calibration._fit._moments import Moments, moments_of
 from multiherd.market import Market
 from multiherd.simulation import simulate_run
 

@@ -1,116 +1,20 @@
-"""`scorecard`: any generator's runs against a real panel."""
+"""Simulated runs in any of the forms that users give, set in the data's order of stocks."""
 
 import hashlib
-import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._parallel import in_threads, progress_bar, resolve_workers
-from multiherd.analysis._scoring._card import Scorecard
-from multiherd.analysis._scoring._cautions import LEVELS_AUTOCORRELATION
-from multiherd.analysis._scoring._resampling import RESAMPLES
-from multiherd.analysis._scoring._yardstick import Measured, yardstick_of
 from multiherd.errors import DataWarning, InputError, listing, warn
-from multiherd.panel import Returns, as_panel, hardly_falls, one_run, values_of, varies
+from multiherd.panel import as_panel, hardly_falls, values_of, varies
 
-ENOUGH_RUNS = 16  # the mean of so many good runs is off by a quarter of the data's error
-
-
-def scorecard(
-    data: Returns,
-    runs: Returns | Iterable[Returns],
-    *,
-    workers: int | None = None,
-    progress: bool = False,
-) -> Scorecard:
-    """Score simulated returns against real ones, on 21 facts and seven checks.
-
-    A statistic is met when its mean over the runs is within two standard errors of the data's
-    value. The errors come from block resamples of the data's days, and the same input always
-    gives the same result. docs/scorecard.md defines every statistic.
-
-    Args:
-        data: The real returns: a panel, or a DataFrame or array with a row for each day.
-        runs: Simulated returns with as many stocks, and at least as many days; 32 runs are
-            usual. Give an ensemble, one run, a (run, day, stock) array, or a list or iterator of
-            panels, DataFrames or arrays. Stocks are matched by name if the names are the data's,
-            and otherwise taken in order. Each run is cut to the data's length and given its gaps.
-        workers: The threads that share the work. By default, one for each core.
-        progress: Whether to show progress bars on standard error.
-
-    Returns:
-        A `Scorecard`, with the tables `facts` and `checks` and the counts that are met.
-
-    Warns:
-        DataWarning: With under 1,200 days or 16 runs, if a statistic cannot be judged, or if
-            the data or the runs would mislead, as with one wild day or a repeated run.
-
-    Example:
-        A simulated panel stands for the data. Shuffling its days keeps its tails and correlations,
-        and loses its volatility clustering.
-
-        >>> import multiherd as mh
-        >>> import numpy as np
-        >>> panel = mh.simulate("nyse-extended", seed=1, days=1500).isel(stock=slice(20))
-        >>> rng = np.random.default_rng(1)
-        >>> shuffled = [rng.permutation(panel["returns"].values) for _ in range(16)]
-        >>> card = mh.scorecard(panel, shuffled)
-        >>> for key in "stock_clustering_1", "mean_correlation":
-        ...     row = card.facts.loc[key]
-        ...     verdict = "met" if row["met"] else "missed"
-        ...     print(f"{key} {verdict}, with {row['data']:.2f} in the data")
-        stock_clustering_1 missed, with 0.15 in the data
-        mean_correlation met, with 0.26 in the data
-    """
-    workers = resolve_workers(workers)
-    whole = as_panel(data)
-    if whole.sizes.get("run", 1) > 1:
-        raise InputError("data must be one panel, not an ensemble. Give the real returns first.")
-    panel = one_run(whole)
-    returns = values_of(panel)
-    aligner = _Aligner(returns, pd.Index(panel["stock"].values), pd.Index(whole["stock"].values))
-    aligned = itertools.starmap(aligner.align, enumerate(_each_run(runs)))
-    first = list(itertools.islice(aligned, 1))  # a misfit is refused before the long work
-    if not first:
-        raise InputError("runs is empty. Give at least one simulated run.")
-    with progress_bar("Resampling the data", RESAMPLES, shown=progress) as advance:
-        yardstick = yardstick_of(returns, workers, advance)
-
-    def measure(named: tuple[np.ndarray, str]) -> Measured:
-        return yardstick.measure(*named)
-
-    with progress_bar("Scoring runs", _count(runs), shown=progress) as advance:
-        measured = in_threads(measure, itertools.chain(first, aligned), workers, advance)
-        card = yardstick.score(measured, same_stocks=aligner.same_stocks)
-    yardstick.warn_if_weak()
-    if aligner.with_more_gaps:
-        message = "These runs lack returns that the data has, so they may have diverged"
-        warn(DataWarning(message, aligner.with_more_gaps))
-    if aligner.repeats:
-        message = "Give each run its own seed. These repeat an earlier one, and add no evidence"
-        warn(DataWarning(message, aligner.repeats))
-    if (lag_one := card.checks["model"]["return_autocorrelation"]) > LEVELS_AUTOCORRELATION:
-        warn(
-            DataWarning(
-                f"The runs' lag-1 autocorrelation is {lag_one:.2f}, as in log prices or "
-                "cumulative returns. Give each day's own return."
-            )
-        )
-    if card.n_runs < ENOUGH_RUNS:
-        warn(
-            DataWarning(
-                f"With {card.n_runs} of the usual 32 runs, chance alone can move a good model's z "
-                f"by {2 / np.sqrt(card.n_runs):.1f} and change a verdict. Give more runs."
-            )
-        )
-    return card
+_USUAL_RUNS = 32
 
 
-def _each_run(runs: Any) -> Iterator[xr.Dataset]:
+def each_run(runs: Any) -> Iterator[xr.Dataset]:
     if isinstance(runs, xr.Dataset | xr.DataArray | pd.DataFrame) or _is_table(runs):
         runs = [runs]
     elif isinstance(runs, str | bytes | Mapping) or not np.iterable(runs):
@@ -147,14 +51,14 @@ def _is_stacked(run: Any) -> bool:
     return sum(run.index.unique(level).size > 1 for level in range(run.index.nlevels)) > 1
 
 
-def _count(runs: Any) -> int:
+def count_of(runs: Any) -> int:
     """The number of runs, as far as a progress bar can know it."""
     if isinstance(runs, xr.Dataset | xr.DataArray):
         return int(runs.sizes.get("run", 1))
-    return len(runs) if hasattr(runs, "__len__") else 2 * ENOUGH_RUNS
+    return len(runs) if hasattr(runs, "__len__") else _USUAL_RUNS
 
 
-class _Aligner:
+class Aligner:
     """Gives runs the data's length and order of stocks, and notes what the user should hear."""
 
     def __init__(self, returns: np.ndarray, stocks: pd.Index, with_unusable: pd.Index) -> None:

@@ -1,15 +1,13 @@
 """The fit: the paper's mechanism, with its parameters chosen by simulation."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from multiherd._parallel import progress_bar, resolve_workers, serial_blas
 from multiherd._seeding import resolve_seed
-from multiherd.calibration._moments import (
+from multiherd.calibration._fit._moments import (
     CORRELATION_RANGE,
     Moments,
     aim_for,
@@ -17,55 +15,20 @@ from multiherd.calibration._moments import (
     moments_of,
     sd_of,
 )
-from multiherd.calibration._recipe import calibration_panel, check_fit_days, recipe_market
-from multiherd.calibration._search import FINE_STEPS, ROUGH_STEPS, search
-from multiherd.calibration._trials import Trials
+from multiherd.calibration._degrees import recipe_market
+from multiherd.calibration._task import Task, calibration_panel, check_fit_days
+from multiherd.calibration._fit._result import Fit
+from multiherd.calibration._fit._search import FINE_STEPS, ROUGH_STEPS, search
+from multiherd.calibration._fit._trials import Trials
 from multiherd.errors import CalibrationWarning, warn
 from multiherd.market import Market
 from multiherd.panel import Labels, Returns, sector_codes, values_of
 
-CORRELATION_TOLERANCE = 0.03
-EIGENVALUE_TOLERANCE = 0.08
-MEMORY_TOLERANCE = 0.025
+_CORRELATION_TOLERANCE = 0.03
+_EIGENVALUE_TOLERANCE = 0.08
+_MEMORY_TOLERANCE = 0.025
 _RUNS_A_STEP, _CHECK_RUNS = 2, 6
 _SHOWN_LAGS = (1, 10, 100)
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """A fitted market, and how well fresh runs of it match the data. `fit` returns one.
-
-    Attributes:
-        market: The fitted market.
-        moments: A row for the mean correlation across sectors and in each, for A(1), A(10) and
-            A(100), and for the largest eigenvalue. The columns are the `target` in the data, the
-            mean `achieved` by fresh runs, the `sd` of one run, and whether the moment is
-            `reachable` by the mechanism.
-        memory_error: The RMS error of A(t) over lags 1 to 100, or to half the days if fewer.
-        converged: Whether the runs have each reachable correlation that the search aimed at,
-            within 0.03 plus two standard errors. A(t) and the eigenvalue do not count.
-        unreachable: Plain words on what the model cannot match in this panel.
-        seed: The seed that repeats the fit.
-    """
-
-    market: Market
-    moments: pd.DataFrame
-    memory_error: float
-    converged: bool
-    unreachable: tuple[str, ...]
-    seed: int
-
-    def summary(self) -> str:
-        """Target beside achieved, as text."""
-        verdict = "converged" if self.converged else "did NOT converge"
-        table = self.moments.to_string(float_format="{:.3f}".format)
-        memory = f"RMS error of A(t): {self.memory_error:.3f}"
-        return "\n".join(
-            [f"The fit {verdict} (seed {self.seed}).", table, memory, *self.unreachable]
-        )
-
-    def __repr__(self) -> str:
-        return self.summary()
 
 
 def fit(
@@ -118,32 +81,27 @@ def fit(
         Shops: 0.6 for the data's 0.6
     """
     seed, workers = resolve_seed(seed), resolve_workers(workers)
-    panel = calibration_panel(data, sectors)
+    return fit_task(Task(calibration_panel(data, sectors), seed, workers, progress))
+
+
+def fit_task(task: Task) -> Fit:
+    panel, seed = task.panel, task.seed
     check_fit_days(panel)
-    with serial_blas:
-        result = _fit(panel, seed, workers, progress)
-    if not result.converged:
-        warn(
-            CalibrationWarning("The fit did not converge. Check its moments, or try another seed.")
-        )
-    for note in result.unreachable:
-        warn(CalibrationWarning(note))
-    return result
-
-
-def _fit(panel: xr.Dataset, seed: int, workers: int, progress: bool) -> Fit:
     base = recipe_market(panel).replace(name=f"fitted with seed {seed}")
     codes, _ = sector_codes(panel)
-    target = moments_of(values_of(panel), codes)
-    aim = aim_for(target, np.bincount(codes))
     all_runs = (ROUGH_STEPS + FINE_STEPS) * _RUNS_A_STEP + _CHECK_RUNS
-    with progress_bar("Fitting", all_runs, shown=progress) as advance:
-        trials = Trials(np.sort(codes), seed, workers, advance)
-        market, spent = search(
+    with serial_blas, progress_bar("Fitting", all_runs, shown=task.progress) as advance:
+        target = moments_of(values_of(panel), codes)
+        aim = aim_for(target, np.bincount(codes))
+        trials = Trials(np.sort(codes), seed, task.workers, advance)
+        market, at_bound = search(
             base, aim, lambda trial, fine: mean_of(trials(trial, _RUNS_A_STEP, fine))
         )
         checks = trials(market, _CHECK_RUNS, True)
-    return _assess(market, target, aim, checks, spent, seed)
+    result = _assess(market, target, aim, checks, at_bound, seed)
+    for warning in result.warnings:
+        warn(CalibrationWarning(warning))
+    return result
 
 
 def _assess(
@@ -151,24 +109,24 @@ def _assess(
     target: Moments,
     aim: Moments,
     checks: list[Moments],
-    spent: np.ndarray,
+    at_bound: np.ndarray,
     seed: int,
 ) -> Fit:
-    """Judge a market by the moments of fresh runs. A `spent` sector has the weakest herding."""
+    """Judge a market by the moments of fresh runs. A sector `at_bound` has the weakest herding."""
     achieved, sd = mean_of(checks), sd_of(checks)
-    overstated = spent & (achieved.within > target.within + CORRELATION_TOLERANCE)
+    overstated = at_bound & (achieved.within > target.within + _CORRELATION_TOLERANCE)
     reachable = _reachable(target, aim, achieved, overstated)
     names = market.sector_names
-    notes = (
-        *_correlation_notes(target, reachable, np.array(names)[overstated]),
-        *_other_notes(target, aim, achieved, sd),
+    unreachable = (
+        *_correlation_warnings(target, reachable, np.array(names)[overstated]),
+        *_other_warnings(target, aim, achieved, sd),
     )
     return Fit(
         market=market,
         moments=_table(names, target=target, achieved=achieved, sd=sd, reachable=reachable),
         memory_error=_memory_error(achieved, target),
         converged=_converged(aim, checks, reachable),
-        unreachable=notes,
+        unreachable=unreachable,
         seed=seed,
     )
 
@@ -188,8 +146,8 @@ def _reachable(target: Moments, aim: Moments, achieved: Moments, overstated: np.
     return Moments(
         across=low <= target.across <= high,
         within=~overstated & (target.within <= high),
-        memory=np.abs(achieved.memory - target.memory) <= MEMORY_TOLERANCE,
-        eigenvalue=abs(_eigenvalue_gap(aim, target)) <= EIGENVALUE_TOLERANCE,
+        memory=np.abs(achieved.memory - target.memory) <= _MEMORY_TOLERANCE,
+        eigenvalue=abs(_eigenvalue_gap(aim, target)) <= _EIGENVALUE_TOLERANCE,
     )
 
 
@@ -197,7 +155,7 @@ def _converged(aim: Moments, checks: list[Moments], reachable: Moments) -> bool:
     """Whether each reachable correlation is as aimed, within the tolerance and its own noise."""
     gaps = np.abs(mean_of(checks).correlations - aim.correlations)
     standard_errors = sd_of(checks).correlations / np.sqrt(len(checks))
-    off = gaps > CORRELATION_TOLERANCE + 2 * standard_errors
+    off = gaps > _CORRELATION_TOLERANCE + 2 * standard_errors
     return not (off & reachable.correlations).any()
 
 
@@ -217,7 +175,7 @@ def _labelled(moments: Moments, names: Sequence[str]) -> pd.Series:
     return pd.Series(values | {"market eigenvalue": moments.eigenvalue}, dtype=float)
 
 
-def _correlation_notes(
+def _correlation_warnings(
     target: Moments, reachable: Moments, overstated: np.ndarray
 ) -> Iterator[str]:
     if overstated.size:
@@ -230,18 +188,18 @@ def _correlation_notes(
         yield f"The fit reaches only mean correlations from {low} to {high}."
 
 
-def _other_notes(target: Moments, aim: Moments, achieved: Moments, sd: Moments) -> Iterator[str]:
-    if abs(gap := _eigenvalue_gap(aim, target)) > EIGENVALUE_TOLERANCE:
+def _other_warnings(target: Moments, aim: Moments, achieved: Moments, sd: Moments) -> Iterator[str]:
+    if abs(gap := _eigenvalue_gap(aim, target)) > _EIGENVALUE_TOLERANCE:
         yield (
             f"With the right mean correlations, the model's λ0 is {gap:+.0%} from the "
             "data's. These stocks differ widely in how they follow the market; the model's do not."
         )
-    if (error := _memory_error(achieved, target)) > MEMORY_TOLERANCE:
+    if (error := _memory_error(achieved, target)) > _MEMORY_TOLERANCE:
         yield (
             f"No horizon gives this shape of volatility memory: A(t) is {error:.3f} off "
             "(RMS). Unadjusted splits, or one crisis in a short period, are common causes."
         )
-    if (scatter := sd.eigenvalue / achieved.eigenvalue) > EIGENVALUE_TOLERANCE:
+    if (scatter := sd.eigenvalue / achieved.eigenvalue) > _EIGENVALUE_TOLERANCE:
         yield (
             f"This much memory comes with bursts of herding, so single runs differ widely: λ0 by "
             f"{scatter:.0%} (SD). Only the mean of many runs matches the data."

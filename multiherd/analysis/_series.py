@@ -4,7 +4,11 @@ from typing import Self
 
 import numpy as np
 
-from multiherd.analysis._scoring._names import LONGEST_LAG
+from multiherd.analysis._lazy import lazy
+from multiherd.analysis._tails import inverse_hill
+from multiherd.analysis._normalize import Normalized, normalize
+
+Window = tuple[int, int]  # the first and last lag, in days
 
 _LEAST_VARIANCE = 1e-12  # of the mean square; anything less is rounding
 _DAYS_AT_ONCE = 512  # sums of so few keep their precision
@@ -46,62 +50,43 @@ class Series:
         days: The observed days of each stock.
         mean_size: Each stock's mean |r|.
         trading: The number of stocks with a return on each day.
-        finite: Whether no return is infinite.
-        room: Space for passing work, LONGEST_LAG days longer than r.
+        finite: False if a return is infinite, which only a simulation's can be.
     """
 
-    def __init__(self, returns: np.ndarray) -> None:
-        """Take (day, stock) returns with NaN in their gaps."""
-        single = returns.dtype == np.float32
-        returns = np.require(returns, np.float32 if single else float, ["C", "W"])
-        n_days, n_stocks = returns.shape
-        # One allocation, because the C library then reuses its pages from call to call.
-        block = np.empty((3, n_days + LONGEST_LAG, n_stocks), np.float32)
-        self.r, self._volatility, self.room = block[0, :n_days], block[1, :n_days], block[2]
-        days, sums, squares = self._moments(returns)
-        self.finite = bool(np.isfinite(squares).all())
-        mean = ratio(sums, days)
-        scale = inverse_spread(mean, ratio(squares, days))
-        self.mean_size = self._standardise(returns, mean, scale) / np.maximum(days, 1)
-        self.days = np.where(scale > 0, days, 0)
+    finite = True
+
+    def __init__(self, returns: np.ndarray, known: Normalized | None = None) -> None:
+        """Take (day, stock) returns with NaN in their gaps, and if `known` their `normalize`."""
+        r = known or normalize(returns)
+        self.r = np.ascontiguousarray(r.values.T, np.float32)
+        self._count(returns, r.days * (r.spread > 0), stock_sum(np.abs(self.r)))
+
+    def _count(self, returns: np.ndarray, days: np.ndarray, sums_of_sizes: np.ndarray) -> None:
+        self.days, self.mean_size = days, sums_of_sizes / np.maximum(days, 1)
         self.observed: np.ndarray | None = None
-        self.trading = np.full(n_days, float(n_stocks))
-        if self.days.min() < n_days:
+        self.trading = np.full(len(returns), float(days.size))
+        if days.min() < len(returns):
             self.observed = (returns == returns).astype(np.float32)
-            self.observed[:, scale == 0] = 0
+            self.observed[:, days == 0] = 0
             self.trading = daily_sum(self.observed)
 
-    def _moments(self, returns: np.ndarray) -> np.ndarray:
-        """Each stock's observed days, the sum of its returns, and that of their squares."""
-        days = np.full(returns.shape[1], len(returns))
-        if (gaps := np.isnan(returns)).any():
-            days, returns = days - gaps.sum(axis=0), np.where(gaps, 0, returns)
-        returns = np.asarray(returns, float)
-        return np.array([days, stock_sum(returns), stock_sum(returns, returns)])
+    def _standardised_sizes(self, mean: np.ndarray, scale: np.ndarray) -> np.ndarray:
+        return (np.abs(self.r) - mean) * scale
 
-    def _standardise(self, returns: np.ndarray, mean: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        """Fill r, and give each stock's sum of |r|."""
-        centred = returns - mean.astype(returns.dtype)
-        np.multiply(centred, scale.astype(returns.dtype), out=self.r)
-        np.copyto(self.r, 0, where=np.isnan(self.r))
-        return stock_sum(np.abs(self.r, out=self._volatility))
-
-    def _standardise_sizes(self, mean: np.ndarray, scale: np.ndarray) -> None:
-        np.abs(self.r, out=self._volatility)
-        self._volatility -= mean
-        self._volatility *= scale
-
+    @lazy
     def volatility(self) -> np.ndarray:
         """|r|, standardised in its turn."""
-        scale = inverse_spread(self.mean_size, 1)
-        self._standardise_sizes(self.mean_size.astype(np.float32), scale.astype(np.float32))
-        if self.observed is not None:
-            self._volatility *= self.observed
-        return self._volatility
+        scale = inverse_spread(self.mean_size, 1).astype(np.float32)
+        sizes = self._standardised_sizes(self.mean_size.astype(np.float32), scale)
+        return sizes if self.observed is None else np.multiply(sizes, self.observed, out=sizes)
+
+    def daily_mean(self) -> np.ndarray:
+        """The mean of r over the stocks that trade, as one column."""
+        return ratio(daily_sum(self.r), self.trading)[:, None]
 
     def index(self) -> Self:
-        """The mean of r over the stocks that trade, standardised again."""
-        return type(self)(ratio(daily_sum(self.r), self.trading)[:, None])
+        """The equal-weighted index, standardised again."""
+        return type(self)(self.daily_mean())
 
     def on(self, days: np.ndarray) -> Self:
         """Some of the days, standardised again."""
@@ -115,6 +100,10 @@ class Series:
         """Each stock's r of its own rank, counted from 0 at the lowest."""
         pairs = zip(self.r.T, ranks.tolist(), strict=True)
         return np.array([np.partition(values, rank)[rank] for values, rank in pairs])
+
+    def inverse_hill(self, share: float) -> float:
+        """One over the tail index, from the largest `share` of all |r|."""
+        return inverse_hill(np.abs(self.r).ravel(), int(share * self.days.sum()))
 
     def overall_mean_size(self) -> float:
         return float(ratio(self.mean_size @ self.days, self.days.sum()))

@@ -6,16 +6,15 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import logit
 
-from multiherd.calibration import _surrogate
-from multiherd.calibration._moments import Moments
-from multiherd.calibration._surrogate import MemoryShape
+from multiherd.calibration._fit._moments import Moments
+from multiherd.calibration._fit._surrogate import (MemoryShape, PAPER_SHAPE, WEAKEST, cross_log_odds, excess_log_odds, market_herd_for, shape_for, strength_for, expected_memory)
 from multiherd.market import LEAST_HERD, MAX_HERD, Market
 
 ROUGH_STEPS, FINE_STEPS = 5, 14  # short runs to get near, then runs as long as their noise demands
-_LAST_RESHAPING = 13  # the later steps settle the correlations at one horizon and crowd
+_LAST_RESHAPING = 13  # the later steps settle the correlations at one horizon and number of agents
 _ROUGH_GAIN = 0.7  # the weight of a rough step in the running mean of the formulas' error
 _FINE_GAIN = 1.5  # the k-th fine step, from 1, has this over k + 1, so that the noise averages out
-_SPENT = 1.01 * _surrogate.WEAKEST  # a strength below this is the weakest, but for rounding
+_AT_BOUND = 1.01 * WEAKEST  # a strength below this is the weakest, but for rounding
 _FINITE_ODDS = (5e-4, 0.995)  # correlations are kept in this range, so that they have log odds
 _HERD_DIGITS = 4  # so that a market file stays readable
 
@@ -23,35 +22,35 @@ _HERD_DIGITS = 4  # so that a market file stays readable
 def search(
     base: Market, aim: Moments, simulate: Callable[[Market, bool], Moments]
 ) -> tuple[Market, np.ndarray]:
-    """The market like `base` whose simulated moments meet `aim`, and its spent sectors.
+    """The market like `base` whose simulated moments meet `aim`, and its sectors at the bound.
 
     Each step simulates the present market, updates a running mean of the formulas' error, and
     solves the corrected formulas for the next market. `simulate` is told whether the step is a
-    fine one. A spent sector has the weakest herding that there is.
+    fine one. A sector at the bound has the weakest herding that there is.
     """
     sizes = np.array([sector.stocks for sector in base.sectors])
     wanted = _on_formula_scales(aim)
     errors = [np.zeros_like(values) for values in wanted]
-    shape = _surrogate.PAPER_SHAPE
+    shape = PAPER_SHAPE
     for step in range(ROUGH_STEPS + FINE_STEPS + 1):
         memory, across, excess = (w - error for w, error in zip(wanted, errors, strict=True))
         if step <= _LAST_RESHAPING:
-            shape = _surrogate.shape_for(memory, base.days, shape)
-        per_stock = _surrogate.market_herd_for(float(across), shape)
-        strengths = _surrogate.strength_for(excess, aim.across)
+            shape = shape_for(memory, base.days, shape)
+        per_stock = market_herd_for(float(across), shape)
+        strengths = strength_for(excess, aim.across)
         market = _market(base, shape, per_stock * sizes.sum(), per_stock * sizes * strengths)
         if step == ROUGH_STEPS + FINE_STEPS:
             break
         expected = (
-            _surrogate.memory(shape, base.days, memory.size),
-            _surrogate.cross_log_odds(per_stock, shape),
-            _surrogate.excess_log_odds(strengths, aim.across),
+            expected_memory(shape, base.days, memory.size),
+            cross_log_odds(per_stock, shape),
+            excess_log_odds(strengths, aim.across),
         )
         gain = _ROUGH_GAIN if step < ROUGH_STEPS else _FINE_GAIN / (step - ROUGH_STEPS + 2)
         found = _on_formula_scales(simulate(market, step >= ROUGH_STEPS))
         for error, seen, formula in zip(errors, found, expected, strict=True):
             error += gain * (seen - formula - error)
-    return market, strengths < _SPENT
+    return market, strengths < _AT_BOUND
 
 
 def _on_formula_scales(moments: Moments) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

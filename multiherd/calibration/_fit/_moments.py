@@ -4,13 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multiherd.analysis import (
-    correlation,
-    mean_over_stocks,
-    normalize,
-    sector_correlations,
-    time_correlations,
-)
+from multiherd.analysis import Sample, mean_over_stocks, time_correlations
 
 MAX_LAG = 100
 CORRELATION_RANGE = (0.002, 0.97)
@@ -34,15 +28,12 @@ class Moments(NamedTuple):
 
 
 def moments_of(returns: np.ndarray, codes: np.ndarray) -> Moments:
-    r = normalize(returns)
-    matrix = correlation(r)
-    within, across = sector_correlations(matrix, codes)
-    clustering, _ = time_correlations(r, min(MAX_LAG, len(returns) // 2), with_leverage=False)
-    memory = mean_over_stocks(clustering)[1:]
-    largest = float(np.linalg.eigvalsh(matrix)[-1])
-    return Moments(
-        within[0] if np.isnan(across) else across, within, np.nan_to_num(memory), largest
-    )
+    sample, max_lag = Sample(returns, codes), min(MAX_LAG, len(returns) // 2)
+    within, across = sample.sector_correlations
+    clustering, _ = time_correlations(sample.normalized, max_lag, with_leverage=False)
+    memory = np.nan_to_num(mean_over_stocks(clustering)[1:])
+    largest = float(sample.leading_eigenvalues[0])
+    return Moments(within[0] if np.isnan(across) else across, within, memory, largest)
 
 
 def mean_of(samples: list[Moments]) -> Moments:

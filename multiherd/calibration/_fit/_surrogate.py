@@ -33,10 +33,10 @@ WEAKEST = 0.05  # a sector's herding has no effect below this strength
 _STRENGTHS = np.geomspace(WEAKEST, 1e4, 400)  # the grid on which the formula is inverted
 
 # Choosing a shape of memory
-_PULL = 0.002  # the error in A(t) that is worth one step away from the paper's values
+_PENALTY = 0.002  # the error in A(t) that is worth one step away from the paper's values
 # Past this crowd single runs differ widely, so each step further must gain this much more.
-_BURSTY_CROWD, _BURST_PULL = 60, 0.008
-_SLOPE_STEP = 0.01  # relative; wide, because the horizon is a whole number
+_BURSTY_CROWD, _BURST_PENALTY = 60, 0.008
+_JACOBIAN_STEP = 0.01  # relative; wide, because the horizon is a whole number
 _LEAST_GAIN = 1e-4  # the solver stops once a step lowers its cost by a smaller share
 _SHAPE_DECIMALS = 3  # kept of the solver's answer
 
@@ -73,31 +73,32 @@ _BOUNDS = (
     MemoryShape(log_crowd=np.log(0.5), log_horizon=np.log(20), exponent=0.0),
     MemoryShape(log_crowd=np.log(500), log_horizon=np.log(3000), exponent=2.5),
 )
-# What `_PULL` counts as one step in each parameter
+# What `_PENALTY` counts as one step in each parameter
 _STEP_SIZES = np.array(MemoryShape(log_crowd=1.0, log_horizon=1.0, exponent=0.25))
 
 
-def memory(shape: MemoryShape, n_days: int, max_lag: int) -> np.ndarray:
+def expected_memory(shape: MemoryShape, n_days: int, max_lag: int) -> np.ndarray:
     """About A(1) to A(max_lag): a level times a power of the autocorrelation of R'."""
     weights = horizon_weights(shape.horizon, shape.exponent)
     overlap = np.fft.irfft(np.abs(np.fft.rfft(weights, 2 * weights.size)) ** 2)[: weights.size]
     decay = np.zeros(n_days)
     decay[: weights.size] = np.maximum(overlap[:n_days] / overlap[0], 0) ** _DECAY_POWER
-    unseen = (2 * decay @ (1 - np.arange(n_days) / n_days) - 1) / n_days  # lost with the mean
+    bias = (2 * decay @ (1 - np.arange(n_days) / n_days) - 1) / n_days  # from the sample's mean
     level = _TOP_LEVEL / (1 + _LEVEL_SHORTFALL * np.exp(-_SHORTFALL_DECAY * shape.log_crowd))
-    return level * (decay[1 : max_lag + 1] - unseen) / (1 - level * unseen)
+    return level * (decay[1 : max_lag + 1] - bias) / (1 - level * bias)
 
 
 def shape_for(wanted: np.ndarray, n_days: int, start: MemoryShape) -> MemoryShape:
-    """The shape whose `memory` is nearest to `wanted`, and among equals, to the paper's."""
+    """The shape whose `expected_memory` is nearest to `wanted`, and among equals, to the paper's."""
 
     def residuals(values: np.ndarray) -> np.ndarray:
-        misfit = (memory(MemoryShape(*values), n_days, wanted.size) - wanted) / np.sqrt(wanted.size)
-        bursts = _BURST_PULL * max(values[0] - np.log(_BURSTY_CROWD), 0)
-        return np.concatenate([misfit, _PULL * (values - PAPER_SHAPE) / _STEP_SIZES, [bursts]])
+        misfit = expected_memory(MemoryShape(*values), n_days, wanted.size) - wanted
+        prior = _PENALTY * (values - PAPER_SHAPE) / _STEP_SIZES
+        bursts = _BURST_PENALTY * max(values[0] - np.log(_BURSTY_CROWD), 0)
+        return np.concatenate([misfit / np.sqrt(wanted.size), prior, [bursts]])
 
     found = least_squares(
-        residuals, start, "3-point", _BOUNDS, diff_step=_SLOPE_STEP, ftol=_LEAST_GAIN
+        residuals, start, "3-point", _BOUNDS, diff_step=_JACOBIAN_STEP, ftol=_LEAST_GAIN
     )
     return MemoryShape(*np.clip(found.x.round(_SHAPE_DECIMALS), *_BOUNDS).tolist())
 

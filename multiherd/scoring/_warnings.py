@@ -3,24 +3,44 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from multiherd.analysis._scoring._series import Series
+from multiherd.analysis import Series
 from multiherd.errors import DataWarning
 
-LEVELS_AUTOCORRELATION = 0.8  # at lag 1: far above any returns', and below a random walk's
+ENOUGH_RUNS = 16  # the mean of so many good runs is off by a quarter of the data's error
+_ENOUGH_DAYS = 1200  # the bootstrap's six blocks then hold the longest lag twice
+_LEVELS_AUTOCORRELATION = 0.8  # at lag 1: far above any returns', and below a random walk's
 _WILD_SIZE, _WILD_SHARE = 10, 0.15  # in the other days' SDs, and of the index's variance
 _MANY_EMPTY_DAYS = 0.1  # more than holidays make
 _FEW_SHARED_DAYS, _MANY_PAIRS = 20, 0.01
 
 
-def cautions_about(stocks: Series, autocorrelation: float) -> tuple[DataWarning, ...]:
-    return (*_of_levels(autocorrelation), *_of_a_wild_day(stocks), *_of_gaps(stocks))
-
-
-def _of_levels(autocorrelation: float) -> Iterator[DataWarning]:
-    if autocorrelation > LEVELS_AUTOCORRELATION:
+def about_the_data(stocks: Series, values: pd.Series, errors: pd.Series) -> Iterator[DataWarning]:
+    if (n_days := len(stocks.r)) < _ENOUGH_DAYS:
         yield DataWarning(
-            f"The data's lag-1 autocorrelation is {autocorrelation:.2f}, as in log prices or "
+            f"The panel is too short for a firm scorecard: it has {n_days:,} days, "
+            f"and needs {_ENOUGH_DAYS:,}. Its errors are rough, and a wrong model may pass."
+        )
+    if len(unjudged := errors.index[errors.isna()]):
+        yield DataWarning("There are too few days, stocks or events to judge", unjudged)
+    yield from about_levels("data's", values["return_autocorrelation"])
+    yield from _of_a_wild_day(stocks)
+    yield from _of_gaps(stocks)
+
+
+def about_few_runs(runs: int) -> Iterator[DataWarning]:
+    if runs < ENOUGH_RUNS:
+        yield DataWarning(
+            f"With only {runs} of the usual 32 runs, chance alone can move a good model's z "
+            f"by {2 / np.sqrt(runs):.1f} and change a verdict of the scorecard. Give more runs."
+        )
+
+
+def about_levels(whose: str, autocorrelation: float) -> Iterator[DataWarning]:
+    if autocorrelation > _LEVELS_AUTOCORRELATION:
+        yield DataWarning(
+            f"The {whose} lag-1 autocorrelation is {autocorrelation:.2f}, as in log prices or "
             "cumulative returns. Give each day's own return."
         )
 

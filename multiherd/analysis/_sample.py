@@ -1,0 +1,125 @@
+"""One run of returns, with the steps that several statistics share, each taken once if needed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from multiherd.analysis import _spectrum
+from multiherd.analysis._correlation import Overlaps, correlation
+from multiherd.analysis._lazy import lazy
+from multiherd.analysis._noise import Noise, noise_of
+from multiherd.analysis._normalize import Normalized, normalize
+from multiherd.analysis._sectors import sector_correlations
+from multiherd.analysis._series import Series
+from multiherd.analysis._tails import kurtosis, sizes_of
+from multiherd.analysis._volatility import time_correlations
+
+DEFAULT_MAX_LAG = 300
+SCORED_MODES = 3
+
+class Sample:
+    """What a statistic's function is given.
+
+    Attributes:
+        returns: (day, stock), with NaN in the gaps.
+        codes: Each stock's sector, as a number.
+        max_lag: The longest lag of the curves.
+        shifts: The draws of random signs behind the noise edge.
+        compiled: Whether to load numba, which pays for itself over many samples.
+    """
+
+    def __init__(
+        self,
+        returns: np.ndarray,
+        codes: np.ndarray | None = None,
+        max_lag: int = DEFAULT_MAX_LAG,
+        shifts: int | None = None,
+        *,
+        compiled: bool = False,
+    ) -> None:
+        self.returns, self.max_lag, self.shifts, self.compiled = returns, max_lag, shifts, compiled
+        self.codes = np.zeros(returns.shape[1], int) if codes is None else codes
+        self._measured: dict[object, Any] = {}
+
+    def measured(self, measure: Callable[[Sample], Any]) -> Any:
+        """A statistic's value, which `analyze` and the scorecard then share."""
+        if measure not in self._measured:
+            self._measured[measure] = measure(self)
+        return self._measured[measure]
+
+    @lazy
+    def normalized(self) -> Normalized:
+        return normalize(self.returns)
+
+    @lazy
+    def stocks(self) -> Series:
+        if not self.compiled:
+            return Series(self.returns, self.normalized)
+        from multiherd.analysis._compiled_series import CompiledSeries
+
+        return CompiledSeries(self.returns)
+
+    @lazy
+    def index(self) -> Series:
+        return self.stocks.index()
+
+    @lazy
+    def correlation(self) -> np.ndarray:
+        return correlation(self.normalized)
+
+    @lazy
+    def modes(self) -> tuple[np.ndarray, np.ndarray]:
+        return _spectrum.modes(self.correlation)
+
+    @lazy
+    def leading_eigenvalues(self) -> np.ndarray:
+        return _spectrum.leading_eigenvalues(self.correlation, SCORED_MODES)
+
+    @lazy
+    def sector_correlations(self) -> tuple[np.ndarray, float]:
+        return sector_correlations(self.correlation, self.codes)
+
+    @lazy
+    def noise(self) -> Noise:
+        return noise_of(self.normalized, self.correlation, self.shifts)
+
+    @lazy
+    def kurtosis(self) -> np.ndarray:
+        return kurtosis(self.normalized)
+
+    @lazy
+    def sizes(self) -> np.ndarray:
+        return sizes_of(self.normalized)
+
+    @lazy
+    def stock_curves(self) -> tuple[np.ndarray, np.ndarray]:
+        return time_correlations(self.normalized, self.max_lag)
+
+    @lazy
+    def index_curves(self) -> tuple[np.ndarray, np.ndarray]:
+        return time_correlations(normalize(self.stocks.daily_mean()), self.max_lag)
+
+
+class Resample(Sample):
+    """Some days of a sample, which may repeat. Its C is made in single precision."""
+
+    def __init__(self, whole: Sample, days: np.ndarray) -> None:
+        vars(self).update(codes=whole.codes, max_lag=whole.max_lag, shifts=whole.shifts)
+        self._whole, self._days, self._measured = whole, days, {}
+
+    @lazy
+    def returns(self) -> np.ndarray:  # type: ignore[override]
+        return self._whole.returns[self._days]
+
+    @lazy
+    def stocks(self) -> Series:
+        return self._whole.stocks.on(self._days)
+
+    @lazy
+    def correlation(self) -> np.ndarray:
+        _, rows, counts = np.unique(self._days, return_index=True, return_counts=True)
+        observed = None if self.stocks.observed is None else self.stocks.observed[rows]
+        return Overlaps(observed, counts).correlation(self.stocks.r[rows])

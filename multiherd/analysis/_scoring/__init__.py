@@ -1,1 +1,0 @@
-"""Does a simulated market look like a real one? docs/scorecard.md defines the statistics."""

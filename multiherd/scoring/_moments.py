@@ -1,0 +1,112 @@
+"""The data's stylized facts with their bootstrap errors, against which any runs can be scored."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from multiherd._parallel import in_threads, progress_bar, serial_blas
+from multiherd.analysis import Resample, Sample, Use, measure, statistics_for
+from multiherd.errors import DataWarning, InputError
+from multiherd.panel import varies
+from multiherd.scoring._bootstrap import RESAMPLES, block_length, resampled_days
+from multiherd.scoring._card import Scorecard, card_of
+from multiherd.scoring._warnings import about_the_data
+
+_SCORED = Use.FACT | Use.CHECK
+_SHORTEST_BLOCK = 10  # with less, so under 60 days, nothing is judged
+_LEAST_MEASURED = 0.9  # the share of resamples in which a statistic must exist to have an error
+_LEAST_ERROR = 1e-6  # below this, resamples differ by rounding alone
+
+
+class Measured(NamedTuple):
+    """One run's facts and checks, by key, and its correlation matrix."""
+
+    values: dict[str, float]
+    correlation: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class DataMoments:
+    """The facts and checks of the data, by key.
+
+    Attributes:
+        values: NaN where there are too few days or stocks to measure one.
+        resamples: The same, with a row for each resample of the block bootstrap.
+        errors: Their SDs over the resamples. NaN for a statistic that cannot be judged.
+        gaps: (day, stock), true where the data has no return. None if it lacks none.
+        correlation: The data's matrix C.
+        n_days: The data's length.
+        warnings: Why a verdict on this data is not firm, or may mislead.
+    """
+
+    values: pd.Series
+    resamples: pd.DataFrame
+    errors: pd.Series
+    gaps: np.ndarray | None
+    correlation: np.ndarray
+    n_days: int
+    warnings: tuple[DataWarning, ...]
+
+    @property
+    def n_stocks(self) -> int:
+        return len(self.correlation)
+
+    def measure(self, run: np.ndarray | Sample, name: str = "A run") -> Measured:
+        """Measure a (day, stock) run of the data's shape and order, under the data's gaps."""
+        sample = run if isinstance(run, Sample) else Sample(run, compiled=True)
+        if self.gaps is not None:
+            sample = Sample(np.where(self.gaps, np.nan, sample.returns), compiled=True)
+        if not sample.stocks.finite:
+            raise InputError(f"{name} has diverged to infinity. Mend the model that made it.")
+        if flat := np.count_nonzero(~varies(sample.returns)):
+            raise InputError(
+                f"{name} has constant or missing returns for {flat:,} of {self.n_stocks:,} stocks. "
+                "Mend the model that made it."
+            )
+        with serial_blas:
+            return Measured(measure(sample, _SCORED), sample.correlation)
+
+    def score(self, runs: Iterable[Measured], *, same_stocks: bool = True) -> Scorecard:
+        """Judge the mean of some measured runs, holding one at a time.
+
+        Without `same_stocks` the runs' columns are not the data's, and C is not compared.
+        """
+        values, total = [], np.zeros_like(self.correlation)
+        for run in runs:
+            values.append(run.values)
+            total += run.correlation
+        pairs = self.n_stocks * (self.n_stocks - 1)
+        squares = np.square(total / len(values) - self.correlation).sum()
+        rms = float(np.sqrt(squares / pairs)) if same_stocks and pairs else np.nan
+        table = pd.DataFrame(values, dtype=float)
+        return card_of(self.values, self.errors, table, rms, self.n_days, self.n_stocks)
+
+
+def data_moments(
+    returns: np.ndarray, workers: int | None = None, progress: bool = False
+) -> DataMoments:
+    """Measure (day, stock) returns whose every stock varies, and RESAMPLES resamples of them."""
+    n_days, sample = len(returns), Sample(returns, compiled=True)
+
+    def of_resample(days: np.ndarray) -> dict[str, float]:
+        return measure(Resample(sample, days), _SCORED)
+
+    with serial_blas, progress_bar("Resampling the data", RESAMPLES, shown=progress) as advance:
+        values = pd.Series(measure(sample, _SCORED), dtype=float)
+        drawn = in_threads(of_resample, resampled_days(n_days), workers, advance)
+        resamples = pd.DataFrame(list(drawn), dtype=float)
+    finite = resamples.where(np.isfinite(resamples))
+    # Resampling breaks up whatever reaches across more days than a block.
+    reach = pd.Series({s.key: max(s.reach, _SHORTEST_BLOCK) for s in statistics_for(_SCORED)})
+    errors = finite.std().where(
+        (finite.std() > _LEAST_ERROR)
+        & (finite.count() >= _LEAST_MEASURED * RESAMPLES)
+        & (reach <= block_length(n_days))
+        & values.notna()
+    )
+    gaps = None if sample.stocks.observed is None else np.isnan(returns)
+    warnings = tuple(about_the_data(sample.stocks, values, errors))
+    return DataMoments(values, resamples, errors, gaps, sample.correlation, n_days, warnings)
