@@ -35,11 +35,11 @@ from multiherd._version import __version__
 if TYPE_CHECKING:
     from multiherd import analysis, calibration, io, microstructure, plots, simulation, studies
     from multiherd.analysis import analyze
-    from multiherd.scoring import scorecard
     from multiherd.calibration import calibrate
     from multiherd.errors import CalibrationWarning, DataWarning, InputError, MultiherdWarning
     from multiherd.io import load, read_prices, save
     from multiherd.market import ExtendedMarket, Market, Sector
+    from multiherd.scoring import scorecard
     from multiherd.simulation import rerun, simulate, to_prices
     from multiherd.studies import compare, sweep
 

@@ -6,14 +6,23 @@ from noise in a correlation matrix, and `rolling` follows it through time. `span
 series.
 """
 
-# ruff: noqa: F401, F822  (names outside __all__ are for the rest of multiherd)
+# ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
 import importlib
 from typing import Any
 
 from multiherd.analysis._analyze import analyze
 from multiherd.analysis._cleaning import Parts, clean, decompose
 from multiherd.analysis._comovement import degree
+from multiherd.analysis._correlation import Overlaps, correlation
 from multiherd.analysis._ensemble import EnsembleStatistics
+from multiherd.analysis._labels import (
+    MAX_LAG,
+    MAX_SHIFTS,
+    long_names,
+    longest_lag,
+    summary_coords,
+    units,
+)
 from multiherd.analysis._marchenko_pastur import MarchenkoPastur
 from multiherd.analysis._networks import adjusted_rand_index, discover_sectors, spanning_tree
 from multiherd.analysis._noise import FEW_DRAWS
@@ -27,10 +36,8 @@ from multiherd.analysis._noise_tests import (
 from multiherd.analysis._normalize import normalize
 from multiherd.analysis._rolling import rolling
 from multiherd.analysis._runs_tests import RunsTest, ergodicity_test, stationarity_test
-from multiherd.analysis._sectors import sector_correlations
-from multiherd.analysis._correlation import Overlaps, correlation
-from multiherd.analysis._labels import MAX_LAG, MAX_SHIFTS, long_names, longest_lag, summary_coords, units
 from multiherd.analysis._sample import DEFAULT_MAX_LAG, Resample, Sample
+from multiherd.analysis._sectors import sector_correlations
 from multiherd.analysis._series import Series
 from multiherd.analysis._spectrum import leading_eigenvalues, leading_modes
 from multiherd.analysis._statistics import STATISTICS, Statistic, Use, measure, statistics_for

@@ -7,8 +7,8 @@ import xarray as xr
 from multiherd._checks import whole_number
 from multiherd._parallel import in_threads, progress_bar, resolve_workers, serial_blas, side_by_side
 from multiherd.analysis._ensemble import EnsembleStatistics
-from multiherd.analysis._noise import default_draws
 from multiherd.analysis._labels import MAX_SHIFTS, labelled_statistics, longest_lag
+from multiherd.analysis._noise import default_draws
 from multiherd.analysis._sample import DEFAULT_MAX_LAG, Sample
 from multiherd.analysis._statistics import Use, measure
 from multiherd.errors import DataWarning, warn
@@ -117,9 +117,8 @@ def analyze(
 
 def _take_long_steps(sample: Sample, workers: int) -> None:
     """Share the dearest steps among threads. Those of one round do not need each other."""
-    for steps in [
-        [lambda: sample.normalized],
-        [lambda: sample.correlation, lambda: sample.stock_curves],
-        [lambda: sample.modes, lambda: sample.noise, lambda: measure(sample, Use.CHECK)],
-    ]:
-        side_by_side(workers, *steps)
+    side_by_side(1, lambda: sample.normalized)
+    side_by_side(workers, lambda: sample.correlation, lambda: sample.stock_curves)
+    side_by_side(
+        workers, lambda: sample.modes, lambda: sample.noise, lambda: measure(sample, Use.CHECK)
+    )

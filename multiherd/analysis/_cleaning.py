@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from multiherd._checks import one_of
+from multiherd.analysis._correlation import unit_diagonal
 from multiherd.analysis._matrix import correlations_of
 from multiherd.analysis._spectrum import modes
-from multiherd.analysis._correlation import unit_diagonal
 from multiherd.panel import Returns
 
 Cleaning = Literal["rie", "clip"]

@@ -30,7 +30,7 @@ class Overlaps:
         self._counts, self._has_gaps = counts, observed is not None
         if observed is None:
             return
-        # Real gaps come in long stretches, so sum over each stretch of like days before multiplying.
+        # Real gaps come in long stretches, so each stretch is summed before the product.
         starts = np.flatnonzero(np.append(True, (observed[1:] != observed[:-1]).any(axis=1)))
         weights = np.ones(len(observed)) if counts is None else counts
         layout = np.arange(len(observed)), np.append(starts, len(observed))

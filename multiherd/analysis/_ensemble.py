@@ -13,7 +13,7 @@ BAND = (0.025, 0.975)
 
 
 class EnsembleStatistics:
-    """Takes each run's statistics in turn. Of those by stock, which are large, it keeps the mean."""
+    """Takes each run's statistics in turn. Of those by stock, it keeps only the mean."""
 
     def __init__(self, ensemble: xr.Dataset, max_lag: int) -> None:
         self._labels, self.max_lag = ensemble, max_lag

@@ -38,7 +38,9 @@ _OF_ENSEMBLES = {"": "", "_runs": " (in each run)", "_band": " (central 95% of t
 def long_names() -> dict[str, str]:
     """What each variable and coordinate is, in words. xarray labels its plots with these."""
     statistics = statistics_for(Use.ANALYSIS | Use.SWEEP)
-    labels = {s.key + end: s.label + more for s in statistics for end, more in _OF_ENSEMBLES.items()}
+    labels = {
+        s.key + end: s.label + more for s in statistics for end, more in _OF_ENSEMBLES.items()
+    }
     return _COORDINATES | _DERIVED | labels
 
 

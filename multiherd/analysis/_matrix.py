@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._checks import whole_number
+from multiherd.analysis._correlation import correlation, semidefinite, unit_diagonal
 from multiherd.analysis._marchenko_pastur import MarchenkoPastur
 from multiherd.analysis._noise import Noise, effective_days, noise_of
 from multiherd.analysis._normalize import normalize
 from multiherd.analysis._spectrum import modes
-from multiherd.analysis._correlation import correlation, semidefinite, unit_diagonal
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.panel import (
     LEAST_DAYS,

@@ -9,9 +9,9 @@ from scipy import special
 
 from multiherd._parallel import stop_if_abandoned
 from multiherd._seeding import generator
+from multiherd.analysis._correlation import LEAST_OVERLAP, Overlaps
 from multiherd.analysis._normalize import Normalized
 from multiherd.analysis._spectrum import leading_eigenvalues, leading_modes
-from multiherd.analysis._correlation import LEAST_OVERLAP, Overlaps
 
 DEFAULT_DRAWS = 19  # unrelated stocks pass the largest of so many one time in 20
 FEW_DRAWS = 3

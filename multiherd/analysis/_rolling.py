@@ -6,11 +6,11 @@ import xarray as xr
 from multiherd._checks import whole_number
 from multiherd._parallel import serial_blas
 from multiherd.analysis._comovement import degree
+from multiherd.analysis._correlation import correlation
 from multiherd.analysis._labels import long_names
 from multiherd.analysis._marchenko_pastur import MarchenkoPastur
 from multiherd.analysis._noise import effective_days
 from multiherd.analysis._normalize import normalize
-from multiherd.analysis._correlation import correlation
 from multiherd.io import provenance
 from multiherd.panel import LEAST_DAYS, Returns, one_run, values_of, varies, with_long_names
 

@@ -20,6 +20,7 @@ from multiherd.analysis._volatility import time_correlations
 DEFAULT_MAX_LAG = 300
 SCORED_MODES = 3
 
+
 class Sample:
     """What a statistic's function is given.
 
@@ -111,7 +112,7 @@ class Resample(Sample):
         self._whole, self._days, self._measured = whole, days, {}
 
     @lazy
-    def returns(self) -> np.ndarray:  # type: ignore[override]
+    def returns(self) -> np.ndarray:
         return self._whole.returns[self._days]
 
     @lazy

@@ -5,8 +5,8 @@ from typing import Self
 import numpy as np
 
 from multiherd.analysis._lazy import lazy
-from multiherd.analysis._tails import inverse_hill
 from multiherd.analysis._normalize import Normalized, normalize
+from multiherd.analysis._tails import inverse_hill
 
 Window = tuple[int, int]  # the first and last lag, in days
 

@@ -1,6 +1,5 @@
 """What the paper measures in the data: the co-movement degrees, and the chance of trading."""
 
-import numpy as np
 import xarray as xr
 
 from multiherd._checks import number
@@ -10,7 +9,6 @@ from multiherd.calibration._task import MOST_VOLATILITY, is_real
 from multiherd.errors import InputError
 from multiherd.market import Market, Sector
 from multiherd.panel import Labels, Returns, one_run, sector_codes, values_of
-
 
 
 def comovement(data: Returns, *, sectors: Labels | None = None) -> tuple[float, dict[str, float]]:

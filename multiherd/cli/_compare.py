@@ -124,9 +124,7 @@ def _show_period(
     rows = []
     for name, *gaps in errors[[f"{method}_error" for method in cards]].itertuples():
         kind = mh.studies.ERROR_KINDS[name]
-        rows.append(
-            [name, kind, *map(_signed if kind == mh.studies.SIGNED else figure, gaps)]
-        )
+        rows.append([name, kind, *map(_signed if kind == mh.studies.SIGNED else figure, gaps)])
     report.table(["Model less data", "Kind", *labels], rows)
 
 

@@ -10,9 +10,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from multiherd.scoring import TOLERANCE, Scorecard
 from multiherd.errors import InputError
 from multiherd.plots._style import GREY, INK, STYLE, axes, colour, literal, new_figure, shortened
+from multiherd.scoring import TOLERANCE, Scorecard
 
 _FARTHEST = 8  # errors; a miss beyond it is drawn at the edge
 _MARKERS = "osDPX*"

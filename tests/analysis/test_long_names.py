@@ -4,7 +4,7 @@ import xarray as xr
 from helpers import planted_returns, random_prices, small_market
 
 import multiherd as mh
-from multiherd.analysis import LONG_NAMES
+from multiherd.analysis import long_names
 
 
 def runs(count=None, **options):
@@ -45,7 +45,8 @@ def test_every_variable_has_a_long_name_which_a_file_keeps(kind):
 
 
 def test_the_table_names_only_what_analyze_gives():
-    assert set(LONG_NAMES) <= set(mh.analyze(runs(2)).variables)
+    named = {name.removesuffix("_runs").removesuffix("_band") for name in long_names()}
+    assert named <= set(mh.analyze(runs(2)).variables)
 
 
 def test_the_callers_panel_keeps_its_own_names():

@@ -16,9 +16,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd.studies import chosen_methods
+from multiherd.calibration import chosen_methods
 from multiherd.studies._compare import _report
-from multiherd.studies._compare._verdict import misses
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -217,23 +216,15 @@ def test_a_file_in_the_way_is_refused_before_the_prices_are_read(name, options):
         command("compare", "missing.csv", "--out", ".", *options)
 
 
-@pytest.mark.parametrize(
-    ("model", "ours", "real", "words"),
-    [
-        ("fit", 0.0, -0.05, "after a fall (correlation -0.050). The model treats rises and falls"),
-        ("extended", -0.02, -0.05, "too little after a fall"),
-        ("extended", -0.08, -0.05, "too much after a fall"),
-        ("extended", -0.01, 0.05, "too little after a rise"),
-        ("extended", 0.04, 0.0, "too much after a rise"),
-    ],
-)
-def test_a_miss_of_leverage_is_named_for_what_it_is(model, ours, real, words):
-    row = {"": ours, "_error": ours - real, "_low": ours - 0.01, "_high": ours + 0.01}
-    errors = pd.DataFrame(
-        {model + key: value for key, value in row.items()}, ["Leverage, lags 1 to 10"]
-    )
-    (miss,) = misses(errors.assign(data=real), model)
-    assert words in miss
+def test_the_misses_are_the_scorecards_and_say_which_way():
+    table, sectors = mixed_panel()
+    table *= np.random.default_rng(1).lognormal(0, 0.7, table.shape)  # tails that the model lacks
+    study = mh.compare(table, sectors=sectors, methods="paper", seed=1, runs=3)
+    card, misses = study.scorecards["paper"], study.misses["paper"]
+    rows = pd.concat([card.facts, card.checks])
+    listed = [any(f"({label}: " in miss for miss in misses) for label in rows["label"]]
+    assert listed == (rows["z"].abs() > 2).tolist()
+    assert any(miss.startswith("Large moves are too rare (Median kurtosis") for miss in misses)
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ from helpers import ROOT, command, command_json, program, small_market
 
 import multiherd as mh
 from multiherd._files import _locks
+from multiherd.analysis import _statistics
 from multiherd.studies._sweep import _plan, _store
 from multiherd.studies._sweep._sweep import _Work
 
@@ -263,10 +264,8 @@ def test_refusals(vary, message):
 
 def change_the_statistics(patch):
     """As a later version might: one more statistic, and the others in another order."""
-    measure = _plan.statistics_of
-    patch.setattr(_plan, "SUMMARIES", {"answer": ()} | dict(reversed(_plan.SUMMARIES.items())))
-    patch.setitem(_plan._LONG_NAMES, "answer", "A new statistic")
-    patch.setattr(_plan, "statistics_of", lambda *a, **k: measure(*a, **k) | {"answer": 42.0})
+    answer = _statistics.Statistic("answer", "New", lambda sample: 42.0, _statistics.Use.SWEEP)
+    patch.setattr(_statistics, "STATISTICS", [answer, *reversed(_statistics.STATISTICS)])
 
 
 @pytest.mark.parametrize("changed", [False, True])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from multiherd._parallel import progress_bar, resolve_workers, serial_blas
 from multiherd._seeding import resolve_seed
+from multiherd.calibration._degrees import recipe_market
 from multiherd.calibration._fit._moments import (
     CORRELATION_RANGE,
     Moments,
@@ -15,11 +16,10 @@ from multiherd.calibration._fit._moments import (
     moments_of,
     sd_of,
 )
-from multiherd.calibration._degrees import recipe_market
-from multiherd.calibration._task import Task, calibration_panel, check_fit_days
 from multiherd.calibration._fit._result import Fit
 from multiherd.calibration._fit._search import FINE_STEPS, ROUGH_STEPS, search
 from multiherd.calibration._fit._trials import Trials
+from multiherd.calibration._task import Task, calibration_panel, check_fit_days
 from multiherd.errors import CalibrationWarning, warn
 from multiherd.market import Market
 from multiherd.panel import Labels, Returns, sector_codes, values_of

@@ -7,7 +7,18 @@ import numpy as np
 from scipy.special import logit
 
 from multiherd.calibration._fit._moments import Moments
-from multiherd.calibration._fit._surrogate import (MemoryShape, PAPER_SHAPE, WEAKEST, cross_log_odds, excess_log_odds, market_herd_for, shape_for, strength_for, expected_memory)
+from multiherd.calibration._fit._surrogate import (
+    PAPER_SHAPE,
+    TRADE_PROBABILITY,
+    WEAKEST,
+    MemoryShape,
+    cross_log_odds,
+    excess_log_odds,
+    expected_memory,
+    market_herd_for,
+    shape_for,
+    strength_for,
+)
 from multiherd.market import LEAST_HERD, MAX_HERD, Market
 
 ROUGH_STEPS, FINE_STEPS = 5, 14  # short runs to get near, then runs as long as their noise demands
@@ -70,7 +81,7 @@ def _market(base: Market, shape: MemoryShape, market_herd: float, herds: np.ndar
         ],
         H_M=None,
         market_herd=tidy(market_herd),
-        P=_surrogate.TRADE_PROBABILITY,
+        P=TRADE_PROBABILITY,
         agents=shape.agents_per_stock * base.n_stocks,
         horizon=shape.horizon,
         horizon_exponent=shape.exponent,

@@ -89,7 +89,7 @@ def expected_memory(shape: MemoryShape, n_days: int, max_lag: int) -> np.ndarray
 
 
 def shape_for(wanted: np.ndarray, n_days: int, start: MemoryShape) -> MemoryShape:
-    """The shape whose `expected_memory` is nearest to `wanted`, and among equals, to the paper's."""
+    """The shape whose `expected_memory` is nearest to `wanted`, or among equals the paper's."""
 
     def residuals(values: np.ndarray) -> np.ndarray:
         misfit = expected_memory(MemoryShape(*values), n_days, wanted.size) - wanted

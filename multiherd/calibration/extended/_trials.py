@@ -8,8 +8,8 @@ import numpy as np
 from multiherd import simulation
 from multiherd._parallel import Advance, in_threads
 from multiherd.analysis import Overlaps, Sample, Use, leading_eigenvalues, measure
-from multiherd.calibration.extended._objective import Facts
 from multiherd.calibration.extended._markets import Markets
+from multiherd.calibration.extended._objective import Facts
 from multiherd.market import ExtendedMarket
 
 _POOL_RUN, _FIRST_SMALL_RUN = 2**39, 2**40  # far from the whole market's runs

@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._files import PathLike, targets, writing
-from multiherd.scoring import Scorecard, misses_of
 from multiherd.calibration import Calibration, ExtendedFit, Fit, Recipe
 from multiherd.io import save, write_graphml
 from multiherd.market import AnyMarket, Market
+from multiherd.scoring import Scorecard, misses_of
 from multiherd.studies._compare._errors import ERROR_KINDS
 
 if TYPE_CHECKING:

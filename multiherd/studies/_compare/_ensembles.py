@@ -7,7 +7,15 @@ import numpy as np
 import xarray as xr
 
 from multiherd._parallel import in_threads, progress_bar, serial_blas
-from multiherd.analysis import DEFAULT_MAX_LAG, FEW_DRAWS, EnsembleStatistics, Sample, Use, longest_lag, measure
+from multiherd.analysis import (
+    DEFAULT_MAX_LAG,
+    FEW_DRAWS,
+    EnsembleStatistics,
+    Sample,
+    Use,
+    longest_lag,
+    measure,
+)
 from multiherd.calibration import Task
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.market import AnyMarket
@@ -30,16 +38,16 @@ class ComparisonTask(Task):
 
     runs: int
     held_out: Task | None
-    _made: dict[int, list[Ensemble]] = field(default_factory=dict)  # by the market's identity
+    _made: dict[AnyMarket, list[Ensemble]] = field(default_factory=dict)
 
     def score(self, market: AnyMarket) -> Scorecard:
         return self.ensembles(market)[0].scorecard
 
     def ensembles(self, market: AnyMarket) -> list[Ensemble]:
         """A market in the calibration period, and then in any held-out one. No run is kept."""
-        if id(market) not in self._made:
-            self._made[id(market)] = self._simulate(market)
-        return self._made[id(market)]
+        if market not in self._made:
+            self._made[market] = self._simulate(market)
+        return self._made[market]
 
     def _simulate(self, market: AnyMarket) -> list[Ensemble]:
         tasks = filter(None, [self, self.held_out])

@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 
 from multiherd import plots
 from multiherd._version import __version__
-from multiherd.scoring import Scorecard
-from multiherd.io import reading_of
 from multiherd.calibration import METHODS
+from multiherd.io import reading_of
+from multiherd.scoring import Scorecard
 from multiherd.studies._compare._errors import ERROR_KINDS, SIGNED
 
 _CURVES = (

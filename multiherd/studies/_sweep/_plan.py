@@ -12,13 +12,15 @@ import xarray as xr
 
 from multiherd._parallel import serial_blas
 from multiherd.analysis import (
-    LONG_NAMES,
-    SUMMARIES,
-    UNITS,
     MarchenkoPastur,
+    Sample,
+    Use,
+    long_names,
     longest_lag,
-    statistics_of,
+    measure,
+    statistics_for,
     summary_coords,
+    units,
 )
 from multiherd.errors import InputError
 from multiherd.io import provenance
@@ -28,7 +30,7 @@ from multiherd.panel import text_array, with_long_names
 from multiherd.simulation import STREAM_VERSION, blank_panel, simulate_run
 from multiherd.studies._sweep._grid import PARAMETER_UNITS, Grid, long_name, market_at, points
 
-_LONG_NAMES = PANEL_NAMES | LONG_NAMES | {"failure": "Why the run failed, or empty"}
+_LONG_NAMES = PANEL_NAMES | {"failure": "Why the run failed, or empty"}
 
 
 @dataclass(frozen=True)
@@ -78,13 +80,12 @@ def perform(task: Task) -> Outcome:
         returns = simulate_run(market, task.seed, task.run, task.engine)
         codes = np.repeat(np.arange(len(market.sectors)), [s.stocks for s in market.sectors])
         with serial_blas:
-            found = statistics_of(
-                returns, codes, longest_lag(task.max_lag, market.days), task.shifts
-            )
+            sample = Sample(returns, codes, longest_lag(task.max_lag, market.days), task.shifts)
+            found = measure(sample, Use.SWEEP)
     except Exception as error:
         return failed(task.row, error)
     law = MarchenkoPastur(market.n_stocks / market.days)
-    kept = {name: found[name] for name in SUMMARIES} | {"marchenko_pastur": [law.lower, law.upper]}
+    kept = found | {"marchenko_pastur": [law.lower, law.upper]}
     return Outcome(task.row, kept, returns if task.keep_returns else None)
 
 
@@ -110,7 +111,8 @@ class Layout:
         self.widest = blank_panel(max(valid, key=lambda market: market.n_stocks))
         self._coords = summary_coords(self.widest, longest_lag(plan.max_lag, self.returns_shape[0]))
         self._coords["edge"] = text_array(["lower", "upper"])
-        self._dims = SUMMARIES | {"marchenko_pastur": ("edge",)}
+        self._dims = {statistic.key: statistic.dims for statistic in statistics_for(Use.SWEEP)}
+        self._dims["marchenko_pastur"] = ("edge",)
         if not plan.shifts:
             del self._dims["noise_edge"]
         self.shapes = {
@@ -156,7 +158,9 @@ class Layout:
     def described(self, result: xr.Dataset) -> xr.Dataset:
         """The result with its long names and units."""
         varied = {_dimension(name): long_name(name) for name in self.plan.vary}
-        return with_long_names(result, _LONG_NAMES | varied, UNITS | PARAMETER_UNITS)
+        return with_long_names(
+            result, _LONG_NAMES | long_names() | varied, units() | PARAMETER_UNITS
+        )
 
 
 def _dimension(parameter: str) -> str:

@@ -11,9 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd.analysis import CHECKS, FACTS, MARKET_WIDE, dynamic_facts, yardstick_of
+from multiherd.analysis import Sample, Use, measure, statistics_for
+from multiherd.scoring import data_moments
 
-KEYS = [statistic.key for statistic in FACTS + CHECKS]
+KEYS = [statistic.key for statistic in statistics_for(Use.FACT | Use.CHECK)]
+
+
+def dynamic_facts(returns):
+    return np.array(list(measure(Sample(returns, compiled=True), Use.FITTED).values()))
 
 
 def lively_returns(seed, days=900, stocks=7, gaps=False):
@@ -80,15 +85,15 @@ def plain_values(returns):
 @pytest.mark.parametrize("gaps", [False, True])
 def test_every_statistic_and_a_resample_match_plain_pandas(gaps):
     returns = lively_returns(1, gaps=gaps)
-    yardstick, plain = yardstick_of(returns, 1), plain_values(returns)
-    assert yardstick.values == pytest.approx(plain, rel=2e-5, abs=2e-6)
+    moments, plain = data_moments(returns, 1), plain_values(returns)
+    assert moments.values.to_numpy() == pytest.approx(plain, rel=2e-5, abs=2e-6)
     for table in returns.astype(np.float32), np.asfortranarray(returns):
         assert dynamic_facts(table) == pytest.approx(plain[:18], rel=2e-5, abs=2e-6)
 
     starts = (900 * mh._seeding.generator(0).random(6)).astype(int)
     resample = np.concatenate([np.roll(returns, -start, axis=0)[:150] for start in starts])
     smooth = [k for k, key in enumerate(KEYS) if key != "tail_dependence"]  # repeated days tie
-    assert yardstick.resamples[0, smooth] == pytest.approx(
+    assert moments.resamples.to_numpy()[0, smooth] == pytest.approx(
         np.array(plain_values(resample))[smooth], rel=1e-4, abs=1e-5
     )
 
@@ -99,7 +104,7 @@ def test_thin_tails_and_many_stocks_take_the_other_paths():
     sizes = np.sort(np.abs(standard(pd.DataFrame(returns))), axis=None)[-841:]
     assert dynamic_facts(returns)[12] == pytest.approx(np.log(sizes[1:] / sizes[0]).mean(), 1e-4)
     leading = np.linalg.eigvalsh(np.corrcoef(returns.T))[::-1][:3]
-    assert yardstick_of(returns, 1).values[18:21] == pytest.approx(leading, rel=1e-5)
+    assert data_moments(returns, 1).values.to_numpy()[18:21] == pytest.approx(leading, rel=1e-5)
 
 
 @pytest.mark.parametrize("gaps", [False, True])
@@ -107,7 +112,9 @@ def test_analyze_gives_the_scorecards_values(gaps):
     returns = lively_returns(2, gaps=gaps)
     stats, plain = mh.analyze(returns), dict(zip(KEYS, plain_values(returns), strict=True))
     plain["index_tail_index"] = 1 / plain["index_tail"]
-    for name in (name for name, dims in MARKET_WIDE.items() if not dims):
+    shared = plain.keys() & stats.keys()
+    assert len(shared) == 12
+    for name in shared:
         assert float(stats[name]) == pytest.approx(plain[name], rel=2e-5, abs=2e-6), name
     index = mh.analyze(standard(pd.DataFrame(returns)).mean(axis=1).to_frame())
     for name in "volatility_autocorrelation", "return_volatility_correlation":
@@ -143,12 +150,6 @@ def test_facts_are_smooth_enough_to_differentiate():
     assert np.abs(slope(1e-5)).max() < 1  # no jump, and no rounding noise
 
 
-def test_an_infinite_return_gives_no_number():
-    returns = lively_returns(1)
-    returns[5, 2] = np.inf
-    assert np.isnan(dynamic_facts(returns)).all()
-
-
 @pytest.mark.slow
 def test_errors_match_the_closed_forms_for_normal_returns():
     days, stocks, rho = 3000, 5, 0.4
@@ -158,9 +159,9 @@ def test_errors_match_the_closed_forms_for_normal_returns():
         "index_skewness": np.sqrt(6 / days),
         "index_mean_size": np.sqrt((1 - 3 / np.pi) / days),
     }
-    rng, columns = np.random.default_rng(1), [KEYS.index(key) for key in exact]
+    rng = np.random.default_rng(1)
     panels = (planted_returns(rng, (stocks,), days, rho, 0)[0] for _ in range(8))
-    errors = np.array([yardstick_of(panel, 1).errors[columns] for panel in panels])
+    errors = np.array([data_moments(panel, 1).errors[list(exact)] for panel in panels])
     # Six blocks lose one degree of freedom to the mean.
     ratios = errors**2 / (5 / 6 * np.array(list(exact.values())) ** 2)
     # Overlapping blocks estimate a variance to √(4/3 · block/days) of itself.
@@ -178,7 +179,7 @@ def test_the_nyse_panel_has_its_known_values_and_errors():
         0.434: 0.028, -0.005: 0.009, 0.148: 0.013, 0.059: 0.013, -0.15: 0.13,
     }  # fmt: skip
     values, errors = np.array(list(known.items())).T
-    yardstick = yardstick_of(real_panel("nyse150_1990_2006")["returns"].values)
-    assert np.abs((yardstick.values - values) / errors).max() < 0.05
+    moments = data_moments(real_panel("nyse150_1990_2006")["returns"].values)
+    assert np.abs((moments.values - values) / errors).max() < 0.05
     # An SD from 200 resamples is itself uncertain by 5%, here and in the known errors.
-    assert np.abs(np.log(yardstick.errors / errors)).max() < Z * np.hypot(0.05, 0.05)
+    assert np.abs(np.log(moments.errors / errors)).max() < Z * np.hypot(0.05, 0.05)

@@ -43,15 +43,17 @@ def test_loadings_recover_a_known_factor_model():
     assert (found[:, 1:].argmax(axis=1) == codes).all()
 
 
-def test_tethered_loadings_mend_the_matrix_without_drifting():
+def test_a_proximal_penalty_keeps_the_loadings_from_drifting():
+    # Equal factors can be rotated, so other loadings give each matrix just as well.
     rng, codes = np.random.default_rng(0), np.repeat(np.arange(3), 12)
-    # Equal factors can be rotated, so other loadings give this matrix just as well.
-    start = np.column_stack([rng.uniform(0.3, 0.5, 36), 0.15 + 0.3 * np.eye(3)[codes]])
-    matrix, off_diagonal = 1.1 * start @ start.T, ~np.eye(36, dtype=bool)
-    free, held = (fit_loadings(matrix, codes, start, tether) for tether in (0, 0.2))
-    before, after = (abs(one @ one.T - matrix)[off_diagonal].mean() for one in (start, held))
-    assert after < before / 5
-    assert abs(held - np.sqrt(1.1) * start).max() < 0.03 < abs(free - np.sqrt(1.1) * start).max()
+    off_diagonal = ~np.eye(36, dtype=bool)
+    for _ in range(8):
+        start = np.column_stack([rng.uniform(0.3, 0.5, 36), 0.15 + 0.3 * np.eye(3)[codes]])
+        matrix, unrotated = 1.1 * start @ start.T, np.sqrt(1.1) * start
+        free, held = (fit_loadings(matrix, codes, start, weight) for weight in (0, 0.2))
+        before, after = (abs(one @ one.T - matrix)[off_diagonal].mean() for one in (start, held))
+        assert after < before / 5
+        assert np.linalg.norm(held - unrotated) < np.linalg.norm(free - unrotated) / 2
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)

@@ -5,12 +5,11 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import AWKWARD_NAMES, planted_returns, small_market
+from helpers import AWKWARD_NAMES, ROOT, planted_returns, small_market
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 import multiherd as mh
-from multiherd.analysis import MARKET_WIDE
 
 
 def test_curves_show_the_statistics_on_the_given_axes():
@@ -109,7 +108,7 @@ def test_the_index_and_comovement_are_drawn_and_older_statistics_still_are():
     marks = mh.plots.comovement(stats, ax=Figure().subplots()).lines[0].get_xdata()
     assert marks[2] == stats["tail_dependence"]
 
-    older = stats.drop_vars([name for name in stats if name.startswith(tuple(MARKET_WIDE))])
+    older = stats.drop_vars(set(stats) - set(mh.load(ROOT / "tests/formats/v1/statistics.nc")))
     assert len(mh.plots.summary(older, figure=Figure()).axes) == 6
     with pytest.raises(mh.InputError, match="`analyze` again"):
         mh.plots.comovement(older)
