@@ -32,7 +32,7 @@ def about_the_data(stocks: Series, values: pd.Series, errors: pd.Series) -> Iter
 def about_few_runs(runs: int) -> Iterator[DataWarning]:
     if runs < ENOUGH_RUNS:
         yield DataWarning(
-            f"With only {runs} of the usual 32 runs, chance alone can move a good model's z "
+            f"With only {runs} runs of the usual 32, chance alone can move a good model's z "
             f"by {2 / np.sqrt(runs):.1f} and change a verdict of the scorecard. Give more runs."
         )
 

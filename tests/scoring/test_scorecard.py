@@ -108,7 +108,7 @@ def test_doubtful_runs_are_named():
     runs = [named(run).add_prefix("other ") for run in spoiled(np.nan, slice(900, None))]
     with pytest.warns(mh.DataWarning) as caught:
         assert np.isnan(scorecard(named(DATA), runs, workers=1).correlation_rms)
-    for text in "taken in order", "may have diverged: 1", "2 of the usual 32 runs":
+    for text in "taken in order", "may have diverged: 1", "2 runs of the usual 32":
         assert sum(text in str(warning.message) for warning in caught) == 1
 
 
