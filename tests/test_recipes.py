@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from formats.test_stored_results import assert_as_recorded, sample
 from helpers import ROOT, command, command_json, planted_returns, small_market
 
 import multiherd as mh
@@ -18,8 +19,8 @@ SAMPLES = sorted((ROOT / "tests" / "formats").rglob("*.nc"))
 RETURNS = planted_returns(np.random.default_rng(1), (3, 3), 200)[0]
 
 
-def share_of_rises(sample):
-    return float(np.nanmean(sample.returns > 0))
+def share_of_rises(run):
+    return float(np.nanmean(run.returns > 0))
 
 
 @pytest.fixture(params=[Use.CHECK, Use.FACT | Use.FITTED])
@@ -46,11 +47,14 @@ def test_a_new_statistic_appears_wherever_its_entry_says(use):
     assert np.count_nonzero(moved) == (Use.FITTED in use)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("use", [Use.CHECK], indirect=True)
 def test_every_stored_sample_still_opens_after_a_statistic_is_added(use):
-    opened = {path.name: mh.load(path) for path in SAMPLES if repr(mh.load(path))}
-    assert len(opened) > 20
-    for card in opened["scorecard.nc"], *opened["comparison.nc"].scorecards.values():
+    assert len([repr(mh.load(path)) for path in SAMPLES]) > 40
+    study = sample("comparison")
+    assert_as_recorded(study, "comparison")
+    assert study.to_html()
+    for card in sample("scorecard"), *study.scorecards.values():
         again = mh.analysis.Scorecard.from_dataset(card.to_dataset())
         assert again.to_dict() == card.to_dict()
         assert (len(again.facts), len(again.checks)) == (21, 7)
