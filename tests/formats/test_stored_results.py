@@ -3,7 +3,6 @@
 v2/readings holds what `readings` found in each result under the release that stored it.
 """
 
-import html
 import json
 import lzma
 from pathlib import Path
@@ -65,7 +64,8 @@ def test_a_comparison_writes_its_report_and_is_stored_again():
     study = sample("comparison")
     assert list(study.misses) == list(study.markets) == ["paper", "fit", "extended"]
     page, *others = study.save("study")
-    assert study.scorecards["fit"].facts["label"].iloc[0] in html.unescape(page.read_text("utf-8"))
+    card = study.scorecards["fit"]
+    assert f"{card.facts_met} of {card.facts_judged}" in page.read_text(encoding="utf-8")
     assert len(others) == 9
     mh.save(study, "again.nc")
     assert_as_recorded(mh.load("again.nc"), "comparison")

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._checks import whole_number
-from multiherd._flags import for_caller
+from multiherd._flags import option
 from multiherd._parallel import in_threads, progress_bar
 from multiherd._seeding import generator, resolve_seed
 from multiherd.errors import DataWarning, InputError, listing, warn
@@ -176,7 +176,7 @@ def fit_auctions(
         std_errors=flat.std(),
         intervals=flat.quantile([0.025, 0.975]).set_axis(["lower", "upper"]).T,
         converged=proposal.cells.resolved and not poor.any(),
-        warnings=tuple(f"{auctions.name}: {for_caller(note)}" for note in notes),
+        warnings=tuple(f"{auctions.name}: {note}" for note in notes),
         seed=seed,
         draws=with_long_names(xr.Dataset(variables, coords, record), LONG_NAMES, UNITS),
         r_hat=r_hats,
@@ -212,12 +212,12 @@ def _doubts(
     if poor.any():
         yield (
             f"R-hat is above {GOOD_R_HAT}, or the effective sample size below {GOOD_SIZE}, for "
-            f"{listing(poor.index[poor])}. Raise --draws or --thin."
+            f"{listing(poor.index[poor])}. Raise {option('draws')} or {option('thin')}."
         )
     if (still := np.mean(auctions.returns == 0)) > _MOST_UNCHANGED:
         yield f"{still:.0%} of the prices are unchanged. So coarse a tick can pass for an insider."
     if error > 0.1:
-        yield f"ln B has a Monte Carlo error of {error:.2g}. Raise --draws."
+        yield f"ln B has a Monte Carlo error of {error:.2g}. Raise {option('draws')}."
     if auctions.returns.size < 100:
         yield f"{auctions.returns.size} returns are few, so lambda owes much to its prior."
     news = auctions.residuals(draws["mu"].mean(), draws["S"].mean()) / draws["sigma"].mean()

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import expit
 
 from multiherd._checks import number, one_of, whole_number
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io.tables import Source
 from multiherd.microstructure.double_auction._log import (
@@ -91,12 +92,13 @@ def measure(
         cells["equilibrium"] = periods["equilibrium"].first()
     elif schedule is None and cells["equilibrium"].groupby("run").nunique().max() > 1:
         message = "The equilibrium varies, being taken from the traders who quoted in each period."
-        warn(DataWarning(f"{message} Give the design as --schedule."))
+        warn(DataWarning(f"{message} Give the design as {option('schedule')}."))
     if unknown := cells["equilibrium"].isna().sum():
         message = (
             f"{unknown:,} periods have no equilibrium: no trade can gain, or values are unknown."
         )
-        warn(DataWarning(f"{message} Give --equilibrium or --schedule to measure alpha there."))
+        remedy = f"Give {option('equilibrium')} or {option('schedule')} to measure alpha there."
+        warn(DataWarning(f"{message} {remedy}"))
     if "value" not in orders or (is_tape(orders) and "cost" not in orders):
         cells = cells[["equilibrium"]]
     if "prior" in orders:
@@ -171,7 +173,7 @@ def observe(
     if is_tape(orders):
         raise InputError("The observer learns from orders, and a tape has none. Give the full log.")
     if "prior" not in orders:
-        raise InputError("The log has no public expected value. Give it as --prior.")
+        raise InputError(f"The log has no public expected value. Give it as {option('prior')}.")
     right, wrong = checked_pair("omega", omega)
     orders["signal"] = signals_of(orders)
     balance = orders.groupby(KEYS)["signal"].cumsum()

@@ -5,8 +5,10 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.tables import YES_OR_NO, Reading, Records, Source, word
+from multiherd.microstructure._columns import column_option
 from multiherd.microstructure.double_auction._log import (
     KEYS,
     LEVELS,
@@ -106,7 +108,7 @@ def _keep_treatment(records: Records, treatment: str | None) -> None:
         chosen = found == (found[0] if treatment is None else str(treatment))
         if not (chosen.all() if treatment is None else chosen.any()):
             names = listing(pd.unique(found), most=30)
-            raise InputError(f"{records.source}: set --treatment to one of {names}.")
+            raise InputError(f"{records.source}: set {option('treatment')} to one of {names}.")
         records.keep(chosen)
 
 
@@ -133,8 +135,8 @@ def _sides_and_quotes(records: Records) -> tuple[np.ndarray, np.ndarray]:
         sides = records.choices("side", ROLES)
     if "quote" not in records:
         raise InputError(
-            f"{records.source} has sides but no column quote. Name it with --column quote=..., "
-            "or, if each row is a whole trade, remove the sides."
+            f"{records.source} has sides but no column quote. Name it with "
+            f"{column_option('quote')}, or, if each row is a whole trade, remove the sides."
         )
     if both and not np.isnan(quotes := np.where(sides > 0, *both)).any():
         return sides, quotes
@@ -182,7 +184,7 @@ def _keep_trades(records: Records, trades: np.ndarray, reason: str) -> None:
     if not trades.any():
         raise InputError(
             f"{records.source} was read as a tape, but no rows are trades: {reason}. For a log of "
-            "orders, name the side and the quote with --column."
+            f"orders, name the side and the quote with {option('columns', flag='column')}."
         )
     if not trades.all():
         warn(DataWarning(f"{records.source}: left out rows, as {reason}", records.lines(~trades)))
@@ -221,7 +223,7 @@ def _notice_numbered_orders(log: pd.DataFrame, records: Records) -> None:
         if log["trader"].is_unique and log.duplicated([*KEYS, "side", "value"]).any():
             message = (
                 f"{records.source}: no {records.heading('trader')} repeats, so each order counts "
-                "as a trader of its own. If it numbers the orders, give --column trader=..."
+                f"as a trader of its own. If it numbers the orders, give {column_option('trader')}"
             )
             warn(DataWarning(message))
 

@@ -6,6 +6,7 @@ import pandas as pd
 from multiherd.errors import DataWarning, warn
 from multiherd.io.tables import Records
 from multiherd.microstructure._clocks import LEAST_EPOCH, counts_of, time_of
+from multiherd.microstructure._columns import column_option
 from multiherd.microstructure.double_auction._log import KEYS
 
 
@@ -44,7 +45,7 @@ def _notice_restarts(log: pd.DataFrame, records: Records) -> None:
         if stretches == periods[name].nunique().sum() < len(log):
             return  # listed by side or by trader
     message = (
-        f"{records.source} may pool markets or periods, whose column --column group=... or "
-        "--column period=... would name. The time starts again at"
+        f"{records.source} may pool markets or periods, whose column {column_option('group')} or "
+        f"{column_option('period')} would name. The time starts again at"
     )
     warn(DataWarning(message, records.lines((falls > 0).to_numpy())))

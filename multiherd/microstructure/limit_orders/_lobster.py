@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from multiherd._files import PathLike
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io.tables import Reading, Records, Source, time_order
 
@@ -99,7 +100,8 @@ def _with_factor(orders: pd.DataFrame, times: np.ndarray, values: np.ndarray) ->
     outside = (~orders["time"].between(times[0], times[-1] + _ROUNDING)).mean()
     if outside > 0.5:
         raise InputError(
-            "The factor's times miss most orders. Give seconds after midnight, or its --timezone."
+            "The factor's times miss most orders. Give seconds after midnight, or its "
+            f"{option('timezone')}."
         )
     if outside > 0.01:
         warn(DataWarning(f"{outside:.0%} of the orders lie outside the factor's times."))
@@ -116,7 +118,9 @@ def _with_factor(orders: pd.DataFrame, times: np.ndarray, values: np.ndarray) ->
 def _events(messages: PathLike, book: PathLike | None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The messages, and the best quotes after each."""
     if book is None and not is_lobster(messages):
-        raise InputError(f"{messages} is not named as LOBSTER names messages. Give its --book.")
+        raise InputError(
+            f"{messages} is not named as LOBSTER names messages. Give its {option('book')}."
+        )
     book = book or Path(messages).with_name(Path(messages).name.replace("_message_", "_orderbook_"))
     tables = []
     for path, names in (messages, _MESSAGE), (book, _BOOK):
@@ -159,7 +163,9 @@ def _factor(source: Source, messages: PathLike, reading: Reading) -> tuple[np.nd
         if np.ptp(days):
             raise InputError(f"{records.source} spans several days. Give the day of the messages.")
         if records.in_utc:
-            message = "the times are in UTC, and LOBSTER's are New York's. Give --timezone."
+            message = (
+                f"the times are in UTC, and LOBSTER's are New York's. Give {option('timezone')}."
+            )
             warn(DataWarning(f"{records.source}: {message}"))
         values = records.numbers("factor", gaps=True)
         day = str(np.datetime64(int(days[0]), "D")) if days[0] else None

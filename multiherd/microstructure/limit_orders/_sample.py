@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import InputError
 from multiherd.microstructure.limit_orders._choices import (
     Choices,
@@ -33,7 +34,7 @@ def sample_of(
     if "factor" not in orders or "factor_at_execution" not in orders:
         raise InputError(
             f"{source} lacks a factor, or its value at execution. Add those columns, or give "
-            "--factor with LOBSTER files. `describe` needs neither."
+            f"{option('factor')} with LOBSTER files. `describe` needs neither."
         )
     if len(orders) < LEAST_ORDERS:
         raise InputError(
@@ -56,7 +57,8 @@ def sample_of(
     if counts.min() < _LEAST_OF_A_KIND:
         raise InputError(
             f"{source} has only {counts.min()} '{names[counts.argmin()]}' orders, and the "
-            f"fit needs {_LEAST_OF_A_KIND} of each kind. Check the sides, prices and --tick."
+            f"fit needs {_LEAST_OF_A_KIND} of each kind. Check the sides, prices and "
+            f"{option('tick')}."
         )
     for side in -1, 1:
         limits = (choices.sides[choices.option] == side) & (menu.depth > 0)

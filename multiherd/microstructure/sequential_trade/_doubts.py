@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import listing
 from multiherd.microstructure.sequential_trade._days import Days
 from multiherd.microstructure.sequential_trade._errors import on_boundary
@@ -26,7 +27,7 @@ def data_doubts(days: Days, best: Peak, test: HerdingTest) -> Iterator[str]:
     if best.values.size == len(NAMES) and _are_uneven(days, best.values[-1]):
         yield (
             "Days differ in activity more than the model allows, which biases the estimates and "
-            "voids chi2_p_value and BHHH's errors. Fit with --uneven."
+            f"voids chi2_p_value and BHHH's errors. Fit with {option('uneven', True)}."
         )
     if days.lengths.size < ENOUGH_DAYS:
         yield f"{days.lengths.size} days are few. Expect large errors in alpha and delta."
@@ -51,7 +52,7 @@ def search_doubts(best: Peak, optima: pd.DataFrame, errors: pd.Series) -> Iterat
         yield (
             f"The optima disagree: {reached} of {optima['starts'].sum()} starts reached "
             f"the best, and others stopped at {lower}."
-            + " Raise --starts to be sure of it."
+            + f" Raise {option('starts')} to be sure of it."
             * (reached == 1)
         )
     if not best.converged:

@@ -12,7 +12,7 @@ from scipy.special import chdtrc
 
 from multiherd._checks import of_kind, whole_number
 from multiherd._files import PathLike
-from multiherd._flags import for_caller
+from multiherd._flags import option
 from multiherd._parallel import Advance, in_threads, progress_bar
 from multiherd._seeding import generator, resolve_seed
 from multiherd.errors import InputError
@@ -238,7 +238,7 @@ def fit(
             {"lower": resampled.quantile(0.025), "upper": resampled.quantile(0.975)}
         ),
         converged=bool(best.converged and counts[0] > 1),
-        warnings=tuple(map(for_caller, doubts)),
+        warnings=doubts,
         seed=seed,
         log_likelihood=best.log_likelihood,
         optima=optima,
@@ -295,7 +295,8 @@ def _check_usable(days: Days) -> None:
         )
     for name, action in ACTIONS.items():
         if not (days.actions == action).any():
-            remedy = "Shorten --interval" if name == "none" else "It is one-sided: check its signs"
+            shorten = f"Shorten {option('interval')}"
+            remedy = shorten if name == "none" else "It is one-sided: check its signs"
             raise InputError(
                 f"{source} has no action {name!r}, and the fit needs all three. {remedy}."
             )

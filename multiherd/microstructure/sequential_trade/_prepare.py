@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from multiherd._checks import number, one_of
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io import restored
 from multiherd.io.tables import DAY, SECOND, Reading, Source
@@ -124,7 +125,7 @@ def _orders(signs: pd.DataFrame, fills: Fills | None, source: str) -> tuple[np.n
         message = (
             f"{source}: {repeats.mean():.0%} of the trades repeat the second and side of another. "
             "If they are fills of one order they will pass for herding. "
-            "Set --fills to merge or keep."
+            f"Set {option('fills')} to merge or keep."
         )
         warn(DataWarning(message))
     return times, actions
@@ -138,7 +139,11 @@ def _notice_a_break(times: np.ndarray, sessions: np.ndarray, source: str) -> Non
         message = (
             f"{source} never has a trade in the {gaps.max() // SECOND // 60} minutes after {start}."
         )
-        warn(DataWarning(f"{message} Leave a break out of --hours, as in 09:30-12:00,13:00-16:00."))
+        warn(
+            DataWarning(
+                f"{message} Leave a break out of {option('hours')}, as in 09:30-12:00,13:00-16:00."
+            )
+        )
 
 
 def _clock(seconds: int) -> str:
@@ -163,7 +168,7 @@ def _with_no_trades(
     if (total := waits.sum() + times.size) > MAX_DECISIONS:
         raise InputError(
             f"An interval of {interval:g} s makes {total:,} decisions, past the limit of "
-            f"{MAX_DECISIONS:,}. Lengthen --interval."
+            f"{MAX_DECISIONS:,}. Lengthen {option('interval')}."
         )
     trade = np.repeat(np.arange(times.size), waits + 1)
     since = np.arange(total) - np.append(0, np.cumsum(waits + 1))[trade]

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.tables import DAY, SECOND, Records, clock_of, time_order
 
@@ -46,7 +47,7 @@ def labelled(records: Records, name: str, value: str | None, among: np.ndarray) 
     if value is None:
         if found.size > 1 and name == "ticker":
             raise InputError(
-                f"{source} has several stocks. Set --ticker to one of {listing(found)}."
+                f"{source} has several stocks. Set {option('ticker')} to one of {listing(found)}."
             )
         return among
     if str(value) not in found:
@@ -62,7 +63,7 @@ def selected(records: Records, selection: Selection, *, quotes: bool = False) ->
         if name in records or not (quotes or value is None):
             wanted = labelled(records, name, value, wanted)
     if quotes and "exchange" in records and (n := len({*records.texts("exchange")[wanted]})) > 1:
-        warn(DataWarning(f"{source} mixes {n} exchanges' quotes. Set --exchange."))
+        warn(DataWarning(f"{source} mixes {n} exchanges' quotes. Set {option('exchange')}."))
     rows = np.flatnonzero(wanted)
     rows = rows[time_order(times[rows], source)]
     return pd.DataFrame({"time": times[rows]}, rows)
@@ -77,15 +78,22 @@ def _within_hours(records: Records, times: np.ndarray, hours: str) -> np.ndarray
     within, source = session_of(times, hours) >= 0, records.source
     if records.in_utc:
         message = (
-            f"{source} has times in UTC, so --hours and the days are in UTC too, with no summer "
-            "time. Give the exchange's --timezone, such as America/New_York, or UTC."
+            f"{source} has times in UTC, so {option('hours')} and the days are in UTC too, with no "
+            f"summer time. Give the exchange's {option('timezone')}, such as "
+            "America/New_York, or UTC."
         )
         warn(DataWarning(message))
     if not within.any():
         remedy = (
-            "Set --timezone, or --hours in UTC" if records.in_utc else "Set --hours to its clock"
+            f"Set {option('timezone')}, or {option('hours')} in UTC"
+            if records.in_utc
+            else "Set {option('hours')} to its clock"
         )
         raise InputError(f"{source} has nothing within {hours}. {remedy}.")
     if within.mean() < 0.8:
-        warn(DataWarning(f"{source}: {1 - within.mean():.0%} of rows lie outside --hours {hours}."))
+        warn(
+            DataWarning(
+                f"{source}: {1 - within.mean():.0%} of rows lie outside {option('hours')} {hours}."
+            )
+        )
     return within

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io.tables import SIDES, YES_OR_NO, Records
 
@@ -46,7 +47,8 @@ def checked_signs(
     if clear and may_turn:
         message = (
             f"{source}: {against:.0%} of the sides contradict the quotes, so they were taken for "
-            "the makers' and reversed. Say which they are with --sides maker or --sides taker."
+            f"the makers' and reversed. Say which they are with {option('sides', 'maker')} or "
+            f"{option('sides', 'taker')}."
         )
         warn(DataWarning(message))
         return -signs
@@ -57,7 +59,8 @@ def checked_signs(
     if doubtful:
         message = (
             f"{source}: {against:.0%} of the sides contradict the {evidence}. If the file gives "
-            "the resting order's side, as Coinbase does, it needs --sides maker, and else not."
+            f"the resting order's side, as Coinbase does, it needs {option('sides', 'maker')}, "
+            "and else not."
         )
         warn(DataWarning(message))
     return signs

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from multiherd._checks import number, one_of, whole_number
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io.tables import DAY, SECOND, Reading, Records, Source
+from multiherd.microstructure._columns import column_option
 from multiherd.microstructure.sequential_trade._selection import (
     HOURS,
     Selection,
@@ -59,7 +61,10 @@ class Signing:
         if self.sides is not None:
             one_of("sides", self.sides, get_args(Sides))
         if self.quote_columns and self.quotes is None:
-            raise InputError("--quote-column describes the file of --quotes. Give that too.")
+            raise InputError(
+                f"{option('quote_columns', flag='quote-column')} describes the file of "
+                f"{option('quotes')}. Give that too."
+            )
 
 
 def sign_trades(
@@ -133,7 +138,7 @@ def sign_trades(
 def signed(records: Records, selection: Selection, how: Signing, reading: Reading) -> pd.DataFrame:
     trades, column = _regular(records, selection, how.drop_conditions), side_column(records)
     if how.sides and not column:
-        raise InputError(f"{records.source} has no sides. Name them with --column side=...")
+        raise InputError(f"{records.source} has no sides. Name them with {column_option('side')}")
     stated = column if how.quotes is None or how.sides else None
     if stated:
         signs = stated_signs(records, stated, how.sides)
@@ -177,7 +182,7 @@ def _notice_pooled_stocks(prices: np.ndarray, source: str) -> None:
     if leaps.sum() > max(0.02 * leaps.size, 10):
         message = (
             f"{source}: the price leaps by over a tenth at {leaps.mean():.0%} of the trades. If it "
-            "holds several stocks, name their column with --column ticker=..."
+            f"holds several stocks, name their column with {column_option('ticker')}"
         )
         warn(DataWarning(message))
 
@@ -216,13 +221,13 @@ def _without(
 def _beside_own_quotes(trades: pd.DataFrame, records: Records, lag: float | None) -> pd.DataFrame:
     if "bid" not in records and "ask" not in records:
         message = f"{records.source} has no quotes, so the tick test signs every trade."
-        warn(DataWarning(f"{message} If it states sides, name them with --column side=..."))
+        warn(DataWarning(f"{message} If it states sides, name them with {column_option('side')}"))
         return trades.assign(bid=np.nan, ask=np.nan)
     book = _with_quotes(trades[["time"]], records)
     if len(book) < 0.5 * len(trades):
         message = (
             f"{records.source}: most trades have no quote beside them, and take the tick test. If "
-            "the quotes have rows of their own, give the same file as --quotes."
+            f"the quotes have rows of their own, give the same file as {option('quotes')}."
         )
         warn(DataWarning(message))
     return _prevailing(trades, book, lag) if lag else trades.join(book[["bid", "ask"]])
@@ -246,7 +251,7 @@ def _prevailing(trades: pd.DataFrame, book: pd.DataFrame, lag: float | None) -> 
     if lag is None and fine:
         message = (
             "The stamps have fractions of a second, so each trade takes the last quote before it, "
-            f"without the paper's lag of {_PAPERS_LAG} s. Set --quote-lag to choose."
+            f"without the paper's lag of {_PAPERS_LAG} s. Set {option('quote_lag')} to choose."
         )
         warn(DataWarning(message))
     if lag is None:

@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.tables import MISSING, Reading, Records, Source, word
 
@@ -87,6 +88,7 @@ def are_irregular(records: Records, dropped: str, rows: pd.Index, days: np.ndarr
     faulty[np.flatnonzero(may_open)[~pd.Index(days[may_open]).duplicated()]] = False
     if faulty.sum() > max(0.5 * rows.size, 20):
         message = "most trades have an irregular condition, if these are TAQ's codes."
-        warn(DataWarning(f'{records.source}: {message} If not, set --drop-conditions to "".'))
+        remedy = f'If not, set {option("drop_conditions")} to "".'
+        warn(DataWarning(f"{records.source}: {message} {remedy}"))
     irregular[rows] = faulty
     return irregular
