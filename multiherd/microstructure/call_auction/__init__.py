@@ -2,11 +2,11 @@
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
 from multiherd.microstructure.call_auction._auctions import Auctions, read_auctions
-from multiherd.microstructure.call_auction._fit import fit, fit_stocks
+from multiherd.microstructure.call_auction._fit import Fit, fit, fit_stocks
 from multiherd.microstructure.call_auction._integration import integrate
 from multiherd.microstructure.call_auction._model import Parameters, log_likelihood, simulate
 from multiherd.microstructure.call_auction._plots import plot_posterior, plot_predictive, plot_trace
-from multiherd.microstructure.call_auction._result import Fit, table_of
+from multiherd.microstructure.call_auction._result import table_of
 from multiherd.microstructure.call_auction._save import FILES, save_stocks
 
 __all__ = [

@@ -1,6 +1,8 @@
 """Sampling the posterior of one stock or of many."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Unpack
 
 import numpy as np
@@ -8,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._checks import whole_number
+from multiherd._files import PathLike
 from multiherd._flags import option
 from multiherd._parallel import in_threads, progress_bar
 from multiherd._seeding import generator, resolve_seed
@@ -26,14 +29,52 @@ from multiherd.microstructure.call_auction._cells import UNRESOLVED
 from multiherd.microstructure.call_auction._diagnostics import bulk_size, r_hat
 from multiherd.microstructure.call_auction._model import NAMES
 from multiherd.microstructure.call_auction._posterior import Posterior
-from multiherd.microstructure.call_auction._result import LONG_NAMES, UNITS, Fit
+from multiherd.microstructure.call_auction._result import LONG_NAMES, UNITS, PosteriorSample
 from multiherd.microstructure.call_auction._sampler import Proposal, run_chain
+from multiherd.microstructure.call_auction._save import save_stocks
 from multiherd.panel import with_long_names
 
 GOOD_R_HAT, GOOD_SIZE = 1.01, 400
 _MOST_UNCHANGED = 0.25
 _MOST_DRAWS = 20_000_000
 _CHAINS, _BRIDGE = range(2)  # random streams
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Fit(PosteriorSample):
+    """One stock's posterior, and its Bayes factor against a market without an insider.
+
+    A fit serves as the parameters of `simulate` and `log_likelihood`.
+
+    Attributes:
+        estimates: The posterior means of `S`, `lambda`, `sigma` and `mu`, as in `Parameters`.
+        std_errors: Their posterior standard deviations.
+        intervals: The `lower` and `upper` ends of the central 95% of the draws.
+        converged: Whether the posterior was mapped in full, no R-hat passes 1.01, and no effective
+            sample size is under 400.
+        warnings: Plain words on why to doubt the result.
+        seed: The seed that repeats the fit.
+        draws: Each parameter by `chain` and `draw`, as ArviZ takes them.
+        r_hat: Each parameter's rank-normalised split R-hat, which is near 1 if the chains agree.
+        effective_size: Its bulk effective sample size.
+        log_bayes_factor: ln B, against λ = 0. Above 0, the data favour an insider.
+        log_bayes_factor_error: Its Monte Carlo error.
+        auctions: The `date`, `price` and `imbalance` of each auction that a return follows, with
+            that `return` in per cent, the `next_imbalance` as a sign, and the probability that the
+            auction was `informed`.
+    """
+
+    def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:
+        """Write `draws.nc`, `informed.csv`, `table.csv` and `posterior.png`.
+
+        Args:
+            folder: Where to write.
+            force: Whether to replace existing files.
+
+        Returns:
+            The paths written.
+        """
+        return save_stocks({"": self}, folder, force=force)
 
 
 def fit(

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from multiherd._checks import one_of
 from multiherd._seeding import generator
 from multiherd.microstructure.call_auction._model import NAMES, Name, draw_news
-from multiherd.microstructure.call_auction._result import Fit, as_fit
+from multiherd.microstructure.call_auction._result import PosteriorSample, as_fit
 from multiherd.plots import BLUE, GREY, INK, axes, colour, legend
 
 _LABELS = {
@@ -21,7 +21,7 @@ _PREDICTIVE = 2  # a random stream that the fit does not use
 
 
 def plot_posterior(
-    fit: Fit | xr.Dataset, parameter: Name = "lambda", *, ax: Axes | None = None
+    fit: PosteriorSample | xr.Dataset, parameter: Name = "lambda", *, ax: Axes | None = None
 ) -> Axes:
     """Draw one parameter's posterior, with its mean and 95% interval.
 
@@ -44,7 +44,7 @@ def plot_posterior(
 
 
 def plot_trace(
-    fit: Fit | xr.Dataset, parameter: Name = "lambda", *, ax: Axes | None = None
+    fit: PosteriorSample | xr.Dataset, parameter: Name = "lambda", *, ax: Axes | None = None
 ) -> Axes:
     """Draw one parameter along every chain, thinned for the eye. The chains should overlap.
 
@@ -64,7 +64,7 @@ def plot_trace(
     return ax
 
 
-def plot_predictive(fit: Fit | xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def plot_predictive(fit: PosteriorSample | xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The data's returns beside those that the posterior predicts for the same imbalances.
 
     Returns take the sign of the imbalance before them, so an insider moves them to the right.

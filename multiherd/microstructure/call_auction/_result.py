@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,6 @@ import pandas as pd
 import xarray as xr
 from scipy.special import expit
 
-from multiherd._files import PathLike
 from multiherd.errors import InputError, listing
 from multiherd.io import restored
 from multiherd.microstructure._estimates import Estimates
@@ -29,28 +27,8 @@ UNITS = dict.fromkeys(("S", "sigma", "mu"), "%")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(Estimates):
-    """One stock's posterior, and its Bayes factor against a market without an insider.
-
-    A fit serves as the parameters of `simulate` and `log_likelihood`.
-
-    Attributes:
-        estimates: The posterior means of `S`, `lambda`, `sigma` and `mu`, as in `Parameters`.
-        std_errors: Their posterior standard deviations.
-        intervals: The `lower` and `upper` ends of the central 95% of the draws.
-        converged: Whether the posterior was mapped in full, no R-hat passes 1.01, and no effective
-            sample size is under 400.
-        warnings: Plain words on why to doubt the result.
-        seed: The seed that repeats the fit.
-        draws: Each parameter by `chain` and `draw`, as ArviZ takes them.
-        r_hat: Each parameter's rank-normalised split R-hat, which is near 1 if the chains agree.
-        effective_size: Its bulk effective sample size.
-        log_bayes_factor: ln B, against λ = 0. Above 0, the data favour an insider.
-        log_bayes_factor_error: Its Monte Carlo error.
-        auctions: The `date`, `price` and `imbalance` of each auction that a return follows, with
-            that `return` in per cent, the `next_imbalance` as a sign, and the probability that the
-            auction was `informed`.
-    """
+class PosteriorSample(Estimates):
+    """What plots and tables need of a `Fit`, which describes the fields and adds `save`."""
 
     kind = "call_auction_fit"
 
@@ -85,30 +63,18 @@ class Fit(Estimates):
             | super().facts()
         )
 
-    def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:
-        """Write `draws.nc`, `informed.csv`, `table.csv` and `posterior.png`.
 
-        Args:
-            folder: Where to write.
-            force: Whether to replace existing files.
-
-        Returns:
-            The paths written.
-        """
-        from multiherd.microstructure.call_auction._save import save_stocks
-
-        return save_stocks({"": self}, folder, force=force)
-
-
-def as_fits(given: object) -> dict[str, Fit]:
+def as_fits(given: object) -> dict[str, PosteriorSample]:
     """Fits by ticker, from themselves or from a Dataset that holds them."""
     found = restored(given)
-    fits = {"": found} if isinstance(found, Fit) else found
+    fits = {"": found} if isinstance(found, PosteriorSample) else found
     if isinstance(fits, dict):
         fits = {key: as_fit(f) if isinstance(f, xr.Dataset) else f for key, f in fits.items()}
     if isinstance(fits, xr.Dataset):
         raise InputError("This Dataset does not hold a whole fit. Fit the auctions again.")
-    if not (isinstance(fits, Mapping) and all(isinstance(f, Fit) for f in fits.values())):
+    if not (
+        isinstance(fits, Mapping) and all(isinstance(f, PosteriorSample) for f in fits.values())
+    ):
         raise InputError(f"Expected fits of call auctions, not {type(found).__name__}.")
     if not (isinstance(given, xr.Dataset) and "draw" in given.dims):
         return dict(fits)
@@ -123,13 +89,13 @@ def as_fits(given: object) -> dict[str, Fit]:
     return dict(fits)
 
 
-def as_fit(given: object) -> Fit:
+def as_fit(given: object) -> PosteriorSample:
     if len(fits := as_fits(given)) != 1:
         raise InputError(f"Choose one stock's fit, by its ticker: {listing(fits)}.")
     return next(iter(fits.values()))
 
 
-def table_of(fits: Mapping[str, Fit] | xr.Dataset) -> pd.DataFrame:
+def table_of(fits: Mapping[str, PosteriorSample] | xr.Dataset) -> pd.DataFrame:
     """Put several stocks' fits in one table.
 
     Args:

@@ -13,14 +13,21 @@ from multiherd._files import PathLike
 from multiherd.io import provenance, with_object
 from multiherd.microstructure._folders import write_folder
 from multiherd.microstructure.call_auction._model import NAMES
-from multiherd.microstructure.call_auction._result import LONG_NAMES, UNITS, Fit, as_fits, table_of
+from multiherd.microstructure.call_auction._plots import plot_posterior, plot_predictive, plot_trace
+from multiherd.microstructure.call_auction._result import (
+    LONG_NAMES,
+    UNITS,
+    PosteriorSample,
+    as_fits,
+    table_of,
+)
 from multiherd.panel import with_long_names
 
 FILES = "draws.nc", "informed.csv", "table.csv", "posterior.png"
 
 
 def save_stocks(
-    fits: Mapping[str, Fit] | xr.Dataset, folder: PathLike, *, force: bool = False
+    fits: Mapping[str, PosteriorSample] | xr.Dataset, folder: PathLike, *, force: bool = False
 ) -> list[Path]:
     """Write `draws.nc`, `informed.csv`, `table.csv` and, for one stock, `posterior.png`.
 
@@ -51,15 +58,13 @@ def save_stocks(
     return write_folder(folder, dict(zip(FILES, contents, strict=False)), force=force)
 
 
-def _without_draws(fit: Fit) -> Fit:
+def _without_draws(fit: PosteriorSample) -> PosteriorSample:
     """The file has the draws as its own variables, and `as_fits` puts them back."""
     bare = copy.copy(fit)
     object.__setattr__(bare, "draws", xr.Dataset(attrs=fit.draws.attrs))
     return bare
 
 
-def _plots(fit: Fit) -> list[Any]:
-    from multiherd.microstructure.call_auction import plot_posterior, plot_predictive, plot_trace
-
+def _plots(fit: PosteriorSample) -> list[Any]:
     by_name = [partial(plot, fit, name) for name in NAMES for plot in (plot_posterior, plot_trace)]
     return [*by_name, partial(plot_predictive, fit)]

@@ -19,6 +19,7 @@ from multiherd.microstructure.double_auction._log import (
     units_of,
 )
 from multiherd.microstructure.double_auction._read import read_log
+from multiherd.microstructure.double_auction._runs import Data
 from multiherd.microstructure.double_auction._scenario import checked_pair
 from multiherd.microstructure.double_auction._schedule import (
     MAX_VALUE,
@@ -26,7 +27,6 @@ from multiherd.microstructure.double_auction._schedule import (
     as_schedule,
     clearing,
 )
-from multiherd.microstructure.double_auction._simulate import Data
 from multiherd.microstructure.double_auction._tally import measured
 
 Step: TypeAlias = Literal["period", "minute"]

@@ -13,9 +13,9 @@ from multiherd.errors import InputError
 from multiherd.io import restored
 from multiherd.microstructure.double_auction._log import is_tape, trades_of
 from multiherd.microstructure.double_auction._read import read_log
+from multiherd.microstructure.double_auction._runs import Data, Runs, as_stored
 from multiherd.microstructure.double_auction._schedule import Schedule, as_schedule
 from multiherd.microstructure.double_auction._signals import OUTCOMES, signals_by_minute
-from multiherd.microstructure.double_auction._simulate import Data, Simulation, as_stored
 from multiherd.plots import BLUE, GREEN, GREY, INK, RED, axes, legend, literal, shortened
 
 SignalPlot: TypeAlias = Literal[
@@ -81,7 +81,7 @@ def plot_prices(log: Data, *, run: object = None, ax: Axes | None = None) -> Axe
 
 
 def plot_convergence(
-    measures: pd.DataFrame | Simulation | xr.Dataset,
+    measures: pd.DataFrame | Runs | xr.Dataset,
     *,
     label: str | None = None,
     color: str = BLUE,
@@ -99,7 +99,7 @@ def plot_convergence(
         The axes.
     """
     stored = as_stored(measures)
-    table = stored.periods if isinstance(stored, Simulation) else stored
+    table = stored.periods if isinstance(stored, Runs) else stored
     if not isinstance(table, pd.DataFrame) or "alpha" not in table:
         raise InputError("Give what `measure` returns, or a simulation.")
     step, ax = str(table.index.names[-1]), axes(ax)

@@ -18,8 +18,8 @@ from multiherd.microstructure.double_auction._log import (
     is_sound,
     unmatched_units,
 )
+from multiherd.microstructure.double_auction._runs import Data, Runs, as_stored
 from multiherd.microstructure.double_auction._schedule import MARKETS, ROLES, limits_of, numbered
-from multiherd.microstructure.double_auction._simulate import Data, Simulation, as_stored
 from multiherd.microstructure.double_auction._times import with_times
 
 _NUMBERS = {
@@ -81,7 +81,7 @@ def read_log(
         The rows under our headings, in order of `run`, `period` and `time`.
     """
     source = as_stored(source)
-    table: Source = source.orders if isinstance(source, Simulation) else source
+    table: Source = source.orders if isinstance(source, Runs) else source
     if isinstance(table, pd.DataFrame) and treatment is None and not reading and is_sound(table):
         return in_order(table)
     records = Records(table, numbers=_NUMBERS, texts=_TEXTS, **reading)

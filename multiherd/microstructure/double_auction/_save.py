@@ -21,12 +21,10 @@ from multiherd.microstructure.double_auction._plots import (
     plot_schedule,
 )
 from multiherd.microstructure.double_auction._read import read_log
-from multiherd.microstructure.double_auction._simulate import Data, Simulation, summary_of
+from multiherd.microstructure.double_auction._runs import Data, Runs, summary_of
 
 
-def save_simulation(
-    result: Simulation, folder: PathLike, logged_runs: int, force: bool
-) -> list[Path]:
+def save_simulation(result: Runs, folder: PathLike, logged_runs: int, force: bool) -> list[Path]:
     logged_runs = whole_number("logged_runs", logged_runs, 0, 10**9)
     files: dict[str, Any] = {"periods.nc": summary_of(result)}
     for name, table in ("orders.csv", result.orders), ("trades.csv", result.trades):
@@ -68,7 +66,7 @@ def save_measures(
     return write_folder(folder, files, force=force)
 
 
-def _plots(result: Simulation) -> Plots:
+def _plots(result: Runs) -> Plots:
     if result.scenario.informed:
         bubbles = result.periods["bubble"]
         examples = [

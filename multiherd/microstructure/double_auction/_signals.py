@@ -7,7 +7,7 @@ from multiherd.errors import InputError
 from multiherd.microstructure.double_auction._log import KEYS, MAX_CELLS, bubbles_of, signals_of
 from multiherd.microstructure.double_auction._measures import measure, with_prior
 from multiherd.microstructure.double_auction._read import read_log
-from multiherd.microstructure.double_auction._simulate import Data, Simulation, as_stored
+from multiherd.microstructure.double_auction._runs import Data, Runs, as_stored
 
 OUTCOMES = "converging", "bubble"
 
@@ -51,7 +51,7 @@ def signals_by_minute(
     """
     log = as_stored(log)
     if last_trades is None:
-        last_trades = log.scenario.last_trades if isinstance(log, Simulation) else 5
+        last_trades = log.scenario.last_trades if isinstance(log, Runs) else 5
     orders = with_prior(read_log(log), prior)
     known = {*orders} | ({"equilibrium"} if equilibrium is not None else set())
     if lacking := [n for n in ("quote", "informed", "prior", "equilibrium") if n not in known]:

@@ -27,6 +27,7 @@ from multiherd.microstructure.limit_orders._envelope import (
 )
 from multiherd.microstructure.limit_orders._first_stage import FIRST_STAGES, KernelStage
 from multiherd.microstructure.limit_orders._orders import Orders, read_orders
+from multiherd.microstructure.limit_orders._plots import plot_common_value, plot_valuations
 from multiherd.microstructure.limit_orders._sample import sample_of
 from multiherd.microstructure.limit_orders._valuations import (
     PERIODS,
@@ -127,8 +128,6 @@ class Fit(Estimates):
         Returns:
             The paths written.
         """
-        from multiherd.microstructure.limit_orders._plots import plot_common_value, plot_valuations
-
         plots = [partial(plot_valuations, self, periods=split) for split in (False, True)]
         plots.append(partial(plot_common_value, self))
         return write_folder(folder, {"fit.nc": self.to_dataset(), "fit.png": plots}, force=force)

@@ -6,13 +6,13 @@ from matplotlib.axes import Axes
 
 from multiherd.errors import InputError
 from multiherd.io import restored
-from multiherd.microstructure.limit_orders._fit import Fit
+from multiherd.microstructure._estimates import Estimates
 from multiherd.plots import BLUE, GREY, INK, axes, colour, legend
 
 _MOST_POINTS = 5000
 
 
-def plot_common_value(fit: Fit | xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def plot_common_value(fit: Estimates | xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Draw the estimated common value beside the midquote. Lines part the six periods.
 
     Args:
@@ -26,7 +26,7 @@ def plot_common_value(fit: Fit | xr.Dataset, *, ax: Axes | None = None) -> Axes:
         B. Hollifield, R. Miller and P. Sandås (1999), "An empirical analysis of limit order
         markets", Figure 1.
     """
-    values = _whole(fit).common_value
+    values = _table(fit, "common_value")
     ax, count = axes(ax), len(values)
     shown = values.iloc[:: max(count // _MOST_POINTS, 1)]
     ax.plot(shown["mid"], color=GREY, linewidth=0.8, label="Midquote")
@@ -39,7 +39,7 @@ def plot_common_value(fit: Fit | xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_valuations(
-    fit: Fit | xr.Dataset, *, periods: bool = False, ax: Axes | None = None
+    fit: Estimates | xr.Dataset, *, periods: bool = False, ax: Axes | None = None
 ) -> Axes:
     """Draw G, the distribution of private values, where it is identified.
 
@@ -67,13 +67,13 @@ def plot_valuations(
     return ax
 
 
-def _whole(given: Fit | xr.Dataset) -> Fit:
-    if not isinstance(fit := restored(given), Fit):
+def _table(given: Estimates | xr.Dataset, name: str) -> pd.DataFrame:
+    if not (isinstance(fit := restored(given), Estimates) and hasattr(fit, name)):
         raise InputError("This is not a whole limit-order fit. Fit the orders, and give that.")
-    return fit
+    return getattr(fit, name)
 
 
-def _valuations(fit: Fit | xr.Dataset) -> pd.DataFrame:
+def _valuations(fit: Estimates | xr.Dataset) -> pd.DataFrame:
     if isinstance(fit, xr.Dataset) and "G" in fit:  # even a file without the whole fit has these
         return fit[[name for name in fit if fit[name].dims == ("u",)]].to_dataframe()
-    return _whole(fit).valuations
+    return _table(fit, "valuations")
