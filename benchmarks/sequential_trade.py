@@ -10,7 +10,7 @@ from multiherd.microstructure import sequential_trade as model
 from multiherd.microstructure.sequential_trade._days import days_of
 from multiherd.microstructure.sequential_trade._likelihood import Likelihood
 
-sys.path.append(str(Path(__file__).parents[1] / "tests" / "microstructure"))
+sys.path.append(str(Path(__file__).parents[1] / "tests/microstructure/sequential_trade"))
 from plain_sequential_trade import plain_day
 
 warnings.simplefilter("ignore")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from multiherd.microstructure import call_auction as model
 
-sys.path.insert(0, str(Path(__file__).parents[2] / "tests/microstructure"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests/microstructure/call_auction"))
 from plain_call_auction import around, on_a_grid
 
 warnings.simplefilter("ignore")

@@ -40,7 +40,7 @@ class Estimates:
         std_errors: Its standard error, or NaN where it has none.
         intervals: The `lower` and `upper` ends of its 95% interval, in a row for each parameter.
         converged: Whether the method reached its goal.
-        warnings: Plain words on why to doubt the result. Each is also issued as a
+        warnings: Why the result may be unreliable, in plain words. Each is also issued as a
             `CalibrationWarning`.
         seed: The seed that repeats the fit.
     """

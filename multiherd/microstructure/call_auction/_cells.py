@@ -21,9 +21,9 @@ _SMALLEST = 1e-9  # near the rounding of the returns
 
 class Cells(NamedTuple):
     centres: np.ndarray
-    halves: np.ndarray  # of their widths
-    log_doubts: np.ndarray  # how far apart the bounds on each one's mass lie
-    resolved: bool  # whether every doubt is within the tolerance
+    halves: np.ndarray  # half-widths
+    log_errors: np.ndarray  # the gap between the upper and lower bounds on each one's mass
+    resolved: bool  # whether every error is within the tolerance
 
     @property
     def log_areas(self) -> np.ndarray:
@@ -35,25 +35,24 @@ class Cells(NamedTuple):
 
 
 def cover(posterior: Posterior, tolerance: float) -> Cells:
-    """Quarter the most doubtful cells, until none is in doubt by this share of the whole mass."""
-    centres, halves = np.zeros((1, 2)), np.array([posterior.reach])
-    floors, doubts = _log_masses(posterior, centres, halves)
+    """Adaptive refinement: quarter cells until no error passes this share of the whole mass."""
+    centres, halves = np.zeros((1, 2)), np.array([posterior.radius])
+    lower, errors = _log_masses(posterior, centres, halves)
     while True:
         stop_if_abandoned()
-        doubtful = doubts > logsumexp(floors) + math.log(tolerance)
-        split = np.flatnonzero(doubtful & (halves > _SMALLEST))
+        too_coarse = errors > logsumexp(lower) + math.log(tolerance)
+        split = np.flatnonzero(too_coarse & (halves > _SMALLEST))
         if not split.size or halves.size > _MOST_CELLS:
-            return Cells(centres, halves, doubts, not split.size)
+            return Cells(centres, halves, errors, not split.size)
         if split.size > (most := max(halves.size // 8, 200)):
-            split = split[np.argsort(-doubts[split], kind="stable")[:most]]
+            split = split[np.argsort(-errors[split], kind="stable")[:most]]
         new_halves = np.repeat(halves[split] / 2, 4)
-        new_centres = (centres[split, None] + halves[split, None, None] / 2 * _QUARTERS).reshape(
-            -1, 2
-        )
+        offsets = halves[split, None, None] / 2 * _QUARTERS
+        new_centres = (centres[split, None] + offsets).reshape(-1, 2)
         new = new_centres, new_halves, *_log_masses(posterior, new_centres, new_halves)
-        centres, halves, floors, doubts = (
+        centres, halves, lower, errors = (
             np.concatenate([np.delete(old, split, axis=0), added])
-            for old, added in zip((centres, halves, floors, doubts), new, strict=True)
+            for old, added in zip((centres, halves, lower, errors), new, strict=True)
         )
 
 

@@ -52,7 +52,7 @@ class Fit(PosteriorSample):
         intervals: The `lower` and `upper` ends of the central 95% of the draws.
         converged: Whether the posterior was mapped in full, no R-hat passes 1.01, and no effective
             sample size is under 400.
-        warnings: Plain words on why to doubt the result.
+        warnings: Why the result may be unreliable, in plain words.
         seed: The seed that repeats the fit.
         draws: Each parameter by `chain` and `draw`, as ArviZ takes them.
         r_hat: Each parameter's rank-normalised split R-hat, which is near 1 if the chains agree.
@@ -113,7 +113,7 @@ def fit(
         The posterior's summary and draws, and the Bayes factor.
 
     Warns:
-        CalibrationWarning: For each reason to doubt the result, as kept in its `warnings`.
+        CalibrationWarning: For each of the result's `warnings`.
 
     References:
         Brünner's estimation note for his call-auction model of 2019, equation 1 and sections 2
@@ -210,7 +210,7 @@ def fit_auctions(
         "return": auctions.returns,
         "next_imbalance": auctions.before + 2 * auctions.bounce,
     }
-    notes = [*_doubts(auctions, flat, poor, error)] + [UNRESOLVED] * (not proposal.cells.resolved)
+    notes = [*_warnings(auctions, flat, poor, error)] + [UNRESOLVED] * (not proposal.cells.resolved)
     variables = {n: (("chain", "draw"), sample[n].copy()) for n in NAMES}
     return Fit(
         estimates=flat.mean(),
@@ -242,7 +242,7 @@ def _informed(auctions: Auctions, draws: pd.DataFrame) -> np.ndarray:
     return informed
 
 
-def _doubts(
+def _warnings(
     auctions: Auctions, draws: pd.DataFrame, poor: pd.Series, error: float
 ) -> Iterator[str]:
     if draws["S"].mean() < 0:

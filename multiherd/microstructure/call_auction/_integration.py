@@ -14,7 +14,7 @@ from multiherd.microstructure.call_auction._auctions import Data, read_auctions
 from multiherd.microstructure.call_auction._cells import UNRESOLVED, cover
 from multiherd.microstructure.call_auction._posterior import Posterior
 
-_TOLERANCE = 3e-6  # the share of the whole mass by which one cell may be in doubt
+_TOLERANCE = 3e-6  # the largest error in one cell's mass, as a share of the whole
 
 
 def integrate(data: Data, *, ticker: str | None = None, **reading: Unpack[Reading]) -> pd.Series:
@@ -50,7 +50,7 @@ def integrate(data: Data, *, ticker: str | None = None, **reading: Unpack[Readin
     if not cells.resolved:
         warn(CalibrationWarning(f"{auctions.name}: {UNRESOLVED}"))
 
-    # Scattered points, since the cells' centres line up with the density's ledges
+    # Stratified random points, because the cells' centres line up with the density's steps
     twice = np.tile(np.arange(cells.halves.size), 2)
     points = cells.points(twice, generator(0).random((twice.size, 2)))
     log_masses = posterior.log_density(points) + cells.log_areas[twice] - math.log(2)
@@ -62,7 +62,7 @@ def integrate(data: Data, *, ticker: str | None = None, **reading: Unpack[Readin
     mean_of_inverse_chi = math.exp(gammaln(size / 2) - gammaln((size + 1) / 2)) / math.sqrt(2)
     means = {
         "S": weights @ cost,
-        "lambda": weights @ posterior.mean_share(posterior.agreeing(points)),
+        "lambda": weights @ posterior.mean_lambda(posterior.agreeing(points)),
         "sigma": weights @ np.sqrt(posterior.squares(points)) * mean_of_inverse_chi,
         "mu": weights @ mu,
     }

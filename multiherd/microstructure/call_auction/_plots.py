@@ -79,10 +79,8 @@ def plot_predictive(fit: PosteriorSample | xr.Dataset, *, ax: Axes | None = None
     fit = as_fit(fit)
     ax, rng = axes(ax), generator(fit.seed, _PREDICTIVE)
     before = np.sign(fit.auctions["imbalance"].to_numpy())
-    bounce, signs = (
-        (fit.auctions["next_imbalance"].to_numpy() - before) / 2,
-        np.where(before < 0, -1, 1),
-    )
+    bounce = (fit.auctions["next_imbalance"].to_numpy() - before) / 2
+    signs = np.where(before < 0, -1, 1)
     seen = signs * fit.auctions["return"].to_numpy()
     edges = np.linspace(-4.5, 4.5, 26) * seen.std()
 

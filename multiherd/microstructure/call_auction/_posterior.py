@@ -1,8 +1,9 @@
 """The posterior of μ and S, with λ and σ integrated out.
 
-A point is μ and S as standard errors from least squares, where the model with λ = 0 has a round
-Student's t. That density times ∫₀¹ (1 + λ)^n₊ (1 - λ)^n₋ dλ is the full model's, scaled so that its
-integral is the Bayes factor B.
+A point is (μ, S), centred and whitened by their least-squares estimates, so that with λ = 0 its
+posterior is a spherical Student's t. The full model's is that times ∫₀¹ (1 + λ)^n₊ (1 - λ)^n₋ dλ,
+whose integral is the Bayes factor B. Here n₊ counts the returns whose news has the sign of the
+imbalance before them, and n₋ those with the other sign.
 """
 
 import math
@@ -17,7 +18,7 @@ from multiherd.microstructure.call_auction._auctions import Auctions, regression
 _UNDERFLOW = 1e-250
 
 
-class _Staircase(NamedTuple):
+class _StepFunction(NamedTuple):
     """The part of n₊ from the returns with one bounce. It depends on μ + S × bounce alone."""
 
     bounce: float
@@ -31,13 +32,13 @@ class Posterior:
     def __init__(self, auctions: Auctions) -> None:
         self.fitted = regression(auctions)
         self.imbalanced = int(np.count_nonzero(auctions.before))  # n₊ + n₋
-        self._stairs = [_staircase(auctions, bounce) for bounce in np.unique(auctions.bounce)]
+        self._steps = [_step_function(auctions, bounce) for bounce in np.unique(auctions.bounce)]
         agreeing = np.arange(self.imbalanced + 1)
         self._log_factors = _log_factor(agreeing, self.imbalanced - agreeing)
 
     @property
-    def reach(self) -> float:
-        """A distance beyond which nothing counts, though the factor be its greatest, 2^N."""
+    def radius(self) -> float:
+        """The radius beyond which the mass is negligible, even at the greatest factor, 2^N."""
         size = self.fitted.size
         return math.sqrt(size * math.expm1(2 * (size * math.log(2) + 40) / (size - 1)))
 
@@ -51,7 +52,7 @@ class Posterior:
     def agreeing(self, points: np.ndarray) -> np.ndarray:
         """n₊ at each point."""
         mu, cost = self.drift_and_cost(points)
-        parts = (s.heights[s.edges.searchsorted(mu + cost * s.bounce)] for s in self._stairs)
+        parts = (s.heights[s.edges.searchsorted(mu + cost * s.bounce)] for s in self._steps)
         return sum(parts, np.zeros(len(points), np.int64))
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
@@ -61,10 +62,10 @@ class Posterior:
         """Values that the log density stays between, in squares of these half-widths."""
         mu, cost = self.drift_and_cost(centres)
         fewest, most = np.zeros((2, len(centres)), np.int64)
-        for bounce, edges, heights in self._stairs:
+        for bounce, edges, heights in self._steps:
             middle = mu + cost * bounce
-            leeway = halves * np.abs(np.array([1, bounce]) @ self.fitted.root).sum()
-            first, last = edges.searchsorted(middle - leeway), edges.searchsorted(middle + leeway)
+            margin = halves * np.abs(np.array([1, bounce]) @ self.fitted.root).sum()
+            first, last = edges.searchsorted(middle - margin), edges.searchsorted(middle + margin)
             _add_extremes(heights, first, last, bounce != 0, fewest, most)
         farthest = np.abs(centres) + halves[:, None]
         nearest = np.maximum(np.abs(centres) - halves[:, None], 0)
@@ -73,13 +74,13 @@ class Posterior:
             self._log_restricted(nearest) + self._log_factors[most],
         )
 
-    def mean_share(self, agreeing: np.ndarray) -> np.ndarray:
+    def mean_lambda(self, agreeing: np.ndarray) -> np.ndarray:
         """The mean of λ given n₊. One more agreement multiplies the integrand by 1 + λ."""
         counts, which = np.unique(agreeing, return_inverse=True)
         gain = _log_factor(counts + 1, self.imbalanced - counts) - self._log_factors[counts]
         return np.expm1(gain).clip(0, 1)[which]
 
-    def draw_share(self, agreeing: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def draw_lambda(self, agreeing: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """λ given n₊. (1 - λ)/2 has a beta law, cut off at a half."""
         opposed = self.imbalanced - agreeing
         shares = 1 - 2 * rng.beta(opposed + 1, agreeing + 1)
@@ -103,13 +104,13 @@ def _squared_length(points: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->i", points, points)
 
 
-def _staircase(auctions: Auctions, bounce: float) -> _Staircase:
-    """As the expected return passes one that was seen, that one's news turns from good to bad."""
+def _step_function(auctions: Auctions, bounce: float) -> _StepFunction:
+    """n₊ steps at each observed return, whose news changes sign as its mean passes it."""
     rows = (auctions.bounce == bounce) & (auctions.before != 0)
     edges, which = np.unique(auctions.returns[rows], return_inverse=True)
     steps = np.bincount(which, auctions.before[rows], edges.size)
     heights = np.sum(auctions.before[rows] > 0) - np.append(0, steps.cumsum())
-    return _Staircase(float(bounce), edges, heights.astype(np.int64))
+    return _StepFunction(float(bounce), edges, heights.astype(np.int64))
 
 
 def _log_factor(agreeing: np.ndarray, opposed: np.ndarray) -> np.ndarray:

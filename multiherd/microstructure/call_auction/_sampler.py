@@ -23,15 +23,15 @@ class Proposal:
     def __init__(self, posterior: Posterior) -> None:
         self.posterior, self.cells = posterior, cover(posterior, _TOLERANCE)
         masses = posterior.log_density(self.cells.centres) + self.cells.log_areas
-        # A share for what a cell may hide away from its centre keeps the weights bounded.
-        hidden = np.minimum(self.cells.log_doubts, logsumexp(masses) + math.log(_TOLERANCE))
+        # A cell may have mass far from its centre. Allowing for it bounds the importance weights.
+        hidden = np.minimum(self.cells.log_errors, logsumexp(masses) + math.log(_TOLERANCE))
         masses = np.logaddexp(masses, hidden - math.log(8))
-        self._chances = softmax(masses)
+        self._probabilities = softmax(masses)
         self._log_densities = masses - logsumexp(masses) - self.cells.log_areas
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Points, and the log of the posterior's density over the proposal's at each."""
-        cells = rng.choice(self._chances.size, count, p=self._chances)
+        cells = rng.choice(self._probabilities.size, count, p=self._probabilities)
         points = self.cells.points(cells, rng.random((count, 2)))
         return points, self.posterior.log_density(points) - self._log_densities[cells]
 
@@ -45,32 +45,32 @@ def run_chain(
     for first in range(0, chain.size, step):
         stop_if_abandoned()
         piece = chain[first : first + step]
-        offered, their_weights = proposal.draw(piece.size * thin, rng)
-        points, weights = np.vstack([points[-1:], offered]), np.append(weights[-1], their_weights)
-        held = np.empty(len(offered), np.int64)
+        proposed, new_weights = proposal.draw(piece.size * thin, rng)
+        points, weights = np.vstack([points[-1:], proposed]), np.append(weights[-1], new_weights)
+        held = np.empty(len(proposed), np.int64)
         _accept(weights, rng.standard_exponential(held.size), held)
         kept = held[thin - 1 :: thin]
         points, weights = points[kept], weights[kept]
         piece["log_weight"] = weights
-        _complete(piece, points, proposal.posterior, rng)
+        _draw_remaining(piece, points, proposal.posterior, rng)
         advance(max(first + piece.size - max(first, _WARM_UP), 0))
     return chain[_WARM_UP:]
 
 
-def _complete(
+def _draw_remaining(
     piece: np.ndarray, points: np.ndarray, posterior: Posterior, rng: np.random.Generator
 ) -> None:
     piece["mu"], piece["S"] = posterior.drift_and_cost(points)
-    piece["lambda"] = posterior.draw_share(posterior.agreeing(points), rng)
+    piece["lambda"] = posterior.draw_lambda(posterior.agreeing(points), rng)
     chi_squares = rng.chisquare(posterior.fitted.size + 1, piece.size)
     piece["sigma"] = np.sqrt(posterior.squares(points) / chi_squares)
 
 
 @kernel
-def _accept(log_weights: np.ndarray, allowances: np.ndarray, held: np.ndarray) -> None:
-    """Which point the chain holds after each offer. It starts at point 0."""
+def _accept(log_weights: np.ndarray, exponentials: np.ndarray, held: np.ndarray) -> None:
+    """The point that the chain holds after each proposal, from point 0. An exponential is -ln U."""
     current = 0
     for sweep in range(held.size):
-        if log_weights[sweep + 1] + allowances[sweep] > log_weights[current]:
+        if log_weights[sweep + 1] + exponentials[sweep] > log_weights[current]:
             current = sweep + 1
         held[sweep] = current

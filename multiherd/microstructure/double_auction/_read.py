@@ -90,7 +90,7 @@ def read_log(
     log["run"] = _runs(records, log)
     if "time" in records or "period" not in records or "side" in log:
         log = with_times(log, records)
-    _notice_numbered_orders(log, records)
+    _warn_of_numbered_orders(log, records)
     if (unmatched := unmatched_units(log)).any():
         run = unmatched.abs().idxmax()
         more, fewer = ("buy", "sell") if unmatched[run] > 0 else ("sell", "buy")
@@ -145,7 +145,7 @@ def _sides_and_quotes(records: Records) -> tuple[np.ndarray, np.ndarray]:
 
 def _orders(records: Records) -> pd.DataFrame:
     (sides, quotes), prices = _sides_and_quotes(records), records.numbers("price", gaps=True)
-    # Nobody sells for nothing unless they asked for nothing.
+    # A price of 0 means no trade, unless every such seller asked for no more.
     asks = (prices <= 0) & (sides < 0)
     if (prices <= 0).any() and not (asks.any() and (quotes <= prices)[asks].all()):
         message = f"{records.source}: a price of 0 or less was taken to mean no trade"
@@ -217,7 +217,7 @@ def _labels(records: Records, name: str) -> pd.Series:
     return labels.astype(int) if labels.str.fullmatch(r"0|-?[1-9]\d{0,8}").all() else labels
 
 
-def _notice_numbered_orders(log: pd.DataFrame, records: Records) -> None:
+def _warn_of_numbered_orders(log: pd.DataFrame, records: Records) -> None:
     """If `id` numbers the orders, each new quote passes for a new trader with a unit to trade."""
     if "trader" in log and "value" in log and word(records.heading("trader")) == "id":
         if log["trader"].is_unique and log.duplicated([*KEYS, "side", "value"]).any():

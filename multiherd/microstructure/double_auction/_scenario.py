@@ -33,7 +33,7 @@ _OF_DIVIDENDS = (
     "learning",
 )
 _DIVIDEND_PERIODS = 3
-_USUAL: Any = None  # the market's usual number of periods, which construction fills in
+_DEFAULT_PERIODS: Any = None  # the market's usual number of periods, which construction fills in
 _SMITH = Schedule(range(75, 326, 25), range(75, 326, 25))
 
 
@@ -95,7 +95,7 @@ class Scenario:
 
     market: Literal["one-sided", "two-sided", "dividend"] = "one-sided"
     schedule: Schedule = _SMITH
-    periods: int = _USUAL
+    periods: int = _DEFAULT_PERIODS
     duration: float = 500
     wait: float = 20
     trade_at: Literal["resting", "middle", "incoming"] = "resting"
@@ -165,7 +165,7 @@ class Scenario:
         for name in changes:
             one_of("A parameter of the scenario", name, vars(self))
         if changes.get("market") == "dividend" and self.periods > _DIVIDEND_PERIODS:
-            changes = {"periods": _USUAL} | changes
+            changes = {"periods": _DEFAULT_PERIODS} | changes
         return dataclasses.replace(self, **changes)
 
 

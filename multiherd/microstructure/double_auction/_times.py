@@ -29,12 +29,12 @@ def with_times(log: pd.DataFrame, records: Records) -> pd.DataFrame:
     log = log.assign(time=(times - starts) / speed)
     if "match_time" in log:
         log["match_time"] = (time_of(records, "match_time", times) - starts) / speed
-    _notice_restarts(log, records)
+    _warn_of_restarts(log, records)
     return log
 
 
-def _notice_restarts(log: pd.DataFrame, records: Records) -> None:
-    """A time that starts again within a period betrays a column of markets that was not read."""
+def _warn_of_restarts(log: pd.DataFrame, records: Records) -> None:
+    """A time that starts again within a period suggests a column of markets that was not read."""
     periods = log.groupby(KEYS)
     times = periods["time"]
     falls, spans = -times.diff(), times.transform("max") - times.transform("min")

@@ -43,10 +43,8 @@ def run_market(
         size = _quote(book, size, now, order)
         order.side, order.ticks = _best_order(beliefs, order)
         if rng.random() < exploring:
-            order.side, order.ticks = (
-                1 if rng.random() < 0.5 else -1,
-                int(rng.random() * (TICKS + 1)),
-            )
+            order.side = 1 if rng.random() < 0.5 else -1
+            order.ticks = int(rng.random() * (TICKS + 1))
         order.price = order.ask - order.ticks if order.side > 0 else order.bid + order.ticks
         order.execution_time, order.value_at_execution = -1, np.nan
         if order.ticks == 0:
@@ -82,12 +80,8 @@ def _quote(book: np.ndarray, size: int, now: int, order: Any) -> int:
         bid = min(round(order.value - _BACKSTOP), ask - 1)
     if ask_size == 0:
         ask = max(round(order.value + _BACKSTOP), bid + 1)
-    order.bid, order.ask, order.bid_size, order.ask_size = (
-        bid,
-        ask,
-        max(bid_size, 1),
-        max(ask_size, 1),
-    )
+    order.bid, order.ask = bid, ask
+    order.bid_size, order.ask_size = max(bid_size, 1), max(ask_size, 1)
     return kept
 
 

@@ -19,13 +19,13 @@ from multiherd.microstructure.limit_orders._first_stage import Expectations, Ker
 from multiherd.microstructure.limit_orders._smoothing import Smoother
 
 _PAPERS_LAGS = 10  # of Newey and West's covariance
-_PAPERS_SHRINKING = 1 / 9  # its κ₂: the bandwidth is T^-κ₂ SDs
+_PAPERS_RATE = 1 / 9  # its κ₂: the bandwidth is T^-κ₂ SDs
 _SPARSE = 0.05  # the share trimmed for a low density
 _ANGLES = 360  # the grid on which α is first sought
 
 
 class Linear(NamedTuple):
-    """Estimates whose error is, to first order, a sum over the orders."""
+    """Asymptotically linear estimates: their error is, to first order, a sum over the orders."""
 
     values: np.ndarray
     influence: np.ndarray  # (order, estimate): the terms of that sum
@@ -96,7 +96,7 @@ def _kernel_slopes(
     count, size = points.shape
     centred = points - points.mean(axis=0)
     scaling = _scaling(centred, whiten)
-    smoother = Smoother(centred @ scaling, bandwidth=count**-_PAPERS_SHRINKING)
+    smoother = Smoother(centred @ scaling, bandwidth=count**-_PAPERS_RATE)
     density = smoother.sums(np.ones((count, 1)))[:, 0]
     dense = density >= np.quantile(density, _SPARSE)
     weights = np.column_stack([dense, dense & below]) / count

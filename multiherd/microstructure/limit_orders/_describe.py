@@ -8,6 +8,7 @@ import pandas as pd
 
 from multiherd._checks import number
 from multiherd.io.tables import Reading
+from multiherd.microstructure._clocks import LEAST_EPOCH
 from multiherd.microstructure.limit_orders._choices import (
     Classes,
     menu_of,
@@ -158,7 +159,7 @@ def _choices(splits: dict[str, pd.Series], kinds: pd.Series) -> pd.DataFrame:
 
 
 def _is_dated(orders: pd.DataFrame) -> bool:
-    return orders["time"].min() > 1e8  # seconds since 1970
+    return orders["time"].min() > LEAST_EPOCH
 
 
 def _is_high(values: pd.Series) -> pd.Series:

@@ -34,7 +34,7 @@ def cuts_by_alpha(choices: Choices, expected: Expectations) -> Callable[[float],
 def fit_envelope(
     choices: Choices, first_stage: FirstStage, start: float, *, wide: bool = True
 ) -> tuple[float, bool]:
-    """α, and whether it settled. The first stage depends on α, so the two take turns."""
+    """α, and whether it converged. The first stage depends on α, so this seeks a fixed point."""
     alpha, previous = start, None
     for _ in range(_MOST_ROUNDS):
         stop_if_abandoned()
@@ -60,7 +60,7 @@ def _best_alpha(
     def misfit(alpha: float) -> float:
         origin = middle - (alpha - start) * centre - _BINS // 2 * width
         counts, below = binned(cuts(alpha), kept.option, origin, width, _BINS)
-        return -float(counts @ rising(counts, below) ** 2)  # the squared error, less a constant
+        return -float(counts @ isotonic(counts, below) ** 2)  # the squared error, less a constant
 
     around, reach = start, 0.5 * unit
     if wide:
@@ -69,7 +69,7 @@ def _best_alpha(
     return float(optimize.minimize_scalar(misfit, bounds=bounds, options=options).x), unit
 
 
-def rising(counts: np.ndarray, below: np.ndarray) -> np.ndarray:
+def isotonic(counts: np.ndarray, below: np.ndarray) -> np.ndarray:
     """The isotonic regression of binned choices."""
     return optimize.isotonic_regression((below + 5e-10) / (counts + 1e-9), weights=counts + 1e-9).x
 
@@ -78,7 +78,7 @@ def rising(counts: np.ndarray, below: np.ndarray) -> np.ndarray:
 def binned(
     cuts: np.ndarray, option: np.ndarray, origin: float, width: float, bins: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The cuts near each node, and the choices below them. Sharing keeps both smooth in α."""
+    """The cuts at each node, and the choices below them. Linear binning keeps both smooth in α."""
     counts, below = np.zeros(bins), np.zeros(bins)
     for c in range(cuts.shape[1]):
         for t in range(option.size):

@@ -13,7 +13,7 @@ from multiherd.microstructure.limit_orders._smoothing import Smoother, standardi
 TRIMMED = 0.1
 _LEAST_STEP = 0.02  # in Ψ from one option to the next (Hypothesis 1)
 _RIDGE = 2.0
-_PAPERS_SHRINKING, _SHRINKING = 1 / 120, 1 / 18
+_PAPERS_RATE, _RATE = 1 / 120, 1 / 18
 
 
 class Expectations(NamedTuple):
@@ -44,36 +44,32 @@ def by_logit(choices: Choices, alpha: float) -> Expectations:
         rows = np.flatnonzero((choices.option == option) & choices.exact)
         chance[:, option] = expit(terms @ _logit(terms[rows], choices.executed[rows], ridge))
         rows = rows[choices.executed[rows]]
-        slopes = np.linalg.solve(
-            terms[rows].T @ terms[rows] + ridge, terms[rows].T @ choices.move[rows]
-        )
+        design = terms[rows]
+        slopes = np.linalg.solve(design.T @ design + ridge, design.T @ choices.move[rows])
         move[:, option] = chance[:, option] * (terms @ slopes)
-    return Expectations(_falling(chance), move, _usual(states))
+    return Expectations(_decreasing(chance), move, _untrimmed(states))
 
 
 def _logit(terms: np.ndarray, outcomes: np.ndarray, ridge: np.ndarray) -> np.ndarray:
     slopes = np.zeros(terms.shape[1])
     for _ in range(25):
         fitted = expit(terms @ slopes)
-        curvature = (terms.T * (fitted * (1 - fitted))) @ terms + ridge
-        slopes += (
-            step := np.linalg.solve(curvature, terms.T @ (outcomes - fitted) - ridge @ slopes)
-        )
+        hessian = (terms.T * (fitted * (1 - fitted))) @ terms + ridge
+        step = np.linalg.solve(hessian, terms.T @ (outcomes - fitted) - ridge @ slopes)
+        slopes += step
         if np.abs(step).max() < 1e-2:
             break
     return slopes
 
 
 class KernelStage:
-    """The paper's Nadaraya–Watson regressions. The bandwidth is T^-`shrinking` SDs."""
+    """The paper's Nadaraya–Watson regressions. The bandwidth is T^-`rate` SDs."""
 
-    def __init__(
-        self, choices: Choices, alpha: float, shrinking: float = _PAPERS_SHRINKING
-    ) -> None:
+    def __init__(self, choices: Choices, alpha: float, rate: float = _PAPERS_RATE) -> None:
         states, self._options = states_of(choices, alpha), choices.limit_options
-        self._smoother = Smoother(states, len(states) ** -shrinking)
+        self._smoother = Smoother(states, len(states) ** -rate)
         members = (choices.option[:, None] == self._options) & choices.exact[:, None]
-        # An order's worth of the overall mean fills the states that an option never meets.
+        # Shrink towards the overall mean by one order's weight, for states without such orders.
         prior = self._smoother.sums(np.ones((len(states), 1))).max() / len(states)
         self._density = self._smoother.sums(members.astype(float)) + prior
         fitted, self._residuals = [], []
@@ -83,35 +79,33 @@ class KernelStage:
             smooth = (self._smoother.sums(seen) + prior * mean) / self._density
             self._residuals.append(members * (seen - smooth))
             fitted.append(np.pad(smooth, ((0, 0), (1, 1)), constant_values=at_once))
-        self.expectations = Expectations(_falling(fitted[0]), fitted[1], _usual(states))
+        self.expectations = Expectations(_decreasing(fitted[0]), fitted[1], _untrimmed(states))
 
     def influence(self, pointwise: Callable[[Expectations], np.ndarray]) -> np.ndarray:
-        """Each order's effect, through this stage, on the column sums of `pointwise`."""
+        """Each order's influence function, through this stage, for the sums of `pointwise`."""
         base = pointwise(self.expectations)
         total = np.zeros_like(base)
         for field, residuals in zip(("chance", "move"), self._residuals, strict=True):
             for column, option in enumerate(self._options):
-                nudged, step = (
-                    getattr(self.expectations, field).copy(),
-                    1e-6 * residuals.std() + 1e-12,
-                )
-                nudged[:, option] += step
-                slopes = (pointwise(self.expectations._replace(**{field: nudged})) - base) / step
-                if slopes.any():
-                    weights = self._smoother.sums(slopes / self._density[:, [column]])
+                perturbed = getattr(self.expectations, field).copy()
+                step = 1e-6 * residuals.std() + 1e-12
+                perturbed[:, option] += step
+                moved = pointwise(self.expectations._replace(**{field: perturbed}))
+                if (derivative := (moved - base) / step).any():
+                    weights = self._smoother.sums(derivative / self._density[:, [column]])
                     total += weights * residuals[:, [column]]
         return total
 
 
 def by_kernel(choices: Choices, alpha: float) -> Expectations:
     """The paper's wide kernel flattens Ψ, and with it G, so the envelope takes a narrower one."""
-    return KernelStage(choices, alpha, _SHRINKING).expectations
+    return KernelStage(choices, alpha, _RATE).expectations
 
 
 FIRST_STAGES = {"logit": by_logit, "kernel": by_kernel}
 
 
-def _falling(chance: np.ndarray) -> np.ndarray:
+def _decreasing(chance: np.ndarray) -> np.ndarray:
     """Make a more patient order less likely to execute, and keep it possible."""
     kinds = chance.shape[1] // 2
     for side in chance[:, :kinds], chance[:, : kinds - 1 : -1]:
@@ -120,7 +114,7 @@ def _falling(chance: np.ndarray) -> np.ndarray:
     return chance
 
 
-def _usual(states: np.ndarray) -> np.ndarray:
+def _untrimmed(states: np.ndarray) -> np.ndarray:
     """All but the tenth with the largest Mahalanobis distance."""
     distance = ((states @ np.linalg.pinv(states.T @ states)) * states).sum(axis=1)
     return distance <= np.quantile(distance, 1 - TRIMMED)

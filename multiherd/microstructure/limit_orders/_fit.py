@@ -61,7 +61,7 @@ class Fit(Estimates):
         std_errors: Its standard deviation over the resamples, or NaN without any.
         intervals: The `lower` and `upper` ends of its 95% interval, 1.96 errors to either side.
         converged: Whether α and the first stage settled on one value.
-        warnings: Plain words on why to doubt the result.
+        warnings: Why the result may be unreliable, in plain words.
         seed: The seed that repeats the fit.
         method: "envelope" or "paper".
         identified: Whether the choices, and not only the quotes, pin α down.
@@ -179,7 +179,7 @@ def fit(
         α with its error, the distribution of private values, and bounds on welfare.
 
     Warns:
-        CalibrationWarning: For each reason to doubt the result, as kept in its `warnings`.
+        CalibrationWarning: For each of the result's `warnings`.
 
     References:
         B. Hollifield, R. Miller and P. Sandås (1999), "An empirical analysis of limit order
@@ -228,7 +228,7 @@ def fit(
     valuations, median = valuations_of(cuts[usual], choices.option[usual])
     diagnostics["response"] = choice_response(cuts[usual], choices.cumulative[usual])
     error = float(resampled.std(ddof=1)) if bootstrap else np.nan
-    doubts = list(_identification_doubts(alpha, error, diagnostics["response"]))
+    unidentified = list(_identification_warnings(alpha, error, diagnostics["response"]))
     trades = choices.sides[choices.option] * choices.executed
     return Fit(
         estimates=pd.Series({"alpha": alpha}),
@@ -237,10 +237,10 @@ def fit(
             {"lower": alpha - Z_95 * error, "upper": alpha + Z_95 * error}, ["alpha"]
         ),
         converged=bool(converged),
-        warnings=(*doubts, *_other_doubts(converged, as_paper, valuations["G"])),
+        warnings=(*unidentified, *_other_warnings(converged, as_paper, valuations["G"])),
         seed=seed,
         method=method,
-        identified=not doubts,
+        identified=not unidentified,
         valuations=valuations,
         welfare=welfare_bounds(cuts - median, choices.option, trades, valuations),
         common_value=orders[["time"]].assign(
@@ -273,7 +273,7 @@ def _bootstrap(
         return np.array(list(in_threads(one, range(resamples), workers, advance)))
 
 
-def _identification_doubts(alpha: float, error: float, response: float) -> Iterator[str]:
+def _identification_warnings(alpha: float, error: float, response: float) -> Iterator[str]:
     if not response > _LEAST_RESPONSE:
         yield (
             f"The choices do not identify alpha: they hardly respond to the thresholds (t = "
@@ -286,7 +286,7 @@ def _identification_doubts(alpha: float, error: float, response: float) -> Itera
         )
 
 
-def _other_doubts(converged: bool, as_paper: bool, shares: pd.Series) -> Iterator[str]:
+def _other_warnings(converged: bool, as_paper: bool, shares: pd.Series) -> Iterator[str]:
     if not converged:
         yield "Alpha and the first stage did not settle on one value. More orders may help."
     if not shares.iloc[0] < 0.5 < shares.iloc[-1]:

@@ -32,7 +32,7 @@ def _design_effects(high: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, flo
     weights = _autocorrelation(high - high.mean(), lags)
     residuals = seen - seen.mean(axis=0)
     lagged = signal.oaconvolve(residuals, weights[:, None], "same", axes=0)
-    # Taking out the mean hides part of the dependence, which the smaller divisor gives back.
+    # Centring biases the autocovariances downwards, which the smaller divisor corrects.
     long_run = residuals.T @ lagged / (count - (np.abs(weights).sum() - 1))
     effects = linalg.eigvalsh(long_run, residuals.T @ residuals / count).clip(1)
     return effects, count / max(weights @ weights - 1, 1e-6)

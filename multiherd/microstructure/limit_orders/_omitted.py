@@ -34,7 +34,7 @@ class OmittedVariables:
 
     def scores(self, values: np.ndarray) -> Linear | None:
         """One for each equation; or None for a variable that follows the state too closely."""
-        ranks = standardised(rankdata(values[self._usual]))  # so that outliers do not rule
+        ranks = standardised(rankdata(values[self._usual]))  # robust to outliers
         rest = self._unexplained(ranks)
         if rest.var() < (1 - _MOST_EXPLAINED) * ranks.var():
             return None

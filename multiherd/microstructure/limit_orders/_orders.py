@@ -17,7 +17,7 @@ Orders: TypeAlias = Source | Simulation | xr.Dataset
 _NEEDED = {"price": "", "bid": "", "ask": "", "bid_size": "bidsiz", "ask_size": "ofrsiz"}
 _OPTIONAL = {"factor": "", "factor_at_execution": "", "size": "quantity", "execution_time": ""}
 _TEXTS = {"time": "", "date": "", "side": "", "executed": "filled", "ticker": ""}
-_WILD = 2  # this many times the usual range beyond it
+_OUTLIER_RANGES = 2  # an outlier lies this many times the usual range beyond that range
 _MOST_UNFILLED = 0.1  # of the orders that meet the opposite quote
 KNOWN = (*_NEEDED, *_OPTIONAL, *_TEXTS)
 
@@ -85,7 +85,7 @@ def _is_still_sound(table: pd.DataFrame) -> bool:
         and (table[["bid_size", "ask_size"]] >= 0).all(axis=None)
         and not 1 - table["executed"][marketable].mean() > _MOST_UNFILLED
         and not _lacks_later_factor(table, marketable).any()
-        and _not_wild(table, _complete(table)).all()
+        and _without_outliers(table, _complete(table)).all()
     )
 
 
@@ -158,12 +158,12 @@ def _complete(table: pd.DataFrame) -> pd.Series:
     return table[needed].notna().all(axis=1) & (table["ask"] > table["bid"]) & (table["bid"] > 0)
 
 
-def _not_wild(table: pd.DataFrame, kept: pd.Series) -> pd.Series:
+def _without_outliers(table: pd.DataFrame, kept: pd.Series) -> pd.Series:
     """Those of the `kept` orders that have no placeholder such as 99999."""
     for name in table.columns.intersection(["bid", "ask", "factor", "factor_at_execution"]):
         if (values := table[name][kept]).count():
             low, high = values.quantile([0.02, 0.98])
-            reach = max(_WILD * (high - low), 0.5 * min(abs(low), abs(high)))
+            reach = max(_OUTLIER_RANGES * (high - low), 0.5 * min(abs(low), abs(high)))
             kept = kept & ~((table[name] < low - reach) | (table[name] > high + reach))
     return kept
 
@@ -176,7 +176,7 @@ def _sound(table: pd.DataFrame, records: Records) -> pd.Series:
             f"{records.source}: most orders lack a number, or have no bid below the ask. "
             "Give the quotes from just before each order."
         )
-    sound = _not_wild(table, sound)
+    sound = _without_outliers(table, sound)
     if not sound.all():
         message = (
             f"{records.source}: left out {(~sound).sum():,} orders with a gap, a crossed quote"

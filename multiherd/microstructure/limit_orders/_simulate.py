@@ -181,7 +181,7 @@ def _sample(
 
 
 def _equilibrium(value_sd: float, workers: int, progress: bool) -> tuple[np.ndarray, float]:
-    """Beliefs that their own market confirms, and the gap that is left."""
+    """Rational expectations: beliefs that match the market they produce, and their error."""
     beliefs, sums = np.zeros(BELIEF_SHAPE), np.zeros((*BELIEF_SHAPE[:-1], 3))
     beliefs[..., 0] = 0.6 ** np.arange(1, BELIEF_SHAPE[-2] + 1)
 

@@ -6,15 +6,14 @@ import numpy as np
 from scipy import ndimage, sparse
 
 _STEPS = {2: 0.25, 3: 0.6, 4: 0.8}  # of the grid in bandwidths, by dimension
-_REACH = 4  # SDs; points further out are moved in
+_REACH = 4  # SDs, at which points are clipped
 
 
 def standardised(values: np.ndarray) -> np.ndarray:
     values = np.asfortranarray(values)  # sums down columns are then ten times as fast
     spread = values.std(axis=0)
-    return (values - values.mean(axis=0)) / np.where(
-        spread > 1e-9 * np.abs(values).max(axis=0), spread, np.inf
-    )
+    varies = spread > 1e-9 * np.abs(values).max(axis=0)
+    return (values - values.mean(axis=0)) / np.where(varies, spread, np.inf)
 
 
 class Smoother:
@@ -24,7 +23,7 @@ class Smoother:
         count, self._dimensions = points.shape
         step = _STEPS[self._dimensions]
         self._spacing = step * bandwidth
-        self._sigma = np.sqrt(1 / step**2 - 1 / 3)  # sharing among cells smooths a little too
+        self._sigma = np.sqrt(1 / step**2 - 1 / 3)  # less the variance that linear binning adds
         places = points.clip(-_REACH, _REACH) / self._spacing
         places -= places.min(axis=0)
         cells, above = places.astype(int), places % 1
@@ -32,19 +31,17 @@ class Smoother:
         corners = np.array(list(itertools.product((0, 1), repeat=self._dimensions)))
         weights = np.ones((count, 1))
         for share in above.T:
-            weights = (weights[:, :, None] * np.column_stack([1 - share, share])[:, None]).reshape(
-                count, -1
-            )
-        columns = np.ravel_multi_index(cells.T, self._shape)[:, None] + np.ravel_multi_index(
-            corners.T, self._shape
-        )
+            linear = np.column_stack([1 - share, share])
+            weights = (weights[:, :, None] * linear[:, None]).reshape(count, -1)
+        offsets = np.ravel_multi_index(corners.T, self._shape)
+        columns = np.ravel_multi_index(cells.T, self._shape)[:, None] + offsets
         rows = np.arange(0, weights.size + 1, len(corners))
         self._shares = sparse.csr_array(
             (weights.ravel(), columns.ravel(), rows), (count, np.prod(self._shape))
         )
 
     def sums(self, values: np.ndarray, *along: int) -> np.ndarray:
-        """Of (point, column) values; or their derivative along some axes."""
+        """The kernel sums of (point, column) values, or their derivative along some axes."""
         grid = (self._shares.T @ values).reshape(*self._shape, -1)
         axes = range(self._dimensions)
         orders = [along.count(axis) for axis in axes]

@@ -32,8 +32,8 @@ from multiherd.microstructure.limit_orders._orders import Orders, further_states
 from multiherd.microstructure.limit_orders._sample import sample_of
 
 _WEIGHT_SEED, _WEIGHT_DRAWS = 0, 2000  # fixed, so that the same orders always give the same test
-_LAGS = 200  # the book's state outlasts the paper's ten
-_SCORE_LAGS = 50  # under the model a choice's surprise has no memory
+_LAGS = 200  # Newey–West lags. The book's state is autocorrelated beyond the paper's ten.
+_SCORE_LAGS = 50  # fewer, because under the model the choices' residuals are uncorrelated
 _OVERSIZED = "No p-value: this test rejects a true model too often."
 _IN_THE_STATE = "No p-value: the first stage's own error would pass for this variable's effect."
 

@@ -20,9 +20,9 @@ def welfare_bounds(
 ) -> pd.DataFrame:
     """Means per order. `trades` is equation 12: 1 for an executed buy, -1 for a sell, or else 0."""
     low, high = _revealed_intervals(cuts, option)
-    worst = _measures(_anywhere, low, high, trades)
-    paper = _measures(partial(_spread_by, valuations["G"]), low, high, trades)
-    # The paper takes the gains that are realised as what the losses leave of the potential.
+    worst = _measures(_worst_case, low, high, trades)
+    paper = _measures(partial(_riemann_bounds, valuations["G"]), low, high, trades)
+    # The paper's realised gains are the potential gains less the losses.
     paper.loc["realised", "lower"] = paper["lower"]["potential"] - paper["upper"][_LOSSES].sum()
     for table in worst, paper:
         table.loc["efficiency"] = _least_efficiency(table), 1
@@ -71,13 +71,13 @@ def _least_efficiency(measures: pd.DataFrame) -> float:
     return max(realised / max(measures["lower"]["potential"], 1e-300), -1)
 
 
-def _anywhere(payoff: Payoff, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _worst_case(payoff: Payoff, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """The least and the greatest payoff of any u in each interval: at an end, or at zero."""
     values = payoff(np.array([low, np.clip(0, low, high), high]))
     return np.array([values.min(axis=0), values.max(axis=0)])
 
 
-def _spread_by(
+def _riemann_bounds(
     distribution: pd.Series, payoff: Payoff, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
     """Equations 31 to 38: the mean payoff in each interval, by lower and upper Riemann sums over G.
@@ -91,14 +91,16 @@ def _spread_by(
         return np.interp(high, nodes, cumulative) - np.interp(low, nodes, cumulative)
 
     # Both bounds on the integral of the payoff over G, and G's mass, in each interval
-    steps = _anywhere(payoff, nodes[:-1], nodes[1:]) * np.diff(shares)
+    steps = _worst_case(payoff, nodes[:-1], nodes[1:]) * np.diff(shares)
     total = np.array([rise(np.append(0, row.cumsum())) for row in steps])
     mass = rise(shares)
     tails = (-np.inf, nodes[0], shares[0]), (nodes[-1], np.inf, 1 - shares[-1])
     for start, end, share in tails:
         reaches, weight = (low < end) & (high > start), max(share, _LEAST_TAIL)
-        in_tail = _anywhere(payoff, np.maximum(low, start)[reaches], np.minimum(high, end)[reaches])
+        in_tail = _worst_case(
+            payoff, np.maximum(low, start)[reaches], np.minimum(high, end)[reaches]
+        )
         total[:, reaches] += weight * in_tail
         mass[reaches] += weight
     # Where G is flat it says nothing, and u may be anywhere.
-    return np.where(mass > 1e-9, total / mass.clip(1e-9), _anywhere(payoff, low, high))
+    return np.where(mass > 1e-9, total / mass.clip(1e-9), _worst_case(payoff, low, high))

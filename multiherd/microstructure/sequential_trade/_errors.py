@@ -10,8 +10,8 @@ from multiherd.microstructure.sequential_trade._search import (
     TAU,
     Peak,
     Search,
-    from_scale,
-    to_scale,
+    from_unconstrained,
+    to_unconstrained,
 )
 
 RESAMPLES, ROUNDS = 200, 16
@@ -37,7 +37,7 @@ def bhhh_errors(likelihood: Likelihood, values: np.ndarray) -> np.ndarray:
     return errors
 
 
-def pooled_fits(
+def pooled_bootstrap(
     likelihood: Likelihood,
     peaks: list[Peak],
     rng: np.random.Generator,
@@ -50,41 +50,40 @@ def pooled_fits(
     for all. Each round moves every resample's best point by the difference of two others', as in
     differential evolution, which finds the scale of the errors by itself.
     """
-    points = np.array([to_scale(peak.values) for peak in peaks])
+    points = np.array([to_unconstrained(peak.values) for peak in peaks])
     n_days = likelihood.by_day(*peaks[0].values).size
     weights = rng.multinomial(n_days, np.full(n_days, 1 / n_days), RESAMPLES).astype(float)
-    best, heights = np.empty((RESAMPLES, points.shape[1])), np.full(RESAMPLES, -np.inf)
+    best, maxima = np.empty((RESAMPLES, points.shape[1])), np.full(RESAMPLES, -np.inf)
 
-    def heights_at(some: np.ndarray) -> np.ndarray:
-        by_day = [likelihood.by_day(*from_scale(point).tolist()) for point in some]
+    def log_likelihoods(some: np.ndarray) -> np.ndarray:
+        by_day = [likelihood.by_day(*from_unconstrained(point).tolist()) for point in some]
         return np.einsum("pd,rd->pr", by_day, weights)
 
-    def try_out(tried: np.ndarray) -> None:
+    def keep_better(tried: np.ndarray) -> None:
         parts = (tried[k : k + 10] for k in range(0, len(tried), 10))
-        found = np.concatenate(list(in_threads(heights_at, parts, workers)))
-        higher = found.max(axis=0) > heights
-        best[higher], heights[higher] = (
-            tried[found.argmax(axis=0)][higher],
-            found.max(axis=0)[higher],
-        )
+        found = np.concatenate(list(in_threads(log_likelihoods, parts, workers)))
+        higher = found.max(axis=0) > maxima
+        best[higher] = tried[found.argmax(axis=0)][higher]
+        maxima[higher] = found.max(axis=0)[higher]
         advance(1)
 
-    def sizes(least: float, most: float) -> np.ndarray:
+    def log_uniform(least: float, most: float) -> np.ndarray:
         return least * (most / least) ** rng.random((RESAMPLES, 1))
 
     # BHHH's errors give only the first steps, which vary widely around them.
     errors = bhhh_errors(likelihood, peaks[0].values)
     lowered = np.fmax(peaks[0].values - errors, 1e-9)
-    steps = np.where(np.isnan(errors), 1, (points[0] - to_scale(lowered)).clip(1e-3, 1))
+    steps = np.where(np.isnan(errors), 1, (points[0] - to_unconstrained(lowered)).clip(1e-3, 1))
     around = points[np.maximum(rng.integers(-len(points), len(points), RESAMPLES), 0)]
-    # The scale is flat near a boundary, so steps alone would never leave it.
+    # Near a boundary the logit is so large that small steps would never leave it.
     edge = on_boundary(peaks[0].values)
     around[:, edge] *= rng.random((RESAMPLES, edge.sum())) ** 2
-    try_out(np.vstack([points, around + sizes(0.7, 4) * steps * rng.standard_normal(best.shape)]))
+    moves = log_uniform(0.7, 4) * steps * rng.standard_normal(best.shape)
+    keep_better(np.vstack([points, around + moves]))
     for _ in range(ROUNDS - 1):
-        moves = sizes(0.15, 1) * (rng.permutation(best) - rng.permutation(best))
-        try_out(best + moves + sizes(0.05, 1) * steps * rng.standard_normal(best.shape))
-    return np.array([from_scale(point) for point in best])
+        moves = log_uniform(0.15, 1) * (rng.permutation(best) - rng.permutation(best))
+        keep_better(best + moves + log_uniform(0.05, 1) * steps * rng.standard_normal(best.shape))
+    return np.array([from_unconstrained(point) for point in best])
 
 
 def resampled_fit(days: Days, peaks: list[Peak], rng: np.random.Generator) -> np.ndarray:
@@ -92,5 +91,5 @@ def resampled_fit(days: Days, peaks: list[Peak], rng: np.random.Generator) -> np
     n_days = days.lengths.size
     chosen, counts = np.unique((rng.random(n_days) * n_days).astype(int), return_counts=True)
     search = Search(Likelihood(days, chosen), uneven=peaks[0].values.size > SPREAD, weights=counts)
-    climbed = (search.climb(peak.values, step=0.3, tolerance=1e-2) for peak in peaks)
-    return search.polish(max(climbed, key=lambda peak: peak.log_likelihood), 1e-2).values
+    found = (search.nelder_mead(peak.values, step=0.3, tolerance=1e-2) for peak in peaks)
+    return search.polish(max(found, key=lambda peak: peak.log_likelihood), 1e-2).values

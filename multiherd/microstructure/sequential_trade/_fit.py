@@ -1,6 +1,7 @@
 """Maximum likelihood, and its test against perfectly informed traders."""
 
 import functools
+import operator
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,17 +21,12 @@ from multiherd.io.tables import Source
 from multiherd.microstructure._estimates import Estimates
 from multiherd.microstructure._folders import write_folder
 from multiherd.microstructure.sequential_trade._days import Days, check_day, days_of
-from multiherd.microstructure.sequential_trade._doubts import (
-    ENOUGH_DAYS,
-    data_doubts,
-    search_doubts,
-)
 from multiherd.microstructure.sequential_trade._equilibrium import equilibrium
 from multiherd.microstructure.sequential_trade._errors import (
     ROUNDS,
     bhhh_errors,
     on_boundary,
-    pooled_fits,
+    pooled_bootstrap,
     resampled_fit,
 )
 from multiherd.microstructure.sequential_trade._herding import herding
@@ -49,8 +45,14 @@ from multiherd.microstructure.sequential_trade._shuffling import (
     checked_shuffles,
     shuffle_test,
 )
+from multiherd.microstructure.sequential_trade._warnings import (
+    ENOUGH_DAYS,
+    data_warnings,
+    search_warnings,
+)
 
 LEAST_DAYS = 10
+_log_likelihood = operator.attrgetter("log_likelihood")
 FILES = "fit.nc", "herding.csv", "herds.csv", "day.png"
 _SAME_PEAK = 0.5  # in log-likelihood
 _STARTS, _RESTRICTED, _RESAMPLES = range(3)  # random streams
@@ -67,7 +69,7 @@ class Fit(Estimates):
         std_errors: Their standard deviations over resamples of the days. NaN on a boundary.
         intervals: The `lower` and `upper` ends of the central 95% of those resamples.
         converged: Whether the search came to rest, and two or more starts reached the best peak.
-        warnings: Plain words on why to doubt the result.
+        warnings: Why the result may be unreliable, in plain words.
         seed: The seed that repeats the fit.
         log_likelihood: At the estimates.
         optima: Each distinct peak found, from the highest down, with its `log_likelihood` and the
@@ -193,7 +195,7 @@ def fit(
         InputError: If the days are too few, or lack buys, sells or no-trades.
 
     Warns:
-        CalibrationWarning: For each reason to doubt the result, as kept in its `warnings`.
+        CalibrationWarning: For each of the result's `warnings`.
 
     References:
         M. Cipriani and A. Guarino (2014), "Estimating a structural model of herd behavior in
@@ -224,13 +226,12 @@ def fit(
             resamples = np.array(list(in_threads(refit, streams, workers, advance)))
         else:
             rng = generator(seed, _RESAMPLES)
-            resamples = pooled_fits(likelihood, distinct[:3], rng, workers, advance)
+            resamples = pooled_bootstrap(likelihood, distinct[:3], rng, workers, advance)
         test = shuffle_test(days, shuffles, seed, workers)
     best, resampled = distinct[0], pd.DataFrame(resamples, columns=names)
     errors = resampled.std().mask(on_boundary(best.values))
     optima = pd.DataFrame([peak.values for peak in distinct], columns=names)
     optima = optima.assign(log_likelihood=[p.log_likelihood for p in distinct], starts=counts)
-    doubts = *data_doubts(days, best, test), *search_doubts(best, optima, errors)
     return Fit(
         estimates=pd.Series(best.values, names),
         std_errors=errors,
@@ -238,7 +239,7 @@ def fit(
             {"lower": resampled.quantile(0.025), "upper": resampled.quantile(0.975)}
         ),
         converged=bool(best.converged and counts[0] > 1),
-        warnings=doubts,
+        warnings=(*data_warnings(days, best, test), *search_warnings(best, optima, errors)),
         seed=seed,
         log_likelihood=best.log_likelihood,
         optima=optima,
@@ -311,26 +312,22 @@ def _find_peaks(
     advance: Advance,
 ) -> tuple[list[Peak], Peak]:
     """Where each start ends, from the highest down; and the restricted model's maximum."""
-    search, narrower = (Search(likelihood, restricted=r, uneven=uneven) for r in (False, True))
+    search, null_search = (Search(likelihood, restricted=r, uneven=uneven) for r in (False, True))
 
     def run(start: int) -> Peak:
         if start == 0:
             rng = generator(seed, _RESTRICTED)
-            tries = (narrower.from_random_start(rng) for _ in range(max(starts // 2, 3)))
-            return narrower.polish(max(tries, key=_height))
+            tries = (null_search.from_random_start(rng) for _ in range(max(starts // 2, 3)))
+            return null_search.polish(max(tries, key=_log_likelihood))
         rng = generator(seed, _STARTS, start)
         return search.by_evolution(rng) if start == 1 else search.from_random_start(rng)
 
     restricted, *peaks = in_threads(run, range(starts + 2), workers, advance)
-    peaks.sort(key=_height, reverse=True)
+    peaks.sort(key=_log_likelihood, reverse=True)
     peaks[0] = search.polish(peaks[0])
     if restricted.log_likelihood >= peaks[0].log_likelihood:  # the full model includes it
         peaks.insert(0, restricted)
     return peaks, restricted
-
-
-def _height(peak: Peak) -> float:
-    return peak.log_likelihood
 
 
 def _distinct(peaks: list[Peak]) -> tuple[list[Peak], list[int]]:

@@ -27,8 +27,8 @@ from multiherd.microstructure.sequential_trade._thresholds import (
 )
 
 _LANES = 32
-_REACH, _FINEST = 4, 0.05  # of the grid of daily ε, in standard deviations
-_OVER = 2  # pads a day that ends before its neighbours
+_GRID_RANGE, _LEAST_STEP = 4, 0.05  # of the grid of daily ε, in standard deviations
+_PADDING = 2  # pads a day that ends before its neighbours
 
 
 def log_likelihood(data: Decisions, parameters: Given = TABLE_1) -> float:
@@ -78,7 +78,7 @@ class Likelihood:
         self.trading_share = self._trades.sum() / lengths.sum()
 
     def _packed(self, actions: np.ndarray) -> np.ndarray:
-        return np.append(actions, np.int8(_OVER)).take(self._places)
+        return np.append(actions, np.int8(_PADDING)).take(self._places)
 
     def reordered(self, actions: np.ndarray) -> "Likelihood":
         """The likelihood of the same days, with each one's actions in another order."""
@@ -103,8 +103,8 @@ class Likelihood:
     def _by_level(self, *values: float) -> tuple[np.ndarray, np.ndarray]:
         """A grid of ε, as fine as a day can resolve, and ln P(level and day) for each pair."""
         alpha, delta, mu, tau, epsilon, spread = values
-        step = min(max(1.3 / math.sqrt(1 + self._mean_length * spread**2 / 4), _FINEST), 1)
-        z = step * np.arange(-(_REACH // step), _REACH // step + 1)
+        step = min(max(1.3 / math.sqrt(1 + self._mean_length * spread**2 / 4), _LEAST_STEP), 1)
+        z = step * np.arange(-(_GRID_RANGE // step), _GRID_RANGE // step + 1)
         levels = shifted(epsilon, spread * z)
         given = [self.by_day(alpha, delta, mu, tau, level) for level in levels.tolist()]
         return levels, np.log(softmax(-z * z / 2))[:, None] + given
@@ -136,7 +136,7 @@ def _add_events(
                 log_a[lane] -= math.log(a[lane])
                 log_b[lane] -= math.log(b[lane])
             for period in range(first, min(first + stretch, len(actions))):
-                _learn(actions[period], a, b, mu, tau, epsilon)
+                _update_beliefs(actions[period], a, b, mu, tau, epsilon)
             for lane in range(days.size):
                 log_a[lane] += math.log(a[lane])
                 log_b[lane] += math.log(b[lane])
@@ -146,7 +146,7 @@ def _add_events(
 
 
 @inline_kernel
-def _learn(
+def _update_beliefs(
     actions: np.ndarray, a: np.ndarray, b: np.ndarray, mu: float, tau: float, epsilon: float
 ) -> None:
     """One period of every day. Each range of τ has its own loop, so that both are vectorised."""
@@ -174,4 +174,4 @@ def _updated(
 ) -> tuple[float, float]:
     high = likelihood_ratio(action, buys[1], sells[2], mu, epsilon)
     low = likelihood_ratio(action, buys[2], sells[1], mu, epsilon)
-    return a / (1.0 if action == _OVER else low), b / (1.0 if action == _OVER else high)
+    return a / (1.0 if action == _PADDING else low), b / (1.0 if action == _PADDING else high)

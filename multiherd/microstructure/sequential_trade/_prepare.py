@@ -100,7 +100,7 @@ def prepare(
                 f"{records.source} has no trade, after a day's first, that can be signed."
             )
         sessions = session_of(times, hours)
-        _notice_a_break(times, sessions, records.source)
+        _warn_of_break(times, sessions, records.source)
         interval = interval or _mean_gap(times, sessions, kept)
         table = _with_no_trades(times[kept], sessions[kept], actions[kept], interval)
     else:
@@ -131,7 +131,7 @@ def _orders(signs: pd.DataFrame, fills: Fills | None, source: str) -> tuple[np.n
     return times, actions
 
 
-def _notice_a_break(times: np.ndarray, sessions: np.ndarray, source: str) -> None:
+def _warn_of_break(times: np.ndarray, sessions: np.ndarray, source: str) -> None:
     order = np.argsort(times % DAY)
     gaps = np.diff(times[order] % DAY) * (np.diff(sessions[order]) == 0)
     if gaps.size > 500 and gaps.max() > max(1200 * SECOND, 100 * gaps.mean()):
@@ -160,10 +160,8 @@ def _mean_gap(times: np.ndarray, sessions: np.ndarray, kept: np.ndarray) -> floa
 def _with_no_trades(
     times: np.ndarray, sessions: np.ndarray, signs: np.ndarray, interval: float
 ) -> pd.DataFrame:
-    step, unbroken = (
-        round(interval * SECOND),
-        (np.diff(times // DAY) == 0) & (np.diff(sessions) == 0),
-    )
+    step = round(interval * SECOND)
+    unbroken = (np.diff(times // DAY) == 0) & (np.diff(sessions) == 0)
     waits = np.append(np.where(unbroken, np.diff(times) // step, 0), 0)
     if (total := waits.sum() + times.size) > MAX_DECISIONS:
         raise InputError(

@@ -47,7 +47,7 @@ def as_prepared(records: Records, ticker: str | None) -> pd.DataFrame:
 
 
 def _days(records: Records) -> np.ndarray:
-    """Any label may name a day, so a slip of the pen would make a day of its own."""
+    """Any label may name a day, so a mistyped date would count as a day of its own."""
     days = records.keys("date")
     if days.dtype != object:
         return days

@@ -19,8 +19,9 @@ from multiherd.microstructure.sequential_trade._search import Search
 SHUFFLES, LEVEL = 999, 0.05
 _STREAM = 3  # after the fit's own
 _AT_ONCE = 20
-_PARTS, _ALIKE = 12, 0.2  # of a day; and the range of ln(activity) within which parts are alike
-_FAR = 4  # trades apart: past most split orders, and well within a herd
+_PARTS = 12  # into which a day is cut, to measure how busy each usually is
+_STRATUM_WIDTH = 0.2  # in ln(activity)
+_LONG_LAG = 4  # a lag in trades that is longer than most split orders and shorter than a herd
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +79,7 @@ def herding_test(
         progress: Whether to show progress on standard error.
 
     Returns:
-        The p-value, and the reasons to doubt it.
+        The p-value, and what may make it unreliable.
 
     Example:
         >>> import multiherd as mh
@@ -125,14 +126,14 @@ def _alternative(likelihood: Likelihood) -> list[float]:
     choose the same one, and the test is exact without refitting.
     """
     start = np.array([0.3, 0.5, 0.2, np.inf, np.clip(likelihood.trading_share, 0.01, 0.99)])
-    alpha, delta, mu, _, epsilon = Search(likelihood, restricted=True).climb(start).values
+    alpha, delta, mu, _, epsilon = Search(likelihood, restricted=True).nelder_mead(start).values
     # At τ = 1/2 it takes about 2.5 times as many informed traders to make the same imbalance.
     values = [alpha, delta, 2.5 * mu, 0.5, epsilon]
     return np.clip(values, [0.05, 0.1, 0.02, 0, 0], [0.6, 0.9, 0.6, 1, 1]).tolist()
 
 
 class Bursts:
-    """The unbroken stretches of trades, sorted into groups of one day, length and pace."""
+    """The unbroken stretches of trades, stratified by day, length and usual activity."""
 
     def __init__(self, days: Days) -> None:
         self._actions, traded = days.actions, days.actions != 0
@@ -140,8 +141,8 @@ class Bursts:
         begins[days.starts[:-1]] = traded[days.starts[:-1]]
         first, lengths = np.flatnonzero(begins), np.bincount(begins.cumsum()[traded])[1:]
         keys = np.searchsorted(days.starts, first, "right") * (traded.size + 1) + lengths
-        paces = _paces(days)[first + lengths // 2]
-        keys = keys * (paces.max(initial=0) + 1) + paces
+        strata = _activity_strata(days)[first + lengths // 2]
+        keys = keys * (strata.max(initial=0) + 1) + strata
         order = np.argsort(keys, kind="stable")
         _, self._groups, sizes = np.unique(keys[order], return_inverse=True, return_counts=True)
         self._first, self._lengths = first[order], lengths[order]
@@ -159,8 +160,8 @@ class Bursts:
         return actions
 
 
-def _paces(days: Days) -> np.ndarray:
-    """A grade for each decision, by how busy its part of the day usually is.
+def _activity_strata(days: Days) -> np.ndarray:
+    """Each decision's stratum, by how busy its part of the day usually is.
 
     Where noise traders are few, more of the trades are informed, so a quiet noon's bursts are
     more one-sided than a busy open's even without herding.
@@ -170,7 +171,7 @@ def _paces(days: Days) -> np.ndarray:
     trades, decisions = np.bincount(parts, days.actions != 0) + 1, np.bincount(parts) + 1
     activity = np.log(trades / decisions)[parts]
     by_chance = 4 / np.sqrt(trades.mean())
-    return ((activity - activity.min()) / max(_ALIKE, by_chance)).astype(int)
+    return ((activity - activity.min()) / max(_STRATUM_WIDTH, by_chance)).astype(int)
 
 
 def _has_runs(days: Days) -> bool:
@@ -180,6 +181,6 @@ def _has_runs(days: Days) -> bool:
     """
     traded = days.actions != 0
     signs, day = days.actions[traded], np.repeat(np.arange(days.lengths.size), days.lengths)[traded]
-    now = np.flatnonzero(day[_FAR:] == day[:-_FAR])
-    excess = signs[now] * (signs[now + 1] - signs[now + _FAR])
+    now = np.flatnonzero(day[_LONG_LAG:] == day[:-_LONG_LAG])
+    excess = signs[now] * (signs[now + 1] - signs[now + _LONG_LAG])
     return bool(now.size and excess.mean() > max(0.05, 4 * excess.std() / np.sqrt(now.size)))

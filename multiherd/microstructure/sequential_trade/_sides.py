@@ -52,11 +52,11 @@ def checked_signs(
         )
         warn(DataWarning(message))
         return -signs
-    doubtful = clear or (count >= 20 and against > 0.4)
+    suspect = clear or (count >= 20 and against > 0.4)
     if not count:
         evidence, (against, count) = "price changes", _contradicted(signs, by_tick)
-        doubtful = (against - 0.5) * math.sqrt(count) > 1.5  # three standard errors
-    if doubtful:
+        suspect = (against - 0.5) * math.sqrt(count) > 1.5  # three standard errors
+    if suspect:
         message = (
             f"{source}: {against:.0%} of the sides contradict the {evidence}. If the file gives "
             f"the resting order's side, as Coinbase does, it needs {option('sides', 'maker')}, "
@@ -67,6 +67,6 @@ def checked_signs(
 
 
 def _contradicted(signs: np.ndarray, evidence: np.ndarray) -> tuple[float, int]:
-    """The share of signs that go against the evidence, and the number that it speaks of."""
+    """The share of signs that go against the evidence, and how many signs it can judge."""
     count = int(np.count_nonzero(signs * evidence))
     return float(np.sum(signs * evidence < 0) / max(count, 1)), count

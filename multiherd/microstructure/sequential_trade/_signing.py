@@ -37,12 +37,12 @@ from multiherd.microstructure.sequential_trade._vendors import (
 Columns = Mapping[str, str | int] | Sequence[str]
 _PAPERS_LAG = 5
 _SIXTEENTH = 1 / 16
-_LEAP = 0.1  # in the log price, from one trade to the next
+_JUMP = 0.1  # in the log price, from one trade to the next
 
 
 @dataclass(frozen=True, eq=False)
 class Signing:
-    """The options of `sign_trades` that say how."""
+    """The options of `sign_trades` that decide each trade's side."""
 
     quotes: Source | None
     quote_lag: float | None
@@ -149,7 +149,7 @@ def signed(records: Records, selection: Selection, how: Signing, reading: Readin
         prices = prices_of(records, "price")
         trades = _without(trades, np.isnan(prices), records, "without a price")
     trades["price"] = prices[trades.index]
-    _notice_pooled_stocks(trades["price"].dropna().to_numpy(), records.source)
+    _warn_of_pooled_stocks(trades["price"].dropna().to_numpy(), records.source)
     if how.quotes is not None:
         if "ticker" in records and len(trades):  # the quotes must be of the same stock
             selection = selection._replace(ticker=labels_of(records, "ticker")[trades.index[0]])
@@ -176,9 +176,9 @@ def _regular(records: Records, selection: Selection, drop_conditions: str) -> pd
     return _without(trades, irregular, records, "for their sale conditions")
 
 
-def _notice_pooled_stocks(prices: np.ndarray, source: str) -> None:
-    """Prices that keep leaping betray a column of tickers that was not read."""
-    leaps = np.abs(np.diff(np.log(prices))) > _LEAP
+def _warn_of_pooled_stocks(prices: np.ndarray, source: str) -> None:
+    """Frequent price jumps suggest several stocks, whose column of tickers was not read."""
+    leaps = np.abs(np.diff(np.log(prices))) > _JUMP
     if leaps.sum() > max(0.02 * leaps.size, 10):
         message = (
             f"{source}: the price leaps by over a tenth at {leaps.mean():.0%} of the trades. If it "
@@ -291,7 +291,7 @@ def _snapped(prices: np.ndarray, tick: float | None) -> np.ndarray:
 
 def _by_quote(price: np.ndarray, bid: np.ndarray, ask: np.ndarray) -> np.ndarray:
     above = 2 * price - bid - ask
-    return np.where(np.abs(above) > 1e-11 * price, np.sign(above), 0)  # not by rounding
+    return np.where(np.abs(above) > 1e-11 * price, np.sign(above), 0)  # ignoring rounding error
 
 
 def _price_changes(price: np.ndarray, days: np.ndarray) -> pd.Series:

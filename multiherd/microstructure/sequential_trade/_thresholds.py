@@ -60,7 +60,7 @@ def in_range(log_a: float, log_b: float) -> tuple[float, float]:
 
 @inline_kernel
 def beliefs(log_a: float, log_b: float, delta: float) -> tuple[float, float, float]:
-    """P(high), P(low) and P(none), each in its own right, for none is a safe remainder."""
+    """P(high), P(low) and P(none). Taking one as 1 less the others would lose a tiny one."""
     least = min(log_a, log_b, 0.0)
     high, low = delta * math.exp(least - log_b), (1 - delta) * math.exp(least - log_a)
     none = math.exp(least)

@@ -68,7 +68,7 @@ def are_book_events(records: Records) -> np.ndarray:
 def are_irregular(records: Records, dropped: str, rows: pd.Index, days: np.ndarray) -> np.ndarray:
     """The trades with a sale condition among `dropped`, but for an auction that opens a day.
 
-    That one stays because `prepare` drops each day's first trade, and would take another for it.
+    `prepare` drops each day's first trade, so without that auction it would drop a regular one.
     """
     if not isinstance(dropped, str):
         raise InputError(f"drop_conditions must be letters such as 'WZ4', not {dropped!r}.")

@@ -1,4 +1,4 @@
-"""Plain words on why to doubt a fit."""
+"""A fit's warnings, about its data and about its search."""
 
 from collections.abc import Iterator
 
@@ -16,7 +16,7 @@ from multiherd.microstructure.sequential_trade._shuffling import HerdingTest
 ENOUGH_DAYS = 60
 
 
-def data_doubts(days: Days, best: Peak, test: HerdingTest) -> Iterator[str]:
+def data_warnings(days: Days, best: Peak, test: HerdingTest) -> Iterator[str]:
     if test.caution:
         yield test.caution
     if test.split_orders:
@@ -37,7 +37,7 @@ def data_doubts(days: Days, best: Peak, test: HerdingTest) -> Iterator[str]:
 
 
 def _are_uneven(days: Days, epsilon: float) -> bool:
-    """Whether the days that trade less than ε, which have no news, stray further than by chance."""
+    """A test for overdispersion in the days that trade less than ε, which have no news."""
     z = (days.sums(days.actions != 0) - days.lengths * epsilon) / np.sqrt(
         days.lengths * epsilon * (1 - epsilon)
     )
@@ -45,10 +45,10 @@ def _are_uneven(days: Days, epsilon: float) -> bool:
     return bool(below.size and (below**2).mean() > 1 + 4 * np.sqrt(2 / below.size))
 
 
-def search_doubts(best: Peak, optima: pd.DataFrame, errors: pd.Series) -> Iterator[str]:
+def search_warnings(best: Peak, optima: pd.DataFrame, errors: pd.Series) -> Iterator[str]:
     if len(optima) > 1:
         reached = int(optima["starts"][0])
-        lower = listing(f"{height:.1f}" for height in optima["log_likelihood"][1:])
+        lower = listing(f"{value:.1f}" for value in optima["log_likelihood"][1:])
         yield (
             f"The optima disagree: {reached} of {optima['starts'].sum()} starts reached "
             f"the best, and others stopped at {lower}."
@@ -59,5 +59,5 @@ def search_doubts(best: Peak, optima: pd.DataFrame, errors: pd.Series) -> Iterat
         yield "The search was still climbing when it stopped. Try another seed."
     if (edge := on_boundary(best.values)).any():
         yield f"On a boundary, and so without a standard error: {listing(errors.index[edge])}."
-    if (vague := ~edge & ~(errors < 0.5 * np.maximum(best.values, 0.5))).any():
-        yield f"These data hardly identify {listing(errors.index[vague])}."
+    if (imprecise := ~edge & ~(errors < 0.5 * np.maximum(best.values, 0.5))).any():
+        yield f"These data hardly identify {listing(errors.index[imprecise])}."
