@@ -6,7 +6,7 @@ from collections.abc import Collection
 from numbers import Integral, Real
 from typing import Any
 
-from multiherd.errors import InputError, listing
+from multiherd.errors import InputError, listing, must_be
 
 
 def whole_number(name: str, value: object, low: int, high: int) -> int:
@@ -14,7 +14,7 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise InputError(f"{name} must be a whole number from {low:,} to {high:,}, not {value!r}.")
+        raise must_be(name, f"a whole number from {low:,} to {high:,}, not {value!r}.")
     return int(value)
 
 
@@ -24,7 +24,7 @@ def number(name: str, value: object, low: float, high: float, *, above: bool = F
         if low <= value <= high and not (above and value == low):  # type: ignore[operator]
             return float(value)
     span = f"above {low:g} and at most {high:g}" if above else f"from {low:g} to {high:g}"
-    raise InputError(f"{name} must be a number {span}, not {value!r}.")
+    raise must_be(name, f"a number {span}, not {value!r}.")
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
@@ -33,7 +33,7 @@ def one_of(name: str, value: object, choices: Collection[str]) -> str:
         return value
     nearest = difflib.get_close_matches(str(value), choices, n=1)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    raise InputError(f"{name} must be one of {listing(choices, most=40)}, not {value!r}.{hint}")
+    raise must_be(name, f"one of {listing(choices, most=40)}, not {value!r}.{hint}")
 
 
 def need_extra(module: str, extra: str) -> Any:
@@ -51,4 +51,4 @@ def of_kind(name: str, value: object, kind: Any, wanted: str) -> None:
     """Refuse a `value` that is no instance of `kind`, which `wanted` puts in words."""
     if not isinstance(value, kind):
         found = "None" if value is None else type(value).__name__
-        raise InputError(f"{name} must be {wanted}, not {found}.")
+        raise must_be(name, f"{wanted}, not {found}.")

@@ -5,16 +5,13 @@ import sys
 import warnings
 from collections.abc import Iterable
 
-from multiherd._flags import for_caller
-
 __all__ = ["CalibrationWarning", "DataWarning", "InputError", "MultiherdWarning"]
 
 
 class InputError(ValueError):
     """A parameter or file cannot be used. The message gives the place, cause and remedy."""
 
-    def __init__(self, *message: object) -> None:
-        super().__init__(*(for_caller(part) if isinstance(part, str) else part for part in message))
+    _argument = ""  # the refused argument, if the message opens with its name
 
 
 class MultiherdWarning(UserWarning):
@@ -24,7 +21,7 @@ class MultiherdWarning(UserWarning):
     """
 
     def __init__(self, message: str, items: Iterable[object] = ()) -> None:
-        message, names = for_caller(str(message)), [str(item) for item in items]
+        message, names = str(message), [str(item) for item in items]
         super().__init__(f"{message}: {listing(names)}." if names else message)
         self.full = f"{message}: {', '.join(names)}." if names else message
 
@@ -35,6 +32,13 @@ class DataWarning(MultiherdWarning):
 
 class CalibrationWarning(MultiherdWarning):
     """A parameter was bounded, or the model cannot match part of the data."""
+
+
+def must_be(argument: str, wanted: str) -> InputError:
+    """The refusal of an argument. A command names its flag instead, if the user typed that."""
+    error = InputError(f"{argument} must be {wanted}")
+    error._argument = argument
+    return error
 
 
 def listing(names: Iterable[object], *, most: int = 8) -> str:

@@ -8,34 +8,51 @@ from pathlib import Path
 import pytest
 from helpers import ROOT, command
 from public import public_objects
+from typer.main import get_command
 
 import multiherd as mh
-from multiherd._flags import FLAGS, argument_of, for_caller, with_flag
+from multiherd._checks import whole_number
+from multiherd._flags import flag_of, keeping_flags, option
+from multiherd.cli import _as_typed
+from multiherd.cli._app import app
 from multiherd.io.tables import Reading
 
 
+def nodes_near(text):
+    """The syntax nodes of each source file that holds the text, with the file."""
+    for path in (ROOT / "multiherd").rglob("*.py"):
+        if text in (source := path.read_text(encoding="utf-8")):
+            yield from ((path.relative_to(ROOT), node) for node in ast.walk(ast.parse(source)))
+
+
+def flags_of(group):
+    members = getattr(group, "commands", {}).values()
+    return {flag for p in group.params for flag in p.opts}.union(*map(flags_of, members))
+
+
 @pytest.mark.parametrize(
-    ("written", "in_python"),
+    ("arguments", "flag", "in_command", "in_python"),
     [
-        ("Set --date-format.", "Set `date_format`."),
-        ("Replace it with --force.", "Replace it with `force=True`."),
-        ("Set --returns percent.", 'Set `returns="percent"`.'),
-        ("Set --returns to log.", "Set `returns` to log."),
-        ("Say --decimal . or --decimal ,", 'Say `decimal="."` or `decimal=","`'),
-        ("(--max-return 0.6 masks them)", "(`max_return=0.6` masks them)"),
-        ("Use --column side=..., then", 'Use `columns={"side": ...}`, then'),
-        ("Raise --starts, not --start.", "Raise `starts`, not `start`."),
-        ("a--force.csv has '--force' and --other", "a--force.csv has '--force' and --other"),
+        (["date_format"], "", "--date-format", "`date_format`"),
+        (["force", True], "", "--force", "`force=True`"),
+        (["returns", "percent"], "", "--returns percent", '`returns="percent"`'),
+        (["max_return", 0.6], "", "--max-return 0.6", "`max_return=0.6`"),
+        (["columns", {"side": 3}], "column", "--column side=3", '`columns={"side": 3}`'),
     ],
 )
-def test_a_flag_becomes_an_argument(written, in_python):
-    assert for_caller(written) == in_python
+def test_an_option_is_spelt_as_its_user_types_it(arguments, flag, in_command, in_python):
+    with keeping_flags():
+        assert option(*arguments, flag=flag) == in_command
+    assert option(*arguments, flag=flag) == in_python
 
 
-def test_a_command_names_the_flag_only_if_it_was_typed():
-    message = "institutional_share must be a number."
-    assert with_flag(message, ["--institutional-share=6"]).startswith("--institutional-share must")
-    assert with_flag("days must be 3.", ["--market", "m.toml"]) == "days must be 3."
+def test_a_command_names_a_refused_value_s_flag_only_if_it_was_typed():
+    with pytest.raises(mh.InputError) as refusal:
+        whole_number("max_lag", 0, 1, 9)
+    rest = " must be a whole number from 1 to 9, not 0."
+    assert _as_typed(refusal.value, ["--max-lag=0"]) == "--max-lag" + rest
+    assert _as_typed(refusal.value, ["--market", "m.toml"]) == "max_lag" + rest
+    assert _as_typed(mh.InputError("out must be read."), ["--out", "--"]) == "out must be read."
 
 
 def test_one_fault_is_worded_for_each_caller():
@@ -46,15 +63,45 @@ def test_one_fault_is_worded_for_each_caller():
         mh.read_prices("p.csv", layout="tall")
 
 
-def test_every_flag_in_a_message_is_known_and_is_an_argument():
-    sources = [path for path in (ROOT / "multiherd").rglob("*.py") if "cli" not in path.parts]
-    texts = [
-        node.value
-        for path in sources
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+def test_a_user_s_text_is_never_taken_for_a_flag():
+    with pytest.raises(mh.InputError, match=re.escape("run --start 2020.csv")):
+        mh.read_prices("run --start 2020.csv")
+    assert mh.DataWarning("a --force b").full == "a --force b"
+
+
+def test_no_message_outside_the_command_line_spells_out_a_flag():
+    nodes = [(path, node) for path, node in nodes_near("--") if "cli" not in path.parts]
+    docstrings = {node.value for _, node in nodes if isinstance(node, ast.Expr)}
+    spelt = [
+        f"{path}:{node.lineno}"
+        for path, node in nodes
+        if isinstance(node, ast.Constant) and node not in docstrings
+        if re.search(r"(?<![\w-])--[a-z]", str(node.value))
     ]
-    assert set(re.findall(r"--([a-z][a-z-]*[a-z])", "\n".join(texts))) == {*FLAGS, "help"}
+    assert spelt == []
+
+
+@pytest.mark.slow
+def test_every_option_in_a_message_is_an_argument_and_a_flag():
+    flags = flags_of(get_command(app))
     functions = filter(inspect.isroutine, public_objects().values())
     arguments = {name for function in functions for name in inspect.signature(function).parameters}
-    assert set(map(argument_of, FLAGS)) <= arguments | set(Reading.__annotations__)
+    arguments |= set(Reading.__annotations__)
+    calls = [
+        (p, n)
+        for p, n in nodes_near("option(")
+        if isinstance(n, ast.Call) and ast.unparse(n.func) == "option"
+    ]
+    assert calls
+    for path, call in calls:
+        argument = ast.literal_eval(call.args[0])
+        flag = next((k.value.value for k in call.keywords if k.arg == "flag"), argument)
+        assert argument in arguments, f"{path}:{call.lineno}"
+        assert flag_of(flag) in flags, f"{path}:{call.lineno}"
+
+
+@pytest.mark.parametrize("words", [[], ["analyze"], ["sequential-trade", "prepare"]])
+def test_help_shows_no_value_after_a_switch(words):
+    shown = command(*words, "--help").stdout
+    assert "Show this message" in shown
+    assert "<bool>" not in shown

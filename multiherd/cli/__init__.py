@@ -9,7 +9,7 @@ import threading
 import time
 
 from multiherd._files import discard_unfinished
-from multiherd._flags import with_flag
+from multiherd._flags import flag_of
 from multiherd.cli._start import start_quickly
 from multiherd.cli._streams import forgiving_streams
 from multiherd.errors import InputError
@@ -32,11 +32,19 @@ def main() -> None:
         with forgiving_streams():
             app(prog_name="multiherd")
     except InputError as error:
-        tell(f"Error: {with_flag(str(error), sys.argv)}", style="red")
+        tell(f"Error: {_as_typed(error, sys.argv)}", style="red")
         sys.exit(2)
     except MemoryError:
         tell("Error: out of memory. Use fewer stocks, days or workers.", style="red")
         sys.exit(2)
+
+
+def _as_typed(error: InputError, arguments: list[str]) -> str:
+    """A refused value may also have come from a file, so name its flag only if that was typed."""
+    name, typed = error._argument, {argument.partition("=")[0] for argument in arguments}
+    if name and flag_of(name) in typed:
+        return flag_of(name) + str(error).removeprefix(name)
+    return str(error)
 
 
 def _stop_on_signals() -> None:
