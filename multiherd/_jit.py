@@ -30,7 +30,7 @@ def inline_kernel(function: Compiled) -> Compiled:
 
 
 def inner_kernel(function: Compiled) -> Compiled:
-    """Compile a function that only kernels call, and so needs no costly entrance for Python."""
+    """Compile a function that only kernels call, and so needs no costly wrapper for Python."""
     return register_jitable(_nrt=False, forceinline=False, **_OPTIONS)(function)
 
 
@@ -50,11 +50,11 @@ def _compile(function: Compiled, **options: bool) -> Compiled:
         return compiler()(function)
     # A cache on a full disk, as when a home folder is over its quota, must not stop the work.
     if cache := getattr(compiled, "_cache", None):
-        cache.save_overload = _forgiving(cache.save_overload)
+        cache.save_overload = _ignoring_os_errors(cache.save_overload)
     return compiled
 
 
-def _forgiving(save: Callable[..., None]) -> Callable[..., None]:
+def _ignoring_os_errors(save: Callable[..., None]) -> Callable[..., None]:
     def attempt(*arguments: Any) -> None:
         with contextlib.suppress(OSError):
             save(*arguments)
@@ -62,22 +62,22 @@ def _forgiving(save: Callable[..., None]) -> Callable[..., None]:
     return attempt
 
 
-class _Announcer(event.Listener):
+class _CompilationLogger(event.Listener):
     """Logs once that a kernel was not found in the cache, which explains the wait."""
 
-    announced = False
+    logged = False
 
     def on_start(self, started: event.Event) -> None:
         module = str(started.data["dispatcher"].py_func.__module__)
-        if module.startswith("multiherd.") and not self.announced:
-            self.announced = True
+        if module.startswith("multiherd.") and not self.logged:
+            self.logged = True
             logging.getLogger("multiherd").info("Compiling for this machine, as a first run must.")
 
     def on_end(self, ended: event.Event) -> None:
         pass
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _CompilationLogger())
 
 
 @functools.cache

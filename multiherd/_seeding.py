@@ -11,6 +11,7 @@ import numpy as np
 from multiherd._checks import whole_number
 
 MAX_SEED = 2**63 - 1  # what a NetCDF attribute and a TOML integer hold
+Entropy = np.random.SeedSequence
 
 
 def resolve_seed(seed: int | None) -> int:
@@ -18,9 +19,9 @@ def resolve_seed(seed: int | None) -> int:
     return secrets.randbelow(2**32) if seed is None else whole_number("seed", seed, 0, MAX_SEED)
 
 
-def seed_sequence(seed: int, *key: int) -> np.random.SeedSequence:
+def seed_sequence(seed: int, *key: int) -> Entropy:
     """The entropy of stream `key` of `seed`."""
-    return np.random.SeedSequence(seed, spawn_key=key)
+    return Entropy(seed, spawn_key=key)
 
 
 def generator(seed: int, *key: int) -> np.random.Generator:

@@ -3,10 +3,19 @@
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
 from typing import TYPE_CHECKING, Any
 
-from multiherd.simulation._agents import Groups
+from multiherd.simulation._engine import Engine, State
+from multiherd.simulation._groups import Groups, groups
 from multiherd.simulation._horizon import horizon_weights
 from multiherd.simulation._prices import check_exportable, to_prices
-from multiherd.simulation._run import ENGINES, EngineName, groups, simulate_run
+from multiherd.simulation._run import (
+    ENGINES,
+    EngineName,
+    branch,
+    resume,
+    run_engine,
+    simulate_run,
+    start,
+)
 from multiherd.simulation._simulate import (
     MAX_RUNS,
     STREAM_VERSION,

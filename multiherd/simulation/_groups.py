@@ -1,73 +1,76 @@
-"""How many groups each level has on a day: equations 3 to 6, shared by both engines."""
+"""Who herded with whom on one day of the paper's model."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from multiherd._jit import inline_kernel, inner_kernel
-from multiherd.market import Market
-from multiherd.simulation._samplers import most_of
+from multiherd._checks import whole_number
+from multiherd._files import PathLike
+from multiherd._seeding import resolve_seed
+from multiherd.errors import InputError
+from multiherd.market import MAX_DAYS, Market, as_market
+from multiherd.simulation._run import run_engine, start
 
 
-class Rules(NamedTuple):
-    """A market and one run's holdings, in the form that kernels take."""
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Who herded with whom on one day. Groups are numbered from 0 across the whole market.
 
-    holdings: np.ndarray  # N_i, the agents of each stock
-    sector_starts: np.ndarray  # the first stock of each sector, then the number of stocks
-    sector_herds: np.ndarray  # s_j
-    market_herds: np.ndarray  # m_j
-    trade_probability: float  # P
-    stock_herding: float
-    least_group: float  # the floor on the mean size of an I-group
-    spread_in_sector: bool
-    spread_in_market: bool
+    Attributes:
+        stock_of_agent: The stock that each agent holds.
+        i_group_of_agent: The I-group that each agent joined.
+        s_group_of_i_group: The S-group that each I-group joined.
+        m_group_of_s_group: The M-group that each S-group joined.
+        decision_of_m_group: +1 to buy, -1 to sell and 0 to hold (equation 7).
+        returns: Buyers minus sellers of each stock (equation 8).
+    """
+
+    stock_of_agent: np.ndarray
+    i_group_of_agent: np.ndarray
+    s_group_of_i_group: np.ndarray
+    m_group_of_s_group: np.ndarray
+    decision_of_m_group: np.ndarray
+    returns: np.ndarray
+
+    def __repr__(self) -> str:
+        return (
+            f"Groups({self.i_group_of_agent.size:,} agents in {self.s_group_of_i_group.size:,} "
+            f"I-groups, {self.m_group_of_s_group.size:,} S-groups and "
+            f"{self.decision_of_m_group.size:,} M-groups)"
+        )
 
 
-class GroupCounts(NamedTuple):
-    """One day's numbers of groups, as whole floats."""
+def groups(market: Market | PathLike, *, seed: int, day: int = 0) -> Groups:
+    """The groups behind one day of `simulate(market, seed=seed, engine="agents")`.
 
-    i_groups: np.ndarray  # of each stock
-    s_groups: np.ndarray  # of each sector
-    m_groups: np.ndarray  # within each sector's reach
+    Every earlier day, and the burn-in, is simulated agent by agent. For a quick look at a large
+    market, shorten its `burn_in`.
 
+    Args:
+        market: A Market, the path of its file, or the preset "nyse" or "hkse". An extended market
+            is refused, because its groups do not nest.
+        seed: The seed of the run.
+        day: The day, counted from 0 after the burn-in.
 
-def rules_of(market: Market, holdings: np.ndarray) -> Rules:
-    spread = market.joining == "spread"
-    return Rules(
-        holdings=holdings,
-        sector_starts=np.cumsum([0] + [sector.stocks for sector in market.sectors]),
-        sector_herds=np.array(market.sector_herds),
-        market_herds=np.array(market.market_herds),
-        trade_probability=market.trade_probability,
-        stock_herding=market.stock_herding,
-        least_group=1.0,
-        spread_in_sector=spread,
-        spread_in_market=spread,
+    Returns:
+        The `Groups`, which say who joined whom at each level, and what they decided.
+
+    References:
+        Chen, Tan and Zheng (2015), "Agent-based model with multi-level herding for complex
+        financial systems", equations 2 to 8.
+    """
+    chosen, seed = as_market(market), resolve_seed(seed)
+    if not isinstance(chosen, Market):
+        raise InputError(
+            "groups needs a market of the paper's kind, in which every I-group joins an S-group "
+            "and every S-group an M-group."
+        )
+    engine: Any = start(chosen, seed, 0, "agents")
+    burn_in = chosen.burn_in + whole_number("day", day, 0, MAX_DAYS)
+    (returns,) = run_engine(engine, days=1, burn_in=burn_in)
+    stock_of_agent = np.repeat(np.arange(chosen.n_stocks), engine.holdings.astype(int))
+    s_group_of, m_group_of, decision_of = engine.upper_levels
+    return Groups(
+        stock_of_agent, engine.i_group_of_agent, s_group_of, m_group_of, decision_of, returns
     )
-
-
-def new_group_counts(rules: Rules) -> GroupCounts:
-    n_sectors = rules.sector_herds.size
-    return GroupCounts(np.zeros(rules.holdings.size), np.zeros(n_sectors), np.zeros(n_sectors))
-
-
-@inline_kernel
-def _groups_of(members: float, mean_size: float) -> float:
-    return most_of(1.0, np.floor(members / mean_size + 0.5))
-
-
-@inner_kernel
-def count_groups(rules: Rules, weighted: np.ndarray, counts: GroupCounts) -> None:
-    """Fill `counts` from each stock's weighted past return R'."""
-    for i in range(rules.holdings.size):  # equation 3
-        mean_size = most_of(rules.least_group, rules.stock_herding * abs(weighted[i]))
-        counts.i_groups[i] = _groups_of(rules.holdings[i], mean_size)
-    in_market = 0.0
-    for j in range(rules.sector_herds.size):
-        in_sector = 0.0  # equation 4
-        for groups in counts.i_groups[rules.sector_starts[j] : rules.sector_starts[j + 1]]:
-            in_sector += groups
-        in_market += in_sector
-        counts.s_groups[j] = _groups_of(in_sector, rules.sector_herds[j])  # equation 5
-    for j in range(rules.market_herds.size):  # equation 6
-        counts.m_groups[j] = _groups_of(in_market, rules.market_herds[j])

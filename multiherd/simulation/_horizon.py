@@ -1,8 +1,8 @@
 """Equation 1: the weighted average of past returns on which agents base their herding.
 
-Days come in blocks. Far in the past the weights are so smooth that, between two blocks, they are a
-cubic in either day to within single precision. There four moments stand for a block's 16 returns,
-as in a multipole method, which saves five sixths of the arithmetic.
+Days are summed in blocks of 16. Far in the past the weights are smooth, and across a block a cubic
+matches them to within single precision. So four moments can stand for a distant block's 16 returns,
+as in the fast multipole method, which saves five sixths of the arithmetic.
 """
 
 import functools

@@ -118,8 +118,8 @@ def simulate_runs(
             f"{len(numbers):,} runs of this market pass the limit of {MAX_CELLS:,} returns in "
             "memory. Stream them to a file with out=, or keep only their statistics with `sweep`."
         )
-    for note in market.warnings:
-        warn(CalibrationWarning(note))
+    for warning in market.warnings:
+        warn(CalibrationWarning(warning))
 
     panel = blank_panel(market)
     if plan.numbers is not None:

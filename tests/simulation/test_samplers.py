@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from multiherd._seeding import seed_sequence
-from multiherd.simulation import _darts, _samplers
+from multiherd.simulation import _proposals, _samplers
 
 # SciPy divides by zero for the kurtosis of the smallest urns, which is not used here.
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:scipy")
 
-judge, log_mass_ratio = compiled(_samplers.judge), compiled(_samplers.log_mass_ratio)
-next_bits, rough_log = compiled(_darts.next_bits), compiled(_darts.rough_log)
+squeeze_test, log_mass_ratio = compiled(_samplers.squeeze_test), compiled(_samplers.log_mass_ratio)
+next_bits, approximate_log = compiled(_proposals.next_bits), compiled(_proposals.approximate_log)
 
 
 def loaded(sample, good, total, seed=1):
@@ -112,7 +112,7 @@ def urns(draw):
 
 
 @given(urns(), st.booleans())
-def test_the_hat_covers_the_law_and_the_bound_never_misjudges(urn, replace):
+def test_the_hat_covers_the_law_and_the_squeeze_never_misjudges(urn, replace):
     sampler, expected = loaded(*urn), law(*urn, replace)
     _samplers.draw(sampler, 1, replace)
     centre, width, mode = (sampler[field][0] for field in ("centre", "width", "mode"))
@@ -122,25 +122,25 @@ def test_the_hat_covers_the_law_and_the_bound_never_misjudges(urn, replace):
     farthest = np.maximum(abs(values - centre), abs(values + 1 - centre))
     assert (farthest * np.exp(exact / 2) <= width / 2).all()
     for value, truth in zip(values, exact, strict=True):
-        offset = (value + 0.5 - centre) / width
-        # A stored level may be LEVEL_ERROR from the truth, either way.
-        slack = _darts.LEVEL_ERROR - 1e-8
+        ratio = (value + 0.5 - centre) / width
+        # A stored log_u2 may be LOG_ERROR from the truth, either way.
+        slack = _proposals.LOG_ERROR - 1e-8
         missing = max(truth, -1e3) - slack
-        assert judge(sampler, 0, offset, missing) != _samplers.ACCEPTED
+        assert squeeze_test(sampler, 0, ratio, missing) != _samplers.ACCEPTED
         if np.isfinite(truth):
-            assert judge(sampler, 0, offset, truth + slack) != _samplers.REJECTED
+            assert squeeze_test(sampler, 0, ratio, truth + slack) != _samplers.REJECTED
         assert log_mass_ratio(sampler, 0, replace) == pytest.approx(truth, abs=1e-8)
 
 
 def test_each_generator_is_numpys_sfc64():
-    darts = loaded(0, 0, 0)["darts"]
+    proposals = loaded(0, 0, 0)["proposals"]
     reference = np.random.SFC64()
-    words = np.array([darts[word][5] for word in ("a", "b", "c", "counter")])
+    words = np.array([proposals[word][5] for word in ("a", "b", "c", "counter")])
     reference.state = reference.state | {"state": {"state": words}}
-    assert [next_bits(darts, 5) for _ in range(50)] == list(reference.random_raw(50))
+    assert [next_bits(proposals, 5) for _ in range(50)] == list(reference.random_raw(50))
 
 
-def test_the_rough_logarithm_keeps_its_bound():
+def test_the_approximate_logarithm_keeps_its_bound():
     points = np.concatenate([np.linspace(0.5, 1, 20_001), np.geomspace(2.0**-53, 1, 2000)])
-    errors = [abs(rough_log(x) - math.log(x)) for x in points]
-    assert max(errors) < _darts.LEVEL_ERROR / 2
+    errors = [abs(approximate_log(x) - math.log(x)) for x in points]
+    assert max(errors) < _proposals.LOG_ERROR / 2

@@ -5,9 +5,6 @@ from multiherd.simulation.extended._counts import CountsEngine
 from multiherd.simulation.extended._limit import limit_run
 from multiherd.simulation.extended._shocks import Shocks, draw_shocks, redraw_shocks
 
-ENGINES: dict[str, type[CountsEngine | AgentsEngine]] = {
-    "counts": CountsEngine,
-    "agents": AgentsEngine,
-}
+ENGINES = {engine.name: engine for engine in (CountsEngine, AgentsEngine)}
 
 __all__ = ["ENGINES", "Shocks", "draw_shocks", "limit_run", "redraw_shocks"]

@@ -11,7 +11,7 @@ from numpy import float32
 
 from multiherd._jit import inline_kernel
 from multiherd.simulation._horizon import horizon_weights
-from multiherd.simulation._samplers import least_of, most_of
+from multiherd.simulation._samplers import fast_max, fast_min
 
 ONE = float32(1)
 _MOST_GROUPS = float32(2**44)  # the samplers count in doubles, and need room for fractions
@@ -36,28 +36,28 @@ def memory_weights(horizon: int, exponent: float, recency: float = 0.0) -> np.nd
 
 
 @inline_kernel
-def fragmentation(memory: float32, least: float32) -> float32:
+def inverse_herd_factor(memory: float32, least: float32) -> float32:
     """1/D = exp(-x) + 1/ceiling, the inverse of the herd factor. x already holds φ."""
     return exp(-memory) + least
 
 
 @inline_kernel
-def expected_groups(usual: float32, fragmentation: float32) -> float32:
+def expected_groups(usual: float32, inverse_factor: float32) -> float32:
     """Ḡ = G₀/D, and likewise S̄ and M̄."""
-    return least_of(usual * fragmentation, _MOST_GROUPS)
+    return fast_min(usual * inverse_factor, _MOST_GROUPS)
 
 
 @inline_kernel
-def actual_groups(expected: float32, luck: float) -> float:
+def actual_groups(expected: float32, mixing: float) -> float:
     """The expected number times χ²_ν/(ν - 2), rounded, and at least 1."""
-    return least_of(most_of(np.floor(expected * luck + 0.5), 1.0), _MOST_GROUPS)
+    return fast_min(fast_max(np.floor(expected * mixing + 0.5), 1.0), _MOST_GROUPS)
 
 
 @inline_kernel
 def tilt(lean: float32, mood: float32, trading: float32, m_groups: float32) -> float32:
     """t = γ(E - 1)√(2P/M̄)/2, within ±P. An M-group sells with chance P + t, and buys with P - t."""
     twice = lean * (mood - ONE) * np.sqrt(trading / m_groups)
-    return most_of(least_of(twice, trading), -trading) / float32(2)
+    return fast_max(fast_min(twice, trading), -trading) / float32(2)
 
 
 @inline_kernel
@@ -68,16 +68,20 @@ def market_variance(lean: float32, m_groups: float32) -> float32:
 
 @inline_kernel
 def expected_variance(
-    trading: float32, own: float32, from_sectors: float32, pull: float32, from_market: float32
+    trading: float32,
+    own: float32,
+    from_sectors: float32,
+    total_share: float32,
+    from_market: float32,
 ) -> float32:
     """2P((1/N + 1/Ḡ) + Σ a_j²/S̄_j + A²(1 + γ²)/M̄), of a stock's return for each of its agents."""
-    return trading * (own + from_sectors + pull * pull * from_market)
+    return trading * (own + from_sectors + total_share * total_share * from_market)
 
 
 @inline_kernel
 def standardised(move: float32, variance: float32) -> float32:
     """g: a move over its expected SD, clipped to ±4."""
-    return most_of(least_of(move / np.sqrt(variance), _LARGEST_SURPRISE), -_LARGEST_SURPRISE)
+    return fast_max(fast_min(move / np.sqrt(variance), _LARGEST_SURPRISE), -_LARGEST_SURPRISE)
 
 
 @inline_kernel
@@ -94,7 +98,7 @@ def surprise_scale(response: float, asymmetry: float) -> float:
 @inline_kernel
 def exp(x: float32) -> float32:
     """e^x for x clipped to ±60. Unlike the C library's, it vectorises and is the same anywhere."""
-    x = most_of(least_of(x, _LARGEST_POWER), -_LARGEST_POWER)
+    x = fast_max(fast_min(x, _LARGEST_POWER), -_LARGEST_POWER)
     shifted = x * _LOG2_E + _ROUNDER
     twos = shifted - _ROUNDER
     r = (x - twos * _LN_2_HIGH) - twos * _LN_2_LOW

@@ -1,7 +1,7 @@
-"""The morning and the evening of a day, which every engine shares.
+"""The steps before and after a day's trading, which every engine shares.
 
-In the morning, memories set the expected numbers of groups. An engine then trades. In the
-evening, its moves become surprises, which enter the memories.
+`open_day` sets the expected numbers of groups from the memories. An engine then trades, and
+`close_day` turns its returns into surprises, which enter the memories.
 """
 
 import functools
@@ -11,7 +11,9 @@ import numpy as np
 from numpy import float32
 
 from multiherd._jit import inline_kernel
+from multiherd._seeding import Entropy
 from multiherd.market import ExtendedMarket
+from multiherd.simulation._engine import Engine, sector_starts
 from multiherd.simulation._horizon import (
     Filter,
     Memory,
@@ -20,11 +22,12 @@ from multiherd.simulation._horizon import (
     remember,
     row_of_today,
 )
+from multiherd.simulation._samplers import new_sampler
 from multiherd.simulation.extended._equations import (
     ONE,
     expected_groups,
     expected_variance,
-    fragmentation,
+    inverse_herd_factor,
     market_variance,
     memory_weights,
     standardised,
@@ -33,36 +36,37 @@ from multiherd.simulation.extended._equations import (
 )
 from multiherd.simulation.extended._market_memory import (
     MarketMemory,
+    add_surprise,
     new_market_memory,
-    note,
     recall,
 )
+from multiherd.simulation.extended._mixing import new_mixing
 
 
-class Temper(NamedTuple):
-    """How herds answer a move."""
+class NewsImpact(NamedTuple):
+    """A news impact curve: how a standardised return changes the herds, as in EGARCH."""
 
     asymmetry: float32  # δ
     scale: float32  # φ/√(0.42 + δ²)
 
 
-class Law(NamedTuple):
+class Parameters(NamedTuple):
     """A market and one run's holdings, in the form that kernels take.
 
     Arrays over stocks are padded to the memory's width, with stocks that attend to nothing.
     """
 
     attention: np.ndarray  # (sector, stock): a_ij
-    pull: np.ndarray  # A_i = a_i0 + Σ a_ij
+    total_share: np.ndarray  # A_i = a_i0 + Σ a_ij
     per_agent: np.ndarray  # 1/N_i
     sector_starts: np.ndarray  # the first stock of each sector, then the number of stocks
-    stocks: Temper
-    market: Temper
-    contagion: Temper  # of the stocks' herds, to the market's move
+    stocks: NewsImpact
+    market: NewsImpact
+    contagion: NewsImpact  # of the market's return on the stocks' herds
     i_groups: float32  # G₀
     s_groups: float32  # S₀
     m_groups: float32  # M₀
-    least_in_stock: float32  # 1/ceiling, the least fragmentation
+    least_in_stock: float32  # 1/ceiling, the least 1/D
     least_in_market: float32
     selling_lean: float32  # γ
     idle_chance: float32  # q
@@ -82,8 +86,25 @@ class Herds(NamedTuple):
     scratch: np.ndarray  # a number for each stock
 
 
-def opening_state(market: ExtendedMarket, holdings: np.ndarray) -> tuple[Law, Herds]:
-    """The law for these N_i, and herds that remember nothing."""
+class ExtendedEngine(Engine):
+    """A run's parameters, memories and samplers."""
+
+    fixed_by_state = (*Engine.fixed_by_state, "market_horizon_exponent", "recency")
+
+    def __init__(self, market: ExtendedMarket, holdings: np.ndarray, entropy: Entropy) -> None:
+        super().__init__(market, holdings)
+        self.params, self.herds = set_up(market, holdings)
+        # The first field of each memory is its weights, which never change.
+        self._memory = self.herds.stock_memory[1:] + self.herds.market_memory[1:]
+        self._samplers = (
+            new_sampler(entropy),
+            new_mixing(market.stock_dispersion),
+            new_mixing(market.market_dispersion),
+        )
+
+
+def set_up(market: ExtendedMarket, holdings: np.ndarray) -> tuple[Parameters, Herds]:
+    """The parameters for these N_i, and herds that remember nothing."""
     n_stocks, horizon = market.n_stocks, market.horizon
     memories = (
         empty_memory(_filter(horizon, market.horizon_exponent, market.recency), horizon, n_stocks),
@@ -93,14 +114,14 @@ def opening_state(market: ExtendedMarket, holdings: np.ndarray) -> tuple[Law, He
     shares, per_agent = np.zeros((1 + n_sectors, width)), np.ones(width, float32)
     shares[:, :n_stocks] = market.attention.T
     per_agent[:n_stocks] = 1 / np.maximum(holdings, 1)
-    law = Law(
+    params = Parameters(
         attention=shares[1:].astype(float32),
-        pull=shares.sum(axis=0).astype(float32),  # row by row, so in one order on any CPU
+        total_share=shares.sum(axis=0).astype(float32),  # row by row, so in one order on any CPU
         per_agent=per_agent,
-        sector_starts=np.cumsum([0] + [sector.stocks for sector in market.sectors]),
-        stocks=_temper(market.stock_response, market.stock_asymmetry),
-        market=_temper(market.market_response, market.market_asymmetry),
-        contagion=_temper(market.contagion, 0.0),
+        sector_starts=sector_starts(market),
+        stocks=_news_impact(market.stock_response, market.stock_asymmetry),
+        market=_news_impact(market.market_response, market.market_asymmetry),
+        contagion=_news_impact(market.contagion, 0.0),
         i_groups=float32(market.i_groups),
         s_groups=float32(market.s_groups),
         m_groups=float32(market.m_groups),
@@ -111,7 +132,7 @@ def opening_state(market: ExtendedMarket, holdings: np.ndarray) -> tuple[Law, He
         trading=float32(2 * market.P),
     )
     today = (np.zeros(size, float32) for size in (width, n_sectors, 1, width, 1, width))
-    return law, Herds(*memories, *today)
+    return params, Herds(*memories, *today)
 
 
 @functools.lru_cache(maxsize=64)
@@ -119,8 +140,8 @@ def _weights(horizon: int, exponent: float) -> np.ndarray:
     return memory_weights(horizon, exponent).astype(float32)
 
 
-def _temper(response: float, asymmetry: float) -> Temper:
-    return Temper(float32(asymmetry), float32(surprise_scale(response, asymmetry)))
+def _news_impact(response: float, asymmetry: float) -> NewsImpact:
+    return NewsImpact(float32(asymmetry), float32(surprise_scale(response, asymmetry)))
 
 
 @functools.lru_cache(maxsize=64)
@@ -129,49 +150,53 @@ def _filter(horizon: int, exponent: float, recency: float) -> Filter:
 
 
 @inline_kernel
-def open_day(law: Law, herds: Herds) -> None:
+def open_day(params: Parameters, herds: Herds) -> None:
     """Set the expected number of groups at every level."""
-    of_market = fragmentation(recall(herds.market_memory), law.least_in_market)
-    herds.m_groups[0] = expected_groups(law.m_groups, of_market)
+    of_market = inverse_herd_factor(recall(herds.market_memory), params.least_in_market)
+    herds.m_groups[0] = expected_groups(params.m_groups, of_market)
     memory, of_stocks = herds.stock_memory.ahead[row_of_today(herds.stock_memory)], herds.scratch
     for i in range(memory.size):
-        of_stocks[i] = fragmentation(memory[i], law.least_in_stock)
-        herds.i_groups[i] = expected_groups(law.i_groups, of_stocks[i])
+        of_stocks[i] = inverse_herd_factor(memory[i], params.least_in_stock)
+        herds.i_groups[i] = expected_groups(params.i_groups, of_stocks[i])
     for j in range(herds.s_groups.size):
-        first, stop, total = law.sector_starts[j], law.sector_starts[j + 1], float32(0)
+        first, stop, total = params.sector_starts[j], params.sector_starts[j + 1], float32(0)
         for i in range(np.uint64(first), np.uint64(stop)):
             total += of_stocks[i]
-        herds.s_groups[j] = expected_groups(law.s_groups, total / float32(stop - first))
+        herds.s_groups[j] = expected_groups(params.s_groups, total / float32(stop - first))
 
 
 @inline_kernel
-def follow(law: Law, of_market: float, of_sectors: np.ndarray, of_stocks: np.ndarray) -> None:
+def attend(
+    params: Parameters, of_market: float, of_sectors: np.ndarray, of_stocks: np.ndarray
+) -> None:
     """a_i0·market + Σ a_ij·sector_j: what each stock's I-groups take from the herds above."""
     for i in range(of_stocks.size):
-        of_stocks[i] = law.pull[i] * of_market
+        of_stocks[i] = params.total_share[i] * of_market
     for j in range(of_sectors.size):
-        shares, excess = law.attention[j], of_sectors[j] - of_market
+        shares, excess = params.attention[j], of_sectors[j] - of_market
         for i in range(of_stocks.size):
             of_stocks[i] += shares[i] * excess
 
 
 @inline_kernel
-def close_day(law: Law, herds: Herds) -> None:
-    """Remember how surprising the day's moves were. The surprises replace the moves."""
-    from_market = market_variance(law.selling_lean, herds.m_groups[0])
-    g = standardised(herds.market_move[0], law.trading * from_market)
-    note(herds.market_memory, surprise(g, law.market.asymmetry, law.market.scale))
-    caught = surprise(g, law.contagion.asymmetry, law.contagion.scale)
+def close_day(params: Parameters, herds: Herds) -> None:
+    """Add the day's surprises to the memories. `herds.moves` is overwritten with them."""
+    from_market = market_variance(params.selling_lean, herds.m_groups[0])
+    g = standardised(herds.market_move[0], params.trading * from_market)
+    add_surprise(herds.market_memory, surprise(g, params.market.asymmetry, params.market.scale))
+    contagion = surprise(g, params.contagion.asymmetry, params.contagion.scale)
     from_sectors, moves = herds.scratch, herds.moves
     for i in range(moves.size):
         from_sectors[i] = 0
     for j in range(herds.s_groups.size):
-        shares, per_s_group = law.attention[j], ONE / herds.s_groups[j]
+        shares, per_s_group = params.attention[j], ONE / herds.s_groups[j]
         for i in range(moves.size):
             from_sectors[i] += shares[i] * shares[i] * per_s_group
     for i in range(moves.size):
-        own = law.per_agent[i] + ONE / herds.i_groups[i]
-        variance = expected_variance(law.trading, own, from_sectors[i], law.pull[i], from_market)
+        own = params.per_agent[i] + ONE / herds.i_groups[i]
+        variance = expected_variance(
+            params.trading, own, from_sectors[i], params.total_share[i], from_market
+        )
         g = standardised(moves[i], variance)
-        moves[i] = surprise(g, law.stocks.asymmetry, law.stocks.scale) + caught
+        moves[i] = surprise(g, params.stocks.asymmetry, params.stocks.scale) + contagion
     remember(herds.stock_memory, moves)

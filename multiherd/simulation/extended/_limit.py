@@ -12,17 +12,17 @@ from numpy import float32
 from multiherd._jit import inline_kernel, kernel
 from multiherd.errors import InputError
 from multiherd.market import ExtendedMarket
-from multiherd.simulation._samplers import most_of
+from multiherd.simulation._samplers import fast_max
 from multiherd.simulation.extended._equations import ONE, tilt
 from multiherd.simulation.extended._herds import (
     Herds,
-    Law,
+    Parameters,
+    attend,
     close_day,
-    follow,
     open_day,
-    opening_state,
+    set_up,
 )
-from multiherd.simulation.extended._shocks import ACTIVITIES, Shocks, luck_table
+from multiherd.simulation.extended._shocks import ACTIVITIES, Shocks, mixing_quantiles
 
 
 def limit_run(market: ExtendedMarket, shocks: Shocks) -> np.ndarray:
@@ -45,11 +45,11 @@ def limit_run(market: ExtendedMarket, shocks: Shocks) -> np.ndarray:
     holding = market.n_agents / n_stocks
     returns = np.empty((market.days, n_stocks), float32)
     _run(
-        *opening_state(market, np.full(n_stocks, holding)),
+        *set_up(market, np.full(n_stocks, holding)),
         shocks,
         market.burn_in,
-        luck_table(market.stock_dispersion),
-        luck_table(market.market_dispersion),
+        mixing_quantiles(market.stock_dispersion),
+        mixing_quantiles(market.market_dispersion),
         float32(holding),
         np.empty(n_sectors, float32),
         returns,
@@ -59,35 +59,35 @@ def limit_run(market: ExtendedMarket, shocks: Shocks) -> np.ndarray:
 
 @kernel
 def _run(
-    law: Law,
+    params: Parameters,
     herds: Herds,
     shocks: Shocks,
     burn_in: int,
-    stock_luck: np.ndarray,
-    market_luck: np.ndarray,
+    stock_mixing: np.ndarray,
+    market_mixing: np.ndarray,
     holding: float32,
     sector_moves: np.ndarray,
     returns: np.ndarray,
 ) -> None:
-    n_stocks, least_activity = returns.shape[1], law.idle_chance * float32(ACTIVITIES)
-    moves, luck = herds.moves, herds.scratch
+    n_stocks, least_activity = returns.shape[1], params.idle_chance * float32(ACTIVITIES)
+    moves, mixing = herds.moves, herds.scratch
     for day in range(burn_in + len(returns)):
-        open_day(law, herds)
+        open_day(params, herds)
         z, rank = shocks.normals[day], shocks.ranks[day]
-        per_group = _per_group(herds.m_groups[0], market_luck[rank[0]])
-        t = tilt(law.selling_lean, shocks.moods[day], law.trading, herds.m_groups[0])
-        herds.market_move[0] = market_move = np.sqrt(law.trading * per_group) * z[0] - (t + t)
+        per_group = _per_group(herds.m_groups[0], market_mixing[rank[0]])
+        t = tilt(params.selling_lean, shocks.moods[day], params.trading, herds.m_groups[0])
+        herds.market_move[0] = market_move = np.sqrt(params.trading * per_group) * z[0] - (t + t)
         z, rank = z[1:], rank[1:]
         for j in range(sector_moves.size):
-            per_group = _per_group(herds.s_groups[j], stock_luck[rank[j]])
-            sector_moves[j] = market_move + np.sqrt(law.trading * per_group) * z[j]
-        follow(law, market_move, sector_moves, moves)
+            per_group = _per_group(herds.s_groups[j], stock_mixing[rank[j]])
+            sector_moves[j] = market_move + np.sqrt(params.trading * per_group) * z[j]
+        attend(params, market_move, sector_moves, moves)
         z, rank = z[sector_moves.size :], rank[sector_moves.size :]
-        for i in range(n_stocks):  # apart, so that the next loop is vectorised
-            luck[i] = stock_luck[rank[i]]
+        for i in range(n_stocks):  # a loop of its own, so that the next one is vectorised
+            mixing[i] = stock_mixing[rank[i]]
         for i in range(n_stocks):
-            own = law.per_agent[i] + _per_group(herds.i_groups[i], luck[i])
-            moves[i] += np.sqrt(law.trading * own) * z[i]
+            own = params.per_agent[i] + _per_group(herds.i_groups[i], mixing[i])
+            moves[i] += np.sqrt(params.trading * own) * z[i]
         if least_activity > 0:
             for i in range(n_stocks):
                 moves[i] *= float32(shocks.activity[day, i] >= least_activity)
@@ -95,9 +95,9 @@ def _run(
             today = returns[day - burn_in]
             for i in range(n_stocks):
                 today[i] = holding * moves[i]
-        close_day(law, herds)
+        close_day(params, herds)
 
 
 @inline_kernel
-def _per_group(expected: float32, luck: float32) -> float32:
-    return ONE / most_of(expected * luck, ONE)
+def _per_group(expected: float32, mixing: float32) -> float32:
+    return ONE / fast_max(expected * mixing, ONE)

@@ -11,7 +11,7 @@ class MarketMemory(NamedTuple):
     """Each surprise is added at once to the memories of all the days that will hold it."""
 
     weights: np.ndarray
-    ahead: np.ndarray  # two horizons of days, which slide back when the first has passed
+    ahead: np.ndarray  # x of two horizons of days. Once the first has passed, the second moves up
     today: np.ndarray  # one number: today's place in `ahead`
 
 
@@ -26,7 +26,7 @@ def recall(memory: MarketMemory) -> np.float32:
 
 
 @inline_kernel
-def note(memory: MarketMemory, surprise: np.float32) -> None:
+def add_surprise(memory: MarketMemory, surprise: np.float32) -> None:
     """Close the day with its surprise."""
     memory.today[0] += 1
     weights, later = memory.weights, memory.ahead[memory.today[0] :]

@@ -13,7 +13,7 @@ from plain_extended import SHARES, tiny_market
 
 import multiherd as mh
 from multiherd import _jit
-from multiherd.studies import _sweep
+from multiherd.studies._sweep._sweep import _Work
 
 
 @pytest.mark.parametrize("engine", ["counts", "agents"])
@@ -69,17 +69,17 @@ def test_a_sweep_resumes(monkeypatch):
     def sweep(**options):
         return mh.sweep(tiny_market(), {"divided_attention": [True, False]}, seed=1, **options)
 
-    take = _sweep._Work._take
+    take = _Work._take
 
     def take_then_stop(work, outcome):
         take(work, outcome)
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(_sweep._Work, "_take", take_then_stop)
+        patch.setattr(_Work, "_take", take_then_stop)
         with pytest.raises(KeyboardInterrupt):
             sweep(out="s")
-    assert json.loads(Path("s/unfinished/plan.json").read_text())["format_version"] == 2
+    assert json.loads(Path("s/unfinished/plan.json").read_text())["format_version"] == 3
     xr.testing.assert_identical(sweep(out="s"), sweep())
     xr.testing.assert_identical(mh.load("s/sweep.nc"), sweep())
 
@@ -101,7 +101,7 @@ def test_bad_sweeps(vary, message):
 def test_the_papers_model_does_not_import_this_one():
     code = "import sys, multiherd as m; m.simulate(days=3); m.sweep; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "multiherd.simulation._counts" in modules
+    assert "multiherd.simulation.paper._counts" in modules
     assert "multiherd.simulation.extended" not in modules
 
 

@@ -9,8 +9,7 @@ from helpers import Z
 
 import multiherd as mh
 from multiherd._paper import PAPER_MARKETS
-from multiherd._seeding import seed_sequence
-from multiherd.simulation import _run
+from multiherd.simulation import run_engine, start
 
 RUNS = 32
 REFERENCE = {
@@ -67,9 +66,10 @@ def test_the_preset_agrees_with_the_reference_and_the_paper(name):
 def test_each_wrong_reading_fails_that_agreement(misreading, expected):
     market, leading = mh.Market.preset("nyse"), []
     for run in range(4):
-        rules, memory = _run.opening_state(market, 2, run)
-        engine = _run.CountsEngine(rules._replace(**misreading), memory, seed_sequence(2, run))
-        leading.append(np.linalg.eigvalsh(np.corrcoef(_run.run_engine(engine, market).T))[:-4:-1])
+        engine = start(market, 2, run)
+        engine.params = engine.params._replace(**misreading)
+        returns = run_engine(engine, market.days, market.burn_in)
+        leading.append(np.linalg.eigvalsh(np.corrcoef(returns.T))[:-4:-1])
     mean, (reference, sd) = np.mean(leading, axis=0), REFERENCE["nyse"]["eigenvalues"]
     assert not agrees(mean, reference, sd, runs=4)
     # The reference for a wrong reading is a mean of 8 runs.

@@ -10,14 +10,16 @@ from scipy import stats
 
 import multiherd as mh
 from multiherd._seeding import seed_sequence
-from multiherd.simulation import _horizon, _run
-from multiherd.simulation._groups import count_groups, new_group_counts, rules_of
+from multiherd.simulation import _horizon, paper, run_engine, simulate_run, start
+from multiherd.simulation.paper._parameters import count_groups
 
 # Every level has laps and a remainder, and the sectors reach different numbers of M-groups.
 TINY = mh.Market(
     sectors=(mh.Sector("A", 2, H=0.9, herd=2.2), mh.Sector("B", 1, H=0.5, herd=1)),
     H_M=0.95,
     P=0.3,
+    agents=10,
+    horizon=1,
     days=60_000,
     burn_in=0,
 )
@@ -25,10 +27,11 @@ TINY = mh.Market(
 
 def one_day_repeated(engine, market, **misreading):
     """With all weights zero, every day is a fresh draw of the same day."""
-    rules = rules_of(market, np.array([5.0, 2.0, 3.0]))._replace(**misreading)
-    memory = _horizon.new_memory(1, 0, 3)
-    memory = memory._replace(filter=_horizon.Filter(*map(np.zeros_like, memory.filter)))
-    return _run.run_engine(_run.ENGINES[engine](rules, memory, seed_sequence(7)), market)
+    made = paper.ENGINES[engine](market, np.array([5.0, 2.0, 3.0]), seed_sequence(7))
+    made.params = made.params._replace(**misreading)
+    no_weights = _horizon.Filter(*map(np.zeros_like, made.memory.filter))
+    made.memory = made.memory._replace(filter=no_weights)
+    return run_engine(made, market.days)
 
 
 def same_law(one, other):
@@ -75,9 +78,9 @@ def test_whole_runs():
 
 def test_group_counts_follow_equations_3_to_6():
     market = mh.Market(sectors=(mh.Sector("A", 2, H=0.9), mh.Sector("B", 8, H=0.6)), H_M=0.4)
-    rules = rules_of(market, np.full(10, 1000.0))
-    counts = new_group_counts(rules)
-    compiled(count_groups)(rules, np.array([0.2, -3, *[8] * 7, 5000], np.float32), counts)
+    engine = paper.CountsEngine(market, np.full(10, 1000.0), seed_sequence(1))
+    params, counts = engine.params, engine.counts
+    compiled(count_groups)(params, np.array([0.2, -3, *[8] * 7, 5000], np.float32), counts)
     assert list(counts.i_groups) == [1000, 333, *[125] * 7, 1]
     assert list(counts.s_groups) == [round(1333 / 5), round(876 / 2)]
     assert list(counts.m_groups) == [round(2209 * 0.75 / H / 4) for H in (0.9, 0.6)]
@@ -97,11 +100,9 @@ def test_a_days_groups_are_spread_and_give_that_days_returns():
 
 
 def test_holdings_are_multinomial():
-    holdings = _run.opening_state(small_market(agents=12_000), 1, 0)[0].holdings
+    holdings = start(small_market(agents=12_000), 1, 0).holdings
     assert holdings.sum() == 12_000
-    many = [
-        _run.opening_state(small_market(agents=12_000), 1, run)[0].holdings for run in range(200)
-    ]
+    many = [start(small_market(agents=12_000), 1, run).holdings for run in range(200)]
     spread = ((np.array(many) - 1000) ** 2 / 1000).sum()
     assert CHANCE < stats.chi2(200 * 11).cdf(spread) < 1 - CHANCE
 
@@ -118,10 +119,7 @@ def test_no_return_exceeds_a_stocks_agents(sizes, per_stock, herd, market_herd, 
     sectors = tuple(mh.Sector(str(j), size, herd=herd) for j, size in enumerate(sizes))
     market = small_market(sectors=sectors, market_herd=market_herd, P=P, joining=joining)
     market = market.replace(agents=per_stock * sum(sizes), days=40, burn_in=0)
-    returns, holdings = (
-        _run.simulate_run(market, 1, 0),
-        _run.opening_state(market, 1, 0)[0].holdings,
-    )
+    returns, holdings = simulate_run(market, 1, 0), start(market, 1, 0).holdings
     assert (abs(returns) <= holdings).all()
     if P == 0.5:  # nobody holds, so buyers and sellers add up to all the agents
         assert ((returns + holdings) % 2 == 0).all()

@@ -27,8 +27,8 @@ def surprise(g, delta):
     return (abs(g) - 0.75 - delta * g) / np.sqrt(0.42 + delta**2)
 
 
-def plain_limit(market, normals, luck, moods, idle):
-    """Returns for each agent. Normals and luck are (day, market + sectors + stocks)."""
+def plain_limit(market, normals, mixing, moods, idle):
+    """Returns for each agent. Normals and mixing are (day, market + sectors + stocks)."""
     k, n, P, lean = len(market.sectors), market.n_stocks, market.P, market.selling_lean
     codes = np.repeat(np.arange(k), [sector.stocks for sector in market.sectors])
     a0, a = market.attention[:, 0], market.attention[:, 1:]
@@ -37,7 +37,7 @@ def plain_limit(market, normals, luck, moods, idle):
     v_market = weights(market.horizon, market.market_horizon_exponent)
     past, market_past = np.zeros((market.horizon, n)), np.zeros(market.horizon)
     agents, returns = market.n_agents / n, []
-    for z, factor, mood, resting in zip(normals, luck, moods, idle, strict=True):
+    for z, factor, mood, resting in zip(normals, mixing, moods, idle, strict=True):
         inverse = np.exp(-v @ past) + 1 / market.herd_ceiling
         G, S = (
             market.i_groups * inverse,

@@ -12,7 +12,7 @@ from scipy import special, stats
 import multiherd as mh
 from multiherd._seeding import seed_sequence
 from multiherd.simulation import _samplers, draw_shocks, limit_run, simulate_run
-from multiherd.simulation.extended import ENGINES, _chances, _equations, _luck, _shocks
+from multiherd.simulation.extended import ENGINES, _equations, _mixing, _mood_and_idling, _shocks
 
 HOLDINGS = np.array([12.0, 5.0, 20.0, 11.0])
 
@@ -23,7 +23,7 @@ def days_of(market, engine, seed, days):
     return returns
 
 
-def luck_law(dispersion):
+def mixing_law(dispersion):
     return stats.chi2(1 / dispersion, scale=1 / (1 / dispersion - 2))
 
 
@@ -36,32 +36,34 @@ def test_exp_is_right_to_single_precision(x):
 
 
 @numba.njit
-def fill_with_luck(lucks, samplers, rows):
+def fill_with_mixing(mixings, samplers, rows):
     for row in rows:
-        _luck.draw_luck(lucks[0], samplers[0].darts, row)
+        _mixing.draw_mixing(mixings[0], samplers[0].proposals, row)
 
 
 @pytest.mark.parametrize("dispersion", [0.499, 1 / 3, 0.1, 1e-3, 1e-9])
-def test_luck_is_chi_square_into_its_tails(dispersion):
+def test_mixing_is_chi_square_into_its_tails(dispersion):
     rows = np.empty((3000, 333))
-    fill_with_luck(_luck.new_luck(dispersion), _samplers.new_sampler(seed_sequence(1)), rows)
+    fill_with_mixing(_mixing.new_mixing(dispersion), _samplers.new_sampler(seed_sequence(1)), rows)
     edges = special.expit(np.linspace(-9, 9, 37))
-    counts = np.bincount(np.searchsorted(luck_law(dispersion).ppf(edges), rows.ravel()))
+    counts = np.bincount(np.searchsorted(mixing_law(dispersion).ppf(edges), rows.ravel()))
     assert stats.chisquare(counts, rows.size * np.diff(np.r_[0, edges, 1])).pvalue > CHANCE
     assert abs(np.corrcoef(rows.ravel()[1:], rows.ravel()[:-1])[0, 1]) < Z / np.sqrt(rows.size)
 
 
 @pytest.mark.parametrize("dispersion", [0.499, 0.25, 0.01, 1e-8])
 def test_the_limits_table_holds_the_quantiles(dispersion):
-    exact = luck_law(dispersion).ppf(special.expit(_shocks._LOG_ODDS))
-    assert _shocks.luck_table(dispersion) == pytest.approx(exact, rel=2e-4, abs=0)
+    exact = mixing_law(dispersion).ppf(special.expit(_shocks._LOG_ODDS))
+    assert _shocks.mixing_quantiles(dispersion) == pytest.approx(exact, rel=2e-4, abs=0)
 
 
 def test_shocks_have_their_laws():
     shocks = draw_shocks(40, 3, 5000, 1, 0)
     assert stats.kstest(shocks.normals.ravel(), "norm").pvalue > CHANCE
     assert (
-        stats.kstest(_shocks.luck_table(0.3)[shocks.ranks.ravel()], luck_law(0.3).cdf).pvalue
+        stats.kstest(
+            _shocks.mixing_quantiles(0.3)[shocks.ranks.ravel()], mixing_law(0.3).cdf
+        ).pvalue
         > CHANCE
     )
 
@@ -75,7 +77,7 @@ def test_the_markets_and_sectors_shocks_do_not_depend_on_the_stocks():
 
 @numba.njit
 def moods(samplers, count):
-    return [_chances.draw_mood(samplers[0].darts) for _ in range(count)]
+    return [_mood_and_idling.draw_mood(samplers[0].proposals) for _ in range(count)]
 
 
 def test_moods_are_exponential():
@@ -86,7 +88,7 @@ def test_moods_are_exponential():
 def mean_inverse(expected, dispersion):
     """E[1/groups], for the expected number times χ²/(ν - 2), rounded and at least 1."""
     counts = np.arange(1, 5000)
-    return np.diff(np.r_[0, luck_law(dispersion).cdf((counts + 0.5) / expected)]) @ (1 / counts)
+    return np.diff(np.r_[0, mixing_law(dispersion).cdf((counts + 0.5) / expected)]) @ (1 / counts)
 
 
 @pytest.mark.parametrize(
@@ -164,10 +166,10 @@ def test_the_limit_follows_the_equations(horizon):
         horizon=horizon, stock_response=0.6, market_response=0.9, idle_chance=0.1
     )
     shocks = draw_shocks(4, 2, 1220, 3, 0)
-    luck = _shocks.luck_table(market.stock_dispersion)[shocks.ranks]
-    luck[:, 0] = _shocks.luck_table(market.market_dispersion)[shocks.ranks[:, 0]]
+    mixing = _shocks.mixing_quantiles(market.stock_dispersion)[shocks.ranks]
+    mixing[:, 0] = _shocks.mixing_quantiles(market.market_dispersion)[shocks.ranks[:, 0]]
     idle = shocks.activity / 2**16 < 0.1
-    expected = 10_000 * plain_limit(market, shocks.normals, luck, shocks.moods, idle)
+    expected = 10_000 * plain_limit(market, shocks.normals, mixing, shocks.moods, idle)
     assert limit_run(market, shocks) == pytest.approx(expected, rel=1e-4, abs=1e-4 * expected.std())
 
 

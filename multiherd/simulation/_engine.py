@@ -1,0 +1,107 @@
+"""What every model's engines share: their random streams, and the state between two days."""
+
+import enum
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from multiherd._jit import allocating_kernel
+from multiherd.errors import InputError, listing
+from multiherd.market import AnyMarket, model_of
+
+MAX_GROUPS = 30_000_000  # for an agents engine, so that one day takes under a second
+
+
+class Stream(enum.IntEnum):
+    """The keys of a run's random streams. Stored results replay only while these stay."""
+
+    HOLDINGS = 0
+    TRADING = 1
+    LIMIT_LEVELS = 2
+    LIMIT_MOODS = 3
+    LIMIT_ACTIVITY = 4
+    LIMIT_OFFSETS = 5
+    BRANCH = 6
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A run between two days. Engines copy it, so any number of them can start from one."""
+
+    market: AnyMarket
+    engine: str
+    day: int  # the days simulated so far, with the burn-in
+    holdings: np.ndarray  # N_i
+    memory: tuple[np.ndarray, ...]  # the model's past, in the same form for each of its engines
+    samplers: tuple[np.ndarray, ...]  # the random state, which is one engine's own
+    generator: Mapping[str, Any] | None
+
+    def check_fits(self, market: AnyMarket, fixed: tuple[str, ...]) -> None:
+        """Refuse a market in which this run cannot go on."""
+        if model_of(market) is not model_of(self.market):
+            raise InputError("A run cannot go on in another model. Start a new run.")
+        if changed := [key for key in fixed if getattr(market, key) != getattr(self.market, key)]:
+            raise InputError(f"{listing(changed)} cannot change during a run. Start a new run.")
+
+
+class Engine(ABC):
+    """Advances one run by whole days. It is made from a market, holdings and entropy."""
+
+    name: ClassVar[str]
+    # The market's attributes on which a state's holdings and partly summed memory depend
+    fixed_by_state: tuple[str, ...] = "n_stocks", "n_agents", "horizon", "horizon_exponent"
+    days_per_call = 1  # about a tenth of a second's, which keeps progress and Ctrl-C prompt
+
+    # All that one day leaves to the next. Kernels change these in place.
+    _memory: tuple[np.ndarray, ...]
+    _samplers: tuple[np.ndarray, ...] = ()
+    _generator: np.random.Generator | None = None
+
+    def __init__(self, market: AnyMarket, holdings: np.ndarray) -> None:
+        self.market, self.holdings, self.day = market, holdings, 0
+
+    def advance(self, returns: np.ndarray) -> None:
+        """Fill the (day, stock) int32 array `returns` with the next days."""
+        self._advance(returns)
+        self.day += len(returns)
+
+    @abstractmethod
+    def _advance(self, returns: np.ndarray) -> None: ...
+
+    def state(self) -> State:
+        memory, samplers = (tuple(map(np.copy, part)) for part in (self._memory, self._samplers))
+        generator = self._generator.bit_generator.state if self._generator else None
+        return State(self.market, self.name, self.day, self.holdings, memory, samplers, generator)
+
+    def restore(self, state: State, *, streams: bool) -> None:
+        """Take a state's past and, with `streams`, its place in the random streams."""
+        self.day, pairs = state.day, list(zip(self._memory, state.memory, strict=True))
+        if streams:
+            pairs += zip(self._samplers, state.samplers, strict=True)
+            if self._generator and state.generator:
+                self._generator.bit_generator.state = state.generator
+        for own, stored in pairs:
+            own[...] = stored
+
+
+def sector_starts(market: AnyMarket) -> np.ndarray:
+    """The first stock of each sector, then the number of stocks."""
+    return np.cumsum([0] + [sector.stocks for sector in market.sectors])
+
+
+def check_agents_limit(count: float, what: str) -> None:
+    if count > MAX_GROUPS:
+        raise InputError(
+            f"The agents engine is limited to {MAX_GROUPS:,} {what}, and this market may have "
+            f"{count:,.0f}. Use the counts engine, which has the same law."
+        )
+
+
+@allocating_kernel
+def decide(rng: np.random.Generator, P: float, tilt: float) -> int:
+    """Equation 7, when the tilt is 0: buy with chance P - tilt, sell with P + tilt, or hold."""
+    chance = rng.random()
+    return 1 if chance < P - tilt else -1 if chance < 2 * P else 0

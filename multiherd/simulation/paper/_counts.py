@@ -1,0 +1,109 @@
+"""The `counts` engine: the model's law, drawn from the top down without visiting an agent.
+
+A return depends only on how many groups buy and sell at each level. So the engine draws those
+numbers for the M-groups, then for each sector's S-groups, each stock's I-groups and each
+stock's agents. Every step is exact, and none costs more with more agents.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from multiherd._jit import inline_kernel, kernel
+from multiherd._seeding import Entropy
+from multiherd.market import Market
+from multiherd.simulation._horizon import Memory, remember, row_of_today
+from multiherd.simulation._samplers import new_sampler
+from multiherd.simulation._trinomial import Tally, join, new_tally
+from multiherd.simulation.paper._parameters import (
+    GroupCounts,
+    PaperEngine,
+    Parameters,
+    count_groups,
+)
+
+
+class _Levels(NamedTuple):
+    chances: Tally  # P, P and 1, as an urn from which M-groups draw their decisions
+    stretches: Tally  # the M-groups that a sector reaches, less those of the next shorter reach
+    m_groups: Tally
+    s_groups: Tally
+    s_groups_by_stock: Tally
+    i_groups: Tally
+    agents: Tally
+    by_reach: np.ndarray  # sectors by their reach M_j, the M-groups that they may join; least first
+
+
+class CountsEngine(PaperEngine):
+    name = "counts"
+
+    def __init__(self, market: Market, holdings: np.ndarray, entropy: Entropy) -> None:
+        super().__init__(market, holdings)
+        params, counts = self.params, self.counts
+        self._samplers = (new_sampler(entropy),)
+        n_stocks, n_sectors = params.holdings.size, params.sector_herds.size
+        self._levels = _Levels(
+            chances=new_tally(np.ones(n_sectors), params.trade_probability),
+            stretches=new_tally(np.zeros(n_sectors)),
+            m_groups=new_tally(counts.m_groups),
+            s_groups=new_tally(counts.s_groups),
+            s_groups_by_stock=new_tally(np.zeros(n_stocks)),
+            i_groups=new_tally(counts.i_groups),
+            agents=new_tally(params.holdings),
+            by_reach=np.argsort(-params.market_herds, kind="stable"),
+        )
+        self.days_per_call = max(1, int(1e9 / (n_stocks * (1000 + market.horizon / 16))))
+
+    def _advance(self, returns: np.ndarray) -> None:
+        _run(*self._samplers, self.params, self.memory, self.counts, self._levels, returns)
+
+
+@kernel
+def _run(
+    samplers: np.ndarray,
+    params: Parameters,
+    memory: Memory,
+    counts: GroupCounts,
+    levels: _Levels,
+    returns: np.ndarray,
+) -> None:
+    sampler = samplers[0]
+    for day in range(returns.shape[0]):
+        count_groups(params, memory.ahead[row_of_today(memory)], counts)
+        _split_by_reach(levels)
+        join(sampler, levels.stretches, levels.chances, np.bool_(False))
+        _gather_by_reach(levels)
+        join(sampler, levels.s_groups, levels.m_groups, params.spread_in_market)
+        _repeat_for_stocks(levels.s_groups, params.sector_starts, levels.s_groups_by_stock)
+        join(sampler, levels.i_groups, levels.s_groups_by_stock, params.spread_in_sector)
+        join(sampler, levels.agents, levels.i_groups, np.bool_(False))
+        today = returns[day]
+        for i in range(today.size):  # equation 8
+            today[i] = levels.agents.buying[i] - levels.agents.selling[i]
+        remember(memory, today)
+
+
+@inline_kernel
+def _split_by_reach(levels: _Levels) -> None:
+    reached = 0.0
+    for j in levels.by_reach:
+        levels.stretches.total[j] = levels.m_groups.total[j] - reached
+        reached = levels.m_groups.total[j]
+
+
+@inline_kernel
+def _gather_by_reach(levels: _Levels) -> None:
+    buying = selling = 0.0
+    for j in levels.by_reach:
+        buying += levels.stretches.buying[j]
+        selling += levels.stretches.selling[j]
+        levels.m_groups.buying[j], levels.m_groups.selling[j] = buying, selling
+
+
+@inline_kernel
+def _repeat_for_stocks(sectors: Tally, starts: np.ndarray, stocks: Tally) -> None:
+    for j in range(sectors.total.size):
+        for i in range(np.uint64(starts[j]), np.uint64(starts[j + 1])):
+            stocks.total[i] = sectors.total[j]
+            stocks.buying[i] = sectors.buying[j]
+            stocks.selling[i] = sectors.selling[j]
