@@ -195,6 +195,13 @@ def open_result(path: PathLike, *, just_written: bool = False) -> xr.Dataset:
             check_seal(Path(path))
         result = xr.open_dataset(Path(path), engine="h5netcdf", cache=False, phony_dims="access")
     check_format_version(path, result.attrs.get("format_version", 1), _NEWEST_FORMAT)
+    # Beside an array without dimensions, h5netcdf can give a coordinate that array's length.
+    if any("phony_dim_0" in result[dim].dims for dim in result.dims if dim != "phony_dim_0"):
+        result.close()
+        raise InputError(
+            f"{path} was given an array without NetCDF dimensions, which confuses its labels. "
+            'Delete that array with h5py, and add it with xarray\'s to_netcdf(mode="a").'
+        )
     return result
 
 

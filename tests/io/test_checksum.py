@@ -55,7 +55,7 @@ def test_a_result_that_xarray_changed_or_copied_still_opens():
     xr.testing.assert_equal(mh.load("copy.nc"), mh.load("ours.nc").drop_vars("mine"))
 
 
-@pytest.mark.parametrize("change", ["pass", "f['mine'] = range(999)", "f.flush()"])
+@pytest.mark.parametrize("change", ["pass", "f.attrs['mine'] = range(999)", "f.flush()"])
 @pytest.mark.slow
 def test_a_result_that_another_process_is_appending_to_is_not_called_damaged(change):
     stream("run.nc")
@@ -75,11 +75,27 @@ def test_a_writer_that_never_closed_a_result_costs_it_only_if_it_changed_it():
     before = mh.load("run.nc")
     with h5py.File("run.nc", "a") as file:
         Path("unchanged.nc").write_bytes(Path("run.nc").read_bytes())
-        file["mine"] = np.arange(99_999)
+        file.attrs["mine"] = 7
     xr.testing.assert_identical(mh.load("unchanged.nc"), before)
     changed = bytearray(Path("unchanged.nc").read_bytes())
     changed[-5000] ^= 1
     Path("changed.nc").write_bytes(changed)
     with pytest.raises(mh.InputError, match=r"open for writing.*half changed"):
         mh.load("changed.nc")
-    assert mh.load("run.nc")["mine"].size == 99_999
+    assert mh.load("run.nc").attrs["mine"] == 7
+
+
+def test_an_appended_array_without_dimensions_never_changes_the_days():
+    stream("run.nc")
+    mh.save(mh.load("run.nc").isel(run=0, drop=True), "one.nc")
+    before = mh.load("one.nc")
+    with h5py.File("one.nc", "a") as file:
+        file["mine"] = np.arange(999)
+    try:
+        after = mh.load("one.nc").drop_vars("mine")
+    except mh.InputError as error:  # with an h5netcdf that confuses the two
+        assert "without NetCDF dimensions" in str(error)  # noqa: PT017
+        with h5py.File("one.nc", "a") as file:
+            del file["mine"]
+        after = mh.load("one.nc")
+    xr.testing.assert_identical(after, before)
