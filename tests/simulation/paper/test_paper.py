@@ -1,7 +1,11 @@
-"""The presets against the paper, and against 200 runs of an independent implementation."""
+"""The presets against the paper, and against the model written in plain NumPy.
 
-import functools
+benchmarks/validation/paper_reference.py is that plain version, and it prints reference.json.
+"""
+
+import json
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,66 +15,50 @@ import multiherd as mh
 from multiherd._paper import PAPER_MARKETS
 from multiherd.simulation import run_engine, start
 
-RUNS = 32
-REFERENCE = {
-    "nyse": {
-        "eigenvalues": ([24.67, 7.53, 3.84], [0.52, 0.90, 0.28]),
-        "memory": [0.145, 0.111, 0.042],
-        "kurtosis and SD": (4.67, 122),
-        "sectors": ["Utility", "Basic Materials"],
-    },
-    "hkse": {
-        "eigenvalues": ([21.07, 4.31, 2.96], [0.62, 0.43, 0.19]),
-        "memory": [0.130, 0.096, 0.030],
-        "kurtosis and SD": (4.40, 109),
-        "sectors": ["Real Estate Development", "Conglomerates - Industrial Goods"],
-    },
+RUNS = 50
+ENSEMBLES = json.loads(Path(__file__).with_name("reference.json").read_text())
+REFERENCE = {one["market"]: one for one in ENSEMBLES if not one["misreading"]}
+MISREADINGS = [one for one in ENSEMBLES if one["misreading"]]
+DOMINANT_SECTORS = {  # of modes 1 and 2, in the paper's Figures 3 and 4
+    "nyse": ["Utility", "Basic Materials"],
+    "hkse": ["Real Estate Development", "Conglomerates - Industrial Goods"],
 }
 
 
-@functools.cache
-def ensemble(name):
-    runs = mh.simulate(name, seed=1, runs=RUNS)
-    return mh.analyze(runs, shifts=0), runs["returns"].std(["day", "stock"]).values
+def agrees(mean, runs, reference, statistic):
+    """Eight runs give a poor SD, so a misreading is held to that of the right reading."""
+    sd = np.array(REFERENCE[reference["market"]][statistic]["sd"])
+    error = sd * math.sqrt(1 / runs + 1 / reference["runs"])
+    return (abs(np.asarray(mean) - reference[statistic]["mean"]) < Z * error).all()
 
 
-def agrees(mean, reference, sd, runs=RUNS, rounding=0.0):
-    error = np.asarray(sd) * math.sqrt(1 / runs + 1 / 200)
-    return (abs(np.asarray(mean) - reference) < Z * error + rounding).all()
-
-
-@pytest.mark.parametrize("name", REFERENCE)
+@pytest.mark.parametrize("name", PAPER_MARKETS)
 @pytest.mark.slow
-def test_the_preset_agrees_with_the_reference_and_the_paper(name):
-    (found, spreads), reference = ensemble(name), REFERENCE[name]
-    assert agrees(found["eigenvalues"][:3], *reference["eigenvalues"])
-    assert agrees(found["volatility_autocorrelation"][[1, 10, 100]], reference["memory"], 0.006)
-    kurtosis, spread = reference["kurtosis and SD"]
-    assert agrees(found["kurtosis"], kurtosis, found["kurtosis_runs"].std(), rounding=0.005)
-    assert agrees(spreads.mean(), spread, spreads.std(), rounding=0.5)
-    assert list(found["dominant_sectors"][1:3]) == reference["sectors"]
+def test_the_preset_agrees_with_the_plain_version_and_the_paper(name):
+    runs = mh.simulate(name, seed=1, runs=RUNS)
+    found = mh.analyze(runs, shifts=0)
+    means = {
+        "eigenvalues": found["eigenvalues"][:3],
+        "volatility_autocorrelation": found["volatility_autocorrelation"][[1, 10, 100]],
+        "kurtosis": found["kurtosis"],
+        "return_sd": runs["returns"].std(["day", "stock"]).mean(),
+    }
+    for statistic, mean in means.items():
+        assert agrees(mean, RUNS, REFERENCE[name], statistic), statistic
+    assert list(found["dominant_sectors"][1:3]) == DOMINANT_SECTORS[name]
     low, high = found["eigenvalues_band"].values[:, :3]
     published = np.array(PAPER_MARKETS[name].simulated_eigenvalues)
     assert ((low < published) & (published < high)).all()
 
 
-@pytest.mark.parametrize(
-    ("misreading", "expected"),
-    [
-        ({"spread_in_sector": False, "spread_in_market": False}, [20.5, 7.8, 6.0]),
-        ({"spread_in_market": False}, [25.6, 10.7, 7.5]),
-        ({"spread_in_sector": False}, [19.3, 5.4, 3.4]),
-        ({"least_group": 0.1}, [12.0, 4.3, 2.7]),
-    ],
-)
-def test_each_wrong_reading_fails_that_agreement(misreading, expected):
+@pytest.mark.parametrize("wrong", MISREADINGS, ids=lambda wrong: " ".join(wrong["misreading"]))
+def test_each_wrong_reading_fails_that_agreement(wrong):
     market, leading = mh.Market.preset("nyse"), []
     for run in range(4):
         engine = start(market, 2, run)
-        engine.params = engine.params._replace(**misreading)
+        engine.params = engine.params._replace(**wrong["misreading"])
         returns = run_engine(engine, market.days, market.burn_in)
         leading.append(np.linalg.eigvalsh(np.corrcoef(returns.T))[:-4:-1])
-    mean, (reference, sd) = np.mean(leading, axis=0), REFERENCE["nyse"]["eigenvalues"]
-    assert not agrees(mean, reference, sd, runs=4)
-    # The reference for a wrong reading is a mean of 8 runs.
-    assert (abs(mean - expected) < Z * np.array(sd) * math.sqrt(1 / 4 + 1 / 8) + 0.05).all()
+    mean = np.mean(leading, axis=0)
+    assert not agrees(mean, 4, REFERENCE["nyse"], "eigenvalues")
+    assert agrees(mean, 4, wrong, "eigenvalues")
