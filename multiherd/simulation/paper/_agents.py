@@ -66,7 +66,7 @@ def _one_day(
     for i in range(returns.size):  # equation 8
         net_demand = 0
         for i_group in i_group_of_agent[agents[i] : agents[i + 1]]:
-            net_demand += decision_of[m_group_of[s_group_of[i_group]]]
+            net_demand += int(decision_of[m_group_of[s_group_of[i_group]]])
         returns[i] = net_demand
     remember(memory, returns)
     return s_group_of, m_group_of, decision_of
