@@ -1,4 +1,4 @@
-"""What N, L and each level of herding change. Prints the table of docs/sweeps.md."""
+"""What N, L and each level of herding change. Prints the table of docs/validation/paper.md."""
 
 import xarray as xr
 from _shared import PALETTE, SEED, Setting, main, page, plain_log_ticks

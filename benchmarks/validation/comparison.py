@@ -1,4 +1,4 @@
-"""The data, the recipe and the fit side by side. Prints the tables of docs/fitting.md.
+"""The data, the recipe and the fit side by side. Prints the tables of docs/validation/fitting.md.
 
 Usage: python benchmarks/validation/comparison.py FOLDER...
 """

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import AWKWARD_NAMES, command, command_json, planted_returns
+from helpers import AWKWARD_NAMES, Z, command, command_json, planted_returns
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -84,9 +84,9 @@ def assert_same_card(found, card):
 def test_the_verdict_names_what_was_planted_and_no_more(study):
     found = study[1]
     assert any("too rare" in miss for miss in found["misses"]["fit"])
-    assert not any(
-        "market mode" in miss or "after a fall" in miss for miss in found["misses"]["fit"]
-    )
+    assert not any("market mode" in miss for miss in found["misses"]["fit"])
+    facts = found["scorecard"]["fit"]["facts"]
+    assert max(abs(fact["z"]) for key, fact in facts.items() if "leverage" in key) < Z
     assert (found["data"]["n_days"], found["held_out"]["n_days"]) == (1042, 400)
     assert found["held_out_errors"]["Correlation across sectors"]["fit_error"] < -0.1
 
@@ -103,7 +103,7 @@ def test_the_page_needs_no_other_file_and_keeps_names_as_text(study):
 def test_the_page_opens_with_the_scorecard_and_says_whose_model_it_is(study):
     page = (study[0] / "out/report.html").read_text(encoding="utf-8")
     assert re.search("<h2>(.*)</h2>", page)[1] == "The scorecard"
-    assert "own model, and not the paper's" in page
+    assert "own model, and not the paper's" in html.unescape(page)
     assert all(name in page for name in study[1]["extended_report"]["parameters"])
     assert "Held-out period: The panel is too short" in page
 
@@ -184,7 +184,7 @@ def test_any_one_method_works_without_sectors_and_with_a_holdout(method, monkeyp
     written = {path.name for path in study.save("out")}
     assert written == set(os.listdir("out")) == names | {f"{method}.toml", f"{method}.nc"}
     page = Path("out/report.html").read_text(encoding="utf-8")
-    assert ("not the paper's" in page) == (method == "extended")
+    assert ("not the paper's" in html.unescape(page)) == (method == "extended")
     assert re.search(r"<td>[+−]\d.*</td>", page)
     assert "<small>RMS</small>" in page
 
