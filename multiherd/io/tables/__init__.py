@@ -9,6 +9,7 @@ below it as texts, dates or numbers.
 from multiherd._dates import DAY, SECOND, AmbiguousDates, clock_of, look_like_dates
 from multiherd.io.tables._encodings import naming_encoding
 from multiherd.io.tables._grid import Grid, NoData, cell_text
+from multiherd.io.tables._header import BEST_QUOTES
 from multiherd.io.tables._moments import time_order
 from multiherd.io.tables._names import TABLE_ENDINGS, is_dataset_folder, is_table_name
 from multiherd.io.tables._numbers import (
@@ -20,6 +21,7 @@ from multiherd.io.tables._numbers import (
     looks_like_number,
 )
 from multiherd.io.tables._open import open_grid
+from multiherd.io.tables._packed import unpacked
 from multiherd.io.tables._records import (
     SIDES,
     YES_OR_NO,

@@ -18,8 +18,13 @@ _SYNONYMS = {
     "time": "dt datetime timestamp timem",
     "ticker": "symbol symroot permno stock",
     "side": "direction buysell",
-    "bid": "bidprice bestbid",
-    "ask": "ofr offer askprice bestask",
+    "bid": "bidprice",
+    "ask": "ofr offer askprice",
+}
+# The whole market's best quotes, which TAQ gives beside one exchange's bid and ask
+BEST_QUOTES = {
+    "bid": ("bestbid", "bestbidprice", "nbb"),
+    "ask": ("bestask", "bestaskprice", "bestofr", "bestoffer", "bestofferprice", "nbo"),
 }
 
 
@@ -40,7 +45,8 @@ def find_header(
     """`wanted` gives each column's other headings. `Records` explains the rest."""
     given = _checked(mapped, wanted)
     words = {
-        name: [word(name), *_SYNONYMS.get(name, "").split(), *others.split()]
+        name: [*BEST_QUOTES.get(name, ()), word(name)]
+        + f"{_SYNONYMS.get(name, '')} {others}".split()
         for name, others in wanted.items()
     }
     known = {*map(word, given.values()), *(w for ws in words.values() for w in ws)}

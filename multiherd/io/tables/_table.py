@@ -185,7 +185,8 @@ class Table:
             empty[empty] = ~filled.to_numpy(dtype=bool).any(axis=1)
         keep = ~empty
         if key is not None:
-            odd = np.array([not _DATA_KEY.match(text) for text in texts], dtype=bool)[codes] & keep
+            sound = [bool(_DATA_KEY.match(text)) or looks_like_number(text) for text in texts]
+            odd = ~np.array(sound, dtype=bool)[codes] & keep
             if odd.any():
                 keep[self._end_of_table(odd, empty, key, warnings) :] = False
         self.keep(keep)
