@@ -5,6 +5,8 @@ import contextlib
 import gc
 import sys
 from collections.abc import Iterator
+from importlib.machinery import ModuleSpec, PathFinder
+from typing import Any
 
 
 def start_quickly() -> None:
@@ -17,10 +19,16 @@ def start_quickly() -> None:
 @contextlib.contextmanager
 def without_dask() -> Iterator[None]:
     """xarray imports Dask wherever it is installed, which takes as long as importing xarray."""
-    # None in sys.modules is Python's documented mark for a module that must not be imported.
-    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
+    # Not `sys.modules["dask"] = None`, which xarray takes for a Dask that is already imported
+    if "dask" not in sys.modules:
+        sys.meta_path[:] = [_FinderWithoutDask if f is PathFinder else f for f in sys.meta_path]
     try:
         yield
     finally:
-        if sys.modules["dask"] is None:
-            del sys.modules["dask"]
+        sys.meta_path[:] = [PathFinder if f is _FinderWithoutDask else f for f in sys.meta_path]
+
+
+class _FinderWithoutDask(PathFinder):
+    @classmethod
+    def find_spec(cls, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        return None if name in ("dask", "distributed") else super().find_spec(name, path, target)
