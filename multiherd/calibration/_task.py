@@ -89,7 +89,8 @@ def calibration_panel(data: Returns, sectors: Labels | None) -> xr.Dataset:
 
 
 def is_real(panel: xr.Dataset) -> bool:
-    return "engine" not in panel.attrs  # simulated returns are counts of agents
+    """Whether the returns are in real units. Until `to_returns`, simulated ones count agents."""
+    return "engine" not in panel.attrs or panel.attrs.get("returns_in") == "log returns"
 
 
 def check_fit_days(panel: xr.Dataset) -> None:
