@@ -24,7 +24,6 @@ import xarray as xr
 from multiherd.errors import InputError
 
 STRUCTURE = "structure"
-_SEQUENCES = {"tuple": tuple, "list": list}
 
 
 def with_object(summary: xr.Dataset, value: object) -> xr.Dataset:
@@ -119,7 +118,7 @@ class _Packer:
         if isinstance(value, Mapping):
             items = ([self.pack(k, place), self.pack(v, f"{place}.{k}")] for k, v in value.items())
             return ["dict", *items]
-        if type(value) in _SEQUENCES.values():
+        if type(value) in (tuple, list):
             return [type(value).__name__, *(self.pack(item, place) for item in value)]
         kind = type(value)
         if (kind.__module__, kind.__name__) == ("networkx.classes.graph", "Graph"):

@@ -4,13 +4,10 @@ import xarray as xr
 from matplotlib.colors import is_color_like
 
 from multiherd._checks import of_kind
+from multiherd.analysis import STATISTICS
 from multiherd.errors import InputError
 
-_MATRICES = ("correlation", "eigenvectors", "sector_loadings")
-_SINGLE = (
-    "noise_edge", "mean_correlation", "volatility_comovement", "tail_dependence",
-    "correlation_asymmetry", "index_skewness",
-)  # fmt: skip
+_DIMENSIONS = {statistic.key: len(statistic.dims) for statistic in STATISTICS}
 
 
 def check_arguments(stats: xr.Dataset, *needed: str, color: object = None) -> None:
@@ -23,7 +20,7 @@ def check_arguments(stats: xr.Dataset, *needed: str, color: object = None) -> No
                 if "returns" in stats
                 else f"These statistics lack {name}. Give their returns to `analyze` again."
             )
-        wanted = 2 if name in _MATRICES else 0 if name in _SINGLE else 1
+        wanted = _DIMENSIONS.get(name, 1)  # `sector` and `marchenko_pastur` are not in the list
         if stats[name].ndim > wanted:
             raise InputError(f"{name} has the dimensions {stats[name].dims}. Pick one with .sel.")
         if stats[name].ndim < wanted:

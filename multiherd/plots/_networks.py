@@ -47,12 +47,8 @@ def spanning_tree(tree: "nx.Graph", *, ax: Axes | None = None) -> Axes:
         dots.append(ax.scatter(x, y, size, color=colour(j), marker=marker, linewidths=0, zorder=2))
     for stock in tree:
         if len(tree) <= _MOST_NAMED or tree.degree[stock] >= max(5, len(tree) // 60):
-            offset: dict[str, Any] = {
-                "xytext": (3, 3),
-                "textcoords": "offset points",
-                "fontsize": 6,
-            }
-            literal([ax.annotate(shortened(stock, 12), tuple(places[stock]), **offset)])
+            name, place = shortened(stock, 12), tuple(places[stock])
+            literal([ax.annotate(name, place, (3, 3), textcoords="offset points", fontsize=6)])
     if len(sectors) <= 3 * len(PALETTE):
         names = [shortened(sector, 32) for sector in sectors]
         key = ax.legend(

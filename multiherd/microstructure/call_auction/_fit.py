@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Unpack
 
@@ -127,8 +128,45 @@ def fit(
         >>> round(float(found.estimates["lambda"]), 1), found.insider_probability > 0.99
         (0.6, True)
     """
-    auctions = read_auctions(data, ticker=ticker, **reading)
-    return fit_auctions(auctions, resolve_seed(seed), chains, draws, thin, workers, progress)
+    auctions, seed = read_auctions(data, ticker=ticker, **reading), resolve_seed(seed)
+    chains, thin = whole_number("chains", chains, 2, 1000), whole_number("thin", thin, 1, 10_000)
+    draws = whole_number("draws", draws, 20, _MOST_DRAWS // chains)
+    proposal = Proposal(Posterior(auctions))
+    with progress_bar("Sampling", chains * draws, shown=progress) as advance:
+        streams = (generator(seed, _CHAINS, chain) for chain in range(chains))
+        runs = in_threads(
+            lambda rng: run_chain(proposal, draws, thin, rng, advance), streams, workers
+        )
+        sample = np.array(list(runs))
+    flat = pd.DataFrame(sample.ravel())[list(NAMES)]
+    r_hats, sizes = (
+        pd.Series({n: measure(sample[n]) for n in NAMES}) for measure in (r_hat, bulk_size)
+    )
+    _, proposed = proposal.draw(sample.size, generator(seed, _BRIDGE))
+    evidence, error = bridge(sample["log_weight"], proposed)
+    poor = (r_hats > GOOD_R_HAT) | (sizes < GOOD_SIZE)
+    record = provenance("call_auction_draws") | {"seed": seed, "thin": thin}
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    following = {
+        "return": auctions.returns,
+        "next_imbalance": auctions.before + 2 * auctions.bounce,
+    }
+    notes = [*_warnings(auctions, flat, poor, error)] + [UNRESOLVED] * (not proposal.cells.resolved)
+    variables = {n: (("chain", "draw"), sample[n].copy()) for n in NAMES}
+    return Fit(
+        estimates=flat.mean(),
+        std_errors=flat.std(),
+        intervals=flat.quantile([0.025, 0.975]).set_axis(["lower", "upper"]).T,
+        converged=proposal.cells.resolved and not poor.any(),
+        warnings=tuple(f"{auctions.name}: {note}" for note in notes),
+        seed=seed,
+        draws=with_long_names(xr.Dataset(variables, coords, record), LONG_NAMES, UNITS),
+        r_hat=r_hats,
+        effective_size=sizes,
+        log_bayes_factor=evidence,
+        log_bayes_factor_error=error,
+        auctions=auctions.table.assign(**following, informed=_informed(auctions, flat)),
+    )
 
 
 def fit_stocks(
@@ -175,57 +213,10 @@ def fit_stocks(
             warn(DataWarning(f"{error} It is left out."))
     if not usable:
         raise InputError("No stock can be fitted. The warnings say why.")
-    options = seed, chains, draws, thin, workers, progress
-    return {ticker: fit_auctions(auctions, *options) for ticker, auctions in usable.items()}
-
-
-def fit_auctions(
-    auctions: Auctions,
-    seed: int,
-    chains: int,
-    draws: int,
-    thin: int,
-    workers: int | None,
-    progress: bool,
-) -> Fit:
-    chains, thin = whole_number("chains", chains, 2, 1000), whole_number("thin", thin, 1, 10_000)
-    draws = whole_number("draws", draws, 20, _MOST_DRAWS // chains)
-    proposal = Proposal(Posterior(auctions))
-    with progress_bar("Sampling", chains * draws, shown=progress) as advance:
-        streams = (generator(seed, _CHAINS, chain) for chain in range(chains))
-        runs = in_threads(
-            lambda rng: run_chain(proposal, draws, thin, rng, advance), streams, workers
-        )
-        sample = np.array(list(runs))
-    flat = pd.DataFrame(sample.ravel())[list(NAMES)]
-    r_hats, sizes = (
-        pd.Series({n: measure(sample[n]) for n in NAMES}) for measure in (r_hat, bulk_size)
+    fit_one = partial(
+        fit, seed=seed, chains=chains, draws=draws, thin=thin, workers=workers, progress=progress
     )
-    _, proposed = proposal.draw(sample.size, generator(seed, _BRIDGE))
-    evidence, error = bridge(sample["log_weight"], proposed)
-    poor = (r_hats > GOOD_R_HAT) | (sizes < GOOD_SIZE)
-    record = provenance("call_auction_draws") | {"seed": seed, "thin": thin}
-    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
-    following = {
-        "return": auctions.returns,
-        "next_imbalance": auctions.before + 2 * auctions.bounce,
-    }
-    notes = [*_warnings(auctions, flat, poor, error)] + [UNRESOLVED] * (not proposal.cells.resolved)
-    variables = {n: (("chain", "draw"), sample[n].copy()) for n in NAMES}
-    return Fit(
-        estimates=flat.mean(),
-        std_errors=flat.std(),
-        intervals=flat.quantile([0.025, 0.975]).set_axis(["lower", "upper"]).T,
-        converged=proposal.cells.resolved and not poor.any(),
-        warnings=tuple(f"{auctions.name}: {note}" for note in notes),
-        seed=seed,
-        draws=with_long_names(xr.Dataset(variables, coords, record), LONG_NAMES, UNITS),
-        r_hat=r_hats,
-        effective_size=sizes,
-        log_bayes_factor=evidence,
-        log_bayes_factor_error=error,
-        auctions=auctions.table.assign(**following, informed=_informed(auctions, flat)),
-    )
+    return {ticker: fit_one(auctions) for ticker, auctions in usable.items()}
 
 
 def _informed(auctions: Auctions, draws: pd.DataFrame) -> np.ndarray:

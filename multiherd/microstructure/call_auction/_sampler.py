@@ -41,6 +41,7 @@ def run_chain(
 ) -> np.ndarray:
     """Every `thin`-th sweep, after a warm-up."""
     chain, step = np.empty(_WARM_UP + draws, DRAW), max(_SWEEPS_A_CALL // thin, 1)
+    posterior = proposal.posterior
     points, weights = proposal.draw(1, rng)
     for first in range(0, chain.size, step):
         stop_if_abandoned()
@@ -52,18 +53,12 @@ def run_chain(
         kept = held[thin - 1 :: thin]
         points, weights = points[kept], weights[kept]
         piece["log_weight"] = weights
-        _draw_remaining(piece, points, proposal.posterior, rng)
+        piece["mu"], piece["S"] = posterior.drift_and_cost(points)
+        piece["lambda"] = posterior.draw_lambda(posterior.agreeing(points), rng)
+        chi_squares = rng.chisquare(posterior.fitted.size + 1, piece.size)
+        piece["sigma"] = np.sqrt(posterior.squares(points) / chi_squares)
         advance(max(first + piece.size - max(first, _WARM_UP), 0))
     return chain[_WARM_UP:]
-
-
-def _draw_remaining(
-    piece: np.ndarray, points: np.ndarray, posterior: Posterior, rng: np.random.Generator
-) -> None:
-    piece["mu"], piece["S"] = posterior.drift_and_cost(points)
-    piece["lambda"] = posterior.draw_lambda(posterior.agreeing(points), rng)
-    chi_squares = rng.chisquare(posterior.fitted.size + 1, piece.size)
-    piece["sigma"] = np.sqrt(posterior.squares(points) / chi_squares)
 
 
 @kernel

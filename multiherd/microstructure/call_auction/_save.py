@@ -4,7 +4,6 @@ import copy
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -51,10 +50,10 @@ def save_stocks(
         auctions = pd.concat([f.auctions for f in fits.values()], keys=tickers).reset_index(0)
     record = provenance("call_auction_draws")
     draws = with_long_names(draws, LONG_NAMES, UNITS).assign_attrs(record)
-    stored = with_object(draws, bare)
-    contents = [stored, auctions, table_of(fits).reset_index()]
+    contents = [with_object(draws, bare), auctions, table_of(fits).reset_index()]
     if len(fits) == 1:
-        contents.append(_plots(fit))
+        plots = [partial(plot, fit, n) for n in NAMES for plot in (plot_posterior, plot_trace)]
+        contents.append([*plots, partial(plot_predictive, fit)])
     return write_folder(folder, dict(zip(FILES, contents, strict=False)), force=force)
 
 
@@ -63,8 +62,3 @@ def _without_draws(fit: PosteriorSample) -> PosteriorSample:
     bare = copy.copy(fit)
     object.__setattr__(bare, "draws", xr.Dataset(attrs=fit.draws.attrs))
     return bare
-
-
-def _plots(fit: PosteriorSample) -> list[Any]:
-    by_name = [partial(plot, fit, name) for name in NAMES for plot in (plot_posterior, plot_trace)]
-    return [*by_name, partial(plot_predictive, fit)]

@@ -77,15 +77,12 @@ def measure(
     orders = with_prior(read_log(log), prior)
     periods = orders.groupby(KEYS)
     codes = periods.ngroup().to_numpy()
+    cells = pd.DataFrame({"equilibrium": np.nan}, periods.size().index)
     if schedule is not None:
         design = as_schedule(schedule).equilibrium
-        cells = pd.DataFrame(
-            {"equilibrium": design.price, "surplus": design.surplus}, periods.size().index
-        )
+        cells = cells.assign(equilibrium=design.price, surplus=design.surplus)
     elif "value" in orders and "trader" in orders:
-        cells = _designs(orders, codes).set_axis(periods.size().index)
-    else:
-        cells = pd.DataFrame({"equilibrium": np.nan}, periods.size().index)
+        cells = _designs(orders, codes).set_axis(cells.index)
     if equilibrium is not None:
         cells["equilibrium"] = number("equilibrium", equilibrium, 0, MAX_VALUE, above=True)
     elif schedule is None and "equilibrium" in orders:
@@ -101,8 +98,6 @@ def measure(
         warn(DataWarning(f"{message} {remedy}"))
     if "value" not in orders or (is_tape(orders) and "cost" not in orders):
         cells = cells[["equilibrium"]]
-    if "prior" in orders:
-        cells["prior"] = periods["prior"].first()
     last_trades = whole_number("last_trades", last_trades, 1, 10**6)
     table = measured(orders, codes, cells, last_trades, by_minute=by == "minute")
     if "efficiency" in table and (beyond := (table["efficiency"] > 1 + 1e-9).sum()):

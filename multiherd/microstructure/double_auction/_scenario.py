@@ -15,7 +15,6 @@ from multiherd.microstructure.double_auction._schedule import (
     MAX_VALUE,
     Schedule,
     as_schedule,
-    either_side,
 )
 
 Preset: TypeAlias = Literal[
@@ -135,7 +134,8 @@ class Scenario:
         """Demand and supply. None in a dividend market, which draws its values."""
         if self.market == "dividend":
             return None
-        return self.schedule if self.market == "one-sided" else either_side(self.schedule)
+        everyone = [*self.schedule.values, *self.schedule.costs]  # if each may take either side
+        return self.schedule if self.market == "one-sided" else Schedule(everyone, everyone)
 
     @staticmethod
     def preset(name: Preset) -> Scenario:

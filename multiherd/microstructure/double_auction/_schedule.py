@@ -156,9 +156,3 @@ def limits_of(records: Records, buys: np.ndarray) -> np.ndarray:
 def as_schedule(schedule: Schedule | Source) -> Schedule:
     schedule = restored(schedule)
     return schedule if isinstance(schedule, Schedule) else Schedule.read(schedule)
-
-
-def either_side(schedule: Schedule) -> Schedule:
-    """The curves when every trader may take either side."""
-    everyone = [*schedule.values, *schedule.costs]
-    return Schedule(everyone, everyone)

@@ -1,14 +1,25 @@
 """Simulating a scenario, and saving the result."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from matplotlib.axes import Axes
+
+from multiherd._checks import whole_number
 from multiherd._files import PathLike
 from multiherd._seeding import resolve_seed
 from multiherd.io import restored
-from multiherd.microstructure.double_auction._runs import Runs, run_scenario
-from multiherd.microstructure.double_auction._save import save_simulation
+from multiherd.microstructure._folders import Plots, write_folder
+from multiherd.microstructure.double_auction._plots import (
+    plot_convergence,
+    plot_orders,
+    plot_prices,
+    plot_schedule,
+)
+from multiherd.microstructure.double_auction._runs import Runs, run_scenario, summary_of
 from multiherd.microstructure.double_auction._scenario import Preset, Scenario
 
 
@@ -37,7 +48,13 @@ class Simulation(Runs):
         Returns:
             The paths written.
         """
-        return save_simulation(self, folder, logged_runs, force)
+        logged_runs = whole_number("logged_runs", logged_runs, 0, 10**9)
+        files: dict[str, Any] = {"periods.nc": summary_of(self)}
+        for name, table in ("orders.csv", self.orders), ("trades.csv", self.trades):
+            files[name] = table[table["run"] < logged_runs]
+        if len(self.orders):
+            files["auction.png"] = _plots(self)
+        return write_folder(folder, files, force=force)
 
 
 def simulate(
@@ -85,3 +102,34 @@ def simulate(
     scenario = scenario if isinstance(scenario, Scenario) else Scenario.preset(scenario)
     scenario, seed = scenario.replace(**changes), resolve_seed(seed)
     return Simulation(**vars(run_scenario(scenario, runs, seed, workers, progress)))
+
+
+def _plots(result: Runs) -> Plots:
+    if result.scenario.informed:
+        bubbles = result.periods["bubble"]
+        examples = [
+            _on_one_price_axis(plot_orders, result, f"{title}: run {run}", run=run, period=period)
+            for value, title in enumerate(["No bubble", "A bubble"])
+            for run, period in bubbles.index[bubbles == value][:1]
+        ]
+        return examples or [partial(plot_orders, result)]
+    curves = result.scenario.curves
+    return [
+        *([_on_one_price_axis(plot_schedule, curves)] if curves else []),
+        _on_one_price_axis(plot_prices, result),
+        partial(plot_convergence, result),
+        _on_one_price_axis(plot_orders, result),
+    ]
+
+
+def _on_one_price_axis(
+    plot: Callable[..., Axes], data: object, title: str = "", **options: object
+) -> Callable[[Axes], None]:
+    """The plot, sharing its prices with the figure's first."""
+
+    def draw(ax: Axes) -> None:
+        if ax is not (first := ax.figure.axes[0]):
+            ax.sharey(first)
+        plot(data, ax=ax, **options).set_title(title)
+
+    return draw

@@ -81,6 +81,12 @@ class Choices(NamedTuple):
         return range(1, self.prices.shape[1] - 1)
 
     @property
+    def least_squares(self) -> float:
+        """The slope of the midquote on the factor."""
+        centred = self.factor - self.factor.mean()
+        return float(centred @ self.mid / (centred @ centred))
+
+    @property
     def cumulative(self) -> np.ndarray:
         """(order, cut): whether the order lies below the cut, as in equations 16 and 17."""
         return self.option[:, None] <= np.arange(self.prices.shape[1] - 1)

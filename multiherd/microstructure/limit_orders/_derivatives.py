@@ -153,9 +153,9 @@ class MinimumDistance(NamedTuple):
     distance: float  # χ² with one degree of freedom fewer than there are equations
 
 
-def fit_derivatives(choices: Choices, start: float) -> MinimumDistance:
-    """Each equation's average derivative is κ (1, α). `start` serves only the first stage."""
-    stage = KernelStage(choices, start)
+def fit_derivatives(choices: Choices) -> MinimumDistance:
+    """Each equation's average derivative is κ (1, α)."""
+    stage = KernelStage(choices, choices.least_squares)
     parts = [
         average_derivative(choices, stage, cut, functools.partial(index_of, choices, cut=cut))
         for cut in equations_of(choices)

@@ -16,12 +16,6 @@ _BINS, _BINS_AN_SD = 401, 16
 _MOST_ROUNDS = 8
 
 
-def least_squares(choices: Choices) -> float:
-    """The slope of the midquote on the factor."""
-    centred = choices.factor - choices.factor.mean()
-    return float(centred @ choices.mid / (centred @ centred))
-
-
 def cuts_by_alpha(choices: Choices, expected: Expectations) -> Callable[[float], np.ndarray]:
     """From α to (order, cut) private values, plus a constant, at which the best option changes."""
     slopes = choices.sides * expected.chance

@@ -1,6 +1,6 @@
 """α, the distribution of private values, and the gains from trade."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -20,11 +20,7 @@ from multiherd.microstructure._estimates import Z_95, Estimates
 from multiherd.microstructure._folders import write_folder
 from multiherd.microstructure.limit_orders._choices import Choices, Classes
 from multiherd.microstructure.limit_orders._derivatives import equations_of, fit_derivatives
-from multiherd.microstructure.limit_orders._envelope import (
-    cuts_by_alpha,
-    fit_envelope,
-    least_squares,
-)
+from multiherd.microstructure.limit_orders._envelope import cuts_by_alpha, fit_envelope
 from multiherd.microstructure.limit_orders._first_stage import FIRST_STAGES, KernelStage
 from multiherd.microstructure.limit_orders._orders import Orders, read_orders
 from multiherd.microstructure.limit_orders._plots import plot_common_value, plot_valuations
@@ -203,16 +199,17 @@ def fit(
     bootstrap = bootstrap and whole_number("bootstrap", bootstrap, 10, 100_000)
     block, orders = whole_number("block", block, 1, 10**9), read_orders(data, **reading)
     choices, names, tick = sample_of(orders, classes, tick, states)
-    diagnostics, equations = {"tick": tick, "least_squares": least_squares(choices)}, pd.DataFrame()
+    diagnostics, equations = {"tick": tick, "least_squares": choices.least_squares}, pd.DataFrame()
 
-    def refit(resample: Choices) -> float:
+    def refit(number: int) -> float:
+        resample = _resample(choices, block, generator(seed, number))
         if as_paper:
-            return fit_derivatives(resample, least_squares(resample)).alpha
+            return fit_derivatives(resample).alpha
         return fit_envelope(resample, stage, alpha, wide=False)[0]
 
     with serial_blas:
         if as_paper:
-            found = fit_derivatives(choices, least_squares(choices))
+            found = fit_derivatives(choices)
             alpha, converged = found.alpha, True
             labels = [f"{names[cut]} | {names[cut + 1]}" for cut in equations_of(choices)]
             equations = pd.DataFrame(
@@ -221,8 +218,9 @@ def fit(
             diagnostics |= {"asymptotic_error": found.error, "overidentification": found.distance}
             diagnostics["p_value"] = np.nan
         else:
-            alpha, converged = fit_envelope(choices, stage, least_squares(choices))
-        resampled = _bootstrap(choices, refit, bootstrap, block, seed, workers, progress)
+            alpha, converged = fit_envelope(choices, stage, choices.least_squares)
+        with progress_bar("Resampling", bootstrap, shown=progress and bootstrap > 0) as advance:
+            resampled = np.array(list(in_threads(refit, range(bootstrap), workers, advance)))
         expected = KernelStage(choices, alpha).expectations if as_paper else stage(choices, alpha)
     cuts, usual = cuts_by_alpha(choices, expected)(alpha), expected.usual
     valuations, median = valuations_of(cuts[usual], choices.option[usual])
@@ -252,25 +250,12 @@ def fit(
     )
 
 
-def _bootstrap(
-    choices: Choices,
-    refit: Callable[[Choices], float],
-    resamples: int,
-    block: int,
-    seed: int,
-    workers: int | None,
-    progress: bool,
-) -> np.ndarray:
+def _resample(choices: Choices, block: int, rng: np.random.Generator) -> Choices:
     """Circular blocks of successive orders, which keep the book's memory."""
     count = choices.option.size
     block = min(block, count // 10)
-
-    def one(number: int) -> float:
-        starts = (generator(seed, number).random(-(-count // block)) * count).astype(int)
-        return refit(choices.take((starts[:, None] + np.arange(block)).ravel()[:count] % count))
-
-    with progress_bar("Resampling", resamples, shown=progress and resamples > 0) as advance:
-        return np.array(list(in_threads(one, range(resamples), workers, advance)))
+    starts = (rng.random(-(-count // block)) * count).astype(int)
+    return choices.take((starts[:, None] + np.arange(block)).ravel()[:count] % count)
 
 
 def _identification_warnings(alpha: float, error: float, response: float) -> Iterator[str]:

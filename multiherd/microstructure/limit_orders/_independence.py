@@ -29,17 +29,11 @@ def _design_effects(high: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, flo
     """
     count = high.size
     lags = min(count // 10, 3 * math.isqrt(count))
-    weights = _autocorrelation(high - high.mean(), lags)
+    products = signal.correlate(high - high.mean(), high - high.mean(), method="fft")
+    weights = products[count - 1 - lags : count + lags] / products[count - 1]  # -lags to lags
     residuals = seen - seen.mean(axis=0)
     lagged = signal.oaconvolve(residuals, weights[:, None], "same", axes=0)
     # Centring biases the autocovariances downwards, which the smaller divisor corrects.
     long_run = residuals.T @ lagged / (count - (np.abs(weights).sum() - 1))
     effects = linalg.eigvalsh(long_run, residuals.T @ residuals / count).clip(1)
     return effects, count / max(weights @ weights - 1, 1e-6)
-
-
-def _autocorrelation(centred: np.ndarray, lags: int) -> np.ndarray:
-    """From -`lags` to `lags`."""
-    middle = centred.size - 1
-    products = signal.correlate(centred, centred, method="fft")
-    return products[middle - lags : middle + lags + 1] / products[middle]

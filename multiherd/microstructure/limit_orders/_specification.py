@@ -150,19 +150,13 @@ def _functional_form(choices: Choices, stage: KernelStage) -> dict[str, Row]:
         for cut in equations_of(choices)
     ]
     contrasts = {"price = shading": [1, 0, -1, 0], "factor = curse": [0, 1, 0, -1]}
-    tests = {name: _wald(_contrast(slopes, weights), _LAGS) for name, weights in contrasts.items()}
-    return {
-        f"functional form: {name}": row._replace(p_value=np.nan, note=_OVERSIZED)
-        for name, row in tests.items()
-    }
-
-
-def _contrast(equations: list[Linear], weights: list[int]) -> Linear:
-    """One contrast of the slopes in each equation."""
-    return Linear(
-        np.array([slopes.values @ weights for slopes in equations]),
-        np.column_stack([slopes.influence @ weights for slopes in equations]),
-    )
+    rows = {}
+    for name, weights in contrasts.items():
+        column = np.array(weights)[:, None]
+        contrast = stacked([Linear(s.values @ column, s.influence @ column) for s in slopes])
+        row = _wald(contrast, _LAGS)
+        rows[f"functional form: {name}"] = row._replace(p_value=np.nan, note=_OVERSIZED)
+    return rows
 
 
 def _wald(estimates: Linear, lags: int) -> Row:
