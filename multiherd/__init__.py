@@ -5,7 +5,8 @@ of it, and measures how far either resembles real stocks. Three kinds of thing p
 functions:
 
 - A *panel* is an xarray Dataset of `returns(day, stock)`, with each stock's `sector`.
-  `read_prices` makes one from files, and `simulate` from a market.
+  `read_prices` makes one from files, and `simulate` from a market. Simulated returns count agents,
+  and `to_returns` and `to_prices` put them in real units.
 - A *market* is a `Market` or an `ExtendedMarket`, which holds a model's parameters. `calibrate`
   makes one from a panel. The presets are "nyse", "hkse", "nyse-extended" and "hkse-extended".
 - *Statistics* are a Dataset of volatility clustering, tails, correlations and their modes.
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
     from multiherd.io import load, read_prices, save
     from multiherd.market import ExtendedMarket, Market, Sector
     from multiherd.scoring import scorecard
-    from multiherd.simulation import rerun, simulate, to_prices
+    from multiherd.simulation import rerun, simulate, to_prices, to_returns
     from multiherd.studies import compare, sweep
 
 _NAMES = {
@@ -52,7 +53,7 @@ _NAMES = {
     "microstructure": (),
     "plots": (),
     "scoring": ("scorecard",),
-    "simulation": ("rerun", "simulate", "to_prices"),
+    "simulation": ("rerun", "simulate", "to_prices", "to_returns"),
     "studies": ("compare", "sweep"),
 }
 
@@ -83,6 +84,7 @@ __all__ = [
     "studies",
     "sweep",
     "to_prices",
+    "to_returns",
 ]
 
 

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from multiherd._checks import whole_number
+from multiherd._presets import PRESETS
 from multiherd.errors import InputError
 
 Seed = Annotated[int | None, Option(help="Random seed. Without one, a seed is drawn and shown.")]
@@ -21,9 +22,7 @@ Force = Annotated[bool, Option("--force", help="Replace existing files.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the tables.")]
 NoPlot = Annotated[bool, Option("--no-plot", help="Leave out summary.png, which saves time.")]
 Prices = Annotated[list[Path], Argument(help="Files or folders of daily prices.")]
-MarketName = Annotated[
-    str, Option(help="nyse, hkse, nyse-extended, hkse-extended or a market file.")
-]
+MarketName = Annotated[str, Option(help=f"{', '.join(PRESETS)} or a market file.")]
 Days = Annotated[int | None, Option(help="Days in a run, in place of the market's.")]
 Agents = Annotated[int | None, Option(help="Number of agents, in place of the market's.")]
 Engine = Annotated[str, Option(help="counts, or the far slower agents.")]

@@ -21,13 +21,16 @@ def rerun(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Simulate a stored result again from its own record."""
+    """Simulate a stored result again from its own record, and warn if its returns differ."""
     with reporting(json) as report, Painter(wanted=not no_plot, workers=workers) as painter:
-        from multiherd.simulation import runs_of
+        from multiherd.simulation import StoredReturns, in_log_returns, runs_of
 
         with open_stored(result) as record:
             try:
                 plan = runs_of(record)
             except mh.InputError as error:
                 raise mh.InputError(f"{result}: {error}") from None
-        simulate_into(output_folder(out, "rerun"), plan, workers, painter, force, report).close()
+            stored, scaled = StoredReturns(record), in_log_returns(record)
+        folder = output_folder(out, "rerun")
+        with simulate_into(folder, plan, workers, painter, force, report, scaled=scaled) as again:
+            stored.check(again)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import multiherd as mh
-from multiherd._checks import whole_number
+from multiherd._checks import one_of, whole_number
 from multiherd._files import check_space, targets
 from multiherd._paper import PAPER_MARKETS
 from multiherd.cli._options import (
@@ -44,6 +44,13 @@ def simulate(
     engine: Engine = "counts",
     workers: Workers = None,
     csv: Annotated[bool, Option("--csv", help="Also write prices.csv and sectors.csv.")] = False,
+    start: Annotated[
+        str | None, Option(help="With --csv, the first price's date. By default 2000-01-03.")
+    ] = None,
+    level: Annotated[
+        list[str] | None,
+        Option(help="With --csv, the first price: 100 by default, or TICKER=PRICE. Repeat it."),
+    ] = None,
     no_plot: NoPlot = False,
     out: Folder = None,
     force: Force = False,
@@ -57,24 +64,40 @@ def simulate(
 
         chosen = as_market(market, days=days, agents=agents)
         whole_number("days", chosen.days, LEAST_DAYS, MAX_DAYS)
+        if not csv and (start is not None or level):
+            raise mh.InputError("--start and --level describe exported prices. Add --csv.")
+        first_row = _first_row(chosen, start, level or []) if csv else {}
         folder = output_folder(out, "simulate")
         targets(folder, "returns.nc", *statistics_files(painter), force=force)
         exports = _export_targets(folder, chosen, runs, force) if csv else []
         plan = Runs(chosen, shown_seed(seed), engine, run_numbers(runs))
         with simulate_into(folder, plan, workers, painter, force, report) as result:
             for number, paths in enumerate(exports):
-                _export(result.isel(run=number) if runs else result, paths[0].parent, force)
+                run = result.isel(run=number) if runs else result
+                prices, sectors = mh.to_prices(run, **first_row), run["sector"].to_series()
+                mh.io.write_prices(prices, sectors, paths[0].parent, force=force)
                 report.wrote(*paths)
 
 
 def simulate_into(
-    folder: Path, plan: Runs, workers: int | None, painter: Painter, force: bool, report: Report
+    folder: Path,
+    plan: Runs,
+    workers: int | None,
+    painter: Painter,
+    force: bool,
+    report: Report,
+    *,
+    scaled: bool = False,
 ) -> xr.Dataset:
-    """Simulate, analyse, report, and write the returns, statistics and picture."""
+    """Simulate, analyse, report, and write the returns (`scaled` to log returns) and the rest."""
     from multiherd.simulation import simulate_runs
 
     returns, *others = targets(folder, "returns.nc", *statistics_files(painter), force=force)
-    result = simulate_runs(plan, workers=workers, out=returns, force=force, progress=True)
+    if scaled:
+        result = mh.to_returns(simulate_runs(plan, workers=workers, progress=True))
+        mh.save(result, returns, force=force)
+    else:
+        result = simulate_runs(plan, workers=workers, out=returns, force=force, progress=True)
     report.wrote(returns)
     stats = mh.analyze(result, workers=workers, progress=True)
     market, seed = plan.market, plan.seed
@@ -98,15 +121,32 @@ def _export_targets(
     folder: Path, market: mh.Market | mh.ExtendedMarket, runs: int | None, force: bool
 ) -> list[list[Path]]:
     from multiherd.io import PRICE_FILES, RETURN_BYTES
-    from multiherd.simulation import check_exportable
 
     count = 1 if runs is None else whole_number("With --csv, runs", runs, 1, 10_000)
-    check_exportable(market.days)
     size = count * market.days * market.n_stocks * (_PRICE_BYTES + RETURN_BYTES)
     check_space(folder / PRICE_FILES[0], size, "Leave out --csv, or ask for fewer runs or days.")
     folders = [folder] if count == 1 else [folder / f"run-{run}" for run in range(count)]
     return [targets(place, *PRICE_FILES, force=force) for place in folders]
 
 
-def _export(run: xr.Dataset, folder: Path, force: bool) -> None:
-    mh.io.write_prices(mh.to_prices(run), run["sector"].to_series(), folder, force=force)
+def _first_row(
+    market: mh.Market | mh.ExtendedMarket, start: str | None, levels: list[str]
+) -> dict[str, Any]:
+    """The options of `to_prices`, checked before the work. A bare level is for all other stocks."""
+    from multiherd.simulation import FIRST_DATE, FIRST_PRICE, first_prices, price_dates
+
+    given = {}
+    for text in levels:
+        ticker, _, price = text.rpartition("=")
+        try:
+            given[ticker] = float(price)
+        except ValueError:
+            raise mh.InputError(f"--level takes PRICE or TICKER=PRICE, not {text!r}.") from None
+        if ticker:
+            one_of("A ticker of --level", ticker, market.tickers)
+    others = given.pop("", FIRST_PRICE)
+    level = dict.fromkeys(market.tickers, others) | given if given else others
+    start = FIRST_DATE if start is None else start
+    first_prices(level, market.tickers)
+    price_dates(start, market.days)
+    return {"start": start, "level": level}

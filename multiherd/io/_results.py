@@ -31,10 +31,9 @@ from multiherd._version import __version__
 from multiherd.errors import InputError
 from multiherd.io._checksum import being_written, check_seal, is_open_for_writing, seal
 from multiherd.io._objects import STRUCTURE, restored, with_object
-from multiherd.market import ExtendedMarket, is_extended
+from multiherd.market import format_of, newest_format
 
 FORMAT_VERSION = 1  # of a result that holds no extended market
-_NEWEST_FORMAT = ExtendedMarket.format_version
 _LOADS_AS = "loads_as"
 RETURN_BYTES = 4
 NO_RETURN = -(2**31)  # stands for NaN among whole numbers
@@ -93,8 +92,8 @@ def save(result: Any, path: PathLike, *, force: bool = False) -> None:
     if not isinstance(result, xr.Dataset):
         result = _object_as_dataset(result)
     stamped = result.drop_encoding().assign_attrs(provenance("result") | result.attrs)
-    if stamped.attrs["format_version"] == FORMAT_VERSION and _holds_extended_market(result):
-        stamped.attrs["format_version"] = ExtendedMarket.format_version
+    if stamped.attrs["format_version"] == FORMAT_VERSION:
+        stamped.attrs["format_version"] = _format_of_market(result)
     with writing(path, force=force) as temporary:
         # HDF5 does not survive a full disk, so it builds the file in memory.
         temporary.write_bytes(_as_netcdf(stamped, path))
@@ -121,15 +120,15 @@ def _object_as_dataset(result: Any) -> xr.Dataset:
         )
     readable = result.to_dataset() if hasattr(type(result), "to_dataset") else xr.Dataset()
     whole = with_object(readable, result) if STRUCTURE not in readable.attrs else readable
-    return whole.assign_attrs({"format_version": _NEWEST_FORMAT, _LOADS_AS: type(result).__name__})
+    return whole.assign_attrs({"format_version": newest_format(), _LOADS_AS: type(result).__name__})
 
 
-def _holds_extended_market(result: xr.Dataset) -> bool:
+def _format_of_market(result: xr.Dataset) -> int:
     """Statistics, and whatever else is computed from a run, inherit the record of its market."""
     try:
-        return is_extended(json.loads(result.attrs["market"]))
-    except (KeyError, TypeError, ValueError):  # no record, or a user's own attribute
-        return False
+        return format_of(json.loads(result.attrs["market"]))
+    except (AttributeError, KeyError, TypeError, ValueError):  # none, or a user's own attribute
+        return FORMAT_VERSION
 
 
 def save_runs(
@@ -194,7 +193,7 @@ def open_result(path: PathLike, *, just_written: bool = False) -> xr.Dataset:
         if not just_written:
             check_seal(Path(path))
         result = xr.open_dataset(Path(path), engine="h5netcdf", cache=False, phony_dims="access")
-    check_format_version(path, result.attrs.get("format_version", 1), _NEWEST_FORMAT)
+    check_format_version(path, result.attrs.get("format_version", 1), newest_format())
     # Beside an array without dimensions, h5netcdf can give a coordinate that array's length.
     if any("phony_dim_0" in result[dim].dims for dim in result.dims if dim != "phony_dim_0"):
         result.close()

@@ -9,7 +9,3 @@ from multiherd.market._models import MODELS, format_of, model_of, newest_format
 from multiherd.market._original import JOININGS, LEAST_HERD, MAX_HERD, Market, Sector
 
 __all__ = ["ExtendedMarket", "ExtendedSector", "Market", "Sector"]
-
-
-def is_extended(values: object) -> bool:
-    return isinstance(values, dict) and values.get("model") == "extended"

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from multiherd._checks import number, one_of, whole_number
+from multiherd._presets import EXTENDED_PRESETS
 from multiherd.errors import InputError, listing
 from multiherd.market._base import (
     MAX_AGENTS_PER_STOCK,
@@ -32,7 +33,6 @@ MAX_SHARES = 2_000_000  # stocks times sectors
 _AMPLE_AGENTS_PER_GROUP = 10  # the agents' own variance is then under a tenth of the I-groups'
 _AMPLE_TILT = 100  # 2P·M0/γ²: with less, the bound on the tilt adds over 0.005 SDs a day
 
-_PRESETS = ("nyse-extended", "hkse-extended")
 _RANGES = {
     "stock_response": (0, 10),
     "market_response": (0, 10),
@@ -334,4 +334,4 @@ def _attention(sectors: tuple[ExtendedSector, ...], divided: bool) -> np.ndarray
     return attention
 
 
-MODEL = Model("extended", ExtendedMarket, _from_dict, _PRESETS, _preset, _COMMENTS)
+MODEL = Model("extended", ExtendedMarket, _from_dict, EXTENDED_PRESETS, _preset, _COMMENTS)

@@ -15,6 +15,7 @@ from multiherd._paper import (
     PAPER_MARKETS,
     STOCKS_PER_SECTOR,
 )
+from multiherd._presets import PAPER_PRESETS
 from multiherd.errors import InputError, listing
 from multiherd.market._base import (
     BaseMarket,
@@ -253,4 +254,4 @@ def _from_dict(values: Mapping[str, Any]) -> Market:
     return Market(**{**values, "sectors": tuple(Sector(**table) for table in tables)})
 
 
-MODEL = Model(PAPER, Market, _from_dict, tuple(PAPER_MARKETS), _preset, _COMMENTS)
+MODEL = Model(PAPER, Market, _from_dict, PAPER_PRESETS, _preset, _COMMENTS)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.panel import as_panel, hardly_falls, values_of, varies
 
@@ -71,12 +72,13 @@ class Aligner:
 
     def align(self, number: int, run: xr.Dataset) -> tuple[np.ndarray, str]:
         name, n_days = f"Run {number}", len(self._observed)
+        columns = self._columns(pd.Index(run["stock"].values), name)
         if run.sizes["day"] < n_days:
             raise InputError(
                 f"{name} has {run.sizes['day']:,} days, fewer than the data's {n_days:,}. The "
-                "statistics depend on the length, so simulate as many days, or cut the data."
+                "statistics depend on the length, so simulate the runs again with "
+                f"{option('days', n_days)}, or cut the data to {run.sizes['day']:,} days."
             )
-        columns = self._columns(pd.Index(run["stock"].values), name)
         returns = values_of(run.isel(day=slice(n_days))).take(columns, axis=1)
         if not np.isinf(returns).any() and varies(returns).all() and hardly_falls(returns):
             raise InputError(f"{name} has hardly a negative value. Give returns, not prices.")

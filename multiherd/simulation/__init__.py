@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 from multiherd.simulation._engine import Engine, State
 from multiherd.simulation._groups import Groups, groups
 from multiherd.simulation._horizon import horizon_weights
-from multiherd.simulation._prices import check_exportable, to_prices
+from multiherd.simulation._prices import (
+    FIRST_DATE,
+    FIRST_PRICE,
+    first_prices,
+    price_dates,
+    to_prices,
+)
+from multiherd.simulation._rerun import StoredReturns, rerun
 from multiherd.simulation._run import (
     ENGINES,
     EngineName,
@@ -16,13 +23,13 @@ from multiherd.simulation._run import (
     simulate_run,
     start,
 )
+from multiherd.simulation._scale import in_log_returns, to_returns
 from multiherd.simulation._simulate import (
     MAX_RUNS,
     STREAM_VERSION,
     Runs,
     blank_panel,
     market_of,
-    rerun,
     run_numbers,
     runs_of,
     simulate,
@@ -33,7 +40,16 @@ from multiherd.simulation._simulate import (
 if TYPE_CHECKING:
     from multiherd.simulation.extended import Shocks, draw_shocks, limit_run, redraw_shocks
 
-__all__ = ["Groups", "groups", "horizon_weights", "market_of", "rerun", "simulate", "to_prices"]
+__all__ = [
+    "Groups",
+    "groups",
+    "horizon_weights",
+    "market_of",
+    "rerun",
+    "simulate",
+    "to_prices",
+    "to_returns",
+]
 
 
 def __getattr__(name: str) -> Any:

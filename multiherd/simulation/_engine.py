@@ -25,6 +25,7 @@ class Stream(enum.IntEnum):
     LIMIT_ACTIVITY = 4
     LIMIT_OFFSETS = 5
     BRANCH = 6
+    SCALE = 7
 
 
 @dataclass(frozen=True, eq=False)

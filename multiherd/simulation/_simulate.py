@@ -11,7 +11,7 @@ from multiherd._files import PathLike, as_path, check_writable
 from multiherd._parallel import in_threads, progress_bar, resolve_workers
 from multiherd._seeding import resolve_seed
 from multiherd.errors import CalibrationWarning, InputError, warn
-from multiherd.io import load, open_result, provenance, save_runs
+from multiherd.io import open_result, provenance, save_runs
 from multiherd.market import AnyMarket, Market, as_market
 from multiherd.panel import LONG_NAMES, MAX_CELLS, check_size, new_panel, with_long_names
 from multiherd.simulation._run import ENGINES, EngineName, simulate_run
@@ -172,34 +172,6 @@ def market_of(result: xr.Dataset) -> AnyMarket:
     if not {"market", "seed", "engine", "stream_version"} <= result.attrs.keys():
         raise InputError("This result holds no record of a simulation. Give one from `simulate`.")
     return Market.from_dict(json.loads(result.attrs["market"]))
-
-
-def rerun(result: xr.Dataset | PathLike, *, workers: int | None = None) -> xr.Dataset:
-    """Simulate a result again from its own record, to identical returns.
-
-    Statistics keep the record of their simulation, so there is no need to store the returns.
-
-    Args:
-        result: What `simulate` gave, statistics computed from it, or the path of either's file.
-            If some runs were picked from an ensemble, only those are repeated. Their `run`
-            labels tell which, so keep them: a result without one is repeated as run 0.
-        workers: The threads that share an ensemble. By default, one for each core.
-
-    Returns:
-        The panel or ensemble, as `simulate` gave it.
-
-    Raises:
-        InputError: If there is no record, or it is from a release with other random streams.
-
-    Example:
-        >>> import multiherd as mh
-        >>> run = mh.simulate("hkse", seed=7, days=300)
-        >>> mh.save(mh.analyze(run), "statistics.nc")
-        >>> mh.rerun("statistics.nc").equals(run)
-        True
-    """
-    record = result if isinstance(result, xr.Dataset) else load(result)
-    return simulate_runs(runs_of(record), workers=workers)
 
 
 def runs_of(record: xr.Dataset) -> Runs:

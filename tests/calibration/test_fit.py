@@ -120,7 +120,8 @@ def test_the_command_is_seeded_and_writes_a_market_with_the_panels_stocks():
     assert market == mh.calibrate(mh.read_prices("in"), method="fit", seed=5, workers=1)
     synthetic = mh.to_prices(mh.simulate(market, seed=1))
     assert list(synthetic) == list(prices)
-    assert log_returns(synthetic).std(0) == pytest.approx(log_returns(prices).std(0), rel=1e-5)
+    volatilities = [value for sector in market.sectors for value in sector.volatilities]
+    assert volatilities == pytest.approx(log_returns(prices).std(0), rel=1e-5)
 
 
 def test_without_sectors_they_are_discovered():

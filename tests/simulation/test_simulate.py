@@ -89,12 +89,12 @@ def test_an_interrupt_stops_the_threads_and_leaves_no_file(monkeypatch):
     assert os.listdir() == []
 
 
-def test_prices_have_the_markets_tickers_and_volatilities():
+def test_prices_have_the_markets_tickers_and_the_runs_log_returns():
     sector = mh.Sector("A", 2, herd=2, tickers=("X", "Y"), volatilities=(0.01, 0.03))
     run = mh.simulate(small_market(sectors=(sector, mh.Sector("B", 1, herd=1))), seed=1)
     prices = mh.to_prices(run)
     assert list(prices.columns) == ["X", "Y", "S2.1"]
-    assert log_returns(prices).std(axis=0) == pytest.approx([0.01, 0.03, 0.02])
+    assert log_returns(prices) == pytest.approx(mh.to_returns(run)["returns"].values)
     again = mh.analyze(mh.read_prices(prices))["eigenvalues"].values
     assert again == pytest.approx(mh.analyze(run)["eigenvalues"].values)
 

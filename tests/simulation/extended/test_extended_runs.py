@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import command_json, log_returns
+from helpers import command_json
 from plain_extended import SHARES, tiny_market
 
 import multiherd as mh
@@ -49,8 +49,8 @@ def test_the_commands_simulate_export_and_rerun():
     xr.testing.assert_identical(mh.load("a/returns.nc"), mh.load("b/returns.nc"))
     assert {mh.load(path).attrs["format_version"] for path in Path("a").glob("*.nc")} == {2}
     assert Path("a/prices.csv").read_text().startswith("date,W,X,Y,Z")
-    prices = mh.to_prices(mh.load("a/returns.nc"))
-    assert log_returns(prices).std(axis=0) == pytest.approx(labels["volatilities"])
+    returns = mh.to_returns(mh.load("a/returns.nc"))["returns"].values
+    assert mh.read_prices("a")["returns"].values == pytest.approx(returns)
 
 
 def test_a_sweep_gives_the_runs_of_simulate():
