@@ -1,6 +1,6 @@
-"""The herding test's size and power, the errors' coverage, and the paper's Table 7.
+"""The herding tests' sizes and power, the errors' coverage, and the paper's Table 7.
 
-Name some of the parts `test`, `errors` and `table7` to run only those.
+Name some of the parts `test`, `splitting`, `errors` and `table7` to run only those.
 """
 
 import math
@@ -34,6 +34,19 @@ def split_fills(seed):
     return days.loc[days.index.repeat(np.where(days["action"] == "none", 1, fills))]
 
 
+def worked_orders(seed, traders, days=120):
+    """Nobody herds. Independent traders split orders of Pareto(1.5) size into single trades."""
+    rng, count = np.random.default_rng(seed), days * 150
+    who, sides = rng.integers(traders, size=count), np.empty(count, int)
+    for trader in range(traders):
+        own = (who == trader).sum()
+        sizes = np.minimum(1 + rng.pareto(1.5, own), own).astype(int)
+        sides[who == trader] = np.repeat(rng.choice([-1, 1], own), sizes)[:own]
+    seconds = np.sort(86_400 * rng.integers(days, size=count) + rng.uniform(0, 23_400, count))
+    times = pd.Timestamp("2022-01-03 09:30") + pd.to_timedelta(seconds, "s")
+    return pd.DataFrame({"time": times, "side": sides, "trader": who + 1})
+
+
 def years_of(parameters):
     return lambda seed: model.simulate(parameters, seed=seed)
 
@@ -54,6 +67,28 @@ def test():
     # Only here is the test not exact, so its size is measured more closely.
     tests = [model.herding_test(u_shaped(2000 + k), shuffles=19, seed=k) for k in range(400)]
     print(f"A U-shaped day: {sum(t.p_value <= 0.05 for t in tests)} of 400 more reject")
+
+
+def splitting(samples=60):
+    def worked(traders, days=120, fills="keep"):
+        return lambda seed: model.prepare(worked_orders(seed, traders, days), fills=fills)
+
+    markets = {
+        "The paper's parameters": years_of(model.Parameters()),
+        "The same with uneven days": years_of(model.UnevenParameters()),
+        "No herding": years_of(NO_HERDING),
+        **{f"{traders} traders split orders": worked(traders) for traders in (5, 20, 50)},
+        "20 traders, 30 days": worked(20, days=30),
+        "20 traders, identified": worked(20, fills=None),
+    }
+    for name, sample in markets.items():
+        tests = [model.herding_test(sample(3000 + k), shuffles=19, seed=k) for k in range(samples)]
+        print(
+            f"{name}: of {samples}, {sum(t.p_value <= 0.05 for t in tests)} reject no herding,",
+            f"{sum(t.autocorrelation_p_value <= 0.05 for t in tests)} reject the autocorrelation,",
+            f"and {sum(not t.caution for t in tests)} have no caution",
+            flush=True,
+        )
 
 
 def errors(years=50):
@@ -84,6 +119,6 @@ def table7():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in test, errors, table7:
+    for part in test, splitting, errors, table7:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

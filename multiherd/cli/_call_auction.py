@@ -32,7 +32,7 @@ def fit(
     json: Json = False,
     reading: dict[str, Any],
 ) -> None:
-    """Sample the posterior of transaction cost, insider probability, volatility and drift."""
+    """Sample the posterior of transaction cost, informed share, volatility and drift."""
     model = mh.microstructure.call_auction
     with reporting(json) as report:
         folder = output_folder(out, "call-auction")

@@ -80,15 +80,15 @@ def fit(
             refits = model.fit_intervals(file, others, progress=True, **options, **reading)
             report.values["refits"] = refits.reset_index().to_dict("records")
             report.frame(
-                refits.filter(regex="(?<!_error)$"), "\nOther no-trade intervals (Table 2)"
+                refits.filter(regex="^(?!autocorrelation).*(?<!_error)$"),
+                "\nOther no-trade intervals (Table 2)",
             )
         report.wrote(*result.save(folder, day=day, force=force))
 
 
 def _show_herding(found: Any, report: Report) -> None:
-    report.values["caution"] = found.caution
-    if found.caution:
-        report.line(f"\n{found.caution} Tables 4 to 6 only show what the estimates would imply.")
+    report.values |= {"caution": found.caution, "verdict": found.verdict}
+    report.line(f"\n{found.verdict} Tables 4 to 6 only show what the estimates would imply.")
     report.frame(found.frequency.T, "\nPeriods of herding (Table 4)", key="frequency", digits=2)
     report.frame(found.herders.T, "Informed traders who herd (Table 5)", key="herders")
     report.frame(found.trades, "Trades on event days (Table 6)", key="trades")

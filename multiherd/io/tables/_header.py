@@ -45,8 +45,12 @@ def find_header(
     """`wanted` gives each column's other headings. `Records` explains the rest."""
     given = _checked(mapped, wanted)
     words = {
-        name: [*BEST_QUOTES.get(name, ()), word(name)]
-        + f"{_SYNONYMS.get(name, '')} {others}".split()
+        name: [
+            *BEST_QUOTES.get(name, ()),
+            word(name),
+            *_SYNONYMS.get(name, "").split(),
+            *others.split(),
+        ]
         for name, others in wanted.items()
     }
     known = {*map(word, given.values()), *(w for ws in words.values() for w in ws)}

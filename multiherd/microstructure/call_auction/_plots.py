@@ -12,7 +12,7 @@ from multiherd.plots import BLUE, GREY, INK, axes, colour, legend
 
 _LABELS = {
     "S": "Transaction cost S, %",
-    "lambda": "Insider probability λ",
+    "lambda": "Share of informed auctions λ",
     "sigma": "Volatility σ, %",
     "mu": "Drift μ, %",
 }

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from multiherd._jit import inline_kernel, kernel
+from multiherd.io import restored
 from multiherd.microstructure.sequential_trade._days import Days, Decisions, days_of
 from multiherd.microstructure.sequential_trade._likelihood import Likelihood
 from multiherd.microstructure.sequential_trade._parameters import (
@@ -48,7 +49,8 @@ def equilibrium(data: Decisions, parameters: Given = TABLE_1) -> pd.DataFrame:
         `imbalance`. Informed traders buy on signals above `beta` and sell on those below `sigma`.
         `buy_high`, `buy_low`, `sell_high` and `sell_low` are their chances of that on a good and a
         bad day. `high`, `low` and `none` are the public beliefs in good, bad and no news, from
-        which follow the `price`, `bid` and `ask`.
+        which follow the `price`, `bid` and `ask`. A fit's verdict is kept in `attrs["verdict"]`,
+        and the pictures show it.
 
     References:
         M. Cipriani and A. Guarino (2014), "Estimating a structural model of herd behavior in
@@ -60,16 +62,17 @@ def equilibrium(data: Decisions, parameters: Given = TABLE_1) -> pd.DataFrame:
         >>> path["beta"].round(3).tolist()  # after one buy, a slightly bad signal will do
         [0.548, 0.464]
     """
-    return paths_of(days_of(data), as_parameters(parameters))[0]
+    parameters = restored(parameters)
+    path = paths_of(days_of(data), as_parameters(parameters))[0]
+    if verdict := getattr(parameters, "verdict", ""):
+        path.attrs["verdict"] = verdict
+    return path
 
 
 def paths_of(days: Days, parameters: Parameters) -> tuple[pd.DataFrame, np.ndarray]:
     """The equilibrium, and each day's closing P(high), P(low) and P(none)."""
     path, closes = np.empty(days.actions.size, _PATH), np.empty((days.lengths.size, 3))
-    values = list(vars(parameters).values())
-    epsilons = np.full(days.lengths.size, parameters.epsilon)
-    if isinstance(parameters, UnevenParameters):
-        epsilons = Likelihood(days).daily_epsilon(*values)
+    values, epsilons = list(vars(parameters).values()), daily_epsilons(days, parameters)
     _follow(days.actions, days.starts, *values[:4], epsilons, path, closes)
     first = np.repeat(days.starts[:-1], days.lengths)
     before = np.cumsum(days.actions) - days.actions
@@ -77,6 +80,12 @@ def paths_of(days: Days, parameters: Parameters) -> tuple[pd.DataFrame, np.ndarr
         period=np.arange(first.size) - first + 1, imbalance=before - before[first]
     )
     return table.join(pd.DataFrame(path)), closes
+
+
+def daily_epsilons(days: Days, parameters: Parameters) -> np.ndarray:
+    if isinstance(parameters, UnevenParameters):
+        return Likelihood(days).daily_epsilon(*vars(parameters).values())
+    return np.full(days.lengths.size, parameters.epsilon)
 
 
 @kernel

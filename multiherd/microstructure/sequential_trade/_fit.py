@@ -16,7 +16,7 @@ from multiherd._files import PathLike
 from multiherd._flags import option
 from multiherd._parallel import Advance, in_threads, progress_bar
 from multiherd._seeding import generator, resolve_seed
-from multiherd.errors import InputError
+from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.io.tables import Source
 from multiherd.microstructure._estimates import Estimates
 from multiherd.microstructure._folders import write_folder
@@ -45,6 +45,7 @@ from multiherd.microstructure.sequential_trade._shuffling import (
     checked_shuffles,
     shuffle_test,
 )
+from multiherd.microstructure.sequential_trade._verdict import verdict_of
 from multiherd.microstructure.sequential_trade._warnings import (
     ENOUGH_DAYS,
     data_warnings,
@@ -54,13 +55,14 @@ from multiherd.microstructure.sequential_trade._warnings import (
 LEAST_DAYS = 10
 _log_likelihood = operator.attrgetter("log_likelihood")
 FILES = "fit.nc", "herding.csv", "herds.csv", "day.png"
+_BY_INTERVAL = "interval", "Lambda", "Gamma", "PIN", "p_value", "autocorrelation_p_value"
 _SAME_PEAK = 0.5  # in log-likelihood
 _STARTS, _RESTRICTED, _RESAMPLES = range(3)  # random streams
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Estimates):
-    """The maximum-likelihood estimates, and the test of herding. Read `p_value` first.
+    """The maximum-likelihood estimates, and the test of herding. Read `verdict` first.
 
     A fit serves as the parameters of `herding`, `equilibrium`, `simulate` and the rest.
 
@@ -79,8 +81,10 @@ class Fit(Estimates):
         restricted_log_likelihood: At those estimates.
         data: The prepared decisions.
         p_value: That of `herding_test`, which shuffles buys and sells within days.
-        caution: Why herding is not established, or "" if it is.
+        caution: Why herding is not established, or "" if no test speaks against it.
         bhhh_errors: The paper's kind of standard error, which holds only if the model is true.
+        autocorrelation_p_value: Small if the estimates do not explain the autocorrelation of the
+            signs, as when orders are split over time.
     """
 
     kind = "sequential_trade_fit"
@@ -94,6 +98,12 @@ class Fit(Estimates):
     p_value: float = np.nan
     caution: str = ""
     bhhh_errors: pd.Series = field(default_factory=pd.Series)
+    autocorrelation_p_value: float = np.nan
+
+    @property
+    def verdict(self) -> str:
+        """The `caution`, or else what other than herding could have caused the rejection."""
+        return verdict_of(self.p_value, self.caution)
 
     @property
     def parameters(self) -> Parameters:
@@ -115,8 +125,9 @@ class Fit(Estimates):
 
         Returns:
             The sample's size and no-trade `interval`, both log-likelihoods and their
-            `likelihood_ratio`, the shuffles' `p_value`, `PIN`, `Gamma`, `Lambda`, `converged` and
-            `seed`. `chi2_p_value` is the ratio's own, which uneven days make far too small.
+            `likelihood_ratio`, the shuffles' `p_value`, `autocorrelation_p_value`, `PIN`, `Gamma`,
+            `Lambda`, `converged` and `seed`. `chi2_p_value` is the ratio's own, which uneven days
+            make far too small.
         """
         ratio = max(2 * (self.log_likelihood - self.restricted_log_likelihood), 0.0)
         interval = self.data.attrs["interval"] or np.nan
@@ -128,12 +139,18 @@ class Fit(Estimates):
             "restricted_log_likelihood": self.restricted_log_likelihood,
             "likelihood_ratio": ratio,
             "p_value": self.p_value,
+            "autocorrelation_p_value": self.autocorrelation_p_value,
             # τ = ∞ lies on the boundary, where half of the statistic's mass is at zero.
             "chi2_p_value": float(chdtrc(1, ratio)) / 2 if ratio > 1e-6 else 1.0,
             "PIN": self.parameters.pin,
             "Gamma": self.parameters.gamma,
             "Lambda": self.parameters.activity(interval) if interval > 0 else np.nan,
         } | super().facts()
+
+    def summary(self) -> str:
+        """The table, the facts, the warnings and the verdict, as text."""
+        said = not self.verdict or self.verdict in self.warnings
+        return super().summary() + ("" if said else f"\n{self.verdict}")
 
     def save(self, folder: PathLike, *, day: object = None, force: bool = False) -> list[Path]:
         """Write the fit, its herding by day and by spell, and a picture of one day.
@@ -146,7 +163,7 @@ class Fit(Estimates):
         Returns:
             The paths written.
         """
-        found, path = herding(self.data, self.parameters), equilibrium(self.data, self.parameters)
+        found, path = herding(self.data, self), equilibrium(self.data, self)
         if day is not None:
             check_day(self.data, day)
         plots = [functools.partial(plot, path, day=day) for plot in (plot_thresholds, plot_price)]
@@ -170,7 +187,7 @@ def fit(
 
     Use it to learn how often a stock has news, how many traders are informed, and whether they
     follow the crowd. Any finite τ implies some herding, so the estimates alone do not establish it.
-    The result's `p_value` and `caution` say whether the order of the trades does.
+    The result's `verdict` says what the order of the trades shows, and what else could cause it.
 
     Args:
         data: Raw trades or prepared days, as a file or a DataFrame. It needs 10 days, and 60 or
@@ -184,9 +201,10 @@ def fit(
         workers: The threads to use, which do not change the result. By default, one for each core.
         progress: Whether to show progress on standard error.
         **preparation: The options of `prepare`. `exchange`, `ticker`, `hours` and `drop_conditions`
-            choose the trades. `quotes`, `quote_lag`, `quote_columns`, `tick`, `first_tick` and
-            `sides` sign them. `fills`, `keep_opening` and `interval` make the decisions. `columns`,
-            `timezone`, `date_format`, `decimal`, `encoding` and `sheet` read the table.
+            choose the trades. `quotes`, `quote_lag`, `quote_columns`, `tick`, `first_tick`,
+            `sides` and `side_codes` sign them. `fills`, `keep_opening` and `interval` make the
+            decisions. `columns`, `timezone`, `date_format`, `decimal`, `encoding` and `sheet` read
+            the table.
 
     Returns:
         The estimates, their errors, and the test of herding.
@@ -209,7 +227,7 @@ def fit(
         >>> found = model.fit(days, seed=1, starts=2, shuffles=99)
         >>> f"{found.estimates['mu']:.2f} ± {found.std_errors['mu']:.2f}"
         '0.35 ± 0.03'
-        >>> found.p_value <= 0.05  # the order of the trades shows the herding
+        >>> found.p_value <= 0.05  # the order of the trades matters
         True
     """
     seed, starts = resolve_seed(seed), whole_number("starts", starts, 1, 10_000)
@@ -227,13 +245,14 @@ def fit(
         else:
             rng = generator(seed, _RESAMPLES)
             resamples = pooled_bootstrap(likelihood, distinct[:3], rng, workers, advance)
-        test = shuffle_test(days, shuffles, seed, workers)
+        estimates = pd.Series(distinct[0].values, names)
+        test = shuffle_test(days, shuffles, seed, workers, fitted=as_parameters(estimates))
     best, resampled = distinct[0], pd.DataFrame(resamples, columns=names)
     errors = resampled.std().mask(on_boundary(best.values))
     optima = pd.DataFrame([peak.values for peak in distinct], columns=names)
     optima = optima.assign(log_likelihood=[p.log_likelihood for p in distinct], starts=counts)
     return Fit(
-        estimates=pd.Series(best.values, names),
+        estimates=estimates,
         std_errors=errors,
         intervals=pd.DataFrame(
             {"lower": resampled.quantile(0.025), "upper": resampled.quantile(0.975)}
@@ -250,6 +269,7 @@ def fit(
         p_value=test.p_value,
         caution=test.caution,
         bhhh_errors=pd.Series(bhhh_errors(likelihood, best.values), names),
+        autocorrelation_p_value=test.autocorrelation_p_value,
     )
 
 
@@ -266,7 +286,7 @@ def fit_intervals(trades: Source, intervals: Iterable[float], **options: Any) ->
 
     Returns:
         A row for each `interval`, with the estimates, their errors such as `mu_error`, `Lambda`,
-        `Gamma`, `PIN` and the test's `p_value`.
+        `Gamma`, `PIN`, `p_value` and `autocorrelation_p_value`. Each fit's `verdict` is a warning.
 
     References:
         M. Cipriani and A. Guarino (2014), "Estimating a structural model of herd behavior in
@@ -278,9 +298,9 @@ def fit_intervals(trades: Source, intervals: Iterable[float], **options: Any) ->
         result = fit(trades, interval=interval, **options)
         if not result.data.attrs["from_trades"]:
             raise InputError("Prepared days have their no-trades already. Give the raw trades.")
-        facts = {
-            name: result.facts()[name] for name in ("interval", "Lambda", "Gamma", "PIN", "p_value")
-        }
+        if not result.caution:
+            warn(CalibrationWarning(result.verdict))
+        facts = {name: result.facts()[name] for name in _BY_INTERVAL}
         rows.append({**result.estimates, **result.std_errors.add_suffix("_error"), **facts})
     if not rows:
         raise InputError("Give one or more no-trade intervals, in seconds.")

@@ -37,7 +37,8 @@ class Herding:
         lsv: The Lakonishok–Shleifer–Vishny measure. It is how far a day's share of buys strays from
             the sample's, beyond chance.
         model_lsv: How far the model's herders move a day's share of buys.
-        caution: Why these tables do not establish herding, or "" if the fit's test does.
+        caution: Why these tables do not establish herding, or "" if no test speaks against it.
+        verdict: The fit's, which also says what else could have caused a rejection.
     """
 
     days: pd.DataFrame
@@ -48,11 +49,12 @@ class Herding:
     lsv: float
     model_lsv: float
     caution: str = ""
+    verdict: str = ""
 
     def __repr__(self) -> str:
         tables = (t.round(3).to_string() for t in (self.frequency, self.herders, self.trades))
         lsv = f"LSV {self.lsv:.4f}; the model's {self.model_lsv:.4f}"
-        return "\n\n".join(filter(None, [self.caution, *tables, lsv]))
+        return "\n\n".join(filter(None, [self.verdict or self.caution, *tables, lsv]))
 
 
 def herding(data: Decisions, parameters: Given = TABLE_1, *, certainty: float = 0.9) -> Herding:
@@ -82,6 +84,7 @@ def herding(data: Decisions, parameters: Given = TABLE_1, *, certainty: float = 
     """
     parameters = restored(parameters)
     caution = getattr(parameters, "caution", _UNTESTED)
+    verdict = getattr(parameters, "verdict", caution)
     certainty = number("certainty", certainty, 0.5, 1)
     days, parameters = days_of(data), as_parameters(parameters)
     path, closes = paths_of(days, parameters)
@@ -113,6 +116,7 @@ def herding(data: Decisions, parameters: Given = TABLE_1, *, certainty: float = 
         lsv=float(by_day["lsv"].mean()),
         model_lsv=float((pd.Series(np.abs(shift)) / n_trades)[n_trades > 0].mean()),
         caution=caution,
+        verdict=verdict,
     )
 
 

@@ -1,9 +1,11 @@
 """The paper's figures: the signal and the decision (1 to 4), and one day (5 and 6)."""
 
 import math
+import textwrap
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from multiherd._checks import number
@@ -16,6 +18,8 @@ from multiherd.microstructure.sequential_trade._parameters import (
     as_parameters,
 )
 from multiherd.plots import BLUE, GREY, INK, ORANGE, RED, axes, legend, literal, shortened
+
+_LETTERS_AN_INCH = 16  # of a caption
 
 
 def plot_signals(parameters: Given = TABLE_1, *, ax: Axes | None = None) -> Axes:
@@ -73,6 +77,7 @@ def plot_decision(
             heights = np.interp(span, signals[1:3], density[1:3])
             ax.fill_between(span, heights, color=colour, alpha=opacity, linewidth=0, label=label)
     ax.set_title(f"σ = {sigma:.2f}, β = {beta:.2f}", loc="left")
+    _caption(ax, getattr(restored(parameters), "verdict", ""), below=ax.xaxis.label)
     return _finish_signals(ax, signals, density)
 
 
@@ -162,4 +167,15 @@ def _finish(ax: Axes, rows: pd.DataFrame, label: str) -> Axes:
     ax.set(xlabel="Trading period", ylabel=label, ylim=(-0.02, 1.02))
     literal([ax.set_title(f"Day {shortened(rows['day'].iloc[0])}", loc="left")])
     legend(ax, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.17), columnspacing=1)
+    _caption(ax, rows.attrs.get("verdict", ""), below=ax.get_legend() or ax)
     return ax
+
+
+def _caption(ax: Axes, verdict: str, *, below: Artist) -> None:
+    """A picture of a fit's herds travels without the fit, so it carries the verdict."""
+    if verdict:
+        inches = ax.bbox.width / ax.figure.dpi
+        unbroken = verdict.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
+        text = textwrap.fill(unbroken, max(int(_LETTERS_AN_INCH * inches), 30))
+        place = {"xycoords": below, "xytext": (0, -4), "textcoords": "offset points"}
+        literal([ax.annotate(text, (0.5, 0), ha="center", va="top", fontsize=8, **place)])

@@ -9,7 +9,7 @@ from multiherd._checks import number, one_of
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io import restored
-from multiherd.io.tables import DAY, SECOND, Reading, Source
+from multiherd.io.tables import DAY, SECOND, Reading, Records, Source
 from multiherd.microstructure.sequential_trade._prepared import ACTIONS as ACTIONS
 from multiherd.microstructure.sequential_trade._prepared import as_prepared, decisions, is_prepared
 from multiherd.microstructure.sequential_trade._selection import (
@@ -18,9 +18,10 @@ from multiherd.microstructure.sequential_trade._selection import (
     are_fine,
     session_of,
 )
-from multiherd.microstructure.sequential_trade._sides import Sides
+from multiherd.microstructure.sequential_trade._sides import SideCodes, Sides
 from multiherd.microstructure.sequential_trade._signing import Columns, Signing, signed
 from multiherd.microstructure.sequential_trade._thresholds import NONE
+from multiherd.microstructure.sequential_trade._traders import continue_orders, names_traders
 from multiherd.microstructure.sequential_trade._vendors import IRREGULAR, read_trades
 
 Fills: TypeAlias = Literal["merge", "keep"]
@@ -42,6 +43,7 @@ def prepare(
     first_tick: int = 0,
     fills: Fills | None = None,
     sides: Sides | None = None,
+    side_codes: SideCodes | None = None,
     drop_conditions: str = IRREGULAR,
     quote_columns: Columns | None = None,
     **reading: Unpack[Reading],
@@ -60,9 +62,11 @@ def prepare(
             number of trades a day.
         keep_opening: Whether to keep each day's first trade, which is usually an auction.
         exchange, ticker, hours, drop_conditions: Which trades count, as in `sign_trades`.
-        tick, first_tick, sides: How they are signed, as in `sign_trades`.
+        tick, first_tick, sides, side_codes: How they are signed, as in `sign_trades`.
         fills: Whether trades of one stamp and side are one order ("merge") or several ("keep"). By
-            default they are merged where stamps have fractions of a second.
+            default they are merged where stamps have fractions of a second. If the table has a
+            `trader`, or a `buyer_id` and a `seller_id`, a trader's successive trades on one side
+            and day are one order too, unless this is "keep".
         **reading: `columns`, `timezone`, `date_format`, `decimal`, `encoding` and `sheet`, as in
             `sign_trades`.
 
@@ -87,13 +91,15 @@ def prepare(
         interval = number("interval", interval, 1e-6, 86_400)
     if fills is not None:
         one_of("fills", fills, get_args(Fills))
-    how = Signing(quotes, quote_lag, quote_columns, sides, drop_conditions, tick, first_tick)
+    how = Signing(
+        quotes, quote_lag, quote_columns, sides, drop_conditions, tick, first_tick, side_codes
+    )
     trades = restored(trades)
     records = read_trades(trades, reading)
     earlier = trades.attrs if isinstance(trades, pd.DataFrame) else {}
     if from_trades := not is_prepared(records, "from_trades" in earlier):
         signs = signed(records, Selection(exchange, ticker, hours), how, reading)
-        times, actions = _orders(signs, fills, records.source)
+        times, actions = _orders(signs, fills, records)
         kept = (actions != 0) & (keep_opening | pd.Index(times // DAY).duplicated())
         if not kept.any():
             raise InputError(
@@ -106,19 +112,26 @@ def prepare(
     else:
         other_interval = interval and earlier.get("interval") not in (None, interval)
         changed = quotes is not None, hours != HOURS, drop_conditions != IRREGULAR, other_interval
-        if any([*changed, quote_lag, exchange, tick, fills, sides]):
+        merging = fills and not names_traders(records)
+        if any([*changed, quote_lag, exchange, tick, merging, sides, side_codes]):
             raise InputError(
                 f"{records.source} is already prepared. Those options need raw trades."
             )
-        table, interval = as_prepared(records, ticker), interval or earlier.get("interval")
+        table = as_prepared(records, ticker, merge=fills != "keep")
+        interval = interval or earlier.get("interval")
     table.attrs = {"interval": interval, "source": records.source, "from_trades": from_trades}
     return table
 
 
-def _orders(signs: pd.DataFrame, fills: Fills | None, source: str) -> tuple[np.ndarray, np.ndarray]:
+def _orders(
+    signs: pd.DataFrame, fills: Fills | None, records: Records
+) -> tuple[np.ndarray, np.ndarray]:
     """The times and signs of orders. One that meets several resting orders prints several fills."""
     times, actions = signs["time"].to_numpy().view(np.int64), signs["sign"].to_numpy()
-    repeats = signs.duplicated().to_numpy()
+    repeats, source = signs.duplicated().to_numpy(), records.source
+    if fills != "keep":
+        new = ~continue_orders(records, signs.index, times // DAY, actions)
+        times, actions, repeats = times[new], actions[new], repeats[new]
     if fills == "merge" or (fills is None and are_fine(times)):
         return times[~repeats], actions[~repeats]
     if fills is None and repeats.sum() > _MANY_REPEATS * repeats.size:

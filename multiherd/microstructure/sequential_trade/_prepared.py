@@ -10,6 +10,7 @@ from multiherd.io.tables import Records
 from multiherd.microstructure.sequential_trade._selection import labelled
 from multiherd.microstructure.sequential_trade._sides import SIGNS
 from multiherd.microstructure.sequential_trade._thresholds import BUY, NONE, SELL
+from multiherd.microstructure.sequential_trade._traders import continue_orders
 
 ACTIONS = {"sell": SELL, "none": NONE, "buy": BUY}
 _ISO_DATE = re.compile(r"\d{4}-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])")
@@ -32,14 +33,18 @@ def is_prepared(records: Records, by_us: bool) -> bool:
     )
 
 
-def as_prepared(records: Records, ticker: str | None) -> pd.DataFrame:
-    """One stock's decisions, with each day's together."""
+def as_prepared(records: Records, ticker: str | None, *, merge: bool) -> pd.DataFrame:
+    """One stock's decisions, with each day's together. To `merge` leaves one trade an order."""
     table = decisions(_days(records), records.choices("action", ACTIONS | SIGNS))
     if "time" in records:
         table["time"] = records.texts("time")
     if ticker is not None or "ticker" in records:
         table = table[labelled(records, "ticker", ticker, np.ones(len(table), bool))]
     codes = pd.factorize(table["day"])[0]
+    if merge:
+        signs = table["action"].cat.codes.to_numpy() - 1
+        later = continue_orders(records, table.index, codes, signs)
+        table = table.assign(action=table["action"].mask(later, "none"))
     if (returns := table.index[1:][np.diff(codes) < 0]).size:
         message = f"{records.source} mixes its days. Each day's rows were taken in order, from"
         warn(DataWarning(message, records.lines(returns)))

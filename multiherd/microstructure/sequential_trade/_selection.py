@@ -8,6 +8,7 @@ import pandas as pd
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.tables import DAY, SECOND, Records, clock_of, time_order
+from multiherd.microstructure.sequential_trade._vendors import has_best_quotes, moments_of
 
 HOURS = "09:30-16:00"
 
@@ -20,12 +21,25 @@ class Selection(NamedTuple):
 
 def session_of(times: np.ndarray, hours: str) -> np.ndarray:
     """The number of the day's session in which each time lies, or -1."""
+    ends = _sessions(hours)
+    session = np.searchsorted(ends[:, 0], times % DAY, "right") - 1
+    return np.where(times % DAY <= ends[session, 1], session, -1)
+
+
+def are_extended(hours: str) -> bool:
+    """Whether the hours reach beyond New York's regular session."""
+    ends, ((opens, closes),) = _sessions(hours), _sessions(HOURS)
+    return bool(ends.min() < opens or ends.max() > closes)
+
+
+def _sessions(hours: str) -> np.ndarray:
     spans = [part.partition("-")[::2] for part in str(hours).split(",")]
     ends = np.array([[_end_at(end.strip()) for end in span] for span in spans])
     if (np.diff(ends.ravel(), prepend=-1) <= 0).any():
-        raise InputError(f"hours must be like {HOURS} or 09:30-12:00,13:00-16:00, not {hours!r}.")
-    session = np.searchsorted(ends[:, 0], times % DAY, "right") - 1
-    return np.where(times % DAY <= ends[session, 1], session, -1)
+        raise InputError(
+            f"{option('hours')} must be like {HOURS} or 09:30-12:00,13:00-16:00, not {hours!r}."
+        )
+    return ends
 
 
 def _end_at(clock: str) -> int:
@@ -57,12 +71,15 @@ def labelled(records: Records, name: str, value: str | None, among: np.ndarray) 
 
 def selected(records: Records, selection: Selection, *, quotes: bool = False) -> pd.DataFrame:
     """The times of the wanted rows, in order, indexed by row. `quotes` need not have labels."""
-    times, source = records.moments(), records.source
+    times, source = moments_of(records), records.source
     wanted = _within_hours(records, times, selection.hours)
-    for name, value in ("ticker", selection.ticker), ("exchange", selection.exchange):
+    national = quotes and has_best_quotes(records)  # whichever exchange last changed them
+    exchange = None if national else selection.exchange
+    for name, value in ("ticker", selection.ticker), ("exchange", exchange):
         if name in records or not (quotes or value is None):
             wanted = labelled(records, name, value, wanted)
-    if quotes and "exchange" in records and (n := len({*records.texts("exchange")[wanted]})) > 1:
+    local = quotes and not national and "exchange" in records
+    if local and (n := len({*records.texts("exchange")[wanted]})) > 1:
         warn(DataWarning(f"{source} mixes {n} exchanges' quotes. Set {option('exchange')}."))
     rows = np.flatnonzero(wanted)
     rows = rows[time_order(times[rows], source)]
@@ -87,7 +104,7 @@ def _within_hours(records: Records, times: np.ndarray, hours: str) -> np.ndarray
         remedy = (
             f"Set {option('timezone')}, or {option('hours')} in UTC"
             if records.in_utc
-            else "Set {option('hours')} to its clock"
+            else f"Set {option('hours')} to its clock"
         )
         raise InputError(f"{source} has nothing within {hours}. {remedy}.")
     if within.mean() < 0.8:

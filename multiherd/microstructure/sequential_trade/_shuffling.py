@@ -8,15 +8,19 @@ counts, the timing of its activity, and the fills of an order together.
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from multiherd._checks import whole_number
 from multiherd._parallel import Advance, ignore_progress, in_threads, progress_bar
 from multiherd._seeding import generator, resolve_seed
+from multiherd.microstructure.sequential_trade._autocorrelation import autocorrelation_test
 from multiherd.microstructure.sequential_trade._days import Days, Decisions, days_of
 from multiherd.microstructure.sequential_trade._likelihood import Likelihood
+from multiherd.microstructure.sequential_trade._parameters import NAMES, Parameters, as_parameters
 from multiherd.microstructure.sequential_trade._search import Search
+from multiherd.microstructure.sequential_trade._verdict import caution_of, verdict_of
 
-SHUFFLES, LEVEL = 999, 0.05
+SHUFFLES = 999
 _STREAM = 3  # after the fit's own
 _AT_ONCE = 20
 _PARTS = 12  # into which a day is cut, to measure how busy each usually is
@@ -24,7 +28,7 @@ _STRATUM_WIDTH = 0.2  # in ln(activity)
 _LONG_LAG = 4  # a lag in trades that is longer than most split orders and shorter than a herd
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, repr=False, kw_only=True)
 class HerdingTest:
     """Whether the order of the trades is more like herding than chance would make it.
 
@@ -34,6 +38,8 @@ class HerdingTest:
         movable: The share of the trades that a shuffle can move. If it is small, so is the power.
         split_orders: Whether runs of one side suggest that orders were split.
         seed: The seed that repeats the test.
+        autocorrelation_p_value: Small if the fitted model does not explain the autocorrelation of
+            the signs, as when orders are split over time.
     """
 
     p_value: float
@@ -41,20 +47,22 @@ class HerdingTest:
     movable: float
     split_orders: bool
     seed: int
+    autocorrelation_p_value: float = np.nan
 
     @property
     def caution(self) -> str:
-        """Why herding is not established, or nothing if it is."""
-        if self.p_value > LEVEL:
-            reason = f"tau = infinity, where nobody herds, is not rejected (p = {self.p_value:.3g})"
-            if self.movable < 0.25:
-                reason += ", but few trades could be shuffled, and a shorter interval would help"
-        elif self.split_orders:
-            reason = f"the order of trades matters (p = {self.p_value:.3g}), but split orders "
-            reason += "may be the cause"
-        else:
-            return ""
-        return f"Herding is not established: {reason}."
+        """Why herding is not established, or nothing if no test speaks against it."""
+        p_values = self.p_value, self.autocorrelation_p_value
+        return caution_of(*p_values, movable=self.movable, split_orders=self.split_orders)
+
+    @property
+    def verdict(self) -> str:
+        """The `caution`, or else what other than herding could have caused the rejection."""
+        return verdict_of(self.p_value, self.caution)
+
+    def __repr__(self) -> str:
+        fields = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
+        return f"HerdingTest({fields})\n{self.verdict}"
 
 
 def herding_test(
@@ -65,11 +73,12 @@ def herding_test(
     workers: int | None = None,
     progress: bool = False,
 ) -> HerdingTest:
-    """Test for herding by shuffling buys and sells within days, as `fit` does, without the fit.
+    """Test for herding by shuffling buys and sells within days, as `fit` does, but sooner.
 
     If nobody herds, the order of a day's trades does not matter. Each shuffle exchanges bursts of
     equal length, a burst being the trades between two no-trades. The statistic is the likelihood of
-    a market with herding. The test is not in the paper.
+    a market with herding. A second test asks whether the model, fitted by one local search,
+    explains the autocorrelation of the signs. Neither test is in the paper.
 
     Args:
         data: Prepared days, as a file or a DataFrame.
@@ -97,11 +106,19 @@ def checked_shuffles(shuffles: int) -> int:
 
 
 def shuffle_test(
-    days: Days, shuffles: int, seed: int, workers: int | None, advance: Advance = ignore_progress
+    days: Days,
+    shuffles: int,
+    seed: int,
+    workers: int | None,
+    advance: Advance = ignore_progress,
+    fitted: Parameters | None = None,
 ) -> HerdingTest:
     likelihood, bursts = Likelihood(days), Bursts(days)
     herders = _alternative(likelihood)
     observed = likelihood.by_day(*herders).sum()
+    if fitted is None:
+        peak = Search(likelihood).nelder_mead(np.array(herders))
+        fitted = as_parameters(pd.Series(peak.values, NAMES))
 
     def as_high(batch: range) -> int:
         rng = generator(seed, _STREAM, batch.start)
@@ -116,6 +133,7 @@ def shuffle_test(
         movable=bursts.movable,
         split_orders=_has_runs(days),
         seed=seed,
+        autocorrelation_p_value=autocorrelation_test(days, fitted),
     )
 
 

@@ -15,17 +15,20 @@ from multiherd.microstructure._columns import column_option
 from multiherd.microstructure.sequential_trade._selection import (
     HOURS,
     Selection,
+    are_extended,
     are_fine,
     labels_of,
     selected,
 )
 from multiherd.microstructure.sequential_trade._sides import (
+    SideCodes,
     Sides,
     checked_signs,
     side_column,
     stated_signs,
 )
 from multiherd.microstructure.sequential_trade._vendors import (
+    AFTER_HOURS,
     IRREGULAR,
     are_book_events,
     are_irregular,
@@ -51,6 +54,7 @@ class Signing:
     drop_conditions: str
     tick: float | None
     first_tick: int
+    side_codes: SideCodes | None
 
     def __post_init__(self) -> None:
         whole_number("first_tick", self.first_tick, -1, 1)
@@ -78,6 +82,7 @@ def sign_trades(
     tick: float | None = None,
     first_tick: int = 0,
     sides: Sides | None = None,
+    side_codes: SideCodes | None = None,
     drop_conditions: str = IRREGULAR,
     quote_columns: Columns | None = None,
     **reading: Unpack[Reading],
@@ -104,10 +109,12 @@ def sign_trades(
             for no sign.
         sides: Whose side the table states, the "taker" or the "maker". By default the taker's,
             unless quotes beside the trades contradict it. With `quotes`, stated sides are used only
-            if this is given.
+            if this or `side_codes` is given.
+        side_codes: What the table's codes for a side mean, if they are not the usual ones, as in
+            `{1: "buy", 2: "sell", 3: "none"}` or "1=buy,2=sell,3=none".
         drop_conditions: The letters of the TAQ sale conditions whose trades are left out. By
-            default auctions, reports out of sequence, and trades not made at the market. "" keeps
-            all.
+            default auctions, reports out of sequence, trades not made at the market and, within
+            regular `hours`, those after an early close. "" keeps all.
         quote_columns: What `columns` is for the trades, for the table of quotes.
         **reading: How to read the table. `columns` maps our names to its headings, or to column
             numbers from 1, as in `{"price": "PX"}`. `timezone`, such as "America/New_York", is the
@@ -131,17 +138,28 @@ def sign_trades(
         >>> mh.microstructure.sequential_trade.sign_trades(trades)["sign"].tolist()
         [1, -1, 1]
     """
-    how = Signing(quotes, quote_lag, quote_columns, sides, drop_conditions, tick, first_tick)
-    return signed(read_trades(trades, reading), Selection(exchange, ticker, hours), how, reading)
+    how = Signing(
+        quotes, quote_lag, quote_columns, sides, drop_conditions, tick, first_tick, side_codes
+    )
+    signs = signed(read_trades(trades, reading), Selection(exchange, ticker, hours), how, reading)
+    return signs.reset_index(drop=True)
 
 
 def signed(records: Records, selection: Selection, how: Signing, reading: Reading) -> pd.DataFrame:
+    """The trades' times and signs, indexed by their rows among the records."""
     trades, column = _regular(records, selection, how.drop_conditions), side_column(records)
-    if how.sides and not column:
+    insisted = how.sides or how.side_codes
+    if insisted and not column:
         raise InputError(f"{records.source} has no sides. Name them with {column_option('side')}")
-    stated = column if how.quotes is None or how.sides else None
+    stated = column if how.quotes is None or insisted else None
+    signs = np.zeros(len(records), int)
     if stated:
-        signs = stated_signs(records, stated, how.sides)
+        signs = stated_signs(records, stated, how.sides, how.side_codes)
+        if "price" in records and 2 * np.count_nonzero(signs[trades.index]) < len(trades):
+            message = "most trades state no side, and were signed by their prices instead."
+            warn(DataWarning(f"{records.source}: {message}"))
+            stated = None
+    if stated:
         trades = _without(trades, signs == 0, records, "without a side")
         prices = prices_of(records, "price") if "price" in records else np.full(signs.size, np.nan)
         trades["sign"] = signs[trades.index]
@@ -161,8 +179,11 @@ def signed(records: Records, selection: Selection, how: Signing, reading: Readin
             trades[name] = prices_of(records, name)[trades.index] if name in records else np.nan
     else:
         trades = _beside_own_quotes(trades, records, how.quote_lag)
-    signs = _by_side(trades, records, how) if stated else _by_price(trades, how)
-    return pd.DataFrame({"time": trades["time"].to_numpy("M8[ns]"), "sign": signs})
+    if stated:
+        signs = _by_side(trades, records, how)
+    else:
+        signs = np.where(signs[trades.index] != 0, signs[trades.index], _by_price(trades, how))
+    return pd.DataFrame({"time": trades["time"].to_numpy("M8[ns]"), "sign": signs}, trades.index)
 
 
 def _regular(records: Records, selection: Selection, drop_conditions: str) -> pd.DataFrame:
@@ -172,6 +193,8 @@ def _regular(records: Records, selection: Selection, drop_conditions: str) -> pd
         cancelled = records.numbers("correction", gaps=True) > 2
         trades = _without(trades, cancelled, records, "that were cancelled")
     days = trades["time"].to_numpy() // DAY
+    if drop_conditions == IRREGULAR and are_extended(selection.hours):
+        drop_conditions = IRREGULAR.replace(AFTER_HOURS, "")
     irregular = are_irregular(records, drop_conditions, trades.index, days)
     return _without(trades, irregular, records, "for their sale conditions")
 
@@ -274,7 +297,7 @@ def _prevailing(trades: pd.DataFrame, book: pd.DataFrame, lag: float | None) -> 
                 f"{unquoted:.0%} of the trades have no earlier quote, and take the tick test."
             )
         )
-    return matched
+    return matched.set_axis(trades.index)
 
 
 def _snapped(prices: np.ndarray, tick: float | None) -> np.ndarray:

@@ -1,18 +1,29 @@
 """What vendors call their columns, and which of their rows are trades in the model's sense."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
-from multiherd.io.tables import MISSING, Reading, Records, Source, word
+from multiherd.io.tables import (
+    BEST_QUOTES,
+    DAY,
+    MISSING,
+    Reading,
+    Records,
+    Source,
+    clock_of,
+    unpacked,
+    word,
+)
 
 _NUMBERS = {
     "price": "tradeprice prc last",
-    "bid": "bidpx00 bestbidprice",
-    "ask": "askpx00 offerprice bestaskprice",
+    "bid": "bidpx00",
+    "ask": "askpx00 offerprice",
     "correction": "corr trcorr tradecorrectionindicator",
 }
 _TEXTS = {
@@ -26,6 +37,10 @@ _TEXTS = {
     "exchange": "ex",
     "ticker": "instrumentid instrumentname instrument sym ric isin pair productid",
     "suffix": "symsuffix",
+    "flags": "",
+    "trader": "traderid takerid account accountid clientid userid participantid",
+    "buyer_id": "buyeraccount",
+    "seller_id": "selleraccount",
 }
 _AGGREGATED = "id", "price", "quantity", "first_id", "last_id", "time", "buyer_maker"
 _SINGLE = "id", "price", "quantity", "value", "time", "buyer_maker"
@@ -39,17 +54,47 @@ _DUMPS = {  # the aggregated ones come first, since a large id can pass for a ti
 
 # TAQ's sale conditions, which docs/trades.md spells out
 _AUCTIONS = "OX56"
-IRREGULAR = "BCGHLMNPQRUVWZ479" + _AUCTIONS
+AFTER_HOURS = "T"
+IRREGULAR = "BCGHLMNPQRUVWZ479" + _AUCTIONS + AFTER_HOURS
 _TAQ_CODE = re.compile(r"[@A-Z04-9]{0,4}")
 _NO_PRICE = 9e18  # Databento writes the largest 64-bit integer
+_DAY_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d-?[01]\d-?[0-3]\d(?!\d)")
+_MT5_LAST, _MT5_VOLUME, _MT5_BUY, _MT5_SELL = 8, 16, 32, 64  # MetaTrader's flags of a trade
 
 
 def read_trades(source: Source, reading: Reading) -> Records:
-    return Records(source, numbers=_NUMBERS, texts=_TEXTS, dumps=_DUMPS, **reading)
+    return _without_trailer(
+        Records(source, numbers=_NUMBERS, texts=_TEXTS, dumps=_DUMPS, **reading)
+    )
 
 
 def read_quotes(source: Source, reading: Reading) -> Records:
-    return Records(source, numbers=_NUMBERS, texts=_TEXTS, **reading)
+    return _without_trailer(Records(source, numbers=_NUMBERS, texts=_TEXTS, **reading))
+
+
+def _without_trailer(records: Records) -> Records:
+    """Daily TAQ ends with a row of END, the day and a count."""
+    if "time" in records:
+        records.keep(records.texts("time") != "END")
+    return records
+
+
+def moments_of(records: Records) -> np.ndarray:
+    """Each row's time. A file with only times of day, like Daily TAQ, has the day in its name."""
+    named = _DAY_IN_NAME.findall(Path(records.source).name)
+    if "date" not in records and "time" in records and len(named) == 1:
+        day = pd.to_datetime(named[0].replace("-", ""), format="%Y%m%d", errors="coerce")
+        codes, texts = pd.factorize(records.texts("time"))
+        texts = unpacked(texts.tolist(), clocks=True)
+        if pd.notna(day) and re.match(r"\d\d?:", texts[0]):
+            clocks = np.array([*map(clock_of, texts)])[codes]
+            records.refuse(clocks < 0, "time", "expected a time of day. Correct it.")
+            return day.to_datetime64().astype("M8[D]").astype(np.int64) * DAY + clocks
+    return records.moments()
+
+
+def has_best_quotes(records: Records) -> bool:
+    return "bid" in records and word(records.heading("bid")) in BEST_QUOTES["bid"]
 
 
 def prices_of(records: Records, name: str) -> np.ndarray:
@@ -59,9 +104,26 @@ def prices_of(records: Records, name: str) -> np.ndarray:
 
 
 def are_book_events(records: Records) -> np.ndarray:
-    """The rows of Databento's book schemas that are no trades. A fill (F) repeats its trade (T)."""
+    """The rows that are no trades. In Databento's books a fill (F) repeats its trade (T).
+
+    A ticker tape repeats the `last` price beside each new quote, and only MetaTrader flags that.
+    """
     if "action" in records and "side" in records and "tsevent" in map(word, records.header):
         return records.texts("action") != "T"
+    if (
+        all(name in records for name in ("price", "bid"))
+        and word(records.heading("price")) == "last"
+    ):
+        if "flags" in records:
+            flags = pd.to_numeric(records.texts("flags"), errors="coerce")
+            if not np.isnan(flags).any():
+                return flags.astype(int) & (_MT5_LAST | _MT5_VOLUME | _MT5_BUY | _MT5_SELL) == 0
+        if np.sum(np.diff(prices_of(records, "price")) == 0) > 0.25 * len(records):
+            message = (
+                f"{records.source}: the column {records.heading('price')} often repeats, and every "
+                "row counts as a trade. Remove any rows that only report a new quote."
+            )
+            warn(DataWarning(message))
     return np.zeros(len(records), bool)
 
 
@@ -71,7 +133,9 @@ def are_irregular(records: Records, dropped: str, rows: pd.Index, days: np.ndarr
     `prepare` drops each day's first trade, so without that auction it would drop a regular one.
     """
     if not isinstance(dropped, str):
-        raise InputError(f"drop_conditions must be letters such as 'WZ4', not {dropped!r}.")
+        raise InputError(
+            f"{option('drop_conditions')} must be letters such as WZ4, not {dropped!r}."
+        )
     irregular, unwanted = np.zeros(len(records), bool), set(dropped.upper())
     if "condition" not in records or not unwanted:
         return irregular

@@ -7,11 +7,13 @@ import pandas as pd
 
 from multiherd._flags import option
 from multiherd.errors import listing
+from multiherd.microstructure._columns import column_option
 from multiherd.microstructure.sequential_trade._days import Days
 from multiherd.microstructure.sequential_trade._errors import on_boundary
 from multiherd.microstructure.sequential_trade._parameters import NAMES
 from multiherd.microstructure.sequential_trade._search import Peak
 from multiherd.microstructure.sequential_trade._shuffling import HerdingTest
+from multiherd.microstructure.sequential_trade._verdict import LEVEL
 
 ENOUGH_DAYS = 60
 
@@ -23,6 +25,12 @@ def data_warnings(days: Days, best: Peak, test: HerdingTest) -> Iterator[str]:
         yield (
             "Runs of one side suggest split orders, which bias tau towards herding. Give the raw "
             "trades, whose fills are merged, or merge each order's trades yourself."
+        )
+    if test.autocorrelation_p_value <= LEVEL:
+        yield (
+            "The signs' autocorrelation is unlike the model's, so the estimates may mislead. "
+            "Orders split over time are a common cause. If the trades identify their traders, name "
+            f"that column with {column_option('trader')}"
         )
     if best.values.size == len(NAMES) and _are_uneven(days, best.values[-1]):
         yield (
