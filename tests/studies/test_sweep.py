@@ -15,6 +15,7 @@ from helpers import ROOT, command, command_json, program, small_market
 
 import multiherd as mh
 from multiherd._files import _locks
+from multiherd._flags import keeping_flags
 from multiherd.analysis import _statistics
 from multiherd.studies._sweep import _plan, _store
 from multiherd.studies._sweep._sweep import _Work
@@ -336,3 +337,11 @@ def test_a_generic_cpu_gives_the_same_returns(tmp_path):
     code = "import multiherd as mh; mh.simulate('m.toml', seed=5, out='generic.nc')"
     subprocess.run([sys.executable, "-c", code], env=os.environ | generic, check=True)
     xr.testing.assert_identical(mh.load("generic.nc"), mh.simulate(market, seed=5))
+
+
+def test_a_blank_scheduler_is_refused_by_the_name_that_was_typed():
+    pytest.importorskip("distributed")
+    with pytest.raises(mh.InputError, match=r"^`scheduler` must be an address"):
+        sweep(scheduler=" ")
+    with keeping_flags(), pytest.raises(mh.InputError, match=r"^--scheduler must be an address"):
+        sweep(scheduler=" ")

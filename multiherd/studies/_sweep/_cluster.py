@@ -16,6 +16,7 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import Any, NamedTuple
 
 from multiherd._checks import need_extra
+from multiherd._flags import option
 from multiherd.errors import InputError
 from multiherd.studies._sweep._plan import Outcome, Task, failed, perform
 from multiherd.studies._sweep._workers import CODE_DIGEST, Workers, check_scheduler, run_in_client
@@ -35,7 +36,9 @@ def connected(scheduler: Any) -> Iterator[Any]:
         yield scheduler
         return
     if not isinstance(scheduler, str) or not scheduler.strip():
-        raise InputError(f"scheduler must be an address or a Client, not {scheduler!r}.")
+        raise InputError(
+            f"{option('scheduler')} must be an address or a Client, not {scheduler!r}."
+        )
     with contextlib.ExitStack() as stack:
         for logger in "distributed", "distributed.client", "tornado.application", "asyncio":
             stack.enter_context(_silenced(logger))
@@ -171,11 +174,11 @@ async def _outcomes(future: Any, batch: list[Task]) -> list[Outcome] | None:
 
 def _next_batch(waiting: deque[Task], slots: int) -> list[Task]:
     """Runs of one point. Batches shrink towards the end, so that the workers finish together."""
-    market, engine = waiting[0].market, waiting[0].engine
+    market, engine = waiting[0].plan.market, waiting[0].plan.engine
     affordable = _BATCH_STOCK_DAYS // (market.n_stocks * (market.days + market.burn_in))
     size = min(affordable, len(waiting) // (2 * slots)) if engine == "counts" else 1
     batch = [waiting.popleft()]
-    while len(batch) < size and waiting[0].market is market:
+    while len(batch) < size and waiting[0].plan.market is market:
         batch.append(waiting.popleft())
     return batch
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,13 +57,8 @@ class Task(NamedTuple):
     """One run, with all that a worker on another machine needs."""
 
     row: int
-    market: AnyMarket
-    seed: int
     run: int
-    engine: str
-    max_lag: int
-    shifts: int
-    keep_returns: bool
+    plan: Plan  # of the run's own point, at which nothing varies
 
 
 class Outcome(NamedTuple):
@@ -75,18 +70,18 @@ class Outcome(NamedTuple):
 
 def perform(task: Task) -> Outcome:
     """Simulate and analyse one run. A failure is an outcome too, so that the others go on."""
-    market = task.market
+    plan, market = task.plan, task.plan.market
     try:
-        returns = simulate_run(market, task.seed, task.run, task.engine)
+        returns = simulate_run(market, plan.seed, task.run, plan.engine)
         codes = np.repeat(np.arange(len(market.sectors)), [s.stocks for s in market.sectors])
         with serial_blas:
-            sample = Sample(returns, codes, longest_lag(task.max_lag, market.days), task.shifts)
+            sample = Sample(returns, codes, longest_lag(plan.max_lag, market.days), plan.shifts)
             found = measure(sample, Use.SWEEP)
     except Exception as error:
         return failed(task.row, error)
     law = MarchenkoPastur(market.n_stocks / market.days)
     kept = found | {"marchenko_pastur": [law.lower, law.upper]}
-    return Outcome(task.row, kept, returns if task.keep_returns else None)
+    return Outcome(task.row, kept, returns if plan.keep_returns else None)
 
 
 def failed(row: int, error: BaseException) -> Outcome:
@@ -125,11 +120,10 @@ class Layout:
         return sum(map(math.prod, self.shapes.values()))
 
     def task(self, row: int) -> Task:
-        plan, (point, run) = self.plan, divmod(row, self.plan.runs)
+        point, run = divmod(row, self.plan.runs)
         market = self.markets[point]
         assert not isinstance(market, str)
-        options = plan.engine, plan.max_lag, plan.shifts, plan.keep_returns
-        return Task(row, market, plan.seed, run, *options)
+        return Task(row, run, replace(self.plan, market=market, vary={}))
 
     def packed(self, statistics: dict[str, Any]) -> np.ndarray:
         pieces = (padded(statistics[name], shape, np.nan) for name, shape in self.shapes.items())

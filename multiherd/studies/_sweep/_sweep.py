@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ from multiherd.panel import MAX_CELLS
 from multiherd.simulation import ENGINES, MAX_RUNS, EngineName
 from multiherd.studies._sweep._cluster import connected, on_cluster
 from multiherd.studies._sweep._grid import checked_grid
-from multiherd.studies._sweep._plan import Layout, Outcome, Plan, Task, padded, perform
+from multiherd.studies._sweep._plan import Layout, Outcome, Plan, padded, perform
 from multiherd.studies._sweep._store import Store
 
 
@@ -170,7 +170,7 @@ class _Work:
             self._missing.discard(row)
 
     def finish(self, client: Any, workers: int, progress: bool) -> xr.Dataset:
-        tasks: Iterator[Task] = map(self._layout.task, sorted(self._missing))
+        tasks = map(self._layout.task, sorted(self._missing))
         outcomes = on_cluster(client, tasks) if client else in_threads(perform, tasks, workers)
         with progress_bar("Sweeping", self._layout.n_rows, shown=progress) as advance:
             advance(self._layout.n_rows - len(self._missing))
@@ -220,5 +220,5 @@ class _Work:
             return np.empty((0, 0))
         if self._store is None:
             return self._returns.pop(row)
-        n_stocks = self._layout.task(row).market.n_stocks
+        n_stocks = self._layout.task(row).plan.market.n_stocks
         return self._store.returns_of(row, self._rows[row]).reshape(-1, n_stocks)
