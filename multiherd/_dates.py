@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from multiherd._flags import option
-from multiherd.errors import InputError
+from multiherd.errors import DataWarning, InputError, warn
 
 SECOND = 10**9  # whole nanoseconds compare exactly
 DAY = 86_400 * SECOND
+FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
 
 _CLOCK = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,:](\d{1,9})\d*)?)?\s*([ap]m)?\s*"
@@ -42,7 +43,8 @@ _SHAPES = {
     re.compile(shape, re.IGNORECASE): formats
     for shape, formats in {
         r"\d{4}-\d\d?-\d\d?": ("%Y-%m-%d",),
-        r"(?:18|19|2[01])\d\d[01]\d[0-3]\d": ("%Y%m%d",),
+        r"1[0-4]\d-[01]?\d-[0-3]?\d": ("%Y-%m-%d",),  # a year of Taiwan's calendar
+        r"(?:(?:18|19|2[01])\d|25[3-7])\d[01]\d[0-3]\d": ("%Y%m%d",),
         r"\d\d?-\d\d?-\d{4}": ("%d-%m-%Y", "%m-%d-%Y"),
         r"\d\d?-\d\d?-\d\d": ("%d-%m-%y", "%m-%d-%y", "%y-%m-%d"),
         rf"\d\d?-{_MONTH}-\d{{4}}": ("%d-%b-%Y",),
@@ -55,6 +57,16 @@ _SHAPES = {
 }
 _DATE_LENGTHS = range(6, 61)  # from 1/2/21 to a date in words with a time and a zone
 
+# Calendars that differ from the Gregorian only in the year: how it is written, and what to add
+_ERAS = {
+    "minguo": (re.compile(r"^0?(1?\d\d)(?=-\d\d?-\d\d?$|\d{4}$)"), 1911),
+    "buddhist": (re.compile(r"^(25\d\d)(?=-|\d{4}$)|(?<=-)(25\d\d)$"), -543),
+}
+_SHOWS_ERA = {
+    "minguo": re.compile(r"\s*0?1[0-4]\d[-/.年]\d\d?[-/.月]"),
+    "buddhist": re.compile(r"\s*(?:25\d\d(?:\D|\d{4}$)|\d\d?\W\w+\W25\d\d)"),
+}
+
 _EXCEL_ZERO = np.datetime64("1899-12-30")
 _EXCEL_DAYS = (366, 110_000)  # 1901 to 2201
 _UNIX_SECONDS = (1e6, 5e9)  # 1970 to 2128
@@ -62,6 +74,7 @@ _UNIX_UNITS = (1, 1e3, 1e6, 1e9)  # in a second
 
 # East of Greenwich, midnight is from 11:00 (New Zealand's summer) to 23:00 of the day before.
 _EASTERN_MIDNIGHT = re.compile(r"(1[1-9]|2[0-3]):[03]0(?::00(?:\.0+)?)?\s*(?:Z|UTC|GMT|\+00:?0*)?")
+_MOST_ZONES = 20  # with their summer times; more times of day than this are a session's
 
 
 class AmbiguousDates(InputError):
@@ -119,6 +132,79 @@ def parse_dates(
     cells: list[str], date_format: str | None, place: Callable[[int], str]
 ) -> tuple[np.ndarray, str]:
     """Distinct cells, in the file's order, as days; and the format. `place` locates a cell."""
+    if date_format is None:
+        date_format = _era_of(cells)
+    if date_format in _ERAS:
+        return _parse(_gregorian(cells, date_format), None, place)[0], date_format
+    days, form = _parse(cells, date_format, place)
+    if date_format is None and form == "%y-%m-%d" and days.max() < np.datetime64("2000"):
+        warn(
+            DataWarning(
+                f"{place(0)}: {cells[0]!r} is read as {days[0]}. If its year is of Taiwan's "
+                f"calendar, set {option('date_format', 'minguo')}."
+            )
+        )
+    early = _early_midnights(cells, date_format, days)
+    if early.any() and not early.all():  # only some stocks or seasons are a day early
+        return days + early.astype("m8[D]"), f"{form} (local midnights in UTC)"
+    mended = unswapped(days)
+    return mended, form if mended is days else f"{form} (days and months swapped back)"
+
+
+def _era_of(cells: list[str]) -> str | None:
+    """The calendar of years that are not Gregorian. Taiwan's gained a third digit in 2011."""
+    ends = cells[0], cells[-1]
+    if any(map(_SHOWS_ERA["minguo"].match, ends)):
+        return "minguo" if all(_ERAS["minguo"][0].match(_plain(end)) for end in ends) else None
+    return "buddhist" if all(map(_SHOWS_ERA["buddhist"].match, ends)) else None
+
+
+def _gregorian(cells: list[str], era: str) -> list[str]:
+    year, offset = _ERAS[era]
+    return [year.sub(lambda found: str(int(found[0]) + offset), _plain(cell)) for cell in cells]
+
+
+def weekday_of(days: np.ndarray) -> np.ndarray:
+    """From 0 for Monday to 6 for Sunday."""
+    return (days.astype(np.int64) + 3) % 7
+
+
+def unswapped(days: np.ndarray) -> np.ndarray:
+    """The same array; or, with a warning, the days with day and month swapped back.
+
+    A program that expects the other order swaps the two wherever it can, which is up to the 12th.
+    Swapping back must put the rows in order, or clear a weekend that the later dates keep clear.
+    """
+    months, years = days.astype("datetime64[M]"), days.astype("datetime64[Y]")
+    day, month = (days - months).astype(int), (months - years).astype(int)
+    swappable = day < 12
+    if min(np.count_nonzero(swappable), np.count_nonzero(~swappable)) < 8:
+        return days
+    swapped = (years + day.astype("m8[M]")) + month.astype("m8[D]")
+    mended = np.where(swappable, swapped, days)
+    closed = np.setdiff1d([FRIDAY, SATURDAY, SUNDAY], weekday_of(days[~swappable]))
+    weekends, weekends_left = (np.isin(weekday_of(d), closed).sum() for d in (days, mended))
+    steps, steps_left = (
+        min(np.sum(d[1:] < d[:-1]), np.sum(d[1:] > d[:-1])) for d in (days, mended)
+    )
+    is_daily = weekends > 3 and np.median(np.diff(np.unique(mended)).astype(int)) == 1
+    if not ((steps > 1 and not steps_left) or (is_daily and weekends_left < weekends / 10)):
+        return days
+    first = int((days != mended).argmax())
+    warn(
+        DataWarning(
+            f"Day and month seem swapped in dates up to the 12th: the rows step back {steps} "
+            f"times, and {weekends} dates are weekends. They were swapped back, so that "
+            f"{days[first]} is {mended[first]}. Any returns that were computed after sorting by "
+            "the wrong dates are still wrong."
+        )
+    )
+    return mended
+
+
+def _parse(
+    cells: list[str], date_format: str | None, place: Callable[[int], str]
+) -> tuple[np.ndarray, str]:
     if date_format is None and all(map(_ISO.fullmatch, cells)):
         with contextlib.suppress(ValueError):  # the slower way below finds the bad cell
             return np.array(cells, dtype="datetime64[D]"), "%Y-%m-%d"
@@ -172,6 +258,8 @@ def _readings(cells: list[str], otherwise: tuple[str, ...]) -> dict[str, np.ndar
 
 
 def _as_given(cells: list[str], date_format: str) -> np.ndarray:
+    if date_format in _ERAS:
+        return next(iter(_readings(_gregorian(cells, date_format), ("%Y-%m-%d",)).values()))
     if date_format == "excel":
         return _EXCEL_ZERO + np.floor(_within(_counts(cells), *_EXCEL_DAYS)).astype("m8[D]")
     if date_format == "unix":
@@ -187,7 +275,8 @@ def _as_given(cells: list[str], date_format: str) -> np.ndarray:
     if "%" not in day_format:
         raise InputError(
             f"{option('date_format')} {date_format} is not a format. Write it like %d/%m/%Y, or "
-            "give excel or unix for dates that are kept as numbers."
+            "give excel or unix for dates that are kept as numbers, or minguo or buddhist for the "
+            "years of those calendars."
         )
     return days
 
@@ -217,17 +306,27 @@ def _as_days(cells: list[str], form: str) -> np.ndarray:
 
 
 def are_midnights_in_utc(cells: list[str], date_format: str | None, days: np.ndarray) -> bool:
-    """Whether stamps seem to be local midnights written in UTC, so that `days` are one early.
+    """Whether all stamps seem to be local midnights written in UTC, so that `days` are early."""
+    return bool(_early_midnights(cells, date_format, days).all())
+
+
+def _early_midnights(cells: list[str], date_format: str | None, days: np.ndarray) -> np.ndarray:
+    """Which stamps seem to be midnights east of Greenwich written in UTC, and so a day early.
 
     The time alone does not tell, for 21:00 in UTC is also New York's close. The week does:
     Mondays have become Sundays.
     """
+    none = np.zeros(len(cells), dtype=bool)
     if date_format == "unix":
-        seconds = np.unique(_unix_seconds(cells) % 86_400)
-        times = iter(pd.to_datetime(seconds, unit="s").strftime("%H:%M:%S"))
+        codes, seconds = pd.factorize(_unix_seconds(cells) % 86_400)
+        times = pd.to_datetime(seconds, unit="s").strftime("%H:%M:%S").to_numpy()
+    elif ":" in cells[0]:
+        codes, times = pd.factorize(np.array([split_time(cell)[1] for cell in cells], object))
     else:
-        times = (split_time(cell)[1] for cell in cells)
-    if not all(map(_EASTERN_MIDNIGHT.fullmatch, times)):
-        return False
-    weekends, weekends_if_later = (np.sum(~np.is_busday(days + later)) for later in (0, 1))
-    return bool(weekends_if_later < weekends / 2)
+        return none
+    if len(times) > _MOST_ZONES:
+        return none
+    early = np.array([bool(_EASTERN_MIDNIGHT.fullmatch(time)) for time in times])[codes]
+    weekends, weekends_if_later = (np.sum(~np.is_busday(days[early] + n)) for n in (0, 1))
+    is_weekly = early.all() or weekends > max(1, early.sum() / 10)
+    return early if is_weekly and weekends_if_later < weekends / 2 else none

@@ -2,14 +2,15 @@
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from multiherd._dates import possible_moments
+from multiherd._dates import possible_moments, unswapped
 from multiherd.errors import DataWarning, warn
 
 _YYYYMMDD = (10_000_101, 29_991_231)
 
 
-def _as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
+def as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
     """The labels as dates, if they can be read so in only one order."""
     if labels.inferred_type == "period":
         return pd.PeriodIndex(labels).to_timestamp()
@@ -34,12 +35,27 @@ def _as_dates(labels: pd.Index) -> pd.DatetimeIndex | None:
     return readings[0].take(np.where(filled, filled.cumsum() - 1, -1), fill_value=pd.NaT)
 
 
-def day_order(labels: pd.Index, *, numbers_are_days: bool) -> np.ndarray | None:
+def in_day_order(panel: xr.Dataset, *, numbers_are_days: bool) -> xr.Dataset:
+    """The panel with its oldest day first, and any swapped days and months put right."""
+    labels = panel.get_index("day")
+    dates = as_dates(labels)
+    if dates is not None and not dates.hasnans:
+        days = dates.to_numpy().astype("datetime64[D]")
+        if (mended := unswapped(days)) is not days:
+            labels = dates = dates + (mended - days)
+            panel = panel.assign_coords(day=("day", dates.to_numpy(), panel["day"].attrs))
+    order = _order(labels, dates, numbers_are_days)
+    return panel if order is None else panel.isel(day=order)
+
+
+def _order(
+    labels: pd.Index, dates: pd.DatetimeIndex | None, numbers_are_days: bool
+) -> np.ndarray | None:
     """The positions that put the days oldest first, or None if they stay as they are.
 
     A DataFrame's row numbers may be left over from an earlier sorting, so they move nothing.
     """
-    if (dates := _as_dates(labels)) is not None:
+    if dates is not None:
         if dates.hasnans:
             warn(DataWarning("Some rows have no date, so all are taken in the order given."))
             return None

@@ -48,6 +48,11 @@ def listing(names: Iterable[object], *, most: int = 8) -> str:
     return ", ".join(items[:most]) + rest
 
 
+def worst_first(names: Iterable[object], badness: Iterable[float]) -> list[str]:
+    """Names in the order for a message, so that a shortened list keeps the worst."""
+    return [str(name) for name, _ in sorted(zip(names, badness, strict=True), key=lambda p: -p[1])]
+
+
 def counted(count: int, noun: str) -> str:
     """Such as "1 stock" or "1,500 stocks"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._day_order import day_order
+from multiherd._day_order import as_dates, in_day_order
+from multiherd._judging import judge_table
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.market import MAX_STOCKS
 
@@ -89,8 +90,7 @@ def as_panel(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
         raise InputError(
             f"Stocks must have different names, but these repeat: {listing(repeated)}."
         )
-    if (order := day_order(panel.get_index("day"), numbers_are_days=is_labelled)) is not None:
-        panel = panel.isel(day=order)
+    panel = in_day_order(panel, numbers_are_days=is_labelled)
     if sectors is None:
         sectors = (
             list(panel["sector"].values) if "sector" in panel.coords else [UNLABELLED] * n_stocks
@@ -210,7 +210,10 @@ def one_run(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
 
 
 def usable_stocks(panel: xr.Dataset) -> xr.Dataset:
-    """Leave out, and name, the stocks that have no correlation. An ensemble's first run decides."""
+    """Leave out, and name, the stocks that have no correlation, and judge the rest.
+
+    An ensemble's first run decides.
+    """
     returns = values_of(panel.isel(run=0) if "run" in panel.dims else panel)
     if np.isinf(returns).any():
         day, stock = np.argwhere(np.isinf(returns))[0]
@@ -226,10 +229,22 @@ def usable_stocks(panel: xr.Dataset) -> xr.Dataset:
             "Hardly a value is negative, so these look like prices and not returns. "
             "Turn prices into a panel with `read_prices`."
         )
-    if usable.all():
+    if not usable.all():
+        warn(DataWarning("Left out, being constant or empty", panel["stock"].values[~usable]))
+        panel = panel.isel(stock=usable)
+    return _judged(panel)
+
+
+def _judged(panel: xr.Dataset) -> xr.Dataset:
+    """Warn of what the values betray, unless they were simulated, read or judged before."""
+    if "run" in panel.dims or {"engine", "reading"} & {*panel.attrs} or "judged" in panel.encoding:
         return panel
-    warn(DataWarning("Left out, being constant or empty", panel["stock"].values[~usable]))
-    return panel.isel(stock=usable)
+    labels = panel.get_index("day")
+    for warning in judge_table(values_of(panel), labels, as_dates(labels), panel["stock"].values):
+        warn(warning)
+    panel = panel.copy()
+    panel.encoding["judged"] = True  # unlike an attribute, this is not passed on to results
+    return panel
 
 
 def varies(returns: np.ndarray) -> np.ndarray:

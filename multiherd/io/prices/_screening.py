@@ -3,18 +3,17 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from multiherd._flags import option
-from multiherd.errors import DataWarning, InputError, listing
+from multiherd._judging import judge_calendar, judge_returns, judge_weeks
+from multiherd.errors import DataWarning, InputError, listing, worst_first
 from multiherd.io._periods import date_window
 from multiherd.io.prices._options import ReadOptions
-from multiherd.io.prices._suspects import calendar_columns, dead_spells, twins
+from multiherd.io.prices._suspects import calendar_columns
 from multiherd.panel import LEAST_DAYS, hardly_falls, varies
 
 _MISSING_RETURN_CODES = (-99.99, -999.0)  # Kenneth French's
 _LEAST_PRICE = 1e-100  # so that no ratio of two prices overflows
-_SUSPECT_JUMP = 0.6  # a halving is 0.69, less the day's own move
 _HUGE_TYPICAL_RETURN = 0.15
 _TINY_TYPICAL_RETURN = 3e-4
 
@@ -63,17 +62,18 @@ class Screen:
             self._require_coverage(options.min_coverage)
             self._skip_holidays()  # days on which only the dropped stocks traded
             self._require_days(options.returns is None)
-        self._check_spacing()
+        self.warnings += judge_calendar(self.days)
         if options.returns is None:
             ratios = self.values[1:] / self.values[:-1]
             self.days, self.values = self.days[1:], np.log(ratios, out=ratios)
         elif options.returns != "log":
             self.values = np.log1p(self.values)
-        self._screen_jumps(options.max_return)
+        if (largest := options.max_return) is not None:
+            message = f"Log returns beyond ±{largest:g} are treated as missing"
+            self._mask(np.abs(self.values) > largest, message, " ({:+.2f})")
         self._leave_out(~varies(self.values), "having no returns that vary")
         self._report_gaps()
-        self._report_padding()
-        self._report_twins()
+        self.warnings += judge_returns(self.values, self.days, self.tickers, can_mask=True)
 
     def _cut_to_window(self, first: np.datetime64, last: np.datetime64) -> None:
         inside = (self.days >= first) & (self.days <= last)
@@ -85,16 +85,12 @@ class Screen:
         self._keep_days(inside)
 
     def _cells(self, where: np.ndarray, note: str = "") -> list[str]:
+        """The largest values first if the note shows them, or else the stock with the most."""
         stocks, days = np.nonzero(where.T)
-        return [
-            f"{ticker} {day}" + note.format(value)
-            for ticker, day, value in zip(
-                self.tickers[stocks],
-                self.days[days].astype(str),
-                self.values[days, stocks],
-                strict=True,
-            )
-        ]
+        values = self.values[days, stocks]
+        cells = zip(self.tickers[stocks], self.days[days].astype(str), values, strict=True)
+        names = (f"{ticker} {day}" + note.format(value) for ticker, day, value in cells)
+        return worst_first(names, np.abs(values) if note else np.bincount(stocks)[stocks])
 
     def _mask(self, where: np.ndarray, message: str, note: str = "") -> None:
         if where.any():
@@ -181,69 +177,20 @@ class Screen:
         thin = coverage < least
         period = f"of the days from {self.days[0]} to {self.days[-1]}"
         remedy = f"lower {option('min_coverage')}, or narrow {option('start')} and {option('end')}"
+        out_of_step = list(judge_weeks(self.values, self.days, self.tickers))
         if thin.all():
-            raise InputError(f"{self.source}: no stock covers {least:.0%} {period}; {remedy}.")
+            refusal = f"{self.source}: no stock covers {least:.0%} {period}; {remedy}."
+            raise InputError(" ".join([refusal, *map(str, out_of_step)]))
+        self.warnings += out_of_step
         if thin.any():
             shares = np.floor(100 * coverage[thin])
             names = [f"{t} ({s:.0f}%)" for t, s in zip(self.tickers[thin], shares, strict=True)]
             message = f"Left out, covering under {least:.0%} {period} (to keep them, {remedy})"
-            self.warnings.append(DataWarning(message, names))
+            self.warnings.append(DataWarning(message, worst_first(names, -shares)))
             self.keep_stocks(~thin)
 
-    def _check_spacing(self) -> None:
-        steps = np.diff(self.days).astype(int)
-        usual = np.median(steps)
-        if usual > 4:
-            message = f"Rows are about {usual:.0f} days apart. Each still counts as one day."
-            self.warnings.append(DataWarning(message))
-        if len(breaks := np.flatnonzero(steps > max(15, 3 * usual))):
-            spans = [f"{self.days[row]} to {self.days[row + 1]}" for row in breaks]
-            self.warnings.append(DataWarning("No rows for weeks, which count as one day", spans))
-
-    def _screen_jumps(self, largest: float | None) -> None:
-        note = " ({:+.2f})"
-        if largest is not None:
-            message = f"Log returns beyond ±{largest:g} are treated as missing"
-            self._mask(np.abs(self.values) > largest, message, note)
-        jumps = (self.values > _SUSPECT_JUMP) | (self.values < -_SUSPECT_JUMP)
-        wild = (
-            np.count_nonzero(jumps, axis=0) > max(5, 0.05 * len(jumps)) if jumps.any() else jumps[0]
-        )
-        if wild.any():
-            message = "Kept, though so many days jump that these may be volumes or other units"
-            self.warnings.append(DataWarning(message, self.tickers[wild]))
-            jumps &= ~wild
-        if jumps.any():
-            message = (
-                "Kept log returns so large that they may be splits or changes of unit "
-                f"({option('max_return', 0.6)} masks them)"
-            )
-            self.warnings.append(DataWarning(message, self._cells(jumps, note)))
-
     def _report_gaps(self) -> None:
-        if (missing := np.isnan(self.values)).any():
-            gaps = pd.Series(missing.sum(axis=0), self.tickers)
-            names = [f"{ticker} ({count})" for ticker, count in gaps[gaps > 0].items()]
-            self.warnings.append(DataWarning("Returns are missing, and are not filled, for", names))
-
-    def _report_padding(self) -> None:
-        """A vendor may fill holidays, or the time after a delisting, with the last price."""
-        unchanged = self.values == 0
-        if (stale := np.count_nonzero(unchanged, axis=0) > len(self.days) / 2).any():
-            message = "Kept, though the price is unchanged on most days"
-            self.warnings.append(DataWarning(message, self.tickers[stale]))
-        if spells := [
-            f"{self.tickers[stock]} ({n} days, {self.days[row]} to {self.days[row + n - 1]})"
-            for stock, row, n in dead_spells(unchanged)
-            if not stale[stock]
-        ]:
-            message = "Kept, though unchanged on successive days, as when suspended or delisted"
-            self.warnings.append(DataWarning(message, spells))
-        if len(self.tickers) >= 3 and (idle := unchanged.all(axis=1)).any():
-            message = "Kept dates on which no price changed, which may be filled holidays"
-            self.warnings.append(DataWarning(message, self.days[idle].astype(str)))
-
-    def _report_twins(self) -> None:
-        if pairs := [" = ".join(self.tickers[[*pair]]) for pair in twins(self.values)]:
-            message = "Kept stocks with the same returns, which may be one stock twice"
-            self.warnings.append(DataWarning(message, pairs))
+        if (gaps := np.isnan(self.values).sum(axis=0)).any():
+            names = (f"{t} ({n})" for t, n in zip(self.tickers, gaps, strict=True) if n)
+            message = "Returns are missing, and are not filled, for"
+            self.warnings.append(DataWarning(message, worst_first(names, gaps[gaps > 0])))
