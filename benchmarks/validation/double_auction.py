@@ -1,4 +1,4 @@
-"""The tables of docs/validation/double-auction.md. Give the laboratory log to add the people's row."""
+"""The tables of docs/validation/double-auction.md. A laboratory log adds the people's row."""
 
 import sys
 import warnings

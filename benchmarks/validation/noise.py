@@ -35,6 +35,9 @@ def unrelated(kind, rng):
         returns[: DAYS // 2, : STOCKS // 2] = np.nan
     if kind == "staggered listings":
         returns[np.arange(DAYS)[:, None] < rng.integers(0, DAYS - 20, STOCKS)] = np.nan
+    if kind == "short lives":
+        age = np.arange(DAYS)[:, None] - rng.integers(0, DAYS - 120, STOCKS)
+        returns[(age < 0) | (age >= 120)] = np.nan
     return returns
 
 
@@ -42,7 +45,6 @@ def findings(returns):
     stats = mh.analyze(returns, max_lag=0)
     return {
         "count_modes": mh.analysis.count_modes(stats).count > 0,
-        "noise_edge": bool(stats["eigenvalues"][0] > stats["noise_edge"]),
         "level_spacings": mh.analysis.level_spacings(stats).p_value <= 0.05,
         "discover_sectors": mh.analysis.discover_sectors(stats).nunique() > 1,
         "marchenko_pastur": bool(stats["eigenvalues"][0] > stats["marchenko_pastur"][1]),
@@ -52,7 +54,7 @@ def findings(returns):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mh.DataWarning)
     panels, rng = int(sys.argv[1]) if sys.argv[1:] else 200, np.random.default_rng(0)
-    kinds = ("normal", "gaps", "late listings", "staggered listings", "fat tails")
+    kinds = ("normal", "gaps", "late listings", "staggered listings", "short lives", "fat tails")
     rates = {
         kind: 100 * pd.DataFrame(findings(unrelated(kind, rng)) for _ in range(panels)).mean()
         for kind in (*kinds, "own clustering", "shared storms", "all at once", "one wild day")

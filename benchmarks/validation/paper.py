@@ -1,4 +1,4 @@
-"""The presets over 200 runs, beside the paper's eigenvalues. Prints docs/validation/paper.md's table."""
+"""The presets over 200 runs, beside the paper's eigenvalues, for docs/validation/paper.md."""
 
 import numpy as np
 

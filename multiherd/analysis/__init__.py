@@ -13,8 +13,9 @@ from typing import Any
 from multiherd.analysis._analyze import analyze
 from multiherd.analysis._cleaning import Parts, clean, decompose
 from multiherd.analysis._comovement import degree
-from multiherd.analysis._correlation import Overlaps, correlation
+from multiherd.analysis._correlation import about_estimated_pairs, correlation, correlation_of
 from multiherd.analysis._ensemble import EnsembleStatistics
+from multiherd.analysis._factors import completed
 from multiherd.analysis._labels import (
     MAX_LAG,
     MAX_SHIFTS,
@@ -31,9 +32,9 @@ from multiherd.analysis._noise_tests import (
     ModeCount,
     count_modes,
     level_spacings,
-    tracy_widom_cdf,
 )
 from multiherd.analysis._normalize import normalize
+from multiherd.analysis._overlaps import Overlaps
 from multiherd.analysis._rolling import rolling
 from multiherd.analysis._runs_tests import RunsTest, ergodicity_test, stationarity_test
 from multiherd.analysis._sample import DEFAULT_MAX_LAG, Resample, Sample
@@ -41,6 +42,7 @@ from multiherd.analysis._sectors import sector_correlations
 from multiherd.analysis._series import Series
 from multiherd.analysis._spectrum import leading_eigenvalues, leading_modes
 from multiherd.analysis._statistics import STATISTICS, Statistic, Use, measure, statistics_for
+from multiherd.analysis._tracy_widom import tracy_widom_cdf
 from multiherd.analysis._volatility import mean_over_stocks, time_correlations
 
 __all__ = [

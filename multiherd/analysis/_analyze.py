@@ -1,11 +1,14 @@
 """`analyze`: the same statistics for real and simulated returns."""
 
+from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from multiherd._checks import whole_number
 from multiherd._parallel import in_threads, progress_bar, resolve_workers, serial_blas, side_by_side
+from multiherd.analysis._correlation import about_estimated_pairs
 from multiherd.analysis._ensemble import EnsembleStatistics
 from multiherd.analysis._labels import MAX_SHIFTS, labelled_statistics, longest_lag
 from multiherd.analysis._noise import default_draws
@@ -16,6 +19,7 @@ from multiherd.io import provenance
 from multiherd.panel import Labels, Returns, as_panel, sector_codes, usable_stocks, values_of
 
 _MANY_GAPS = 0.95  # effective days, as a share of all
+_UNLIKE_CURVES = 0.04  # a gap between two autocorrelations
 
 
 def analyze(
@@ -32,7 +36,7 @@ def analyze(
     Each stock's returns are first scaled to a mean of 0 and an SD of 1, and called r. Volatility
     clusters if A(t), the autocorrelation of `|r|`, stays positive for many days. The eigenvectors
     of the correlation matrix C are the modes, or ways in which stocks move together. Mode 0 is
-    usually the whole market, and the next few are sectors. Those below `noise_edge` mean nothing.
+    usually the whole market, and the next few are sectors. Only those above `noise_edge` are real.
 
     Args:
         data: A panel or an ensemble, or a DataFrame or array of returns with a row for each day.
@@ -53,7 +57,8 @@ def analyze(
 
     Warns:
         DataWarning: If stocks are left out for being constant, if there are no more days than
-            stocks, or if gaps make the Marchenko–Pastur edges too narrow.
+            stocks, if gaps make the Marchenko–Pastur edges too narrow or leave pairs to be
+            estimated, or if the paper's A(t) is far from the textbook autocorrelation.
 
     References:
         Chen, Tan and Zheng (2015), "Agent-based model with multi-level herding for complex
@@ -104,15 +109,33 @@ def analyze(
                 for arrays in in_threads(of_one, runs, workers, advance):
                     ensemble.add(arrays)
             statistics = ensemble.labelled()
-    if (days := float(statistics["effective_days"])) < _MANY_GAPS * n_days:
-        warn(
-            DataWarning(
-                f"With their gaps, these {n_days:,} days are as noisy as {days:,.0f} whole ones, "
-                "so the Marchenko–Pastur edges are too narrow. Judge modes by the noise edge."
-            )
-        )
+    first = values_of(panel.isel(run=0) if "run" in panel.dims else panel)
+    for warning in *about_estimated_pairs(first), *_warnings_about(statistics):
+        warn(warning)
     record = provenance("statistics") | statistics.attrs | {"shifts": shifts}
     return statistics.assign_attrs(panel.attrs | record)
+
+
+def _warnings_about(statistics: xr.Dataset) -> Iterator[DataWarning]:
+    n_days, days = statistics.attrs["n_days"], float(statistics["effective_days"])
+    if days < _MANY_GAPS * n_days:
+        yield DataWarning(
+            f"With their gaps, these {n_days:,} days are as noisy as {days:,.0f} whole ones, "
+            "so the Marchenko–Pastur edges are too narrow. Judge modes by the noise edge."
+        )
+    papers, centred = (
+        statistics[f"{kind}volatility_autocorrelation"].values[: n_days // 4 + 1]
+        for kind in ("", "centred_")
+    )
+    gaps = np.nan_to_num(np.abs(papers - centred))
+    if gaps.max() > _UNLIKE_CURVES:
+        lag = int(gaps.argmax())
+        yield DataWarning(
+            f"The paper's A(t) is {papers[lag]:+.3f} at lag {lag}, where the autocorrelation of "
+            f"|r| is {centred[lag]:+.3f}. Equation 13 drifts at long lags when the first or last "
+            "days are much wilder or calmer than the rest. For the autocorrelation, use "
+            "centred_volatility_autocorrelation."
+        )
 
 
 def _take_long_steps(sample: Sample, workers: int) -> None:

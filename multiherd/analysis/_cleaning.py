@@ -8,12 +8,11 @@ import pandas as pd
 from multiherd._checks import one_of
 from multiherd.analysis._correlation import unit_diagonal
 from multiherd.analysis._matrix import correlations_of
-from multiherd.analysis._spectrum import modes
+from multiherd.analysis._spectrum import ZERO_EIGENVALUE, modes
 from multiherd.panel import Returns
 
 Cleaning = Literal["rie", "clip"]
 
-ZERO_EIGENVALUE = 1e-9
 _CLIP_TRUST = 1.2  # the estimates are rough, and noise that is all alike should be clipped fully
 _WIDEST_HARD_EDGE = 0.2  # in √q: further from 1, the smallest eigenvalues are well measured
 
@@ -36,7 +35,7 @@ def decompose(data: Returns, *, n_days: int | None = None) -> Parts:
     """Split C = Σ λ u uᵀ into mode 0, the other modes above the edge of the noise, and the rest.
 
     The market mode hides the sectors in a correlation matrix, and the middle part shows them. The
-    edge is Marchenko–Pastur's, or higher where gaps or shared storms add noise.
+    edge is the `noise_edge` of `analyze`.
 
     Args:
         data: Returns as a panel or a table, the statistics of one panel, or a correlation matrix.

@@ -1,65 +1,63 @@
 """The one place where the correlation matrix C is made."""
 
+from collections.abc import Iterator
+
 import numpy as np
-from scipy import sparse
 
+from multiherd.analysis._factors import FactorModel, fit_factors
 from multiherd.analysis._normalize import Normalized
-
-LEAST_OVERLAP = 3  # two common days always give a correlation of ±1
+from multiherd.analysis._overlaps import Overlaps, overlaps_of
+from multiherd.errors import DataWarning
 
 
 def correlation(r: Normalized) -> np.ndarray:
-    """Equation 14, C_ij = <r_i r_j>.
+    """Equation 14, C_ij = <r_i r_j>, as `correlation_of` extends it to gaps.
 
-    With gaps, each pair uses the days that both stocks have. Such a matrix can have negative
-    eigenvalues; they are then raised to zero and the unit diagonal is restored.
+    Gaps can leave negative eigenvalues. They are raised to zero, and the unit diagonal restored.
     """
-    matrix = Overlaps(None if r.observed is None else r.observed.T).correlation(r.values.T)
+    matrix = correlation_of(r.values.T, overlaps_of(r))
     return matrix if r.observed is None else semidefinite(matrix)
 
 
-class Overlaps:
-    """The days that each pair of stocks shares, for any returns that have these gaps.
+def correlation_of(r: np.ndarray, overlaps: Overlaps) -> np.ndarray:
+    """C of (day, stock) values that are roughly standardised, and zero in a gap.
 
-    Attributes:
-        days: (stock, stock), the number of shared days, if there are gaps.
+    Each pair uses the days that both stocks have. But if listings and delistings leave some pairs
+    barely known, those that share under half of the days are estimated from the common factors.
     """
+    pairwise = overlaps.pearson(r)
+    if not overlaps.barely_known_pairs:
+        return pairwise
+    estimate = _from_factors(fit_factors(r, overlaps, pairwise), r, overlaps)
+    return np.where(overlaps.is_estimated, estimate, pairwise)
 
-    def __init__(self, observed: np.ndarray | None, counts: np.ndarray | None = None) -> None:
-        """Take (day, stock) ones and zeros, and for a resample how often each day was drawn."""
-        self._counts, self._has_gaps = counts, observed is not None
-        if observed is None:
-            return
-        # Real gaps come in long stretches, so each stretch is summed before the product.
-        starts = np.flatnonzero(np.append(True, (observed[1:] != observed[:-1]).any(axis=1)))
-        weights = np.ones(len(observed)) if counts is None else counts
-        layout = np.arange(len(observed)), np.append(starts, len(observed))
-        self._stretches = sparse.csr_array((weights.astype(observed.dtype), *layout))
-        self._observed = observed[starts]
-        self.days = self._sums(observed)
 
-    def _sums(self, values: np.ndarray) -> np.ndarray:
-        """Each stock's sum of values over the days of each other stock."""
-        return (self._stretches @ values).T @ self._observed
+def _from_factors(model: FactorModel, r: np.ndarray, overlaps: Overlaps) -> np.ndarray:
+    """The factors' part over the whole period, and what each pair's own days show beyond it."""
+    residuals = (r - model.factors @ model.loadings.T) * overlaps.observed
+    # Fitted factors absorb some of the residuals' covariance, which their error gives back.
+    seen = np.sqrt(overlaps.mean_by_stock(np.square(residuals)))
+    beyond = overlaps.pearson(residuals) * np.outer(seen, seen) + model.absorbed
+    own = np.sqrt(model.own_variances / np.maximum(beyond.diagonal(), 1e-12))
+    beyond *= overlaps.trust * np.outer(own, own)
+    np.fill_diagonal(beyond, model.own_variances)
+    return unit_diagonal(model.loadings @ model.loadings.T + beyond).clip(-1, 1)
 
-    def correlation(self, r: np.ndarray) -> np.ndarray:
-        """Pearson's correlations of (day, stock) values, roughly standardised and zero in a gap."""
-        weights = np.ones(len(r), r.dtype) if self._counts is None else self._counts.astype(r.dtype)
-        weighted = r if self._counts is None else r * np.sqrt(weights)[:, None]
-        matrix = weighted.T @ weighted
-        if not self._has_gaps:
-            sums = weights @ r / np.sqrt(weights.sum())
-            matrix -= np.outer(sums, sums)
-            scale = 1 / np.sqrt(np.maximum(matrix.diagonal(), 1e-9))
-            matrix *= np.outer(scale, scale)
-        else:
-            days, sums = np.maximum(self.days, 1), self._sums(r)
-            squares = self._sums(r * r) - sums**2 / days
-            known = (days >= LEAST_OVERLAP) & (np.minimum(squares, squares.T) > 1e-9)
-            matrix -= sums * sums.T / days
-            matrix /= np.sqrt(np.where(known, squares * squares.T, np.inf))
-        np.fill_diagonal(matrix, 1)
-        return np.clip(matrix, -1, 1, out=matrix)
+
+def about_estimated_pairs(returns: np.ndarray) -> Iterator[DataWarning]:
+    """What to tell the user if part of the C of these (day, stock) returns is an estimate."""
+    if not (gaps := np.isnan(returns)).any():
+        return
+    overlaps, n_stocks = Overlaps((~gaps).astype(np.float32)), returns.shape[1]
+    if overlaps.barely_known_pairs:
+        apart = np.count_nonzero(overlaps.days == 0) // 2
+        yield DataWarning(
+            f"Of the {n_stocks * (n_stocks - 1) // 2:,} pairs of stocks, {apart:,} never traded "
+            f"together, and {overlaps.barely_known_pairs - apart:,} more share under "
+            f"{overlaps.enough_days:,} days. So the correlations of the "
+            f"{overlaps.estimated_pairs:,} pairs that share under half of the days were estimated "
+            "from the common factors, for the whole period. Weak modes are less sure than usual."
+        )
 
 
 def semidefinite(matrix: np.ndarray) -> np.ndarray:

@@ -9,11 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._checks import whole_number
-from multiherd.analysis._correlation import correlation, semidefinite, unit_diagonal
-from multiherd.analysis._marchenko_pastur import MarchenkoPastur
+from multiherd.analysis._correlation import (
+    about_estimated_pairs,
+    correlation,
+    semidefinite,
+    unit_diagonal,
+)
 from multiherd.analysis._noise import Noise, effective_days, noise_of
 from multiherd.analysis._normalize import normalize
 from multiherd.analysis._spectrum import modes
+from multiherd.analysis._tracy_widom import noise_edge
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.panel import (
     LEAST_DAYS,
@@ -28,7 +33,6 @@ from multiherd.panel import (
     values_of,
 )
 
-_EDGE_IN_SDS = 0.95  # how far Marchenko–Pastur's edge lies above the largest eigenvalue's mean
 _ROUNDING = 1e-6
 _MOST_DAYS = 10**12
 
@@ -63,11 +67,7 @@ class Correlations:
         return self.measure_noise()
 
     def edge(self, eigenvalues: np.ndarray) -> float:
-        """Marchenko–Pastur's edge, or if higher that of the variance which mode 0 leaves."""
-        n_stocks = len(self.matrix)
-        law = MarchenkoPastur(n_stocks / self.n_days)
-        left = (n_stocks - eigenvalues.max()) / max(n_stocks - 1, 1)
-        return float(np.fmax(law.upper, left * (self.noise.mean + _EDGE_IN_SDS * self.noise.sd)))
+        return noise_edge(eigenvalues, self.n_days, self.noise)
 
     def labelled(self, matrix: np.ndarray) -> pd.DataFrame:
         """A table that remembers the stocks' sectors, for the next tool."""
@@ -90,6 +90,8 @@ def correlations_of(
     if isinstance(data, xr.Dataset) and "correlation" in data:
         return _from_statistics(data, sectors)
     panel = one_run(data, sectors)
+    for warning in about_estimated_pairs(values_of(panel)):
+        warn(warning)
     r = normalize(values_of(panel))
     labels = panel["stock"].values, panel["sector"].values
     matrix = correlation(r)

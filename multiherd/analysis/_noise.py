@@ -9,11 +9,12 @@ from scipy import special
 
 from multiherd._parallel import stop_if_abandoned
 from multiherd._seeding import generator
-from multiherd.analysis._correlation import LEAST_OVERLAP, Overlaps
+from multiherd.analysis._correlation import correlation_of
 from multiherd.analysis._normalize import Normalized
+from multiherd.analysis._overlaps import overlaps_of
 from multiherd.analysis._spectrum import leading_eigenvalues, leading_modes
 
-DEFAULT_DRAWS = 19  # unrelated stocks pass the largest of so many one time in 20
+DEFAULT_DRAWS = 19
 FEW_DRAWS = 3
 _CHEAP_DRAW = 2 * 10**9  # stocks² times days
 _LEAST_AUTOCORRELATION = 0.05
@@ -25,7 +26,6 @@ _SEED = 0  # fixed, so that the same returns always give the same statistics
 class Noise(NamedTuple):
     """The largest eigenvalue of unrelated stocks. NaN where there were too few draws to tell."""
 
-    edge: float = np.nan  # unrelated stocks pass it one time in 20
     mean: float = np.nan
     sd: float = np.nan  # of a new draw about that mean, widened as Student's t is at 5%
 
@@ -48,26 +48,33 @@ def noise_of(r: Normalized, matrix: np.ndarray, draws: int | None = None) -> Noi
     seen = None if r.observed is None else r.observed.astype(np.float32)
     values, rng = _about_winsorised_mean(r, seen), generator(_SEED)
     inflation = np.sqrt(_variance_inflation(r))  # for the autocorrelation that signs destroy
-    overlaps = Overlaps(None if seen is None else seen.T)
+    overlaps = overlaps_of(r, np.float32)
 
-    def drawn(values: np.ndarray) -> Iterator[float]:
+    def drawn(values: np.ndarray, market: np.ndarray | None = None) -> Iterator[float]:
         signed = np.empty_like(values)
         while True:
             stop_if_abandoned()
             np.multiply(values, _random_signs(values.shape, rng), out=signed)
-            (largest,) = leading_eigenvalues(overlaps.correlation(signed.T), 1)
+            if market is None:
+                (largest,) = leading_eigenvalues(correlation_of(signed.T, overlaps), 1)
+            else:
+                signed += market
+                first, second = leading_eigenvalues(correlation_of(signed.T, overlaps), 2)
+                largest = second * (len(values) - 1) / max(len(values) - first, 1e-6)
             yield (1 + (np.sqrt(largest) - 1) * inflation) ** 2
 
     ((market,), loadings), samples = leading_modes(matrix, 1), drawn(values)
     if market > _CLEAR_MARKET_MODE * next(samples):
-        samples = drawn(_without(loadings[:, 0].astype(np.float32), values, seen))
+        # Estimating unknown pairs from the market has errors of its own, so such draws keep it.
+        whole = values.copy() if overlaps.barely_known_pairs else None
+        residuals = _without(loadings[:, 0].astype(np.float32), values, seen)
+        samples = drawn(residuals, None if whole is None else whole - residuals)
     largest = np.fromiter(samples, float, draws)
     if draws < FEW_DRAWS:
         return Noise(largest.max())
     mean, margin = largest.mean(), largest.std(ddof=1) * np.sqrt(1 + 1 / draws)
     margin *= special.stdtrit(draws - 1, 0.95)
-    edge = largest.max() if draws >= DEFAULT_DRAWS else max(largest.max(), mean + margin)
-    return Noise(edge, mean, margin / special.ndtri(0.95))
+    return Noise(mean, margin / special.ndtri(0.95))
 
 
 def _about_winsorised_mean(r: Normalized, seen: np.ndarray | None) -> np.ndarray:
@@ -93,10 +100,8 @@ def effective_days(r: Normalized) -> float:
     n_stocks, n_days = r.values.shape
     if r.observed is None or n_stocks == 1:
         return float(n_days)
-    overlaps = Overlaps(r.observed.T.astype(np.float32)).days
-    variances = np.where(overlaps >= LEAST_OVERLAP, 1 / np.maximum(overlaps, 1), 1 / n_days)
-    np.fill_diagonal(variances, 0)
-    by_stock = variances.sum(axis=1, dtype=float) / (n_stocks - 1)
+    by_stock = overlaps_of(r, np.float32).variances.sum(axis=1, dtype=float) / (n_stocks - 1)
+    by_stock = np.maximum(by_stock, 1 / n_days)
     return float(by_stock.sum() / (by_stock @ by_stock))  # the noisiest stocks set the edge
 
 

@@ -1,59 +1,21 @@
 """Tests of whether a spectrum is noise: Tracy–Widom at its edge, and Wigner in its bulk."""
 
 import functools
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.linalg import eigvalsh_tridiagonal
-from scipy.special import airy
 
 from multiherd._checks import number
 from multiherd._seeding import generator
-from multiherd.analysis._cleaning import ZERO_EIGENVALUE
 from multiherd.analysis._matrix import correlations_of
-from multiherd.analysis._noise import Noise
+from multiherd.analysis._spectrum import ZERO_EIGENVALUE
+from multiherd.analysis._tracy_widom import nulls_by_mode
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.panel import Returns
 
-TRACY_WIDOM_MEAN, TRACY_WIDOM_VARIANCE = -1.2065335746, 1.6077810346
 _NULL_SEED, _NULL_SAMPLES = 0, 199
 _LEAST_LEVELS = 30
-
-
-def tracy_widom_cdf(s: ArrayLike) -> np.ndarray:
-    """The Tracy–Widom law F₁, of the largest eigenvalue of real noise once centred and scaled.
-
-    F₁(s) = det(I - K), with K(x, y) = Ai(s + x + y) on (0, ∞). It is found by quadrature.
-
-    Args:
-        s: A number, or an array of them.
-
-    Returns:
-        The chance of a value no larger than each, in the shape of `s`.
-
-    References:
-        Bornemann (2010), "On the numerical evaluation of distributions in random matrix theory".
-    """
-    if np.asarray(s).dtype.kind not in "biuf":
-        raise InputError(f"s must be a number or an array of numbers, not {type(s).__name__}.")
-    return np.vectorize(_tracy_widom, otypes=[float])(s)
-
-
-def _tracy_widom(s: float) -> float:
-    if not -9 < s < 16:
-        return np.nan if np.isnan(s) else float(s > 0)
-    nodes, weights = _quadrature()
-    x, root = (16 - s) / 2 * nodes, np.sqrt((16 - s) / 2 * weights)
-    kernel = airy(s + x[:, None] + x)[0] * np.outer(root, root)
-    return float(np.clip(np.linalg.det(np.eye(x.size) - kernel), 0, 1))
-
-
-@functools.cache
-def _quadrature() -> tuple[np.ndarray, np.ndarray]:
-    nodes, weights = np.polynomial.legendre.leggauss(40)
-    return (nodes + 1) / 2, weights / 2
 
 
 @dataclass(frozen=True)
@@ -77,7 +39,7 @@ def count_modes(
 
     This tells how many common factors the stocks have. A mode must stand out from normal noise,
     and from the noise of these very returns with random signs, which has their gaps, tails and
-    clustering.
+    clustering. With the defaults, these are the modes above the `noise_edge` of `analyze`.
 
     Args:
         data: Returns as a panel or a table, the statistics of one panel, or a correlation matrix.
@@ -115,38 +77,11 @@ def count_modes(
             )
         )
     p_values: list[float] = []
-    for mode in range(min(values.size - 1, int(all_days) - 2)):
-        if (left := values[mode:].mean()) < ZERO_EIGENVALUE:
-            break
-        n, days = values.size - mode, all_days - 1 - mode
-        if_normal = _on_tracy_widom_scale(values[mode] / (left if rescale else 1), n, days)
-        as_measured = _against(found.noise, values[mode] / left)
-        p_values.append(1 - _tracy_widom(np.fmin(if_normal, as_measured)))
+    for value, nulls in nulls_by_mode(values, all_days, found.noise, rescale):
+        p_values.append(max(null.p_value(value) for null in nulls))
         if p_values[-1] > level:
             break
     return ModeCount(sum(p <= level for p in p_values), tuple(p_values))
-
-
-def _against(noise: Noise, largest: float) -> float:
-    """An eigenvalue on Tracy and Widom's scale, were that law to have the noise's mean and SD."""
-    sd = np.maximum(noise.sd, ZERO_EIGENVALUE)
-    return TRACY_WIDOM_MEAN + math.sqrt(TRACY_WIDOM_VARIANCE) * (largest - noise.mean) / sd
-
-
-def _on_tracy_widom_scale(largest: float, n: int, days: float) -> float:
-    """Johnstone's centre and scale, corrected for the unit diagonal.
-
-    Fixing the diagonal lowers and steadies the largest eigenvalue, by terms that fade only as
-    n^(-1/3). Without them, a 5% test on 50 stocks rejects under 1% of the time. The two
-    coefficients were measured on normal noise, for 5 to 150 stocks.
-    """
-    a, b = math.sqrt(days - 0.5), math.sqrt(n - 0.5)
-    scale = (a + b) * (1 / a + 1 / b) ** (1 / 3) / days
-    mean = (a + b) ** 2 / days + TRACY_WIDOM_MEAN * scale
-    variance = TRACY_WIDOM_VARIANCE * scale**2
-    steadied = max(1 - 3 * mean**2 / (n * days * variance), 0.3)
-    lowered = mean - 0.9 * mean ** (2 / 3) * (mean - 1) / n
-    return TRACY_WIDOM_MEAN + (largest - lowered) / (scale * math.sqrt(steadied))
 
 
 @dataclass(frozen=True, eq=False)

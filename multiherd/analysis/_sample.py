@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from multiherd.analysis import _spectrum
-from multiherd.analysis._correlation import Overlaps, correlation
+from multiherd.analysis._correlation import correlation, correlation_of
 from multiherd.analysis._lazy import lazy
-from multiherd.analysis._noise import Noise, noise_of
+from multiherd.analysis._noise import Noise, effective_days, noise_of
 from multiherd.analysis._normalize import Normalized, normalize
+from multiherd.analysis._overlaps import Overlaps
 from multiherd.analysis._sectors import sector_correlations
 from multiherd.analysis._series import Series
 from multiherd.analysis._tails import kurtosis, sizes_of
-from multiherd.analysis._volatility import time_correlations
+from multiherd.analysis._volatility import Curves, time_correlations
 
 DEFAULT_MAX_LAG = 300
 SCORED_MODES = 3
@@ -88,6 +89,10 @@ class Sample:
         return noise_of(self.normalized, self.correlation, self.shifts)
 
     @lazy
+    def effective_days(self) -> float:
+        return effective_days(self.normalized)
+
+    @lazy
     def kurtosis(self) -> np.ndarray:
         return kurtosis(self.normalized)
 
@@ -96,11 +101,11 @@ class Sample:
         return sizes_of(self.normalized)
 
     @lazy
-    def stock_curves(self) -> tuple[np.ndarray, np.ndarray]:
+    def stock_curves(self) -> Curves:
         return time_correlations(self.normalized, self.max_lag)
 
     @lazy
-    def index_curves(self) -> tuple[np.ndarray, np.ndarray]:
+    def index_curves(self) -> Curves:
         return time_correlations(normalize(self.stocks.daily_mean()), self.max_lag)
 
 
@@ -123,4 +128,4 @@ class Resample(Sample):
     def correlation(self) -> np.ndarray:
         _, rows, counts = np.unique(self._days, return_index=True, return_counts=True)
         observed = None if self.stocks.observed is None else self.stocks.observed[rows]
-        return Overlaps(observed, counts).correlation(self.stocks.r[rows])
+        return correlation_of(self.stocks.r[rows], Overlaps(observed, counts))

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.sparse.linalg import eigsh
 
+ZERO_EIGENVALUE = 1e-9
 _DENSE_SOLVER_STOCKS = 200  # past so many, Lanczos's method finds a few modes sooner
 
 

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 from multiherd.analysis import _stylized_facts as facts
 from multiherd.analysis import _tails
-from multiherd.analysis._noise import effective_days
+from multiherd.analysis._overlaps import overlaps_of
 from multiherd.analysis._sample import SCORED_MODES, Sample
 from multiherd.analysis._sectors import sector_loadings
 from multiherd.analysis._series import Window, ratio
 from multiherd.analysis._spectrum import inverse_participation_ratio
+from multiherd.analysis._tracy_widom import noise_edge
 from multiherd.analysis._volatility import mean_over_stocks
 
 
@@ -74,6 +75,12 @@ def _over_lags(of: str, curve: str, label: str, window: Window) -> Statistic:
     )
 
 
+def _noise_edge(sample: Sample) -> float:
+    if sample.shifts == 0:
+        return float("nan")
+    return noise_edge(sample.modes[0], sample.effective_days, sample.noise)
+
+
 def _eigenvalue(mode: int) -> Statistic:
     return Statistic(
         f"eigenvalue_{mode}",
@@ -101,30 +108,35 @@ STATISTICS = [
               lambda s: s.sector_correlations[0], _SWEPT, ("sector_name",)),
     Statistic("cross_sector_correlation", "Mean correlation across sectors",
               lambda s: s.sector_correlations[1], _SWEPT),
+    Statistic("estimated_pairs", "Pairs whose correlation was estimated from the common factors",
+              lambda s: overlaps_of(s.normalized).estimated_pairs),
 
     # How large an eigenvalue can be by chance
-    Statistic("noise_edge", "Eigenvalue that unrelated stocks pass one time in 20",
-              lambda s: s.noise.edge, _SWEPT),
+    Statistic("noise_edge", "Eigenvalue above which a mode is more than noise, at 5%",
+              _noise_edge, _SWEPT),
     Statistic("noise_mean", "Mean largest eigenvalue of the returns with random signs",
               lambda s: s.noise.mean),
     Statistic("noise_sd", "SD of the largest eigenvalue of the returns with random signs",
               lambda s: s.noise.sd),
     # Not plain "days", which xarray may read back from a file as a span of time
     Statistic("effective_days", "Length of an equally noisy panel without gaps",
-              lambda s: effective_days(s.normalized), units="trading days"),
+              lambda s: s.effective_days, units="trading days"),
 
     # Volatility clustering and leverage, lag by lag
     Statistic("volatility_autocorrelation", "Stocks' mean volatility autocorrelation A(t)",
-              lambda s: mean_over_stocks(s.stock_curves[0]), _SWEPT, ("lag",)),
+              lambda s: mean_over_stocks(s.stock_curves.clustering), _SWEPT, ("lag",)),
+    Statistic("centred_volatility_autocorrelation", "Stocks' mean autocorrelation of |r|, centred",
+              lambda s: mean_over_stocks(s.stock_curves.centred),
+              dims=("lag",)),
     Statistic("stock_volatility_autocorrelation", "One stock's volatility autocorrelation A(t)",
-              lambda s: s.stock_curves[0], dims=("stock", "lag")),
+              lambda s: s.stock_curves.clustering, dims=("stock", "lag")),
     Statistic("return_volatility_correlation", "Stocks' mean correlation of r with later |r|",
-              lambda s: mean_over_stocks(s.stock_curves[1]), _SWEPT, ("lag",)),
+              lambda s: mean_over_stocks(s.stock_curves.leverage), _SWEPT, ("lag",)),
     Statistic("index_volatility_autocorrelation", "Index's A(t)",
-              lambda s: s.index_curves[0][0], dims=("lag",)),
+              lambda s: s.index_curves.clustering[0], dims=("lag",)),
     Statistic("index_return_volatility_correlation",
               "Correlation of the index's r with its later |r|",
-              lambda s: s.index_curves[1][0], dims=("lag",)),
+              lambda s: s.index_curves.leverage[0], dims=("lag",)),
 
     # Tails
     Statistic("stock_volatility", "SD of one stock's raw returns",

@@ -1,5 +1,7 @@
 """Correlations in time: volatility clustering and the leverage effect."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
@@ -8,24 +10,32 @@ from multiherd.analysis._normalize import Normalized
 _STOCKS_AT_ONCE = 8  # keeps the transforms in cache
 
 
-def time_correlations(
-    r: Normalized, max_lag: int, *, with_leverage: bool = True
-) -> tuple[np.ndarray, np.ndarray]:
-    """Two (stock, lag) arrays for lags 0 to `max_lag`.
+class Curves(NamedTuple):
+    """(stock, lag) arrays. Each average runs over the pairs of days that are both observed.
 
-    The first is equation 13, A_i(t) = [<|r(t')||r(t'+t)|> - <|r|>²] / [<r²> - <|r|>²]. The second
-    is the correlation of a return with later volatility, <r(t')(|r(t'+t)| - <|r|>)> / SD(|r|).
-    Each average at a lag runs over the pairs of days that are both observed, and is NaN if there
-    are none. A stock whose |r| never changes has no volatility to correlate, and is NaN too.
-    So is all of the second without `with_leverage`, which halves the work.
+    A value is NaN if there is no such pair, or if the stock's |r| never changes.
+
+    Attributes:
+        clustering: Equation 13, A_i(t) = [<|r(t')||r(t'+t)|> - <|r|>²] / [<r²> - <|r|>²].
+        centred: The textbook autocorrelation, which takes <|r|> from each |r| before the product.
+            The two differ if the first or last t days are unlike the rest.
+        leverage: The correlation of r with later volatility, <r(t')(|r(t'+t)| - <|r|>)> / SD(|r|).
     """
+
+    clustering: np.ndarray
+    centred: np.ndarray
+    leverage: np.ndarray
+
+
+def time_correlations(r: Normalized, max_lag: int, *, only_clustering: bool = False) -> Curves:
+    """The curves for lags 0 to `max_lag`. With `only_clustering` the others stay NaN."""
     n_stocks, n_days = r.values.shape
     size = fft.next_fast_len(n_days + max_lag, real=True)
 
     def lagged_sums(earlier: np.ndarray, later: np.ndarray) -> np.ndarray:
         return fft.irfft(earlier.conj() * later, size)[:, : max_lag + 1]
 
-    clustering, leverage = np.full((2, n_stocks, max_lag + 1), np.nan)
+    clustering, centred, leverage = np.full((3, n_stocks, max_lag + 1), np.nan)
     for first in range(0, n_stocks, _STOCKS_AT_ONCE):
         rows = slice(first, first + _STOCKS_AT_ONCE)
         volatility = np.abs(r.values[rows])
@@ -38,13 +48,12 @@ def time_correlations(
             pairs = np.rint(lagged_sums(of_observed, of_observed))
             pairs[pairs == 0] = np.nan
         clustering[rows] = (lagged_sums(of_volatility, of_volatility) / pairs - mean**2) / variance
-        if with_leverage:
-            of_returns, of_excess = (
-                fft.rfft(r.values[rows], size),
-                of_volatility - mean * of_observed,
-            )
+        if not only_clustering:
+            of_returns = fft.rfft(r.values[rows], size)
+            of_excess = of_volatility - mean * of_observed
+            centred[rows] = lagged_sums(of_excess, of_excess) / pairs / variance
             leverage[rows] = lagged_sums(of_returns, of_excess) / pairs / np.sqrt(variance)
-    return clustering, leverage
+    return Curves(clustering, centred, leverage)
 
 
 def mean_over_stocks(by_stock: np.ndarray) -> np.ndarray:

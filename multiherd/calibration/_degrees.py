@@ -4,7 +4,7 @@ import xarray as xr
 
 from multiherd._checks import number
 from multiherd._paper import INSTITUTIONAL_SHARE, TRADING_DAYS, TURNOVER
-from multiherd.analysis import degree, normalize
+from multiherd.analysis import completed, degree, normalize
 from multiherd.calibration._task import MOST_VOLATILITY, is_real
 from multiherd.errors import InputError
 from multiherd.market import Market, Sector
@@ -22,7 +22,8 @@ def comovement(data: Returns, *, sectors: Labels | None = None) -> tuple[float, 
 
     Args:
         data: A panel, or a DataFrame or array of returns with a row for each day. A day with
-            gaps counts only the stocks that have a return.
+            gaps counts only the stocks that have a return. But if listings and delistings leave
+            pairs barely known, the missing returns are drawn from the common factors.
         sectors: A sector for each stock, as a mapping or a list. Replaces a panel's own. Stocks
             that have none form the sector "unlabelled".
 
@@ -45,9 +46,10 @@ def comovement(data: Returns, *, sectors: Labels | None = None) -> tuple[float, 
 
 def recipe_market(panel: xr.Dataset) -> Market:
     """The market with a panel's degrees, length, tickers and volatilities."""
-    r = normalize(values_of(panel))
+    own = normalize(values_of(panel))
+    r = completed(own)
     codes, names = sector_codes(panel)
-    to_scale = is_real(panel) and r.spread.max() <= MOST_VOLATILITY
+    to_scale = is_real(panel) and own.spread.max() <= MOST_VOLATILITY
     sectors = []
     for code, name in enumerate(names):
         inside = codes == code
@@ -56,7 +58,7 @@ def recipe_market(panel: xr.Dataset) -> Market:
             int(inside.sum()),
             H=degree(r.values[inside], None if r.observed is None else r.observed[inside]),
             tickers=tuple(panel["stock"].values[inside]),
-            volatilities=tuple(float(f"{sd:.6g}") for sd in r.spread[inside]) if to_scale else (),
+            volatilities=tuple(float(f"{sd:.6g}") for sd in own.spread[inside]) if to_scale else (),
         )
         sectors.append(sector)
     H_M = degree(r.values, r.observed)

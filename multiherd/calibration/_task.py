@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._parallel import in_threads, progress_bar, serial_blas
-from multiherd.analysis import discover_sectors
+from multiherd.analysis import about_estimated_pairs, discover_sectors
 from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.market import AnyMarket
 from multiherd.panel import Labels, Returns, as_panel, has_sectors, one_run, sector_codes, values_of
@@ -80,6 +80,8 @@ def calibration_panel(data: Returns, sectors: Labels | None) -> xr.Dataset:
             "These stocks' SD is over 100%, as with returns in per cent or wrong prices"
         )
         warn(CalibrationWarning(message, panel["stock"].values[huge]))
+    for warning in about_estimated_pairs(values_of(panel)):
+        warn(warning)
     if has_sectors(panel):
         return panel
     found = discover_sectors(panel)

@@ -48,7 +48,7 @@ def _show_structure(stats: Any, tree_file: Path, force: bool, report: Report) ->
     tree, found = mh.analysis.spanning_tree(stats), mh.analysis.discover_sectors(stats)
     mh.io.write_graphml(tree, tree_file, force=force)
     report.wrote(tree_file)
-    count = mh.analysis.count_modes(stats).count
+    count = int((stats["eigenvalues"] > stats["noise_edge"]).sum())
     report.line(f"Modes beyond noise: {count} by the Tracy–Widom test at 5%")
     groups, agreement = f"Groups in the correlations: {found.nunique()}", None
     if has_sectors(stats):

@@ -91,10 +91,9 @@ def show_statistics(
     report.table(list(columns), zip(*columns.values(), strict=True))
 
     lower, upper = stats["marchenko_pastur"].values
-    measured = figure(stats["noise_edge"], 2)
     report.line(
-        f"Noise edge: {upper:.2f} by Marchenko–Pastur (bulk from {lower:.2f}), "
-        f"{measured} by giving returns random signs"
+        f"Noise edge: {figure(stats['noise_edge'], 2)}, above which a mode is real "
+        f"(Marchenko–Pastur's bulk is {lower:.2f} to {upper:.2f})"
     )
     memory = stats["volatility_autocorrelation"].values
     lags = [f"A({lag}) = {figure(memory[lag])}" for lag in (1, 10, 100) if lag < len(memory)]
@@ -113,11 +112,7 @@ def show_statistics(
 def _dominance(stats: xr.Dataset, mode: int) -> str:
     name = stats["dominant_sectors"].values[mode]
     share = float(stats["sector_loadings"].sel(leading_mode=mode, sector_name=name))
-    values, edge = stats["eigenvalues"].values, float(stats["noise_edge"])
-    if mode > 0:  # noise has only the variance that the market leaves
-        left = (values.size - values[0]) / (values.size - 1)
-        edge = max(left * edge, min(edge, stats["marchenko_pastur"].values[1]))
-    if values[mode] <= edge:
+    if stats["eigenvalues"][mode] <= stats["noise_edge"]:
         return "none: within the noise"
     vector = stats["eigenvectors"].values[:, mode]
     whole_market = mode == 0 and (vector > 0).mean() > 0.9 and share < 0.7

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from multiherd.analysis import Series
+from multiherd.analysis import Series, about_estimated_pairs
 from multiherd.errors import DataWarning
 
 ENOUGH_RUNS = 16  # the mean of so many good runs is off by a quarter of the data's error
@@ -13,7 +13,6 @@ _ENOUGH_DAYS = 1200  # the bootstrap's six blocks then hold the longest lag twic
 _LEVELS_AUTOCORRELATION = 0.8  # at lag 1: far above any returns', and below a random walk's
 _WILD_SIZE, _WILD_SHARE = 10, 0.15  # in the other days' SDs, and of the index's variance
 _MANY_EMPTY_DAYS = 0.1  # more than holidays make
-_FEW_SHARED_DAYS, _MANY_PAIRS = 20, 0.01
 
 
 def about_the_data(stocks: Series, values: pd.Series, errors: pd.Series) -> Iterator[DataWarning]:
@@ -65,17 +64,10 @@ def _of_a_wild_day(stocks: Series) -> Iterator[DataWarning]:
 def _of_gaps(stocks: Series) -> Iterator[DataWarning]:
     if stocks.observed is None:
         return
-    n_days, n_stocks = stocks.r.shape
+    n_days = len(stocks.r)
     if (empty := np.count_nonzero(stocks.trading == 0)) > _MANY_EMPTY_DAYS * n_days:
         yield DataWarning(
             f"No stock has a return on {empty:,} of the {n_days:,} days, yet lags and lengths "
             "count them. If the market was closed, as at weekends, remove those rows."
         )
-    shared = stocks.observed.T @ stocks.observed
-    few = np.count_nonzero(np.triu(shared < min(_FEW_SHARED_DAYS, n_days / 2), 1))
-    if few > _MANY_PAIRS * (pairs := n_stocks * (n_stocks - 1) // 2):
-        yield DataWarning(
-            f"{few:,} of the {pairs:,} pairs of stocks share under {_FEW_SHARED_DAYS} days. Their "
-            "correlations are unknown or mostly chance, which distorts the eigenvalues and the "
-            "RMS error of C. Leave out the stocks with the shortest histories."
-        )
+    yield from about_estimated_pairs(np.where(stocks.observed, 0, np.nan))

@@ -30,7 +30,7 @@ class Moments(NamedTuple):
 def moments_of(returns: np.ndarray, codes: np.ndarray) -> Moments:
     sample, max_lag = Sample(returns, codes), min(MAX_LAG, len(returns) // 2)
     within, across = sample.sector_correlations
-    clustering, _ = time_correlations(sample.normalized, max_lag, with_leverage=False)
+    clustering = time_correlations(sample.normalized, max_lag, only_clustering=True).clustering
     memory = np.nan_to_num(mean_over_stocks(clustering)[1:])
     largest = float(sample.leading_eigenvalues[0])
     return Moments(within[0] if np.isnan(across) else across, within, memory, largest)

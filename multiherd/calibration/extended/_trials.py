@@ -7,7 +7,7 @@ import numpy as np
 
 from multiherd import simulation
 from multiherd._parallel import Advance, in_threads
-from multiherd.analysis import Overlaps, Sample, Use, leading_eigenvalues, measure
+from multiherd.analysis import Overlaps, Sample, Use, correlation_of, leading_eigenvalues, measure
 from multiherd.calibration.extended._markets import Markets
 from multiherd.calibration.extended._objective import Facts
 from multiherd.market import ExtendedMarket
@@ -38,7 +38,7 @@ class WholeMarket:
 
     def correlation(self, sample: Sample) -> np.ndarray:
         """C in single precision, which is close enough to compare like with like."""
-        return self._overlaps.correlation(sample.stocks.r).astype(float)
+        return correlation_of(sample.stocks.r, self._overlaps).astype(float)
 
     def sample(self, market: ExtendedMarket, runs: int, advance: Advance) -> Runs:
         days = market.burn_in + market.days

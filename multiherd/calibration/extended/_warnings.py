@@ -52,7 +52,7 @@ def _of_the_data(market: ExtendedMarket, data: DataMoments) -> Iterator[Calibrat
             "Followers cannot trade against their herd, so the model has no negative "
             "correlations. These stocks move against the rest, and are simulated as nearly "
             "unrelated",
-            np.array(market.tickers)[against],
+            _worst_first(market, -with_others, against),
         )
     if small := [f"{s.name} ({s.stocks})" for s in market.sectors if s.stocks < _SMALL_SECTOR]:
         yield CalibrationWarning(
@@ -60,6 +60,10 @@ def _of_the_data(market: ExtendedMarket, data: DataMoments) -> Iterator[Calibrat
             "for whatever else the stocks share",
             small,
         )
+
+
+def _worst_first(market: ExtendedMarket, badness: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    return np.array(market.tickers)[chosen][np.argsort(-badness[chosen])]
 
 
 def _of_volatilities(market: ExtendedMarket, panel: xr.Dataset) -> Iterator[CalibrationWarning]:
@@ -72,7 +76,7 @@ def _of_volatilities(market: ExtendedMarket, panel: xr.Dataset) -> Iterator[Cali
             "Check these stocks for splits and wrong prices. One or two days hold over "
             f"{_JUMPS_SHARE:.0%} of their variance, and so set their simulated volatility and "
             "correlations",
-            np.array(market.tickers)[jumpy],
+            _worst_first(market, in_two_days, jumpy),
         )
 
 
@@ -92,13 +96,13 @@ def _of_near_copies(
             "leave out one of each pair",
             (
                 f"{names[i]} and {names[j]} ({simulated[i, j]:.2f} for {matrix[i, j]:.2f})"
-                for i, j in apart
+                for i, j in sorted(apart, key=lambda pair: simulated[pair] - matrix[pair])
             ),
         )
 
 
 def _of_the_runs(card: Scorecard) -> Iterator[CalibrationWarning]:
-    facts = card.facts.dropna(subset="error")
+    facts = card.facts.dropna(subset="error").sort_values("z", key=abs, ascending=False)
     if len(missed := facts[~facts["met"]]):
         yield CalibrationWarning(
             f"Fresh runs miss {len(missed)} of the {len(facts)} facts",

@@ -119,8 +119,8 @@ class Store:
                 )
             if self.finished:
                 return self.clear()  # a sweep killed while clearing up leaves its journal
-        # Format 1 measured the noise edge in another way, so runs that have one are made again.
-        resuming = stored is not None and not (self._format == 1 and layout.plan.shifts)
+        # Formats 1 and 2 define the noise edge otherwise, so runs that have one are made again.
+        resuming = stored is not None and not (self._format < 3 and layout.plan.shifts)
         if resuming:
             layout.shapes = self._stored_shapes(layout)
         self._check_space(layout, replacing=not resuming)
