@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
 from multiherd.io.prices._layout import Layout
 from multiherd.io.prices._merging import Quotes
@@ -85,16 +84,23 @@ def vendors_values(
             _report_delistings(table, layout, rows, delisting, warnings)
     elif word(layout.field or "") in vendor.unadjusted:
         values = np.abs(values) if vendor.signed_prices else values
-        if not {word(layout.header[c]) for c in layout.factors} & {*vendor.split_factors}:
+        if _stays_unadjusted(table, layout):
             message = (
                 f"{vendor.name}'s {layout.field} is not adjusted for splits or dividends, so each "
-                "counts as a fall in price. "
-                f"{vendor.remedy.format(max_return=option('max_return'))}"
+                f"counts as a fall in price. {vendor.remedy}"
             )
             warnings.append(DataWarning(message))
     for column, power in layout.factors.items():
         values = values * _factor(table, layout, rows, column, values, warnings) ** power
     return values
+
+
+def _stays_unadjusted(table: Table, layout: Layout) -> bool:
+    if layout.vendor.unadjusted_flag is None:
+        return not {word(layout.header[c]) for c in layout.factors} & {*layout.vendor.split_factors}
+    heading, code = layout.vendor.unadjusted_flag
+    column = named_column(layout.unused, (heading,))
+    return column is not None and code in table.numbers_among([column], np.arange(len(table)))
 
 
 def _numbers(table: Table, layout: Layout, column: int, returns: str | None) -> np.ndarray:

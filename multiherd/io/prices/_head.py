@@ -1,12 +1,21 @@
 """The top of a price table: which column holds the dates, and which rows the header."""
 
+import itertools
 import re
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from multiherd._flags import option
 from multiherd.errors import InputError
-from multiherd.io.prices._headings import DATE_WORDS, TICKER_WORDS, pick_column
+from multiherd.io.prices._headings import (
+    DATE_WORDS,
+    SECTOR_WORDS,
+    TICKER_WORDS,
+    is_field,
+    pick_column,
+)
 from multiherd.io.prices._options import ReadOptions
 from multiherd.io.prices._vendors import HEADERLESS, vendor_of
 from multiherd.io.tables import Grid, NoData, is_text, look_like_dates, looks_like_number, word
@@ -40,6 +49,20 @@ class Head:
         if sum(map(self._holds_dates, columns[:50])) <= (self.date < 50):
             return [self.date]
         return [*filter(self._holds_dates, columns)]
+
+    def holds_words(self, column: int) -> bool:
+        cells = [row[column] for row in self.data]
+        return sum(is_text(cell) or cell == "NA" for cell in cells) > len(cells) / 2
+
+    @cached_property
+    def label_columns(self) -> list[int]:
+        """The columns of words or whole numbers, any of which may name the stocks."""
+        return [
+            column
+            for column, name in self.names.items()
+            if not (is_field(name) or word(name) in SECTOR_WORDS or column in self.date_columns)
+            and (self.holds_words(column) or all(row[column].isdecimal() for row in self.data))
+        ]
 
     def _holds_dates(self, column: int) -> bool:
         if (
@@ -174,23 +197,44 @@ def _date_column(grid: Grid, options: ReadOptions) -> tuple[int, list[int]]:
             if cell[:1].isalpha() and word(cell) in DATE_WORDS
         }
         candidates = {*range(min(widest, 12)), *headed, widest - 1}
-    dated = {
-        column: look_like_dates(
-            ["".join(row[column : column + 1]) for row in grid.head], options.date_format
-        )
-        for column in sorted(candidates)
-    }
+    cells = {c: ["".join(row[c : c + 1]) for row in grid.head] for c in sorted(candidates)}
+    dated = {column: look_like_dates(cells[column], options.date_format) for column in cells}
     most = max(int(rows.sum()) for rows in dated.values())
     likely = [column for column, rows in dated.items() if rows.sum() > most / 2]
-    date = next((column for column in likely if column in headed), likely[0] if likely else None)
+    date = max(
+        likely,
+        key=lambda c: (c in headed, _calendar_merit(cells[c], options.date_format)),
+        default=None,
+    )
     if date is None or (headed and date not in headed and date > min(headed)):
-        raise InputError(
-            f"{grid.source}: found no dates in the first {len(grid.head)} lines. Prices need a "
-            f"column of dates ({option('date_column')}). If the dates have an unusual form, set "
-            f"{option('date_format')}, such as %Y%m, or excel for Excel's day numbers. In a "
-            f"spreadsheet, check {option('sheet')}."
-        )
+        raise _no_dates(grid, [cells[column] for column in sorted(headed or cells)])
     return date, dated[date].nonzero()[0].tolist()
+
+
+def _calendar_merit(cells: list[str], date_format: str | None) -> int:
+    """From 0 to 2. Unlike volumes, dates kept as numbers run one way and are round."""
+    counts = np.array([float(cell) for cell in cells if re.fullmatch(r"\d+(\.\d*)?", cell)])
+    if len(counts) <= sum(map(bool, cells)) / 2:
+        return 2
+    steps = np.diff(counts)
+    runs_one_way = min((steps > 0).sum(), (steps < 0).sum()) <= 0.2 * np.count_nonzero(steps)
+    seconds = counts // 1000 ** np.maximum(np.log10(counts + 1) // 3 - 3, 0)
+    are_round = not (seconds % 60 if date_format == "unix" else counts % 1).any()
+    return int(runs_one_way) + are_round
+
+
+def _no_dates(grid: Grid, columns: list[list[str]]) -> InputError:
+    remedy = (
+        f"Prices need a column of dates ({option('date_column')}). If they have an unusual form, "
+        f"give it with {option('date_format')}. In a spreadsheet, check {option('sheet')}."
+    )
+    for form, cells in itertools.product(("unix", "excel", "%Y%m", "%Y-%m"), columns):
+        if look_like_dates(cells, form).mean() > 0.5 and _calendar_merit(cells, form) == 2:
+            remedy = f"If {cells[-1] or cells[1]} is one, set {option('date_format', form)}."
+            break
+    return InputError(
+        f"{grid.source}: found no dates in the first {len(grid.head)} lines. {remedy}"
+    )
 
 
 def _header_row(candidates: list[Row], date: int) -> Row:

@@ -1,6 +1,7 @@
 """What the headings of price tables mean."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from multiherd._flags import option
@@ -35,13 +36,14 @@ _ADJUSTED = re.compile(
     r"adj(usted|ustment)?(clos(e|ing))?(price)?(?<!adj)|(close|closingprice|price)adj(usted)?"
     r"|調整後終値|[前后]?复权收盘价?元?|收盘价[前后]复权元?|totreturnindex(gross|net)dvds"
 )
-_OTHER_FIELD = re.compile(
+_UNRELATED_TO_RETURNS = re.compile(
     r"(px|adj(usted)?)?(open|high|low|volume|bid|ask)(price)?|vol|ltp|vwap|turnover|openint|per"
     r"|(ex)?dividends?(amount)?|(stock)?splits?(ratio|coefficient)?|capitalgains|currency|exchange"
     r"|eröffnung|hoch|tief|volumen|otwarcie|najwyzszy|najnizszy|wolumen"
-    r"|(前收盘|开盘|最高|最低|均)价?元?|成交[量额].?|始値|高値|安値|出来高"
-    r"|curmktcap|market(cap|value)|prev?(ious)?close|price(open|high|low)"
+    r"|(开盘|最高|最低|均)价?元?|成交[量额].?|始値|高値|安値|出来高"
+    r"|curmktcap|market(cap|value)|price(open|high|low)"
 )
+_OTHER_FIELD = re.compile(rf"{_UNRELATED_TO_RETURNS.pattern}|prev?(ious)?close|前收盘价?元?")
 _ALSO_TICKERS = {"LOW", "OPEN", "BID", "PER"}
 _SEPARATOR = re.compile(r"[._ ]|', ?'")
 
@@ -68,14 +70,32 @@ def pick_column(source: str, names: dict[int, str], wanted: str, option_name: st
     return column
 
 
-def _is_price(name: str) -> bool:
-    return word(name) in _PRICE_WORDS or bool(_ADJUSTED.fullmatch(word(name)))
+def is_other_field(name: str) -> bool:
+    """Whether a heading is open, volume or the like, and so not the price."""
+    return bool(_OTHER_FIELD.fullmatch(word(name)))
+
+
+def is_unrelated_to_returns(name: str) -> bool:
+    return bool(_UNRELATED_TO_RETURNS.fullmatch(word(name)))
 
 
 def is_field(name: str) -> bool:
     """Whether a heading is open, close, volume or the like."""
     return (
-        _is_price(name) or word(name) in _RETURN_WORDS or bool(_OTHER_FIELD.fullmatch(word(name)))
+        word(name) in _PRICE_WORDS or is_adjusted(name) or is_return(name) or is_other_field(name)
+    )
+
+
+def best_price(names: dict[int, str], preferred: tuple[str, ...] = ()) -> int | None:
+    """The adjusted close, or else a vendor's `preferred` column, or else the close."""
+    adjusted = tuple(word(name) for name in names.values() if is_adjusted(name))
+    return named_column(names, adjusted + preferred + _PRICE_WORDS)
+
+
+def no_price(source: str, names: Iterable[str]) -> InputError:
+    return InputError(
+        f"{source}: the header has no closing price. Set {option('price_column')} to "
+        f"one of {listing(dict.fromkeys(names), most=15)}."
     )
 
 
@@ -108,19 +128,17 @@ class FieldChooser:
     returns: bool
 
     def __call__(self, names: dict[int, str], preferred: tuple[str, ...] = ()) -> int:
+        if (column := self.by_heading(names, preferred)) is None:
+            raise no_price(self.source, names.values())
+        return column
+
+    def by_heading(self, names: dict[int, str], preferred: tuple[str, ...] = ()) -> int | None:
         if self.wanted is not None:
             return pick_column(self.source, names, self.wanted, option("price_column"))
-        adjusted = tuple(word(name) for name in names.values() if is_adjusted(name))
-        if self.returns:
-            column = named_column(names, preferred + _RETURN_WORDS + adjusted + _PRICE_WORDS)
-        else:
-            column = named_column(names, adjusted + preferred + _PRICE_WORDS)
+        column = named_column(names, preferred + _RETURN_WORDS) if self.returns else None
+        if column is None:
+            column = best_price(names, preferred)
         if column is None and len({*names.values()}) == 1:
             only, name = next(iter(names.items()))
-            column = None if _OTHER_FIELD.fullmatch(word(name)) else only
-        if column is None:
-            raise InputError(
-                f"{self.source}: the header has no closing price. Set {option('price_column')} to "
-                f"one of {listing(dict.fromkeys(names.values()), most=15)}."
-            )
+            column = None if is_other_field(name) else only
         return column

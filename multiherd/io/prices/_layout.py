@@ -9,6 +9,7 @@ from pathlib import Path
 
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
+from multiherd.io.prices._fields_and_tickers import in_one_row, in_two_rows
 from multiherd.io.prices._head import Head, Row
 from multiherd.io.prices._headings import (
     DATE_WORDS,
@@ -20,13 +21,12 @@ from multiherd.io.prices._headings import (
     is_return,
     pick_column,
 )
-from multiherd.io.prices._levels import compound_levels, stacked_levels
 from multiherd.io.prices._options import ReadOptions
 from multiherd.io.prices._vendors import DATASTREAM_PRICES, UNKNOWN, Vendor, vendor_of
-from multiherd.io.tables import TABLE_ENDINGS, is_text, named_column, word
+from multiherd.io.tables import TABLE_ENDINGS, named_column, word
 
 _VENDOR_ENDING = re.compile(r"( Historical Data|_us_d)$", re.IGNORECASE)
-_MOST_LONG_COLUMNS = 100
+MOST_LONG_COLUMNS = 200
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,8 @@ class Layout:
     returns: str | None = None  # the kind of return that the vendor keeps in this column
     factors: dict[int, int] = dataclasses.field(default_factory=dict)  # column and power
     own_dates: list[int] = dataclasses.field(default_factory=list)  # one for each value column
+    # For each other field, its column beside each of the values, by their place in `values`
+    beside: dict[str, dict[int, int]] = dataclasses.field(default_factory=dict)
 
     @property
     def texts(self) -> list[int]:
@@ -56,8 +58,9 @@ class Layout:
         return [column for column in labels if column is not None]
 
     @property
-    def used(self) -> set[int]:
-        return {self.date, *self.values, *self.factors, *self.texts}
+    def unused(self) -> dict[int, str]:
+        used = {self.date, *self.values, *self.factors, *self.texts}
+        return {c: name for c, name in enumerate(self.header) if name and c not in used}
 
 
 def find_layout(head: Head, options: ReadOptions, warnings: list[DataWarning]) -> Layout:
@@ -71,16 +74,14 @@ def find_layout(head: Head, options: ReadOptions, warnings: list[DataWarning]) -
     if asked == "pairs" or not (asked or options.date_column or options.ticker_column):
         if layout := _pairs(head, choose, warnings, insist=asked == "pairs"):
             return layout
-    if not (asked or options.ticker_column) and (levels := stacked_levels(head, choose.wanted)):
+    if not (asked or options.ticker_column) and (levels := in_two_rows(head, choose.wanted)):
         if not vendor_of(head.header).stock:  # or else the other rows are titles and units
             return _by_ticker_and_field(*levels, head, choose, warnings)
     if (ticker := _ticker_column(head, options.ticker_column)) is not None:
         return _one_field(head, ticker, choose, warnings)
-    if asked == "long":
-        raise InputError(
-            f"{head.source}: cannot tell the tickers' column. Set {option('ticker_column')}."
-        )
-    if levels := compound_levels(head.header, head.names, choose.wanted):
+    if asked == "long":  # whose tickers the values must tell
+        return _wide(head)
+    if levels := in_one_row(head, choose.wanted):
         return _by_ticker_and_field(*levels, head, choose, warnings)
     if options.price_column is None and (stray := _field_among_tickers(head)):
         message = (
@@ -92,8 +93,8 @@ def find_layout(head: Head, options: ReadOptions, warnings: list[DataWarning]) -
     if options.date_column is None and (more := {*head.date_columns} & {*head.names}):
         raise InputError(
             f"{head.source}: column {min(more) + 1} ({head.names[min(more)]}) is a second column "
-            f"of dates. Set {option('date_column')}, or {option('layout', 'pairs')} if stocks "
-            "have dates of their own."
+            f"of dates. Set {option('date_column', head.date + 1)}, or "
+            f"{option('layout', 'pairs')} if stocks have dates of their own."
         )
     return _wide(head)
 
@@ -129,7 +130,11 @@ def _one_field(
     header, vendor = _headings(head), vendor_of(head.header)
     sector = None if ticker is None else named_column(head.names, SECTOR_WORDS)
     names = {c: name for c, name in head.names.items() if c not in (ticker, sector)}
-    value = choose(names, tuple(vendor.returns) if choose.returns else vendor.values)
+    value = choose.by_heading(names, tuple(vendor.returns) if choose.returns else vendor.values)
+    if value is None:  # the values must tell
+        numbers = [c for c in names if not head.holds_words(c) and c not in head.date_columns]
+        name = "one stock" if ticker is None else "long"
+        return Layout(name, header, head.start, head.date, numbers or [*names], [], ticker=ticker)
     field = word(header[value])
     if choose.returns and not (choose.wanted or is_return(field) or field in vendor.returns):
         if len(names) > 1:
@@ -150,6 +155,9 @@ def _one_field(
         vendor=vendor,
         returns=vendor.returns.get(field),
         factors=factors if field in vendor.unadjusted and not choose.returns else {},
+        beside={
+            name: {0: c} for c, name in names.items() if c != value and not head.holds_words(c)
+        },
     )
     if ticker is None:
         return layout
@@ -238,47 +246,41 @@ def _by_ticker_and_field(
         warnings.append(DataWarning(f"{head.source}: left out, having no {field}", sorted(lacking)))
     header = [f"{ticker} {name}".strip() for ticker, name in zip(tickers, fields, strict=False)]
     header[date] = "date"
-    name = "ticker and field"
-    return Layout(name, header, start, date, values, [tickers[c] for c in values], field)
+    stocks = [tickers[c] for c in values]
+    place = {ticker: n for n, ticker in enumerate(stocks)}
+    beside: dict[str, dict[int, int]] = {}
+    for column, name in names.items():
+        if name != field and tickers[column] in place:
+            beside.setdefault(name, {})[place[tickers[column]]] = column
+    return Layout("ticker and field", header, start, date, values, stocks, field, beside=beside)
 
 
 def _ticker_column(head: Head, wanted: str | None) -> int | None:
-    """The column that names each row's stock, if the table is long."""
-    names, rows, date = head.names, head.data, head.date
+    """The column that names each row's stock, if the first rows show that the table is long."""
+    names, rows = head.names, head.data
     if wanted is not None:
         return pick_column(head.source, names, wanted, option("ticker_column"))
-    if (
-        len(names) <= 2 * _MOST_LONG_COLUMNS
-        and (column := named_column(names, vendor_of(head.header).stock)) is not None
-    ):
-        return column
-    sector = named_column(names, SECTOR_WORDS) if len(names) <= _MOST_LONG_COLUMNS else None
-    if not 2 <= len(names) <= _MOST_LONG_COLUMNS:
+    if not 2 <= len(names) <= MOST_LONG_COLUMNS:
         return None
-    dates_repeat = len({row[date] for row in rows}) < len(rows)
+    if (column := named_column(names, vendor_of(head.header).stock)) is not None:
+        return column
+    dates_repeat = len({row[head.date] for row in rows}) < 0.8 * len(rows)
 
-    def holds_words(column: int) -> bool:
-        return sum(is_text(row[column]) or row[column] == "NA" for row in rows) > len(rows) / 2
-
-    def holds_codes(column: int) -> bool:
-        """Numbers can be tickers, unless they are prices or count the rows."""
-        codes = [row[column] for row in rows]
-        if not all(code.isdecimal() for code in codes):
-            return any(map(is_field, names.values())) and dates_repeat
-        counts_rows = [int(code) - int(codes[0]) for code in codes] == list(range(len(codes)))
-        return not counts_rows and (dates_repeat or len({*codes}) <= len(codes) / 4)
+    def repeats(column: int) -> bool:
+        return len({row[column] for row in rows}) <= len(rows) / 4
 
     for known in TICKER_WORDS:
-        column = named_column(names, (known,))
-        if column is not None and (holds_words(column) or holds_codes(column)):
+        if (column := named_column(names, (known,))) is None:
+            continue
+        # An id may be the row's own, and numbers under a heading such as Stock may be prices.
+        is_label = head.holds_words(column) or (dates_repeat and column in head.label_columns)
+        if (is_label and known != "id") or (repeats(column) and column in head.label_columns):
             return column
-    # Under an unknown heading: the one column of words, beside a price
-    others = [c for c in names if c != sector and not is_field(names[c])]
-    wordy = [column for column in others if holds_words(column)]
-    one_value = len(others) == len(names) - (sector is not None) == 2
-    if len(wordy) != 1:
+    wordy = [*filter(head.holds_words, head.label_columns)]
+    if len(wordy) != 1 or ":" in rows[0][wordy[0]]:
         return None
-    if dates_repeat:
-        return wordy[0] if one_value or any(map(is_field, names.values())) else None
-    few_names = len({row[wordy[0]] for row in rows}) <= len(rows) / 4
-    return wordy[0] if one_value and few_names else None
+    is_alone = len(head.label_columns) == 1 and dates_repeat and repeats(wordy[0])
+    is_beside_one_value = len(names) == 2 and not any(map(is_field, names.values()))
+    if is_alone or (is_beside_one_value and (dates_repeat or repeats(wordy[0]))):
+        return wordy[0]
+    return None

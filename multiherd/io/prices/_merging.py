@@ -16,6 +16,10 @@ from multiherd.panel import check_size
 _EQUAL = 1e-9  # the relative difference up to which repeated values agree
 
 
+class RepeatedRow(InputError):
+    """Two rows give one stock different values on one day. The caller finds the remedy."""
+
+
 @dataclass
 class Quotes:
     """Prices, or returns, as a file gave them."""
@@ -46,21 +50,21 @@ def from_columns(
         values,
         rows,
         len(days),
-        lambda row, column: (
+        lambda row, column: RepeatedRow(
             f"{table.place(row)}: {days[rows[row]]} is repeated with another value for "
-            f"{layout.tickers[column]}. Keep one row for each day, or for a long table set "
-            f"{option('ticker_column')}."
+            f"{layout.tickers[column]}."
         ),
     )
     if len(days) < len(rows):
-        repeated = days[np.bincount(rows) > 1]
-        warnings.append(DataWarning(f"{table.source}: merged repeated dates that agree", repeated))
+        if len(repeated := days[np.bincount(rows, ~np.isnan(values).all(axis=1)) > 1]):
+            message = f"{table.source}: merged repeated dates that agree"
+            warnings.append(DataWarning(message, repeated))
     codes, tickers = pd.factorize(np.array(layout.tickers, dtype=object))
     by_ticker = _merge(
         by_day.T,
         codes,
         len(tickers),
-        lambda column, day: (
+        lambda column, day: InputError(
             f"{table.place(int((rows == day).argmax()), layout.values[column])}: this ticker has "
             "an earlier column with another value. Rename or remove one, or if another row of "
             f"the header tells them apart, set {option('price_column')}."
@@ -89,9 +93,9 @@ def from_rows(
         values[:, None],
         cells,
         len(days) * len(tickers),
-        lambda row, _: (
+        lambda row, _: RepeatedRow(
             f"{table.place(row)}: {tickers[codes[row]]} on {days[rows[row]]} is "
-            "repeated with another value. Keep one row for each ticker and day."
+            "repeated with another value."
         ),
     )
     if repeats := np.count_nonzero(~np.isnan(values)) - np.count_nonzero(~np.isnan(filled)):
@@ -102,7 +106,7 @@ def from_rows(
 
 
 def _merge(
-    values: np.ndarray, targets: np.ndarray, size: int, conflict: Callable[[int, int], str]
+    values: np.ndarray, targets: np.ndarray, size: int, conflict: Callable[[int, int], InputError]
 ) -> np.ndarray:
     """Move row i of `values` to row targets[i]. Rows that meet must agree where both are known."""
     if len(targets) == size and (np.diff(targets) == 1).all():
@@ -117,7 +121,7 @@ def _merge(
         known = np.flatnonzero(~np.isnan(cells))[::-1]
         merged[targets[known], column] = cells[known]  # the earliest is written last
     if (differ := _differ(values, merged[targets])).any():
-        raise InputError(conflict(*np.argwhere(differ)[0]))
+        raise conflict(*np.argwhere(differ)[0])
     return merged
 
 

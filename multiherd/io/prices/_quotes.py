@@ -10,6 +10,7 @@ import pandas as pd
 
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
+from multiherd.io.prices._by_values import find_close, find_tickers
 from multiherd.io.prices._conventions import (
     Rows,
     label_rows,
@@ -18,12 +19,12 @@ from multiherd.io.prices._conventions import (
     with_familiar_names,
 )
 from multiherd.io.prices._head import find_head, row_of_dates
-from multiherd.io.prices._layout import Layout, find_layout
-from multiherd.io.prices._merging import Quotes, from_columns, from_rows, join
+from multiherd.io.prices._layout import MOST_LONG_COLUMNS, Layout, find_layout
+from multiherd.io.prices._merging import Quotes, RepeatedRow, from_columns, from_rows, join
 from multiherd.io.prices._options import ReadOptions
-from multiherd.io.prices._suspects import look_like_one_stock
+from multiherd.io.prices._repeats import rows_to_keep
 from multiherd.io.prices._tickers import bare
-from multiherd.io.prices._unused import check_against_unused, unused_columns
+from multiherd.io.prices._unused import check_against_unused
 from multiherd.io.tables import (
     MISSING,
     AmbiguousDates,
@@ -59,6 +60,13 @@ def read_all(
             )
         else:
             raise setback
+    closes = {
+        p.sources[0]["column"] for p in parts.values() if p.sources[0]["layout"] == "one stock"
+    }
+    for number, part in parts.items():  # a file too short to show its close takes the others'
+        if options.layout is None and len(part.tickers) > 3 and (close := closes & {*part.tickers}):
+            named = replace(options, price_column=min(close))
+            parts[number] = _read_one(sources[number], named, warnings)
     warnings[:] = {w.full: w for w in warnings}.values()  # many files give the same one
     quotes = join([parts[number] for number in sorted(parts)], warnings)
     return with_familiar_names(quotes) if quotes.firms else quotes
@@ -66,23 +74,56 @@ def read_all(
 
 def understand(
     source: Path | pd.DataFrame, options: ReadOptions, warnings: list[DataWarning]
-) -> tuple[Grid, Layout, list[str]]:
-    """A table with its dates running down, its layout, and the headings that are not used."""
+) -> tuple[Table, Layout]:
+    """A table with its dates running down, and its layout.
+
+    The headings are asked first. Where the values then show the tickers or the close, the table
+    is read again as if the options had named them.
+    """
     grid = open_grid(source, options.encoding, options.sheet, warnings)
     if (row := row_of_dates(grid, options)) is not None:
         grid = transposed(grid, row)
     head = find_head(grid, options)
-    layout = find_layout(head, options, warnings)
-    check_size(len(grid.head), len(layout.tickers), grid.source)
-    return grid, layout, unused_columns(head, layout, options, warnings)
+
+    def read(options: ReadOptions) -> tuple[Table, Layout, list[DataWarning]]:
+        doubts: list[DataWarning] = []
+        layout = find_layout(head, options, doubts)
+        check_size(len(grid.head), len(layout.tickers), grid.source)
+        return _table(grid, layout, options, doubts), layout, doubts
+
+    table, layout, doubts = read(options)
+    may_be_long = options.layout in (None, "long") and len(head.names) <= MOST_LONG_COLUMNS
+    if may_be_long and layout.name in ("wide", "one stock"):
+        if (ticker := find_tickers(table, head, layout)) is not None:
+            options = replace(options, ticker_column=head.header[ticker])
+            table, layout, doubts = read(options)
+        elif options.layout:
+            raise InputError(
+                f"{head.source}: cannot tell the tickers' column. Set {option('ticker_column')}."
+            )
+    may_be_fields = layout.name in ("long", "one stock") or (layout.name, options.layout) == (
+        "wide",
+        None,
+    )
+    if layout.field is None and may_be_fields:
+        if found := find_close(table, head, layout, options, warnings):
+            close, bar = found
+            table, layout, doubts = read(replace(options, price_column=close))
+            layout = replace(
+                layout, beside={f: c for f, c in layout.beside.items() if c.get(0) not in bar}
+            )
+    warnings += doubts
+    if layout.unused and not layout.vendor.name and options.date_column is None:
+        if dates := [name for c, name in layout.unused.items() if c in head.date_columns]:
+            message = f"{head.source}: not used, though they look like dates"
+            warnings.append(DataWarning(f"{message} (see {option('date_column')})", dates))
+    return table, layout
 
 
 def _read_one(
     source: Path | pd.DataFrame, options: ReadOptions, warnings: list[DataWarning]
 ) -> Quotes:
-    grid, layout, unused = understand(source, options, warnings)
-    table = _table(grid, layout, options, warnings)
-    del grid  # and with it the file's bytes
+    table, layout = understand(source, options, warnings)
     if layout.own_dates:
         quotes = _quotes(*_stacked(table, layout, options, warnings), options, warnings)
     else:
@@ -96,7 +137,7 @@ def _read_one(
         "vendor": layout.vendor.name or None,
         "column": layout.field and layout.field + "".join(factors),
         "decimal": table.decimal,
-        "unused_columns": unused,
+        "unused_columns": [*layout.unused.values()],
     }
     quotes.returns = options.returns or layout.returns
     return quotes
@@ -146,37 +187,36 @@ def _stacked(
 def _quotes(
     table: Table, layout: Layout, options: ReadOptions, warnings: list[DataWarning]
 ) -> Quotes:
-    day_codes, distinct_days, date_format = table.dates(layout.date, options.date_format)
-    days, merged = np.unique(distinct_days, return_inverse=True)
-    day = merged.astype(np.int32)[day_codes]
+    day, days, date_format = table.days(layout.date, options.date_format)
     if shift := table.utc_shift(layout.date, options.date_format):
         warnings.append(DataWarning(shift))
     record, returns = [{"date_format": date_format}], options.returns or layout.returns
+    rows = label_rows(table, layout, day, days)
     if layout.name in ("long", "one stock"):
-        rows = label_rows(table, layout, day, days)
-        values = vendors_values(table, layout, rows, returns, warnings)
-        if layout.name == "long":
-            return replace(
-                _from_long(table, layout, rows, values, options, warnings), sources=record
-            )
-        if not returns:
-            check_against_unused(table, layout, rows, values, warnings)
-        values = values[:, None]
+        values = vendors_values(table, layout, rows, returns, warnings)[:, None]
     else:
         if (len(layout.values) > 1 or layout.name == "wide") and (
             wordy := table.columns_of_words()
         ):
             layout = _without_columns(layout, wordy, table.source, warnings)
         values = table.numbers(layout.values, percent=returns == "percent")
-    if layout.name == "wide" and options.layout is None and look_like_one_stock(values):
-        raise InputError(
-            f"{table.source}: the columns look like one stock's open, high, low and close, under "
-            f"headings that are not known. Name the close with {option('price_column')}, or set "
-            f"{option('layout', 'wide')}."
-        )
-    if options.keep_tickers:
-        values = np.where(_may_be_kept(layout.tickers, options), values, np.nan)
-    return Quotes(days, *from_columns(table, layout, days, day, values, warnings), record)
+
+    def placed(values: np.ndarray) -> Quotes:
+        if layout.name == "long":
+            return _from_long(table, layout, rows, values[:, 0], options, warnings)
+        if options.keep_tickers:
+            values = np.where(_may_be_kept(layout.tickers, options), values, np.nan)
+        return Quotes(days, *from_columns(table, layout, days, day, values, warnings), [])
+
+    try:
+        quotes = placed(values)
+    except RepeatedRow as conflict:
+        known = ~np.isnan(values).all(axis=1)
+        kept = rows_to_keep(table, layout, rows, known, str(conflict), warnings)
+        values = np.where(kept[:, None], values, np.nan)
+        quotes = placed(values)
+    check_against_unused(table, layout, rows, values, options, warnings)
+    return replace(quotes, sources=record)
 
 
 def _from_long(
@@ -210,8 +250,6 @@ def _from_long(
             listed = np.bincount(rows.stock[ordinary], minlength=len(tickers)) > 0
             message = f"Only rows whose {layout.header[layout.series]} is {usual} are used."
             warnings.append(DataWarning(message))
-    if not (options.returns or layout.returns):
-        check_against_unused(table, layout, rows, values, warnings)
     values = from_rows(table, rows.days, rows.day, tickers, rows.stock, values, warnings)
     if not listed.all():
         tickers, values = [tickers[c] for c in np.flatnonzero(listed)], values[:, listed]
@@ -234,4 +272,4 @@ def _without_columns(
     names = [layout.header[column] for column in columns]
     warnings.append(DataWarning("Left out, holding only text", names))
     ticker_of = dict(zip(layout.values, layout.tickers, strict=True))
-    return replace(layout, values=kept, tickers=[ticker_of[column] for column in kept])
+    return replace(layout, values=kept, tickers=[ticker_of[column] for column in kept], beside={})

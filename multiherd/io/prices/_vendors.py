@@ -21,7 +21,8 @@ class Vendor:
     unadjusted: tuple[str, ...] = ()  # the prices to which `factors` apply
     factors: Mapping[str, int] = field(default_factory=dict)  # 1 multiplies, -1 divides
     split_factors: tuple[str, ...] = ()  # without one of these, an unadjusted price stays so
-    remedy: str = ""  # for a price that stays unadjusted; {max_return} names that option
+    remedy: str = ""  # for a price that stays unadjusted
+    unadjusted_flag: tuple[str, int] | None = None  # a column, and its code for unadjusted prices
     delisting_returns: tuple[str, ...] = ()  # those that the returns leave out
     missing_texts: tuple[str, ...] = ()
     missing_returns: tuple[float, ...] = ()
@@ -39,7 +40,7 @@ VENDORS = (
         "Compustat",
         signs=("prccd", "prccm"),
         stock=("gvkey",),
-        issue=("iid", "tic"),
+        issue=("iid", "liid", "tic"),
         symbol=("tic",),
         values=("prccd", "prccm"),
         unadjusted=("prccd", "prccm"),
@@ -100,6 +101,9 @@ VENDORS = (
         stock=("code",),
         values=("pctchg", "close"),
         returns={"pctchg": "percent"},
+        unadjusted=("close",),
+        unadjusted_flag=("adjustflag", 3),
+        remedy="That is what adjustflag 3 means. Ask for adjustflag 1 or 2, or export pctChg too.",
     ),
     Vendor(
         "NSE",
@@ -107,12 +111,9 @@ VENDORS = (
         stock=("symbol", "tckrsymb"),
         values=("close", "closeprice", "clspric"),
         unadjusted=("close", "closeprice", "clspric"),
-        remedy="{max_return} masks the larger ones.",
+        remedy="Use adjusted prices if a stock split in the period.",
         series=("series", "sctysrs"),
         ordinary_series="EQ",
-    ),
-    Vendor(  # as pdblp gives it
-        "Bloomberg", signs=("ticker field value",), series=("field",), ordinary_series="PX_LAST"
     ),
 )
 

@@ -73,6 +73,7 @@ class Table:
         body = grid.body(start, {*text_columns, key} - {None}, guess)  # type: ignore[arg-type]
         self._cells = body.cells
         self._texts: dict[int, tuple[np.ndarray, list[str]]] = {}
+        self._days: dict[tuple[int, str | None], tuple[np.ndarray, np.ndarray, str]] = {}
         self._drop_all_but_data(key, warnings)
         self._check_widths(body)
 
@@ -105,6 +106,14 @@ class Table:
             texts, date_format, lambda code: self.place(int((codes == code).argmax()), column)
         )
         return codes, days, form
+
+    def days(self, column: int, date_format: str | None) -> tuple[np.ndarray, np.ndarray, str]:
+        """As `dates`, but the days are sorted, and two spellings of a day have one code."""
+        if (column, date_format) not in self._days:
+            codes, distinct, form = self.dates(column, date_format)
+            days, merged = np.unique(distinct, return_inverse=True)
+            self._days[column, date_format] = merged.astype(np.int32)[codes], days, form
+        return self._days[column, date_format]
 
     def utc_shift(self, column: int, date_format: str | None = None) -> str | None:
         """A warning's text, if a column's stamps seem to be local midnights written in UTC."""
@@ -140,7 +149,10 @@ class Table:
             )
             if bad is not None:
                 text = str(cells.iloc[bad])
-                remedy = f"Correct or empty the cell, or set {option('decimal')}."
+                other = "," if self.decimal == "." else "."
+                remedy = "Correct or empty the cell."
+                if parse_numbers(cells, other, percent=percent, missing=missing)[1] is None:
+                    remedy = f"Set {option('decimal', other)}."
                 if text.endswith("%"):
                     remedy = f"For returns, set {option('returns', 'percent')}."
                 raise InputError(
@@ -148,6 +160,17 @@ class Table:
                     f"{self.decimal!r} as its decimal mark. {remedy}"
                 )
         return values
+
+    def numbers_among(self, columns: Sequence[int], rows: np.ndarray) -> np.ndarray:
+        """Some rows of columns that may hold anything, with NaN for all that is no number."""
+        values = np.empty((len(rows), len(columns)))
+        for position, column in enumerate(columns):
+            cells = self._cells[column]
+            if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "fi":
+                values[:, position] = cells.to_numpy()[rows]
+            else:
+                values[:, position] = parse_numbers(cells.iloc[rows], self.decimal, percent=True)[0]
+        return np.where(np.isinf(values), np.nan, values)
 
     def columns_of_words(self) -> list[int]:
         """The columns that hold text and not one number."""
@@ -198,7 +221,7 @@ class Table:
     def keep(self, rows: np.ndarray) -> None:
         """Leave out the other rows."""
         if not rows.all():
-            self._cells, self._texts = self._cells[rows], {}
+            self._cells, self._texts, self._days = self._cells[rows], {}, {}
         if self._cells.empty:
             raise NoData(f"{self.source} has a header but no rows. Check that it is whole.")
 

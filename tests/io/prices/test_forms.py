@@ -221,7 +221,7 @@ def test_offsets_may_change_within_a_file():
 
 def test_dates_kept_as_numbers():
     PRICES.set_axis((PRICES.index - pd.Timestamp("1899-12-30")).days.rename("date")).to_csv("p.csv")
-    with pytest.raises(mh.InputError, match="`date_format`"):
+    with pytest.raises(mh.InputError, match='date_format="excel"'):
         mh.read_prices("p.csv")
     assert_reads_as_clean("p.csv", date_format="excel")
 
