@@ -9,7 +9,7 @@ from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
 from multiherd.io.prices._evidence import Bar, Moves, find_bars, meanings, some_successive_rows
 from multiherd.io.prices._head import Head
-from multiherd.io.prices._headings import is_field, is_other_field, no_price
+from multiherd.io.prices._headings import are_fields, is_field, is_other_field, no_price
 from multiherd.io.prices._layout import Layout
 from multiherd.io.prices._options import ReadOptions
 from multiherd.io.prices._repeats import count_repeats, holds_times
@@ -30,10 +30,14 @@ def find_tickers(table: Table, head: Head, layout: Layout) -> int | None:
     merits = {}
     for column in head.label_columns:
         codes, labels = table.texts(column)
+        if are_fields(labels[:50]):
+            continue
         are_words = any(map(is_text, labels[:20]))
         come_back = len(labels) <= len(table) / 2 and (are_words or len(labels) <= 3 * busiest)
         left = count_repeats(date, codes)
-        if (come_back or len(dates) == 1) and left <= repeats * (0.8 if are_words else 0.1):
+        # Words may need a second column, such as the field, to tell all the rows apart.
+        tell_apart = len(table) - left >= 1.2 * len(dates) if are_words else left <= 0.1 * repeats
+        if tell_apart and (come_back or len(dates) == 1):
             merits[column] = left, not are_words, len(labels)
     best = min(merits, key=merits.__getitem__, default=None)
     return None if best is None or holds_times(table, best) else best
@@ -44,7 +48,8 @@ def find_close(
 ) -> tuple[str, list[int]] | None:
     """The close's heading and the columns of its bar, or None if the columns are all stocks."""
     is_wide, columns = layout.name == "wide", layout.values
-    may_name_fields = len(head.above) > 1 or re.search(r"[._ ]", "".join(head.names.values()))
+    parts = {*re.split(r"[._ ]", " ".join(head.names.values()))}
+    may_name_fields = len(head.above) > 1 or len(parts) < len(columns)  # as ticker and field recur
     if not options.returns and (not is_wide or len(columns) <= _MOST_FIELDS or may_name_fields):
         day = table.days(layout.date, options.date_format)[0]
         stock = np.zeros_like(day) if layout.ticker is None else table.texts(layout.ticker)[0]
@@ -127,11 +132,11 @@ def _field_of_each_stock(head: Head, bar: Bar) -> str | None:
 
 def _with_own_returns(moves: Moves, layout: Layout) -> list[int]:
     """The columns of which another one holds the return, the change or the previous value."""
-    falls = (moves.returns < 0).any(axis=0) & (moves.returns > 0).any(axis=0)  # unlike a count
+    both_ways = (moves.returns < 0).sum(axis=0) * (moves.returns > 0).sum(axis=0)  # unlike a count
     return [
         column
         for n, column in enumerate(layout.values)
-        if falls[n]
+        if both_ways[n]
         and not is_other_field(layout.header[column])
         and {*meanings(moves.column(n), moves)} - {None, "another adjustment"}
     ]

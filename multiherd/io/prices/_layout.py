@@ -155,9 +155,7 @@ def _one_field(
         vendor=vendor,
         returns=vendor.returns.get(field),
         factors=factors if field in vendor.unadjusted and not choose.returns else {},
-        beside={
-            name: {0: c} for c, name in names.items() if c != value and not head.holds_words(c)
-        },
+        beside={name: {0: c} for c, name in names.items() if c != value},
     )
     if ticker is None:
         return layout
@@ -276,11 +274,13 @@ def _ticker_column(head: Head, wanted: str | None) -> int | None:
         is_label = head.holds_words(column) or (dates_repeat and column in head.label_columns)
         if (is_label and known != "id") or (repeats(column) and column in head.label_columns):
             return column
-    wordy = [*filter(head.holds_words, head.label_columns)]
-    if len(wordy) != 1 or ":" in rows[0][wordy[0]]:
+    # Only the plainest case of an unknown heading is settled here; `find_tickers` does more.
+    if not (dates_repeat or len(names) == 2) or len(head.label_columns) != 1:
         return None
-    is_alone = len(head.label_columns) == 1 and dates_repeat and repeats(wordy[0])
-    is_beside_one_value = len(names) == 2 and not any(map(is_field, names.values()))
-    if is_alone or (is_beside_one_value and (dates_repeat or repeats(wordy[0]))):
-        return wordy[0]
-    return None
+    column = head.label_columns[0]
+    labels = [row[column] for row in rows]
+    is_beside_price = any(map(is_field, names.values()))
+    is_plain = head.holds_words(column) and ":" not in labels[0] and not are_fields(labels)
+    return (
+        column if is_plain and repeats(column) and (dates_repeat or not is_beside_price) else None
+    )

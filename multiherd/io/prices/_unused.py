@@ -97,7 +97,7 @@ def _judge(
     fields = {f: c for f, c in layout.beside.items() if not is_unrelated_to_returns(f)}
     if not fields or len(rows.days) == 1:
         return held, prices
-    steps = some_successive_rows(rows.stock, rows.day, (values > 0).any(axis=1))
+    steps = some_successive_rows(rows.stock, rows.day, (values > 0).sum(axis=1) > 0)
     for name, beside in fields.items():
         some = dict([*beside.items()][:10])
         price, other = (
@@ -122,7 +122,7 @@ def _report_splits(
     """Name the days on which the price jumps and a field that mirrors it does not, worst first."""
     if not held:
         return
-    steps = successive_rows(rows.stock, rows.day, (values > 0).any(axis=1))
+    steps = successive_rows(rows.stock, rows.day, (values > 0).sum(axis=1) > 0)
     field = word(layout.field or "")
     for name in sorted(held, key=lambda n: (not _remedy(n, held[n]), field not in word(n))):
         beside = layout.beside[name]

@@ -66,7 +66,8 @@ def advice_in(message):
     return advice | dict(re.findall(r"`(\w+)` to one of ([^,.]+)", message))
 
 
-@settings(max_examples=15)
+@pytest.mark.slow
+@settings(max_examples=25)
 @given(
     seed=st.integers(0, 10**6),
     order=st.permutations(range(6)),
@@ -175,6 +176,13 @@ def test_a_side_market_is_left_out_and_named():
         )
         assert_true_returns(panel, rows)
         assert said(panel).endswith("Lista, so only the usual one is used: QAX (main; 4 left out).")
+
+
+def test_fields_in_rows_are_no_tickers():
+    fields = {"close": "px_last", "volume": "px_volume", "open": "px_open", "low": "px_low"}
+    rows = ROWS.rename(columns=fields).melt(["date", "ticker"], [*fields.values()], "Kenttä")
+    assert_true_returns(mh.read_prices(rows.rename(columns={"ticker": "Osake"})))
+    assert_true_returns(mh.read_prices(rows[rows["ticker"] == "QAX"].drop(columns="ticker")), ONE)
 
 
 def test_rows_that_differ_by_a_column_are_refused_with_its_name():
