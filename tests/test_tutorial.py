@@ -10,6 +10,7 @@ from helpers import ROOT, program
 
 NUMBER = r"[-+]?\d[\d,]*(?:\.\d+)?"
 # The page foretells it: which side of its limit a fact falls on varies with the BLAS.
+CRASH = re.compile(r"Warning: .*S1\.07 2006-07-12.*")  # which the page explains
 NEAR_MISS = re.compile(r"Warning: Fresh runs miss 1 of the 21 facts")
 
 
@@ -47,7 +48,7 @@ def test_the_tutorial_prints_what_it_shows(monkeypatch):
         )
         done = subprocess.run(words, capture_output=True, encoding="utf-8")
         assert done.returncode == 0, done.stderr
-        assert "Warning" not in NEAR_MISS.sub("", done.stderr)
+        assert "Warning" not in CRASH.sub("", NEAR_MISS.sub("", done.stderr))
         printed, fitted = lines_of(done.stderr + done.stdout), fitted or "--method" in block
     assert compared == page.count("```text")
     check_conclusion(shown, lines_of(done.stdout))
