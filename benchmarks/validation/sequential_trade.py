@@ -47,6 +47,13 @@ def worked_orders(seed, traders, days=120):
     return pd.DataFrame({"time": times, "side": sides, "trader": who + 1})
 
 
+def identified_herders(seed, traders=1000):
+    """The paper's market, with each decision given to one of so many traders."""
+    days = model.simulate(seed=seed)
+    who = np.random.default_rng(seed).integers(traders, size=len(days))
+    return model.prepare(days.assign(trader=who + 1))
+
+
 def years_of(parameters):
     return lambda seed: model.simulate(parameters, seed=seed)
 
@@ -80,6 +87,7 @@ def splitting(samples=60):
         **{f"{traders} traders split orders": worked(traders) for traders in (5, 20, 50)},
         "20 traders, 30 days": worked(20, days=30),
         "20 traders, identified": worked(20, fills=None),
+        "The paper's parameters, identified": identified_herders,
     }
     for name, sample in markets.items():
         tests = [model.herding_test(sample(3000 + k), shuffles=19, seed=k) for k in range(samples)]

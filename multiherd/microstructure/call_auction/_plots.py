@@ -12,7 +12,7 @@ from multiherd.plots import BLUE, GREY, INK, axes, colour, legend
 
 _LABELS = {
     "S": "Transaction cost S, %",
-    "lambda": "Share of informed auctions λ",
+    "lambda": "Informed share λ",
     "sigma": "Volatility σ, %",
     "mu": "Drift μ, %",
 }

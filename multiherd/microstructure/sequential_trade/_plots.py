@@ -177,5 +177,6 @@ def _caption(ax: Axes, verdict: str, *, below: Artist) -> None:
         inches = ax.bbox.width / ax.figure.dpi
         unbroken = verdict.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")
         text = textwrap.fill(unbroken, max(int(_LETTERS_AN_INCH * inches), 30))
-        place = {"xycoords": below, "xytext": (0, -4), "textcoords": "offset points"}
-        literal([ax.annotate(text, (0.5, 0), ha="center", va="top", fontsize=8, **place)])
+        caption = ax.annotate(text, (0.5, 0), (0, -4), below, "offset points")
+        caption.set(ha="center", va="top", fontsize=8)
+        literal([caption])

@@ -29,8 +29,8 @@ def data_warnings(days: Days, best: Peak, test: HerdingTest) -> Iterator[str]:
     if test.autocorrelation_p_value <= LEVEL:
         yield (
             "The signs' autocorrelation is unlike the model's, so the estimates may mislead. "
-            "Orders split over time are a common cause. If the trades identify their traders, name "
-            f"that column with {column_option('trader')}"
+            "Orders split over time are a common cause. If a column of traders went unread, "
+            f"name it with {column_option('trader')}"
         )
     if best.values.size == len(NAMES) and _are_uneven(days, best.values[-1]):
         yield (
