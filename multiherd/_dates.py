@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from multiherd._flags import option
+from multiherd._weekdays import unswapped
 from multiherd.errors import DataWarning, InputError, warn
 
 SECOND = 10**9  # whole nanoseconds compare exactly
 DAY = 86_400 * SECOND
-FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
 
 _CLOCK = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,:](\d{1,9})\d*)?)?\s*([ap]m)?\s*"
@@ -59,8 +59,8 @@ _DATE_LENGTHS = range(6, 61)  # from 1/2/21 to a date in words with a time and a
 
 # Calendars that differ from the Gregorian only in the year: how it is written, and what to add
 _ERAS = {
-    "minguo": (re.compile(r"^0?(1?\d\d)(?=-\d\d?-\d\d?$|\d{4}$)"), 1911),
-    "buddhist": (re.compile(r"^(25\d\d)(?=-|\d{4}$)|(?<=-)(25\d\d)$"), -543),
+    "minguo": (re.compile(r"^0?1?\d\d(?=-\d\d?-\d\d?$)"), 1911),
+    "buddhist": (re.compile(r"^25\d\d(?=-)|(?<=-)25\d\d$"), -543),
 }
 _SHOWS_ERA = {
     "minguo": re.compile(r"\s*0?1[0-4]\d[-/.年]\d\d?[-/.月]"),
@@ -161,45 +161,8 @@ def _era_of(cells: list[str]) -> str | None:
 
 def _gregorian(cells: list[str], era: str) -> list[str]:
     year, offset = _ERAS[era]
-    return [year.sub(lambda found: str(int(found[0]) + offset), _plain(cell)) for cell in cells]
-
-
-def weekday_of(days: np.ndarray) -> np.ndarray:
-    """From 0 for Monday to 6 for Sunday."""
-    return (days.astype(np.int64) + 3) % 7
-
-
-def unswapped(days: np.ndarray) -> np.ndarray:
-    """The same array; or, with a warning, the days with day and month swapped back.
-
-    A program that expects the other order swaps the two wherever it can, which is up to the 12th.
-    Swapping back must put the rows in order, or clear a weekend that the later dates keep clear.
-    """
-    months, years = days.astype("datetime64[M]"), days.astype("datetime64[Y]")
-    day, month = (days - months).astype(int), (months - years).astype(int)
-    swappable = day < 12
-    if min(np.count_nonzero(swappable), np.count_nonzero(~swappable)) < 8:
-        return days
-    swapped = (years + day.astype("m8[M]")) + month.astype("m8[D]")
-    mended = np.where(swappable, swapped, days)
-    closed = np.setdiff1d([FRIDAY, SATURDAY, SUNDAY], weekday_of(days[~swappable]))
-    weekends, weekends_left = (np.isin(weekday_of(d), closed).sum() for d in (days, mended))
-    steps, steps_left = (
-        min(np.sum(d[1:] < d[:-1]), np.sum(d[1:] > d[:-1])) for d in (days, mended)
-    )
-    is_daily = weekends > 3 and np.median(np.diff(np.unique(mended)).astype(int)) == 1
-    if not ((steps > 1 and not steps_left) or (is_daily and weekends_left < weekends / 10)):
-        return days
-    first = int((days != mended).argmax())
-    warn(
-        DataWarning(
-            f"Day and month seem swapped in dates up to the 12th: the rows step back {steps} "
-            f"times, and {weekends} dates are weekends. They were swapped back, so that "
-            f"{days[first]} is {mended[first]}. Any returns that were computed after sorting by "
-            "the wrong dates are still wrong."
-        )
-    )
-    return mended
+    dates = (re.sub(r"^(\d{2,4})(\d\d)(\d\d)$", r"\1-\2-\3", _plain(cell)) for cell in cells)
+    return [year.sub(lambda found: str(int(found[0]) + offset), date) for date in dates]
 
 
 def _parse(

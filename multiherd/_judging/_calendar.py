@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from multiherd._dates import FRIDAY, SATURDAY, SUNDAY, weekday_of
+from multiherd._weekdays import FRIDAY, SATURDAY, SUNDAY, weekday_of
 from multiherd.errors import DataWarning, listing, worst_first
 
 _SPACINGS = ("daily", "weekly", "monthly", "quarterly", "yearly")

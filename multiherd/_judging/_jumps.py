@@ -31,7 +31,7 @@ def judge_jumps(
     if not (named := is_split | ~(with_the_market | wild[columns])).any():
         return
     remedy = "check each, and adjust the prices before any that is not a real move"
-    bound = round(float(sizes[~is_split].max(initial=_JUMP - 0.005)) + 0.005, 2)
+    bound = max(_JUMP, round(float(sizes[~is_split].max(initial=0)) + 0.01, 2))
     if can_mask and (masked := np.count_nonzero(sizes > bound)):
         largest = f"the {masked:,} largest" if masked > 1 else "the largest"
         remedy += f"; {option('max_return', bound)} masks only {largest}"
