@@ -9,8 +9,8 @@ import pytest
 from helpers import ROOT, program
 
 NUMBER = r"[-+]?\d[\d,]*(?:\.\d+)?"
-# The page foretells it: which side of its limit a fact falls on varies with the BLAS.
 CRASH = re.compile(r"Warning: .*S1\.07 2006-07-12.*")  # which the page explains
+# The page foretells it: which side of its limit a fact falls on varies with the BLAS.
 NEAR_MISS = re.compile(r"Warning: Fresh runs miss 1 of the 21 facts")
 
 
