@@ -7,7 +7,14 @@ import numpy as np
 
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
-from multiherd.io.prices._evidence import Bar, Moves, find_bars, meanings, some_successive_rows
+from multiherd.io.prices._evidence import (
+    SPLIT,
+    Bar,
+    Moves,
+    find_bars,
+    meanings,
+    some_successive_rows,
+)
 from multiherd.io.prices._head import Head
 from multiherd.io.prices._headings import are_fields, is_field, is_other_field, no_price
 from multiherd.io.prices._layout import Layout
@@ -92,6 +99,8 @@ def _close_among(
     if not closes and len(columns) <= _FEW_FIELDS:
         closes = _with_own_returns(moves, layout)
         why = "another column gives its change or its previous value"
+        if not closes:
+            closes, why = _prices_that_part(moves, columns), "the other prices mirror it but jump"
     if (close := _one_of(closes, moves, layout)) is not None:
         return took(header[close], why), [column for bar in bars for column in bar[:3]]
     if not bars:
@@ -140,6 +149,16 @@ def _with_own_returns(moves: Moves, layout: Layout) -> list[int]:
         and not is_other_field(layout.header[column])
         and {*meanings(moves.column(n), moves)} - {None, "another adjustment"}
     ]
+
+
+def _prices_that_part(moves: Moves, columns: list[int]) -> list[int]:
+    """The columns that move as prices do, if their ratio changes by as much as a split."""
+    sizes = np.abs(moves.returns)
+    prices = np.flatnonzero(((sizes > 0) & (sizes < 0.1)).mean(axis=0) > 0.5)
+    levels = moves.now[:, prices][(moves.now[:, prices] > 0).all(axis=1)]
+    if not levels.size or np.ptp(np.log(levels / levels[:, :1]), axis=0).max() < SPLIT:
+        return []
+    return [columns[n] for n in prices]
 
 
 def _one_of(closes: list[int], moves: Moves, layout: Layout) -> int | None:

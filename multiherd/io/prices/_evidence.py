@@ -10,7 +10,7 @@ _SAMPLED_STEPS = 200
 _SAME_MOVE = 0.1  # two returns are one if they differ by less than this share of it
 _MOST_DAYS = 0.6
 _DIVIDEND = 0.02  # in a log return; most dividends are smaller
-_SPLIT = 0.15  # most issues of shares are smaller, and a split of 5 for 4 is 0.22
+SPLIT = 0.15  # most issues of shares are smaller, and a split of 5 for 4 is 0.22
 
 
 class Moves(NamedTuple):
@@ -81,12 +81,12 @@ def false_jumps(own: np.ndarray, implied: np.ndarray) -> np.ndarray:
     jumps = differ & (np.abs(own) > np.abs(implied))
     # A last trade or a bid strays from the close for a day, and comes back.
     undone = np.abs(gap[1:] + gap[:-1]) < np.abs(gap[1:]) / 2
-    small = np.abs(gap) < _SPLIT
+    small = np.abs(gap) < SPLIT
     differ[1:] &= ~(undone & small[1:])
     differ[:-1] &= ~(undone & small[:-1])
     # If the other column is mostly the one to jump, it is the unadjusted one, or a market value.
     is_calmer = np.count_nonzero(differ & jumps) > 0.6 * np.count_nonzero(differ)
-    return differ & jumps & (is_calmer | (np.abs(own) - np.abs(implied) > _SPLIT))
+    return differ & jumps & (is_calmer | (np.abs(own) - np.abs(implied) > SPLIT))
 
 
 def is_another_price(price: Moves, other: Moves) -> bool:

@@ -61,7 +61,7 @@ class Head:
             column
             for column, name in self.names.items()
             if not (is_field(name) or word(name) in SECTOR_WORDS or column in self.date_columns)
-            and (self.holds_words(column) or all(row[column].isdecimal() for row in self.data))
+            and (self.holds_words(column) or all(is_code(row[column]) for row in self.data))
         ]
 
     def _holds_dates(self, column: int) -> bool:
@@ -78,6 +78,11 @@ class Head:
         return bool(
             cells and look_like_dates(cells[:1], None).all() and look_like_dates(cells, None).all()
         )
+
+
+def is_code(cell: str) -> bool:
+    """Whether a cell is a whole number, which SAS and pandas may write as 9911.0."""
+    return cell.removesuffix(".0").isdecimal()
 
 
 def _count_steadily(cells: list[str]) -> bool:

@@ -7,6 +7,7 @@ from multiherd._dates import split_time
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing
 from multiherd.io.prices._conventions import Rows
+from multiherd.io.prices._head import is_code
 from multiherd.io.prices._headings import best_price, is_field
 from multiherd.io.prices._layout import Layout
 from multiherd.io.tables import Table, clock_of, is_text
@@ -79,8 +80,11 @@ def _telling_column(
         if not name or (is_field(name) and table.holds_numbers(column)):
             continue
         codes, labels = table.texts(column)
-        are_codes = column not in layout.values and all(map(str.isdecimal, labels))
-        if any(map(is_text, labels[:20])) or (are_codes and len(labels) <= len(table) / 2):
+        are_labels = any(map(is_text, labels[:20])) or (
+            column not in layout.values and all(map(is_code, labels))
+        )
+        # A row's own identifier tells any rows apart, and explains nothing.
+        if are_labels and (len(labels) <= len(table) / 2 or holds_times(table, column)):
             if not count_repeats(cell, codes[known]):
                 sizes[column] = len(labels)
     return min(sizes, key=sizes.__getitem__, default=None)

@@ -97,6 +97,13 @@ def test_of_two_bars_the_adjusted_one_is_taken():
     assert_true_returns(mh.read_prices(save(raw.join(finnish(ROWS, "ticker")))))
 
 
+def test_of_two_prices_that_part_at_a_split_the_calmer_is_taken():
+    names = {"ticker": "Osake", "raw": "Kurssi", "close": "Oikaistu", "volume": "Kpl"}
+    table = ROWS[["date", *names]].rename(columns=names)
+    assert_true_returns(mh.read_prices(table))
+    assert_true_returns(mh.read_prices(table[: len(ONE)].drop(columns="Osake")), ONE)
+
+
 def test_a_short_file_takes_the_close_of_the_others():
     names = save(finnish(ONE)), save(finnish(ONE[:6]), "NEW.csv")
     assert list(mh.read_prices(names, min_coverage=0)["stock"]) == ["QAX", "NEW"]
@@ -164,6 +171,7 @@ def test_a_ticker_repeats(order):
     table = table.sort_values(order, kind="stable")[["id", "date", "Koodi", "close", "volume"]]
     panel = mh.read_prices(save(table))
     assert list(panel["stock"]) == ["0011", "0012", "0013"]
+    assert list(mh.read_prices(table.astype({"Koodi": float}))["stock"]) == ["11", "12", "13"]
     assert_true_returns(panel)
 
 
