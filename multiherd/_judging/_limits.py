@@ -106,7 +106,7 @@ def _limit_at(periods: list[np.ndarray], first_bin: int, sign: int) -> PriceLimi
         totals += counts
         at &= _is_bound(*counts, _small_moves(np.abs(period)))
         hits.append(period[at])
-        n_days += np.count_nonzero(at.any(axis=1))
+        n_days += int(at.any(axis=1).sum())
     if n_days < _LEAST_DAYS:  # one crash may move many stocks alike
         return None
     levels = np.concatenate(hits)
