@@ -30,13 +30,15 @@ RELINKED = {
 CONTENTS = {
     "Start": "docs/tutorial notebooks gallery",
     "Herding models": "docs/model docs/extended docs/fitting docs/sweeps",
-    "Data and analysis": "docs/reading docs/analysis docs/random-matrices docs/scorecard",
+    "Data and analysis": "docs/reading docs/data-checks docs/analysis docs/random-matrices"
+    " docs/scorecard",
     "Four more models": "docs/sequential-trade docs/trades docs/double-auction docs/call-auction"
     " docs/limit-orders",
     "Reference": "api/index docs/interface docs/files docs/glossary docs/upgrading",
     "Evidence": "docs/validation docs/validation/paper docs/validation/fitting"
     " docs/validation/extended docs/validation/random-matrices docs/validation/sequential-trade"
-    " docs/validation/double-auction docs/validation/call-auction docs/validation/limit-orders",
+    " docs/validation/double-auction docs/validation/call-auction docs/validation/limit-orders"
+    " docs/validation/data-checks",
     "The project": "docs/performance docs/development",
 }
 
