@@ -81,9 +81,9 @@ def is_unrelated_to_returns(name: str) -> bool:
 
 def is_field(name: str) -> bool:
     """Whether a heading is open, close, volume or the like."""
-    return (
-        word(name) in _PRICE_WORDS or is_adjusted(name) or is_return(name) or is_other_field(name)
-    )
+    known = word(name)
+    is_listed = known in _PRICE_WORDS or known in _RETURN_WORDS
+    return is_listed or bool(_ADJUSTED.fullmatch(known) or _OTHER_FIELD.fullmatch(known))
 
 
 def best_price(names: dict[int, str], preferred: tuple[str, ...] = ()) -> int | None:

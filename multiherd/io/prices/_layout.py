@@ -267,9 +267,9 @@ def _ticker_column(head: Head, wanted: str | None) -> int | None:
     def repeats(column: int) -> bool:
         return len({row[column] for row in rows}) <= len(rows) / 4
 
-    for known in TICKER_WORDS:
-        if (column := named_column(names, (known,))) is None:
-            continue
+    by_word = {word(name): column for column, name in reversed(names.items())}
+    for known in filter(by_word.__contains__, TICKER_WORDS):
+        column = by_word[known]
         # An id may be the row's own, and numbers under a heading such as Stock may be prices.
         is_label = head.holds_words(column) or (dates_repeat and column in head.label_columns)
         if (is_label and known != "id") or (repeats(column) and column in head.label_columns):
