@@ -148,7 +148,6 @@ THOUSANDS = "date;A\n" + "".join(
         ("date,A\n19/03/04,1\n19/03/16,2\n19/03/05,4\n19/04/01,3\n", "%y/%m/%d"),
         (PRICES.set_axis(["Kurssi", "Volume", "Muu"], axis=1).to_csv(), "`price_column`"),
         (one_stock(["Open", "High", "Low", "Volume"]), "`price_column`"),
-        (one_stock(["Avaus", "Ylin", "Alin", "Päätös"]), "`price_column`"),
         ("date,ticker,close\n2020-01-01,A,1\n2020-01-01,A,2\n", "line 3: A on 2020-01-01"),
         (
             "date," + ",".join(f"T{n}" for n in range(10_001)) + "\n2020-01-01" + ",1" * 10_001,
@@ -165,7 +164,7 @@ def test_refusals_name_the_place_and_the_remedy(text, message):
 def test_options_settle_what_a_file_cannot():
     assert str(read(EARLY_DAYS, date_format="%d/%m/%Y")[0]["day"].values[0])[:10] == "2020-02-04"
     assert read(THOUSANDS, decimal=".")[0]["returns"][0, 0] == pytest.approx(np.log(1002 / 998))
-    finnish = read(one_stock(["Avaus", "Ylin", "Alin", "Päätös"]), price_column="Päätös")[0]
+    finnish = read(one_stock(["Avaus", "Ylin", "Alin", "Päätös"]))[0]
     assert np.allclose(finnish["returns"], log_returns(PRICES[["AAA"]]))
     Path("gbk.csv").write_bytes(CLEAN.replace("AAA", "中国银行").encode("gbk"))
     assert "`encoding`" in read(Path("gbk.csv"))[1]
