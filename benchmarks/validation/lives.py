@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 
 import multiherd as mh
 
-LIFE, CUTS, NULL_PANELS = 1260, range(100, 120), 100
+LIFE, CUTS, NULL_PANELS = 1260, range(200, 220), 100
 
 
 def alive(rng, n_days, n_stocks, life, overhang=0):

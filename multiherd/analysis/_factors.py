@@ -1,8 +1,8 @@
 """A factor model for stocks that come and go, fitted by expectation–maximisation (EM).
 
 On day t, r = L f + e. The stocks that trade show the factors f, and a stock's own days show its
-loadings L. So two stocks that never met are linked through those that met both. Each factor's
-variance, and the level of all stocks' own, change from quarter to quarter. So a life spent in
+loadings L. So two stocks that never met are linked through those that met both. The level of
+the factors' variances, and that of all stocks' own, change from quarter to quarter. So a life spent in
 calm years is not taken for that of a calm stock.
 """
 
@@ -51,7 +51,7 @@ def fit_factors(r: np.ndarray, overlaps: Overlaps, pairwise: np.ndarray) -> Fact
     days, squares = np.maximum(overlaps.days.diagonal(), 1), np.square(r)
     prior_days = max(_PRIOR_SHARE * float(np.median(days)), _LEAST_PRIOR_DAYS)
     identity = np.eye(loadings.shape[1], dtype=r.dtype)
-    levels, factor_levels = np.ones(len(r), r.dtype), np.ones((len(r), len(identity)), r.dtype)
+    levels, factor_levels = np.ones((2, len(r)), r.dtype)
 
     def by_quarter(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
         totals = (np.bincount(quarter, weights * part) + _LEVEL_PRIOR for part in (sums, counts))
@@ -63,7 +63,7 @@ def fit_factors(r: np.ndarray, overlaps: Overlaps, pairwise: np.ndarray) -> Fact
         # Expectation: each day's factors, given the stocks that trade
         weighted = loadings / own[:, None]
         precisions = _summed(overlaps.present, _outer(weighted, loadings))[stretch]
-        priors = identity / factor_levels[firsts, None]
+        priors = identity / factor_levels[firsts, None, None]
         errors = np.linalg.inv(precisions[firsts] / levels[firsts, None, None] + priors)[piece]
         signals = r @ weighted
         factors = _times(errors, signals / levels[:, None])
@@ -82,9 +82,8 @@ def fit_factors(r: np.ndarray, overlaps: Overlaps, pairwise: np.ndarray) -> Fact
         # Parameter expansion: scale the factors to an SD of 1 over the whole period.
         root = np.linalg.cholesky(_summed(open_days, moments) + 1e-6 * identity)
         loadings, inverse = loadings @ root, np.linalg.inv(root)
-        for factor, row in enumerate(inverse):
-            variance = np.tensordot(moments, np.outer(row, row))
-            factor_levels[:, factor] = by_quarter(variance * (trading > 0), trading > 0)
+        squared_factors = np.tensordot(moments, inverse.T @ inverse) * (trading > 0)
+        factor_levels = by_quarter(squared_factors, len(identity) * (trading > 0))
     factors, errors = factors @ inverse.T, inverse @ errors @ inverse.T
     absorbed = _times(_by_stock(errors, overlaps), loadings / days[:, None]) @ loadings.T
     return FactorModel(loadings, own, factors, errors, levels, (absorbed + absorbed.T) / 2)
