@@ -110,8 +110,8 @@ def _first_loadings(pairwise: np.ndarray, overlaps: Overlaps) -> np.ndarray:
     trust = overlaps.trust * (1 - np.eye(len(pairwise), dtype=pairwise.dtype))
     spread = overlaps.variances.sum(axis=1).mean()
     edge = _NOISE_MARGIN * (2 * np.sqrt(spread) + spread)  # Marchenko–Pastur's, less the diagonal
-    left, columns = trust * pairwise, []
-    own = np.ones(len(pairwise))
+    columns: list[np.ndarray] = []
+    left, own = trust * pairwise, np.ones(len(pairwise))
     while len(columns) < min(_MOST_FACTORS, len(pairwise) // 2):
         (strength,), vectors = leading_modes(left, 1)
         if strength <= edge * own.mean():

@@ -34,7 +34,7 @@ class Overlaps:
         self.stretches, self.present = sparse.csr_array((self.weights, *layout)), observed[starts]
         self.days = self._sums(observed)
         self._all_days = self.weights @ observed.any(axis=1)
-        self.enough_days = max(min(_ENOUGH_DAYS, int(_ENOUGH_SHARE * self._all_days)), 1)
+        self.enough_days = min(_ENOUGH_DAYS, int(_ENOUGH_SHARE * self._all_days))
 
     def _weights(self, like: np.ndarray) -> np.ndarray:
         return (np.ones(len(like)) if self._counts is None else self._counts).astype(like.dtype)
@@ -61,7 +61,7 @@ class Overlaps:
     @lazy
     def trust(self) -> np.ndarray:
         """How far each pair's own days are believed: not at all without any, fully with enough."""
-        return np.minimum(self.days / self.enough_days, 1) * (self.days >= _LEAST_OVERLAP)
+        return np.minimum(self.days / max(self.enough_days, 1), 1) * (self.days >= _LEAST_OVERLAP)
 
     @lazy
     def variances(self) -> np.ndarray:
@@ -95,4 +95,4 @@ def overlaps_of(r: Normalized, dtype: type = float) -> Overlaps:
 
 
 def _pairs(chosen: np.ndarray) -> int:
-    return (np.count_nonzero(chosen) - np.count_nonzero(chosen.diagonal())) // 2
+    return int(np.count_nonzero(chosen) - np.count_nonzero(chosen.diagonal())) // 2

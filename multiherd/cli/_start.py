@@ -20,7 +20,7 @@ def start_quickly() -> None:
 def without_dask() -> Iterator[None]:
     """xarray imports Dask wherever it is installed, which takes as long as importing xarray."""
     # Not `sys.modules["dask"] = None`, which xarray takes for a Dask that is already imported
-    if "dask" not in sys.modules:
+    if not {"dask", "xarray"} & sys.modules.keys():  # a loaded xarray may have seen Dask already
         sys.meta_path[:] = [_FinderWithoutDask if f is PathFinder else f for f in sys.meta_path]
     try:
         yield

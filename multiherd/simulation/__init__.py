@@ -23,7 +23,7 @@ from multiherd.simulation._run import (
     simulate_run,
     start,
 )
-from multiherd.simulation._scale import in_log_returns, to_returns
+from multiherd.simulation._scale import in_log_returns, in_real_units, to_returns
 from multiherd.simulation._simulate import (
     MAX_RUNS,
     STREAM_VERSION,

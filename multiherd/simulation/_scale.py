@@ -9,7 +9,7 @@ import xarray as xr
 from multiherd._seeding import seed_sequence
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.market import AnyMarket, ExtendedMarket
-from multiherd.panel import MAX_CELLS
+from multiherd.panel import MAX_CELLS, Labels, Returns, one_run
 from multiherd.simulation._engine import Stream
 from multiherd.simulation._run import engine_class, run_engine
 from multiherd.simulation._simulate import market_of
@@ -70,6 +70,12 @@ def to_returns(runs: xr.Dataset) -> xr.Dataset:
     # A new variable, since one read from a file would be written back as whole numbers
     scaled = counts.dims, (counts.variable * scales.variable).data, {"long_name": "Log return"}
     return runs.assign(returns=scaled).assign_attrs(_IN_LOG_RETURNS)
+
+
+def in_real_units(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
+    """One panel of log returns, whether it was read, given as a table or simulated."""
+    panel = one_run(data, sectors)
+    return to_returns(panel) if "engine" in panel.attrs else panel
 
 
 def in_log_returns(result: xr.Dataset) -> bool:

@@ -162,7 +162,7 @@ def test_weekend_rows_and_stocks_that_hardly_meet_are_named():
     weekends, young = DATA.copy(), DATA.copy()
     weekends[np.arange(DAYS) % 7 >= 5] = young[:-5, 0] = np.nan
     assert "on 342 of the 1,200 days" in said_about(weekends)
-    assert "5 of the 15 pairs" in said_about(young)
+    assert "the 5 pairs that share under half of the days were estimated" in said_about(young)
 
 
 def test_levels_are_not_taken_for_returns():
