@@ -34,6 +34,7 @@ def right():
         **{"stats": mh.analyze(run, shifts=0), "cards": card, "market": small_market()},
         **{"series": series, "others": [series] * 30, "window": 10, "s": 0.0},
         **{"prices": prices, "sectors": prices.iloc[0].astype(str), "path": "file", "folder": "to"},
+        "tables": {"prices": prices},
         **{"seed": 1, "horizon": 5, "exponent": 1.0, "tickers": ["XOM"], "start": "2020"},
     }
 

@@ -5,7 +5,7 @@ import inspect
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -21,6 +21,9 @@ Folder = Annotated[
 Force = Annotated[bool, Option("--force", help="Replace existing files.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the tables.")]
 NoPlot = Annotated[bool, Option("--no-plot", help="Leave out summary.png, which saves time.")]
+TableFormat = Annotated[
+    Literal["csv", "xlsx", "latex"], Option("--tables", help="The format of the tables' files.")
+]
 Prices = Annotated[list[Path], Argument(help="Files or folders of daily prices.")]
 MarketName = Annotated[str, Option(help=f"{', '.join(PRESETS)} or a market file.")]
 Days = Annotated[int | None, Option(help="Days in a run, in place of the market's.")]

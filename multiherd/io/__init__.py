@@ -1,6 +1,7 @@
 """Reading users' tables, and storing results."""
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
+from multiherd.io._cells import shown_columns
 from multiherd.io._csv import PRICE_FILES, write_csv, write_prices
 from multiherd.io._graphml import write_graphml
 from multiherd.io._objects import restored, with_object
@@ -15,7 +16,17 @@ from multiherd.io._results import (
     save,
     save_runs,
 )
+from multiherd.io._table_files import TableFormat, table_files, table_writers, write_tables
 from multiherd.io._yahoo import Progress, download, fetch
-from multiherd.io.prices import read_prices, reading_of
+from multiherd.io.prices import Weights, align_weights, read_prices, read_weights, reading_of
 
-__all__ = ["download", "load", "read_prices", "reading_of", "save", "write_graphml", "write_prices"]
+__all__ = [
+    "download",
+    "load",
+    "read_prices",
+    "reading_of",
+    "save",
+    "write_graphml",
+    "write_prices",
+    "write_tables",
+]

@@ -1,6 +1,7 @@
 """The one writer of CSV files, in which users' text stays text."""
 
 import re
+from pathlib import Path
 
 import pandas as pd
 
@@ -16,12 +17,16 @@ def write_csv(table: pd.DataFrame, path: PathLike, *, force: bool = False) -> No
 
     A text that a spreadsheet would run as a formula gets a leading ', which our readers remove.
     """
+    with writing(path, force=force) as temporary:
+        to_csv(table, temporary)
+
+
+def to_csv(table: pd.DataFrame, path: Path) -> None:
     guarded = table.rename(columns=_guard)
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind == "O":
             guarded.isetitem(position, table.iloc[:, position].map(_guard))
-    with writing(path, force=force) as temporary:
-        guarded.to_csv(temporary, index=False, lineterminator="\n", float_format="%.15g")
+    guarded.to_csv(path, index=False, lineterminator="\n", float_format="%.15g")
 
 
 def _guard(cell: object) -> object:

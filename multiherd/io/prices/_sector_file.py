@@ -27,7 +27,7 @@ def read_sectors(
     The ticker column is the one that holds most of `tickers`. With no `tickers`, the file is a
     list of stocks: its heading tells the ticker column, or else that is the first.
     """
-    name, rows = _text_rows(source, encoding, warnings)
+    name, rows = text_rows(source, encoding, warnings)
     if tickers is None:
         ticker, first = _column_by_heading(rows)
     else:
@@ -60,7 +60,7 @@ def read_sectors(
     return sectors
 
 
-def _text_rows(
+def text_rows(
     source: Path | pd.DataFrame, encoding: str | None, warnings: list[DataWarning]
 ) -> tuple[str, dict[int, list[str]]]:
     grid = open_grid(source, encoding, None, warnings)
@@ -168,7 +168,7 @@ def _sector_column(
 
 
 def check_readable(source: Path | pd.DataFrame, encoding: str | None) -> None:
-    _text_rows(source, encoding, [])
+    text_rows(source, encoding, [])
 
 
 def match_sectors(

@@ -19,6 +19,8 @@ from multiherd.io.tables._numbers import (
     is_missing,
     is_text,
     looks_like_number,
+    parse_numbers,
+    settle_decimal,
 )
 from multiherd.io.tables._open import open_grid
 from multiherd.io.tables._packed import unpacked

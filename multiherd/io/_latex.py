@@ -1,0 +1,107 @@
+"""A table as LaTeX that pdflatex compiles, whatever its text holds."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+
+import pandas as pd
+
+from multiherd.errors import DataWarning, warn
+from multiherd.io._cells import Column, shown_columns
+
+_PAGE_ROWS, _PAGE_CHARACTERS = 40, 80
+
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+_SIGNS = "times pm leq geq neq approx infty cdot surd rightarrow langle rangle mu"
+_COMMANDS = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True))
+_COMMANDS |= dict(zip("×±≤≥≠≈∞·√→⟨⟩µ", _SIGNS.split(), strict=True))
+_SPELLINGS = {
+    **{sign: rf"$\{name}$" for sign, name in _COMMANDS.items()},
+    **{sign: rf"\{sign}" for sign in "&%$#_{}"},
+    **{sign: f"${sign}$" for sign in "<>|"},
+    **{sign: f"{{{sign}}}" for sign in "[*"},  # after a row's end, they would be its options
+    **{sign: sign for sign in "ßæÆøØœŒłŁı£€§°‘’“”…"},
+    **{low: f"$_{{{plain}}}$" for low, plain in zip("₀₁₂₃₄₅₆₇₈₉ⱼᵢₜ", "0123456789jit", strict=True)},
+    **{top: f"$^{{{plain}}}$" for top, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-", strict=True)},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    '"': r"\texttt{\char34}",
+    "`": r"\textasciigrave{}",
+    "−": "$-$",
+    "–": "--",
+    "—": "---",
+}
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+# True in XeLaTeX and LuaLaTeX, which can set any script
+_IF_UNICODE = r"\ifdefined\Umathcode "
+
+
+def latex_of(table: pd.DataFrame, name: str) -> str:
+    """A table in booktabs style. One that is too wide for a page is cut into several."""
+    is_long = len(table) > _PAGE_ROWS
+    kind, packages = ("longtable", "booktabs,longtable") if is_long else ("tabular", "booktabs")
+    parts = [_environment(kind, columns) for columns in _page_widths(shown_columns(table))]
+    text = f"% Needs \\usepackage{{{packages}}}\n" + "\n\\medskip\n".join(parts)
+    if _IF_UNICODE in text:
+        warn(
+            DataWarning(
+                f"The table {name} has letters that pdflatex lacks, and shows by their Unicode "
+                "numbers. To see them, compile it with XeLaTeX or LuaLaTeX and a font for them."
+            )
+        )
+    return text
+
+
+def _page_widths(columns: list[Column]) -> Iterator[list[Column]]:
+    """As many columns at a time as fit across a page, each time after the rows' labels."""
+
+    def width(column: Column) -> int:
+        return 2 + max(map(len, [column.heading, *column.cells]))
+
+    labels, part = [column for column in columns if column.is_label], []
+    for column in columns[len(labels) :]:
+        if part and sum(map(width, [*labels, *part, column])) > _PAGE_CHARACTERS:
+            yield labels + part
+            part = []
+        part.append(column)
+    yield labels + part
+
+
+def _environment(kind: str, columns: list[Column]) -> str:
+    cells = zip(*([column.heading, *column.cells] for column in columns), strict=True)
+    head, *rows = [" & ".join(map(_escaped, row)) + r" \\" for row in cells] or [""]
+    alignment = "".join("r" if column.is_numeric else "l" for column in columns) or "l"
+    rule = r"\midrule\endhead" if kind == "longtable" else r"\midrule"
+    lines = [rf"\begin{{{kind}}}{{{alignment}}}", r"\toprule", head, rule, *rows, r"\bottomrule"]
+    # booktabs would take a bracket that opens the next line for the rule's own option
+    lines = [f"{{}}{line}" if line.startswith("(") else line for line in lines]
+    return "\n".join([*lines, rf"\end{{{kind}}}", ""])
+
+
+def _escaped(text: str) -> str:
+    text = " ".join(unicodedata.normalize("NFC", text).split())
+    text = re.sub(r"(?<=-)-", "\0", text)  # two hyphens would become a dash
+    return "".join("{-}" if character == "\0" else _spelling(character) for character in text)
+
+
+def _spelling(character: str) -> str:
+    if character in _SPELLINGS:
+        return _SPELLINGS[character]
+    if not character.isprintable():
+        return " "
+    letter, *marks = unicodedata.normalize("NFD", character)
+    if character.isascii():
+        return character
+    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"
+    return rf"{{{_IF_UNICODE}{character}\else[U+{ord(character):04X}]\fi}}"

@@ -1,0 +1,48 @@
+"""Saying which data a report is about."""
+
+import json
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from multiherd.errors import counted, listing
+from multiherd.io import reading_of
+from multiherd.panel import Returns, as_panel
+from multiherd.reports._blocks import Block, Warnings
+
+
+def name_of_data(data: Returns, *, days: pd.Index | np.ndarray | None = None) -> str:
+    """Such as "prices.csv: 150 stocks, 4,286 days from 1990-01-03 to 2006-12-29".
+
+    `data` is a panel, a table of returns, or a result that keeps a panel's attributes, such as its
+    statistics. Give a result's `days` if they are known.
+    """
+    data = data if isinstance(data, xr.Dataset) else as_panel(data)
+    if days is None and "day" in data.dims:
+        days = data["day"].values
+    n_days = data.attrs["n_days"] if days is None else len(days)
+    size = f"{counted(data.sizes.get('stock') or data.attrs['n_stocks'], 'stock')}, {n_days:,} days"
+    reading = reading_of(data)
+    if days is not None and isinstance(dates := pd.Index(days), pd.DatetimeIndex):
+        size += f" from {dates[0].date()} to {dates[-1].date()}"
+    elif reading and f"; {n_days:,} returns from" in reading["summary"]:  # so none were cut since
+        size += f" from {reading['first_day']} to {reading['last_day']}"
+    return f"{_source(data)}: {size}"
+
+
+def _source(data: xr.Dataset) -> str:
+    if reading := reading_of(data):
+        return listing((PurePath(str(s["file"])).name for s in reading["sources"]), most=3)
+    if {"market", "seed"} <= data.attrs.keys():
+        market = json.loads(data.attrs["market"])["name"]
+        return f"A simulation of the market {market}, with seed {data.attrs['seed']}"
+    return "A table of returns"
+
+
+def what_was_read(data: xr.Dataset) -> list[Block]:
+    """A section on how the files were understood, and what the reader warned of."""
+    if reading := reading_of(data):
+        return [reading["summary"], Warnings(reading["warnings"])]
+    return ["The returns were given directly."]
