@@ -13,6 +13,11 @@ from typing import Any
 from multiherd.analysis._analyze import analyze
 from multiherd.analysis._cleaning import Parts, clean, decompose
 from multiherd.analysis._comovement import degree
+from multiherd.analysis._comovement_tables import (
+    ComovementTables,
+    comovement_tables,
+    sectors_against_random_sets,
+)
 from multiherd.analysis._correlation import about_estimated_pairs, correlation, correlation_of
 from multiherd.analysis._ensemble import EnsembleStatistics
 from multiherd.analysis._factors import completed

@@ -1,0 +1,207 @@
+"""The co-movement degrees with their errors, and tests between samples and between sectors."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse, special
+
+from multiherd._parallel import serial_blas, stop_if_abandoned
+from multiherd._seeding import generator
+from multiherd.analysis._comovement import degree_of, market_and_sectors, trends
+from multiherd.analysis._factors import completed
+from multiherd.analysis._normalize import Normalized, normalize
+from multiherd.panel import has_sectors, sector_codes, values_of
+
+_MARKET = "market"
+_RESAMPLES, _SHUFFLES = 500, 499
+_LEAST_BLOCKS, _LONGEST_BLOCK = 6, 500
+_LEAST_DAYS = 30  # a shorter sample gets no standard error
+_DAYS_AT_ONCE, _SETS_AT_ONCE = 128, 512  # keep the sums over random sets in cache
+_ROUNDING = 1e-6  # of an H that was summed in single precision
+_BOOTSTRAP_STREAM, _SHUFFLE_STREAM = 101, 102
+
+
+class ComovementTables(NamedTuple):
+    """A group is "market" or a sector. Each p-value allows for the other rows of its table."""
+
+    degrees: pd.DataFrame  # by (sample, group): stocks, days, H, std_error
+    differences: pd.DataFrame  # by (first, second, group): difference, std_error, p_value
+    sectors: pd.DataFrame  # by sector: stocks, H, H_random, p_value
+
+
+def comovement_tables(
+    panel: xr.Dataset,
+    samples: Mapping[str, np.ndarray],
+    pairs: Sequence[tuple[str, str]],
+    seed: int,
+) -> ComovementTables:
+    """H of the market and of each sector in samples of the days, and tests of how they differ.
+
+    Returns are standardised once, over all days, and then each sample's days are selected. So H
+    rises with volatility as well as with correlation, and may pass 1 in a crisis.
+
+    Errors come from a circular block bootstrap. It cannot see swings of volatility that outlast
+    its blocks, and real volatility has them. So between two stretches of time the errors are too
+    small and the p-values too low, by as much as docs/validation/comovement.md shows.
+
+    Args:
+        panel: One checked panel.
+        samples: A boolean mask over the days for each name. Under 30 days get no error or test.
+        pairs: Names of samples to compare. A difference is the first's H less the second's.
+        seed: For the resamples and the random sets.
+    """
+    own = normalize(values_of(panel))
+    r = completed(own)
+    codes, names = sector_codes(panel)
+    names = names if has_sectors(panel) else []
+    groups = [_MARKET, *(f"{name} (sector)" if name == _MARKET else name for name in names)]
+    sets = market_and_sectors(codes, len(names))
+    bootstrap = _Bootstrap(r, sets, seed)
+    degrees, differences = [], []
+    with serial_blas:
+        H = {}
+        for name, mask in samples.items():
+            seen = np.full(len(codes), mask.any()) if own.observed is None else own.observed @ mask
+            stocks, days = (sets @ (seen > 0)).astype(int), bootstrap.days(mask)
+            H[name] = np.where(stocks > 0, bootstrap.degrees(mask), np.nan)
+            (resampled,) = bootstrap.resampled_degrees(mask)
+            errors = np.where((days >= _LEAST_DAYS) & (stocks > 0), _sd(resampled), np.nan)
+            degrees += zip([name] * len(groups), groups, stocks, days, H[name], errors, strict=True)
+        for first, second in pairs:
+            tests = _differences(bootstrap, samples[first], samples[second], H[first], H[second])
+            differences += [(first, second, *row) for row in zip(groups, *tests, strict=True)]
+    between = _table(
+        differences, ["first", "second", "group"], ["difference", "std_error", "p_value"]
+    )
+    return ComovementTables(
+        _table(degrees, ["sample", "group"], ["stocks", "days", "H", "std_error"]),
+        between.assign(p_value=_holm(between["p_value"].to_numpy(float))),
+        _against_random_sets(r, codes, names, seed),
+    )
+
+
+def sectors_against_random_sets(panel: xr.Dataset, seed: int) -> pd.DataFrame:
+    """Only the `sectors` of `comovement_tables`."""
+    codes, names = sector_codes(panel)
+    r = completed(normalize(values_of(panel)))
+    return _against_random_sets(r, codes, names if has_sectors(panel) else [], seed)
+
+
+def _table(rows: Sequence[tuple], index: list[str], columns: list[str]) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=index + columns).set_index(index)
+
+
+class _Bootstrap:
+    """The circular block bootstrap of H. A day that is drawn stays in its own samples."""
+
+    def __init__(self, r: Normalized, sets: sparse.csr_array, seed: int) -> None:
+        self._daily = np.array(trends(r.values, r.observed, sets))  # (3, set, day)
+        self._squares = sets @ np.square(r.values)
+        self._stocks = sets @ (np.ones_like(r.values) if r.observed is None else r.observed)
+        self._seed = seed
+
+    def days(self, mask: np.ndarray) -> np.ndarray:
+        return (self._daily[2] @ mask).astype(int)
+
+    def degrees(self, mask: np.ndarray) -> np.ndarray:
+        return degree_of(self._daily @ mask)
+
+    def resampled_degrees(self, *masks: np.ndarray) -> list[np.ndarray]:
+        """A (set, resample) array for each mask, all from the same resamples."""
+        weights = self._times_drawn(_block_length(*masks))
+        # A resample is standardised anew, by one factor for each set.
+        variance = np.maximum(self._squares @ weights, 1e-12) / np.maximum(
+            self._stocks @ weights, 1
+        )
+        return [degree_of(self._daily[..., mask] @ weights[mask]) / variance for mask in masks]
+
+    def _times_drawn(self, block: int) -> np.ndarray:
+        """(day, resample)"""
+        n_days = self._daily.shape[-1]
+        uniform = generator(self._seed, _BOOTSTRAP_STREAM).random((_RESAMPLES, -(-n_days // block)))
+        days = (n_days * uniform[..., None]).astype(int) + np.arange(block)
+        days = days.reshape(_RESAMPLES, -1)[:, :n_days] % n_days
+        return np.array([np.bincount(row, minlength=n_days) for row in days], float).T
+
+
+def _block_length(*masks: np.ndarray) -> int:
+    shortest = min(np.count_nonzero(mask) for mask in masks)
+    return int(np.clip(shortest // _LEAST_BLOCKS, 1, _LONGEST_BLOCK))
+
+
+def _sd(resampled: np.ndarray) -> np.ndarray:
+    """Over the resamples that drew any day of the sample."""
+    return np.ma.masked_invalid(resampled).std(axis=-1, ddof=1).filled(np.nan)
+
+
+def _differences(
+    bootstrap: _Bootstrap, one: np.ndarray, other: np.ndarray, H: np.ndarray, other_H: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each group's difference, its standard error, and a two-sided p-value.
+
+    H is skewed, so the test is of its logarithm, with Student's t for the few blocks.
+    """
+    first, second = bootstrap.resampled_degrees(one, other)
+    days = np.minimum(bootstrap.days(one), bootstrap.days(other))
+    testable = (days >= _LEAST_DAYS) & np.isfinite(H - other_H)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        t = np.log(H / other_H) / _sd(np.log(first / second))
+    p_values = 2 * special.stdtr(days / _block_length(one, other) - 1, -np.abs(t))
+    errors, p_values = np.where(testable, [_sd(first - second), p_values], np.nan)
+    return H - other_H, errors, p_values
+
+
+def _holm(p_values: np.ndarray) -> np.ndarray:
+    """Holm's adjustment for the number of tests. NaN is no test."""
+    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
+    adjusted = p_values.copy()
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)
+
+
+def _against_random_sets(
+    r: Normalized, codes: np.ndarray, names: list[str], seed: int
+) -> pd.DataFrame:
+    """Shuffle the sectors' labels among the stocks, and ask whose H is higher than by chance.
+
+    A p-value is the share of labellings in which any sector stands out as far (Westfall and
+    Young's max-T). It is NaN where all sets are alike: for one stock, or for all of them.
+    """
+    columns = ["stocks", "H", "H_random", "p_value"]
+    if not names:
+        return _table([], ["sector"], columns)
+    shuffles = generator(seed, _SHUFFLE_STREAM).random((_SHUFFLES, len(codes))).argsort(axis=1)
+    H = _degrees_by_labelling(r, np.vstack([codes, codes[shuffles]]))
+    spread = H.std(axis=0)
+    testable = spread > _ROUNDING
+    z = (H - H.mean(axis=0)) / np.where(testable, spread, np.inf)
+    p_values = np.where(testable, (z.max(axis=1)[:, None] >= z[0]).mean(axis=0), np.nan)
+    exact = degree_of(trends(r.values, r.observed, _sets_of(codes[None], float)).totals())
+    rows = zip(names, np.bincount(codes), exact, H[1:].mean(axis=0), p_values, strict=True)
+    return _table(list(rows), ["sector"], columns)
+
+
+def _degrees_by_labelling(r: Normalized, labellings: np.ndarray) -> np.ndarray:
+    """The (labelling, sector) H of (labelling, stock) codes."""
+    every_set = _sets_of(labellings, np.float32)
+    batches = [
+        every_set[i : i + _SETS_AT_ONCE] for i in range(0, every_set.shape[0], _SETS_AT_ONCE)
+    ]
+    totals = np.zeros((3, every_set.shape[0]))
+    for start in range(0, r.values.shape[1], _DAYS_AT_ONCE):
+        stop_if_abandoned()
+        days = slice(start, start + _DAYS_AT_ONCE)
+        values = r.values[:, days].astype(np.float32)
+        observed = None if r.observed is None else r.observed[:, days].astype(np.float32)
+        totals += np.hstack([trends(values, observed, sets).totals() for sets in batches])
+    return degree_of(totals).reshape(len(labellings), -1)
+
+
+def _sets_of(labellings: np.ndarray, dtype: type) -> sparse.csr_array:
+    """Ones and zeros, with a row for each sector of each labelling and a column for each stock."""
+    labelling, stock = np.indices(labellings.shape).reshape(2, -1)
+    rows = labelling * (labellings.max() + 1) + labellings.ravel()
+    return sparse.csr_array((np.ones(rows.size, dtype), (rows, stock)))
