@@ -12,6 +12,7 @@ functions:
 - *Statistics* are a Dataset of volatility clustering, tails, correlations and their modes.
   `analyze` makes them from any panel, and the functions of `plots` draw them.
 
+`herding` tests whether investors herd in a panel, and when.
 `scorecard` judges simulated runs against a real panel, `compare` calibrates, simulates and judges
 in one call, and `sweep` simulates a grid of parameters. `save` and `load` store any result, and
 `rerun` repeats a simulation from its record. Bad input raises `InputError`, and doubtful input
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
     from multiherd.market import ExtendedMarket, Market, Sector
     from multiherd.scoring import scorecard
     from multiherd.simulation import rerun, simulate, to_prices, to_returns
-    from multiherd.studies import compare, sweep
+    from multiherd.studies import compare, herding, sweep
 
 _NAMES = {
     "analysis": ("analyze",),
@@ -54,7 +55,7 @@ _NAMES = {
     "plots": (),
     "scoring": ("scorecard",),
     "simulation": ("rerun", "simulate", "to_prices", "to_returns"),
-    "studies": ("compare", "sweep"),
+    "studies": ("compare", "herding", "sweep"),
 }
 
 __all__ = [
@@ -71,6 +72,7 @@ __all__ = [
     "calibrate",
     "calibration",
     "compare",
+    "herding",
     "io",
     "load",
     "microstructure",

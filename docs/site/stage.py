@@ -15,6 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 NOTEBOOKS = [
     "analysis/tour",
+    "analysis/herding",
     "calibration/your_own_market",
     "analysis/random_matrices",
     "analysis/microstructure",

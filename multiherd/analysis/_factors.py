@@ -2,8 +2,8 @@
 
 On day t, r = L f + e. The stocks that trade show the factors f, and a stock's own days show its
 loadings L. So two stocks that never met are linked through those that met both. The level of
-the factors' variances, and that of all stocks' own, change from quarter to quarter. So a life spent in
-calm years is not taken for that of a calm stock.
+the factors' variances, and that of all stocks' own, change from quarter to quarter. So a life
+spent in calm years is not taken for that of a calm stock.
 """
 
 from typing import NamedTuple

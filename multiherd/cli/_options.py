@@ -81,6 +81,11 @@ PRICE_OPTIONS = {
     "keep_tickers": reading_option(list[str], "Use only these stocks. Repeat it, or use commas."),
     **TABLE_OPTIONS,
 }
+EVERY_STOCK_OPTIONS = PRICE_OPTIONS | {
+    "min_coverage": reading_option(
+        float, "Leave out stocks with a smaller share of days. Default 0."
+    )
+}
 
 
 def with_reading(options: dict[str, Any]) -> Callable[[Command], Command]:

@@ -5,6 +5,7 @@ import json
 import logging
 import math
 import sys
+import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -73,6 +74,11 @@ class Report:
 
     def line(self, text: str) -> None:
         self._blocks.append(_text(text))
+
+    def paragraphs(self, texts: Iterable[str]) -> None:
+        """Prose, wrapped between words."""
+        for text in texts:
+            self.line("\n" + textwrap.fill(text, min(Console().width, 100)))
 
     def table(
         self, headings: Sequence[str], rows: Iterable[Sequence[object]], most: int | None = None
@@ -152,6 +158,13 @@ def reporting(as_json: bool) -> Iterator[Report]:
         warnings.showwarning = report._show_warning
         yield report
     report._finish()
+
+
+def records(table: Any) -> list[dict[str, Any]]:
+    """A DataFrame for the JSON: a list of its rows, with its index, and with dates as text."""
+    rows = table.reset_index()
+    dates = [name for name, dtype in rows.dtypes.items() if dtype.kind == "M"]
+    return rows.astype(dict.fromkeys(dates, str)).to_dict("records")
 
 
 def _strict(value: Any) -> Any:

@@ -31,10 +31,12 @@ def open_stored(path: Path) -> xr.Dataset:
             signal.signal(stop, handler)
 
 
-def read_panel(paths: list[Path], reading: dict[str, Any], report: Report) -> xr.Dataset:
+def read_panel(
+    paths: list[Path], reading: dict[str, Any], report: Report, *, every_stock: bool = False
+) -> xr.Dataset:
     """The panel in some price files or in one stored result, with what was understood of it."""
     if not any(path.suffix.lower() == ".nc" for path in paths):
-        panel = mh.read_prices(paths, **reading)
+        panel = mh.read_prices(paths, **({"min_coverage": 0} if every_stock else {}) | reading)
     elif len(paths) > 1 or reading:
         raise mh.InputError(
             "A stored result is read alone and as it is. Leave out other files, and the options "

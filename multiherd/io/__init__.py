@@ -5,7 +5,7 @@ from multiherd.io._cells import shown_columns
 from multiherd.io._csv import PRICE_FILES, write_csv, write_prices
 from multiherd.io._graphml import write_graphml
 from multiherd.io._objects import restored, with_object
-from multiherd.io._periods import Date, first_day_of
+from multiherd.io._periods import Date, date_window, first_day_of
 from multiherd.io._results import (
     NO_RETURN,
     RETURN_BYTES,

@@ -12,6 +12,7 @@ from multiherd.plots._curves import (
     tails,
     volatility_autocorrelation,
 )
+from multiherd.plots._herding import herding_through_time
 from multiherd.plots._market_wide import (
     comovement,
     index_return_volatility_correlation,

@@ -2,6 +2,7 @@
 
 import json
 from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,8 +42,11 @@ def _source(data: xr.Dataset) -> str:
     return "A table of returns"
 
 
-def what_was_read(data: xr.Dataset) -> list[Block]:
-    """A section on how the files were understood, and what the reader warned of."""
-    if reading := reading_of(data):
+def what_was_read(data: xr.Dataset | dict[str, Any] | None) -> list[Block]:
+    """A section on how the files were understood, and what the reader warned of.
+
+    `data` is a panel or its statistics, or what `reading_of` gave for one.
+    """
+    if reading := reading_of(data) if isinstance(data, xr.Dataset) else data:
         return [reading["summary"], Warnings(reading["warnings"])]
     return ["The returns were given directly."]

@@ -1,4 +1,4 @@
-"""Whole studies, which calibrate, simulate and analyse."""
+"""Whole studies, each of which answers one question."""
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
 from multiherd.studies._compare import (
@@ -8,6 +8,13 @@ from multiherd.studies._compare import (
     compare,
     file_names,
 )
+from multiherd.studies._herding import (
+    HERDING_COLUMNS,
+    HERDING_HEADINGS,
+    HERDING_TABLES,
+    Herding,
+    herding,
+)
 from multiherd.studies._sweep import sweep
 
-__all__ = ["Comparison", "compare", "sweep"]
+__all__ = ["Comparison", "Herding", "compare", "herding", "sweep"]

@@ -1,0 +1,122 @@
+"""The result of `herding`."""
+
+from __future__ import annotations
+
+import html
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from multiherd._files import PathLike
+from multiherd.io import TableFormat
+from multiherd.reports import html_report, save_study
+from multiherd.studies._herding._findings import findings
+from multiherd.studies._herding._report import MAIN_COLUMNS, opening, sections
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TABLES = (
+    "tests", "extremes", "quantiles", "windows", "daily", "comovement", "comovement_differences",
+    "sector_comovement",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Herding:
+    """A study of herding in a market. `mh.herding` makes one; docs/herding.md has the columns.
+
+    Attributes:
+        tests: A row for each sample: "all", "up", "down", "calm", "wild", each period and each
+            sector. `gamma2` and its Newey–West `t` are the usual test. `p_value` is the one that
+            holds, or NaN for no verdict, and it allows for the other rows of the same `kind`.
+        daily: The `market` return, `CSAD`, `CSSD` and the number of `stocks`, day by day, and the
+            `expected_CSAD` if nobody herds.
+        extremes: Christie and Huang's regressions, by sample and tail.
+        quantiles: The regression of CSAD at each of five quantiles.
+        windows: The columns of `tests` for rolling windows, each labelled by its last day.
+        comovement: The co-movement degree H and its error, by sample and group of stocks.
+        comovement_differences: Tests of whether H differs between two samples.
+        sector_comovement: Each sector's H beside that of random sets of as many stocks.
+        data: The data's name and size.
+        reading: How its files were understood, as `io.reading_of` gives it.
+        market: What stands for the market, in words.
+        returns: "log" or "simple".
+        warnings: What the study warned of.
+        seed: The seed that repeats it.
+    """
+
+    tests: pd.DataFrame
+    daily: pd.DataFrame
+    extremes: pd.DataFrame
+    quantiles: pd.DataFrame
+    windows: pd.DataFrame
+    comovement: pd.DataFrame
+    comovement_differences: pd.DataFrame
+    sector_comovement: pd.DataFrame
+    data: str
+    reading: dict[str, Any] | None
+    market: str
+    returns: str
+    warnings: tuple[str, ...]
+    seed: int
+
+    @property
+    def findings(self) -> list[str]:
+        """What was found, what could have been missed and what the usual test says, in words."""
+        return findings(self.tests, self.windows, self.comovement)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table by its name, as `io.write_tables` takes them."""
+        return {name: getattr(self, name) for name in TABLES}
+
+    def plot(self, *, figure: Figure | None = None) -> Figure:
+        """Draw the dispersion, the verdict and the usual test through time.
+
+        Args:
+            figure: The figure to draw on. By default, a new one.
+
+        Returns:
+            The figure.
+        """
+        from multiherd.plots import herding_through_time  # matplotlib is slow to import
+
+        return herding_through_time(self.daily, self.windows, figure)
+
+    def to_html(self) -> str:
+        """The whole study as the text of one HTML page, which needs no other file."""
+        return html_report(
+            "Do investors herd?",
+            self.data,
+            opening=opening(self),
+            sections=sections(self),
+            seed=self.seed,
+        )
+
+    def save(
+        self, folder: PathLike, *, tables: TableFormat = "csv", force: bool = False
+    ) -> list[Path]:
+        """Write the report and the tables.
+
+        Args:
+            folder: Where they go. Nothing is written unless every file can be.
+            tables: Their format: "csv", "xlsx" or "latex".
+            force: Whether existing files may be replaced.
+
+        Returns:
+            The files' paths, the report's first.
+        """
+        return save_study(folder, self.to_html(), self.tables, format=tables, force=force)
+
+    def __repr__(self) -> str:
+        table = self.tests[MAIN_COLUMNS].to_string(float_format="{:.3f}".format, na_rep="–")
+        words = (textwrap.fill(text, 100) for text in (*self.findings, *self.warnings))
+        return "\n\n".join([self.data, *words, table])
+
+    def _repr_html_(self) -> str:
+        words = "".join(f"<p>{html.escape(text)}</p>" for text in (*self.findings, *self.warnings))
+        return words + self.tests[MAIN_COLUMNS].to_html(float_format="{:.3f}".format, na_rep="–")

@@ -1,0 +1,260 @@
+"""`herding`: from a panel to the tables and the verdict."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from multiherd._checks import one_of, whole_number
+from multiherd._flags import option
+from multiherd._judging import price_limits
+from multiherd._parallel import serial_blas
+from multiherd._seeding import resolve_seed
+from multiherd.analysis import comovement_tables
+from multiherd.errors import DataWarning, InputError, warn
+from multiherd.io import reading_of
+from multiherd.panel import UNLABELLED, Labels, Returns, sector_codes, values_of
+from multiherd.reports import name_of_data
+from multiherd.simulation import in_real_units
+from multiherd.studies._herding import _inputs
+from multiherd.studies._herding._dispersion import is_filler, mean_return, past_mean
+from multiherd.studies._herding._regressions import quantile_regressions
+from multiherd.studies._herding._result import Herding
+from multiherd.studies._herding._tests import Group, judged
+from multiherd.studies._herding._verdict import LEAST_DAYS, LEAST_STOCKS
+
+ReturnKind = Literal["log", "simple"]
+
+_LEAST_STUDY_DAYS, _MOST_WINDOWS = 30, 20_000
+_REGIME_HALF_LIFE = 20  # days
+_MOST_LOG_SD = 0.3
+_TIES_OF_WINSORISING = 3
+
+
+def herding(
+    data: Returns,
+    *,
+    sectors: Labels | None = None,
+    periods: Mapping[str, tuple[Any, Any]] | None = None,
+    market: str | pd.Series | np.ndarray | xr.Dataset | None = None,
+    weights: Any = None,
+    returns: ReturnKind = "log",
+    window: int = 250,
+    step: int = 21,
+    lags: int | None = None,
+    seed: int | None = None,
+) -> Herding:
+    """Test whether investors herd in a market, and when.
+
+    If investors follow the market on its wild days, the stocks' returns lie closer to the market's
+    than they otherwise would. Papers test that by regressing the stocks' dispersion on the
+    market's return m, CSAD = α + γ₁|m| + γ₂m², and read γ₂ < 0 as herding. This gives those
+    tables. But γ₂ is often negative where nobody herds, so the verdict comes from another test,
+    whose error rates have been measured. docs/herding.md explains both.
+
+    Args:
+        data: A panel, or a DataFrame or array of log returns with a row for each day. Stocks may
+            come and go; read such a file with `min_coverage=0`.
+        sectors: A sector for each stock, as a mapping or a list. Replaces a panel's own.
+        periods: Named periods to test, each as its first and last day, month or year. None leaves
+            an end open.
+        market: An index: its log returns by date, or the name of its column in `data`. By
+            default the market is the mean of the stocks that trade.
+        weights: The stocks' weights in that mean, such as market values: a mapping, a Series or a
+            file. A DataFrame with a row for each day gives weights that change, and each row
+            should hold the values at the previous close. A sector's mean uses them too.
+        returns: Whether to measure the dispersion in "log" or in "simple" returns.
+        window: The days in each rolling window.
+        step: The days between the ends of two windows.
+        lags: The lags of the Newey–West errors. By default ⌊4 (T/100)^(2/9)⌋, for T days.
+        seed: For the co-movement's bootstrap; the verdict needs none. Without one, a seed is
+            drawn and recorded.
+
+    Returns:
+        A `Herding` study. Its `findings` say in words what was found, `tests` has a row for each
+        sample of days, and `save` writes a report.
+
+    Warns:
+        DataWarning: If there is no verdict, as with price limits or too few stocks.
+
+    References:
+        Chang, Cheng and Khorana (2000), "An examination of herd behavior in equity markets".
+
+        Christie and Huang (1995), "Following the pied piper: do individual returns herd around the
+        market?".
+
+    Example:
+        Thirty stocks are drawn towards the market on its wild days, but only in the later half.
+
+        >>> import multiherd as mh
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(1)
+        >>> market, own = rng.normal(0, 0.01, (2000, 1)), rng.normal(0, 0.02, (2000, 30))
+        >>> own[1000:] *= np.where(abs(market[1000:]) > 0.02, 0.7, 1)
+        >>> study = mh.herding(market + own, periods={"early": (0, 999), "late": (1000, 1999)})
+        >>> study.tests.loc[["early", "late"], "verdict"].tolist()
+        ['not found', 'herding']
+    """
+    seed, simple = resolve_seed(seed), one_of("returns", returns, get_args(ReturnKind)) == "simple"
+    window = whole_number("window", window, LEAST_DAYS, 10**9)
+    step = whole_number("step", step, 1, 10**9)
+    lags = None if lags is None else whole_number("lags", lags, 0, 10_000)
+    panel, index = in_real_units(data, sectors), None
+    if market is not None:
+        index, panel = _inputs.index_returns(market, panel)
+    _check_size(panel, simple, window, step)
+    days, logs = panel["day"].values, values_of(panel)
+    named = _inputs.period_masks({} if periods is None else periods, days)
+    shares = None if weights is None else _inputs.market_weights(weights, panel)
+    warnings = [] if index is None else _inputs.about_the_index(index, mean_return(logs))
+    censoring = list(_about_censoring(logs))
+
+    values = np.expm1(logs) if simple else logs
+    if index is not None and simple:
+        index = np.expm1(index)
+
+    def group(stocks: Any, index: np.ndarray | None = None) -> Group:
+        own = None if shares is None else shares[..., stocks]
+        mean = mean_return(values[:, stocks], own) if index is None else index
+        return Group(values[:, stocks], mean, bool(censoring))
+
+    with serial_blas:
+        whole = group(slice(None), index)
+        standard = _standard_samples(whole.daily["market"].to_numpy())
+        families = [
+            (kind, {name: (whole, masks[name]) for name in names})
+            for kind, masks, names in [
+                ("all", standard, ["all"]),
+                ("direction", standard, ["up", "down"]),
+                ("volatility", standard, ["calm", "wild"]),
+                ("period", named, list(named)),
+            ]
+        ]
+        sector_stocks = _sector_stocks(panel, taken={*standard, *named})
+        families.append(
+            ("sector", {name: (group(s), standard["all"]) for name, s in sector_stocks.items()})
+        )
+        tests, extremes = _tables(families, lags)
+        windows = _windows(whole, days, window, step, lags)
+        comovement = comovement_tables(panel, *_compared(standard, named), seed)
+
+    warnings += [*censoring, *_about_the_days(logs, days, tests, censored=bool(censoring))]
+    for warning in warnings:
+        warn(warning)
+    centre = "mean" if weights is None else "weighted mean"
+    return Herding(
+        tests=tests,
+        daily=whole.daily.set_axis(pd.Index(days, name="day")),
+        extremes=extremes,
+        quantiles=quantile_regressions(whole.daily[whole.usable]),
+        windows=windows,
+        comovement=comovement.degrees,
+        comovement_differences=comovement.differences,
+        sector_comovement=comovement.sectors,
+        data=name_of_data(panel),
+        reading=reading_of(panel),
+        market="the index" if index is not None else f"the stocks' {centre}",
+        returns=returns,
+        warnings=tuple(warning.full for warning in warnings),
+        seed=seed,
+    )
+
+
+def _check_size(panel: xr.Dataset, simple: bool, window: int, step: int) -> None:
+    n_days, n_stocks = panel.sizes["day"], panel.sizes["stock"]
+    if n_days < _LEAST_STUDY_DAYS or n_stocks < 2:
+        raise InputError(
+            f"A study of herding needs {_LEAST_STUDY_DAYS} days of two stocks or more, and this "
+            f"has {n_days:,} days of {n_stocks:,}."
+        )
+    if (n_days - window) // step >= _MOST_WINDOWS:
+        raise InputError(f"That makes over {_MOST_WINDOWS:,} windows. Raise {option('step')}.")
+    if simple and np.median(np.nanstd(values_of(panel), axis=0)) > _MOST_LOG_SD:
+        raise InputError(
+            "These returns look like percentages, from which simple returns cannot be made. Give "
+            "log returns, in which 0.01 is about 1%."
+        )
+
+
+def _standard_samples(market: np.ndarray) -> dict[str, np.ndarray]:
+    """A day is wild if the market's moves before it were larger than they are on most days."""
+    volatility = past_mean(np.abs(market), _REGIME_HALF_LIFE)
+    wild = volatility > np.nanmedian(volatility)
+    masks = np.ones(market.size, bool), market > 0, market < 0, ~wild, wild
+    return dict(zip(_inputs.STANDARD_SAMPLES, masks, strict=True))
+
+
+def _sector_stocks(panel: xr.Dataset, taken: set[str]) -> dict[str, np.ndarray]:
+    codes, names = sector_codes(panel)
+    return {
+        f"{name} (sector)" if name in taken else name: np.flatnonzero(codes == code)
+        for code, name in enumerate(names)
+        if names != [UNLABELLED]
+    }
+
+
+def _tables(
+    families: list[tuple[str, dict[str, tuple[Group, np.ndarray]]]], lags: int | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The tests, and Christie and Huang's, whose dummies already tell up from down."""
+    tests, extremes = [], {}
+    for kind, samples in families:
+        rows = {name: {"kind": kind} | g.row(days, lags) for name, (g, days) in samples.items()}
+        if rows:
+            tests.append(judged(pd.DataFrame.from_dict(rows, orient="index")))
+        for name, (group, days) in samples.items() if kind != "direction" else ():
+            extremes |= {(name, tail): row for tail, row in group.extremes(days, lags).items()}
+    by_tail = pd.DataFrame.from_dict(extremes, orient="index").rename_axis(["sample", "tail"])
+    return pd.concat(tests).rename_axis("sample"), by_tail
+
+
+def _windows(
+    whole: Group, days: np.ndarray, window: int, step: int, lags: int | None
+) -> pd.DataFrame:
+    """The last window ends with the data. A panel shorter than one has none."""
+    places, window = np.arange(days.size), min(window, days.size + 1)
+    ends = np.arange(days.size, window - 1, -step)[::-1]
+    rows = [whole.row((end - window <= places) & (places < end), lags) for end in ends]
+    table = pd.DataFrame(rows, pd.Index(days[ends - 1], name="day"), list(whole.row(places < 0, 0)))
+    table.insert(0, "first_day", days[ends - window])
+    return judged(table)
+
+
+def _compared(
+    standard: dict[str, np.ndarray], named: dict[str, np.ndarray]
+) -> tuple[dict[str, np.ndarray], list[tuple[str, str]]]:
+    """The samples of the co-movement, and the pairs of them to compare, which share no day."""
+    rest = {f"outside {name}": ~mask for name, mask in named.items() if not mask.all()}
+    pairs = [("down", "up"), ("wild", "calm"), *((n[len("outside ") :], n) for n in rest)]
+    pairs += [
+        (b, a) for a, b in itertools.combinations(named, 2) if not (named[a] & named[b]).any()
+    ]
+    return standard | named | rest, pairs
+
+
+def _about_censoring(logs: np.ndarray) -> Iterator[DataWarning]:
+    why = "so on wild days the stocks are held together whether or not anybody herds. There is no "
+    why += "verdict, and the usual test cannot be trusted either."
+    ties = sum((logs == end.reduce(logs)).sum(axis=0) for end in (np.fmin, np.fmax))
+    is_fine = [np.unique(column).size > np.isfinite(column).sum() / 2 for column in logs.T[:50]]
+    if limits := price_limits(logs):
+        levels = " and ".join(f"{np.expm1(limit.level):+.1%}" for limit in limits[:2])
+        yield DataWarning(f"Returns pile up at {levels}, as at a price limit, {why}")
+    elif np.median(ties) > _TIES_OF_WINSORISING and np.mean(is_fine) > 0.5:
+        yield DataWarning(
+            f"Most stocks' extreme returns repeat, as if winsorised, {why} Give the raw returns."
+        )
+
+
+def _about_the_days(
+    logs: np.ndarray, days: np.ndarray, tests: pd.DataFrame, censored: bool
+) -> Iterator[DataWarning]:
+    if (filler := is_filler(logs)).any():
+        message = "Hardly a price moved on these days, so only the usual regressions count them"
+        yield DataWarning(message, pd.Index(days[filler]).astype(str))
+    if not censored and len(unjudged := tests.index[tests["p_value"].isna()]):
+        needs = f"A verdict needs {LEAST_DAYS} days on which {LEAST_STOCKS} stocks trade"
+        yield DataWarning(f"{needs}, so there is none for", unjudged)

@@ -1,0 +1,144 @@
+"""The test behind `p_value`: are the stocks drawn to the market on its wildest days?
+
+The usual γ₂ turns negative whenever stocks share their volatility. So this test looks at each
+stock's own move, which is what its beta leaves, beside the own moves of the days just before.
+docs/herding.md explains its two routes, and docs/validation/herding.md measures their errors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import ndtr, ndtri
+
+from multiherd.studies._herding._dispersion import is_filler, past_mean
+from multiherd.studies._herding._regressions import newey_west
+
+LEVEL, LEAST_STOCKS, LEAST_DAYS = 0.05, 5, 60
+_WILD_SHARE, _LEAST_WILD_DAYS = 0.05, 10
+_RECENT, _SLOW, _MARKET = 3, 20, 10  # half-lives in days: two for own moves, one for the market's
+_BETA_PRIOR = 20  # days on which a stock's beta is 1, which steady a short history
+_BURST_DAYS = 500  # a shorter sample has too few wild days for the second route's regressions
+_LEVEL_SHARE = 0.4  # of the test's size goes to the first route, where both are open
+_WINSORISED_AT = 4  # standard deviations
+_POWER = 0.8
+
+
+class Verdict(NamedTuple):
+    """One sample's result. It is all NaN where there are too few days or stocks."""
+
+    wild_day_effect: float = np.nan  # how much larger own moves are on wild days, as a share
+    detectable: float = np.nan  # the shrinking that would have been found four times in five
+    single_p_value: float = np.nan
+
+
+class OwnMoves:
+    """The stocks' own moves on the days that can be judged, which are `self.days`."""
+
+    def __init__(self, returns: np.ndarray, market: np.ndarray) -> None:
+        stocks = np.isfinite(returns).sum(axis=1)
+        differ = np.fmax.reduce(returns, axis=1) > np.fmin.reduce(returns, axis=1)
+        self.days = (stocks >= LEAST_STOCKS) & np.isfinite(market) & differ & ~is_filler(returns)
+        self.expected_csad = np.full(len(market), np.nan)
+        if self.days.sum() < LEAST_DAYS or not market[self.days].any():
+            self.days[:] = False
+            return
+        observed = np.isfinite(returns[self.days])
+        r, m, n = np.nan_to_num(returns[self.days]), market[self.days], stocks[self.days]
+        prior = _BETA_PRIOR * np.mean(m**2)
+        precision = m**2 @ observed + prior
+        explained = np.outer(m, (m @ r + prior) / precision) * observed
+        # Fitting the betas, and the mean, shrinks the residuals most on wild and on thin days.
+        studentised = np.abs(r - explained) / np.sqrt(1 - np.outer(m**2, 1 / precision) * observed)
+        size = studentised.sum(axis=1) / np.sqrt(n * (n - 1))
+        self._market, self._log_size = m, np.log(np.maximum(size, 1e-3 * size.mean()))
+        self._recent, slow = (past_mean(self._log_size, days) for days in (_RECENT, _SLOW))
+        volatility = np.maximum(past_mean(np.abs(m), _MARKET), 1e-3 * np.abs(m).mean())
+        volatility[:_MARKET] = volatility[_MARKET]
+        shock = np.log1p(np.abs(m) / volatility)
+        history = np.column_stack([np.ones_like(m), self._recent, slow])
+        self._controls = np.column_stack([history, np.log(volatility), shock, shock**2])
+        self._beta_spread = _beta_spread(r, observed, m * np.exp(-2 * self._recent), m)
+
+        rescaled = (r - explained) * _without_herding(self._log_size, history, shock)[:, None]
+        deviations = np.abs(explained + rescaled - m[:, None]) * observed
+        self.expected_csad[self.days] = deviations.sum(axis=1) / n
+
+    def verdict(self, sample: np.ndarray) -> Verdict:
+        """Judge the days of a mask."""
+        if (chosen := sample[self.days]).sum() < LEAST_DAYS:
+            return Verdict()
+        sizes = np.abs(self._market[chosen])
+        wild = np.zeros(sizes.size, bool)
+        wild[np.argsort(-sizes)[: max(round(_WILD_SHARE * sizes.size), _LEAST_WILD_DAYS)]] = True
+        effect, error = _wild_day_effect((self._log_size - self._recent)[chosen], wild)
+        if not error > 0:
+            return Verdict()
+        p_value, share = ndtr(effect / error), 1.0
+        if sizes.size >= _BURST_DAYS:
+            share = _LEVEL_SHARE
+            p_value = min(p_value / share, self._despite_bursts(chosen, wild) / (1 - share), 1)
+        needed = max(effect, 0) + (ndtri(_POWER) - ndtri(share * LEVEL)) * error
+        return Verdict(float(np.expm1(effect)), float(-np.expm1(-needed)), float(p_value))
+
+    def _despite_bursts(self, chosen: np.ndarray, wild: np.ndarray) -> float:
+        """A burst of one day swells every move, and hides herding from the first route.
+
+        Two signs survive it. Own moves are smaller than on other days that surprised the market as
+        much, and the betas draw together. Each alone can have another cause, so both must show.
+        """
+        log_size = self._log_size[chosen]
+        weights = np.exp(-log_size)
+        market = self._market[chosen] * weights
+        fits = [
+            newey_west(log_size, np.column_stack([self._controls[chosen], wild])),
+            newey_west(
+                self._beta_spread[chosen] * weights, np.column_stack([market, market * wild])
+            ),
+        ]
+        return max(float(np.nan_to_num(ndtr(fit.tvalues[-1]), nan=1)) if fit else 1 for fit in fits)
+
+
+def _wild_day_effect(growth: np.ndarray, wild: np.ndarray) -> tuple[float, float]:
+    """The mean on wild days less that on the others, and its error.
+
+    The error is its SD over every circular shift of the days, or Welch's error if that is larger.
+    """
+    growth = growth - growth.mean()
+    growth = growth.clip(-_WINSORISED_AT * growth.std(), _WINSORISED_AT * growth.std())
+    contrast = wild / wild.sum() - ~wild / (~wild).sum()
+    shifted = np.fft.irfft(np.fft.rfft(contrast).conj() * np.fft.rfft(growth), growth.size)
+    welch = np.sqrt(sum(part.var(ddof=1) / part.size for part in (growth[wild], growth[~wild])))
+    return shifted[0], max(shifted[1:].std(), welch)
+
+
+def _beta_spread(
+    r: np.ndarray, observed: np.ndarray, weighted_market: np.ndarray, market: np.ndarray
+) -> np.ndarray:
+    """Each day's slope of the returns on the betas. It is m, unless the betas have drawn together.
+
+    Odd days use the betas of the even ones, and the reverse, so that no day explains itself.
+    """
+    slopes = np.zeros(len(r))
+    for days, others in (
+        (slice(0, None, 2), slice(1, None, 2)),
+        (slice(1, None, 2), slice(0, None, 2)),
+    ):
+        squares = (weighted_market * market)[others]
+        prior = _BETA_PRIOR * squares.mean() + 1e-300
+        betas = (weighted_market[others] @ r[others] + prior) / (squares @ observed[others] + prior)
+        seen = observed[days]
+        centred = (betas - (seen @ betas / seen.sum(axis=1))[:, None]) * seen
+        slopes[days] = (centred * r[days]).sum(axis=1) / np.maximum((centred**2).sum(axis=1), 1e-12)
+    return slopes
+
+
+def _without_herding(log_size: np.ndarray, history: np.ndarray, shock: np.ndarray) -> np.ndarray:
+    """The factor that gives each day's own moves the size to expect if nobody herds.
+
+    That size follows the recent past, and may rise with the market's shock but never fall.
+    """
+    left = log_size - history @ np.linalg.lstsq(history, log_size)[0]
+    order = np.argsort(shock)
+    left[order] -= isotonic_regression(left[order]).x
+    return np.exp(left).mean() / np.exp(left)
