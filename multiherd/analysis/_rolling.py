@@ -1,47 +1,107 @@
-"""The spectrum and the co-movement degree through time."""
+"""The modes and the co-movement degrees through time."""
+
+import warnings
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
 from multiherd._checks import whole_number
 from multiherd._parallel import serial_blas
-from multiherd.analysis._comovement import degree
-from multiherd.analysis._correlation import correlation
+from multiherd._seeding import generator
 from multiherd.analysis._labels import long_names
-from multiherd.analysis._marchenko_pastur import MarchenkoPastur
-from multiherd.analysis._noise import effective_days
-from multiherd.analysis._normalize import normalize
+from multiherd.analysis._unchanging import UnchangingMarket
+from multiherd.analysis._windows import Window, measure_window, overlap
+from multiherd.errors import InputError
 from multiherd.io import provenance
-from multiherd.panel import LEAST_DAYS, Returns, one_run, values_of, varies, with_long_names
+from multiherd.panel import (
+    LEAST_DAYS,
+    MAX_CELLS,
+    Labels,
+    Returns,
+    as_panel,
+    sector_codes,
+    text_array,
+    usable_stocks,
+    values_of,
+    with_long_names,
+)
 
+_QUANTILES = [0.025, 0.5, 0.975]
+_LEAST_DRAWS, _MOST_DRAWS = 39, 10_000  # the least and greatest of 39 span 95%
+_MOST_MODES = 50
+_LIKE_SIZES = 1.1  # windows share a band if their numbers of stocks are within about this ratio
+_SEED = 0  # fixed, so that the same returns always give the same bands
+
+# The dimensions after `day`
+_DIMENSIONS = {
+    "eigenvalues": ("mode",),
+    "H_M": (),
+    "H": ("sector_name",),
+    "sector_loadings": ("leading_mode", "sector_name"),
+    "absorption_ratio": (),
+    "overlap": ("leading_mode",),
+    "noise_edge": (),
+    "n_stocks": (),
+}
+_WITH_BANDS = {
+    name: ("leading_mode",) if name == "eigenvalues" else dims
+    for name, dims in _DIMENSIONS.items()
+    if name not in ("noise_edge", "n_stocks")
+}
 _LONG_NAMES = long_names() | {
     "day": "Last day of the window",
     "H_M": "Co-movement degree H_M of the market",
+    "H": "Co-movement degree H_j of the sector",
+    "absorption_ratio": "Share of the variance in the leading fifth of the modes",
+    "overlap": "Overlap of the modes up to this one with the previous window's",
     "noise_edge": "Upper Marchenko–Pastur edge, allowing for gaps",
     "n_stocks": "Stocks that count in the window",
+    "quantile": "Quantile over the windows of an unchanging market",
+}
+_LONG_NAMES |= {
+    f"{name}_unchanging": f"{_LONG_NAMES[name]} (in an unchanging market)" for name in _WITH_BANDS
 }
 
 
-def rolling(data: Returns, *, window: int = 250, step: int = 21) -> xr.Dataset:
-    """The eigenvalues and the co-movement degree H_M in moving windows.
+def rolling(
+    data: Returns,
+    *,
+    window: int = 250,
+    step: int = 21,
+    sectors: Labels | None = None,
+    modes: int = 3,
+    draws: int = 119,
+) -> xr.Dataset:
+    """The modes and the co-movement degrees in moving windows, beside an unchanging market's.
 
-    Both rise when stocks move together more, as in a crisis. Each window is labelled by its last
-    day, and the last one ends with the data. A stock counts in a window if it varies there and has
-    half of the days.
+    The largest eigenvalue and the degrees rise when stocks move together more, as in a crisis.
+    They also wander by chance, so each comes with the band of an *unchanging market*: one with
+    the same volatilities and gaps, whose correlations are those of the whole period at all times.
+
+    Each window is standardised by itself and labelled by its last day, and the last one ends with
+    the data. A stock counts in a window if it varies there and has half of the days.
 
     Args:
-        data: A panel, or a DataFrame or array of returns with a row for each day.
+        data: A panel or an ensemble, or a DataFrame or array of returns with a row for each day.
         window: The days in a window.
         step: The days between the ends of two windows.
+        sectors: A sector for each stock, as a mapping or a list. Replaces a panel's own.
+        modes: How many leading modes get loadings, overlaps and bands.
+        draws: The windows of the unchanging market to draw: 39 or more, or 0 for no bands.
 
     Returns:
-        A Dataset with `eigenvalues(day, mode)`, which are NaN past a window's `n_stocks(day)`,
-        `H_M(day)`, and the upper Marchenko–Pastur `noise_edge(day)`. That allows for gaps, but not
-        for a storm that all stocks share; `count_modes` on a window does.
+        A Dataset by `day`, and first by `run` for an ensemble. It has `eigenvalues`, which are NaN
+        past a window's `n_stocks`; `H_M`, and each sector's `H`; the `sector_loadings`; the
+        `absorption_ratio`; and the `overlap` of the modes up to each one with the previous
+        window's. `H_M_unchanging` and the like hold the quantiles 0.025, 0.5 and 0.975 of the
+        unchanging market. The upper Marchenko–Pastur `noise_edge` allows for gaps, but not for a
+        storm that all stocks share; `count_modes` on a window does. `plots.rolling` draws it.
 
     References:
         Chen, Tan and Zheng (2015), "Agent-based model with multi-level herding for complex
-        financial systems", equations 12 and 14.
+        financial systems", equations 12 and 14. Kritzman, Li, Page and Rigobon (2011),
+        "Principal components as a measure of systemic risk".
 
     Example:
         Twenty unrelated stocks get a common factor halfway.
@@ -57,29 +117,103 @@ def rolling(data: Returns, *, window: int = 250, step: int = 21) -> xr.Dataset:
         >>> windows["eigenvalues"].sel(mode=0).values.round(1).tolist()
         [1.5, 1.5, 10.1, 10.9]
     """
-    panel = one_run(data)
-    returns = values_of(panel)
-    window = whole_number("window", window, LEAST_DAYS, len(returns))
-    ends = np.arange(len(returns), window - 1, -whole_number("step", step, 1, 10**9))[::-1]
-    eigenvalues = np.full((ends.size, returns.shape[1]), np.nan)
-    degrees, edges = np.full((2, ends.size), np.nan)
+    panel = as_panel(data, sectors)
+    panel = usable_stocks(panel.isel(run=0) if panel.sizes.get("run") == 1 else panel)
+    n_days, n_stocks = panel.sizes["day"], panel.sizes["stock"]
+    window = whole_number("window", window, LEAST_DAYS, n_days)
+    ends = np.arange(n_days, window - 1, -whole_number("step", step, 1, 10**9))[::-1]
+    modes = min(whole_number("modes", modes, 1, _MOST_MODES), n_stocks)
+    if draws := whole_number("draws", draws, 0, _MOST_DRAWS):
+        whole_number("draws", draws, _LEAST_DRAWS, _MOST_DRAWS)
+    codes, names = sector_codes(panel)
+    if panel.sizes.get("run", 1) * len(ends) * (n_stocks + 4 * modes * len(names)) > MAX_CELLS:
+        raise InputError(
+            f"The result would hold over {MAX_CELLS:,} values. Take a longer step, or fewer modes."
+        )
+    spans = [slice(end - window, end) for end in ends]
     with serial_blas:
-        for row, end in enumerate(ends):
-            piece = returns[end - window : end]
-            present = varies(piece) & (np.isnan(piece).mean(axis=0) <= 0.5)
-            if n_stocks := int(present.sum()):
-                r = normalize(piece[:, present])
-                eigenvalues[row, :n_stocks] = np.linalg.eigvalsh(correlation(r))[::-1].clip(0)
-                degrees[row] = degree(r.values, r.observed)
-                edges[row] = MarchenkoPastur(n_stocks / effective_days(r)).upper
-    variables = {
-        "eigenvalues": (("day", "mode"), eigenvalues),
-        "H_M": ("day", degrees),
-        "noise_edge": ("day", edges),
-        "n_stocks": ("day", np.count_nonzero(~np.isnan(eigenvalues), axis=1)),
+        runs = [
+            _follow(returns, spans, codes, modes, draws)
+            for returns in values_of(panel).reshape(-1, n_days, n_stocks)
+        ]
+    coords = {
+        "day": panel["day"].values[ends - 1],
+        "mode": np.arange(n_stocks),
+        "leading_mode": np.arange(modes),
+        "sector_name": text_array(names),
     }
-    coords = {"day": panel["day"].values[ends - 1], "mode": np.arange(returns.shape[1])}
+    if draws:
+        coords["quantile"] = np.array(_QUANTILES)
     if "run" in panel.coords:
         coords["run"] = panel["run"].values
+    result = (xr.concat(runs, "run") if "run" in panel.dims else runs[0]).assign_coords(coords)
     record = panel.attrs | provenance("rolling") | {"window": window}
-    return with_long_names(xr.Dataset(variables, coords, record), _LONG_NAMES)
+    return with_long_names(result.assign_attrs(record), _LONG_NAMES)
+
+
+def _follow(
+    returns: np.ndarray, spans: Sequence[slice], codes: np.ndarray, modes: int, draws: int
+) -> xr.Dataset:
+    """The variables of one run."""
+    rows, previous = [], None
+    for span in spans:
+        current = measure_window(returns[span], codes, modes)
+        rows.append(_row(current, previous))
+        previous = current
+    variables = {
+        name: (("day", *dims), np.array([row[name] for row in rows]))
+        for name, dims in _DIMENSIONS.items()
+    }
+    if draws:
+        bands = _bands(returns, spans, variables["n_stocks"][1], codes, modes, draws)
+        for name, dims in _WITH_BANDS.items():
+            variables[f"{name}_unchanging"] = (("day", "quantile", *dims), bands[name])
+    return xr.Dataset(variables)
+
+
+def _row(current: Window, previous: Window | None) -> dict[str, np.ndarray]:
+    row = current._asdict()
+    vectors = row.pop("vectors")
+    before = np.full_like(vectors, np.nan) if previous is None else previous.vectors
+    return row | {"overlap": overlap(vectors, before)}
+
+
+def _bands(
+    returns: np.ndarray,
+    spans: Sequence[slice],
+    n_stocks: np.ndarray,
+    codes: np.ndarray,
+    modes: int,
+    draws: int,
+) -> dict[str, np.ndarray]:
+    """The (window, quantile, ...) values of an unchanging market.
+
+    Every measure depends on the number of stocks, so only windows of a like size pool their draws.
+    """
+    rng = generator(_SEED)
+    market = UnchangingMarket(returns, rng)
+
+    def drawn(place: int) -> dict[str, np.ndarray]:
+        days = rng.random(len(returns)).argsort()
+        *before, current = (
+            measure_window(market.returns(span, days), codes, modes)
+            for span in spans[max(place - 1, 0) : place + 1]
+        )
+        row = _row(current, before[0] if before else None)
+        return row | {"eigenvalues": current.eigenvalues[:modes]}
+
+    sizes = np.round(np.log(n_stocks.clip(0.5) / max(n_stocks.max(), 1)) / np.log(_LIKE_SIZES))
+    _, size_class, counts = np.unique(sizes, return_inverse=True, return_counts=True)
+    bands = []
+    for number, count in enumerate(counts):
+        places = np.flatnonzero(size_class == number)
+        n_draws = max(_LEAST_DRAWS, draws * count // len(spans))
+        rows = [drawn(place) for place in places[np.arange(n_draws) * count // n_draws]]
+        bands.append({name: _quantiles([row[name] for row in rows]) for name in _WITH_BANDS})
+    return {name: np.array([band[name] for band in bands])[size_class] for name in _WITH_BANDS}
+
+
+def _quantiles(drawn: list[np.ndarray]) -> np.ndarray:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # a sector with no stock has only NaN
+        return np.nanquantile(drawn, _QUANTILES, axis=0, method="weibull")

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import small_market
+from scipy.linalg import subspace_angles
+
+import multiherd as mh
+from multiherd.analysis import rolling
+
+
+def returns(days, stocks, seed=1, market=0.6):
+    rng = np.random.default_rng(seed)
+    return rng.standard_normal((days, stocks)) + market * rng.standard_normal((days, 1))
+
+
+def plain_modes(values):
+    eigenvalues, vectors = np.linalg.eigh(np.corrcoef(values.T))
+    return eigenvalues[::-1], vectors[:, ::-1]
+
+
+def outside(found, name):
+    low, _, high = found[f"{name}_unchanging"].transpose("quantile", ...)
+    return (found[name] < low) | (found[name] > high)
+
+
+@pytest.mark.parametrize(("window", "stocks"), [(60, 20), (30, 80), (220, 210), (210, 230)])
+def test_a_window_agrees_with_its_plain_correlation_matrix(window, stocks):
+    values = returns(window + 10, stocks)
+    sectors = np.array(["a"] * 5 + ["b"] * (stocks - 5))
+    found = rolling(values, window=window, step=10, sectors=sectors, draws=0)
+    last, (eigenvalues, vectors) = found.isel(day=1), plain_modes(values[10:])
+    assert np.allclose(last["eigenvalues"], eigenvalues)
+    absorbed = eigenvalues[: min(window, stocks) // 5].sum() / stocks
+    assert last["absorption_ratio"] == pytest.approx(absorbed)
+    in_a = np.square(vectors[:5, :3]).sum(axis=0)
+    assert np.allclose(last["sector_loadings"], np.transpose([in_a, 1 - in_a]), atol=1e-3)
+    H = mh.calibration.comovement(values[10:], sectors=sectors)[1]
+    assert last["H"].to_series().to_dict() == pytest.approx(H)
+    before = plain_modes(values[:-10])[1]
+    angles = [subspace_angles(before[:, :k], vectors[:, :k]) for k in (1, 2, 3)]
+    assert np.allclose(last["overlap"], [np.mean(np.cos(a) ** 2) for a in angles], atol=1e-3)
+    assert found["overlap"][0].isnull().all()
+    assert "H_M_unchanging" not in found
+
+
+def test_stocks_that_come_and_go_and_windows_with_none():
+    values = returns(200, 8)
+    values[:100, :2] = values[50:100] = np.nan
+    found = rolling(values, window=50, step=50, sectors=list("aabbbbbb"), draws=39)
+    assert found["n_stocks"].values.tolist() == [6, 0, 8, 8]
+    assert found["H"].sel(sector_name="a").isnull().values.tolist() == [True, True, False, False]
+    assert found["overlap"][:, 0].isnull().values.tolist() == [True, True, True, False]
+    assert found["H_M_unchanging"][:, 1].isnull().values.tolist() == [False, True, False, False]
+
+
+def test_modes_past_the_rank_of_a_window_are_missing():
+    found = rolling(returns(6, 5), window=3, step=3, draws=0)
+    assert found["overlap"][1].isnull().values.tolist() == [False, False, True]
+
+
+def test_each_run_of_an_ensemble_is_followed_as_if_alone():
+    runs = mh.simulate(small_market(), seed=1, runs=2, days=60)
+    options = {"window": 60, "draws": 39}
+    mh.save(rolling(runs, **options), "rolling.nc")
+    xr.testing.assert_equal(mh.load("rolling.nc").isel(run=1), rolling(runs.isel(run=1), **options))
+
+
+@pytest.mark.parametrize("options", [{"draws": 10}, {"draws": -1}, {"modes": 0}])
+def test_too_few_draws_or_modes_are_refused(options):
+    with pytest.raises(mh.InputError, match=next(iter(options))):
+        rolling(returns(300, 4), **options)
+
+
+@pytest.mark.slow
+def test_a_change_of_correlation_leaves_the_band_and_a_change_of_volatility_does_not():
+    days = np.arange(6000)[:, None]
+    storms = np.where(days % 100 < 50, 3, 1)
+    calm = rolling(returns(6000, 15) * storms, window=100, step=100, draws=199)
+    for name in "H_M", "absorption_ratio":
+        assert outside(calm, name).mean() < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 60)
+    crisis = returns(6000, 15, market=np.where(days >= 5700, 1.5, 0.6))
+    assert outside(rolling(crisis, window=100, step=100), "H_M")[-3:].all()
