@@ -1,7 +1,8 @@
 """From statistics to matplotlib axes. Nothing here calls `show`.
 
-Start with `summary`, which draws six plots of what `analyze` gives. The others take an optional
-`ax`, and return it. Those with a `label` can be called again on the same axes, to compare.
+Start with `summary`, which draws six plots of what `analyze` gives. `rolling` also draws a whole
+figure. The others take an optional `ax`, and return it. Those with a `label` can be called again
+on the same axes, to compare.
 """
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
@@ -19,6 +20,7 @@ from multiherd.plots._market_wide import (
     index_volatility_autocorrelation,
 )
 from multiherd.plots._networks import spanning_tree
+from multiherd.plots._rolling import rolling
 from multiherd.plots._scorecard import scorecard
 from multiherd.plots._sectors import colour_limit, correlation, eigenvector, sector_loadings
 from multiherd.plots._style import (
@@ -48,6 +50,7 @@ __all__ = [
     "index_return_volatility_correlation",
     "index_volatility_autocorrelation",
     "return_volatility_correlation",
+    "rolling",
     "scorecard",
     "sector_loadings",
     "spanning_tree",
