@@ -39,7 +39,7 @@ def reading_option(kind: Any, text: str) -> Any:
 
 TABLE_OPTIONS = {
     "date_format": reading_option(
-        str, "Such as %d/%m/%Y; or excel or unix for dates kept as numbers."
+        str, "Such as %d/%m/%Y; excel, sas or unix for numbers; minguo or buddhist for their years."
     ),
     "decimal": reading_option(str, "The decimal mark, . or ,"),
     "encoding": reading_option(str, "Such as cp1250 or gbk."),
