@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from multiherd._flags import option
-from multiherd._weekdays import unswapped
+from multiherd._weekdays import SUNDAY, unswapped, weekday_of
 from multiherd.errors import DataWarning, InputError, warn
 
 SECOND = 10**9  # whole nanoseconds compare exactly
@@ -33,7 +33,7 @@ _WEEKDAY = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?:[(（]\w[)）]|(?:星期|周)\w|\w曜日)$",
     re.IGNORECASE,
 )
-_FRACTION = re.compile(r"[-+]?\d*[.,]\d*")
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d*%?")
 _SEPARATORS = re.compile(r"[-/.,\s年月日년월일]+")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _MONTH_NAME = re.compile(_MONTH, re.IGNORECASE)
@@ -62,13 +62,17 @@ _ERAS = {
     "minguo": (re.compile(r"^0?1?\d\d(?=-\d\d?-\d\d?$)"), 1911),
     "buddhist": (re.compile(r"^25\d\d(?=-)|(?<=-)25\d\d$"), -543),
 }
+_ERA_NAMES = {"minguo": "Taiwan's", "buddhist": "the Buddhist"}
 _SHOWS_ERA = {
     "minguo": re.compile(r"\s*0?1[0-4]\d[-/.年]\d\d?[-/.月]"),
     "buddhist": re.compile(r"\s*(?:25\d\d(?:\D|\d{4}$)|\d\d?\W\w+\W25\d\d)"),
 }
 
-_EXCEL_ZERO = np.datetime64("1899-12-30")
-_EXCEL_DAYS = (366, 110_000)  # 1901 to 2201
+# Counts of days: the day 0, and the plausible range. Stata counts as SAS does.
+_DAY_COUNTS = {
+    "excel": (np.datetime64("1899-12-30"), (366, 110_000)),  # 1901 to 2201
+    "sas": (np.datetime64("1960-01-01"), (366, 29_000)),  # 1961 to 2039
+}
 _UNIX_SECONDS = (1e6, 5e9)  # 1970 to 2128
 _UNIX_UNITS = (1, 1e3, 1e6, 1e9)  # in a second
 
@@ -118,6 +122,8 @@ def _plain(text: str) -> str:
 def _formats_for(text: str) -> tuple[str, ...]:
     if len(text) not in _DATE_LENGTHS or _FRACTION.fullmatch(text):
         return ()
+    if _ISO.fullmatch(text):
+        return ("%Y-%m-%d",)
     plain = _plain(text)
     return next((formats for shape, formats in _SHAPES.items() if shape.fullmatch(plain)), ())
 
@@ -128,27 +134,56 @@ def look_like_dates(cells: list[str], date_format: str | None) -> np.ndarray:
     return shaped if date_format is None else shaped | ~np.isnat(_as_given(cells, date_format))
 
 
+def likely_formats(cells: list[str]) -> list[str]:
+    """The formats that may read numbers as dates, first any that gives only weekdays."""
+    weekdays = {}
+    for form in "unix", "excel", "sas", "%Y%m", "%Y-%m", "%y%m%d", "minguo":
+        days = _as_given(cells, form)
+        if (dated := ~np.isnat(days)).mean() > 0.5:
+            weekdays[form] = np.is_busday(days[dated]).mean() > 0.95
+    return sorted(weekdays, key=weekdays.__getitem__, reverse=True)
+
+
 def parse_dates(
-    cells: list[str], date_format: str | None, place: Callable[[int], str]
+    cells: list[str],
+    date_format: str | None,
+    place: Callable[[int], str],
+    report: Callable[[DataWarning], None] = warn,
 ) -> tuple[np.ndarray, str]:
     """Distinct cells, in the file's order, as days; and the format. `place` locates a cell."""
-    if date_format is None:
-        date_format = _era_of(cells)
     if date_format in _ERAS:
         return _parse(_gregorian(cells, date_format), None, place)[0], date_format
+    # A format that tells the day from the month does not say which calendar the year is of.
+    if (date_format is None or re.search(r"\W%Y", date_format)) and (era := _era_of(cells)):
+        return _parse(_gregorian(cells, era), date_format, place)[0], era
     days, form = _parse(cells, date_format, place)
-    if date_format is None and form == "%y-%m-%d" and days.max() < np.datetime64("2000"):
-        warn(
+    if date_format is None and (era := _era_of_two_digits(days, form)):
+        report(
             DataWarning(
-                f"{place(0)}: {cells[0]!r} is read as {days[0]}. If its year is of Taiwan's "
-                f"calendar, set {option('date_format', 'minguo')}."
+                f"{place(0)}: {cells[0]!r} is read as {days[0]}. If its year is of "
+                f"{_ERA_NAMES[era]} calendar, set {option('date_format', era)}."
             )
         )
     early = _early_midnights(cells, date_format, days)
     if early.any() and not early.all():  # only some stocks or seasons are a day early
+        first = int(early.argmax())
+        report(
+            DataWarning(
+                f"{place(first)}: times such as {cells[first]!r} look like another time zone's "
+                "midnights written in UTC, so they are read as the next day."
+            )
+        )
         return days + early.astype("m8[D]"), f"{form} (local midnights in UTC)"
-    mended = unswapped(days)
+    mended = unswapped(days, report)
     return mended, form if mended is days else f"{form} (days and months swapped back)"
+
+
+def _era_of_two_digits(days: np.ndarray, form: str) -> str | None:
+    """The calendar that years such as 99 or 64 may be of. The latter put Mondays on Sundays."""
+    if form == "%y-%m-%d" and days.max() < np.datetime64("2000"):
+        return "minguo"
+    is_old = form.endswith("%y") and days.max() < np.datetime64("1980")
+    return "buddhist" if is_old and np.mean(weekday_of(days) == SUNDAY) > 0.1 else None
 
 
 def _era_of(cells: list[str]) -> str | None:
@@ -162,6 +197,8 @@ def _era_of(cells: list[str]) -> str | None:
 def _gregorian(cells: list[str], era: str) -> list[str]:
     year, offset = _ERAS[era]
     dates = (re.sub(r"^(\d{2,4})(\d\d)(\d\d)$", r"\1-\2-\3", _plain(cell)) for cell in cells)
+    if era == "buddhist":
+        dates = (re.sub(r"^(\d\d?-\w+-)(\d\d)$", r"\g<1>25\2", date) for date in dates)
     return [year.sub(lambda found: str(int(found[0]) + offset), date) for date in dates]
 
 
@@ -179,10 +216,14 @@ def _parse(
     if not whole:
         form, days = min(readings.items(), key=lambda reading: np.isnat(reading[1]).sum())
         bad = int(np.isnat(days).argmax())
-        raise InputError(
-            f"{place(bad)}: {cells[bad]!r} is not a date of the form {form}. Correct it, or set "
-            f"{option('date_format')}."
-        )
+        if not cells[bad]:
+            raise InputError(f"{place(bad)}: the date is missing. Fill it in, or remove the row.")
+        remedy = f"Correct it, or set {option('date_format')}."
+        if re.search(r"[^\W\d]{3}", _MONTH_NAME.sub("", _plain(cells[bad]))):
+            remedy = "Correct it, and write months as numbers or in English."
+        elif np.isnat(days).mean() < 0.1:  # no other format would fit the rest
+            remedy = "Correct it, or remove the row."
+        raise InputError(f"{place(bad)}: {cells[bad]!r} is not a date of the form {form}. {remedy}")
     (form, days), *others = whole.items()
     for _, other_days in others:
         if (differ := days != other_days).any():
@@ -223,8 +264,9 @@ def _readings(cells: list[str], otherwise: tuple[str, ...]) -> dict[str, np.ndar
 def _as_given(cells: list[str], date_format: str) -> np.ndarray:
     if date_format in _ERAS:
         return next(iter(_readings(_gregorian(cells, date_format), ("%Y-%m-%d",)).values()))
-    if date_format == "excel":
-        return _EXCEL_ZERO + np.floor(_within(_counts(cells), *_EXCEL_DAYS)).astype("m8[D]")
+    if date_format in _DAY_COUNTS:
+        zero, limits = _DAY_COUNTS[date_format]
+        return zero + np.floor(_within(_counts(cells), *limits)).astype("m8[D]")
     if date_format == "unix":
         return np.floor(_unix_seconds(cells) / 86_400).astype("datetime64[D]")
     day_format = re.sub(r"[T\s]+%[HI].*", "", date_format)
@@ -238,8 +280,8 @@ def _as_given(cells: list[str], date_format: str) -> np.ndarray:
     if "%" not in day_format:
         raise InputError(
             f"{option('date_format')} {date_format} is not a format. Write it like %d/%m/%Y, or "
-            "give excel or unix for dates that are kept as numbers, or minguo or buddhist for the "
-            "years of those calendars."
+            "give excel, sas or unix for dates that are kept as numbers, or minguo or buddhist for "
+            "the years of those calendars."
         )
     return days
 

@@ -1,5 +1,7 @@
 """Days of the week, and the swapped days and months that they betray."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from multiherd.errors import DataWarning, warn
@@ -12,7 +14,7 @@ def weekday_of(days: np.ndarray) -> np.ndarray:
     return (days.astype(np.int64) + 3) % 7
 
 
-def unswapped(days: np.ndarray) -> np.ndarray:
+def unswapped(days: np.ndarray, report: Callable[[DataWarning], None] = warn) -> np.ndarray:
     """The same array; or, with a warning, the days with day and month swapped back.
 
     A program that expects the other order swaps the two wherever it can, which is up to the 12th.
@@ -34,7 +36,7 @@ def unswapped(days: np.ndarray) -> np.ndarray:
     if not ((steps > 1 and not steps_left) or (is_daily and weekends_left < weekends / 10)):
         return days
     first = int((days != mended).argmax())
-    warn(
+    report(
         DataWarning(
             f"Day and month seem swapped in dates up to the 12th: the rows step back {steps} "
             f"times, and {weekends} dates are weekends. They were swapped back, so that "

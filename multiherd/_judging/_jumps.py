@@ -1,6 +1,6 @@
 """Returns so large that they may be splits, and the `max_return` that masks only those."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -16,7 +16,12 @@ _LEAST_STOCKS = 5  # to tell the market's move
 
 
 def judge_jumps(
-    returns: np.ndarray, days: np.ndarray, stocks: np.ndarray, *, can_mask: bool
+    returns: np.ndarray,
+    days: np.ndarray,
+    stocks: np.ndarray,
+    known_splits: Collection[str],
+    *,
+    can_mask: bool,
 ) -> Iterator[DataWarning]:
     rows, columns = np.divmod(np.flatnonzero(np.abs(returns) > _JUMP), len(stocks))
     counts = np.bincount(columns, minlength=len(stocks))
@@ -28,17 +33,18 @@ def judge_jumps(
     fits_a_split = (np.abs(np.abs(jumps - market)[:, None] - _SPLITS) < _OWN_MOVE).any(axis=1)
     is_split = (fits_a_split | (sizes > _PAST_ANY_CRASH)) & ~wild[columns]
     with_the_market = (market * jumps > 0) & (sizes < _SPLITS[2])
-    if not (named := is_split | ~(with_the_market | wild[columns])).any():
+    named = is_split | ~(with_the_market | wild[columns])
+    places = [
+        f"{s} {day}" for s, day in zip(stocks[columns[named]], days[rows[named]], strict=True)
+    ]
+    if all(place in known_splits for place in places):
         return
     remedy = "check each, and adjust the prices before any that is not a real move"
     bound = max(_JUMP, round(float(sizes[~is_split].max(initial=0)) + 0.01, 2))
     if can_mask and (masked := np.count_nonzero(sizes > bound)):
         largest = f"the {masked:,} largest" if masked > 1 else "the largest"
         remedy += f"; {option('max_return', bound)} masks only {largest}"
-    cells = (
-        f"{stocks[column]} {days[row]} ({jump:+.2f})"
-        for row, column, jump in zip(rows[named], columns[named], jumps[named], strict=True)
-    )
+    cells = (f"{place} ({jump:+.2f})" for place, jump in zip(places, jumps[named], strict=True))
     message = f"Kept log returns so large that they may be splits or changes of unit ({remedy})"
     yield DataWarning(message, worst_first(cells, sizes[named]))
 

@@ -1,6 +1,6 @@
 """Every check of a panel's returns, in the order of their warnings."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
@@ -43,13 +43,18 @@ def judge_returns(
     *,
     are_log_returns: bool = True,
     can_mask: bool = False,
+    known_splits: Collection[str] = (),
 ) -> Iterator[DataWarning]:
-    """Warnings about (day, stock) returns. `can_mask` says that the user has `max_return`."""
+    """Warnings about (day, stock) returns.
+
+    `can_mask` says that the user has `max_return`. `known_splits` holds "ticker day" for each jump
+    that has been warned of.
+    """
     with np.errstate(over="ignore"):  # quicker, and equal returns stay equal after rounding errors
         returns = returns.astype(np.float32, order="C")
     returns[np.isinf(returns)] = np.nan
     if are_log_returns:
-        yield from judge_jumps(returns, days, stocks, can_mask=can_mask)
+        yield from judge_jumps(returns, days, stocks, known_splits, can_mask=can_mask)
     yield from judge_repeats(returns, days, stocks)
     if columns := index_columns(returns):
         yield DataWarning(

@@ -13,6 +13,7 @@ from multiherd.io.prices._evidence import (
     Moves,
     find_bars,
     meanings,
+    share_a_bar,
     some_successive_rows,
 )
 from multiherd.io.prices._head import Head
@@ -104,6 +105,13 @@ def _close_among(
     if (close := _one_of(closes, moves, layout)) is not None:
         return took(header[close], why), [column for bar in bars for column in bar[:3]]
     if not bars:
+        prices = _moving_as_prices(moves)
+        if is_wide and share_a_bar(Moves(moves.before[:, prices], moves.now[:, prices])):
+            message = (
+                f"{head.source}: read as stocks, though they keep as close together as one stock's "
+                f"open, high, low and close (if so, name the close with {option('price_column')})"
+            )
+            warnings.append(DataWarning(message, [header[columns[n]] for n in prices]))
         return None
     first, high, low, last = (header[column] for column in bars[0][:4])
     raise InputError(
@@ -151,10 +159,14 @@ def _with_own_returns(moves: Moves, layout: Layout) -> list[int]:
     ]
 
 
+def _moving_as_prices(moves: Moves) -> np.ndarray:
+    sizes = np.abs(moves.returns)
+    return np.flatnonzero(((sizes > 0) & (sizes < 0.1)).mean(axis=0) > 0.5)
+
+
 def _prices_that_part(moves: Moves, columns: list[int]) -> list[int]:
     """The columns that move as prices do, if their ratio changes by as much as a split."""
-    sizes = np.abs(moves.returns)
-    prices = np.flatnonzero(((sizes > 0) & (sizes < 0.1)).mean(axis=0) > 0.5)
+    prices = _moving_as_prices(moves)
     levels = moves.now[:, prices][(moves.now[:, prices] > 0).all(axis=1)]
     if not levels.size or np.ptp(np.log(levels / levels[:, :1]), axis=0).max() < SPLIT:
         return []

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 _SAMPLED_STEPS = 200
+_LEAST_BARS = 20
 _SAME_MOVE = 0.1  # two returns are one if they differ by less than this share of it
 _MOST_DAYS = 0.6
 _DIVIDEND = 0.02  # in a log return; most dividends are smaller
+_LEAST_SPLIT = 0.07  # a bonus of one share in ten is 0.095, less the day's own move
 SPLIT = 0.15  # most issues of shares are smaller, and a split of 5 for 4 is 0.22
 
 
@@ -34,6 +36,7 @@ _RATIOS: dict[str, Callable[[Moves, Moves], np.ndarray]] = {
     "the change in price": lambda price, other: price.now / (price.now - other.now),
     "simple returns": lambda _, other: 1 + other.now,
     "percent returns": lambda _, other: 1 + other.now / 100,
+    "returns in basis points": lambda _, other: 1 + other.now / 10_000,
     "log returns": lambda _, other: np.exp(other.now),
     "log returns in percent": lambda _, other: np.exp(other.now / 100),
     "gross returns": lambda _, other: other.now,
@@ -43,7 +46,7 @@ _RATIOS: dict[str, Callable[[Moves, Moves], np.ndarray]] = {
 def successive_rows(stock: np.ndarray, day: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """The rows that hold one stock on two successive days, as (before or now, step)."""
     rows = np.flatnonzero(usable)
-    rows = rows[np.lexsort((day[rows], stock[rows]))]
+    rows = rows[np.argsort(stock[rows] * np.int64(day.max() + 1) + day[rows], kind="stable")]
     successive = (np.diff(stock[rows]) == 0) & (np.diff(day[rows]) == 1)
     return np.array([rows[:-1][successive], rows[1:][successive]])
 
@@ -89,6 +92,17 @@ def false_jumps(own: np.ndarray, implied: np.ndarray) -> np.ndarray:
     return differ & jumps & (is_calmer | (np.abs(own) - np.abs(implied) > SPLIT))
 
 
+def is_mostly_constant(other: Moves) -> bool:
+    """Whether a column changes as seldom as an adjustment factor or a count of shares does."""
+    return bool(np.mean((other.now == other.before) & (other.now > 0)) > 0.8)
+
+
+def jumps_in_step(price: Moves, other: Moves) -> np.ndarray:
+    """Where the price jumps, and such a column changes by the same ratio or its inverse."""
+    jump, step = np.abs(price.returns), np.abs(other.returns)
+    return (step > _LEAST_SPLIT) & (np.abs(jump - step) < np.minimum(step / 3, 0.1))
+
+
 def is_another_price(price: Moves, other: Moves) -> bool:
     """Whether a column moves a few percent a day, and neither counts nor stays by the price."""
     known = (price.now > 0) & (price.before > 0) & (other.now > 0) & (other.before > 0)
@@ -97,6 +111,20 @@ def is_another_price(price: Moves, other: Moves) -> bool:
     move = np.median(np.abs(other.returns[known]))
     distance = np.median(np.abs(np.log(other.now[known] / price.now[known])))
     return bool(0 < move < 0.1 and distance > 2 * move)
+
+
+def share_a_bar(moves: Moves) -> bool:
+    """Whether all columns keep within a day's move of the first, without wandering as stocks do."""
+    with np.errstate(all="ignore"):
+        logs = np.log(moves)
+    before, now = logs[:, np.isfinite(logs).all(axis=(0, 2))]
+    if len(now) < _LEAST_BARS or now.shape[1] < 2:
+        return False
+    earlier, later = (prices[:, 1:] - prices[:, :1] for prices in (before, now))
+    forgets = later.std(axis=0) < 1.2 * np.abs(later - earlier).mean(axis=0)
+    return bool(
+        forgets.all() and np.abs(later).mean(axis=0).max() < 2 * np.abs(now - before).mean()
+    )
 
 
 class Bar(NamedTuple):

@@ -1,12 +1,12 @@
 """The top of a price table: which column holds the dates, and which rows the header."""
 
-import itertools
 import re
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from multiherd._dates import likely_formats
 from multiherd._flags import option
 from multiherd.errors import InputError
 from multiherd.io.prices._headings import (
@@ -206,11 +206,11 @@ def _date_column(grid: Grid, options: ReadOptions) -> tuple[int, list[int]]:
     dated = {column: look_like_dates(cells[column], options.date_format) for column in cells}
     most = max(int(rows.sum()) for rows in dated.values())
     likely = [column for column, rows in dated.items() if rows.sum() > most / 2]
-    date = max(
-        likely,
-        key=lambda c: (c in headed, _calendar_merit(cells[c], options.date_format)),
-        default=None,
-    )
+    if len(likely) > 1:
+        likely.sort(
+            key=lambda c: (c not in headed, -_calendar_merit(cells[c], options.date_format))
+        )
+    date = next(iter(likely), None)
     if date is None or (headed and date not in headed and date > min(headed)):
         raise _no_dates(grid, [cells[column] for column in sorted(headed or cells)])
     return date, dated[date].nonzero()[0].tolist()
@@ -233,8 +233,8 @@ def _no_dates(grid: Grid, columns: list[list[str]]) -> InputError:
         f"Prices need a column of dates ({option('date_column')}). If they have an unusual form, "
         f"give it with {option('date_format')}. In a spreadsheet, check {option('sheet')}."
     )
-    for form, cells in itertools.product(("unix", "excel", "%Y%m", "%Y-%m"), columns):
-        if look_like_dates(cells, form).mean() > 0.5 and _calendar_merit(cells, form) == 2:
+    for form, cells in ((form, cells) for cells in columns for form in likely_formats(cells)):
+        if _calendar_merit(cells, form) == 2:
             remedy = f"If {cells[-1] or cells[1]} is one, set {option('date_format', form)}."
             break
     return InputError(

@@ -32,6 +32,7 @@ class Quotes:
     symbols: dict[str, str] = field(default_factory=dict)  # familiar names of numbered stocks
     firms: dict[str, str] = field(default_factory=dict)  # of stocks named by firm and issue
     returns: str | None = None  # their kind, if the values are returns
+    splits: set[str] = field(default_factory=set)  # "ticker day", for those already warned of
 
 
 def from_columns(
@@ -55,7 +56,10 @@ def from_columns(
             f"{layout.tickers[column]}."
         ),
     )
-    if len(days) < len(rows):
+    # Rows of two time zones share a day, but neither a stamp nor a stock.
+    if len(days) < len(rows) and (
+        len(table.texts(layout.date)[1]) < len(rows) or _count(by_day) < _count(values)
+    ):
         if len(repeated := days[np.bincount(rows, ~np.isnan(values).all(axis=1)) > 1]):
             message = f"{table.source}: merged repeated dates that agree"
             warnings.append(DataWarning(message, repeated))
@@ -98,7 +102,7 @@ def from_rows(
             "repeated with another value."
         ),
     )
-    if repeats := np.count_nonzero(~np.isnan(values)) - np.count_nonzero(~np.isnan(filled)):
+    if repeats := _count(values) - _count(filled):
         warnings.append(
             DataWarning(f"{table.source}: merged {repeats:,} repeated rows that agree.")
         )
@@ -123,6 +127,10 @@ def _merge(
     if (differ := _differ(values, merged[targets])).any():
         raise conflict(*np.argwhere(differ)[0])
     return merged
+
+
+def _count(values: np.ndarray) -> int:
+    return int(np.count_nonzero(~np.isnan(values)))
 
 
 def _differ(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -163,4 +171,6 @@ def join(parts: Sequence[Quotes], warnings: list[DataWarning]) -> Quotes:
     sectors = {ticker: sector for part in parts for ticker, sector in part.sectors.items()}
     symbols = {ticker: symbol for part in parts for ticker, symbol in part.symbols.items()}
     firms = {ticker: firm for part in parts for ticker, firm in part.firms.items()}
-    return Quotes(days, list(tickers), values, sources, sectors, symbols, firms, parts[0].returns)
+    splits = {split for part in parts for split in part.splits}
+    returns = parts[0].returns
+    return Quotes(days, list(tickers), values, sources, sectors, symbols, firms, returns, splits)

@@ -190,6 +190,7 @@ def _quotes(
     day, days, date_format = table.days(layout.date, options.date_format)
     if shift := table.utc_shift(layout.date, options.date_format):
         warnings.append(DataWarning(shift))
+    warnings += table.date_warnings
     record, returns = [{"date_format": date_format}], options.returns or layout.returns
     rows = label_rows(table, layout, day, days)
     if layout.name in ("long", "one stock"):
@@ -215,8 +216,8 @@ def _quotes(
         kept = rows_to_keep(table, layout, rows, known, str(conflict), warnings)
         values = np.where(kept[:, None], values, np.nan)
         quotes = placed(values)
-    check_against_unused(table, layout, rows, values, options, warnings)
-    return replace(quotes, sources=record)
+    splits = check_against_unused(table, layout, rows, values, options, warnings)
+    return replace(quotes, sources=record, splits={*splits})
 
 
 def _from_long(

@@ -69,7 +69,8 @@ def read_prices(
         price_column: The column to use, by name or by number from 1. By default a database's
             own returns, the adjusted close, or else the close.
         ticker_column: A long table's column of tickers, by name or by number from 1.
-        date_format: Such as "%d/%m/%Y"; or "excel" or "unix" for dates kept as numbers.
+        date_format: Such as "%d/%m/%Y"; "excel", "sas" or "unix" for dates kept as numbers; or
+            "minguo" or "buddhist" for the years of Taiwan's and Thailand's calendars.
         decimal: The decimal mark, "." or ",".
         encoding: The text's encoding, such as "cp1250" or "gbk".
         sheet: A spreadsheet's sheet, by name or by number from 1.
@@ -140,7 +141,7 @@ def read_prices(
 
     screen = Screen(name, quotes.days, quotes.tickers, quotes.values, warnings)
     screen.keep_stocks(_chosen(labels, quotes.symbols, options, warnings))
-    screen.to_log_returns(dataclasses.replace(options, returns=quotes.returns))
+    screen.to_log_returns(dataclasses.replace(options, returns=quotes.returns), quotes.splits)
     if any(labels.values()) and (lacking := [t for t in screen.tickers if not labels[t]]):
         warnings.append(DataWarning(f"These stocks have no sector, and are {UNLABELLED}", lacking))
 

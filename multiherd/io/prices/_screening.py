@@ -1,15 +1,15 @@
 """From values to log returns, naming all that is left out."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
+import pandas as pd
 
 from multiherd._flags import option
 from multiherd._judging import judge_calendar, judge_returns, judge_weeks
 from multiherd.errors import DataWarning, InputError, listing, worst_first
 from multiherd.io._periods import date_window
 from multiherd.io.prices._options import ReadOptions
-from multiherd.io.prices._suspects import calendar_columns
 from multiherd.panel import LEAST_DAYS, hardly_falls, varies
 
 _MISSING_RETURN_CODES = (-99.99, -999.0)  # Kenneth French's
@@ -40,7 +40,7 @@ class Screen:
         if not kept.all():
             self.days, self.values = self.days[kept], self.values[kept]
 
-    def to_log_returns(self, options: ReadOptions) -> None:
+    def to_log_returns(self, options: ReadOptions, known_splits: Collection[str]) -> None:
         """Apply every rule of docs/reading.md, in its order."""
         self._cut_to_window(*date_window(options.start, options.end))
         if options.returns is None:
@@ -56,7 +56,7 @@ class Screen:
             (steps == steps[0]).all(axis=0) & (abs(steps[0]) == 1) & (len(steps) > 9),
             "counting the rows",
         )
-        self._leave_out(calendar_columns(self.values, self.days), "being a part of the date")
+        self._leave_out(_calendar_columns(self.values, self.days), "being a part of the date")
         if np.isnan(self.values).any():
             self._skip_holidays()
             self._require_coverage(options.min_coverage)
@@ -73,7 +73,9 @@ class Screen:
             self._mask(np.abs(self.values) > largest, message, " ({:+.2f})")
         self._leave_out(~varies(self.values), "having no returns that vary")
         self._report_gaps()
-        self.warnings += judge_returns(self.values, self.days, self.tickers, can_mask=True)
+        self.warnings += judge_returns(
+            self.values, self.days, self.tickers, can_mask=True, known_splits=known_splits
+        )
 
     def _cut_to_window(self, first: np.datetime64, last: np.datetime64) -> None:
         inside = (self.days >= first) & (self.days <= last)
@@ -194,3 +196,16 @@ class Screen:
             names = (f"{t} ({n})" for t, n in zip(self.tickers, gaps, strict=True) if n)
             message = "Returns are missing, and are not filled, for"
             self.warnings.append(DataWarning(message, worst_first(names, gaps[gaps > 0])))
+
+
+def _calendar_columns(values: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """Whether each column only repeats a part of the date, such as its year or month."""
+    found = (values[:20] % 1 == 0).all(axis=0)
+    if found.any():
+        dates = pd.DatetimeIndex(days)
+        months = 100 * dates.year + dates.month
+        parts = [dates.year, dates.quarter, dates.month, dates.day, dates.day_of_week]
+        parts += [dates.day_of_week + 1, months, 100 * months + dates.day]
+        whole = values[:, found].T
+        found[found] = np.any([(whole == np.array(part)).all(axis=1) for part in parts], axis=0)
+    return found

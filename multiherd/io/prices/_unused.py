@@ -9,10 +9,13 @@ from multiherd._flags import option
 from multiherd.errors import DataWarning
 from multiherd.io.prices._conventions import Rows, latest_labels
 from multiherd.io.prices._evidence import (
+    SPLIT,
     Moves,
     false_jumps,
     implied_returns,
     is_another_price,
+    is_mostly_constant,
+    jumps_in_step,
     meanings,
     some_successive_rows,
     successive_rows,
@@ -28,6 +31,7 @@ _ADJUSTED = re.compile(r"(?<!un)adj")
 _VAGUE_PRICES = ("last", "lastprice", "price", "value")
 _CLOSE = re.compile(r"(?!pre|prv|prior).*clos(e|ing).*")
 _LASTING = re.compile(r"curcd[dm]|currency|ccy|isin|n?cusip|sedol|figi|sec(urity)?id|perm(no|id)")
+_STEPWISE = "a factor or a count of shares"
 _RETURN_KINDS = {"simple returns": "simple", "percent returns": "percent", "log returns": "log"}
 
 
@@ -38,8 +42,11 @@ def check_against_unused(
     values: np.ndarray,
     options: ReadOptions,
     warnings: list[DataWarning],
-) -> None:
-    """Warn of unused columns that may matter. `values` holds the layout's, as (row, column)."""
+) -> list[str]:
+    """Warn of unused columns that may matter, and return the splits that they betray.
+
+    `values` holds the layout's, as (row, column).
+    """
     unused, field = layout.unused, layout.field or ""
 
     def warn_of(what: str, names: list[str]) -> None:
@@ -55,19 +62,23 @@ def check_against_unused(
         if options.price_column is None and word(field) in _VAGUE_PRICES:
             warn_of(f"the close (see {option('price_column')})", headed(_CLOSE.fullmatch))
     if options.returns or layout.returns or not unused:
-        return
+        return []
     _check_identities(table, layout, rows, warnings)
     is_raw = not (layout.factors or _ADJUSTED.search(word(field)) or is_adjusted(field))
     held, prices = _judge(table, layout, rows, values)
     if layout.name == "one stock" and options.price_column is None:
         warn_of(f"other stocks (see {option('layout', 'wide')})", prices)
-    if is_raw:
-        # A factor is constant on most days, as much else is, so only its heading tells.
-        factors = [name for name in headed(_FACTOR.search) if name not in held]
-        if options.price_column is not None:  # the user has passed over any adjusted price
-            factors = [name for name in factors if name in layout.beside and not is_field(name)]
-        warn_of(f"adjustments to {field} (see {option('price_column')})", factors)
-        _report_splits(table, layout, rows, values, held, warnings)
+    if not is_raw:  # its heading may be wrong, but another adjustment would not show that
+        held = {name: kind for name, kind in held.items() if "returns" in kind}
+    splits = _report_splits(table, layout, rows, values, held, is_raw, warnings)
+    if splits or not is_raw:
+        return splits
+    # A factor that holds only dividends makes no jump, so only its heading tells.
+    factors = [name for name in headed(_FACTOR.search) if held.get(name, _STEPWISE) == _STEPWISE]
+    if options.price_column is not None:  # the user has passed over any adjusted price
+        factors = [name for name in factors if name in layout.beside and not is_field(name)]
+    warn_of(f"adjustments to {field} (see {option('price_column')})", factors)
+    return []
 
 
 def _check_identities(
@@ -106,6 +117,8 @@ def _judge(
         )
         if meaning := meanings(price, other)[0]:
             held[name] = meaning
+        elif other.now.size and is_mostly_constant(other):
+            held[name] = _STEPWISE
         elif not is_field(name) and is_another_price(price, other):
             prices.append(name)
     return held, prices
@@ -117,18 +130,29 @@ def _report_splits(
     rows: Rows,
     values: np.ndarray,
     held: dict[str, str],
+    is_raw: bool,
     warnings: list[DataWarning],
-) -> None:
-    """Name the days on which the price jumps and a field that mirrors it does not, worst first."""
+) -> list[str]:
+    """Name the days on which the price jumps and a field shows that no holder lost, worst first."""
     if not held:
-        return
+        return []
     steps = successive_rows(rows.stock, rows.day, (values > 0).sum(axis=1) > 0)
     field = word(layout.field or "")
-    for name in sorted(held, key=lambda n: (not _remedy(n, held[n]), field not in word(n))):
+
+    def doubtfulness(name: str) -> tuple[bool, ...]:
+        return held[name] == _STEPWISE, not _remedy(name, held[name]), field not in word(name)
+
+    for name in sorted(held, key=doubtfulness):
         beside = layout.beside[name]
         price, other = _moves(table, beside, values, steps)
-        own, implied = price.returns, implied_returns(held[name], price, other)
-        wrong = false_jumps(own, implied)
+        own = price.returns
+        if held[name] == _STEPWISE:
+            implied, wrong = np.zeros_like(own), jumps_in_step(price, other)
+            evidence = "changes by the same ratio"
+        else:
+            implied = implied_returns(held[name], price, other)
+            wrong = false_jumps(own, implied) & (is_raw | (np.abs(own) - np.abs(implied) > SPLIT))
+            evidence = "shows no such move"
         places = []
         for step, column in np.argwhere(wrong)[np.argsort(-np.abs(own - implied)[wrong])]:
             row = steps[1, step]
@@ -138,10 +162,11 @@ def _report_splits(
             remedy = _remedy(name, held[name]) or "use adjusted prices"
             message = (
                 f"{table.source}: {layout.field} may be unadjusted ({remedy}). It jumps where "
-                f"{name}, which holds {held[name]}, shows no such move, at"
+                f"{name}, which holds {held[name]}, {evidence}, at"
             )
             warnings.append(DataWarning(message, places))
-            return
+            return places
+    return []
 
 
 def _remedy(name: str, meaning: str) -> str:

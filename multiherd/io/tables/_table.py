@@ -1,5 +1,6 @@
 """The lower half of every reader: a grid's rows, checked, with typed columns on request."""
 
+import functools
 import re
 from collections.abc import Collection, Sequence
 
@@ -25,6 +26,7 @@ _DATA_KEY = re.compile(
 _LONG_FOOTER = 20  # rows; a longer one must be shorter than the table
 
 
+@functools.lru_cache(2**14)  # every step asks about the same headings
 def word(name: str) -> str:
     """A heading without case, spaces or punctuation, so that `Adj Close` is `adj_close`."""
     folded = name.casefold()
@@ -74,6 +76,7 @@ class Table:
         self._cells = body.cells
         self._texts: dict[int, tuple[np.ndarray, list[str]]] = {}
         self._days: dict[tuple[int, str | None], tuple[np.ndarray, np.ndarray, str]] = {}
+        self.date_warnings: list[DataWarning] = []  # about the dates that were asked for
         self._drop_all_but_data(key, warnings)
         self._check_widths(body)
 
@@ -103,7 +106,10 @@ class Table:
         """A column as codes into its distinct days, and the format that it has."""
         codes, texts = self.texts(column)
         days, form = parse_dates(
-            texts, date_format, lambda code: self.place(int((codes == code).argmax()), column)
+            texts,
+            date_format,
+            lambda code: self.place(int((codes == code).argmax()), column),
+            self.date_warnings.append,
         )
         return codes, days, form
 
@@ -208,7 +214,10 @@ class Table:
             empty[empty] = ~filled.to_numpy(dtype=bool).any(axis=1)
         keep = ~empty
         if key is not None:
-            sound = [bool(_DATA_KEY.match(text)) or looks_like_number(text) for text in texts]
+            sound = [
+                text[:1].isdecimal() or bool(_DATA_KEY.match(text)) or looks_like_number(text)
+                for text in texts
+            ]
             odd = ~np.array(sound, dtype=bool)[codes] & keep
             if odd.any():
                 keep[self._end_of_table(odd, empty, key, warnings) :] = False

@@ -129,6 +129,7 @@ WITNESSES = {
     "the change in price": (ROWS["raw"] - ROWS["previous"]).round(2),
     "simple returns": ROWS["ret"].round(6),
     "percent returns": (100 * ROWS["ret"]).round(4),
+    "returns in basis points": (10_000 * ROWS["ret"]).round(),
     "log returns": np.log1p(ROWS["ret"]).round(6),
 }
 
@@ -147,7 +148,7 @@ def test_any_column_that_mirrors_the_price_betrays_a_split(meaning, form):
     (warning,) = mh.io.reading_of(mh.read_prices(save(table)))["warnings"]
     assert f"Muu, which holds {meaning}," in warning
     assert warning.endswith(f"at: QAX {SPLIT}.")
-    if "price" not in meaning and "previous" not in meaning:
+    if not re.search("price|previous|points", meaning):
         assert_true_returns(mh.read_prices("QAX.csv", **advice_in(warning)), rows)
 
 
@@ -238,13 +239,45 @@ def test_baostocks_flag(flag):
     assert ("adjustflag 3" in said(mh.read_prices(table))) == (flag == 3)
 
 
+@pytest.mark.parametrize("ratio", [1.1, 2.0, 0.1])
+@pytest.mark.parametrize("power", [1, -1])
+def test_a_factor_or_a_count_of_shares_betrays_a_split_once(ratio, power):
+    factor = np.where((ROWS["ticker"] == "QAX") & (ROWS["date"] < SPLIT), ratio, 1)
+    table = ROWS[["date", "ticker"]].assign(close=ROWS["close"] * factor, Muu=1e6 * factor**power)
+    (warning,) = mh.io.reading_of(mh.read_prices(table))["warnings"]
+    assert warning.endswith(f"changes by the same ratio, at: QAX {SPLIT}.")
+    assert not said(mh.read_prices(table.assign(close=ROWS["close"])))
+
+
+def test_a_price_that_is_only_headed_as_adjusted():
+    table = ROWS[["date", "ticker"]].assign(adj_close=ROWS["raw"], Muu=ROWS["ret"])
+    assert_true_returns(mh.read_prices(table, **advice_in(said(mh.read_prices(table)))))
+
+
+@pytest.mark.parametrize("fields", [["high", "low", "close"], ["open", "close"]])
+def test_a_part_of_a_bar_is_named(fields):
+    name = save(ONE[["date", *fields]].rename(columns=BAR))
+    assert "one stock's open, high, low and close" in said(mh.read_prices(name))
+
+
 LONG = ROWS[["volume", "ticker", "close"]]
 SECONDS = (ROWS["date"] - pd.Timestamp(0)) // pd.Timedelta(seconds=1)
 WIDE = ROWS.pivot(index="date", columns="ticker", values="close")
+
+
+def dated(form, years=0, table=WIDE):
+    """A table with its dates in a form, where {} stands for the year of another calendar."""
+    dates = [day.strftime(form).format(day.year + years) for day in table.index]
+    return table.set_axis(pd.Index(dates, name="date"))
+
+
 REFUSED = {
     "seconds": LONG.assign(alku=SECONDS),
     "nanoseconds": LONG.assign(alku=SECONDS * 10**9),
     "Excel's days": LONG.assign(alku=SECONDS // 86_400 + 25_569),
+    "SAS's days": LONG.assign(alku=SECONDS // 86_400 + 3653),
+    "six digits": dated("%y%m%d"),
+    "Taiwan's seven digits": dated("{}%m%d", -1911),
     "a shared symbol": LONG.assign(date=ROWS["date"], ticker="Q", slug=ROWS["ticker"]),
     "no close": ROWS[["date", "ticker", "volume"]].assign(Nimi="x", Kurssi=ROWS["close"]),
     "a second date": WIDE.assign(Paid=DAYS + pd.Timedelta(days=2)),
@@ -258,4 +291,77 @@ def test_the_advice_in_a_refusal_works(kind):
     name = save(REFUSED[kind])
     with pytest.raises(mh.InputError) as refusal:
         mh.read_prices(name)
-    assert_true_returns(mh.read_prices(name, **advice_in(str(refusal.value))))
+    panel = mh.read_prices(name, **advice_in(str(refusal.value)))
+    assert_true_returns(panel)
+    assert panel["day"][-1] == DAYS[-1]
+
+
+CSV = WIDE.to_csv()
+RETURNS = WIDE.pct_change()[1:]
+# A file, the options that are refused, and a change of options that the refusal must name
+CHOICES = {
+    "no header": (WIDE.to_csv(header=False), {}, {"header": "none"}),
+    "a wrong header": (CSV, {"header": 5}, {"header": 1}),
+    "a wrong price": (finnish(ROWS, "ticker"), {"price_column": "x"}, {"price_column": "Päätös"}),
+    "a wrong ticker": (finnish(ROWS, "ticker"), {"ticker_column": "x"}, {"ticker_column": "Osake"}),
+    "a wrong date": (CSV, {"date_column": "QAX"}, {"date_column": "date"}),
+    "a wrong format": (CSV, {"date_format": "yyyy"}, {"date_format": "%Y-%m-%d"}),
+    "an unusual format": (dated("%Y%j"), {}, {"date_format": "%Y%j"}),
+    "a wrong mark": (WIDE.to_csv(sep=";", decimal=","), {"decimal": "."}, {"decimal": ","}),
+    "either mark": ((100 * WIDE).map("{:,.0f}".format), {}, {"decimal": "."}),
+    "a wrong encoding": ("ä\n" + CSV, {"encoding": "ascii"}, {"encoding": "utf-8"}),
+    "returns": (RETURNS, {}, {"returns": "simple"}),
+    "percentages": (100 * RETURNS, {"returns": "simple"}, {"returns": "percent"}),
+    "prices": (CSV, {"returns": "log"}, {"returns": None}),
+    "no day": (CSV, {"start": "2030"}, {"start": "2021"}),
+    "no stock": (CSV, {"keep_tickers": ["X"]}, {"keep_tickers": TICKERS}),
+}
+
+
+@pytest.mark.parametrize("kind", CHOICES)
+def test_the_option_that_a_refusal_names_settles_it(kind):
+    table, refused, remedy = CHOICES[kind]
+    Path("p.csv").write_text(table, "utf-8") if isinstance(table, str) else save(table, "p.csv")
+    with pytest.raises(mh.InputError, match=f"`{next(iter(remedy))}"):
+        mh.read_prices("p.csv", **refused)
+    assert_true_returns(mh.read_prices("p.csv", **refused | remedy))
+
+
+@pytest.mark.parametrize("years", [0, 543])
+def test_either_format_that_is_offered_for_early_days_works(years):
+    name = save(dated("%d/%m/{}", years, WIDE[:10]))
+    with pytest.raises(mh.InputError) as refusal:
+        mh.read_prices(name)
+    forms = re.findall(r"%..%..%Y", str(refusal.value))
+    ends = [str(mh.read_prices(name, date_format=form)["day"].values[-1])[:10] for form in forms]
+    assert ends == ["2021-03-12", "2021-12-03"]
+
+
+@pytest.mark.parametrize(
+    ("cell", "remedy"),
+    [("", "Fill it in"), ("2021-02-31", "or remove the row"), ("9. Mär 2021", "in English")],
+)
+def test_no_format_is_advised_for_a_date_that_none_can_read(cell, remedy):
+    Path("p.csv").write_text(CSV.replace("2021-03-09", cell), "utf-8")
+    with pytest.raises(mh.InputError, match=f"line 8.*{remedy}") as refusal:
+        mh.read_prices("p.csv")
+    assert "date_format" not in str(refusal.value)
+
+
+def test_warnings_about_dates_are_kept_and_their_advice_works():
+    name = save(dated("%d/%m/{}", 543 - 2500))
+    assert_true_returns(mh.read_prices(name, **advice_in(said(mh.read_prices(name)))))
+    swapped = [day.strftime("%Y-%d-%m" if day.day <= 12 else "%F") for day in DAYS]
+    panel = mh.read_prices(save(WIDE.set_axis(pd.Index(swapped, name="date"))))
+    assert said(panel).count("Day and month seem swapped") == 1
+
+
+def test_two_time_zones_are_named_and_are_no_repeats():
+    zones = {"QAX": "America/New_York", "QBY": "Asia/Tokyo", "QCZ": "Asia/Tokyo"}
+    table = pd.concat(
+        [WIDE[t].tz_localize(z).tz_convert("UTC") for t, z in zones.items()], axis=1, sort=True
+    )
+    panel = mh.read_prices(save(table))
+    assert_true_returns(panel)
+    (warning,) = mh.io.reading_of(panel)["warnings"]
+    assert "another time zone's midnights" in warning
