@@ -16,6 +16,7 @@ from multiherd.analysis._comovement import degree
 from multiherd.analysis._comovement_tables import (
     ComovementTables,
     comovement_tables,
+    holm,
     sectors_against_random_sets,
 )
 from multiherd.analysis._correlation import about_estimated_pairs, correlation, correlation_of

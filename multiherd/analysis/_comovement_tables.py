@@ -78,7 +78,7 @@ def comovement_tables(
     )
     return ComovementTables(
         _table(degrees, ["sample", "group"], ["stocks", "days", "H", "std_error"]),
-        between.assign(p_value=_holm(between["p_value"].to_numpy(float))),
+        between.assign(p_value=holm(between["p_value"].to_numpy(float))),
         _against_random_sets(r, codes, names, seed),
     )
 
@@ -154,7 +154,7 @@ def _differences(
     return H - other_H, errors, p_values
 
 
-def _holm(p_values: np.ndarray) -> np.ndarray:
+def holm(p_values: np.ndarray) -> np.ndarray:
     """Holm's adjustment for the number of tests. NaN is no test."""
     order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
     adjusted = p_values.copy()

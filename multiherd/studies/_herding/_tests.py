@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from multiherd.analysis import holm
 from multiherd.studies._herding._dispersion import daily_dispersion
 from multiherd.studies._herding._regressions import chang_cheng_khorana, christie_huang
 from multiherd.studies._herding._verdict import LEVEL, OwnMoves, Verdict
@@ -33,10 +34,6 @@ class Group:
 
 def judged(rows: pd.DataFrame) -> pd.DataFrame:
     """Add `p_value`, which allows by Holm's method for the number of these rows, and its word."""
-    from statsmodels.stats.multitest import multipletests
-
-    p_values = rows["single_p_value"].astype(float)
-    if (known := p_values.notna()).sum() > 1:
-        p_values[known] = multipletests(p_values[known], method="holm")[1]
-    words = np.select([~known, p_values <= LEVEL], [NO_VERDICT, FOUND], NOT_FOUND)
+    p_values = holm(rows["single_p_value"].to_numpy(float))
+    words = np.select([np.isnan(p_values), p_values <= LEVEL], [NO_VERDICT, FOUND], NOT_FOUND)
     return rows.assign(p_value=p_values, verdict=words.tolist())
