@@ -60,7 +60,8 @@ def comovement_tables(
     groups = [_MARKET, *(f"{name} (sector)" if name == _MARKET else name for name in names)]
     sets = market_and_sectors(codes, len(names))
     bootstrap = _Bootstrap(r, sets, seed)
-    degrees, differences = [], []
+    degrees: list[tuple] = []
+    differences = []
     with serial_blas:
         H = {}
         for name, mask in samples.items():

@@ -83,7 +83,7 @@ def overlap(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     """
     shared = ~np.isnan(one[:, 0] + other[:, 0])
     one, other = one[shared], other[shared]
-    count = min(len(one), np.count_nonzero(~np.isnan(one + other).any(axis=0)))
+    count = min(len(one), int(np.count_nonzero(~np.isnan(one + other).any(axis=0))))
     overlaps = np.full(one.shape[1], np.nan)
     if count:
         cosines = np.linalg.qr(one[:, :count])[0].T @ np.linalg.qr(other[:, :count])[0]

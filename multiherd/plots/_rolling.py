@@ -1,5 +1,7 @@
 """The modes and the co-movement degrees through time."""
 
+from typing import Any
+
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
@@ -130,7 +132,8 @@ def _sector_loadings(ax: Axes, windows: xr.Dataset) -> None:
 
 def _map(ax: Axes, windows: xr.Dataset, name: str, title: str) -> None:
     """A row for each sector, coloured by its distance from any unchanging market."""
-    values, style = windows[name].transpose("sector_name", "day"), {}
+    values = windows[name].transpose("sector_name", "day")
+    style: dict[str, Any] = {}
     if (band := windows.get(f"{name}_unchanging")) is not None:
         low, median, high = band.transpose("quantile", "sector_name", "day").values
         half_width = np.where(values > median, high - median, median - low)
