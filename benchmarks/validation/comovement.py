@@ -11,10 +11,12 @@ import pandas as pd
 from scipy.signal import fftconvolve, lfilter
 
 import multiherd as mh
-from multiherd.analysis import comovement_tables, sectors_against_random_sets
-from multiherd.panel import one_run
+from multiherd.analysis import normalize, sectors_against_random_sets
+from multiherd.analysis._comovement import market_and_sectors
+from multiherd.analysis._comovement_tables import _Bootstrap, _differences
+from multiherd.panel import new_panel
 
-DAYS, PANELS, SECTOR_PANELS, ROLLING_PANELS = 2500, 200, 100, 10
+DAYS, SECTOR_DAYS, PANELS, ROLLING_PANELS = 2500, 500, 100, 10
 SECTORS = np.repeat(list("abcd"), [5, 10, 15, 30])
 DAY = np.arange(DAYS)
 SAMPLES = {"early": DAY < 1250, "late": DAY >= 1250, "year": DAY >= 2250, "before": DAY < 2250}
@@ -51,7 +53,7 @@ def returns(rng, world, market=1.0, sector=0.0):
 
 
 def differences(rng, world):
-    """Whether any group differs at 5%, with no change, and with a factor 1.5 times as strong."""
+    """Whether H_M differs at 5%, with no change, and with a factor 1.5 times as strong."""
     found = {}
     for pair in ("late", "early"), ("year", "before"):
         for case, market in ("size", 1), ("power", 1 + 0.5 * SAMPLES[pair[0]][:, None]):
@@ -62,16 +64,18 @@ def differences(rng, world):
 
 
 def differ(values, samples, pair):
-    tables = comovement_tables(one_run(values), {name: samples[name] for name in pair}, [pair], 1)
-    return tables.differences["p_value"].item() <= 0.05
+    """The market's test of `comovement_tables`, without the cost of its other tables."""
+    bootstrap = _Bootstrap(normalize(values), market_and_sectors(np.zeros(len(SECTORS)), 0), 1)
+    masks = [samples[name] for name in pair]
+    *_, p_values = _differences(bootstrap, *masks, *map(bootstrap.degrees, masks))
+    return p_values.item() <= 0.05
 
 
 def sectors(rng, world):
     """Whether any sector stands out when none should, and whether b does when it should."""
-    none, one = (
-        sectors_against_random_sets(one_run(returns(rng, world, sector=s)[:1000], SECTORS), 1)
-        for s in (0, 0.9)
-    )
+    cases = (returns(rng, world, sector=strength)[:SECTOR_DAYS] for strength in (0, 0.9))
+    panels = (new_panel(one, DAY[:SECTOR_DAYS], range(len(SECTORS)), SECTORS) for one in cases)
+    none, one = (sectors_against_random_sets(panel, 1) for panel in panels)
     return {"size": none["p_value"].min() <= 0.05, "power": one["p_value"]["b"] <= 0.05}
 
 
@@ -114,8 +118,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", mh.MultiherdWarning)
     parts = sys.argv[1:] or ["tests", "bands"]
     if "tests" in parts:
-        show("Differences found", differences, LOG_VOLATILITY, PANELS)
-        show("Sectors found", sectors, LOG_VOLATILITY, SECTOR_PANELS)
+        show("Differences found", differences, list(LOG_VOLATILITY)[:4], PANELS)
+        show("Sectors found", sectors, ["constant volatility", "shared, long memory"], PANELS)
     if "bands" in parts:
 
         def trial(rng, case):

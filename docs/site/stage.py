@@ -33,7 +33,7 @@ CONTENTS = {
     "Your market": "docs/herding",
     "Herding models": "docs/model docs/extended docs/fitting docs/sweeps",
     "Data and analysis": "docs/reading docs/data-checks docs/analysis docs/random-matrices"
-    " docs/scorecard",
+    " docs/comovement docs/scorecard",
     "Four more models": "docs/sequential-trade docs/trades docs/double-auction docs/call-auction"
     " docs/limit-orders",
     "Reference": "api/index docs/interface docs/files docs/glossary docs/upgrading",
@@ -41,7 +41,7 @@ CONTENTS = {
     " docs/validation/herding"
     " docs/validation/extended docs/validation/random-matrices docs/validation/sequential-trade"
     " docs/validation/double-auction docs/validation/call-auction docs/validation/limit-orders"
-    " docs/validation/data-checks",
+    " docs/validation/comovement docs/validation/data-checks",
     "The project": "docs/performance docs/development",
 }
 

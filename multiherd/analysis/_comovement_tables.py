@@ -45,7 +45,8 @@ def comovement_tables(
 
     Errors come from a circular block bootstrap. It cannot see swings of volatility that outlast
     its blocks, and real volatility has them. So between two stretches of time the errors are too
-    small and the p-values too low, by as much as docs/validation/comovement.md shows.
+    small and the p-values too low: with long memory, a test at 5% finds a difference in 20 to 34%
+    of the panels that have none. The test of rising against falling days holds its size.
 
     Args:
         panel: One checked panel.
