@@ -48,6 +48,7 @@ from multiherd.analysis._sectors import sector_correlations
 from multiherd.analysis._series import Series
 from multiherd.analysis._spectrum import leading_eigenvalues, leading_modes
 from multiherd.analysis._statistics import STATISTICS, Statistic, Use, measure, statistics_for
+from multiherd.analysis._tables import MATRIX_TABLES, TABLES, tables
 from multiherd.analysis._tracy_widom import tracy_widom_cdf
 from multiherd.analysis._volatility import mean_over_stocks, time_correlations
 
@@ -70,6 +71,7 @@ __all__ = [
     "scorecard",
     "spanning_tree",
     "stationarity_test",
+    "tables",
     "tracy_widom_cdf",
 ]
 

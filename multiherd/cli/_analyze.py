@@ -7,7 +7,16 @@ from typer import Argument
 
 import multiherd as mh
 from multiherd._files import targets
-from multiherd.cli._options import PRICE_OPTIONS, Folder, Force, Json, NoPlot, Workers, with_reading
+from multiherd.cli._options import (
+    PRICE_OPTIONS,
+    Folder,
+    Force,
+    Json,
+    NoPlot,
+    TablesIfAsked,
+    Workers,
+    with_reading,
+)
 from multiherd.cli._output import Report, output_folder, reporting
 from multiherd.cli._painter import Painter
 from multiherd.cli._panels import (
@@ -25,6 +34,7 @@ def analyze(
     *,
     workers: Workers = None,
     no_plot: NoPlot = False,
+    tables: TablesIfAsked = None,
     out: Folder = None,
     force: Force = False,
     json: Json = False,
@@ -34,12 +44,24 @@ def analyze(
     with reporting(json) as report, Painter(wanted=not no_plot, workers=workers) as painter:
         folder = output_folder(out, "analyze")
         tree_file, *paths = targets(folder, "tree.graphml", *statistics_files(painter), force=force)
+        if tables:
+            targets(folder, *mh.io.table_files(_table_names(tables), tables), force=force)
         stats = mh.analyze(read_panel(prices, reading, report), workers=workers, progress=True)
         title = f"{prices[0].name}{' and others' if prices[1:] else ''}: {size_of(stats)}"
         show_statistics(stats, title, report)
         save_statistics(stats, title, paths, painter, force, report)
         if stats.sizes.get("run", 1) == 1 and stats.sizes["stock"] > 1:
             _show_structure(stats, tree_file, force, report)
+        if tables:
+            found = mh.analysis.tables(stats)
+            chosen = {name: found[name] for name in _table_names(tables)}
+            report.wrote(*mh.io.write_tables(chosen, folder, format=tables, force=force))
+
+
+def _table_names(format: str) -> list[str]:
+    """No document has room for a column for each stock."""
+    left_out = mh.analysis.MATRIX_TABLES if format == "latex" else ()
+    return [name for name in mh.analysis.TABLES if name not in left_out]
 
 
 def _show_structure(stats: Any, tree_file: Path, force: bool, report: Report) -> None:

@@ -13,6 +13,7 @@ from multiherd.cli._options import (
     Json,
     Prices,
     Seed,
+    TablesIfAsked,
     Workers,
     with_reading,
 )
@@ -21,8 +22,6 @@ from multiherd.cli._panels import read_panel, size_of, statistics_json
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_MISSES_SHOWN = 6
 
 
 @with_reading(PRICE_OPTIONS)
@@ -39,6 +38,7 @@ def compare(
         str | None, Option(help="Hold out the days from this date, or a last share such as 0.3.")
     ] = None,
     workers: Workers = None,
+    tables: TablesIfAsked = None,
     out: Folder = None,
     force: Force = False,
     json: Json = False,
@@ -51,7 +51,8 @@ def compare(
     with reporting(json) as report:
         folder = output_folder(out, "compare")
         chosen = chosen_methods(methods or METHODS)
-        targets(folder, *file_names(chosen, held_out=holdout is not None), force=force)
+        names = file_names(chosen, held_out=holdout is not None, tables=tables)
+        targets(folder, *names, force=force)
         panel = read_panel(prices, reading, report)
         is_share = (
             holdout is not None and "." in holdout and holdout.replace(".", "", 1).isdecimal()
@@ -68,7 +69,7 @@ def compare(
         report.values |= _json_of(study, report.warnings)
         _show(study, report)
         report.print_so_far()
-        report.wrote(*study.save(folder, force=force))
+        report.wrote(*study.save(folder, tables=tables, force=force))
 
 
 def _json_of(study: "mh.studies.Comparison", warnings: list[str]) -> dict[str, Any]:
@@ -105,10 +106,11 @@ def _show(study: "mh.studies.Comparison", report: Report) -> None:
         report.line(f"Discovered sectors agree with the given ones at {study.agreement:.2f} of 1.")
     for key, misses in study.misses.items():
         method = mh.calibration.METHODS[key]
-        lines = [f"- {miss}" for miss in misses[:_MISSES_SHOWN]] or ["- None."]
-        if rest := len(misses[_MISSES_SHOWN:]):
+        lines = [f"- {miss}" for miss in misses[: mh.studies.MISSES_SHOWN]] or ["- None."]
+        if rest := len(misses[mh.studies.MISSES_SHOWN :]):
             lines.append(f"- {rest} smaller ones, which the report lists.")
         report.line("\n".join([f"\n{method.label}. {method.about}", "Its misses:", *lines]))
+    report.line(f"\n{mh.studies.NO_PROOF}")
 
 
 def _show_period(

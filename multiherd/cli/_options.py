@@ -21,8 +21,10 @@ Folder = Annotated[
 Force = Annotated[bool, Option("--force", help="Replace existing files.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the tables.")]
 NoPlot = Annotated[bool, Option("--no-plot", help="Leave out summary.png, which saves time.")]
-TableFormat = Annotated[
-    Literal["csv", "xlsx", "latex"], Option("--tables", help="The format of the tables' files.")
+_Formats = Literal["csv", "xlsx", "latex"]
+TableFormat = Annotated[_Formats, Option("--tables", help="The format of the tables' files.")]
+TablesIfAsked = Annotated[
+    _Formats | None, Option("--tables", help="Also write the tables, in this format.")
 ]
 Prices = Annotated[list[Path], Argument(help="Files or folders of daily prices.")]
 MarketName = Annotated[str, Option(help=f"{', '.join(PRESETS)} or a market file.")]

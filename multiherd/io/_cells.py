@@ -74,7 +74,8 @@ def _decimals(values: list[float]) -> int:
     sizes = [abs(value) for value in values if math.isfinite(value) and value]
     if all(size % 1 == 0 for size in sizes):
         return 0
-    return min(max(2 - math.floor(math.log10(np.median(sizes))), 0), _MOST_DECIMALS)
+    decimals = min(max(2 - math.floor(math.log10(np.median(sizes))), 0), _MOST_DECIMALS)
+    return 3 if decimals == 2 and min(sizes) < 0.1 else decimals
 
 
 def _cell(value: Any, decimals: int) -> str:

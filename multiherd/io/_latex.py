@@ -9,7 +9,8 @@ import pandas as pd
 from multiherd.errors import DataWarning, warn
 from multiherd.io._cells import Column, shown_columns
 
-_PAGE_ROWS, _PAGE_CHARACTERS = 40, 80
+_PAGE_ROWS, _PAGE_CHARACTERS = 40, 84
+_WRAPPED, _WRAPPED_CHARACTERS = r"p{0.36\linewidth}", 32  # a column of long texts
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
@@ -64,23 +65,32 @@ def latex_of(table: pd.DataFrame, name: str) -> str:
 
 def _page_widths(columns: list[Column]) -> Iterator[list[Column]]:
     """As many columns at a time as fit across a page, each time after the rows' labels."""
-
-    def width(column: Column) -> int:
-        return 2 + max(map(len, [column.heading, *column.cells]))
-
-    labels, part = [column for column in columns if column.is_label], []
+    labels = [column for column in columns if column.is_label]
+    part: list[Column] = []
     for column in columns[len(labels) :]:
-        if part and sum(map(width, [*labels, *part, column])) > _PAGE_CHARACTERS:
+        widths = (_width(one) + 2 for one in (*labels, *part, column))
+        if part and sum(widths) > _PAGE_CHARACTERS:
             yield labels + part
             part = []
         part.append(column)
     yield labels + part
 
 
+def _width(column: Column) -> int:
+    """In characters, once long texts are wrapped between their words."""
+    texts = [column.heading, *column.cells]
+    return max(min(len(text), _WRAPPED_CHARACTERS) if " " in text else len(text) for text in texts)
+
+
+def _alignment(column: Column) -> str:
+    is_wrapped = max(map(len, [column.heading, *column.cells])) > _width(column)
+    return _WRAPPED if is_wrapped else "lr"[column.is_numeric]
+
+
 def _environment(kind: str, columns: list[Column]) -> str:
     cells = zip(*([column.heading, *column.cells] for column in columns), strict=True)
     head, *rows = [" & ".join(map(_escaped, row)) + r" \\" for row in cells] or [""]
-    alignment = "".join("r" if column.is_numeric else "l" for column in columns) or "l"
+    alignment = "".join(map(_alignment, columns)) or "l"
     rule = r"\midrule\endhead" if kind == "longtable" else r"\midrule"
     lines = [rf"\begin{{{kind}}}{{{alignment}}}", r"\toprule", head, rule, *rows, r"\bottomrule"]
     # booktabs would take a bracket that opens the next line for the rule's own option
@@ -99,7 +109,7 @@ def _spelling(character: str) -> str:
         return _SPELLINGS[character]
     if not character.isprintable():
         return " "
-    letter, *marks = unicodedata.normalize("NFD", character)
+    letter, *marks = list(unicodedata.normalize("NFD", character))
     if character.isascii():
         return character
     if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:

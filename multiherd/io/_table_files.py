@@ -51,9 +51,10 @@ def write_tables(
     Example:
         >>> import multiherd as mh
         >>> stats = mh.analyze(mh.simulate("nyse", seed=1, days=500))
-        >>> sectors = mh.analysis.tables(stats)["sectors"]
-        >>> [path.name for path in mh.io.write_tables({"h": sectors}, "thesis", format="latex")]
-        ['h.tex']
+        >>> modes = mh.analysis.tables(stats)["modes"]
+        >>> paths = mh.io.write_tables({"modes": modes.head()}, "thesis", format="latex")
+        >>> [path.name for path in paths]
+        ['modes.tex']
     """
     return write_together(folder, table_writers(tables, format), force=force)
 

@@ -3,6 +3,8 @@
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
 from multiherd.studies._compare import (
     ERROR_KINDS,
+    MISSES_SHOWN,
+    NO_PROOF,
     SIGNED,
     Comparison,
     compare,

@@ -1,6 +1,7 @@
 import contextlib
 import html
 import json
+import lzma
 import os
 import re
 import shutil
@@ -17,7 +18,8 @@ from hypothesis import strategies as st
 
 import multiherd as mh
 from multiherd.calibration import chosen_methods
-from multiherd.studies._compare import _report
+from multiherd.reports import _page
+from multiherd.studies import file_names
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -41,6 +43,7 @@ def study(tmp_path_factory):
     mh.io.write_prices(prices[mixed], sectors[mixed], folder)
     with contextlib.chdir(folder):
         arguments = "prices.csv --sectors sectors.csv --seed 1 --runs 6 --holdout 2014 --out out"
+        arguments += " --tables csv"
         return folder, command_json("compare", *arguments.split())
 
 
@@ -100,9 +103,12 @@ def test_the_page_needs_no_other_file_and_keeps_names_as_text(study):
 
 
 @pytest.mark.slow
-def test_the_page_opens_with_the_scorecard_and_says_whose_model_it_is(study):
+def test_the_page_opens_in_plain_words_and_says_whose_model_it_is(study):
     page = (study[0] / "out/report.html").read_text(encoding="utf-8")
-    assert re.search("<h2>(.*)</h2>", page)[1] == "The scorecard"
+    opening = page[page.index("<h1>") : page.index("<h2>")]
+    assert "prices.csv: 15 stocks, 1,442 days from 2010-01-04 to 2015-07-14" in opening
+    assert "does not prove that investors herd" in opening
+    assert (opening.count("<img"), opening.count("<table")) == (1, 0)
     assert "own model, and not the paper's" in html.unescape(page)
     assert all(name in page for name in study[1]["extended_report"]["parameters"])
     assert "Held-out period: The panel is too short" in page
@@ -132,7 +138,7 @@ def test_the_page_fits_wide_and_narrow_screens_in_a_browser(study):
         [BROWSER, *flags.split(), address], capture_output=True, text=True, timeout=90
     )
     for screen in json.loads(re.search(r"<body>(\[.*\])", dom.stdout)[1]):
-        assert (screen["overflow"], screen["text"], len(screen["widths"])) == (0, True, 16)
+        assert (screen["overflow"], screen["text"], len(screen["widths"])) == (0, True, 17)
         assert min(screen["widths"]) > 280
 
 
@@ -177,7 +183,8 @@ def test_an_ensemble_is_measured_as_analyze_and_scorecard_measure_its_runs(first
 @pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_any_one_method_works_without_sectors_and_with_a_holdout(method, monkeypatch):
-    monkeypatch.setattr(_report, "_picture", lambda *arguments, **options: "")  # drawing is slow
+    blank = dict.fromkeys(["source", "caption", "inches"], "")
+    monkeypatch.setattr(_page, "_drawn", lambda picture: blank)  # drawing is slow
     study = mh.compare(mixed_panel()[0], methods=[method], seed=1, runs=2, holdout=0.3)
     assert study.held_out_scorecards[method].n_days == 90
     names = {"report.html", "tree.graphml", "data.nc", "held_out.nc"}
@@ -185,8 +192,38 @@ def test_any_one_method_works_without_sectors_and_with_a_holdout(method, monkeyp
     assert written == set(os.listdir("out")) == names | {f"{method}.toml", f"{method}.nc"}
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert ("not the paper's" in html.unescape(page)) == (method == "extended")
-    assert re.search(r"<td>[+−]\d.*</td>", page)
-    assert "<small>RMS</small>" in page
+    assert re.search(r">[+−]\d.*</td>", page)
+    assert "<td>RMS</td>" in page
+    paths = study.save("tables", tables="csv")
+    assert [path.name for path in paths] == file_names([method], held_out=True, tables="csv")
+
+
+def test_the_tables_hold_the_studys_own_numbers():
+    table, sectors = mixed_panel()
+    study = mh.compare(table, sectors=sectors, methods="paper", seed=1, runs=2)
+    tables, card = study.tables, study.scorecards["paper"]
+    assert tables["scores"].loc["paper", "facts_met"] == card.facts_met
+    kurtosis = tables["scorecard"].loc[("paper", "check", "median_kurtosis"), "model"]
+    assert kurtosis == card.checks.loc["median_kurtosis", "model"]
+    assert tables["groups"]["sector"].to_dict() == dict(zip(table, sectors, strict=True))
+    within = table.loc[:, np.array(sectors) == "sector 1"].corr().to_numpy()
+    found = tables["sector_correlations"].loc["sector 1", "data"]
+    assert found == pytest.approx(within[np.triu_indices(3, 1)].mean())
+    run = mh.simulate(study.paper_market, seed=1)["returns"].to_pandas()
+    for name, returns in ("data", table), ("paper", run):
+        index = returns.apply(lambda stock: (stock - stock.mean()) / stock.std()).mean(axis=1)
+        assert tables["index_returns"][name].values == pytest.approx(index / index.std())
+
+
+@pytest.mark.slow
+def test_a_comparison_of_an_earlier_release_gives_a_report_and_tables():
+    stored = Path(__file__).parents[1] / "formats/v2/comparison.nc.xz"
+    Path("old.nc").write_bytes(lzma.decompress(stored.read_bytes()))
+    study = mh.load("old.nc")
+    assert study.index_returns is None
+    assert all(path.exists() for path in study.save("out", tables="csv"))
+    assert "does not prove" in Path("out/report.html").read_text(encoding="utf-8")
+    assert pd.read_csv("out/errors.csv")["data"].values == pytest.approx(study.errors["data"])
 
 
 @given(st.lists(st.sampled_from(METHODS), min_size=1))
@@ -208,6 +245,7 @@ def test_methods_that_cannot_work(methods):
         ("extended.nc", ["--methods", "paper", "--methods", "extended"]),
         ("fit.nc", ["--methods", "paper,fit"]),
         ("held_out.nc", ["--holdout", 0.3]),
+        ("fit_moments.tex", ["--tables", "latex"]),
     ],
 )
 def test_a_file_in_the_way_is_refused_before_the_prices_are_read(name, options):

@@ -48,32 +48,41 @@ def read_weights(source: Weights) -> pd.Series:
     warnings: list[DataWarning] = []
     table = source if isinstance(source, pd.DataFrame) else Path(source)
     name, rows = text_rows(table, None, warnings)
-    headings, rows = _below_header(name, rows)
+    headings, rows = _below_header(name, rows, warnings)
     ticker, weight = _columns(name, headings, list(rows.values()))
     entries = [(f"{name}, line {line}", row[ticker], row[weight]) for line, row in rows.items()]
-    if len(entries) > 1 and word(entries[-1][1]) == "total":
-        warnings.append(DataWarning(f"{entries.pop()[0]}: left out the total."))
     weights = _parsed(name, entries, per_cent="%" in headings[weight])
+    last, rest = weights.index[-1], weights.iloc[:-1]
+    if word(last) == "total" and np.isclose(weights[last], rest.sum(), rtol=0.01):
+        warnings.append(DataWarning(f"{entries[-1][0]}: left out the total."))
+        weights = rest
     for warning in warnings:
         warn(warning)
     return weights
 
 
-def _below_header(name: str, rows: dict[int, list[str]]) -> tuple[list[str], dict[int, list[str]]]:
+def _below_header(
+    name: str, rows: dict[int, list[str]], warnings: list[DataWarning]
+) -> tuple[list[str], dict[int, list[str]]]:
     """The headings, which may be blank, and the rows of stocks. A title is passed over."""
-    lines = [line for line, row in rows.items() if sum(map(bool, row)) > 1]
-    if not lines:
+    filled = {line: [cell for cell in row if cell] for line, row in rows.items()}
+    full = [line for line, cells in filled.items() if cells[1:]]
+    if not full:
         raise InputError(f"{name} needs two columns. {_REMEDY}")
-    for line in lines[:20]:
-        if named_column(dict(enumerate(rows[line])), TICKER_WORDS[:2]) is not None:
-            return rows[line], {later: row for later, row in rows.items() if later > line}
-    first = rows[lines[0]]
-    known = {*TICKER_WORDS, *_WEIGHT_WORDS, *_NO_WEIGHT_WORDS}
-    is_header = not first[0] or (
-        not any(map(looks_like_number, first)) and any(word(cell) in known for cell in first)
-    )
-    start = lines[0] + 1 if is_header else min(rows)
-    return first if is_header else [""] * len(first), {n: r for n, r in rows.items() if n >= start}
+    first, cells = full[0], filled[full[0]]
+    named = (n for n in full[:20] if {*map(word, filled[n])} & {*TICKER_WORDS[:2]})
+    header = next(named, None)
+    if header is None and not any(map(looks_like_number, cells)):
+        if {*map(word, cells)} & {*TICKER_WORDS, *_WEIGHT_WORDS, *_NO_WEIGHT_WORDS}:
+            header = first
+        elif all(map(is_text, cells)) and cells[0] != cells[0].upper():  # or else it is a ticker
+            header = first
+            warnings.append(DataWarning(f"{name}, line {first}: taken for headings", cells))
+    if header is None and first - 1 in rows and not rows[first - 1][0]:
+        header = first - 1  # pandas gives a Series' tickers no heading
+    if header is None:
+        return [""] * len(rows[first]), rows
+    return rows[header], {line: row for line, row in rows.items() if line > header}
 
 
 def _columns(name: str, headings: list[str], rows: list[list[str]]) -> tuple[int, int]:

@@ -2,7 +2,7 @@
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
 from multiherd.studies._compare._comparison import Comparison, file_names
-from multiherd.studies._compare._errors import ERROR_KINDS, SIGNED
+from multiherd.studies._compare._errors import ERROR_KINDS, MISSES_SHOWN, NO_PROOF, SIGNED
 from multiherd.studies._compare._study import compare
 
 __all__ = ["Comparison", "compare"]

@@ -3,30 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, get_args
 
 import pandas as pd
 import xarray as xr
 
-from multiherd._files import PathLike, targets, writing
-from multiherd.calibration import Calibration, ExtendedFit, Fit, Recipe
-from multiherd.io import save, write_graphml
-from multiherd.market import AnyMarket, Market
-from multiherd.scoring import Scorecard, misses_of
+from multiherd._checks import one_of
+from multiherd._files import PathLike, targets
+from multiherd.calibration import Calibration
+from multiherd.io import TableFormat, save, table_files, write_graphml
+from multiherd.reports import save_study, study_files
 from multiherd.studies._compare._errors import ERROR_KINDS
+from multiherd.studies._compare._findings import Findings
+from multiherd.studies._compare._tables import table_names, tables_of
 
-if TYPE_CHECKING:
-    import networkx as nx
-
-_PAGE, _TREE = "report.html", "tree.graphml"
+_TREE = "tree.graphml"
 
 
-def file_names(methods: Collection[str], *, held_out: bool) -> list[str]:
+def file_names(methods: Collection[str], *, held_out: bool, tables: str | None = None) -> list[str]:
     """The files that `Comparison.save` writes for a study of these methods."""
     statistics = ["data", *methods, *["held_out"] * held_out]
-    return [_PAGE, *(f"{m}.toml" for m in methods), _TREE, *(f"{name}.nc" for name in statistics)]
+    return [
+        *study_files([], "csv"),
+        *(f"{method}.toml" for method in methods),
+        _TREE,
+        *(f"{name}.nc" for name in statistics),
+        *([] if tables is None else table_files(table_names(methods, held_out=held_out), tables)),
+    ]
 
 
 def method_fields(fits: dict[str, Calibration], ensembles: dict[str, xr.Dataset]) -> dict[str, Any]:
@@ -41,7 +46,7 @@ def method_fields(fits: dict[str, Calibration], ensembles: dict[str, xr.Dataset]
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class Comparison(Findings):
     """Real data beside ensembles from the paper's recipe, the fit and the extended model.
 
     The statistics, market and report of a method that was not chosen are None, and the tables
@@ -70,90 +75,48 @@ class Comparison:
         held_out_scorecards: Each method's scorecard against the held-out period, if any.
         caveats: Warnings that the scorecards are not firm, such as for too few days or runs.
         other_methods: The fit and the statistics of any further method, by its key.
+        index_returns: A row for each day, held out or not, with the mean of the stocks'
+            standardised returns in the `data` and in each method's first run. Each column has an
+            SD of 1. None in a comparison that an earlier release stored.
     """
 
-    data: xr.Dataset
-    paper: xr.Dataset | None
-    fit: xr.Dataset | None
-    errors: pd.DataFrame
-    held_out: xr.Dataset | None
-    held_out_errors: pd.DataFrame | None
-    paper_market: Market | None
-    fit_report: Fit | None
-    tree: nx.Graph
-    discovered: pd.Series
-    agreement: float | None
-    seed: int
-    extended: xr.Dataset | None = None
-    extended_report: ExtendedFit | None = None
-    scorecards: dict[str, Scorecard] = field(default_factory=dict)
-    held_out_scorecards: dict[str, Scorecard] | None = None
-    caveats: tuple[str, ...] = ()
-    other_methods: dict[str, tuple[Calibration, xr.Dataset]] = field(default_factory=dict)
-
     @property
-    def _by_method(self) -> dict[str, tuple[Any, Any]]:
-        named = {
-            "paper": (self.paper_market and Recipe(self.paper_market), self.paper),
-            "fit": (self.fit_report, self.fit),
-            "extended": (self.extended_report, self.extended),
-        }
-        return {m: parts for m, parts in (named | self.other_methods).items() if parts[0]}
-
-    @property
-    def fits(self) -> dict[str, Calibration]:
-        """Each chosen method's result, with its `market`, `warnings` and `to_dict()`."""
-        return {method: fit for method, (fit, _) in self._by_method.items()}
-
-    @property
-    def ensembles(self) -> dict[str, xr.Dataset]:
-        """The statistics of each chosen method's runs."""
-        return {method: statistics for method, (_, statistics) in self._by_method.items()}
-
-    @property
-    def markets(self) -> dict[str, AnyMarket]:
-        """Each chosen method's market."""
-        return {method: fit.market for method, fit in self.fits.items()}
-
-    @property
-    def doubts(self) -> dict[str, tuple[str, ...]]:
-        """What each chosen method's own calibration warned of."""
-        return {method: fit.warnings for method, fit in self.fits.items()}
-
-    @property
-    def misses(self) -> dict[str, list[str]]:
-        """For each chosen method, a sentence on each fact and check that its scorecard misses."""
-        return {method: misses_of(card) for method, card in self.scorecards.items()}
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The study's tables by name, for `io.write_tables`. docs/fitting.md describes each."""
+        return tables_of(self)
 
     def to_html(self) -> str:
         """The whole study as the text of one HTML page, which needs no other file."""
         from multiherd.studies._compare._report import report_of  # matplotlib is slow to import
 
-        cards = {"scorecard": self.scorecards, "held_out_scorecard": self.held_out_scorecards}
-        return report_of(self.data, self.ensembles, cards, self.tree, study=self)
+        return report_of(self)
 
-    def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:
+    def save(
+        self, folder: PathLike, *, tables: TableFormat | None = None, force: bool = False
+    ) -> list[Path]:
         """Write the report, the markets, the tree and the statistics.
 
         Args:
             folder: Where they go. Nothing is written unless every file can be.
+            tables: "csv", "xlsx" or "latex", to write the study's tables too.
             force: Whether existing files may be replaced.
 
         Returns:
             The files' paths, the report's first.
         """
-        folder = Path(folder)
         names = file_names(self.ensembles, held_out=self.held_out is not None)
-        paths = targets(folder, *names, force=force)
+        if tables is not None:
+            one_of("tables", tables, get_args(TableFormat))
+        report, *others = targets(folder, *names, force=force)
+        folder, chosen = report.parent, {} if tables is None else self.tables
+        _, *sheets = save_study(folder, self.to_html(), chosen, format=tables or "csv", force=force)
         for method, market in self.markets.items():
             market.save(folder / f"{method}.toml", force=force)
         write_graphml(self.tree, folder / _TREE, force=force)
         for name, stats in {"data": self.data, **self.ensembles, "held_out": self.held_out}.items():
             if stats is not None:
                 save(stats, folder / f"{name}.nc", force=force)
-        with writing(folder / _PAGE, force=force) as temporary:
-            temporary.write_text(self.to_html(), encoding="utf-8")
-        return paths
+        return [report, *others, *sheets]
 
     def __repr__(self) -> str:
         methods = list(self.ensembles)

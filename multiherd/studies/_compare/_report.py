@@ -1,73 +1,178 @@
-"""A comparison as one HTML page, with its pictures inside it."""
+"""What a comparison's report says."""
 
-import base64
-import io
-from collections.abc import Callable, Mapping
-from importlib.resources import files
-from typing import Any
+from collections.abc import Iterator
 
-import jinja2
-import matplotlib as mpl
-import networkx as nx
 import numpy as np
-import xarray as xr
-from matplotlib.figure import Figure
+import pandas as pd
 
 from multiherd import plots
-from multiherd._version import __version__
 from multiherd.calibration import METHODS
-from multiherd.io import reading_of
-from multiherd.scoring import Scorecard
-from multiherd.studies._compare._errors import ERROR_KINDS, SIGNED
-
-_CURVES = (
-    plots.volatility_autocorrelation,
-    plots.return_volatility_correlation,
-    plots.spectrum,
-    plots.eigenvalues,
-    plots.tails,
+from multiherd.errors import counted
+from multiherd.reports import (
+    Block,
+    Bullets,
+    Note,
+    Subheading,
+    Warnings,
+    html_report,
+    name_of_data,
+    what_was_read,
 )
+from multiherd.scoring import Scorecard
+from multiherd.studies._compare._errors import ERROR_KINDS, MISSES_SHOWN, NO_PROOF, SIGNED
+from multiherd.studies._compare._findings import Findings
+from multiherd.studies._compare._pictures import Pictures, label_of
+from multiherd.studies._compare._tables import tables_of
 
 
-def report_of(
-    data: xr.Dataset,
-    ensembles: Mapping[str, xr.Dataset],
-    scorecards: Mapping[str, Mapping[str, Scorecard] | None],
-    tree: nx.Graph,
-    **context: object,
-) -> str:
-    """Draw these, each set of scorecards under its name, and fill the template with `context`."""
-    methods = list(ensembles)[::-1]  # the closest to real markets first
-    # A scorecard colours its models by their order, and the rest of the page follows it.
-    colours = {"data": plots.INK} | {m: plots.colour(number) for number, m in enumerate(methods)}
-    with mpl.rc_context(plots.STYLE):
-        pictures = _statistics_pictures(
-            {"data": data} | {m: ensembles[m] for m in methods}, colours
-        )
-        pictures["tree"] = _picture(plots.spanning_tree, tree, size=(6.4, 6))
-        for name, cards in scorecards.items():
-            if cards:
-                labelled = {_labels()[method]: cards[method] for method in methods}
-                pictures[name] = _picture(plots.scorecard, labelled, size=(8, 8.5))
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    environment.filters["number"] = _number
-    template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
-    return environment.from_string(template).render(
-        context,
-        methods=methods,
-        labels=_labels(),
-        about={key: method.about for key, method in METHODS.items()},
-        colours=colours,
-        error_kinds=ERROR_KINDS,
-        signed=SIGNED,
-        pictures=pictures,
-        reading=reading_of(data),
-        version=__version__,
+def report_of(study: Findings) -> str:
+    methods = list(study.ensembles)[::-1]  # the closest to real markets first
+    pictures, daily = Pictures(study, methods), study.index_returns
+    together = pictures.together
+    sections: dict[str, list[Block]] = {
+        "The scorecard": list(_scorecard(study, methods, pictures)),
+        f"Where {'each' if methods[1:] else 'the'} model misses": list(_misses(study, methods)),
+        "Errors": _errors(study.errors, methods),
+        "The held-out period": list(_held_out(study, methods, pictures)),
+        "Volatility and tails": [
+            together(
+                plots.volatility_autocorrelation,
+                "Volatility clustering. Shading spans 95% of runs.",
+            ),
+            together(plots.tails, "Tails of the normalised returns."),
+            together(
+                plots.return_volatility_correlation,
+                "The leverage effect: below zero, volatility follows falls.",
+            ),
+        ],
+        "The spectrum": [
+            together(
+                plots.spectrum,
+                "The bulk of the eigenvalues against Marchenko–Pastur's law for noise.",
+            ),
+            together(
+                plots.eigenvalues,
+                "The leading eigenvalues. Those above the edges are more than noise.",
+            ),
+        ],
+        "Sector loadings": [*pictures.loadings()],
+        "Correlation matrices": [*pictures.matrices()],
+        "Correlation within each sector": [
+            tables_of(study)["sector_correlations"][["data", *methods]]
+            .rename(columns=label_of)
+            .rename_axis("Sector")
+        ],
+        "The spanning tree": _tree(study, pictures),
+        **{f"Calibration: {label_of(m)}": _calibration(study, m) for m in methods},
+        "What was read": what_was_read(study.data),
+    }
+    return html_report(
+        "Multi-level herding beside the data",
+        name_of_data(study.data, days=None if daily is None else daily.index),
+        opening=[
+            *_opening(study, methods),
+            *([] if daily is None else [pictures.over_time(daily)]),
+        ],
+        sections=sections,
+        seed=study.seed,
     )
 
 
-def _labels() -> dict[str, str]:
-    return {"data": "Data", "earlier": "Earlier data"} | {k: m.label for k, m in METHODS.items()}
+def _opening(study: Findings, methods: list[str]) -> Iterator[Block]:
+    models = f"{len(methods)} models of herding were" if methods[1:] else "a model of herding was"
+    days = "these stocks"
+    if study.held_out is not None:
+        days = f"the first {study.data.attrs['n_days']:,} days of these stocks"
+    yield (
+        f"Can herding account for how these stocks move? To find out, {models} tuned to "
+        f"{days}, and {'each was ' if methods[1:] else ''}simulated "
+        f"{study.ensembles[methods[0]].sizes['run']:,} times. The runs were then measured just as "
+        "the real returns were: how wild days cluster, how common large moves are, and how "
+        "closely the stocks move together."
+    )
+    if study.scorecards:
+        yield Bullets([_result(study, method) for method in methods])
+    yield NO_PROOF
+
+
+def _result(study: Findings, method: str) -> str:
+    def met(card: Scorecard) -> str:
+        return f"{card.facts_met + card.checks_met} of {card.facts_judged + card.checks_judged}"
+
+    later = (study.held_out_scorecards or {}).get(method)
+    unseen = f", and {met(later)} on the later days that it never saw" if later else ""
+    return f"{label_of(method)}: matches {met(study.scorecards[method])} such measures{unseen}."
+
+
+def _scorecard(study: Findings, methods: list[str], pictures: Pictures) -> Iterator[Block]:
+    yield Bullets([f"{label_of(method)}. {METHODS[method].about}" for method in methods])
+    if study.scorecards:
+        yield (
+            "The measures are of two kinds: stylized facts, at which a fit may aim, and checks, at "
+            "which none does. One is met if the runs' mean is within two standard errors of the "
+            "data's value."
+        )
+        yield _scores(study.scorecards, methods)
+        yield Note(
+            "The spread is the SD of one run over the data's error, and about 1 is right. C is "
+            "the correlation matrix."
+        )
+        yield Warnings(study.caveats)
+        yield pictures.scorecard(
+            study.scorecards,
+            "How far the mean of the runs is from the data. A filled mark in the band is met.",
+        )
+
+
+def _scores(cards: dict[str, Scorecard], methods: list[str]) -> pd.DataFrame:
+    rows = {
+        label_of(method): {
+            "Facts met": f"{(card := cards[method]).facts_met} of {card.facts_judged}",
+            "Checks met": f"{card.checks_met} of {card.checks_judged}",
+            "Spread of runs": card.spread,
+            "RMS error of C": card.correlation_rms,
+        }
+        for method in methods
+    }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _misses(study: Findings, methods: list[str]) -> Iterator[Block]:
+    misses = study.misses
+    for method in filter(misses.__contains__, methods):
+        yield Subheading(label_of(method))
+        worst, rest = misses[method][:MISSES_SHOWN], misses[method][MISSES_SHOWN:]
+        yield Bullets(worst or ["Every fact and check that could be judged is met."])
+        if rest:
+            yield Bullets(rest, summary=counted(len(rest), "smaller one"))
+        if warnings := study.fits[method].warnings:
+            yield from (Note("Its calibration warned:"), Warnings(warnings))
+
+
+def _errors(errors: pd.DataFrame, methods: list[str]) -> list[Block]:
+    sources = [*methods, *["earlier"] * ("earlier" in errors)]
+    values, gaps = {}, {}
+    for name, row in errors.iterrows():
+        values[name] = {label_of(source): _value(row, source) for source in ["data", *sources]}
+        sign = "+" if ERROR_KINDS[name] == SIGNED else ""
+        gaps[name] = {"Kind": ERROR_KINDS[name]}
+        gaps[name] |= {label_of(s): _number(row[f"{s}_error"], sign) for s in sources}
+    return [
+        pd.DataFrame.from_dict(values, orient="index").rename_axis("Statistic"),
+        Note("The figures in brackets span 95% of runs."),
+        pd.DataFrame.from_dict(gaps, orient="index").rename_axis("Error of"),
+        Note(
+            "An error with a sign is the model's mean less the data. One without is only a size: "
+            "the RMS of the errors over lags, or their mean size over sectors."
+        ),
+    ]
+
+
+def _value(row: pd.Series, source: str) -> str:
+    if f"{source}_low" not in row:
+        return _number(row[source])
+    mean, low, high = (_number(row[source + end]) for end in ("", "_low", "_high"))
+    return f"{mean} ({low} to {high})"
 
 
 def _number(value: float, sign: str = "") -> str:
@@ -77,28 +182,46 @@ def _number(value: float, sign: str = "") -> str:
     return f"{value:{sign},.{digits}f}".replace("-", "−")
 
 
-def _picture(
-    draw: Callable[..., Any], *arguments: Any, size: tuple[float, float], **options: Any
-) -> str:
-    figure, image = Figure(figsize=size, layout="compressed"), io.BytesIO()
-    draw(*arguments, ax=figure.subplots(), **options)
-    plots.render(figure, image, "png", dpi=170)
-    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+def _held_out(study: Findings, methods: list[str], pictures: Pictures) -> Iterator[Block]:
+    if study.held_out is None or study.held_out_errors is None:
+        return
+    yield (
+        f"No calibration saw the last {study.held_out.attrs['n_days']:,} days. The earlier data's "
+        "own error shows how far the market changed, which no fixed model can follow."
+    )
+    if cards := study.held_out_scorecards:
+        yield _scores(cards, methods)
+        yield pictures.scorecard(
+            cards, "The scorecard of the held-out period, at which no fit aimed."
+        )
+    yield from _errors(study.held_out_errors, methods)
 
 
-def _statistics_pictures(stats: dict[str, xr.Dataset], colours: dict[str, str]) -> dict[str, Any]:
-    def together(plot: Callable[..., Any], *, ax: Any) -> None:
-        for source, values in stats.items():
-            plot(values, ax=ax, label=_labels()[source], color=colours[source])
+def _tree(study: Findings, pictures: Pictures) -> list[Block]:
+    groups = study.discovered.groupby(study.discovered).groups
+    count = counted(len(groups), "group")
+    found = f"No sectors were given, and the correlations show {count}."
+    if study.agreement is not None:
+        found = (
+            f"Without the labels, the correlations show {count}. Their agreement with "
+            f"the given sectors is {_number(study.agreement)} (adjusted Rand index: 1 if alike, 0 "
+            "by chance)."
+        )
+    share = study.tree.graph["sector_share"]
+    return [
+        f"{share:.0%} of the tree's links join two stocks of one sector. {found}",
+        pictures.tree(
+            "The shortest network that joins all the real stocks, by correlation distance."
+        ),
+        Bullets(
+            [f"{group}: {', '.join(stocks)}" for group, stocks in groups.items()],
+            summary="The groups found from the correlations",
+        ),
+    ]
 
-    pictures: dict[str, Any] = {p.__name__: _picture(together, p, size=(4.9, 3.4)) for p in _CURVES}
-    limit = plots.colour_limit(stats["data"]["correlation"].values)
-    pictures["loadings"] = {
-        source: _picture(plots.sector_loadings, values, size=(4.2, 3))
-        for source, values in stats.items()
-    }
-    pictures["matrices"] = {
-        source: _picture(plots.correlation, values, size=(4.4, 2.6), limit=limit)
-        for source, values in stats.items()
-    }
-    return pictures
+
+def _calibration(study: Findings, method: str) -> list[Block]:
+    return [
+        part if isinstance(part, str) else part.rename_axis(part.columns.name)
+        for part in study.fits[method].sections()
+    ]

@@ -14,6 +14,7 @@ from multiherd.scoring import about_few_runs
 from multiherd.studies._compare._comparison import Comparison, method_fields
 from multiherd.studies._compare._ensembles import ComparisonTask
 from multiherd.studies._compare._errors import error_table
+from multiherd.studies._compare._over_time import index_returns
 from multiherd.studies._compare._periods import split
 
 
@@ -110,6 +111,11 @@ def compare(
         scorecards=cards,
         held_out_scorecards=held_out_cards,
         caveats=_warn_of_weak_scores(task),
+        index_returns=index_returns(
+            [panel] if later is None else [panel, later],
+            {method: fit.market for method, fit in fits.items()},
+            seed,
+        ),
         **method_fields(fits, statistics),
     )
 
