@@ -36,7 +36,8 @@ def read_panel(
 ) -> xr.Dataset:
     """The panel in some price files or in one stored result, with what was understood of it."""
     if not any(path.suffix.lower() == ".nc" for path in paths):
-        panel = mh.read_prices(paths, **({"min_coverage": 0} if every_stock else {}) | reading)
+        defaults: dict[str, Any] = {"min_coverage": 0} if every_stock else {}
+        panel = mh.read_prices(paths, **defaults | reading)
     elif len(paths) > 1 or reading:
         raise mh.InputError(
             "A stored result is read alone and as it is. Leave out other files, and the options "
