@@ -18,7 +18,12 @@ _YEAR = np.timedelta64(365, "D")
 def judge_calendar(moments: np.ndarray) -> Iterator[DataWarning]:
     """Warnings about sorted dates, which may have times of day."""
     days, rows = np.unique(np.unique(moments).astype("datetime64[D]"), return_counts=True)
-    yield from _impossible_years(days)
+    if strays := _impossible_stretches(days):
+        yield DataWarning(
+            "These dates cannot be right. They may be mistyped, or of another calendar, such as "
+            "Taiwan's (add 1911 years) or the Buddhist (subtract 543)",
+            (f"{part[0]} to {part[-1]}" for part in strays),
+        )
     if rows.max() > 1:
         yield DataWarning(
             "Some rows are times of one day, and each counts as a day. For daily statistics, sum "
@@ -27,27 +32,26 @@ def judge_calendar(moments: np.ndarray) -> Iterator[DataWarning]:
                 (f"{day} ({n})" for day, n in zip(days, rows, strict=True) if n > 1), rows[rows > 1]
             ),
         )
+    if strays:  # which explain the breaks around them
+        days = np.setdiff1d(days, np.concatenate(strays))
     if len(days) > 1:
         yield from _spacing(days)
     if len(days) >= _LEAST_ROWS:
         yield from _weekends(days)
 
 
-def _impossible_years(days: np.ndarray) -> Iterator[DataWarning]:
+def _impossible_stretches(days: np.ndarray) -> list[np.ndarray]:
     """Simulated prices run far into the future, so a stretch of dates is judged by its start."""
-    today = np.datetime64("today")
-    stretches = np.split(days, np.flatnonzero(np.diff(days) > _YEAR + 1) + 1)
-    if spans := [
-        f"{part[0]} to {part[-1]}"
+    today, steps = np.datetime64("today"), np.diff(days)
+    is_daily = len(days) >= _LEAST_ROWS and np.median(steps.astype(int)) == 1
+    stretches = np.split(days, np.flatnonzero(steps > _YEAR + 1) + 1)
+    return [
+        part
         for number, part in enumerate(stretches)
         if not _FIRST_MARKET <= part[0] <= today + (0 if number else 10) * _YEAR
         or part[-1] == np.datetime64(0, "D")  # where pandas puts numbers that it takes for dates
-    ]:
-        yield DataWarning(
-            "These dates cannot be right. They may be mistyped, or of another calendar, such as "
-            "Taiwan's (add 1911 years) or the Buddhist (subtract 543)",
-            spans,
-        )
+        or (is_daily and len(part) == 1)  # a year or more from any other
+    ]
 
 
 def _spacing(days: np.ndarray) -> Iterator[DataWarning]:

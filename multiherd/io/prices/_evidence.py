@@ -34,6 +34,9 @@ _RATIOS: dict[str, Callable[[Moves, Moves], np.ndarray]] = {
     "another adjustment": lambda _, other: other.now / other.before,
     "the previous close": lambda price, other: price.now / other.now,
     "the change in price": lambda price, other: price.now / (price.now - other.now),
+    "the size of the change": lambda price, other: (
+        price.now / (price.now - np.sign(price.now - price.before) * other.now)
+    ),
     "simple returns": lambda _, other: 1 + other.now,
     "percent returns": lambda _, other: 1 + other.now / 100,
     "returns in basis points": lambda _, other: 1 + other.now / 10_000,
@@ -46,7 +49,9 @@ _RATIOS: dict[str, Callable[[Moves, Moves], np.ndarray]] = {
 def successive_rows(stock: np.ndarray, day: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """The rows that hold one stock on two successive days, as (before or now, step)."""
     rows = np.flatnonzero(usable)
-    rows = rows[np.argsort(stock[rows] * np.int64(day.max() + 1) + day[rows], kind="stable")]
+    # NumPy sorts 16-bit codes several times as quickly.
+    keys = [codes[rows].astype(np.min_scalar_type(codes.max())) for codes in (day, stock)]
+    rows = rows[np.lexsort(keys)]
     successive = (np.diff(stock[rows]) == 0) & (np.diff(day[rows]) == 1)
     return np.array([rows[:-1][successive], rows[1:][successive]])
 
@@ -62,7 +67,8 @@ def implied_returns(meaning: str, price: Moves, other: Moves) -> np.ndarray:
     """The price's log returns according to another column, or NaN where it gives none."""
     with np.errstate(all="ignore"):
         returns = np.log(_RATIOS[meaning](price, other))
-    return np.where(np.isfinite(returns), returns, np.nan)
+    returns[np.isinf(returns)] = np.nan
+    return returns
 
 
 def meanings(price: Moves, others: Moves) -> list[str | None]:
@@ -80,7 +86,8 @@ def meanings(price: Moves, others: Moves) -> list[str | None]:
 def false_jumps(own: np.ndarray, implied: np.ndarray) -> np.ndarray:
     """Where the price jumps and the other column's account of it does not, as at a split."""
     gap = own - implied
-    differ = np.abs(gap) > _DIVIDEND
+    if not (differ := np.abs(gap) > _DIVIDEND).any():
+        return differ
     jumps = differ & (np.abs(own) > np.abs(implied))
     # A last trade or a bid strays from the close for a day, and comes back.
     undone = np.abs(gap[1:] + gap[:-1]) < np.abs(gap[1:]) / 2
@@ -97,10 +104,13 @@ def is_mostly_constant(other: Moves) -> bool:
     return bool(np.mean((other.now == other.before) & (other.now > 0)) > 0.8)
 
 
-def jumps_in_step(price: Moves, other: Moves) -> np.ndarray:
+def jumps_in_step(own: np.ndarray, other: Moves) -> np.ndarray:
     """Where the price jumps, and such a column changes by the same ratio or its inverse."""
-    jump, step = np.abs(price.returns), np.abs(other.returns)
-    return (step > _LEAST_SPLIT) & (np.abs(jump - step) < np.minimum(step / 3, 0.1))
+    step = np.abs(other.returns)
+    large = step > _LEAST_SPLIT
+    alike = large & (np.abs(np.abs(own) - step) < np.minimum(step / 3, 0.1))
+    # Earnings per share also change in steps, but match the price's jump only now and then.
+    return alike & (alike.sum() > large.sum() / 3)
 
 
 def is_another_price(price: Moves, other: Moves) -> bool:

@@ -233,7 +233,7 @@ def _no_dates(grid: Grid, columns: list[list[str]]) -> InputError:
         f"Prices need a column of dates ({option('date_column')}). If they have an unusual form, "
         f"give it with {option('date_format')}. In a spreadsheet, check {option('sheet')}."
     )
-    for form, cells in ((form, cells) for cells in columns for form in likely_formats(cells)):
+    for form, cells in ((form, own) for own in columns for form in likely_formats(own)):
         if _calendar_merit(cells, form) == 2:
             remedy = f"If {cells[-1] or cells[1]} is one, set {option('date_format', form)}."
             break

@@ -96,7 +96,7 @@ def _moves(
 ) -> tuple[Moves, Moves]:
     """The prices that have a column beside them, and those columns."""
     others = table.numbers_among([*beside.values()], steps.ravel())
-    return Moves(*values[:, [*beside]][steps]), Moves(*np.split(others, 2))
+    return Moves(*values[:, [*beside]].take(steps, axis=0)), Moves(*np.split(others, 2))
 
 
 def _judge(
@@ -137,6 +137,7 @@ def _report_splits(
     if not held:
         return []
     steps = successive_rows(rows.stock, rows.day, (values > 0).sum(axis=1) > 0)
+    returns = Moves(*values.take(steps, axis=0)).returns
     field = word(layout.field or "")
 
     def doubtfulness(name: str) -> tuple[bool, ...]:
@@ -145,9 +146,9 @@ def _report_splits(
     for name in sorted(held, key=doubtfulness):
         beside = layout.beside[name]
         price, other = _moves(table, beside, values, steps)
-        own = price.returns
+        own = returns[:, [*beside]]
         if held[name] == _STEPWISE:
-            implied, wrong = np.zeros_like(own), jumps_in_step(price, other)
+            implied, wrong = np.zeros_like(own), jumps_in_step(own, other)
             evidence = "changes by the same ratio"
         else:
             implied = implied_returns(held[name], price, other)

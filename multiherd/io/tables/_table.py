@@ -23,6 +23,7 @@ from multiherd.io.tables._numbers import (
 _DATA_KEY = re.compile(
     r"[-+.]?\d|X\d{4}\.?\d\d|[A-Za-z]{3,9}[.,]?[-\s/](?:[A-Za-z]{3,9}\.?\s)?\d\d?\b.*\d\d"
 )
+_TRIM = re.compile(r"[!-&(-~]*")  # ASCII with no space or quote, which `cell_text` leaves alone
 _LONG_FOOTER = 20  # rows; a longer one must be shorter than the table
 
 
@@ -97,9 +98,11 @@ class Table:
         """A column as codes into its distinct texts, in order of appearance. Empty is ""."""
         if column not in self._texts:
             codes, distinct = pd.factorize(self._cells[column])
-            trimmed = [*map(cell_text, distinct.tolist())] + [""] * bool((codes < 0).any())
-            merged, names = pd.factorize(np.array(trimmed, dtype=object))
-            self._texts[column] = merged.astype(np.int32)[codes], names.tolist()
+            names = [*map(str, distinct.tolist())] + [""] * bool((codes < 0).any())
+            if not (all(names) and _TRIM.fullmatch("".join(names)) and distinct.dtype != object):
+                merged, trimmed = pd.factorize(np.array([*map(cell_text, names)], dtype=object))
+                codes, names = merged[codes], trimmed.tolist()
+            self._texts[column] = codes.astype(np.int32), names
         return self._texts[column]
 
     def dates(self, column: int, date_format: str | None) -> tuple[np.ndarray, np.ndarray, str]:
@@ -208,7 +211,7 @@ class Table:
     def _drop_all_but_data(self, key: int | None, warnings: list[DataWarning]) -> None:
         column = 0 if key is None else key
         codes, texts = self.texts(column)
-        empty = np.array([not text for text in texts], dtype=bool)[codes]
+        empty = codes == (texts.index("") if "" in texts else -1)
         if empty.any():
             filled = self._cells[empty].astype(object).map(_is_filled)
             empty[empty] = ~filled.to_numpy(dtype=bool).any(axis=1)

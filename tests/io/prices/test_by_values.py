@@ -127,6 +127,7 @@ WITNESSES = {
     "another adjustment": ROWS["close"],
     "the previous close": ROWS["previous"],
     "the change in price": (ROWS["raw"] - ROWS["previous"]).round(2),
+    "the size of the change": (ROWS["raw"] - ROWS["previous"]).abs().round(2),
     "simple returns": ROWS["ret"].round(6),
     "percent returns": (100 * ROWS["ret"]).round(4),
     "returns in basis points": (10_000 * ROWS["ret"]).round(),
@@ -148,7 +149,7 @@ def test_any_column_that_mirrors_the_price_betrays_a_split(meaning, form):
     (warning,) = mh.io.reading_of(mh.read_prices(save(table)))["warnings"]
     assert f"Muu, which holds {meaning}," in warning
     assert warning.endswith(f"at: QAX {SPLIT}.")
-    if not re.search("price|previous|points", meaning):
+    if not re.search("change|previous|points", meaning):
         assert_true_returns(mh.read_prices("QAX.csv", **advice_in(warning)), rows)
 
 
@@ -247,6 +248,11 @@ def test_a_factor_or_a_count_of_shares_betrays_a_split_once(ratio, power):
     (warning,) = mh.io.reading_of(mh.read_prices(table))["warnings"]
     assert warning.endswith(f"changes by the same ratio, at: QAX {SPLIT}.")
     assert not said(mh.read_prices(table.assign(close=ROWS["close"])))
+
+
+def test_earnings_that_once_match_a_jump_are_no_factor():
+    earnings = np.where(np.arange(len(ONE)) // 10 % 2, 1, 1.25)  # one of its steps is on SPLIT
+    assert not said(mh.read_prices(ONE[["date"]].assign(close=ONE["raw"], Muu=earnings)))
 
 
 def test_a_price_that_is_only_headed_as_adjusted():
@@ -354,6 +360,13 @@ def test_warnings_about_dates_are_kept_and_their_advice_works():
     swapped = [day.strftime("%Y-%d-%m" if day.day <= 12 else "%F") for day in DAYS]
     panel = mh.read_prices(save(WIDE.set_axis(pd.Index(swapped, name="date"))))
     assert said(panel).count("Day and month seem swapped") == 1
+
+
+@pytest.mark.parametrize("year", [2012, 2201])
+def test_one_mistyped_year_is_named_once(year):
+    panel = mh.read_prices(WIDE.rename(index={DAYS[1]: DAYS[1].replace(year=year)}))
+    (warning,) = mh.io.reading_of(panel)["warnings"]
+    assert re.search(f"mistyped.*{year}-03-02", warning)
 
 
 def test_two_time_zones_are_named_and_are_no_repeats():
