@@ -12,7 +12,8 @@ functions:
 - *Statistics* are a Dataset of volatility clustering, tails, correlations and their modes.
   `analyze` makes them from any panel, and the functions of `plots` draw them.
 
-`herding` tests whether investors herd in a panel, and when.
+`herding` tests whether investors herd in a panel, and when. `forecast` reads its state today,
+and gives tomorrow's covariance, risk and scenarios.
 `scorecard` judges simulated runs against a real panel, `compare` calibrates, simulates and judges
 in one call, and `sweep` simulates a grid of parameters. `save` and `load` store any result, and
 `rerun` repeats a simulation from its record. Bad input raises `InputError`, and doubtful input
@@ -35,10 +36,20 @@ from typing import TYPE_CHECKING, Any
 from multiherd._version import __version__
 
 if TYPE_CHECKING:
-    from multiherd import analysis, calibration, io, microstructure, plots, simulation, studies
+    from multiherd import (
+        analysis,
+        calibration,
+        forecasting,
+        io,
+        microstructure,
+        plots,
+        simulation,
+        studies,
+    )
     from multiherd.analysis import analyze
     from multiherd.calibration import calibrate
     from multiherd.errors import CalibrationWarning, DataWarning, InputError, MultiherdWarning
+    from multiherd.forecasting import forecast
     from multiherd.io import load, read_prices, save
     from multiherd.market import ExtendedMarket, Market, Sector
     from multiherd.scoring import scorecard
@@ -49,6 +60,7 @@ _NAMES = {
     "analysis": ("analyze",),
     "calibration": ("calibrate",),
     "errors": ("CalibrationWarning", "DataWarning", "InputError", "MultiherdWarning"),
+    "forecasting": ("forecast",),
     "io": ("load", "read_prices", "save"),
     "market": ("ExtendedMarket", "Market", "Sector"),
     "microstructure": (),
@@ -72,6 +84,8 @@ __all__ = [
     "calibrate",
     "calibration",
     "compare",
+    "forecast",
+    "forecasting",
     "herding",
     "io",
     "load",

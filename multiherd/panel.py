@@ -68,7 +68,9 @@ def check_size(n_days: int, n_stocks: int, source: str = "The panel") -> None:
         )
 
 
-def as_panel(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
+def as_panel(
+    data: Returns, sectors: Labels | None = None, least_days: int = LEAST_DAYS
+) -> xr.Dataset:
     """A panel from a Dataset, DataFrame or array of returns, with `sectors` as its labels."""
     if square_matrix(data) is not None:
         raise InputError(
@@ -79,10 +81,10 @@ def as_panel(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
     is_labelled = isinstance(data, xr.Dataset | xr.DataArray)
     panel = _from_xarray(data) if isinstance(data, xr.Dataset | xr.DataArray) else _from_table(data)
     n_days, n_stocks = panel.sizes["day"], panel.sizes["stock"]
-    if n_days < LEAST_DAYS or n_stocks < 1 or panel.sizes.get("run") == 0:
+    if n_days < least_days or n_stocks < 1 or panel.sizes.get("run") == 0:
         raise InputError(
             f"There are {n_days} days of returns on {n_stocks} stocks. "
-            f"At least {LEAST_DAYS} days and one stock are needed."
+            f"At least {least_days} days and one stock are needed."
         )
     check_size(n_days, n_stocks)
     stocks = text_array(panel["stock"].values)

@@ -11,7 +11,7 @@ import importlib
 from typing import Any
 
 from multiherd.analysis._analyze import analyze
-from multiherd.analysis._cleaning import Parts, clean, decompose
+from multiherd.analysis._cleaning import Parts, clean, decompose, shrunk
 from multiherd.analysis._comovement import degree
 from multiherd.analysis._comovement_tables import (
     ComovementTables,
@@ -19,7 +19,12 @@ from multiherd.analysis._comovement_tables import (
     holm,
     sectors_against_random_sets,
 )
-from multiherd.analysis._correlation import about_estimated_pairs, correlation, correlation_of
+from multiherd.analysis._correlation import (
+    about_estimated_pairs,
+    correlation,
+    correlation_of,
+    unit_diagonal,
+)
 from multiherd.analysis._ensemble import EnsembleStatistics
 from multiherd.analysis._factors import completed
 from multiherd.analysis._labels import (
@@ -46,7 +51,7 @@ from multiherd.analysis._runs_tests import RunsTest, ergodicity_test, stationari
 from multiherd.analysis._sample import DEFAULT_MAX_LAG, Resample, Sample
 from multiherd.analysis._sectors import sector_correlations
 from multiherd.analysis._series import Series
-from multiherd.analysis._spectrum import leading_eigenvalues, leading_modes
+from multiherd.analysis._spectrum import leading_eigenvalues, leading_modes, modes
 from multiherd.analysis._statistics import STATISTICS, Statistic, Use, measure, statistics_for
 from multiherd.analysis._tables import MATRIX_TABLES, TABLES, tables
 from multiherd.analysis._tracy_widom import tracy_widom_cdf

@@ -200,7 +200,8 @@ def _tables(
     families: list[tuple[str, dict[str, tuple[Group, np.ndarray]]]], lags: int | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tests, and Christie and Huang's, whose dummies already tell up from down."""
-    tests, extremes = [], {}
+    tests = []
+    extremes: dict[tuple[str, float], dict[str, float]] = {}
     for kind, samples in families:
         rows = {name: {"kind": kind} | g.row(days, lags) for name, (g, days) in samples.items()}
         if rows:

@@ -1,0 +1,10 @@
+"""From today's market to tomorrow's risk. docs/forecasting.md gives our method."""
+
+# ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
+from multiherd.forecasting._forecast import Forecast
+from multiherd.forecasting._risk import Risk, check_horizon
+from multiherd.forecasting._start import ENOUGH_DAYS, LEAST_DAYS, forecast, walk
+from multiherd.forecasting._state import State
+from multiherd.forecasting._tails import outcomes, value_at_risk
+
+__all__ = ["Forecast", "Risk", "forecast"]

@@ -1,0 +1,136 @@
+"""The filter: from returns, day by day, to the state of every level. It never looks ahead."""
+
+from __future__ import annotations
+
+import copy
+import zlib
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from multiherd._parallel import stop_if_abandoned
+from multiherd.forecasting._memory import ROWS, Dynamics, log_variances, remember, surprises
+from multiherd.forecasting._moves import new_stocks, split
+from multiherd.panel import UNLABELLED
+
+LEVELS = ("market", "sectors", "stocks")
+POOL_DAYS = 3000  # the latest days, whose standardised moves give the correlations and scenarios
+WARM_UP = 40  # a series' first days, on which its variance is mostly a guess
+ABSENT_DAYS = 21  # a stock that has not traded for so long has left
+_LARGEST_SHOCK = 10  # SDs; past this, a move is more likely an error or a split than a risk
+_DAYS_AT_ONCE = 500
+
+
+class Layout:
+    """The series in the filter's order: the market, the sectors, then the stocks by sector.
+
+    Attributes:
+        order: The panel's column of each stock. Sorting by name makes every result the same,
+            however the panel was ordered.
+        bounds: Where each sector's stocks start, then those without one, and their end.
+        parts: The columns of each of the LEVELS.
+    """
+
+    def __init__(self, stocks: np.ndarray, sectors: np.ndarray) -> None:
+        # A lone sector would be the market again.
+        self.sectors = sorted(set(sectors) - {UNLABELLED}) if len(set(sectors)) > 1 else []
+        groups = pd.Index(self.sectors).get_indexer(sectors) % (len(self.sectors) + 1)
+        self.order = np.lexsort([stocks.astype(str), groups])
+        self.stocks, self.groups = stocks[self.order], groups[self.order]
+        self.bounds = np.searchsorted(self.groups, np.arange(len(self.sectors) + 2))
+        first = 1 + len(self.sectors)
+        self.width = first + len(stocks)
+        self.parts = dict(
+            zip(LEVELS, map(slice, (0, 1, first), (1, first, self.width)), strict=True)
+        )
+
+    def bounds_of(self, level: str) -> np.ndarray:
+        part = self.parts[level]
+        return self.bounds if level == "stocks" else np.array([0, part.stop - part.start])
+
+    def moves(self, returns: np.ndarray, stocks: np.ndarray) -> np.ndarray:
+        """(day, series) moves from the panel's (day, stock) returns. It advances `stocks`."""
+        moves = np.full((len(returns), self.width), np.nan, np.float32)
+        split(np.ascontiguousarray(returns[:, self.order]), self.bounds, stocks, moves)
+        return moves
+
+
+class Filter:
+    """The state after some days, and the standardised moves of the latest of them.
+
+    Attributes:
+        stocks: Each stock's regressions, and the days that it has traded.
+        states: Each level's memories.
+        pool: (day, series) standardised moves g, with a stand-in wherever a series had none.
+        absences: The trading days since each series last moved.
+    """
+
+    def __init__(self, layout: Layout, dynamics: Mapping[str, Dynamics]) -> None:
+        self.layout, self.dynamics, self.n_days = layout, dynamics, 0
+        self.stocks = new_stocks(len(layout.stocks))
+        self.states = {
+            level: np.zeros((ROWS, part.stop - part.start), np.float32)
+            for level, part in layout.parts.items()
+        }
+        self.absences = np.full(layout.width, ABSENT_DAYS)
+        self.pool = np.empty((0, layout.width), np.float32)
+        names = ["", *layout.sectors, *layout.stocks]
+        self._keys = np.array([zlib.crc32(str(name).encode()) for name in names], np.uint64)
+        self._ages = np.zeros(layout.width, int)
+
+    def copy(self) -> Filter:
+        twin = copy.copy(self)
+        twin.stocks, twin.states = self.stocks.copy(), copy.deepcopy(self.states)
+        return twin
+
+    def advance(self, returns: np.ndarray) -> np.ndarray:
+        """Take in (day, stock) returns, and give each close's forecast SD of every series."""
+        starts = range(0, len(returns), _DAYS_AT_ONCE)
+        return np.concatenate([self._advance(returns[s : s + _DAYS_AT_ONCE]) for s in starts])
+
+    def _advance(self, returns: np.ndarray) -> np.ndarray:
+        stop_if_abandoned()
+        moves = self.layout.moves(returns, self.stocks)
+        sds = np.empty((len(moves) + 1, self.layout.width), np.float32)
+        of_market = np.zeros(len(moves), np.float32)
+        for level, part in self.layout.parts.items():
+            dynamics, state = self.dynamics[level], self.states[level]
+            before = remember(
+                moves[:, part], self.layout.bounds_of(level), of_market, dynamics, state
+            )
+            sds[:, part] = np.exp(np.vstack([before, log_variances(state, dynamics)]) / 2)
+            if level == "market":
+                of_market = surprises(moves[:, 0] / sds[:-1, 0], dynamics.asymmetry)
+        ages = self._ages + np.isfinite(moves).cumsum(axis=0)
+        g = np.where(ages > WARM_UP, moves / sds[:-1], np.nan).clip(-_LARGEST_SHOCK, _LARGEST_SHOCK)
+        self.pool = np.concatenate([self.pool, self._filled(g)])[-POOL_DAYS:]
+        clock = np.isfinite(moves[:, :1]).cumsum(axis=0)  # a holiday passes no time
+        absences = clock - np.maximum.accumulate(
+            np.where(np.isfinite(moves), clock, -self.absences)
+        )
+        self._ages, self.absences, self.n_days = ages[-1], absences[-1], self.n_days + len(moves)
+        return np.where(absences < ABSENT_DAYS, sds[1:], np.nan)
+
+    def _filled(self, g: np.ndarray) -> np.ndarray:
+        """The days that have moves. A series that had none takes another's, with a random sign.
+
+        That keeps the day's size, and adds no correlation. The choice depends only on the day's
+        number and the series' name, so later days and other stocks' absence cannot change it.
+        """
+        kept = np.flatnonzero(np.isfinite(g[:, 0]))
+        g = g[kept]
+        known = np.isfinite(g)
+        days, series = np.nonzero(~known)
+        counts = known.sum(axis=1)
+        mixed = _mixed(self._keys[series] + ((kept[days] + self.n_days).astype(np.uint64) << 32))
+        donors = (counts.cumsum() - counts)[days] + (mixed >> 33).astype(int) % counts[days]
+        g[days, series] = g[known][donors] * np.where(mixed & 1, 1, -1)
+        return g
+
+
+def _mixed(keys: np.ndarray) -> np.ndarray:
+    """SplitMix64's finaliser, which makes random bits of any keys."""
+    keys = (keys ^ (keys >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    keys = (keys ^ (keys >> 27)) * np.uint64(0x94D049BB133111EB)
+    return keys ^ (keys >> 31)
