@@ -49,7 +49,7 @@ def coming_days(days: np.ndarray, count: int) -> np.ndarray:
         return (days[-1] if days.dtype.kind in "iu" else len(days) - 1) + ahead
     if apart := spacing(days):
         return days[-1] + ahead * np.timedelta64(apart, "D")
-    counts = np.bincount(pd.DatetimeIndex(days[-100:]).dayofweek, minlength=7)
+    counts = np.bincount(pd.DatetimeIndex(days[-100:]).day_of_week, minlength=7)
     last, open_days = days[-1].astype("datetime64[D]"), counts > counts.max() / 2
     return np.busday_offset(last, ahead, "backward", open_days).astype(days.dtype)
 

@@ -126,6 +126,7 @@ class State:
     def covariance(self, days: int = 1) -> np.ndarray:
         """Σ = A R Aᵀ, of the stocks' log returns over the coming days."""
         matrix = self.returns_of(self.returns_of(self.series_covariance(days)).T)
+        matrix[np.diag_indices_from(matrix)] *= 1 + 1e-9  # copies of a stock have no own moves
         return (matrix + matrix.T) / 2
 
     def parts_of(self, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -62,7 +62,8 @@ def sections(study: Any) -> dict[str, list[Block]]:
             study.comovement_differences,
             Note(
                 "Errors come from a block bootstrap. Slow swings of volatility outlast its blocks, "
-                "so between two stretches of time these p-values can be too low."
+                "so two stretches of time were called different in up to a third of invented "
+                "markets that never changed. Wild spells have a higher H almost by definition."
             ),
         ],
         "Do sectors move together?": [

@@ -24,7 +24,7 @@ from multiherd.studies._herding._dispersion import is_filler, mean_return, past_
 from multiherd.studies._herding._regressions import quantile_regressions
 from multiherd.studies._herding._result import Herding
 from multiherd.studies._herding._tests import Group, judged
-from multiherd.studies._herding._verdict import LEAST_DAYS, LEAST_STOCKS
+from multiherd.studies._herding._verdict import LEAST_DAYS, LEAST_STOCKS, LEVEL
 
 ReturnKind = Literal["log", "simple"]
 
@@ -32,6 +32,10 @@ _LEAST_STUDY_DAYS, _MOST_WINDOWS = 30, 20_000
 _REGIME_HALF_LIFE = 20  # days
 _MOST_LOG_SD = 0.3
 _TIES_OF_WINSORISING = 3
+_ABOUT_PERIODS = (
+    "The co-movement degree H differs between some periods at 5%. Read that with care: slow swings "
+    "of volatility give such a result in up to a third of markets that never changed."
+)
 
 
 def herding(
@@ -142,6 +146,9 @@ def herding(
         comovement = comovement_tables(panel, *_compared(standard, named), seed)
 
     warnings += [*censoring, *_about_the_days(logs, days, tests, censored=bool(censoring))]
+    of_periods = comovement.differences.index.get_level_values("first").isin(named)
+    if (comovement.differences["p_value"][of_periods] <= LEVEL).any():
+        warnings.append(DataWarning(_ABOUT_PERIODS))
     for warning in warnings:
         warn(warning)
     centre = "mean" if weights is None else "weighted mean"
