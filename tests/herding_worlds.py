@@ -3,19 +3,11 @@
 import numpy as np
 from scipy.signal import lfilter
 
-WORLDS = {
-    "constant": "Constant volatility",
-    "market": "Only the market's volatility varies",
-    "shared": "Market and stocks share one volatility",
-    "garch": "They share a GARCH(1, 1) volatility",
-    "partly": "They share it in part",
-    "bursts": "In part, with bursts of one day",
-    "limits": "In part, with prices limited to ±6%",
-    "sectors": "In part, with sectors and unlike stocks",
-    "drift": "In part, with drifting betas and leverage",
-    "lives": "In part, with short lives and holidays",
-    "jumps": "In part, with news of a fixed size",
-}
+# docs/validation/herding.md says what each is, in this order.
+WORLDS = (
+    "constant", "market", "shared", "garch", "partly", "bursts", "limits", "sectors", "drift",
+    "lives", "jumps",
+)  # fmt: skip
 
 
 def _volatility(rng, shape, sd=0.4, memory=0.985):
