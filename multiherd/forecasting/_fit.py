@@ -14,11 +14,11 @@ from multiherd.forecasting._moves import new_stocks
 # Typical values, and the SD of a normal prior about each. It steadies the market's three
 # parameters, which have only one series behind them. A weight with no prior stays at zero.
 _PRIORS = {
-    "market": (Dynamics(0.16, 0, 0, 0, 0.8, 0.5), Dynamics(0.05, 0, 0, 0, 0.3, 0.2)),
-    "sectors": (Dynamics(0.12, 0, 0.1, 0.04, 0.05, 0.4), Dynamics(0.1, 0, 0.1, 0.05, 0.2, 0.2)),
-    "stocks": (Dynamics(0.2, 0.05, 0.15, 0.02, 0, 0.6), Dynamics(0.1, 0.1, 0.2, 0.05, 0.2, 0.3)),
+    "market": (Dynamics(0.17, 0, 0, 0, 0.6, 0.4), Dynamics(0.05, 0, 0, 0, 0.3, 0.2)),
+    "sectors": (Dynamics(0.12, 0, 0.13, 0.04, 0.1, 0.2), Dynamics(0.1, 0, 0.1, 0.05, 0.2, 0.2)),
+    "stocks": (Dynamics(0.2, 0.07, 0.5, 0.03, 0.1, 0.35), Dynamics(0.1, 0.1, 0.2, 0.05, 0.2, 0.3)),
 }
-_BOUNDS = np.array([Dynamics(0, 0, 0, 0, -1, 0), Dynamics(1, 1, 1, 1, 2, 1.5)], float)
+_BOUNDS = np.array([Dynamics(0, 0, 0, 0, -1, 0), Dynamics(1, 1, 2, 1, 2, 1.5)], float)
 _DEGREES = 6
 _INFORMATION = _DEGREES / (_DEGREES + 3) / 2  # Fisher's, of one move about its log variance
 _DIFFERENCE, _MOST_STEPS, _SETTLED = 2e-3, 20, 0.004

@@ -12,7 +12,7 @@ from multiherd._jit import inline_kernel, kernel
 LEAST_SECTOR = 3  # stocks that trade; with fewer, a sector's move would be their own
 _STALE_DAYS = 3  # from this many unchanged prices in a row, a stock counts as not trading
 _HOLIDAY_SHARE = 0.8  # of the prices unchanged
-_BETA_DECAY, _GAMMA_DECAY, _VARIANCE_DECAY = (0.5 ** (1 / days) for days in (120, 240, 20))
+_BETA_DECAY, _GAMMA_DECAY, _VARIANCE_DECAY = (0.5 ** (1 / days) for days in (50, 240, 20))
 _BETA_PRIOR, _GAMMA_PRIOR = 1 / 0.3**2, 1 / 0.4**2  # precisions, about the sector's mean β, and 1
 _DEGREES = 6  # of the Student's t whose weights keep an outlier from moving a regression
 _FIRST_VARIANCE, _LEAST_VARIANCE = 0.02**2, 1e-8

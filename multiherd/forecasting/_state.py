@@ -8,9 +8,8 @@ from multiherd.forecasting._correlations import slow_correlations, with_recent_d
 from multiherd.forecasting._filter import ABSENT_DAYS, Filter
 from multiherd.forecasting._memory import DECAYS, SLOW, surprises
 
-_OWN_MARGIN = (
-    0.02  # of each own variance. The moves are nearly dependent, and this keeps Σ definite
-)
+# The own moves are nearly dependent, so their correlations are shrunk, to keep Σ definite.
+_OWN_SHRINKAGE = 0.12
 _SECTOR_DAYS = 5  # a sector with no move on so many days has too few stocks left
 _SAMPLED_NEWS = 20_000
 
@@ -62,9 +61,9 @@ class State:
     def shock_covariance(self) -> np.ndarray:
         """R, scaled by the SD that each series' standardised moves have really had."""
         sds = np.sqrt(np.maximum(np.square(self.shocks).mean(axis=0, dtype=float), 0.01))
-        matrix = with_recent_days(self.slow_correlations, self.pool) * np.outer(sds, sds)
-        stocks = np.arange(self.first_stock, len(matrix))
-        matrix[stocks, stocks] *= 1 + _OWN_MARGIN
+        kept = np.where(np.arange(sds.size) < self.first_stock, 1, np.sqrt(1 - _OWN_SHRINKAGE)) * sds
+        matrix = with_recent_days(self.slow_correlations, self.pool) * np.outer(kept, kept)
+        np.fill_diagonal(matrix, np.square(sds))
         return matrix
 
     @cached_property
