@@ -35,6 +35,7 @@ def right():
         **{"series": series, "others": [series] * 30, "window": 10, "s": 0.0},
         **{"prices": prices, "sectors": prices.iloc[0].astype(str), "path": "file", "folder": "to"},
         "tables": {"prices": prices},
+        "forecast": mh.forecast(run),
         **{"seed": 1, "horizon": 5, "exponent": 1.0, "tickers": ["XOM"], "start": "2020"},
     }
 

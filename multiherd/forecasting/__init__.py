@@ -1,6 +1,7 @@
 """From today's market to tomorrow's risk. docs/forecasting.md gives our method."""
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
+from multiherd.forecasting._filter import WARM_UP
 from multiherd.forecasting._forecast import Forecast
 from multiherd.forecasting._risk import Risk, check_horizon
 from multiherd.forecasting._start import ENOUGH_DAYS, LEAST_DAYS, forecast, walk

@@ -61,7 +61,9 @@ class State:
     def shock_covariance(self) -> np.ndarray:
         """R, scaled by the SD that each series' standardised moves have really had."""
         sds = np.sqrt(np.maximum(np.square(self.shocks).mean(axis=0, dtype=float), 0.01))
-        kept = np.where(np.arange(sds.size) < self.first_stock, 1, np.sqrt(1 - _OWN_SHRINKAGE)) * sds
+        kept = (
+            np.where(np.arange(sds.size) < self.first_stock, 1, np.sqrt(1 - _OWN_SHRINKAGE)) * sds
+        )
         matrix = with_recent_days(self.slow_correlations, self.pool) * np.outer(kept, kept)
         np.fill_diagonal(matrix, np.square(sds))
         return matrix

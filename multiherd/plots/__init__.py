@@ -1,8 +1,8 @@
 """From statistics to matplotlib axes. Nothing here calls `show`.
 
-Start with `summary`, which draws six plots of what `analyze` gives. `rolling` also draws a whole
-figure. The others take an optional `ax`, and return it. Those with a `label` can be called again
-on the same axes, to compare.
+Start with `summary`, which draws six plots of what `analyze` gives. `rolling` and `levels` also
+draw a whole figure. The others take an optional `ax`, and return it. Those with a `label` can be
+called again on the same axes, to compare.
 """
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
@@ -14,6 +14,7 @@ from multiherd.plots._curves import (
     volatility_autocorrelation,
 )
 from multiherd.plots._herding import herding_through_time
+from multiherd.plots._levels import fan, levels
 from multiherd.plots._market_wide import (
     comovement,
     index_return_volatility_correlation,
@@ -49,6 +50,7 @@ __all__ = [
     "eigenvector",
     "index_return_volatility_correlation",
     "index_volatility_autocorrelation",
+    "levels",
     "return_volatility_correlation",
     "rolling",
     "scorecard",
