@@ -12,6 +12,7 @@ from multiherd.cli._analyze import analyze
 from multiherd.cli._calibrate import calibrate
 from multiherd.cli._compare import compare
 from multiherd.cli._download import download
+from multiherd.cli._forecast import forecast
 from multiherd.cli._herding import herding
 from multiherd.cli._rerun import rerun
 from multiherd.cli._simulate import simulate
@@ -58,7 +59,7 @@ def multiherd(
         context.with_resource(without_dask())
 
 
-for command in simulate, calibrate, analyze, compare, herding, sweep, download, rerun:
+for command in simulate, calibrate, analyze, compare, herding, forecast, sweep, download, rerun:
     app.command()(command)
 app.add_typer(_sequential_trade.app, name="sequential-trade")
 app.add_typer(_double_auction.app, name="double-auction")

@@ -17,6 +17,7 @@ from multiherd.studies._herding import (
     Herding,
     herding,
 )
+from multiherd.studies._outlook import OUTLOOK_TABLES, Outlook, outlook_page
 from multiherd.studies._sweep import sweep
 
 __all__ = ["Comparison", "Herding", "compare", "herding", "sweep"]

@@ -1,0 +1,185 @@
+"""multiherd forecast"""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import multiherd as mh
+from multiherd._checks import whole_number
+from multiherd._files import targets
+from multiherd.cli._options import (
+    EVERY_STOCK_OPTIONS,
+    Folder,
+    Force,
+    Json,
+    Seed,
+    TableFormat,
+    with_reading,
+)
+from multiherd.cli._output import Report, output_folder, records, reporting, shown_seed
+from multiherd.cli._panels import open_stored, read_panel
+from multiherd.errors import warn
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from multiherd.forecasting import Forecast
+    from multiherd.studies import Outlook
+
+
+@with_reading(EVERY_STOCK_OPTIONS)
+def forecast(
+    prices: Annotated[
+        list[Path],
+        Argument(help="Files or folders of daily prices, or forecast.nc and any later prices."),
+    ],
+    *,
+    weights: Annotated[
+        Path | None,
+        Option(help="A file of tickers and weights, as shares or money. By default, equal shares."),
+    ] = None,
+    days: Annotated[int, Option(help="Trading days for which the portfolio is held.")] = 1,
+    level: Annotated[
+        float, Option(help="The chance that the loss stays within the value at risk.")
+    ] = 0.99,
+    stress: Annotated[
+        list[str] | None,
+        Option(
+            help="NAME=RETURN, the first day's move of the market, a sector or a stock: a change "
+            "in price such as market=-10%, or a log return such as -0.1. Repeat it for more."
+        ),
+    ] = None,
+    paths: Annotated[
+        int | None, Option(help="Also write scenarios.nc, with so many paths of --days days.")
+    ] = None,
+    seed: Seed = None,
+    tables: TableFormat = "csv",
+    out: Folder = None,
+    force: Force = False,
+    json: Json = False,
+    reading: dict[str, Any],
+) -> None:
+    """Measure how strongly your market moves today, and forecast a portfolio's risk."""
+    from multiherd.forecasting import check_horizon
+    from multiherd.io import read_weights
+    from multiherd.reports import save_study, study_files
+    from multiherd.studies import OUTLOOK_TABLES, Outlook, outlook_page
+
+    with reporting(json) as report:
+        check_horizon(days, level)
+        if paths is not None:
+            whole_number("paths", paths, 1, 10**7)
+        moves, held = _moves(stress or []), read_weights(weights) if weights else None
+        folder = output_folder(out, "forecast")
+        names = ["forecast.nc", "scenarios.nc"] if paths else ["forecast.nc"]
+        targets(folder, *names, *study_files(OUTLOOK_TABLES, tables), force=force)
+        today, seed = _forecast_of(prices, reading, report), shown_seed(seed)
+        outlook = Outlook(today, held, days=days, level=level, stress=moves, seed=seed)
+        results: list[Any] = [today]
+        if paths:
+            results.append(today.scenarios(days, paths, stress=moves or None, seed=seed))
+        _show(outlook, report)
+        page = outlook_page(outlook, report.warnings)
+        written = save_study(folder, page, outlook.tables, format=tables, force=force)
+        for name, result in zip(names, results, strict=True):
+            mh.save(result, folder / name, force=force)
+        report.wrote(written[0], *(folder / name for name in names), *written[1:])
+
+
+def _moves(typed: list[str]) -> dict[str, float]:
+    """The log return of each name in a stress."""
+    moves: dict[str, float] = {}
+    for text in typed:
+        name, _, size = (part.strip() for part in text.rpartition("="))
+        try:
+            move = math.log1p(float(size[:-1]) / 100) if size.endswith("%") else float(size)
+        except ValueError:
+            move = math.nan
+        if not name or name in moves or not abs(move) <= 1:
+            raise mh.InputError(
+                "--stress takes NAME=RETURN with a new name each time, such as market=-10%, not "
+                f"{text!r}. The return lies from -63% to 171%, or as a log return from -1 to 1."
+            )
+        moves[name] = move
+    return moves
+
+
+def _forecast_of(files: list[Path], reading: dict[str, Any], report: Report) -> Forecast:
+    """A new fit, or a stored forecast that takes in any later prices."""
+    stored = {file: found for file in files if (found := _stored_forecast(file))}
+    prices = [file for file in files if file not in stored]
+    if not stored:
+        return mh.forecast(read_panel(prices, reading, report, every_stock=True))
+    if len(stored) > 1 or (reading and not prices):
+        raise mh.InputError(
+            "Give one stored forecast. The options for reading apply only to later prices, so to "
+            "change its days, stocks or sectors, start again from the files of prices."
+        )
+    (earlier,) = stored.values()
+    if not prices:
+        return earlier
+    return earlier.update(_after(earlier, read_panel(prices, reading, report, every_stock=True)))
+
+
+def _stored_forecast(file: Path) -> Forecast | None:
+    from multiherd.io import restored
+
+    if file.suffix.lower() != ".nc":
+        return None
+    with open_stored(file) as stored:
+        found = None if "returns" in stored.data_vars else restored(stored.load())
+    return found if isinstance(found, mh.forecasting.Forecast) else None
+
+
+def _after(earlier: Forecast, panel: xr.Dataset) -> xr.Dataset:
+    """The days of a panel that a forecast has not seen."""
+    import numpy as np
+
+    days, last = panel["day"].values, earlier.history["day"].values[-1]
+    if not days.dtype.kind == np.asarray(last).dtype.kind == "M":
+        raise mh.InputError("To update a forecast, both it and the later returns need dates.")
+    close, first = np.datetime64(last, "D"), np.datetime64(days[0], "D")
+    if days[-1] <= last:
+        raise mh.InputError(
+            f"The forecast already stands at {close}, and these prices have no later day. Give "
+            "later prices, or the forecast alone."
+        )
+    if np.busday_count(close + 1, first) > 0:
+        warn(
+            mh.DataWarning(
+                f"The forecast stands at {close}, and the first new return is of {first}. Unless "
+                f"the market was closed between them, give prices that start by {close}."
+            )
+        )
+    return panel.isel(day=days > last)
+
+
+def _show(outlook: Outlook, report: Report) -> None:
+    from multiherd.reports import name_of_data
+
+    today, risk = outlook.forecast, outlook.risk
+    report.line(name_of_data(today.history))
+    report.paragraphs(outlook.of_the_market)
+    report.frame(outlook.shown_strengths)
+    report.paragraphs(outlook.of_the_portfolio)
+    report.frame(outlook.shown(risk.by_level).rename_axis("comes from"))
+    report.paragraphs([*outlook.of_the_stress, outlook.caution])
+    figures = "days", "level", "volatility", "value_at_risk", "expected_shortfall"
+    splits = "by_level", "by_sector", "by_stock"
+    report.values |= {
+        "n_stocks": len(today.stocks),
+        "n_days": today.history.sizes["day"],
+        "last_day": today.levels.index[-1:].astype(str)[0],
+        "seed": outlook.seed,
+        "strengths": outlook.strengths.to_dict("index"),
+        "parameters": records(today.parameters),
+        "risk": {name: getattr(risk, name) for name in figures}
+        | {name: getattr(risk, name).to_dict("index") for name in splits},
+        "stress": outlook.stress,
+        "profits": records(outlook.profits),
+    }
+    report.print_so_far()
