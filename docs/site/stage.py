@@ -30,7 +30,7 @@ RELINKED = {
 # The sidebar. A page that is missing from it fails the build.
 CONTENTS = {
     "Start": "docs/tutorial notebooks gallery",
-    "Your market": "docs/herding docs/forecasting",
+    "Your market": "docs/herding docs/forecasting docs/portfolios",
     "Herding models": "docs/model docs/extended docs/fitting docs/sweeps",
     "Data and analysis": "docs/reading docs/data-checks docs/analysis docs/random-matrices"
     " docs/comovement docs/scorecard",

@@ -11,7 +11,7 @@ import importlib
 from typing import Any
 
 from multiherd.analysis._analyze import analyze
-from multiherd.analysis._cleaning import Parts, clean, decompose, shrunk
+from multiherd.analysis._cleaning import Cleaning, Parts, clean, decompose, shrunk
 from multiherd.analysis._comovement import degree
 from multiherd.analysis._comovement_tables import (
     ComovementTables,

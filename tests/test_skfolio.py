@@ -1,0 +1,113 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, planted_returns, random_prices
+
+import multiherd as mh
+
+pytest.importorskip("skfolio")
+pytestmark = pytest.mark.slow  # importing skfolio alone takes seconds
+
+ESTIMATORS = ["ForecastCovariance", "CleanedCovariance"]
+
+
+def estimator(name, **options):
+    import multiherd.skfolio
+
+    return getattr(multiherd.skfolio, name)(**options)
+
+
+@pytest.fixture
+def returns():
+    """Simple returns of twelve stocks, some three times as volatile as others."""
+    logs, _ = planted_returns(np.random.default_rng(1), (4, 4, 4), days=500)
+    dates = pd.bdate_range("2020", periods=500)
+    return pd.DataFrame(np.expm1(logs * np.linspace(3, 1, 12)), dates, list("LKJIHGFEDCBA"))
+
+
+def test_multiherd_leaves_skfolio_alone():
+    code = "from multiherd import *; import multiherd.cli._app, sys; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
+    assert "multiherd.forecasting" in loaded
+    assert "skfolio" not in loaded
+
+
+def test_the_forecast_is_of_log_returns_and_comes_back_for_one_day_of_simple_ones(returns):
+    sectors = list("xxxxyyyyzzzz")
+    found = estimator("ForecastCovariance", days=5, sectors=sectors).fit(returns)
+    logs = mh.forecast(np.log(1 + returns), sectors=sectors).covariance(5) / 5
+    np.testing.assert_allclose(found.covariance_, np.exp(logs) - 1, rtol=1e-5)
+
+
+def test_cleaning_keeps_the_variances(returns):
+    found = estimator("CleanedCovariance", method="clip").fit(returns).covariance_
+    sds = np.sqrt(found.diagonal())
+    np.testing.assert_allclose(sds, returns.std())
+    np.testing.assert_allclose(
+        found / np.outer(sds, sds), mh.analysis.clean(returns, method="clip")
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("ForecastCovariance", {"days": 3, "sectors": None}),
+        ("CleanedCovariance", {"method": "clip"}),
+    ],
+)
+def test_scikit_learn_s_rules(name, options, returns):
+    from sklearn.base import clone
+
+    fitted = estimator(name, **options).fit(returns)
+    twin = clone(fitted)
+    assert twin.get_params() == options
+    assert not hasattr(twin, "covariance_")
+    assert list(fitted.feature_names_in_) == list(returns)
+    assert np.isfinite(fitted.score(returns))
+    numbered = clone(fitted).fit(returns.set_axis(range(12), axis=1))
+    np.testing.assert_array_equal(twin.fit(returns.to_numpy()).covariance_, numbered.covariance_)
+    assert (twin.n_features_in_, hasattr(twin, "feature_names_in_")) == (12, False)
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_a_walk_forward_holds_the_least_variance_of_the_stocks_that_trade(name, returns):
+    from skfolio.model_selection import WalkForward, cross_val_predict
+    from skfolio.moments import EWMu
+    from skfolio.optimization import MeanRisk
+    from skfolio.prior import EmpiricalPrior
+
+    returns.loc[returns.index[350:], "A"] = np.nan
+    returns.loc[returns.index[:320], "B"] = np.nan
+    prior = EmpiricalPrior(mu_estimator=EWMu(), covariance_estimator=estimator(name))
+    model = MeanRisk(prior_estimator=prior, min_weights=None, max_weights=None)
+    with pytest.warns(UserWarning, match="zero"):  # skfolio's note on its own scenarios
+        walk = cross_val_predict(model, returns, cv=WalkForward(train_size=300, test_size=100))
+    for portfolio, start, absent in zip(walk, (0, 100), "BA", strict=True):
+        matrix = estimator(name).fit(returns[start : start + 300]).covariance_
+        held = returns.columns != absent
+        assert np.array_equal(np.isfinite(matrix), np.outer(held, held))
+        best = np.linalg.solve(matrix[np.ix_(held, held)], np.ones(11))
+        np.testing.assert_allclose(portfolio.weights[held], best / best.sum(), atol=1e-3)
+        assert portfolio.weights[~held] == 0
+    assert walk.standard_deviation < returns[300:].mean(axis=1).std()
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_percentages_and_short_windows_are_refused(name, returns):
+    with pytest.raises(mh.InputError, match=r"0\.01 is 1%"):
+        estimator(name).fit(100 * returns)
+    with pytest.raises(mh.InputError, match="longer"):
+        estimator(name).fit(returns[:20])
+
+
+def test_the_page_s_skfolio_example_runs():
+    random_prices(np.random.default_rng(1), list("ABCDEF"), days=1050).to_csv("prices.csv")
+    Path("sectors.csv").write_text("ticker,sector\nA,x\nB,x\nC,x\nD,y\nE,y\nF,y\n")
+    page, names = (ROOT / "docs" / "portfolios.md").read_text("utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    assert len(names["walk"]) == 2
