@@ -110,3 +110,11 @@ def test_a_bad_option_is_refused_before_any_work(arguments, message):
     with pytest.raises(mh.InputError, match=message):
         command("forecast", "absent.csv", *arguments)
     assert not list(Path().iterdir())
+
+
+@pytest.mark.slow
+def test_a_sector_too_small_for_a_strength_is_named(prices, without_pictures):
+    rows = map(",".join, zip(prices, ["Oil"] * 7 + ["Gold"], strict=True))
+    Path("sectors.csv").write_text("\n".join(["ticker,sector", *rows]))
+    printed = command("forecast", "prices.csv", "--sectors", "sectors.csv").stdout
+    assert "Too few stocks trade to give one for Gold." in " ".join(printed.split())

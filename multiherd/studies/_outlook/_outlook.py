@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from multiherd._flags import option
-from multiherd.errors import counted
+from multiherd.errors import counted, listing
 from multiherd.forecasting import WARM_UP, Forecast
 
 TABLES = (
@@ -110,11 +110,15 @@ class Outlook:
 
     @property
     def of_the_market(self) -> list[str]:
+        today = self.forecast.levels.iloc[-1]
+        small = today.index[today.isna()]
         return [
             self.forecast.summary(),
             "A strength is the standard deviation (SD) of a day's move. A sector's move is what "
             "the market's leaves, and \"stocks\" is what is left of the median stock's. The usual "
-            "strength is the median of the history.",
+            "strength is the median of the history."
+            + f" Too few stocks trade to give one for {listing(small)}."
+            * bool(len(small)),
         ]
 
     @property
