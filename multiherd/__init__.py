@@ -13,7 +13,7 @@ functions:
   `analyze` makes them from any panel, and the functions of `plots` draw them.
 
 `herding` tests whether investors herd in a panel, and when. `forecast` reads its state today,
-and gives tomorrow's covariance, risk and scenarios.
+and gives tomorrow's covariance, risk and scenarios. `backtest` scores such forecasts on past days.
 `scorecard` judges simulated runs against a real panel, `compare` calibrates, simulates and judges
 in one call, and `sweep` simulates a grid of parameters. `save` and `load` store any result, and
 `rerun` repeats a simulation from its record. Bad input raises `InputError`, and doubtful input
@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     from multiherd.market import ExtendedMarket, Market, Sector
     from multiherd.scoring import scorecard
     from multiherd.simulation import rerun, simulate, to_prices, to_returns
-    from multiherd.studies import compare, herding, sweep
+    from multiherd.studies import backtest, compare, herding, sweep
 
 _NAMES = {
     "analysis": ("analyze",),
@@ -67,7 +67,7 @@ _NAMES = {
     "plots": (),
     "scoring": ("scorecard",),
     "simulation": ("rerun", "simulate", "to_prices", "to_returns"),
-    "studies": ("compare", "herding", "sweep"),
+    "studies": ("backtest", "compare", "herding", "sweep"),
 }
 
 __all__ = [
@@ -81,6 +81,7 @@ __all__ = [
     "__version__",
     "analysis",
     "analyze",
+    "backtest",
     "calibrate",
     "calibration",
     "compare",

@@ -9,6 +9,7 @@ from multiherd._flags import keeping_flags
 from multiherd._version import __version__
 from multiherd.cli import _call_auction, _double_auction, _limit_orders, _sequential_trade
 from multiherd.cli._analyze import analyze
+from multiherd.cli._backtest import backtest
 from multiherd.cli._calibrate import calibrate
 from multiherd.cli._compare import compare
 from multiherd.cli._download import download
@@ -59,7 +60,8 @@ def multiherd(
         context.with_resource(without_dask())
 
 
-for command in simulate, calibrate, analyze, compare, herding, forecast, sweep, download, rerun:
+_STUDIES = compare, herding, forecast, backtest, sweep
+for command in simulate, calibrate, analyze, *_STUDIES, download, rerun:
     app.command()(command)
 app.add_typer(_sequential_trade.app, name="sequential-trade")
 app.add_typer(_double_auction.app, name="double-auction")

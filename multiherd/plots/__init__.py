@@ -6,6 +6,7 @@ called again on the same axes, to compare.
 """
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
+from multiherd.plots._backtest import breaches_through_time, running_lead, running_volatility
 from multiherd.plots._curves import (
     eigenvalues,
     return_volatility_correlation,

@@ -1,6 +1,7 @@
 """Whole studies, each of which answers one question."""
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
+from multiherd.studies._backtest import BACKTEST_TABLES, Backtest, backtest, shown_backtest_tables
 from multiherd.studies._compare import (
     ERROR_KINDS,
     MISSES_SHOWN,
@@ -20,4 +21,4 @@ from multiherd.studies._herding import (
 from multiherd.studies._outlook import OUTLOOK_TABLES, Outlook, outlook_page
 from multiherd.studies._sweep import sweep
 
-__all__ = ["Comparison", "Herding", "compare", "herding", "sweep"]
+__all__ = ["Backtest", "Comparison", "Herding", "backtest", "compare", "herding", "sweep"]

@@ -1,0 +1,69 @@
+"""A backtest through time. Each table has a column for each method, and multiherd's is first."""
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+from scipy import stats
+
+from multiherd.plots._style import GREY, INK, RED, STYLE, colour, legend, new_figure
+
+_YEAR, _LEAST_WINDOW = 252, 20
+
+
+def breaches_through_time(
+    profits: pd.Series, limits: pd.DataFrame, level: float, figure: Figure | None
+) -> Figure:
+    """The profits and the first method's value at risk, above all methods' counts of breaches."""
+    breached, ours = limits.lt(-profits, axis=0), limits.columns[0]
+    hits, counts = breached[ours].to_numpy(), np.arange(1, len(profits) + 1)
+    with mpl.rc_context(STYLE):
+        figure = new_figure(figure, 8, 6)
+        top, bottom = figure.subplots(2, sharex=True)
+        days = _days(bottom, limits)
+        top.plot(days, profits, ".", color=GREY, markersize=2, label="Profit")
+        top.plot(days, -limits[ours], color=colour(0), linewidth=0.8, label="Value at risk")
+        top.plot(days[hits], profits[hits], "o", color=RED, markersize=3, label="Breach")
+        top.set(
+            title=f"The portfolio's profit, and {ours}'s {100 * level:g}% value at risk",
+            ylabel="In the units of the weights",
+        )
+        legend(top, ncols=3)
+        expected = counts * (1 - level)
+        band = [ends - expected for ends in stats.binom.interval(0.95, counts, 1 - level)]
+        bottom.fill_between(days, *band, color=GREY, alpha=0.2, linewidth=0, label="95% by chance")
+        _lines(bottom, breached.cumsum().sub(expected, axis=0), list(limits.columns))
+        bottom.set_title("Breaches so far, less the number expected")
+    return figure
+
+
+def running_lead(losses: pd.DataFrame, methods: list[str], ax: Axes) -> None:
+    """Each rival's loss less the first method's, added up. `methods` settles the colours."""
+    _lines(ax, losses.iloc[:, 1:].sub(losses.iloc[:, 0], axis=0).cumsum(), methods)
+    ax.axhline(0, color=INK, linewidth=0.6)
+    ax.set_title(f"Each rival's loss so far, less {losses.columns[0]}'s")
+
+
+def running_volatility(returns: pd.DataFrame, days: int, methods: list[str], ax: Axes) -> None:
+    window = min(max(_YEAR // days, _LEAST_WINDOW), max(len(returns) // 3, 2))
+    _lines(ax, returns.rolling(window).std() * np.sqrt(_YEAR / days), methods)
+    ax.set(title=f"Volatility a year, over the last {window * days} days", ylim=(0, None))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+
+
+def _lines(ax: Axes, table: pd.DataFrame, methods: list[str]) -> None:
+    days = _days(ax, table)
+    for method, values in table.items():
+        ax.plot(days, values, color=colour(methods.index(str(method))), linewidth=1.1, label=method)
+    legend(ax, ncols=2)
+
+
+def _days(ax: Axes, table: pd.DataFrame) -> np.ndarray:
+    """The places of a table's rows. Labels that are neither dates nor numbers are counted."""
+    if table.index.dtype.kind == "M":
+        ax.xaxis.set_major_locator(locator := AutoDateLocator())
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    return table.index.to_numpy() if table.index.dtype.kind in "Miuf" else np.arange(len(table))

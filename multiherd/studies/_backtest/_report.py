@@ -1,0 +1,101 @@
+"""What a backtest shows: its tables for a reader, and its HTML report."""
+
+import functools
+from typing import Any
+
+import pandas as pd
+
+from multiherd.reports import WIDE, Block, Note, Picture, Warnings, what_was_read
+from multiherd.studies._backtest._scores import OURS, pinball, qlike
+from multiherd.studies._backtest._stocks import CHANGED_DAYS, QUOTED_DAYS, SEASONED_DAYS
+
+_HEADINGS = {"kupiec_p": "p, count", "christoffersen_p": "p, clusters", "p_value": "p"}
+_BREACHES, _PINBALL = "Breaches of the value at risk", "Value at risk: the pinball loss"
+_QLIKE, _LEAST = "Volatility: the QLIKE loss", "The portfolio of least variance"
+_HOW_TO_READ = Note(
+    "Each verdict is about that rival, beside multiherd. t is Diebold and Mariano's, and is "
+    "positive where the rival did worse. p allows for the number of rivals."
+)
+
+
+def shown_tables(study: Any) -> dict[str, pd.DataFrame]:
+    """The four tables of scores by their titles, with columns that read well."""
+    breaches, loss = study.breaches, study.pinball["loss"]
+    least = study.minimum_variance
+    tables = {
+        _BREACHES: breaches[["breaches", "rate", "kupiec_p", "christoffersen_p", "verdict"]].assign(
+            rate=breaches["rate"].map("{:.2%}".format)
+        ),
+        _PINBALL: study.pinball.assign(loss=loss / loss[OURS]).rename(
+            columns={"loss": f"loss over {OURS}'s"}
+        ),
+        _QLIKE: study.qlike,
+        _LEAST: least.assign(
+            volatility=least["volatility"].map("{:.2%}".format),
+            turnover=least["turnover"].map("{:.1%}".format),
+        ),
+    }
+    return {title: table.rename(columns=_HEADINGS) for title, table in tables.items()}
+
+
+def opening(study: Any) -> list[Block]:
+    caption = "The portfolio's profits beside the forecasts, and each method's count of breaches."
+    picture = Picture(study.plot, (8, 6), caption, whole_figure=True)
+    return [*study.findings, Warnings(study.warnings), picture]
+
+
+def sections(study: Any) -> dict[str, list[Block]]:
+    from multiherd.plots import running_lead, running_volatility  # matplotlib is slow to import
+
+    tables, profits = shown_tables(study), study.portfolio[["profit"]].to_numpy()
+    methods = list(dict.fromkeys([*study.breaches.index, *study.minimum_variance.index]))
+
+    def lead(losses: pd.DataFrame) -> Picture:
+        caption = "A line rises while multiherd does better than that rival."
+        return Picture(functools.partial(running_lead, losses, methods), WIDE, caption)
+
+    risk = functools.partial(
+        running_volatility, study.minimum_variance_returns, study.days, methods
+    )
+    return {
+        _BREACHES: [
+            "A breach is a loss that is larger than the value at risk. Breaches should be as rare "
+            "as the level says, which Kupiec's test of the count checks. One breach should not "
+            "make the next more likely, which Christoffersen's test of clusters checks.",
+            tables[_BREACHES],
+            Note("Both p-values are exact, and either must be below 0.025 to fail a method."),
+        ],
+        _PINBALL: [
+            "The pinball loss charges a little for each unit of value at risk that was not "
+            "needed, and much for each unit by which it fell short. Lower is better.",
+            tables[_PINBALL],
+            _HOW_TO_READ,
+            lead(pinball(profits, study.value_at_risk, study.level)),
+        ],
+        _QLIKE: [
+            "The QLIKE loss is lowest for the forecast that is nearest to the true volatility. "
+            "Only the differences between methods have a meaning.",
+            tables[_QLIKE],
+            _HOW_TO_READ,
+            lead(qlike(profits, study.volatility)),
+        ],
+        _LEAST: [
+            "This tests the whole covariance matrix, and does not use your weights. Before each "
+            "period, each method chooses the fully invested portfolio that it takes to be safest, "
+            "with short positions allowed. The volatility is what that portfolio then had, a "
+            "year. The turnover is the share of the capital bought or sold before each period.",
+            tables[_LEAST],
+            _HOW_TO_READ,
+            Picture(
+                risk, WIDE, "The volatility that each method's portfolio had. Lower is better."
+            ),
+        ],
+        "Stocks that come and go": [
+            f"Every method holds the same stocks. A stock is held once it has {SEASONED_DAYS} "
+            f"returns, if it had one in the last {QUOTED_DAYS} days and its price changed in the "
+            f"last {CHANGED_DAYS}. Otherwise a weight that you gave it is held in cash. A missing "
+            "return of a held stock counts as no change. If the data hold only the stocks that "
+            "survived, every method looks safer than it was."
+        ],
+        "What was read": what_was_read(study.reading),
+    }

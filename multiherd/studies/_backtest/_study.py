@@ -1,0 +1,203 @@
+"""`backtest`: from a panel to the tables of who forecast best."""
+
+import datetime
+import importlib.util
+from collections.abc import Iterator
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from multiherd._checks import whole_number
+from multiherd._flags import option
+from multiherd._parallel import progress_bar, serial_blas
+from multiherd.errors import DataWarning, InputError, must_be, warn
+from multiherd.forecasting import ENOUGH_DAYS, LEAST_DAYS, check_horizon
+from multiherd.io import Weights, align_weights, read_weights, reading_of
+from multiherd.panel import Labels, Returns, values_of
+from multiherd.reports import name_of_data
+from multiherd.simulation import in_real_units
+from multiherd.studies._backtest._result import Backtest
+from multiherd.studies._backtest._scores import breach_tests, contest, judge_pinball, pinball, qlike
+from multiherd.studies._backtest._stocks import SEASONED_DAYS
+from multiherd.studies._backtest._walk import GARCH, Period, periods
+
+_TRAINING_SHARE, _LEAST_SCORED = 0.35, 5
+_MOST_DAYS, _MOST_STOCKS = 63, 5000
+_YEAR = 252
+
+
+def backtest(
+    data: Returns,
+    *,
+    weights: Weights | None = None,
+    sectors: Labels | None = None,
+    days: int = 1,
+    level: float = 0.99,
+    score_from: int | str | datetime.date | None = None,
+    progress: bool = False,
+) -> Backtest:
+    """Find out how well `forecast` would have done on your data, beside the usual methods.
+
+    On the eve of each day, every method forecasts a portfolio's value at risk and volatility from
+    the earlier days alone. The rivals are historical simulation, EWMA, Ledoit–Wolf and, if arch is
+    installed, filtered historical simulation. The methods that forecast a covariance matrix also
+    build the portfolio of least variance. docs/backtest.md explains the scores.
+
+    Args:
+        data: A panel, or a DataFrame or array of daily log returns. Stocks may come and go; read
+            such a file with `min_coverage=0`.
+        weights: Each stock's share of the capital, or the money in it, as a mapping, a Series or a
+            file. A short position is negative. While a stock does not trade, its part is held in
+            cash. By default, equal shares of the stocks that trade.
+        sectors: A sector for each stock, as a mapping or a list. Replaces a panel's own.
+        days: The days in each period for which the portfolio is held, up to 63. Periods do not
+            overlap.
+        level: The chance that the loss stays within the value at risk.
+        score_from: The first date to score, or the number of days to learn from before it. By
+            default, 35% of the days and at least 750, but at most three quarters.
+        progress: Whether to show a progress bar on standard error.
+
+    Returns:
+        A `Backtest`. Its `findings` say in words who won, or that the data cannot tell, and `save`
+        writes a report.
+
+    Warns:
+        DataWarning: If the history is short, or if a stock with a weight did not always trade.
+
+    References:
+        Kupiec (1995), "Techniques for verifying the accuracy of risk measurement models".
+
+        Christoffersen (1998), "Evaluating interval forecasts".
+
+        Diebold and Mariano (1995), "Comparing predictive accuracy".
+
+    Example:
+        >>> import multiherd as mh
+        >>> panel = mh.simulate("nyse-extended", seed=1, days=1000).isel(stock=slice(0, None, 10))
+        >>> study = mh.backtest(panel, weights={"S1.01": 6000, "S5.01": 4000}, level=0.95)
+        >>> study.value_at_risk.columns[:3].tolist()
+        ['multiherd', 'historical simulation', 'EWMA']
+        >>> len(study.portfolio), round(float(study.breaches.loc["multiherd", "expected"]), 1)
+        (250, 12.5)
+    """
+    days, level = check_horizon(whole_number("days", days, 1, _MOST_DAYS), level)
+    whole = in_real_units(data, sectors)
+    names, is_open = whole.get_index("stock"), np.isfinite(values_of(whole)).any(axis=1)
+    panel, first = whole.isel(day=is_open), int(is_open[: _first_day(whole, score_from)].sum())
+    count = (panel.sizes["day"] - first) // days
+    _check_size(panel, first, count, days)
+    given = None if weights is None else align_weights(read_weights(weights), names).to_numpy()
+    garch, found = importlib.util.find_spec("arch") is not None, []
+    with serial_blas, progress_bar("Walking forward", count, shown=progress) as advance:
+        for period in periods(panel, given, first, days, level, garch):
+            found.append(period)
+            advance(1)
+    scored, built = [p for p in found if p.estimates], [p for p in found if p.least_variance]
+    if len(scored) < _LEAST_SCORED:
+        raise InputError(
+            f"The portfolio's stocks trade in only {len(scored)} of the {count:,} periods to be "
+            f"scored. A stock is held once it has {SEASONED_DAYS} returns, and while its price "
+            f"changes. Give other {option('weights')}, or another {option('score_from')}."
+        )
+
+    def by_day(some: list[Period], rows: Iterator[dict[str, float]]) -> pd.DataFrame:
+        return pd.DataFrame(rows, panel.get_index("day")[[p.day for p in some]])
+
+    portfolio = by_day(scored, (_holding(p) for p in scored))
+    limits, volatility = (
+        by_day(scored, ({m: pair[k] for m, pair in p.estimates.items()} for p in scored))
+        for k in (0, 1)
+    )
+    returns, turnover = (
+        by_day(built, ({m: pair[k] for m, pair in p.least_variance.items()} for p in built))
+        for k in (0, 1)
+    )
+    warnings = list(_about_the_stocks(found, given, names))
+    if not garch:
+        remedy = 'In multiherd\'s folder, run: pip install ".[backtest]"'
+        warnings.append(DataWarning(f"{GARCH}, the strongest rival, needs arch. {remedy}"))
+    for warning in warnings:
+        warn(warning)
+    profits = portfolio[["profit"]].to_numpy()
+    return Backtest(
+        breaches=breach_tests(-limits > profits, level),
+        pinball=judge_pinball(pinball(profits, limits, level), level),
+        qlike=contest(qlike(profits, volatility)),
+        minimum_variance=_least_variance_table(returns, turnover, days),
+        portfolio=portfolio,
+        value_at_risk=limits,
+        volatility=volatility,
+        minimum_variance_returns=returns,
+        days=days,
+        level=level,
+        training_days=first,
+        data=name_of_data(whole),
+        reading=reading_of(whole),
+        warnings=tuple(warning.full for warning in warnings),
+    )
+
+
+def _first_day(panel: xr.Dataset, score_from: int | str | datetime.date | None) -> int:
+    labels = panel.get_index("day")
+    if score_from is None:
+        short = max(3 * len(labels) // 4, LEAST_DAYS)
+        return min(max(round(_TRAINING_SHARE * len(labels)), ENOUGH_DAYS), short)
+    if isinstance(score_from, Integral):
+        return whole_number("score_from", score_from, 0, 10**9)
+    if not isinstance(labels, pd.DatetimeIndex):
+        raise must_be(
+            "score_from", f"a number of days, since these days have no dates, not {score_from!r}."
+        )
+    try:
+        return int(labels.searchsorted(pd.to_datetime(str(score_from), format="ISO8601")))
+    except (TypeError, ValueError):
+        wanted = f"a date such as 2008-01-31, or a number of days, not {score_from!r}."
+        raise must_be("score_from", wanted) from None
+
+
+def _check_size(panel: xr.Dataset, first: int, count: int, days: int) -> None:
+    if panel.sizes["stock"] > _MOST_STOCKS:
+        raise InputError(
+            f"A backtest takes up to {_MOST_STOCKS:,} stocks, and this has "
+            f"{panel.sizes['stock']:,}. Keep the portfolio's stocks, and a sample of the others."
+        )
+    if first < LEAST_DAYS or count < _LEAST_SCORED:
+        raise InputError(
+            f"A backtest needs {LEAST_DAYS} days to learn from, and {_LEAST_SCORED * days} more to "
+            f"score. This has {first:,} and {panel.sizes['day'] - first:,}. Give a longer history, "
+            f"or another {option('score_from')}."
+        )
+
+
+def _holding(period: Period) -> dict[str, float]:
+    sizes = np.abs(period.weights)
+    return {"profit": period.profit, "stocks": int(np.count_nonzero(sizes)), "held": sizes.sum()}
+
+
+def _least_variance_table(returns: pd.DataFrame, turnover: pd.DataFrame, days: int) -> pd.DataFrame:
+    table = contest((returns - returns.mean()) ** 2)
+    table.insert(0, "volatility", np.sqrt(table.pop("loss") * _YEAR / days))
+    table.insert(1, "turnover", turnover.mean())
+    return table
+
+
+def _about_the_stocks(
+    found: list[Period], given: np.ndarray | None, names: pd.Index
+) -> Iterator[DataWarning]:
+    def with_counts(flags: list[np.ndarray]) -> list[str]:
+        counts = np.sum(flags, axis=0)
+        worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
+        return [f"{names[stock]} ({counts[stock]:,})" for stock in worst]
+
+    span = f"in some of the {len(found):,} periods"
+    if given is not None and (absent := with_counts([p.weights != given for p in found])):
+        message = f"These stocks were too new or did not trade {span}, so their part was in cash"
+        yield DataWarning(message, absent)
+    if unpriced := with_counts([p.unpriced for p in found]):
+        message = (
+            f"These stocks were held but had no return {span}. That counts as no change, so a "
+            "loss on delisting or during a gap is not seen"
+        )
+        yield DataWarning(message, unpriced)

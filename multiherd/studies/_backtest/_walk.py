@@ -1,0 +1,95 @@
+"""Walking forward: every method's forecasts on the eve of each period, and what then happened."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from multiherd.forecasting import outcomes, value_at_risk, walk
+from multiherd.panel import UNLABELLED, values_of
+from multiherd.studies._backtest import _rivals
+from multiherd.studies._backtest._rivals import Estimate
+from multiherd.studies._backtest._scores import OURS
+from multiherd.studies._backtest._stocks import can_be_held, growth, without_gaps
+
+LEDOIT_WOLF, ITERATED_EWMA, GARCH = "Ledoit–Wolf", "iterated EWMA", "GJR-FHS"
+
+
+class Period(NamedTuple):
+    """The days from number `day` on. Each dict is by method."""
+
+    day: int
+    weights: np.ndarray  # as they were held
+    unpriced: np.ndarray  # the held stocks that had no return
+    profit: float
+    estimates: dict[str, Estimate]  # empty if nothing was held, or nothing held had a return
+    least_variance: dict[str, tuple[float, float]]  # that portfolio's return and turnover
+
+
+def periods(
+    panel: xr.Dataset, given: np.ndarray | None, first: int, days: int, level: float, garch: bool
+) -> Iterator[Period]:
+    """Periods that do not overlap. Without `given` weights, the stocks are held equally."""
+    logs, names = values_of(panel), panel.get_index("stock")
+    seasoned, simple = can_be_held(logs), np.expm1(without_gaps(logs, names.to_numpy()))
+    of_profits: dict[str, Callable[[np.ndarray, int, float], Estimate]] = {
+        "historical simulation": _rivals.historical_simulation,
+        "EWMA": _rivals.riskmetrics,
+    } | ({GARCH: _rivals.FilteredSimulation()} if garch else {})
+    ledoit_wolf, iterated_ewma = _rivals.LedoitWolf(), _rivals.IteratedEwma(len(names))
+    books = {method: _Book(len(names)) for method in (OURS, LEDOIT_WOLF, ITERATED_EWMA)}
+    states = itertools.islice(walk(_with_known_sectors(panel, first), first), 0, None, days)
+
+    for day, state in zip(range(first, len(logs) - days + 1, days), states, strict=False):
+        columns = names.get_indexer(state.stocks)
+        places = np.flatnonzero(seasoned[day, columns])  # among the state's stocks
+        stocks, past, weights = columns[places], simple[:day], np.zeros(len(names))
+        weights[stocks] = 1 / max(len(stocks), 1) if given is None else given[stocks]
+        gains, priced = growth(logs[day : day + days]), np.isfinite(logs[day : day + days]).any(0)
+        period = Period(day, weights, (weights != 0) & ~priced, weights @ gains, {}, {})
+        if not priced[stocks].any():
+            yield period
+            continue
+        covariances = {
+            OURS: state.covariance(days)[places][:, places],
+            LEDOIT_WOLF: ledoit_wolf(past, stocks),
+            ITERATED_EWMA: iterated_ewma(past, stocks),
+        }
+        for method, covariance in covariances.items():
+            least = _rivals.minimum_variance(covariance)
+            period.least_variance[method] = books[method].hold(stocks, least, gains)
+        if weights[priced].any():
+            held, profits = weights[stocks], past @ weights
+            loss = value_at_risk(outcomes(state, weights[None, columns], days).profits[0], level)
+            period.estimates[OURS] = Estimate(float(loss), np.sqrt(held @ covariances[OURS] @ held))
+            period.estimates.update({m: f(profits, days, level) for m, f in of_profits.items()})
+            variance = held @ covariances[LEDOIT_WOLF] @ held
+            period.estimates[LEDOIT_WOLF] = _rivals.normal(variance, days, level)
+        yield period
+
+
+def _with_known_sectors(panel: xr.Dataset, first: int) -> xr.Dataset:
+    """A sector whose stocks all list later loses its label, which would tell of the future."""
+    labels = panel["sector"].values
+    known = np.unique(labels[np.isfinite(values_of(panel)[:first]).any(axis=0)])
+    kept = np.isin(labels, known) & (len(known) > 1)
+    return panel.assign_coords(sector=("stock", np.where(kept, labels, UNLABELLED)))
+
+
+class _Book:
+    """A portfolio that is set afresh before each period."""
+
+    def __init__(self, n_stocks: int) -> None:
+        self._drifted = np.full(n_stocks, np.nan)  # the first purchase is no turnover
+
+    def hold(
+        self, stocks: np.ndarray, shares: np.ndarray, gains: np.ndarray
+    ) -> tuple[float, float]:
+        """The period's return, and the share of the capital that was bought or sold before it."""
+        weights = np.zeros(len(gains))
+        weights[stocks] = shares
+        gain, traded = weights @ gains, np.abs(weights - self._drifted).sum()
+        self._drifted = weights * (1 + gains) / (1 + gain)
+        return gain, traded
