@@ -63,6 +63,7 @@ class Filter:
         stocks: Each stock's regressions, and the days that it has traded.
         states: Each level's memories.
         pool: (day, series) standardised moves g, with a stand-in wherever a series had none.
+        passed_over: The numbers of the days that showed no move of the market.
         absences: The trading days since each series last moved.
     """
 
@@ -74,6 +75,7 @@ class Filter:
             for level, part in layout.parts.items()
         }
         self.absences = np.full(layout.width, ABSENT_DAYS)
+        self.passed_over = np.empty(0, int)
         self.pool = np.empty((0, layout.width), np.float32)
         names = ["", *layout.sectors, *layout.stocks]
         self._keys = np.array([zlib.crc32(str(name).encode()) for name in names], np.uint64)
@@ -109,6 +111,8 @@ class Filter:
         absences = clock - np.maximum.accumulate(
             np.where(np.isfinite(moves), clock, -self.absences)
         )
+        idle = self.n_days + np.flatnonzero(np.isnan(moves[:, 0]))
+        self.passed_over = np.append(self.passed_over, idle)
         self._ages, self.absences, self.n_days = ages[-1], absences[-1], self.n_days + len(moves)
         return np.where(absences < ABSENT_DAYS, sds[1:], np.nan)
 

@@ -24,6 +24,7 @@ from multiherd.forecasting._state import State
 from multiherd.io import Weights, align_weights, provenance, read_weights
 from multiherd.panel import MAX_CELLS, Labels, Returns, new_panel, values_of
 
+_YOUNG_DAYS = 120
 _MOST_SCENARIO_CELLS = 2 * MAX_CELLS  # in single precision, so 2 GB
 
 
@@ -107,16 +108,23 @@ class Forecast:
             source, sds = self._filtered[0].copy(), self._filtered[1]
             added = source.advance(values_of(later.history)[len(sds) :])
             vars(later)["_filtered"] = source, np.concatenate([sds, added])
-        return later._checked(known=self.stocks)
+        return later._checked(self)
 
-    def _checked(self, known: pd.Index | None = None) -> Forecast:
-        """Warn of stocks that have left, among those that were `known`."""
+    def _checked(self, earlier: Forecast | None = None) -> Forecast:
+        """Warn of the stocks that have left, and the days passed over, since `earlier`."""
         if not len(self.stocks) or len(self._state.pool) < WARM_UP:
             raise InputError("Too few of these prices change to forecast from. Check the input.")
-        known = self.history.get_index("stock") if known is None else known
+        known = earlier.stocks if earlier else self.history.get_index("stock")
         if len(gone := known.difference(self.stocks, sort=False)):
             message = f"Left out, because they have not traded for {ABSENT_DAYS} days"
             warn(DataWarning(message, gone))
+        idle = self._filtered[0].passed_over
+        last = np.setdiff1d(np.arange(len(self._days)), idle)[-1]
+        had_moves = np.nan_to_num(self.history["returns"].values[idle]).any(axis=1)
+        is_new = idle >= (len(earlier._days) if earlier else last)
+        if len(named := idle[is_new & (had_moves | (idle > last))]):
+            message = "Too few stocks moved on these days, so the forecast takes nothing from them"
+            warn(DataWarning(message, self._days[named].astype(str)))
         return self
 
     def covariance(self, days: int = 1) -> pd.DataFrame:
@@ -150,9 +158,12 @@ class Forecast:
         else:
             held = self._of_live_stocks(read_weights(weights))
         source, state = self._filtered[0], self._state
-        if len(young := held.index[(held != 0) & (source.stocks["days"][state.live] <= WARM_UP)]):
+        if len(
+            young := held.index[(held != 0) & (source.stocks["days"][state.live] < _YOUNG_DAYS)]
+        ):
             message = (
-                f"These have traded for at most {WARM_UP} days, so their risk is largely a guess"
+                f"These have traded for under {_YOUNG_DAYS} days, so their risk, and how they move "
+                "with others, are partly guesses from their sector"
             )
             warn(DataWarning(message, young))
         with serial_blas:
@@ -207,11 +218,11 @@ class Forecast:
         drifts = self._drifts(drift)
         with serial_blas, progress_bar("Drawing scenarios", paths, shown=progress) as advance:
             futures = Paths(self._state, self._scenario_shocks, seed)
-            if stress is not None:
+            if stress not in (None, {}):
                 portfolios, targets = self._stressed(stress)
                 futures.stress(portfolios, targets - portfolios @ drifts)
             returns = futures.returns(paths, days, self._order, drifts, workers, advance)
-        dates = coming_days(self.history["day"].values, days)
+        dates = coming_days(self.history, days)
         panel = new_panel(returns, dates, stocks, self._sectors[stocks])
         record = {
             "seed": seed,
@@ -242,8 +253,10 @@ class Forecast:
             if len(np.unique(meanings[meanings.any(axis=1)], axis=0)) > 1:
                 raise InputError(f"{name!r} names more than one set of stocks. Rename that sector.")
             row[:] = meanings.any(axis=0) / meanings.any(axis=0).sum()
-        if not stress or np.linalg.matrix_rank(portfolios) < len(stress):
-            raise InputError("A stress needs one or more moves, none of which the others settle.")
+        if np.linalg.matrix_rank(portfolios) < len(stress):
+            raise InputError(
+                "One of this stress's moves is one that the others settle. Leave it out."
+            )
         targets = [number(f"The log return of {name}", v, -1, 1) for name, v in stress.items()]
         return portfolios, np.array(targets)
 

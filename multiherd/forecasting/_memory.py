@@ -17,7 +17,7 @@ TIME_SCALES = np.array([2, 8, 32, 128, 512])  # days
 DECAYS = np.exp(-1 / TIME_SCALES).astype(float32)
 _D0, _D1, _D2, _D3, _D4 = DECAYS
 _ZERO, HALF = float32(0), float32(0.5)
-_LARGEST_G, _MEAN_SIZE = float32(7), float32(0.75)
+LARGEST_G, _MEAN_SIZE = float32(7), float32(0.75)
 _SLOW_GAIN = float32(0.002)  # of the slow level
 _LEARNING, _PRIOR_DAYS = float32(2), float32(10)  # a young series' gain is 2 / (its days + 10)
 _LOWEST_LEVEL = float32(-20)
@@ -43,7 +43,7 @@ class Dynamics(NamedTuple):
 
 def surprises(g: np.ndarray, asymmetry: float) -> np.ndarray:
     """u of standardised moves, and 0 where there is none."""
-    clipped = g.clip(-_LARGEST_G, _LARGEST_G)
+    clipped = g.clip(-LARGEST_G, LARGEST_G)
     return np.nan_to_num(np.abs(clipped) - _MEAN_SIZE - float32(asymmetry) * clipped)
 
 
@@ -113,7 +113,7 @@ def _remember(
         for i in range(n_series):
             seen = today[i] == today[i]
             g = (today[i] if seen else _ZERO) * exp(-HALF * log_variance[i])
-            g = fast_max(fast_min(g, _LARGEST_G), -_LARGEST_G)
+            g = fast_max(fast_min(g, LARGEST_G), -LARGEST_G)
             size = abs(g) - _MEAN_SIZE if seen else _ZERO
             u[i] = size - asymmetry * g
             gain = fast_max(_SLOW_GAIN, _LEARNING / (age[i] + _PRIOR_DAYS))

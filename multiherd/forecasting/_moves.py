@@ -12,6 +12,8 @@ from multiherd._jit import inline_kernel, kernel
 LEAST_SECTOR = 3  # stocks that trade; with fewer, a sector's move would be their own
 _STALE_DAYS = 3  # from this many unchanged prices in a row, a stock counts as not trading
 _HOLIDAY_SHARE = 0.8  # of the prices unchanged
+# A day with too few of the stocks that lately traded says little of the market, and is passed over.
+_LEAST_SHARE, _LATELY = 1 / 3, 5
 _BETA_DECAY, _GAMMA_DECAY, _VARIANCE_DECAY = (0.5 ** (1 / days) for days in (50, 240, 20))
 _BETA_PRIOR, _GAMMA_PRIOR = 1 / 0.3**2, 1 / 0.4**2  # precisions, about the sector's mean β, and 1
 _DEGREES = 6  # of the Student's t whose weights keep an outlier from moving a regression
@@ -19,7 +21,7 @@ _FIRST_VARIANCE, _LEAST_VARIANCE = 0.02**2, 1e-8
 
 STOCK = np.dtype(
     [(name, float) for name in ("beta", "beta_xy", "beta_xx", "gamma", "gamma_xy", "gamma_xx")]
-    + [("variance", float), ("days", int), ("unchanged", int)]
+    + [("variance", float), ("days", int), ("unchanged", int), ("expected", int)]
 )
 
 
@@ -58,11 +60,16 @@ def split(returns: np.ndarray, bounds: np.ndarray, stocks: np.ndarray, moves: np
 @inline_kernel
 def _take_returns(returns: np.ndarray, stocks: np.ndarray, own: np.ndarray) -> int:
     """Copy the returns of the stocks that really traded, and count them."""
-    quoted = unchanged = trading = 0
+    quoted = unchanged = expected = trading = 0
     for value in returns:
         quoted += value == value
         unchanged += value == 0
     if unchanged >= _HOLIDAY_SHARE * quoted:
+        return 0
+    for i in range(len(returns)):
+        expected += stocks[i].expected > 0
+        stocks[i].expected = _LATELY if returns[i] == returns[i] else stocks[i].expected - 1
+    if quoted < _LEAST_SHARE * expected:
         return 0
     for i in range(len(returns)):
         stock, value = stocks[i], returns[i]

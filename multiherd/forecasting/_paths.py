@@ -8,7 +8,8 @@ from multiherd._jit import kernel
 from multiherd._parallel import Advance, in_threads, stop_if_abandoned
 from multiherd._seeding import generator
 from multiherd.analysis import modes
-from multiherd.forecasting._memory import HALF, recalled, take_in
+from multiherd.errors import DataWarning, warn
+from multiherd.forecasting._memory import HALF, LARGEST_G, recalled, take_in
 from multiherd.forecasting._state import State
 from multiherd.simulation.extended import exp
 
@@ -33,7 +34,16 @@ class Paths:
         """
         exposures = self._state.exposures(portfolios) * self._state.sds
         covariances = exposures @ self._state.shock_covariance
-        self._stress = exposures, targets, np.linalg.solve(covariances @ exposures.T, covariances)
+        among = covariances @ exposures.T
+        self._stress = exposures, targets, np.linalg.solve(among, covariances)
+        if (size := np.sqrt(targets @ np.linalg.solve(among, targets))) > LARGEST_G:
+            warn(
+                DataWarning(
+                    f"This stress is a move of {size:.0f} SDs for today. The other stocks follow "
+                    "it in a straight line, which is rough so far out, and the storm after it is "
+                    f"no larger than after {LARGEST_G:.0f} SDs."
+                )
+            )
 
     def totals(self, paths: int, days: int) -> np.ndarray:
         """(path, series), each series' move over all the days."""

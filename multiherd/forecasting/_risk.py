@@ -13,6 +13,7 @@ from multiherd.forecasting._tails import outcomes, shortfall_weights, value_at_r
 
 MOST_DAYS = 2520
 _LEAST_TAIL_DAYS = 5
+_MOST_SCALING = 2
 
 
 def check_horizon(days: int, level: float = 0.99) -> tuple[int, float]:
@@ -87,6 +88,14 @@ def risk_of(state: State, weights: pd.Series, sectors: pd.Series, days: int, lev
     volatility = np.sqrt(variances.sum())
 
     moves, (profits,), (scale,) = outcomes(state, held[None], days)
+    if not 1 / _MOST_SCALING < scale < _MOST_SCALING:
+        warn(
+            DataWarning(
+                "This portfolio's own past and the cleaned covariance disagree about its risk, by "
+                f"a factor of over {_MOST_SCALING}. That happens with a spread between near "
+                "copies, whose risk is overstated, or with more stocks than days."
+            )
+        )
     chances = shortfall_weights(profits, level)
     parts = np.array(state.parts_of(moves[chances > 0].astype(float)))  # (level, outcome, stock)
     logs = parts.sum(axis=0)
@@ -96,7 +105,7 @@ def risk_of(state: State, weights: pd.Series, sectors: pd.Series, days: int, lev
     loss, shortfall = float(value_at_risk(profits, level)), float(shortfalls.sum())
     figures = {
         "volatility": variances / volatility,
-        "value_at_risk": shortfalls * loss / shortfall,
+        "value_at_risk": shortfalls * (loss / shortfall if shortfall else 0),
         "expected_shortfall": shortfalls,
     }
     by_level, by_stock = (

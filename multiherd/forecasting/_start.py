@@ -11,7 +11,7 @@ from multiherd.errors import DataWarning, InputError, must_be, warn
 from multiherd.forecasting._filter import Filter, Layout
 from multiherd.forecasting._fit import dynamics_of, fit_dynamics
 from multiherd.forecasting._forecast import Forecast
-from multiherd.forecasting._history import check_units, spacing
+from multiherd.forecasting._history import check_units, dated, spacing
 from multiherd.forecasting._state import State
 from multiherd.panel import Labels, Returns, values_of
 from multiherd.simulation import in_real_units
@@ -56,7 +56,7 @@ def forecast(
         >>> today.scenarios(days=21, paths=100, seed=1)["returns"].shape
         (100, 21, 150)
     """
-    panel = in_real_units(data, sectors)
+    panel = dated(in_real_units(data, sectors))
     _check(panel)
     if parameters is None:
         with serial_blas:

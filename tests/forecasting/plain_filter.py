@@ -37,7 +37,7 @@ def plain_sds(moves, codes, dynamics, of_market, shocks=None):
 
     With `shocks`, the moves are made from them as the days go.
     """
-    days, limit = len(moves), float(_memory._LARGEST_G)
+    days, limit = len(moves), float(_memory.LARGEST_G)
     weights = TAU**-dynamics.exponent / (TAU**-dynamics.exponent).sum()
     kernel = np.exp(-np.arange(days)[:, None] / TAU) @ weights
     slow = np.log(max(np.mean(moves[0] ** 2), 1e-5))

@@ -174,10 +174,39 @@ def test_a_new_stock_starts_from_its_sector_and_a_dead_one_leaves(table):
     sds = pd.Series(np.sqrt(np.diag(today.covariance())), today.stocks)
     assert sds["A"] > 2 * sds[list("EFGH")].mean()
     assert sds["A"] == pytest.approx(sds[list("BCD")].mean(), rel=0.35)
-    with pytest.warns(mh.DataWarning, match="largely a guess: A"):
+    with pytest.warns(mh.DataWarning, match="from their sector: A"):
         today.risk({"A": 1})
     with pytest.raises(mh.InputError, match="no forecast for L"):
         today.risk({"L": 1})
+
+
+def test_a_partial_or_empty_last_day_is_passed_over_and_named(table, today):
+    with pytest.warns(mh.DataWarning, match="takes nothing from them: 2018-06-14"):
+        later = today.update({"A": -0.1})
+    pd.testing.assert_frame_equal(later.covariance(), today.covariance())
+    with pytest.warns(mh.DataWarning, match="takes nothing from them: 2018-06-13"):
+        mh.forecast(table.mask(table.index.to_series() == table.index[-1], axis=0))
+    with pytest.warns(mh.DataWarning, match=r"may be splits or errors: B \(-0.69"):
+        today.update(table.iloc[-1].rename(None).mask(table.columns == "B", -0.69))
+
+
+def test_the_history_is_a_copy_and_its_labels_give_the_coming_dates(table):
+    values = table.to_numpy().copy()
+    today = mh.forecast(values)
+    values[-1] = -0.1
+    assert np.array_equal(today.history["returns"], table)
+    padded = table.asfreq("D").fillna(0)
+    today = mh.forecast(padded.set_axis(padded.index.strftime("%d %b %Y")))
+    coming = today.scenarios(days=3, paths=1)["day"].dt.strftime("%a %d").values
+    assert coming.tolist() == ["Thu 14", "Fri 15", "Mon 18"]
+
+
+def test_what_the_covariance_cannot_judge_is_warned_of(table, today):
+    with pytest.warns(mh.DataWarning, match="near copies"):
+        risk = mh.forecast(table.assign(B=table["A"])).risk({"A": 1, "B": -1})
+    assert risk.by_level.notna().all(axis=None)
+    with pytest.warns(mh.DataWarning, match="storm after it is no larger"):
+        today.scenarios(paths=1, stress={"market": -0.5})
 
 
 @settings(max_examples=20)
