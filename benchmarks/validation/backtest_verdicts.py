@@ -83,9 +83,9 @@ def breach_rates(market, trials):
 
 
 def contest_rates(market, trials):
-    def rate(loss, errors):
+    def rate(loss, errors, rivals=METHODS[1:]):
         found = (market.verdicts(loss, errors()).isin(["better", "worse"]) for _ in range(trials))
-        return 100 * np.mean([verdicts.any() for verdicts in found])
+        return 100 * np.mean([verdicts[rivals].any() for verdicts in found])
 
     def alike(half_life):
         return lambda: np.exp(ERROR * wandering(market.rng, market.shape, half_life / market.days))
@@ -95,8 +95,9 @@ def contest_rates(market, trials):
         for half_life in 10, 100:
             rates[f"False, {loss}: errors last {half_life} days"] = rate(loss, alike(half_life))
         if loss != "variance":
-            factors = np.array([TOO_LOW, *[market.as_bad_as_too_low(loss)] * 4])
-            rates[f"False, {loss}: too low against too high"] = rate(loss, factors.copy)
+            # The other rivals are so bad that Holm's method leaves A no margin.
+            factors = np.array([TOO_LOW, market.as_bad_as_too_low(loss), 10, 10, 10])
+            rates[f"False, {loss}: too low against too high"] = rate(loss, factors.copy, ["A"])
         factors = np.array([1, *[1.4 if loss == "variance" else 0.7] * 4])
         rates[f"Found, {loss}: the rivals are far off"] = rate(loss, factors.copy)
     return rates
@@ -111,9 +112,13 @@ def overlapping(rng, trials, periods=2800, days=10):
 
 
 if __name__ == "__main__":
-    trials, rng, table = int(sys.argv[1]) if sys.argv[1:] else 400, np.random.default_rng(0), {}
+    trials, rng, table = int(sys.argv[1]) if sys.argv[1:] else 200, np.random.default_rng(0), {}
     for periods, days in CASES:
         market = Market(rng, periods, days)
-        table[f"{periods} × {days}"] = breach_rates(market, trials) | contest_rates(market, trials)
-    print(f"% of {trials} trials\n{pd.DataFrame(table).round(1).to_string()}")
+        table[f"{periods} × {days}"] = breach_rates(market, 5 * trials) | contest_rates(
+            market, trials
+        )
+    print(
+        f"% of {trials} trials, or five times as many for breaches\n{pd.DataFrame(table).round(1).to_string()}"
+    )
     print(f"If periods overlapped, % failed:\n{overlapping(rng, trials).to_string()}")

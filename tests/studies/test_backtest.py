@@ -160,7 +160,7 @@ def test_each_loss_is_least_for_the_truth():
     [
         ((1, 1), 1000, "multiherd won."),
         ((1, 0), 1000, "multiherd beat A. Chance can explain how multiherd differs from B."),
-        ((-1, 1), 1000, "multiherd lost to A. It is clear that multiherd beat B."),
+        ((-1, 1), 1000, "multiherd lost to A. By the tests, multiherd beat B."),
         ((1, 1), 999, "a verdict needs more."),
     ],
 )
@@ -195,7 +195,8 @@ def test_a_short_panel_learns_from_three_quarters():
     ("options", "words"),
     [
         ({"weights": {"Z": 1}}, "Z, which the returns lack"),
-        ({"weights": {"H": 1}, "days": 8}, "trade in only 0"),
+        ({"weights": {"H": 1}, "days": 8}, "changes in only 0"),
+        ({"weights": {"F": 1, "G": -1}, "days": 8}, "changes in only 0"),
         ({"score_from": 50}, "120 days to learn from"),
         ({"score_from": "2030-01-01"}, "This has 240 and 0"),
         ({"score_from": "01/10/2010"}, "a date such as"),
@@ -205,7 +206,7 @@ def test_a_short_panel_learns_from_three_quarters():
 )
 def test_bad_input_is_refused(options, words):
     table = returns()
-    table.iloc[100:, -1] = np.nan
+    table.iloc[100:, -1], table["G"] = np.nan, table["F"]
     with pytest.raises(mh.InputError, match=words):
         run(table, **options)
 

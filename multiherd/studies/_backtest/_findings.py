@@ -61,7 +61,7 @@ def _who_won(table: pd.DataFrame, enough: str) -> str:
     beaten, tied, better = (_with(table, v) for v in ("worse", "cannot tell", "better"))
     undecided = f"the data cannot tell who won, though {best}."
     text = f"{OURS} lost to {better}." if better else undecided
-    text += f" It is clear that {OURS} beat {beaten}." * bool(beaten)
+    text += f" By the tests, {OURS} beat {beaten}." * bool(beaten)
     return text + f" Chance can explain how {OURS} differs from {tied}." * bool(tied)
 
 

@@ -69,16 +69,22 @@ def breach_tests(breached: pd.DataFrame, level: float) -> pd.DataFrame:
 
 
 def diebold_mariano(rival: np.ndarray, ours: np.ndarray) -> tuple[float, float]:
-    """t and its p-value, from two series of losses. t is positive if the rival's are higher."""
+    """t and its p-value, from two series of losses. t is positive if the rival's are higher.
+
+    A forecast's errors last for months, so the lags are as long as Lazarus, Lewis, Stock and
+    Watson (2018) advise. That leaves the error few degrees of freedom, which p allows for.
+    """
     from statsmodels.tsa.stattools import diebold_mariano_test
 
-    if np.allclose(rival, ours, rtol=1e-9, atol=0):
+    if np.allclose(rival, ours, rtol=_TIE, atol=0):
         return 0.0, 1.0
-    unit = np.abs(rival - ours).mean()
-    test = diebold_mariano_test(
-        ours, rival / unit, ours / unit, criterion=lambda _, losses: losses, harvey_adj=True
-    )
-    return test.statistic, test.pvalue
+    unit, lags = np.abs(rival - ours).mean(), int(np.ceil(1.3 * np.sqrt(len(ours))))
+    t = diebold_mariano_test(
+        ours, rival / unit, ours / unit, lags=lags, criterion=lambda _, losses: losses
+    ).statistic
+    # Bartlett's weights bias the variance down by lags / n, and leave 1.5 n / lags degrees.
+    t *= np.sqrt(1 - lags / len(ours))
+    return t, 2 * stats.t.sf(abs(t), 1.5 * len(ours) / lags)
 
 
 def contest(losses: pd.DataFrame, *, judged: bool = True) -> pd.DataFrame:

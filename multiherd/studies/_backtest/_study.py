@@ -97,7 +97,7 @@ def backtest(
     scored, built = [p for p in found if p.estimates], [p for p in found if p.least_variance]
     if len(scored) < _LEAST_SCORED:
         raise InputError(
-            f"The portfolio's stocks trade in only {len(scored)} of the {count:,} periods to be "
+            f"The portfolio's value changes in only {len(scored)} of the {count:,} periods to be "
             f"scored. A stock is held once it has {SEASONED_DAYS} returns, and while its price "
             f"changes. Give other {option('weights')}, or another {option('score_from')}."
         )

@@ -12,9 +12,10 @@ from multiherd.panel import UNLABELLED, values_of
 from multiherd.studies._backtest import _rivals
 from multiherd.studies._backtest._rivals import Estimate
 from multiherd.studies._backtest._scores import OURS
-from multiherd.studies._backtest._stocks import can_be_held, growth, without_gaps
+from multiherd.studies._backtest._stocks import CHANGED_DAYS, can_be_held, growth, without_gaps
 
 LEDOIT_WOLF, ITERATED_EWMA, GARCH = "Ledoit–Wolf", "iterated EWMA", "GJR-FHS"
+_NIL = 1e-12  # the profit of a stock held against its copy, which has no risk to forecast
 
 
 class Period(NamedTuple):
@@ -24,7 +25,7 @@ class Period(NamedTuple):
     weights: np.ndarray  # as they were held
     unpriced: np.ndarray  # the held stocks that had no return
     profit: float
-    estimates: dict[str, Estimate]  # empty if nothing was held, or nothing held had a return
+    estimates: dict[str, Estimate]  # empty if the portfolio's value cannot change
     least_variance: dict[str, tuple[float, float]]  # that portfolio's return and turnover
 
 
@@ -60,8 +61,8 @@ def periods(
         for method, covariance in covariances.items():
             least = _rivals.minimum_variance(covariance)
             period.least_variance[method] = books[method].hold(stocks, least, gains)
-        if weights[priced].any():
-            held, profits = weights[stocks], past @ weights
+        held, profits = weights[stocks], past @ weights
+        if weights[priced].any() and np.abs(profits[-CHANGED_DAYS:]).max() > _NIL * abs(held).sum():
             loss = value_at_risk(outcomes(state, weights[None, columns], days).profits[0], level)
             period.estimates[OURS] = Estimate(float(loss), np.sqrt(held @ covariances[OURS] @ held))
             period.estimates.update({m: f(profits, days, level) for m, f in of_profits.items()})
