@@ -15,16 +15,11 @@ from matplotlib.ticker import NullLocator
 import multiherd as mh
 
 SEED = 1
-RUNS = 64
 PAGE_WIDTH = 7.2  # inches: two columns of a journal
 MARKETS = {"nyse": "NYSE", "hkse": "HKSE"}
 
-# Chen, Tan and Zheng's three largest eigenvalues, from the caption of their Figure 5
-PAPERS_RUN = {"nyse": (24.62, 7.93, 3.82), "hkse": (21.43, 4.57, 2.97)}
-PAPERS_DATA = {"nyse": (26.01, 7.45, 5.13), "hkse": (21.70, 3.06, 1.89)}
-
 # Mostly Okabe and Ito's colours, which colour-blind readers can tell apart
-INK, GREY, BLUE, RED = "#222222", "#8a8a8a", "#0072B2", "#D55E00"
+INK, BLUE, RED = "#222222", "#0072B2", "#D55E00"
 PALETTE = [BLUE, RED, "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#882255"]
 STYLE = {
     "font.size": 8,
@@ -54,9 +49,9 @@ class Setting:
         folder = getattr(self, market)
         return folder and _read(folder)
 
-    def real(self, market: str) -> xr.Dataset | None:
-        panel = self.panel(market)
-        return None if panel is None else mh.analyze(panel)
+    def save_paper_figure(self, name: str) -> None:
+        panels = {market: self.panel(market) for market in MARKETS if getattr(self, market)}
+        self.save(mh.studies.paper_figure(name, panels, seed=SEED), name)
 
     def save(self, figure: Figure, name: str) -> None:
         path = self.out / f"{name}.{self.format}"
@@ -70,11 +65,6 @@ class Setting:
 @functools.cache
 def _read(folder: Path) -> xr.Dataset:
     return mh.read_prices(folder)
-
-
-@functools.cache
-def ensemble(market: str) -> xr.Dataset:
-    return mh.analyze(mh.simulate(market, seed=SEED, runs=RUNS))
 
 
 def page(height: float) -> Figure:

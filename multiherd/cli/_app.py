@@ -13,6 +13,7 @@ from multiherd.cli._backtest import backtest
 from multiherd.cli._calibrate import calibrate
 from multiherd.cli._compare import compare
 from multiherd.cli._download import download
+from multiherd.cli._figures import figures
 from multiherd.cli._forecast import forecast
 from multiherd.cli._herding import herding
 from multiherd.cli._rerun import rerun
@@ -60,7 +61,7 @@ def multiherd(
         context.with_resource(without_dask())
 
 
-_STUDIES = compare, herding, forecast, backtest, sweep
+_STUDIES = compare, herding, forecast, backtest, sweep, figures
 for command in simulate, calibrate, analyze, *_STUDIES, download, rerun:
     app.command()(command)
 app.add_typer(_sequential_trade.app, name="sequential-trade")

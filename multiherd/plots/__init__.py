@@ -38,6 +38,7 @@ from multiherd.plots._style import (
     colour,
     legend,
     literal,
+    plain_log_ticks,
     render,
     save_figure,
     shortened,

@@ -11,6 +11,13 @@ from multiherd.studies._compare import (
     compare,
     file_names,
 )
+from multiherd.studies._figures import (
+    FIGURE_CAPTIONS,
+    FigureSources,
+    figure_files,
+    paper_figure,
+    save_figures,
+)
 from multiherd.studies._herding import (
     HERDING_COLUMNS,
     HERDING_HEADINGS,
@@ -21,4 +28,13 @@ from multiherd.studies._herding import (
 from multiherd.studies._outlook import OUTLOOK_TABLES, Outlook, outlook_page
 from multiherd.studies._sweep import sweep
 
-__all__ = ["Backtest", "Comparison", "Herding", "backtest", "compare", "herding", "sweep"]
+__all__ = [
+    "Backtest",
+    "Comparison",
+    "Herding",
+    "backtest",
+    "compare",
+    "herding",
+    "paper_figure",
+    "sweep",
+]
