@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from multiherd import simulation
 from multiherd.market import Market, Sector
 from multiherd.plots import BLUE, GREY, INK, RED
-from multiherd.studies._figures._sources import FigureSources
 
+_SEED = 1  # the diagram is always of one day, on which all three decisions occur
 _DECISIONS = {1: ("buy", BLUE), -1: ("sell", RED), 0: ("hold", GREY)}
 _STEPS = [
     ("Weighted past return", r"$R'_i=\Sigma_m\, w_m R_i(t-1-m)$"),
@@ -20,12 +20,12 @@ _STEPS = [
 ]
 
 
-def _draw_groups(ax: Axes, seed: int) -> None:
+def _draw_groups(ax: Axes) -> None:
     sectors = (Sector("1", 2, herd=1.7), Sector("2", 2, herd=1.7))
     market = Market(
         sectors=sectors, market_herd=3, P=0.36, agents=36, horizon=4, stock_herding=2, burn_in=0
     )
-    day = simulation.groups(market, seed=seed, day=3)
+    day = simulation.groups(market, seed=_SEED, day=3)
     order = np.argsort(day.i_group_of_agent, kind="stable")
     stocks = day.stock_of_agent[order]
     x = np.arange(len(order)) + 1.2 * stocks + 1.2 * (stocks // 2)
@@ -74,7 +74,7 @@ def _draw_loop(ax: Axes) -> None:
     ax.set_axis_off()
 
 
-def draw(figure: Figure, sources: FigureSources) -> None:
+def draw(figure: Figure) -> None:
     left, right = figure.subplots(1, 2, width_ratios=(2, 1))
-    _draw_groups(left, sources.seed)
+    _draw_groups(left)
     _draw_loop(right)

@@ -17,6 +17,8 @@ from multiherd.studies._figures._sources import MODES, OWN, TITLES, FigureSource
 
 _LAGS = 200
 _LEAST_AUTOCORRELATION = 0.005  # the foot of the logarithmic axis
+# What fits upright below a sector
+_LONGEST_NAME, _LONGEST_WORD, _LEAST_SHARE = 40, 14, 0.16
 
 
 def draw_volatility(figure: Figure, sources: FigureSources) -> None:
@@ -48,6 +50,7 @@ def draw_modes(figure: Figure, sources: FigureSources, market: str) -> None:
     if (real := sources.beside(market)) is not None:
         shown[TITLES[OWN] if OWN in sources.real else f"{TITLES[market]}, real prices"] = real
     shown[f"{TITLES[market]}, one simulated run"] = analyze(sources.first_runs[market])
+    blank = {"facecolor": "white", "linewidth": 0, "pad": 0}  # hides the borders of sectors
     grid = figure.subplots(MODES, len(shown), sharey=True, squeeze=False)
     for column, letter, (title, stats) in zip(grid.T, "ab", shown.items(), strict=False):
         for mode, ax in enumerate(column):
@@ -55,7 +58,7 @@ def draw_modes(figure: Figure, sources: FigureSources, market: str) -> None:
             eigenvalue = float(stats["eigenvalues"][mode])
             noise = ", within the noise" if eigenvalue <= stats["noise_edge"] else ""
             value = f"$\\lambda_{mode}$ = {eigenvalue:z.2f}{noise}"
-            ax.text(0.5, 0.97, value, transform=ax.transAxes, ha="center", va="top")
+            ax.text(0.5, 0.97, value, transform=ax.transAxes, ha="center", va="top", bbox=blank)
             ax.set_ylabel(f"$|u_i(\\lambda_{mode})|$")
             ax.margins(y=0.2)
             _name_sectors(ax, stats)
@@ -68,12 +71,11 @@ def _name_sectors(ax: Axes, stats: xr.Dataset) -> None:
     codes, sectors = sector_codes(stats)
     words = [name.replace(" - ", "-").replace("-", "- ").split() for name in sectors]
     names = [textwrap.fill(" ".join(name), 11, break_long_words=False) for name in words]
-    short = all(
-        n.isascii() and len(n) <= 40 and max(map(len, n.split()), default=0) <= 13 for n in names
-    )
+    short = all(name.isascii() and len(name) <= _LONGEST_NAME for name in names)
+    short &= all(len(word) <= _LONGEST_WORD for name in words for word in name)
     if not has_sectors(stats):
         ax.set(xticks=[], xlabel="Stocks, with no sectors given")
-    elif short and np.bincount(codes).min() >= 0.16 * len(codes):
+    elif short and np.bincount(codes).min() >= _LEAST_SHARE * len(codes):
         ax.set_xticks(ax.get_xticks(), names, rotation=0, ha="center", fontsize=6)
         literal(ax.get_xticklabels())
     else:

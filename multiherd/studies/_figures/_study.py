@@ -1,6 +1,7 @@
 """`paper_figure`, and the folder of all the figures."""
 
 import functools
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -44,6 +45,7 @@ def paper_figure(
         data: A panel of any market, to draw beside both of the paper's. Or a dict with a panel
             for "nyse", "hkse" or both, to draw each beside its own. By default, the model alone.
         seed: The seed of the runs. Without one, a seed is drawn. The figure's label records it.
+            Figure 1 is a diagram, and is the same for every seed.
         runs: How many runs of each market give the means and bands of Figures 2 and 5.
         workers: The threads to use, by default one for each core. They do not change the result.
         progress: Whether to show progress bars on standard error.
@@ -73,8 +75,8 @@ def _draw(name: str, sources: FigureSources) -> "Figure":
     from multiherd.plots import STYLE
     from multiherd.studies._figures import _mechanism, _statistics, _table
 
-    painters = {
-        "figure1_mechanism": _mechanism.draw,
+    painters: dict[str, Callable[[Figure, FigureSources], None]] = {
+        "figure1_mechanism": lambda figure, _: _mechanism.draw(figure),
         "figure2_volatility": _statistics.draw_volatility,
         "figure3_nyse_modes": functools.partial(_statistics.draw_modes, market="nyse"),
         "figure4_hkse_modes": functools.partial(_statistics.draw_modes, market="hkse"),
@@ -84,7 +86,7 @@ def _draw(name: str, sources: FigureSources) -> "Figure":
     with mpl.rc_context(STYLE | {"font.size": 8, "axes.titlesize": 9, "legend.fontsize": 7}):
         figure = Figure(figsize=(7.2, 3.4), layout="constrained")  # two columns of a journal
         figure.set_label(f"{name}, seed {sources.seed}")
-        painters[name](figure, sources)  # type: ignore[operator]
+        painters[name](figure, sources)
     return figure
 
 
