@@ -51,7 +51,8 @@ def test_the_command_draws_all_beside_prices_with_many_awkward_sectors():
     tickers, days = [f"T{i}" for i in range(24)], pd.bdate_range("2020", periods=300, name="date")
     pd.DataFrame(np.exp(data["returns"].values.cumsum(0)), days, tickers).to_csv("p.csv")
     pd.DataFrame({"ticker": tickers, "sector": data["sector"]}).to_csv("s.csv", index=False)
-    arguments = "figures p.csv --sectors s.csv --seed 1 --runs 2 --format svg --out to".split()
+    arguments = ["figures", "p.csv", "--sectors=s.csv", "--seed=1", "--runs=2", "--format=svg"]
+    arguments += ["--out=to"]
     found = command_json(*arguments)
 
     assert list(found["figures"]) == [f"{name}.svg" for name in FIGURE_CAPTIONS]
