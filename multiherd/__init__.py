@@ -51,7 +51,7 @@ if TYPE_CHECKING:
     from multiherd.errors import CalibrationWarning, DataWarning, InputError, MultiherdWarning
     from multiherd.forecasting import forecast
     from multiherd.io import load, read_prices, save
-    from multiherd.market import ExtendedMarket, Market, Sector
+    from multiherd.market import Event, ExtendedMarket, Market, Sector
     from multiherd.scoring import scorecard
     from multiherd.simulation import rerun, simulate, to_prices, to_returns
     from multiherd.studies import backtest, compare, herding, sweep
@@ -62,7 +62,7 @@ _NAMES = {
     "errors": ("CalibrationWarning", "DataWarning", "InputError", "MultiherdWarning"),
     "forecasting": ("forecast",),
     "io": ("load", "read_prices", "save"),
-    "market": ("ExtendedMarket", "Market", "Sector"),
+    "market": ("Event", "ExtendedMarket", "Market", "Sector"),
     "microstructure": (),
     "plots": (),
     "scoring": ("scorecard",),
@@ -73,6 +73,7 @@ _NAMES = {
 __all__ = [
     "CalibrationWarning",
     "DataWarning",
+    "Event",
     "ExtendedMarket",
     "InputError",
     "Market",

@@ -16,7 +16,8 @@ FUNCTIONS = {
     for name in package.__all__
     if inspect.isfunction(getattr(package, name))
 }
-SWITCHES = {"force", "progress", "rescale"}  # taken as true or false, as Python does
+# Taken as true or false, as Python does
+SWITCHES = {"force", "progress", "rescale", "herds", "shared_burn_in"}
 ANY_VALUE = {"label", "title"}  # shown as text
 
 

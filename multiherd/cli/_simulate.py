@@ -42,6 +42,15 @@ def simulate(
     days: Days = None,
     agents: Agents = None,
     engine: Engine = "counts",
+    herds: Annotated[
+        bool, Option("--herds", help="Also record each day's numbers of groups, and draw them.")
+    ] = False,
+    events: Annotated[
+        Path | None, Option(help="A TOML file of events, such as a sector that leans to selling.")
+    ] = None,
+    shared_burn_in: Annotated[
+        bool, Option("--shared-burn-in", help="Branch all runs from the end of one burn-in.")
+    ] = False,
     workers: Workers = None,
     csv: Annotated[bool, Option("--csv", help="Also write prices.csv and sectors.csv.")] = False,
     start: Annotated[
@@ -60,17 +69,18 @@ def simulate(
     with reporting(json) as report, Painter(wanted=not no_plot, workers=workers) as painter:
         from multiherd.market import MAX_DAYS, as_market
         from multiherd.panel import LEAST_DAYS
-        from multiherd.simulation import Runs, run_numbers
+        from multiherd.simulation import Runs, as_events, run_numbers
 
         chosen = as_market(market, days=days, agents=agents)
         whole_number("days", chosen.days, LEAST_DAYS, MAX_DAYS)
         if not csv and (start is not None or level):
             raise mh.InputError("--start and --level describe exported prices. Add --csv.")
         first_row = _first_row(chosen, start, level or []) if csv else {}
+        options = as_events(events, chosen), None, shared_burn_in, herds
         folder = output_folder(out, "simulate")
         targets(folder, "returns.nc", *statistics_files(painter), force=force)
         exports = _export_targets(folder, chosen, runs, force) if csv else []
-        plan = Runs(chosen, shown_seed(seed), engine, run_numbers(runs))
+        plan = Runs(chosen, shown_seed(seed), engine, run_numbers(runs), *options)
         with simulate_into(folder, plan, workers, painter, force, report) as result:
             for number, paths in enumerate(exports):
                 run = result.isel(run=number) if runs else result
@@ -102,8 +112,11 @@ def simulate_into(
     stats = mh.analyze(result, workers=workers, progress=True)
     market, seed = plan.market, plan.seed
     title = f"{market.name}: {size_of(stats)}, seed {seed}"
-    show_statistics(stats, title, report, _published_eigenvalues(market))
+    published = () if plan.events else _published_eigenvalues(market)
+    show_statistics(stats, title, report, published)
     report.values |= {"seed": seed, "engine": plan.engine, "market": market.to_dict()}
+    if plan.events:
+        report.values["events"] = [event.to_dict() for event in plan.events]
     save_statistics(stats, title, others, painter, force, report)
     return result
 

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import io
 import json
-import math
 import os
 import platform
 import shlex
@@ -34,6 +33,7 @@ from multiherd.io._objects import STRUCTURE, restored, with_object
 from multiherd.market import format_of, newest_format
 
 FORMAT_VERSION = 1  # of a result that holds no extended market
+LABORATORY_FORMAT = 3  # of one that records events, a rule or a shared burn-in
 _LOADS_AS = "loads_as"
 RETURN_BYTES = 4
 NO_RETURN = -(2**31)  # stands for NaN among whole numbers
@@ -126,33 +126,46 @@ def _object_as_dataset(result: Any) -> xr.Dataset:
 def _format_of_market(result: xr.Dataset) -> int:
     """Statistics, and whatever else is computed from a run, inherit the record of its market."""
     try:
+        if result.attrs.keys() & {"events", "rule", "shared_burn_in"} and "engine" in result.attrs:
+            return LABORATORY_FORMAT
         return format_of(json.loads(result.attrs["market"]))
     except (AttributeError, KeyError, TypeError, ValueError):  # none, or a user's own attribute
         return FORMAT_VERSION
 
 
 def save_runs(
-    blank: xr.Dataset, name: str, runs: Iterable[np.ndarray], path: PathLike, *, force: bool
+    blank: xr.Dataset,
+    name: str,
+    runs: Iterable[np.ndarray | Mapping[str, np.ndarray]],
+    path: PathLike,
+    *,
+    force: bool,
+    others: Sequence[str] = (),
 ) -> None:
     """Write `blank`, filling its variable `name` with whole numbers, one run at a time.
 
-    The runs fill the variable's last two dimensions, in C order of the others.
+    The runs fill the variable's last two dimensions, in C order of the others. If there are
+    `others` to fill, with floats, each run is a mapping from all these names to arrays.
     """
-    dims, shape = blank[name].dims, blank[name].shape
-    size = math.prod(shape) * RETURN_BYTES
+    filled = {key: blank[key] for key in (name, *others)}
+    size = sum(one.size * (RETURN_BYTES if key == name else 8) for key, one in filled.items())
     clear_abandoned(Path(path).parent)
     check_space(Path(path), size, "Ask for fewer runs or days, or choose another disk.")
     with writing(path, force=force) as temporary:
-        temporary.write_bytes(blank.drop_vars(name).to_netcdf(engine="h5netcdf"))
+        temporary.write_bytes(blank.drop_vars(list(filled)).to_netcdf(engine="h5netcdf"))
         with _DeferredErrorFile(temporary, "r+") as raw, h5netcdf.File(raw, "a") as file:
-            for dim, size in zip(dims, shape, strict=True):
+            for dim, size in blank.sizes.items():
                 if dim not in file.dimensions:
                     file.dimensions[dim] = size
-            variable = file.create_variable(name, dims, np.int32, fillvalue=np.int32(NO_RETURN))
-            variable.attrs.update(blank[name].attrs)
-            variable.attrs["scale_factor"] = 1.0  # opens as floats, whose powers cannot overflow
-            for position, values in zip(np.ndindex(shape[:-2]), runs, strict=True):
-                variable[(*position, ...)] = values
+            for key, one in filled.items():
+                missing = np.int32(NO_RETURN) if key == name else np.float64("nan")
+                variable = file.create_variable(key, one.dims, missing.dtype, fillvalue=missing)
+                variable.attrs.update(one.attrs)
+            file[name].attrs["scale_factor"] = 1.0  # opens as floats, whose powers cannot overflow
+            variables = {key: file[key] for key in filled}
+            for position, run in zip(np.ndindex(blank[name].shape[:-2]), runs, strict=True):
+                for key, values in (run if isinstance(run, Mapping) else {name: run}).items():
+                    variables[key][(*position, ...)] = values
                 raw.raise_failure()
         raw.raise_failure()
         seal(temporary)
@@ -185,6 +198,10 @@ class _DeferredErrorFile(io.FileIO):
             raise self._failure
 
 
+def _newest_result() -> int:
+    return max(newest_format(), LABORATORY_FORMAT)
+
+
 def open_result(path: PathLike, *, just_written: bool = False) -> xr.Dataset:
     """Check a stored result and open it. Its arrays are read only when they are used."""
     if not os.path.isfile(as_path("path", path)):
@@ -193,7 +210,7 @@ def open_result(path: PathLike, *, just_written: bool = False) -> xr.Dataset:
         if not just_written:
             check_seal(Path(path))
         result = xr.open_dataset(Path(path), engine="h5netcdf", cache=False, phony_dims="access")
-    check_format_version(path, result.attrs.get("format_version", 1), newest_format())
+    check_format_version(path, result.attrs.get("format_version", 1), _newest_result())
     # Beside an array without dimensions, h5netcdf can give a coordinate that array's length.
     if any("phony_dim_0" in result[dim].dims for dim in result.dims if dim != "phony_dim_0"):
         result.close()

@@ -21,25 +21,29 @@ _SHARED_COMMENTS = {
 
 
 def read_market_file(path: Path, newest_format: int) -> dict[str, Any]:
+    values = read_toml(path, "market file")
+    check_format_version(path, values.pop("format_version", 1), newest_format)
+    return values
+
+
+def read_toml(path: Path, kind: str) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
         if len(data) > _MAX_BYTES:
-            raise InputError(f"{path} is over 200 MB, so it is not a market file. Check the name.")
+            raise InputError(f"{path} is over 200 MB, so it is not a {kind}. Check the name.")
         # Windows editors add byte-order marks, which TOML does not allow.
         utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-        values = tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
+        return tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {reason(error)}. Check the name.") from None
     except UnicodeDecodeError:
-        raise InputError(f"{path} is not UTF-8 text. Save the market file as UTF-8.") from None
+        raise InputError(f"{path} is not UTF-8 text. Save the {kind} as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path} is not a valid market file: {error}. Write each line as name = value, "
+            f"{path} is not a valid {kind}: {error}. Write each line as name = value, "
             "with text in quotes and a point as the decimal mark."
         ) from None
-    check_format_version(path, values.pop("format_version", 1), newest_format)
-    return values
 
 
 def write_market_file(

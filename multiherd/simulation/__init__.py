@@ -3,7 +3,9 @@
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
 from typing import TYPE_CHECKING, Any
 
-from multiherd.simulation._engine import Engine, State
+from multiherd.market import Event, Events
+from multiherd.simulation._engine import Engine, Rule, State
+from multiherd.simulation._events import as_events
 from multiherd.simulation._groups import Groups, groups
 from multiherd.simulation._horizon import horizon_weights
 from multiherd.simulation._prices import (
@@ -18,7 +20,9 @@ from multiherd.simulation._run import (
     ENGINES,
     EngineName,
     branch,
+    check_rule,
     resume,
+    rule_name,
     run_engine,
     simulate_run,
     start,

@@ -2,17 +2,20 @@
 
 import enum
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from multiherd._jit import allocating_kernel
+from multiherd._jit import allocating_kernel, inline_kernel
 from multiherd.errors import InputError, listing
 from multiherd.market import AnyMarket, model_of
 
 MAX_GROUPS = 30_000_000  # for an agents engine, so that one day takes under a second
+NO_HERDS = np.empty((0, 0))  # in place of the array that records the numbers of groups
+
+Rule: TypeAlias = Callable[[np.ndarray], Mapping[str, Any]]
 
 
 class Stream(enum.IntEnum):
@@ -28,6 +31,18 @@ class Stream(enum.IntEnum):
     SCALE = 7
 
 
+class Conditions(NamedTuple):
+    """What the events of some days come to."""
+
+    market: AnyMarket  # with their parameters
+    leans: np.ndarray  # of each stock
+    herd_factors: np.ndarray  # of each stock
+
+
+def calm(market: AnyMarket) -> Conditions:
+    return Conditions(market, np.zeros(market.n_stocks), np.ones(market.n_stocks))
+
+
 @dataclass(frozen=True, eq=False)
 class State:
     """A run between two days. Engines copy it, so any number of them can start from one."""
@@ -39,6 +54,7 @@ class State:
     memory: tuple[np.ndarray, ...]  # the model's past, in the same form for each of its engines
     samplers: tuple[np.ndarray, ...]  # the random state, which is one engine's own
     generator: Mapping[str, Any] | None
+    rule: Rule | None = None
 
     def check_fits(self, market: AnyMarket, fixed: tuple[str, ...]) -> None:
         """Refuse a market in which this run cannot go on."""
@@ -55,6 +71,7 @@ class Engine(ABC):
     # The market's attributes on which a state's holdings and partly summed memory depend
     fixed_by_state: tuple[str, ...] = "n_stocks", "n_agents", "horizon", "horizon_exponent"
     days_per_call = 1  # about a tenth of a second's, which keeps progress and Ctrl-C prompt
+    rule: Rule | None = None  # a user's, which only the paper's engines follow
 
     # All that one day leaves to the next. Kernels change these in place.
     _memory: tuple[np.ndarray, ...]
@@ -64,22 +81,28 @@ class Engine(ABC):
     def __init__(self, market: AnyMarket, holdings: np.ndarray) -> None:
         self.market, self.holdings, self.day = market, holdings, 0
 
-    def advance(self, returns: np.ndarray) -> None:
-        """Fill the (day, stock) int32 array `returns` with the next days."""
-        self._advance(returns)
+    def advance(self, returns: np.ndarray, herds: np.ndarray = NO_HERDS) -> None:
+        """Fill the (day, stock) int32 array `returns` with the next days, and `herds` if given."""
+        self._advance(returns, herds)
         self.day += len(returns)
 
     @abstractmethod
-    def _advance(self, returns: np.ndarray) -> None: ...
+    def _advance(self, returns: np.ndarray, herds: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def impose(self, conditions: Conditions) -> None:
+        """Go on under these conditions, with the same past and the same random streams."""
 
     def state(self) -> State:
         memory, samplers = (tuple(map(np.copy, part)) for part in (self._memory, self._samplers))
         generator = self._generator.bit_generator.state if self._generator else None
-        return State(self.market, self.name, self.day, self.holdings, memory, samplers, generator)
+        past = self.day, self.holdings, memory, samplers, generator
+        return State(self.market, self.name, *past, self.rule)
 
     def restore(self, state: State, *, streams: bool) -> None:
         """Take a state's past and, with `streams`, its place in the random streams."""
-        self.day, pairs = state.day, list(zip(self._memory, state.memory, strict=True))
+        self.day, self.rule = state.day, state.rule
+        pairs = list(zip(self._memory, state.memory, strict=True))
         if streams:
             pairs += zip(self._samplers, state.samplers, strict=True)
             if self._generator and state.generator:
@@ -106,3 +129,25 @@ def decide(rng: np.random.Generator, P: float, tilt: float) -> int:
     """Equation 7, when the tilt is 0: buy with chance P - tilt, sell with P + tilt, or hold."""
     chance = rng.random()
     return 1 if chance < P - tilt else -1 if chance < 2 * P else 0
+
+
+@allocating_kernel
+def follow(rng: np.random.Generator, lean: float, decision: int) -> int:
+    """What an agent does: as its stock leans with the chance |lean|, or else as its herd does."""
+    if lean != 0 and rng.random() < abs(lean):
+        return 1 if lean > 0 else -1
+    return decision
+
+
+@inline_kernel
+def record_groups(
+    herds: np.ndarray, day: int, i_groups: np.ndarray, s_groups: np.ndarray, m_groups: np.ndarray
+) -> None:
+    """Fill a row of `herds`, if it has any. One number of M-groups stands for every sector's."""
+    if len(herds):
+        row = herds[day]
+        for i in range(i_groups.size):
+            row[i] = i_groups[i]
+        for j in range(s_groups.size):
+            row[i_groups.size + j] = s_groups[j]
+            row[i_groups.size + s_groups.size + j] = m_groups[j % m_groups.size]

@@ -10,13 +10,17 @@ from multiherd._files import PathLike
 from multiherd.errors import DataWarning, warn
 from multiherd.io import load
 from multiherd.panel import values_of
+from multiherd.simulation._engine import Rule
+from multiherd.simulation._run import rule_name
 from multiherd.simulation._scale import in_log_returns, to_returns
 from multiherd.simulation._simulate import runs_of, simulate_runs
 
 _AXES = "day", "stock"
 
 
-def rerun(result: xr.Dataset | PathLike, *, workers: int | None = None) -> xr.Dataset:
+def rerun(
+    result: xr.Dataset | PathLike, *, rule: Rule | None = None, workers: int | None = None
+) -> xr.Dataset:
     """Simulate a result again from its own record, to identical returns.
 
     Statistics keep the record of their simulation, so there is no need to store the returns.
@@ -25,6 +29,7 @@ def rerun(result: xr.Dataset | PathLike, *, workers: int | None = None) -> xr.Da
         result: What `simulate` gave, statistics computed from it, or the path of either's file.
             If some runs were picked from an ensemble, only those are repeated. Their `run`
             labels tell which, so keep them: a result without one is repeated as run 0.
+        rule: The function that `simulate` was given, if any. A result holds only its name.
         workers: The threads that share an ensemble. By default, one for each core.
 
     Returns:
@@ -44,7 +49,10 @@ def rerun(result: xr.Dataset | PathLike, *, workers: int | None = None) -> xr.Da
         True
     """
     record = result if isinstance(result, xr.Dataset) else load(result)
-    plan, stored = runs_of(record), StoredReturns(record)
+    plan, stored = runs_of(record, rule), StoredReturns(record)
+    if rule is not None and "returns" not in record and rule_name(rule) != record.attrs["rule"]:
+        message = f"The result's rule was {record.attrs['rule']!r}, not {rule_name(rule)!r}."
+        warn(DataWarning(f"{message} The new returns may differ from those behind the result."))
     again = simulate_runs(plan, workers=workers)
     if in_log_returns(record):
         again = to_returns(again)
@@ -81,7 +89,7 @@ class StoredReturns:
             message = (
                 "The new returns differ from the stored ones. Those or their record were changed "
                 "after the simulation, or a run has lost its `run` label"
-            )
+            ) + (", or this rule gives other answers" if "rule" in again.attrs else "")
             if "run" in again.dims:
                 warn(DataWarning(f"{message}. The runs that differ", again["run"].values[differs]))
             else:

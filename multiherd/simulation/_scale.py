@@ -33,6 +33,9 @@ def to_returns(runs: xr.Dataset) -> xr.Dataset:
     from the real stock, or else 2% a day. The number depends on the market alone. So a calm month
     stays calm, a wild one stays wild, and a run's own SD differs from the market's volatility.
 
+    Events and rules do not change the number either: one more buyer moves the price as far as in
+    the plain market, so that runs with and without them can be compared.
+
     The first call for a market takes a second or two, to find its stocks' SDs in a long run.
 
     Args:
@@ -42,6 +45,9 @@ def to_returns(runs: xr.Dataset) -> xr.Dataset:
     Returns:
         The same Dataset, with `returns` in log returns. It keeps the record that `rerun` needs.
         Of `analyze`'s statistics, only `stock_volatility` changes.
+
+    Warns:
+        DataWarning: If a rule made the returns over twice, or under half, their usual size.
 
     Example:
         >>> import multiherd as mh
@@ -66,7 +72,10 @@ def to_returns(runs: xr.Dataset) -> xr.Dataset:
             "as with .isel(run=slice(100))."
         )
     stocks = runs["stock"]
-    scales = stocks.copy(data=_scales(market, stocks.values.ravel()).reshape(stocks.shape))
+    volatilities, spread = _volatilities_and_sds(market, stocks.values.ravel())
+    scales = stocks.copy(data=(volatilities / spread).reshape(stocks.shape))
+    if "rule" in runs.attrs:
+        _warn_of_other_size(float(np.sqrt((counts**2).mean() / np.mean(spread**2))))
     # A new variable, since one read from a file would be written back as whole numbers
     scaled = counts.dims, (counts.variable * scales.variable).data, {"long_name": "Log return"}
     return runs.assign(returns=scaled).assign_attrs(_IN_LOG_RETURNS)
@@ -83,8 +92,17 @@ def in_log_returns(result: xr.Dataset) -> bool:
     return all(result.attrs.get(name) == value for name, value in _IN_LOG_RETURNS.items())
 
 
-def _scales(market: AnyMarket, stocks: np.ndarray) -> np.ndarray:
-    """The log return that one more buyer brings to each of `stocks`."""
+def _warn_of_other_size(ratio: float) -> None:
+    if ratio > 2 or ratio < 0.5:
+        message = (
+            f"Under this rule, returns are {ratio:.2g} times their size under the paper's. The "
+            "scale is the plain market's, so their volatility differs from the market's as much."
+        )
+        warn(DataWarning(message))
+
+
+def _volatilities_and_sds(market: AnyMarket, stocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The usual size of these stocks' returns, in log returns and in agents."""
     places = pd.Index(market.tickers).get_indexer(stocks)
     if (places < 0).any():
         raise InputError(
@@ -98,7 +116,7 @@ def _scales(market: AnyMarket, stocks: np.ndarray) -> np.ndarray:
         message = "A volatility of 2% is written 0.02. These stocks' prices move over 50% a day"
         warn(DataWarning(message, huge))
     spread = _long_run_sds(market.replace(name="reference", days=1, burn_in=0))[places]
-    return volatilities / np.where(spread > 0, spread, 1.0)
+    return volatilities, np.where(spread > 0, spread, 1.0)
 
 
 @functools.lru_cache(maxsize=16)

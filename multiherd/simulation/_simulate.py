@@ -1,6 +1,7 @@
 """From a market to a labelled panel, and from a stored panel back to the same numbers."""
 
 import json
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -8,16 +9,38 @@ import xarray as xr
 
 from multiherd._checks import of_kind, one_of, whole_number
 from multiherd._files import PathLike, as_path, check_writable
-from multiherd._parallel import in_threads, progress_bar, resolve_workers
+from multiherd._flags import option
+from multiherd._parallel import Advance, in_threads, progress_bar, resolve_workers
 from multiherd._seeding import resolve_seed
 from multiherd.errors import CalibrationWarning, InputError, warn
-from multiherd.io import open_result, provenance, save_runs
-from multiherd.market import AnyMarket, Market, as_market
-from multiherd.panel import LONG_NAMES, MAX_CELLS, check_size, new_panel, with_long_names
-from multiherd.simulation._run import ENGINES, EngineName, simulate_run
+from multiherd.io import LABORATORY_FORMAT, open_result, provenance, save_runs
+from multiherd.market import AnyMarket, Event, Events, Market, as_market
+from multiherd.panel import (
+    LONG_NAMES,
+    MAX_CELLS,
+    check_size,
+    new_panel,
+    text_array,
+    with_long_names,
+)
+from multiherd.simulation._engine import NO_HERDS, Rule
+from multiherd.simulation._events import as_events, stretches
+from multiherd.simulation._herds import HERD_DIMS, HERD_NAMES, empty_herds, herd_variables
+from multiherd.simulation._run import (
+    ENGINES,
+    EngineName,
+    branch,
+    check_rule,
+    rule_name,
+    run_engine,
+    start,
+)
 
 MAX_RUNS = 1_000_000
 STREAM_VERSION = 1  # of the engines' draws, which stored results rely on
+# With events, a rule or a shared burn-in. Unlike the format version, it passes to whatever is
+# computed from a run, so a release that knows none of them never repeats the plain run instead.
+_LABORATORY_STREAMS = 2
 
 _LONG_NAMES = LONG_NAMES | {"returns": "Buyers minus sellers", "day": "Day after the burn-in"}
 _UNITS = {"returns": "agents"}
@@ -31,6 +54,10 @@ def simulate(
     days: int | None = None,
     agents: int | None = None,
     engine: EngineName = "counts",
+    herds: bool = False,
+    events: Events = None,
+    rule: Rule | None = None,
+    shared_burn_in: bool = False,
     workers: int | None = None,
     out: PathLike | None = None,
     force: bool = False,
@@ -50,6 +77,17 @@ def simulate(
         days: Replaces the market's number of days.
         agents: Replaces the market's number of agents.
         engine: "counts", or the far slower "agents", which forms every group. They have one law.
+        herds: Whether to record each day's numbers of groups. The returns stay the same.
+        events: A list of `Event`s, or a TOML file of them. Until the first one starts, a run is the
+            same as without them.
+        rule: For the paper's model, a function that takes each morning's weighted returns R', one
+            for each stock, and returns a dict of what it sets for that day: "stock_herds" (agents
+            in an I-group), "sector_herds" and "market_herds" (I-groups in an S-group and in an
+            M-group), "buy" and "sell" (an M-group's chances), or "lean" (as in an `Event`). The
+            paper's own is `lambda weighted: {"stock_herds": abs(weighted)}`.
+            See docs/laboratory.md.
+        shared_burn_in: Whether all runs branch from the end of one burn-in. That is far quicker for
+            short runs, which then share their past and so are not independent markets.
         workers: The threads that share an ensemble. By default, one for each core.
         out: A NetCDF file that takes the runs as they finish, so that they need not fit in
             memory. The result then reads from that file.
@@ -58,7 +96,10 @@ def simulate(
 
     Returns:
         A Dataset with `returns(day, stock)`, in buyers minus sellers, and the coordinate
-        `sector(stock)`. Its attributes hold all that `rerun` needs.
+        `sector(stock)`. Its attributes hold all that `rerun` needs, except a rule's code. With
+        `herds` it also has `i_groups(day, stock)`, `s_groups(day, sector_name)` and
+        `m_groups(day, sector_name)`, and their inverses, the paper's herding degrees `i_degree`,
+        `s_degree` and `m_degree`.
 
     Warns:
         CalibrationWarning: For each of the market's `warnings`.
@@ -82,7 +123,8 @@ def simulate(
         True
     """
     market, seed = as_market(market, days=days, agents=agents), resolve_seed(seed)
-    plan = Runs(market, seed, engine, run_numbers(runs))
+    options = as_events(events, market), rule, bool(shared_burn_in), bool(herds)
+    plan = Runs(market, seed, engine, run_numbers(runs), *options)
     return simulate_runs(plan, workers=workers, out=out, force=force, progress=progress)
 
 
@@ -93,6 +135,10 @@ class Runs(NamedTuple):
     seed: int
     engine: str
     numbers: np.ndarray | None
+    events: tuple[Event, ...] = ()
+    rule: Rule | None = None
+    shared_burn_in: bool = False
+    herds: bool = False
 
 
 def run_numbers(runs: int | None) -> np.ndarray | None:
@@ -107,38 +153,79 @@ def simulate_runs(
     force: bool = False,
     progress: bool = False,
 ) -> xr.Dataset:
-    market, seed, engine = plan.market, plan.seed, one_of("engine", plan.engine, ENGINES)
+    market = plan.market
+    one_of("engine", plan.engine, ENGINES)
+    check_rule(plan.rule, market)
     numbers = [0] if plan.numbers is None else plan.numbers.ravel().tolist()
-    workers, shape = resolve_workers(workers), (market.days, market.n_stocks)
-    check_size(*shape, source="A run")
+    workers = resolve_workers(workers)
+    check_size(market.days, market.n_stocks, source="A run")
+    panel = _blank_result(plan)
     if out is not None:
         check_writable(as_path("out", out), force=force)
-    elif len(numbers) * market.days * market.n_stocks > MAX_CELLS:
+    elif sum(variable.size for variable in panel.values()) > MAX_CELLS:
         raise InputError(
-            f"{len(numbers):,} runs of this market pass the limit of {MAX_CELLS:,} returns in "
-            "memory. Stream them to a file with out=, or keep only their statistics with `sweep`."
+            f"{len(numbers):,} runs of this market pass the limit of {MAX_CELLS:,} "
+            f"{'values' if plan.herds else 'returns'} in memory. Stream them to a file with out=, "
+            "or keep only their statistics with `sweep`."
         )
-    for warning in market.warnings:
+    changed = stretches([event for event in plan.events if event.parameters], market, market.days)
+    markets = [market, *(conditions.market for _, _, conditions in changed)]
+    for warning in dict.fromkeys(warning for one in markets for warning in one.warnings):
         warn(CalibrationWarning(warning))
 
-    panel = blank_panel(market)
-    if plan.numbers is not None:
-        panel = blank_panel(market, len(numbers)) if plan.numbers.ndim else panel
-        panel = panel.assign_coords(run=plan.numbers)
-    panel = with_long_names(panel, _LONG_NAMES, _UNITS)
-    panel.attrs = simulation_record(market, seed, engine)
-    all_days = len(numbers) * (market.burn_in + market.days)
+    burn_ins = 1 if plan.shared_burn_in else len(numbers)
+    all_days = burn_ins * market.burn_in + len(numbers) * market.days
     with progress_bar("Simulating", all_days, shown=progress) as advance:
-        finished = in_threads(
-            lambda run: simulate_run(market, seed, run, engine, advance), numbers, workers
-        )
+        finished = _finished_runs(plan, numbers, workers, advance)
         if out is not None:
-            save_runs(panel, "returns", finished, out, force=force)
+            others = list(HERD_DIMS) if plan.herds else []
+            save_runs(panel, "returns", finished, out, force=force, others=others)
             return open_result(out, just_written=True)
-        returns = np.empty((len(numbers), *shape))
-        for position, values in enumerate(finished):
-            returns[position] = values
-    return panel.copy(data={"returns": returns.reshape(panel["returns"].shape)})
+        data = {name: np.empty(variable.shape) for name, variable in panel.items()}
+        for position, run in zip(np.ndindex(panel["returns"].shape[:-2]), finished, strict=True):
+            for name, values in run.items():
+                data[name][position] = values
+    return panel.copy(data=data)
+
+
+def _finished_runs(
+    plan: Runs, numbers: list[int], workers: int, advance: Advance
+) -> Iterator[dict[str, np.ndarray]]:
+    """Each run's variables, by name."""
+    market, seed, shared = plan.market, plan.seed, None
+    if plan.shared_burn_in:
+        first = start(market, seed, 0, plan.engine, plan.rule)
+        run_engine(first, 0, market.burn_in, advance)
+        shared = first.state()
+
+    def one_run(run: int) -> dict[str, np.ndarray]:
+        if shared:
+            engine, burn_in = branch(shared, seed, run), 0
+        else:
+            engine, burn_in = start(market, seed, run, plan.engine, plan.rule), market.burn_in
+        herds = empty_herds(market, market.days) if plan.herds else NO_HERDS
+        returns = run_engine(engine, market.days, burn_in, advance, events=plan.events, herds=herds)
+        return {"returns": returns} | (herd_variables(herds, market) if plan.herds else {})
+
+    return in_threads(one_run, numbers, workers)
+
+
+def _blank_result(plan: Runs) -> xr.Dataset:
+    """A result's labels and record, around variables that take no memory."""
+    market, numbers = plan.market, plan.numbers
+    panel = blank_panel(market, len(numbers) if numbers is not None and numbers.ndim else None)
+    if numbers is not None:
+        panel = panel.assign_coords(run=numbers)
+    if plan.herds:
+        panel = panel.assign_coords(sector_name=text_array(market.sector_names))
+        for name, last in HERD_DIMS.items():
+            dims = panel["returns"].dims[:-2] + last
+            panel[name] = dims, np.broadcast_to(0.0, [panel.sizes[dim] for dim in dims])
+    panel = with_long_names(panel, _LONG_NAMES | HERD_NAMES, _UNITS)
+    panel.attrs = simulation_record(
+        market, plan.seed, plan.engine, plan.events, plan.rule, shared_burn_in=plan.shared_burn_in
+    ) | ({"herds": 1} if plan.herds else {})
+    return panel
 
 
 def blank_panel(market: AnyMarket, runs: int | None = None) -> xr.Dataset:
@@ -148,15 +235,34 @@ def blank_panel(market: AnyMarket, runs: int | None = None) -> xr.Dataset:
     return new_panel(np.broadcast_to(0.0, shape), np.arange(market.days), market.tickers, sectors)
 
 
-def simulation_record(market: AnyMarket, seed: int, engine: str) -> dict[str, object]:
+def simulation_record(
+    market: AnyMarket,
+    seed: int,
+    engine: str,
+    events: tuple[Event, ...] = (),
+    rule: Rule | None = None,
+    *,
+    shared_burn_in: bool = False,
+) -> dict[str, object]:
     """The attributes from which a simulation can be repeated."""
-    return provenance("simulation") | {
-        "format_version": market.format_version,
-        "market": json.dumps(market.to_dict(), ensure_ascii=False),
-        "seed": seed,
-        "engine": engine,
-        "stream_version": STREAM_VERSION,
-    }
+    options: dict[str, object] = {}
+    if events:
+        options["events"] = json.dumps([event.to_dict() for event in events], ensure_ascii=False)
+    if rule is not None:
+        options["rule"] = rule_name(rule)
+    if shared_burn_in:
+        options["shared_burn_in"] = 1
+    return (
+        provenance("simulation")
+        | options
+        | {
+            "format_version": LABORATORY_FORMAT if options else market.format_version,
+            "market": json.dumps(market.to_dict(), ensure_ascii=False),
+            "seed": seed,
+            "engine": engine,
+            "stream_version": _LABORATORY_STREAMS if options else STREAM_VERSION,
+        }
+    )
 
 
 def market_of(result: xr.Dataset) -> AnyMarket:
@@ -174,13 +280,24 @@ def market_of(result: xr.Dataset) -> AnyMarket:
     return Market.from_dict(json.loads(result.attrs["market"]))
 
 
-def runs_of(record: xr.Dataset) -> Runs:
-    """The runs that a record was made from."""
-    market = market_of(record)
-    if record.attrs["stream_version"] != STREAM_VERSION:
+def runs_of(record: xr.Dataset, rule: Rule | None = None) -> Runs:
+    """The runs that a record was made from. Its `rule` must be given again."""
+    market, attrs = market_of(record), record.attrs
+    if attrs["stream_version"] not in (STREAM_VERSION, _LABORATORY_STREAMS):
         raise InputError(
             f"This result was drawn by multiherd {record.attrs.get('multiherd_version')}, whose "
             "random streams differ. Install that release to repeat it."
         )
+    if attrs["stream_version"] == STREAM_VERSION:  # any such attributes are then a user's own
+        attrs = {k: v for k, v in attrs.items() if k not in ("events", "rule", "shared_burn_in")}
+    if "rule" in attrs and rule is None:
+        raise InputError(
+            f"This result was simulated with the rule {attrs['rule']!r}, and a result holds no "
+            "code. In Python, give that function again: mh.rerun(result, rule=...)."
+        )
+    if "rule" not in attrs and rule is not None:
+        raise InputError(f"This result was simulated without a rule. Leave out {option('rule')}.")
+    events = as_events(json.loads(attrs.get("events", "[]")), market)
+    options = events, rule, "shared_burn_in" in attrs, "herds" in attrs
     numbers = record["run"].values if "run" in record.coords else None
-    return Runs(market, int(record.attrs["seed"]), record.attrs["engine"], numbers)
+    return Runs(market, int(record.attrs["seed"]), attrs["engine"], numbers, *options)

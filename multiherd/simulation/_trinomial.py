@@ -47,6 +47,18 @@ def join(sampler: Any, members: Tally, groups: Tally, spread: bool) -> None:
             sellers[i] = sampler.laps[i] * selling[i] + sampler.drawn[i]
 
 
+@inner_kernel
+def apply_leans(leans: np.ndarray, groups: Tally) -> None:
+    """Make a stock's I-groups an urn for agents who follow its lean with the chance |lean|."""
+    for i in range(leans.size):
+        if leans[i] != 0:
+            share, total = fast_min(abs(leans[i]), 1.0), groups.total[i]
+            buying = (1 - share) * groups.buying[i] + share * total * (leans[i] > 0)
+            selling = (1 - share) * groups.selling[i] + share * total * (leans[i] < 0)
+            groups.buying[i] = fast_min(buying, total)  # rounding must not overfill the urn
+            groups.selling[i] = fast_min(selling, total - groups.buying[i])
+
+
 def draw_holdings(agents: int, n_stocks: int, entropy: np.random.SeedSequence) -> np.ndarray:
     """N_i, when each agent picks a stock uniformly."""
     sampler, holdings = new_sampler(entropy)[0], np.zeros(n_stocks)

@@ -5,7 +5,13 @@ import numpy as np
 from multiherd._jit import allocating_kernel, kernel
 from multiherd._seeding import Entropy
 from multiherd.market import ExtendedMarket
-from multiherd.simulation._engine import check_agents_limit, decide
+from multiherd.simulation._engine import (
+    Conditions,
+    check_agents_limit,
+    decide,
+    follow,
+    record_groups,
+)
 from multiherd.simulation.extended._equations import tilt
 from multiherd.simulation.extended._herds import (
     ExtendedEngine,
@@ -28,14 +34,21 @@ class AgentsEngine(ExtendedEngine):
         for_counts, for_choices = entropy.spawn(2)
         super().__init__(market, holdings, for_counts)
         self._generator = np.random.Generator(np.random.PCG64(for_choices))
-        self._investors = market.P, market.attention.cumsum(axis=1), holdings.astype(np.int64)
+        self._attention = market.attention.cumsum(axis=1)
 
-    def _advance(self, returns: np.ndarray) -> None:
+    def impose(self, conditions: Conditions) -> None:
+        super().impose(conditions)
+        assert isinstance(conditions.market, ExtendedMarket)
+        self._attention = conditions.market.attention.cumsum(axis=1)
+
+    def _advance(self, returns: np.ndarray, herds: np.ndarray) -> None:
+        investors = self.P, self._attention, self.holdings.astype(np.int64), self.leans
         counts = np.empty(1), np.empty(len(self.market.sectors)), np.empty(self.holdings.size)
-        for today in returns:
+        for day, today in enumerate(returns):
             lean = _open(*self._samplers, self.params, self.herds, counts)
             check_agents_limit(sum(level.sum() for level in counts), "groups on a day")
-            market_move = _trade(self._generator, counts, lean, *self._investors, today)
+            record_groups(herds, day, *counts[::-1])
+            market_move = _trade(self._generator, counts, lean, *investors, today)
             _close(self._samplers[0], self.params, self.herds, today, market_move)
 
 
@@ -66,6 +79,7 @@ def _trade(
     P: float,
     cumulative_attention: np.ndarray,
     holdings: np.ndarray,
+    leans: np.ndarray,
     returns: np.ndarray,
 ) -> float:
     """Fill `returns`, and give the M-groups' mean decision. A group is held as its decision."""
@@ -89,7 +103,7 @@ def _trade(
             i_groups[group] = decide(rng, P, 0.0) if alone else _join(rng, larger[choice])
         returns[i] = 0
         for _ in range(holdings[i]):
-            returns[i] += _join(rng, i_groups)
+            returns[i] += follow(rng, leans[i] if leans.size else 0.0, _join(rng, i_groups))
     return m_groups.sum() / m_groups.size
 
 

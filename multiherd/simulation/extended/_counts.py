@@ -12,8 +12,9 @@ import numpy as np
 from multiherd._jit import inline_kernel, kernel
 from multiherd._seeding import Entropy
 from multiherd.market import ExtendedMarket
+from multiherd.simulation._engine import record_groups
 from multiherd.simulation._samplers import fast_max, fast_min
-from multiherd.simulation._trinomial import Tally, join, new_tally
+from multiherd.simulation._trinomial import Tally, apply_leans, join, new_tally
 from multiherd.simulation.extended._equations import tilt
 from multiherd.simulation.extended._herds import (
     ExtendedEngine,
@@ -51,8 +52,9 @@ class CountsEngine(ExtendedEngine):
         work = (n_stocks + 32) * (500 + 10 * n_sectors + market.horizon / 16)
         self.days_per_call = max(1, int(1e9 / work))
 
-    def _advance(self, returns: np.ndarray) -> None:
-        _run(*self._samplers, self.params, self.herds, self._levels, returns)
+    def _advance(self, returns: np.ndarray, herds: np.ndarray) -> None:
+        levels = self._levels._replace(P=self.P)
+        _run(*self._samplers, self.params, self.herds, levels, self.leans, returns, herds)
 
 
 @kernel
@@ -63,7 +65,9 @@ def _run(
     params: Parameters,
     herds: Herds,
     levels: _Levels,
+    leans: np.ndarray,
     returns: np.ndarray,
+    recorded: np.ndarray,
 ) -> None:
     sampler, uniformly = samplers[0], np.bool_(False)
     m_groups, agents = levels.m_groups, levels.agents
@@ -72,12 +76,14 @@ def _run(
         draw_counts(market_mixings[0], sampler.proposals, herds.m_groups, m_groups.total)
         draw_counts(stock_mixings[0], sampler.proposals, herds.s_groups, levels.s_groups.total)
         draw_counts(stock_mixings[0], sampler.proposals, herds.i_groups, levels.i_groups.total)
+        record_groups(recorded, day, levels.i_groups.total, levels.s_groups.total, m_groups.total)
         _set_market_chances(params, herds, draw_mood(sampler.proposals), levels)
         join(sampler, m_groups, levels.m_chances, uniformly)
         _set_sector_chances(m_groups, levels.s_chances)
         join(sampler, levels.s_groups, levels.s_chances, uniformly)
         _set_stock_chances(params, levels)
         join(sampler, levels.i_groups, levels.i_chances, uniformly)
+        apply_leans(leans, levels.i_groups)
         join(sampler, agents, levels.i_groups, uniformly)
         today = returns[day]
         for i in range(today.size):

@@ -5,6 +5,7 @@
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy import float32
 from multiherd._jit import inline_kernel
 from multiherd._seeding import Entropy
 from multiherd.market import ExtendedMarket
-from multiherd.simulation._engine import Engine, sector_starts
+from multiherd.simulation._engine import Conditions, Engine, sector_starts
 from multiherd.simulation._horizon import (
     Filter,
     Memory,
@@ -71,6 +72,8 @@ class Parameters(NamedTuple):
     selling_lean: float32  # γ
     idle_chance: float32  # q
     trading: float32  # 2P
+    per_herd_factor: np.ndarray  # one over the events' factor on each stock's herds
+    market_lean: float32  # the events' leans, as a move of the M-groups with the same net demand
 
 
 class Herds(NamedTuple):
@@ -94,6 +97,7 @@ class ExtendedEngine(Engine):
     def __init__(self, market: ExtendedMarket, holdings: np.ndarray, entropy: Entropy) -> None:
         super().__init__(market, holdings)
         self.params, self.herds = set_up(market, holdings)
+        self.P, self.leans = market.P, np.zeros(0)  # no leans are kept while all are 0
         # The first field of each memory is its weights, which never change.
         self._memory = self.herds.stock_memory[1:] + self.herds.market_memory[1:]
         self._samplers = (
@@ -101,6 +105,22 @@ class ExtendedEngine(Engine):
             new_mixing(market.stock_dispersion),
             new_mixing(market.market_dispersion),
         )
+
+    def impose(self, conditions: Conditions) -> None:
+        market, leans, factors = conditions
+        assert isinstance(market, ExtendedMarket)
+        params, _ = set_up(market, self.holdings)
+        params.per_herd_factor[: factors.size] = 1 / factors
+        attention = math.fsum(params.total_share)
+        self.params = params._replace(
+            m_groups=float32(market.m_groups * (math.fsum(1 / factors) / factors.size)),
+            market_lean=float32(math.fsum(leans) / attention if attention else 0),
+        )
+        self.P, self.leans = market.P, leans if leans.any() else leans[:0]
+        dispersions = market.stock_dispersion, market.market_dispersion
+        for mixing, dispersion in zip(self._samplers[1:], dispersions, strict=True):
+            if mixing["dispersion"] != dispersion:
+                mixing[...] = new_mixing(dispersion)  # without the draws made ahead for the old one
 
 
 def set_up(market: ExtendedMarket, holdings: np.ndarray) -> tuple[Parameters, Herds]:
@@ -130,6 +150,8 @@ def set_up(market: ExtendedMarket, holdings: np.ndarray) -> tuple[Parameters, He
         selling_lean=float32(market.selling_lean),
         idle_chance=float32(market.idle_chance),
         trading=float32(2 * market.P),
+        per_herd_factor=np.ones(width, float32),
+        market_lean=float32(0),
     )
     today = (np.zeros(size, float32) for size in (width, n_sectors, 1, width, 1, width))
     return params, Herds(*memories, *today)
@@ -156,7 +178,8 @@ def open_day(params: Parameters, herds: Herds) -> None:
     herds.m_groups[0] = expected_groups(params.m_groups, of_market)
     memory, of_stocks = herds.stock_memory.ahead[row_of_today(herds.stock_memory)], herds.scratch
     for i in range(memory.size):
-        of_stocks[i] = inverse_herd_factor(memory[i], params.least_in_stock)
+        usual = inverse_herd_factor(memory[i], params.least_in_stock)
+        of_stocks[i] = usual * params.per_herd_factor[i]
         herds.i_groups[i] = expected_groups(params.i_groups, of_stocks[i])
     for j in range(herds.s_groups.size):
         first, stop, total = params.sector_starts[j], params.sector_starts[j + 1], float32(0)
@@ -182,7 +205,7 @@ def attend(
 def close_day(params: Parameters, herds: Herds) -> None:
     """Add the day's surprises to the memories. `herds.moves` is overwritten with them."""
     from_market = market_variance(params.selling_lean, herds.m_groups[0])
-    g = standardised(herds.market_move[0], params.trading * from_market)
+    g = standardised(herds.market_move[0] + params.market_lean, params.trading * from_market)
     add_surprise(herds.market_memory, surprise(g, params.market.asymmetry, params.market.scale))
     contagion = surprise(g, params.contagion.asymmetry, params.contagion.scale)
     from_sectors, moves = herds.scratch, herds.moves

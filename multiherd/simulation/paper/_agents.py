@@ -5,7 +5,7 @@ import numpy as np
 from multiherd._jit import allocating_kernel
 from multiherd._seeding import Entropy
 from multiherd.market import Market
-from multiherd.simulation._engine import check_agents_limit, decide
+from multiherd.simulation._engine import check_agents_limit, decide, follow, record_groups
 from multiherd.simulation._horizon import Memory, remember, row_of_today
 from multiherd.simulation.paper._parameters import (
     GroupCounts,
@@ -19,17 +19,22 @@ class AgentsEngine(PaperEngine):
     name = "agents"
 
     def __init__(self, market: Market, holdings: np.ndarray, entropy: Entropy) -> None:
-        most = market.n_agents / min(1.0, *market.market_herds, *market.sector_herds)
-        check_agents_limit(most, "agents or groups")
         super().__init__(market, holdings)
+        self._check_size()
         self._generator = np.random.Generator(np.random.PCG64(entropy))
         self.i_group_of_agent = np.empty(market.n_agents, np.int32)  # on the latest day
 
-    def _advance(self, returns: np.ndarray) -> None:
-        for today in returns:
+    def _check_size(self) -> None:
+        least = min(1.0, *self.params.market_herds, *self.params.sector_herds)
+        check_agents_limit(self.market.n_agents / least, "agents or groups")
+
+    def _trade(self, params: Parameters, returns: np.ndarray, herds: np.ndarray) -> None:
+        self._check_size()
+        for day, today in enumerate(returns):
             self.upper_levels = _one_day(
-                self._generator, self.params, self.memory, self.counts, self.i_group_of_agent, today
+                self._generator, params, self.memory, self.counts, self.i_group_of_agent, today
             )
+            record_groups(herds, day, *self.counts)
 
 
 @allocating_kernel
@@ -61,12 +66,14 @@ def _one_day(
         _join(rng, members, np.int64(0), int(counts.m_groups[j]), params.spread_in_market)
 
     decision_of = np.empty(int(max(counts.m_groups)), np.int8)
+    buy, sell = params.chances
     for group in range(decision_of.size):
-        decision_of[group] = decide(rng, params.trade_probability, 0.0)
+        decision_of[group] = decide(rng, (buy + sell) / 2, (sell - buy) / 2)
     for i in range(returns.size):  # equation 8
         net_demand = 0
         for i_group in i_group_of_agent[agents[i] : agents[i + 1]]:
-            net_demand += int(decision_of[m_group_of[s_group_of[i_group]]])
+            decision = int(decision_of[m_group_of[s_group_of[i_group]]])
+            net_demand += follow(rng, params.leans[i], decision)
         returns[i] = net_demand
     remember(memory, returns)
     return s_group_of, m_group_of, decision_of

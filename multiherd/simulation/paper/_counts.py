@@ -12,9 +12,10 @@ import numpy as np
 from multiherd._jit import inline_kernel, kernel
 from multiherd._seeding import Entropy
 from multiherd.market import Market
+from multiherd.simulation._engine import record_groups
 from multiherd.simulation._horizon import Memory, remember, row_of_today
-from multiherd.simulation._samplers import new_sampler
-from multiherd.simulation._trinomial import Tally, join, new_tally
+from multiherd.simulation._samplers import fast_min, new_sampler
+from multiherd.simulation._trinomial import Tally, apply_leans, join, new_tally
 from multiherd.simulation.paper._parameters import (
     GroupCounts,
     PaperEngine,
@@ -43,7 +44,7 @@ class CountsEngine(PaperEngine):
         self._samplers = (new_sampler(entropy),)
         n_stocks, n_sectors = params.holdings.size, params.sector_herds.size
         self._levels = _Levels(
-            chances=new_tally(np.ones(n_sectors), params.trade_probability),
+            chances=new_tally(np.ones(n_sectors)),
             stretches=new_tally(np.zeros(n_sectors)),
             m_groups=new_tally(counts.m_groups),
             s_groups=new_tally(counts.s_groups),
@@ -54,8 +55,8 @@ class CountsEngine(PaperEngine):
         )
         self.days_per_call = max(1, int(1e9 / (n_stocks * (1000 + market.horizon / 16))))
 
-    def _advance(self, returns: np.ndarray) -> None:
-        _run(*self._samplers, self.params, self.memory, self.counts, self._levels, returns)
+    def _trade(self, params: Parameters, returns: np.ndarray, herds: np.ndarray) -> None:
+        _run(*self._samplers, params, self.memory, self.counts, self._levels, returns, herds)
 
 
 @kernel
@@ -66,21 +67,45 @@ def _run(
     counts: GroupCounts,
     levels: _Levels,
     returns: np.ndarray,
+    herds: np.ndarray,
 ) -> None:
-    sampler = samplers[0]
+    sampler, leaning = samplers[0], False
+    for lean in params.leans:
+        leaning |= lean != 0
+    _take_settings(params, levels)
     for day in range(returns.shape[0]):
         count_groups(params, memory.ahead[row_of_today(memory)], counts)
+        record_groups(herds, day, counts.i_groups, counts.s_groups, counts.m_groups)
         _split_by_reach(levels)
         join(sampler, levels.stretches, levels.chances, np.bool_(False))
         _gather_by_reach(levels)
         join(sampler, levels.s_groups, levels.m_groups, params.spread_in_market)
         _repeat_for_stocks(levels.s_groups, params.sector_starts, levels.s_groups_by_stock)
         join(sampler, levels.i_groups, levels.s_groups_by_stock, params.spread_in_sector)
+        if leaning:
+            apply_leans(params.leans, levels.i_groups)
         join(sampler, levels.agents, levels.i_groups, np.bool_(False))
         today = returns[day]
         for i in range(today.size):  # equation 8
             today[i] = levels.agents.buying[i] - levels.agents.selling[i]
         remember(memory, today)
+
+
+@inline_kernel
+def _take_settings(params: Parameters, levels: _Levels) -> None:
+    """Follow the chances and the order of reach, which an event or a rule may have changed."""
+    buy, sell, order, sizes = (
+        params.chances[0],
+        params.chances[1],
+        levels.by_reach,
+        params.market_herds,
+    )
+    for j in range(order.size):
+        levels.chances.buying[j], levels.chances.selling[j] = buy, fast_min(sell, 1 - buy)
+        k = j  # an insertion sort, since the order seldom changes
+        while k and (-sizes[order[k]], order[k]) < (-sizes[order[k - 1]], order[k - 1]):
+            order[k], order[k - 1] = order[k - 1], order[k]
+            k -= 1
 
 
 @inline_kernel
