@@ -14,13 +14,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EVIDENCE = [page for page in PAGES if page.parent.name == "validation"]
 
 
+@pytest.mark.slow
 def test_the_readmes_examples_run():
     text = (ROOT / "README.md").read_text(encoding="utf-8")
     for line in re.findall(r"^multiherd ([a-z-]+ .*(?:--).*)$", text, re.MULTILINE):
         command(*shlex.split(line, comments=True))
     names = {}
     exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], names)
-    assert names["stats"].sizes["run"] == 4
+    assert names["study"].tests.loc["all", "days"] == 4286
 
 
 @pytest.mark.slow

@@ -24,7 +24,7 @@ def opening_words(line):
 
 
 def check_conclusion(shown, printed):
-    """The last example misses the facts that the page names, and at most one near its limit."""
+    """The example in Python misses the facts that the page names, and at most one near its limit."""
     named, missed = set(shown[0].split()[1:]), set(printed[0].split()[1:])
     assert named <= missed
     assert len(missed - named) <= 1
@@ -35,12 +35,14 @@ def check_conclusion(shown, printed):
 def test_the_tutorial_prints_what_it_shows(monkeypatch):
     monkeypatch.setenv("COLUMNS", "100")
     page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
-    printed, fitted, compared = [], False, 0
+    printed, last, compared = [], "", 0
     for kind, block in re.findall(r"```(sh|python|text)\n(.*?)```", page, re.DOTALL):
         if kind == "text":
-            form = opening_words if fitted else str
+            form = opening_words if re.search("--method|compare|scorecard", last) else str
             shown = [line for line in lines_of(block) if not line.startswith("- ")]
             assert set(map(form, shown)) - set(map(form, printed)) == set()
+            if "scorecard" in last:
+                check_conclusion(shown, printed[-2:])
             compared += 1
             continue
         words = (
@@ -49,6 +51,5 @@ def test_the_tutorial_prints_what_it_shows(monkeypatch):
         done = subprocess.run(words, capture_output=True, encoding="utf-8")
         assert done.returncode == 0, done.stderr
         assert "Warning" not in CRASH.sub("", NEAR_MISS.sub("", done.stderr))
-        printed, fitted = lines_of(done.stderr + done.stdout), fitted or "--method" in block
+        printed, last = lines_of(done.stderr + done.stdout), block
     assert compared == page.count("```text")
-    check_conclusion(shown, lines_of(done.stdout))

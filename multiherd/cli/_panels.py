@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MODES_SHOWN = 5
+_CLEAR_CLUSTERING, _CLEAR_KURTOSIS = 0.05, 4
 
 
 def open_stored(path: Path) -> xr.Dataset:
@@ -110,6 +111,29 @@ def show_statistics(
             f"tail dependence {figure(stats['tail_dependence'])}, "
             f"index's skewness {figure(stats['index_skewness'], 2)}"
         )
+    report.paragraphs([_in_plain_words(stats)])
+
+
+def _in_plain_words(stats: xr.Dataset) -> str:
+    """The main figures again, for a reader who has not met them before."""
+    values, edge = stats["eigenvalues"].values, float(stats["noise_edge"])
+    if not (modes := int((values > edge).sum())):
+        words = ["These stocks move together no more than chance would make them."]
+    else:
+        share = values[0] / values.size
+        words = [f"The strongest common move (mode 0) holds {share:.0%} of the stocks' variance."]
+    if modes > 1:
+        leaders = dict.fromkeys(stats["dominant_sectors"].values[1:modes][:2])
+        led = f", led by {' and '.join(leaders)}" * (stats.sizes["sector_name"] > 1)
+        words.append(
+            f"Beyond chance, groups of stocks share {counted(modes - 1, 'more move')}{led}."
+        )
+    memory = stats["volatility_autocorrelation"].values[1:11]
+    if memory.size and memory.mean() > max(_CLEAR_CLUSTERING, 2 / stats.attrs["n_days"] ** 0.5):
+        words.append("Wild days come in spells, as A(t) above 0 shows.")
+    if stats["kurtosis"] > _CLEAR_KURTOSIS:
+        words.append("Large moves are more common than in a normal law, whose kurtosis is 3.")
+    return "In plain words: " + words[0][0].lower() + " ".join(words)[1:]
 
 
 def _dominance(stats: xr.Dataset, mode: int) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from multiherd.errors import listing
-from multiherd.studies._herding._tests import FOUND, NO_VERDICT
+from multiherd.studies._herding._tests import FOUND, NO_VERDICT, NOT_FOUND
 from multiherd.studies._herding._verdict import LEVEL
 
 _SAMPLES = {
@@ -23,6 +23,7 @@ def findings(tests: pd.DataFrame, windows: pd.DataFrame, comovement: pd.DataFram
         _overall(whole),
         *_when_and_where(tests.drop("all"), windows),
         *_the_usual_test(whole),
+        *_where_the_usual_test_differs(tests.drop("all")),
         f"The stocks' co-movement degree is H = {comovement['H'].iloc[0]:.2f}, where 1 means "
         "moving as one. That is a different thing from dispersion, and common news can cause "
         "either. Neither proves that anybody imitates anybody.",
@@ -103,3 +104,13 @@ def _the_usual_test(whole: Any) -> Iterator[str]:
     else:
         reading = "It shows no herding."
     yield f"The usual regression of Chang, Cheng and Khorana gives {figures}. {reading}"
+
+
+def _where_the_usual_test_differs(parts: pd.DataFrame) -> Iterator[str]:
+    usual = parts[(parts["usual_p_value"] <= LEVEL) & (parts["t"] < 0)].sort_values("t")
+    if len(alone := usual[usual["verdict"] == NOT_FOUND]):
+        names = [f"{_SAMPLES.get(str(name), name)} (t = {t:.1f})" for name, t in alone["t"].items()]
+        yield (
+            f"The usual test would find herding in {listing(names)}, and ours does not. Shared "
+            "volatility alone can make γ₂ negative, and so can trying many parts."
+        )
