@@ -24,7 +24,7 @@ def opening_words(line):
 
 
 def check_conclusion(shown, printed):
-    """The example in Python misses the facts that the page names, and at most one near its limit."""
+    """The Python example misses the facts that the page names, and at most one near its limit."""
     named, missed = set(shown[0].split()[1:]), set(printed[0].split()[1:])
     assert named <= missed
     assert len(missed - named) <= 1

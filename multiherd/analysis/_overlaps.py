@@ -79,7 +79,7 @@ class Overlaps:
             sums = weights @ r / np.sqrt(weights.sum())
             matrix -= np.outer(sums, sums)
             scale = 1 / np.sqrt(np.maximum(matrix.diagonal(), 1e-9))
-            matrix *= np.outer(scale, scale)
+            matrix *= np.outer(scale, scale)  # in one step, so that it stays exactly symmetric
         else:
             days, sums = np.maximum(self.days, 1), self._sums(r)
             squares = self._sums(r * r) - sums**2 / days

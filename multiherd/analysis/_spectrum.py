@@ -1,6 +1,7 @@
 """The modes of a correlation matrix: its eigenvalues and eigenvectors."""
 
 import numpy as np
+from scipy.linalg import eigh
 from scipy.sparse.linalg import eigsh
 
 ZERO_EIGENVALUE = 1e-9
@@ -16,8 +17,8 @@ def modes(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def leading_modes(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The `count` largest eigenvalues, from the largest down, and their vectors as columns."""
-    if len(matrix) <= _DENSE_SOLVER_STOCKS:
-        values, vectors = np.linalg.eigh(matrix)
+    if (n := len(matrix)) <= _DENSE_SOLVER_STOCKS:
+        values, vectors = eigh(matrix, subset_by_index=(max(n - count, 0), n - 1), driver="evx")
     else:
         start = np.linspace(1, 2, len(matrix), dtype=matrix.dtype)  # not itself a likely mode
         values, vectors = eigsh(matrix, count, which="LA", v0=start, tol=1e-4)
@@ -27,8 +28,9 @@ def leading_modes(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarra
 
 def leading_eigenvalues(matrix: np.ndarray, count: int) -> np.ndarray:
     """The same without the vectors, and with NaN where there are too few stocks."""
-    is_small = len(matrix) <= _DENSE_SOLVER_STOCKS
-    values = np.linalg.eigvalsh(matrix)[::-1] if is_small else leading_modes(matrix, count)[0]
+    # NumPy finds them all, but lets other threads run meanwhile, which pays for more than one.
+    by_numpy = count > 1 and len(matrix) <= _DENSE_SOLVER_STOCKS
+    values = np.linalg.eigvalsh(matrix)[::-1] if by_numpy else leading_modes(matrix, count)[0]
     return np.append(values, np.full(count, np.nan))[:count]
 
 

@@ -71,7 +71,7 @@ def _show_structure(stats: Any, tree_file: Path, force: bool, report: Report) ->
     mh.io.write_graphml(tree, tree_file, force=force)
     report.wrote(tree_file)
     count = int((stats["eigenvalues"] > stats["noise_edge"]).sum())
-    report.line(f"Modes beyond noise: {count} by the Tracy–Widom test at 5%")
+    report.line(f"\nModes beyond noise: {count} by the Tracy–Widom test at 5%")
     groups, agreement = f"Groups in the correlations: {found.nunique()}", None
     if has_sectors(stats):
         agreement = mh.analysis.adjusted_rand_index(found, stats["sector"])

@@ -55,16 +55,36 @@ def multiherd(
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Herding and correlation in stock markets. Start with: multiherd simulate --market nyse"""
+    """Do investors follow each other, and what does that do to stock prices and to your risk?
+
+    Start with: multiherd simulate --market nyse
+    """
     context.with_resource(keeping_flags())
     if context.invoked_subcommand != sweep.__name__:  # the one command that can use a cluster
         context.with_resource(without_dask())
 
 
-_STUDIES = compare, herding, forecast, backtest, sweep, figures
-for command in simulate, calibrate, analyze, *_STUDIES, download, rerun:
-    app.command()(command)
-app.add_typer(_sequential_trade.app, name="sequential-trade")
-app.add_typer(_double_auction.app, name="double-auction")
-app.add_typer(_call_auction.app, name="call-auction")
-app.add_typer(_limit_orders.app, name="limit-orders")
+_QUESTIONS: dict[str, list[Any]] = {
+    "What does the herding model produce, and what if I change it?": [
+        simulate,
+        sweep,
+        figures,
+        rerun,
+    ],
+    "Can it explain my market?": [calibrate, compare, download],
+    "How do my stocks move together, and do investors herd?": [analyze, herding],
+    "How strong is it today, and what is my risk?": [forecast, backtest],
+}
+_OTHER_MODELS = {
+    "sequential-trade": _sequential_trade.app,
+    "double-auction": _double_auction.app,
+    "call-auction": _call_auction.app,
+    "limit-orders": _limit_orders.app,
+}
+for question, commands in _QUESTIONS.items():
+    for command in commands:
+        app.command(rich_help_panel=question)(command)
+for name, model in _OTHER_MODELS.items():
+    app.add_typer(
+        model, name=name, rich_help_panel="Four models of how trading reveals information"
+    )

@@ -110,7 +110,7 @@ def _show(study: "mh.studies.Comparison", report: Report) -> None:
         if rest := len(misses[mh.studies.MISSES_SHOWN :]):
             lines.append(f"- {rest} smaller ones, which the report lists.")
         report.line("\n".join([f"\n{method.label}. {method.about}", "Its misses:", *lines]))
-    report.line(f"\n{mh.studies.NO_PROOF}")
+    report.paragraphs(mh.studies.in_plain_words(study))
 
 
 def _show_period(

@@ -5,11 +5,11 @@ from multiherd.studies._backtest import BACKTEST_TABLES, Backtest, backtest, sho
 from multiherd.studies._compare import (
     ERROR_KINDS,
     MISSES_SHOWN,
-    NO_PROOF,
     SIGNED,
     Comparison,
     compare,
     file_names,
+    in_plain_words,
 )
 from multiherd.studies._figures import (
     FIGURE_CAPTIONS,

@@ -6,10 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-NO_PROOF = (
-    "A good fit does not prove that investors herd. Common news, and models with no herding at "
-    "all, can give the same statistics. A fit shows only that herding could account for them."
-)
 MISSES_SHOWN = 6  # of each method, at first sight
 LONGEST_LAG = 100
 SIGNED, _RMS, _MEAN_SIZE = "signed", "RMS", "mean size"

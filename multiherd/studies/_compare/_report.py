@@ -19,8 +19,9 @@ from multiherd.reports import (
     what_was_read,
 )
 from multiherd.scoring import Scorecard
-from multiherd.studies._compare._errors import ERROR_KINDS, MISSES_SHOWN, NO_PROOF, SIGNED
+from multiherd.studies._compare._errors import ERROR_KINDS, MISSES_SHOWN, SIGNED
 from multiherd.studies._compare._findings import Findings
+from multiherd.studies._compare._opening import opening
 from multiherd.studies._compare._pictures import Pictures, label_of
 from multiherd.studies._compare._tables import tables_of
 
@@ -70,38 +71,12 @@ def report_of(study: Findings) -> str:
         "Multi-level herding beside the data",
         name_of_data(study.data, days=None if daily is None else daily.index),
         opening=[
-            *_opening(study, methods),
+            *opening(study, methods),
             *([] if daily is None else [pictures.over_time(daily)]),
         ],
         sections=sections,
         seed=study.seed,
     )
-
-
-def _opening(study: Findings, methods: list[str]) -> Iterator[Block]:
-    models = f"{len(methods)} models of herding were" if methods[1:] else "a model of herding was"
-    days = "these stocks"
-    if study.held_out is not None:
-        days = f"the first {study.data.attrs['n_days']:,} days of these stocks"
-    yield (
-        f"Can herding account for how these stocks move? To find out, {models} tuned to "
-        f"{days}, and {'each was ' if methods[1:] else ''}simulated "
-        f"{study.ensembles[methods[0]].sizes['run']:,} times. The runs were then measured just as "
-        "the real returns were: how wild days cluster, how common large moves are, and how "
-        "closely the stocks move together."
-    )
-    if study.scorecards:
-        yield Bullets([_result(study, method) for method in methods])
-    yield NO_PROOF
-
-
-def _result(study: Findings, method: str) -> str:
-    def met(card: Scorecard) -> str:
-        return f"{card.facts_met + card.checks_met} of {card.facts_judged + card.checks_judged}"
-
-    later = (study.held_out_scorecards or {}).get(method)
-    unseen = f", and {met(later)} on the later days that it never saw" if later else ""
-    return f"{label_of(method)}: matches {met(study.scorecards[method])} such measures{unseen}."
 
 
 def _scorecard(study: Findings, methods: list[str], pictures: Pictures) -> Iterator[Block]:
