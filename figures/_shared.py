@@ -49,9 +49,11 @@ class Setting:
         folder = getattr(self, market)
         return folder and _read(folder)
 
+    def panels(self) -> dict[str, xr.Dataset]:
+        return {market: self.panel(market) for market in MARKETS if getattr(self, market)}
+
     def save_paper_figure(self, name: str) -> None:
-        panels = {market: self.panel(market) for market in MARKETS if getattr(self, market)}
-        self.save(mh.studies.paper_figure(name, panels, seed=SEED), name)
+        self.save(mh.studies.paper_figure(name, self.panels(), seed=SEED), name)
 
     def save(self, figure: Figure, name: str) -> None:
         path = self.out / f"{name}.{self.format}"
