@@ -15,24 +15,26 @@ from multiherd.cli._options import (
     Engine,
     Json,
     MarketName,
+    NoPlot,
     Seed,
     Workers,
     number_list,
 )
 from multiherd.cli._output import MOST_ROWS, Report, figure, reporting, tell
-from multiherd.errors import InputError
+from multiherd.errors import InputError, MultiherdWarning, warn
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_WHOLE = ("agents", "horizon", "days", "burn_in", "stocks")
-_TRUTHS = {"true": True, "false": False}
-
 
 def sweep(
     vary: Annotated[
-        list[str], Option(help="NAME=A,B,C or NAME=FIRST:LAST:COUNT. Repeat it for a grid.")
-    ],
+        list[str] | None, Option(help="NAME=A,B,C or NAME=FIRST:LAST:COUNT. Repeat it for a grid.")
+    ] = None,
+    points: Annotated[
+        Path | None,
+        Option(help="In place of --vary, a table with a column per parameter and a row per point."),
+    ] = None,
     market: MarketName = "nyse",
     runs: Annotated[int, Option(help="Runs at each point.")] = 8,
     seed: Seed = None,
@@ -51,15 +53,21 @@ def sweep(
     force: Annotated[
         bool, Option("--force", help="Drop the folder's sweep and start again.")
     ] = False,
+    no_plot: NoPlot = False,
     json: Json = False,
 ) -> None:
-    """Vary a market's parameters over a grid. The same command resumes a stopped sweep."""
+    """Vary a market's parameters, to see what they do. The same command resumes a stopped sweep."""
     from multiherd.market import as_market
+    from multiherd.studies import checked_points
 
     with reporting(json) as report:
-        chosen, grid = as_market(market, days=days, agents=agents), _grid(vary)
+        if bool(vary) == bool(points):
+            raise InputError("Give either --vary, as in --vary horizon=250,1000, or --points FILE.")
+        chosen, grid = as_market(market, days=days, agents=agents), _grid(vary) if vary else None
         options: dict[str, Any] = {"runs": runs, "seed": seed, "engine": engine}
         options |= {"max_lag": max_lag, "keep_returns": keep_returns}
+        if points:
+            options["points"] = checked_points(chosen, points)
         # Named after the request, so that the same command finds its own work.
         digest = hashlib.sha256(repr((chosen.to_dict(), grid, options)).encode()).hexdigest()
         folder = out or Path("results") / f"sweep-{digest[:8]}"
@@ -74,6 +82,25 @@ def sweep(
                 )
             report.wrote(folder / "sweep.nc")
             _show(result, report)
+            if not no_plot:
+                _draw(result, folder, force, report)
+
+
+def _draw(result: xr.Dataset, folder: Path, force: bool, report: Report) -> None:
+    """A finished sweep can be asked for again, so a picture that is there is no fault."""
+    path = folder / "summary.png"
+    if path.exists() and not force:
+        if path.stat().st_mtime < (folder / "sweep.nc").stat().st_mtime:
+            tell(f"{path} is older than the sweep. To draw it anew, delete it and repeat this.")
+        return
+    from matplotlib.figure import Figure
+
+    try:
+        mh.plots.save_figure(mh.plots.sweep(result, figure=Figure()), path, force=force)
+    except InputError as error:
+        warn(MultiherdWarning(f"The sweep is saved, but has no picture. {error}"))
+    else:
+        report.wrote(path)
 
 
 def _grid(options: list[str]) -> dict[str, list[Any]]:
@@ -83,7 +110,7 @@ def _grid(options: list[str]) -> dict[str, list[Any]]:
         if not name or name in grid:
             raise InputError(f"--vary {option}: name each parameter once, as in horizon=250,1000.")
         grid[name] = _values(name, values)
-        if ":" in values and name.partition(".")[0] in _WHOLE:
+        if ":" in values and mh.studies.is_whole(name):
             grid[name] = list(dict.fromkeys(round(value, 0) for value in grid[name]))
     return grid
 
@@ -92,7 +119,7 @@ def _values(name: str, text: str) -> list[Any]:
     if name == "joining":
         return text.split(",")
     if name == "divided_attention":
-        return [_TRUTHS.get(word.strip().lower(), word) for word in text.split(",")]
+        return [mh.studies.truth_of(word) for word in text.split(",")]
     return number_list(f"--vary {name}", text)
 
 
@@ -111,6 +138,10 @@ def _show(result: xr.Dataset, report: Report) -> None:
     causes = result["failure"].values.reshape(len(table), -1)
     table["failed"] = (causes != "").sum(axis=1)
     table["failure"] = [max(row, key=bool) or None for row in causes]
+    if names == ["point"]:
+        columns = [name for name, coord in result.coords.items() if coord.dims == ("point",)]
+        table = table.set_index([result[name].to_index().rename(name) for name in columns])
+        names = columns
     points = table.reset_index().to_dict("records")
     report.values |= {"seed": result.attrs["seed"], "runs": result.sizes["run"], "points": points}
 
@@ -120,8 +151,13 @@ def _show(result: xr.Dataset, report: Report) -> None:
     report.table(
         [*map(str, names), *headings.values(), "Failed"],
         (
-            [*(p[name] for name in names), *(figure(p.get(key)) for key in headings), p["failed"]]
+            [_short(p[name]) for name in names]
+            + [*(figure(p.get(key)) for key in headings), p["failed"]]
             for p in points
         ),
         MOST_ROWS,
     )
+
+
+def _short(value: Any) -> Any:
+    return float(f"{value:.6g}") if isinstance(value, float) else value

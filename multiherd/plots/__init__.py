@@ -44,6 +44,7 @@ from multiherd.plots._style import (
     shortened,
 )
 from multiherd.plots._summary import summary
+from multiherd.plots._sweep import sweep
 
 __all__ = [
     "comovement",
@@ -60,6 +61,7 @@ __all__ = [
     "spanning_tree",
     "spectrum",
     "summary",
+    "sweep",
     "tails",
     "volatility_autocorrelation",
 ]

@@ -26,7 +26,7 @@ from multiherd.studies._herding import (
     herding,
 )
 from multiherd.studies._outlook import OUTLOOK_TABLES, Outlook, outlook_page
-from multiherd.studies._sweep import sweep
+from multiherd.studies._sweep import checked_points, is_whole, sweep, truth_of
 
 __all__ = [
     "Backtest",

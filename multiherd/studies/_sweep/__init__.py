@@ -1,3 +1,6 @@
-"""Sweeps: a market's statistics over a grid of parameters, on threads or a cluster."""
+"""Sweeps: a market's statistics at many values of its parameters, on threads or a cluster."""
 
-from multiherd.studies._sweep._sweep import sweep as sweep
+# ruff: noqa: F401  (these names are for the rest of multiherd)
+from multiherd.studies._sweep._grid import is_whole, truth_of
+from multiherd.studies._sweep._points import checked_points
+from multiherd.studies._sweep._sweep import sweep

@@ -15,7 +15,8 @@ from multiherd.panel import LEAST_DAYS, check_size
 
 MAX_POINTS = 100_000
 _OF_SECTORS = ["H", "herd", "stocks"]
-_NOT_NUMBERS = ("joining", "divided_attention")
+NOT_NUMBERS = ("joining", "divided_attention")
+_WHOLE = ("agents", "horizon", "days", "burn_in", "stocks")
 # In an extended market, each of these acts only through the responses listed.
 _ACTS_THROUGH = {
     "stock_asymmetry": ("stock_response",),
@@ -74,10 +75,23 @@ def long_name(parameter: str) -> str:
     return _LONG_NAMES[field]
 
 
-def checked_grid(market: AnyMarket, vary: Mapping[str, Iterable[Any]]) -> Grid:
+def checked_grid(market: AnyMarket, vary: Mapping[str, Iterable[Any]] | None) -> Grid:
     """Plain lists of values under known names. `market_at` checks their ranges."""
     if not isinstance(vary, Mapping) or not vary:
-        raise InputError("Name what to vary, such as {'horizon': [250, 1000]}.")
+        raise InputError("Name what to vary, such as {'horizon': [250, 1000]}, or give `points`.")
+    check_names(market, vary)
+    grid = {}
+    for name, values in vary.items():
+        listed = [checked_value(name, value) for value in as_list(values)]
+        if not listed or len(set(listed)) < len(listed):
+            raise InputError(f"Give one or more values of {name}, each once.")
+        grid[name] = tidied(name, listed)
+    whole_number("The number of points", math.prod(map(len, grid.values())), 1, MAX_POINTS)
+    return grid
+
+
+def check_names(market: AnyMarket, vary: Mapping[str, Any]) -> None:
+    """Refuse a parameter that the market lacks, or that can have no effect in it."""
     names = _parameters(market)
     if isinstance(market, Market):
         names += _OF_SECTORS
@@ -88,39 +102,49 @@ def checked_grid(market: AnyMarket, vary: Mapping[str, Iterable[Any]]) -> Grid:
             _check_effect(market, name, vary)
         else:
             _check_response(market, name, vary)
-    grid = {name: _values(name, values) for name, values in vary.items()}
-    whole_number("The number of points", math.prod(map(len, grid.values())), 1, MAX_POINTS)
-    return grid
 
 
 def _parameters(market: AnyMarket) -> list[str]:
     return [f.name for f in dataclasses.fields(market) if f.name not in ("name", "sectors")]
 
 
-def _values(name: str, values: Any) -> list[Any]:
+def is_whole(parameter: str) -> bool:
+    """Whether a parameter takes only whole numbers."""
+    return parameter.partition(".")[0] in _WHOLE
+
+
+def truth_of(word: str) -> bool | str:
+    """True or False for those words, in any case. Any other word stays as it is."""
+    return {"true": True, "false": False}.get(word.strip().lower(), word)
+
+
+def as_list(values: Any) -> list[Any]:
     if hasattr(values, "__array__"):  # such as an earlier sweep's coordinate
         values = np.asarray(values).tolist()
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = [values]
-    listed = [
+    return [
         v.item() if isinstance(v, np.generic) else v
         for v in itertools.islice(values, MAX_POINTS + 1)
     ]
-    for value in listed:
-        if name == "joining":
-            one_of(name, value, JOININGS)
-        elif name == "divided_attention":
-            if not isinstance(value, bool):
-                raise InputError(f"The values of {name} must be true or false, not {value!r}.")
-        elif (
-            isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 2**53
-        ):
-            raise InputError(f"The values of {name} must be finite numbers, not {value!r}.")
-    if not listed or len(set(listed)) < len(listed):
-        raise InputError(f"Give one or more values of {name}, each once.")
-    if name not in _NOT_NUMBERS and all(float(value).is_integer() for value in listed):
-        return [int(value) for value in listed]
-    return listed
+
+
+def checked_value(name: str, value: Any) -> Any:
+    if name == "joining":
+        one_of(name, value, JOININGS)
+    elif name == "divided_attention":
+        if not isinstance(value, bool):
+            raise InputError(f"The values of {name} must be true or false, not {value!r}.")
+    elif isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < 2**53:
+        raise InputError(f"The values of {name} must be finite numbers, not {value!r}.")
+    return value
+
+
+def tidied(name: str, values: list[Any]) -> list[Any]:
+    """Numbers that are all whole, as integers."""
+    if name not in NOT_NUMBERS and all(float(value).is_integer() for value in values):
+        return [int(value) for value in values]
+    return values
 
 
 def _check_effect(market: Market, name: str, vary: Mapping[str, Any]) -> None:
@@ -145,9 +169,10 @@ def _check_response(market: ExtendedMarket, name: str, vary: Mapping[str, Any]) 
         raise InputError(f"{name} has no effect without {' or '.join(responses)}. Set it above 0.")
 
 
-def points(grid: Grid) -> Iterator[dict[str, Any]]:
-    """Every combination, with the last parameter changing fastest."""
-    return (dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values()))
+def points(vary: Grid, *, is_table: bool) -> Iterator[dict[str, Any]]:
+    """A table's rows, or every combination, with the last parameter changing fastest."""
+    rows = zip(*vary.values(), strict=True) if is_table else itertools.product(*vary.values())
+    return (dict(zip(vary, row, strict=True)) for row in rows)
 
 
 def market_at(market: AnyMarket, point: Mapping[str, Any]) -> AnyMarket:

@@ -30,7 +30,9 @@ from multiherd.panel import text_array, with_long_names
 from multiherd.simulation import STREAM_VERSION, blank_panel, simulate_run
 from multiherd.studies._sweep._grid import PARAMETER_UNITS, Grid, long_name, market_at, points
 
-_LONG_NAMES = PANEL_NAMES | {"failure": "Why the run failed, or empty"}
+# A record has these keys only if the sweep uses them, so that older records still match.
+OPTIONAL_KEYS = ("points", "events", "rule")
+_LONG_NAMES = PANEL_NAMES | {"failure": "Why the run failed, or empty", "point": "Row of the table"}
 
 
 @dataclass(frozen=True)
@@ -45,12 +47,22 @@ class Plan:
     max_lag: int
     shifts: int
     keep_returns: bool
+    is_table: bool = False  # whether `vary` holds a table's columns, in place of a grid's axes
 
     def record(self) -> dict[str, Any]:
         """The plan as plain values. `vary` is a list, because its order counts."""
         vary = [[name, values] for name, values in self.vary.items()]
         plain = {"market": self.market.to_dict(), "vary": vary, "stream_version": STREAM_VERSION}
-        return json.loads(json.dumps(vars(self) | plain))
+        record = vars(self) | plain
+        if record.pop("is_table"):
+            record |= {"vary": [], "points": vary}
+        return json.loads(json.dumps(record))
+
+
+def differences(record: dict[str, Any], stored: dict[str, Any]) -> list[str]:
+    """The keys in which a stored plan is not that of `record`."""
+    keys = dict.fromkeys([*record, *OPTIONAL_KEYS])
+    return [key for key in keys if stored.get(key) != record.get(key)]
 
 
 class Task(NamedTuple):
@@ -98,7 +110,8 @@ class Layout:
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        self.markets = [_market_or_cause(plan.market, point) for point in points(plan.vary)]
+        every_point = points(plan.vary, is_table=plan.is_table)
+        self.markets = [_market_or_cause(plan.market, point) for point in every_point]
         valid = [market for market in self.markets if not isinstance(market, str)]
         if not valid:
             raise InputError(f"No point of the sweep can be run. The first: {self.markets[0]}")
@@ -130,23 +143,27 @@ class Layout:
         return np.concatenate([piece.ravel() for piece in pieces])
 
     def labelled(self, rows: np.ndarray, failures: list[str]) -> xr.Dataset:
-        grid = {_dimension(name): values for name, values in self.plan.vary.items()}
-        outer = {name: np.asarray(values) for name, values in grid.items()}
-        if "joining" in outer:
-            outer["joining"] = text_array(grid["joining"])
+        outer = {
+            _dimension(name): text_array(values) if name == "joining" else np.asarray(values)
+            for name, values in self.plan.vary.items()
+        }
+        columns = {}
+        if self.plan.is_table:
+            columns = {name: ("point", values) for name, values in outer.items()}
+            outer = {"point": np.arange(len(self.markets))}
         outer["run"] = np.arange(self.plan.runs)
         sizes = tuple(map(len, outer.values()))
         ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()])
         variables: dict[str, Any] = {
-            name: ((*outer, *self._dims[name]), columns.reshape(*sizes, *shape))
-            for (name, shape), columns in zip(
+            name: ((*outer, *self._dims[name]), block.reshape(*sizes, *shape))
+            for (name, shape), block in zip(
                 self.shapes.items(), np.split(rows, ends[:-1], axis=1), strict=True
             )
         }
         variables["failure"] = (tuple(outer), text_array(failures).reshape(sizes))
         record = {"seed": self.plan.seed, "sweep": json.dumps(self.plan.record())}
         record["format_version"] = self.plan.market.format_version
-        result = xr.Dataset(variables, outer | self._coords, provenance("sweep") | record)
+        result = xr.Dataset(variables, outer | columns | self._coords, provenance("sweep") | record)
         return self.described(result)
 
     def described(self, result: xr.Dataset) -> xr.Dataset:

@@ -25,9 +25,11 @@ from multiherd._files import (
 from multiherd._flags import option
 from multiherd.errors import InputError, listing
 from multiherd.io import RETURN_BYTES, open_result
-from multiherd.studies._sweep._plan import Layout
+from multiherd.studies._sweep._plan import OPTIONAL_KEYS, Layout, differences
 
-_FORMAT = 3  # of the folder `unfinished`
+# Of the folder `unfinished`. Format 4 has a table of points, events or a rule in its plan, which a
+# release that knows only format 3 must refuse, and not overlook.
+_PLAIN_FORMAT, _FORMAT = 3, 4
 # Formats 1 and 2 do not name a record's statistics. They always hold these, in this order.
 _UNNAMED_STATISTICS = (
     "eigenvalues", "inverse_participation_ratio", "sector_loadings", "sector_correlation",
@@ -112,7 +114,7 @@ class Store:
         """Go on with the `stored` plan. Without one, drop what the folder holds and start."""
         record = layout.plan.record()
         if stored is not None:
-            if differing := [key for key in record if stored.get(key) != record[key]]:
+            if differing := differences(record, stored):
                 raise InputError(
                     f"{self.folder} holds a different sweep (see its {listing(differing)}). "
                     f"Choose another folder, or replace that sweep with {option('force', True)}."
@@ -127,7 +129,8 @@ class Store:
         if resuming and self._format > 1:
             return
         statistics = list(layout.shapes.items())
-        plan = {"format_version": _FORMAT, "sweep": record, "statistics": statistics}
+        version = _FORMAT if record.keys() & OPTIONAL_KEYS else _PLAIN_FORMAT
+        plan = {"format_version": version, "sweep": record, "statistics": statistics}
         self._plan_text = json.dumps(plan).encode()
         if resuming:
             self._upgrade_journal(layout)

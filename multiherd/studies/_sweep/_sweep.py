@@ -1,4 +1,4 @@
-"""`sweep`: the model's statistics over a grid of parameters."""
+"""`sweep`: the model's statistics over a grid of parameters, or a table of points."""
 
 import contextlib
 import dataclasses
@@ -22,14 +22,16 @@ from multiherd.panel import MAX_CELLS
 from multiherd.simulation import ENGINES, MAX_RUNS, EngineName
 from multiherd.studies._sweep._cluster import connected, on_cluster
 from multiherd.studies._sweep._grid import checked_grid
-from multiherd.studies._sweep._plan import Layout, Outcome, Plan, padded, perform
+from multiherd.studies._sweep._plan import Layout, Outcome, Plan, differences, padded, perform
+from multiherd.studies._sweep._points import Points, checked_points
 from multiherd.studies._sweep._store import Store
 
 
 def sweep(
     market: AnyMarket | PathLike,
-    vary: Mapping[str, Iterable[Any]],
+    vary: Mapping[str, Iterable[Any]] | None = None,
     *,
+    points: Points | None = None,
     runs: int = 8,
     seed: int | None = None,
     days: int | None = None,
@@ -44,7 +46,7 @@ def sweep(
     scheduler: Any = None,
     progress: bool = False,
 ) -> xr.Dataset:
-    """Simulate and analyse a market at every combination of some parameters' values.
+    """Simulate and analyse a market over a grid of parameters, or at a table of points.
 
     Use it to see what a parameter does. Every point has the same seed, so a point's runs can be
     had again from `simulate`. A long sweep can be kept in a folder, stopped and resumed, or
@@ -52,9 +54,12 @@ def sweep(
 
     Args:
         market: A `Market` or `ExtendedMarket`, the name of a preset, or a market file.
-        vary: The values of each parameter, such as `{"horizon": [250, 1000]}`. In a market of
-            the paper's kind, "H", "herd" and "stocks" set every sector's, and a name like
-            "herd.Utility" sets one sector's.
+        vary: The values of each parameter, such as `{"horizon": [250, 1000]}`. Every combination
+            is run. In a market of the paper's kind, "H", "herd" and "stocks" set every sector's,
+            and a name like "herd.Utility" sets one sector's.
+        points: In place of `vary`, a table with a column for each parameter and a row for each
+            point: a DataFrame, a list of mappings, a mapping of columns, or a file. Rows keep
+            their order, and may repeat. Parameters that are whole numbers are rounded.
         runs: The runs at each point.
         seed: Without one, a seed is drawn and recorded, or taken from the sweep in `out`.
         days: Replaces the market's number of days.
@@ -74,8 +79,9 @@ def sweep(
     Returns:
         A Dataset of each run's statistics. Every variable has a dimension for each parameter,
         then `run`, and then its own as in `analyze`: `eigenvalues(horizon, run, mode)`, say.
-        Points with fewer stocks or days are padded with NaN. A run that failed has NaN, and its
-        cause in `failure`.
+        With `points`, the one dimension `point` takes the parameters' place, and they are
+        coordinates along it. Points with fewer stocks or days are padded with NaN. A run that
+        failed has NaN, and its cause in `failure`.
 
     Raises:
         InputError: If a parameter can have no effect in this market, if no point can be run, or
@@ -98,16 +104,19 @@ def sweep(
             f"Give {option('workers')} or {option('scheduler')}, not both: a cluster has its own "
             "workers."
         )
+    if vary is not None and points is not None:
+        raise InputError(f"Give {option('vary')} or {option('points')}, not both.")
     store = None if out is None else Store(as_path("out", out))
     plan = Plan(
         market,
-        checked_grid(market, vary),
+        checked_grid(market, vary) if points is None else checked_points(market, points),
         whole_number("runs", runs, 1, MAX_RUNS),
         resolve_seed(seed),
         one_of("engine", engine, ENGINES),
         whole_number("max_lag", max_lag, 0, MAX_LAG),
         whole_number("shifts", shifts, 0, MAX_SHIFTS),
         bool(keep_returns),
+        is_table=points is not None,
     )
     layout, workers = Layout(plan), resolve_workers(workers)
     _check_size(layout, in_memory=store is None)
@@ -138,7 +147,7 @@ def sweep(
 
 
 def _is_of(result: xr.Dataset, plan: Plan) -> bool:
-    return plan.record().items() <= json.loads(result.attrs.get("sweep", "{}")).items()
+    return not differences(plan.record(), json.loads(result.attrs.get("sweep", "{}")))
 
 
 def _check_size(layout: Layout, *, in_memory: bool) -> None:
