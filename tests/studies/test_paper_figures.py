@@ -88,3 +88,4 @@ def test_the_axes_hold_prices_unlike_the_papers():
     assert top.get_xlim()[0] < largest[-1]
     clustering = paper_figure("figure2_volatility", returns, seed=1, runs=2).axes[0]
     assert clustering.get_ylim()[0] < clustering.lines[-2].get_ydata().min() < 0
+    assert clustering.lines[-2].get_xdata().max() == len(returns) // 4

@@ -42,7 +42,13 @@ class FigureSources:
 
     @cached_property
     def real(self) -> dict[str, xr.Dataset]:
-        return {key: analyze(panel, workers=self._workers) for key, panel in self.panels.items()}
+        """The prices' statistics, to a lag of a quarter of the days. Longer lags are noise."""
+        return {
+            market: analyze(panel, workers=self._workers).sel(
+                lag=slice(max(1, panel.sizes["day"] // 4))
+            )
+            for market, panel in self.panels.items()
+        }
 
     @cached_property
     def first_runs(self) -> dict[str, xr.Dataset]:
