@@ -118,7 +118,6 @@ if __name__ == "__main__":
         table[f"{periods} × {days}"] = breach_rates(market, 5 * trials) | contest_rates(
             market, trials
         )
-    print(
-        f"% of {trials} trials, or five times as many for breaches\n{pd.DataFrame(table).round(1).to_string()}"
-    )
+    print(f"% of {trials} trials, or five times as many for breaches")
+    print(pd.DataFrame(table).round(1).to_string())
     print(f"If periods overlapped, % failed:\n{overlapping(rng, trials).to_string()}")

@@ -8,6 +8,7 @@ CACHE, so that a second run scores only our side. Empty it when a rival or the r
 
 import argparse
 import functools
+import sys
 import warnings
 from pathlib import Path
 
@@ -162,7 +163,15 @@ if __name__ == "__main__":
     given.cache.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", mh.MultiherdWarning)
     parts = () if given.rivals_only else given.only or PARTS
-    with serial_blas:
-        table = pd.DataFrame({f.name: scores(f, given.cache, parts) for f in given.folders})
-    if parts:
-        print(table.assign(mean=table.mean(axis=1)).to_string(float_format="{:.3f}".format))
+    columns = {}
+    for folder in given.folders:
+        with serial_blas:
+            columns[folder.name] = scores(folder, given.cache, parts)
+        print(folder.name, columns[folder.name].round(3).to_dict(), file=sys.stderr)
+    table = pd.DataFrame(columns)
+    table["mean"] = table.mean(axis=1).mask([str(name).endswith(": t") for name in table.index])
+    print("|", " | ".join(["", *table.columns]), "|\n" + "|---" * (1 + table.shape[1]) + "|")
+    for name, row in table.iterrows():
+        form = "{:.3f}" if " over " in name else "{:.2f}"
+        cells = (form.format(value) if np.isfinite(value) else "" for value in row)
+        print("|", " | ".join([name, *cells]), "|")

@@ -114,7 +114,7 @@ def test_ledoit_wolf_is_scikit_learns():
 
 def test_filtered_simulation_follows_archs_own_forecast():
     arch, profits = pytest.importorskip("arch"), returns(1000)["A"].to_numpy()
-    fit = arch.arch_model(profits / profits.std(), mean="Zero", o=1, dist="t").fit(disp="off")
+    fit = arch.arch_model(profits / profits.std(), mean="zero", o=1, dist="t").fit(disp="off")
     sd = np.sqrt(fit.forecast().variance.iloc[-1, 0]) * profits.std()
     found = _rivals.FilteredSimulation()(profits, 1, 0.95).value_at_risk
     assert found == pytest.approx(-sd * np.quantile(fit.std_resid, 0.05), rel=0.02)

@@ -59,7 +59,7 @@ class FilteredSimulation:
         if due:
             from arch import arch_model
 
-            model = arch_model(scaled, mean="Zero", o=1, dist="t", rescale=False)
+            model = arch_model(scaled, mean="zero", o=1, dist="t", rescale=False)
             self._parameters = model.fit(disp="off", show_warning=False).params.to_numpy()[:4]
         omega, alpha, gamma, beta = self._parameters
 
