@@ -30,7 +30,7 @@ RELINKED = {
 # The sidebar. A page that is missing from it fails the build.
 CONTENTS = {
     "Start": "docs/tutorial notebooks gallery",
-    "Your market": "docs/herding docs/forecasting docs/portfolios",
+    "Your market": "docs/herding docs/forecasting docs/backtest docs/portfolios",
     "Herding models": "docs/model docs/extended docs/fitting docs/sweeps",
     "Data and analysis": "docs/reading docs/data-checks docs/analysis docs/random-matrices"
     " docs/comovement docs/scorecard",
@@ -38,7 +38,7 @@ CONTENTS = {
     " docs/limit-orders",
     "Reference": "api/index docs/interface docs/files docs/glossary docs/upgrading",
     "Evidence": "docs/validation docs/validation/paper docs/validation/fitting"
-    " docs/validation/herding"
+    " docs/validation/herding docs/validation/forecasting"
     " docs/validation/extended docs/validation/random-matrices docs/validation/sequential-trade"
     " docs/validation/double-auction docs/validation/call-auction docs/validation/limit-orders"
     " docs/validation/comovement docs/validation/data-checks",
