@@ -13,6 +13,10 @@ NYSE = mh.Market.preset("nyse")
 run = partial(mh.simulate, seed=1, workers=1)
 
 
+def power_rule(weighted: np.ndarray) -> dict[str, np.ndarray]:
+    return {"stock_herds": abs(weighted) ** 0.9}
+
+
 def numpy_draws() -> partial[None]:
     """As many draws as a run makes, from urns like a run's. Their set-up is not timed."""
     rng, count = np.random.default_rng(1), 2 * NYSE.n_stocks * (NYSE.days + NYSE.burn_in)
@@ -39,17 +43,21 @@ def allocated_megabytes(market: mh.Market) -> float:
 
 def main() -> None:
     panel = run(NYSE)
-    ours, numpys, crowded, analysis = best_times(
+    ours, numpys, crowded, analysis, herds, ruled = best_times(
         partial(run, NYSE),
         numpy_draws(),
         partial(run, NYSE, agents=600_000_000),
         partial(mh.analyze, panel),
+        partial(run, NYSE, herds=True),
+        partial(run, NYSE, rule=power_rule),
         repeats=9,
     )
     show("One NYSE run, one thread", f"{ours:.3f} s")
     show("NumPy making only the draws", f"{numpys:.3f} s, {numpys / ours:.1f} times as long")
     show("600 million agents", f"{crowded / ours:.2f} times as long")
     show("Analysing the run", f"{analysis / ours:.2f} times as long")
+    show("Recording the herds", f"{herds / ours:.2f} times as long")
+    show("A rule in Python", f"{ruled / ours:.2f} times as long")
 
     run(NYSE.replace(days=1, burn_in=0), engine="agents")
     (by_agents,) = best_times(partial(run, NYSE, engine="agents"), repeats=1)

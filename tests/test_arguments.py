@@ -24,7 +24,7 @@ ANY_VALUE = {"label", "title"}  # shown as text
 @pytest.fixture(scope="module")
 def right():
     """A right value for each required parameter, by its name or by its function's and its own."""
-    run = mh.simulate(small_market(), seed=1)
+    run = mh.simulate(small_market(), seed=1, herds=True)
     rng = np.random.default_rng(1)
     prices, series, tree = random_prices(rng), rng.normal(size=400), mh.analysis.spanning_tree(run)
     card = mh.scorecard(run, mh.simulate(small_market(), seed=2, runs=4))

@@ -103,6 +103,7 @@ def simulate_into(
     from multiherd.simulation import simulate_runs
 
     returns, *others = targets(folder, "returns.nc", *statistics_files(painter), force=force)
+    pictures = targets(folder, "herds.png", force=force) if plan.herds and painter.wanted else []
     if scaled:
         result = mh.to_returns(simulate_runs(plan, workers=workers, progress=True))
         mh.save(result, returns, force=force)
@@ -118,7 +119,17 @@ def simulate_into(
     if plan.events:
         report.values["events"] = [event.to_dict() for event in plan.events]
     save_statistics(stats, title, others, painter, force, report)
+    for path in pictures:
+        _draw_herds(result, path, force)
+        report.wrote(path)
     return result
+
+
+def _draw_herds(result: xr.Dataset, path: Path, force: bool) -> None:
+    from matplotlib.figure import Figure
+
+    first = result.isel(run=0, missing_dims="ignore")
+    mh.plots.save_figure(mh.plots.herds(first, figure=Figure()), path, force=force)
 
 
 def _published_eigenvalues(market: mh.Market | mh.ExtendedMarket) -> tuple[float, ...]:

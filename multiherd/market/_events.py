@@ -28,7 +28,7 @@ _FIXED |= {"horizon", "horizon_exponent", "market_horizon_exponent", "recency", 
 class Event:
     """Something that happens to the market, a sector or a stock, for some days of a simulation.
 
-    Give `simulate` a list of events. Each needs a `lean`, a factor on the `herds`, or `parameters`.
+    Give `simulate` a list of events. Each may have a `lean`, a factor on `herds`, and `parameters`.
     Where events overlap, leans add (up to ±1), factors multiply, and the parameters of the event
     that is listed later prevail. docs/laboratory.md gives the exact laws.
 
@@ -123,7 +123,7 @@ def _as_pairs(parameters: Any) -> tuple[tuple[str, Any], ...]:
     return tuple(given.items())
 
 
-def read_events(events: Events) -> list[Any]:
+def read_events(events: Any) -> list[Any]:
     """The entries of a list or a TOML file, not yet checked."""
     if isinstance(events, str | Path):
         values = read_toml(Path(events), "file of events")

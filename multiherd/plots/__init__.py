@@ -15,6 +15,7 @@ from multiherd.plots._curves import (
     volatility_autocorrelation,
 )
 from multiherd.plots._herding import herding_through_time
+from multiherd.plots._herds import herds
 from multiherd.plots._levels import fan, levels
 from multiherd.plots._market_wide import (
     comovement,
@@ -51,6 +52,7 @@ __all__ = [
     "correlation",
     "eigenvalues",
     "eigenvector",
+    "herds",
     "index_return_volatility_correlation",
     "index_volatility_autocorrelation",
     "levels",

@@ -48,7 +48,7 @@ def stretches(
     targets = _targets(market)
     for first, stop in itertools.pairwise(np.unique(np.r_[0, firsts, stops, days].clip(0, days))):
         changed, leans, factors = calm(market)
-        for position in np.flatnonzero((firsts <= first) & (first < stops)):
+        for position in np.flatnonzero((firsts <= first) & (first < stops)).tolist():
             event, struck = events[position], slice(None)
             if name := event.stock or event.sector:
                 struck = targets["stock" if event.stock else "sector"][name]

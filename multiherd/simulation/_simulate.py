@@ -181,11 +181,18 @@ def simulate_runs(
             others = list(HERD_DIMS) if plan.herds else []
             save_runs(panel, "returns", finished, out, force=force, others=others)
             return open_result(out, just_written=True)
-        data = {name: np.empty(variable.shape) for name, variable in panel.items()}
-        for position, run in zip(np.ndindex(panel["returns"].shape[:-2]), finished, strict=True):
-            for name, values in run.items():
-                data[name][position] = values
-    return panel.copy(data=data)
+        return _filled(panel, finished)
+
+
+def _filled(blank: xr.Dataset, runs: Iterator[dict[str, np.ndarray]]) -> xr.Dataset:
+    if "run" not in blank.dims:  # one run's arrays need no copy
+        (run,) = runs
+        return blank.copy(data={name: np.asarray(values, float) for name, values in run.items()})
+    data = {name: np.empty(variable.shape) for name, variable in blank.items()}
+    for position, run in enumerate(runs):
+        for name, values in run.items():
+            data[name][position] = values
+    return blank.copy(data=data)
 
 
 def _finished_runs(

@@ -11,6 +11,7 @@ import multiherd as mh
 
 V1 = ROOT / "tests" / "formats" / "v1"
 V2 = V1.with_name("v2")
+V3 = V1.with_name("v3")
 
 
 def test_market_file_1():
@@ -67,6 +68,17 @@ def test_sweep_2():
     vary = {"divided_attention": [True, False]}
     again = mh.sweep(V2 / "market.toml", vary, runs=1, seed=1, max_lag=2)
     xr.testing.assert_allclose(again["eigenvalues"], stored["eigenvalues"])
+
+
+def contrarians(weighted):
+    return {"lean": -0.1 * np.sign(weighted), "buy": 0.3}
+
+
+@pytest.mark.parametrize(("name", "rule"), [("events.nc", None), ("rule.nc", contrarians)])
+def test_simulation_3_replays_to_identical_returns_and_herds(name, rule):
+    stored = mh.load(V3 / name)
+    assert (stored.attrs["format_version"], stored.attrs["stream_version"]) == (3, 2)
+    xr.testing.assert_equal(mh.rerun(stored, rule=rule), stored)
 
 
 def test_a_later_format_is_refused():

@@ -7,9 +7,10 @@ stock's agents. Every step is exact, and none costs more with more agents.
 
 from typing import NamedTuple
 
+import numba
 import numpy as np
 
-from multiherd._jit import inline_kernel, kernel
+from multiherd._jit import Compiled, inline_kernel, kernel
 from multiherd._seeding import Entropy
 from multiherd.market import Market
 from multiherd.simulation._engine import record_groups
@@ -37,6 +38,7 @@ class _Levels(NamedTuple):
 
 class CountsEngine(PaperEngine):
     name = "counts"
+    _run_a_day: Compiled | None = None
 
     def __init__(self, market: Market, holdings: np.ndarray, entropy: Entropy) -> None:
         super().__init__(market, holdings)
@@ -56,7 +58,11 @@ class CountsEngine(PaperEngine):
         self.days_per_call = max(1, int(1e9 / (n_stocks * (1000 + market.horizon / 16))))
 
     def _trade(self, params: Parameters, returns: np.ndarray, herds: np.ndarray) -> None:
-        _run(*self._samplers, params, self.memory, self.counts, self._levels, returns, herds)
+        arguments = *self._samplers, params, self.memory, self.counts, self._levels, returns, herds
+        if params.ruled and not self._run_a_day and numba.extending.is_jitted(_run):
+            # A rule needs a call a day, and numba takes three days' time to find these types.
+            self._run_a_day = _run.compile(tuple(map(numba.typeof, arguments)))
+        (self._run_a_day or _run)(*arguments)
 
 
 @kernel
