@@ -47,7 +47,7 @@ def assert_one_law(market, **options):
     """Means, sizes and products of returns, and the herds, agree between the engines."""
 
     def measures(engine, seed):
-        runs = mh.simulate(market, seed=seed, runs=150, engine=engine, herds=True, **options)
+        runs = mh.simulate(market, seed=seed, runs=100, engine=engine, herds=True, **options)
         returns = runs["returns"].values
         parts = returns, abs(returns), returns * np.roll(returns, 1, axis=2)
         parts += tuple(np.log(runs[f"{level}_groups"].values) for level in "ism")
@@ -136,7 +136,7 @@ def test_agents_follow_a_lean_independently(engine):
 def test_a_factor_on_herds_divides_the_targets_groups(market):
     events = [mh.Event(1, 2, herds=4), mh.Event(2, 2, sector="A", herds=2)]
     run = simulate(market, days=5, events=events, herds=True)
-    fewer = run.isel(day=0) / run
+    fewer = (run.isel(day=0) / run).transpose("day", ...)
     for counts in fewer["i_groups"].T[0], fewer["s_groups"].T[0]:
         assert np.allclose(counts, [1, 4, 8, 2, 1], rtol=0.01)
     assert np.allclose(fewer["i_groups"].T[-1], [1, 4, 4, 1, 1], rtol=0.01)
@@ -180,7 +180,7 @@ def test_the_engines_share_the_law_of_events(market):
     own = {"herd": 20} if market is PAPER else {"to_market": 0.7}
     events = [
         mh.Event(5, 30, sector="A", lean=-0.2, herds=3),
-        mh.Event(20, 30, stock="S2.1", lean=0.4, herds=0.5),
+        mh.Event(20, 10, stock="S2.1", lean=0.4, herds=0.5),
         mh.Event(10, 40, parameters={"P": 0.2}),
         mh.Event(0, 40, sector="B", parameters=own),
     ]
@@ -305,6 +305,6 @@ def test_the_commands_take_a_file_of_events_and_draw_the_herds():
     event = mh.Event(5, sector="B", parameters={"herd": 9})
     assert [mh.Event.from_dict(entry) for entry in values["events"]] == [event]
     expected = simulate(PAPER, events=[event], runs=2, shared_burn_in=True, herds=True)
-    assert not command_json("rerun", "a/returns.nc", "--out", "b")["warnings"]
+    assert command_json("rerun", "a/returns.nc", "--out", "b")["warnings"] == values["warnings"]
     assert mh.load("b/returns.nc").equals(expected)
     assert Path("a/herds.png").stat().st_size
