@@ -15,6 +15,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 NOTEBOOKS = [
     "analysis/tour",
+    "analysis/laboratory",
     "analysis/herding",
     "calibration/your_own_market",
     "analysis/random_matrices",
@@ -31,7 +32,7 @@ RELINKED = {
 CONTENTS = {
     "Start": "docs/tutorial notebooks gallery",
     "Your market": "docs/herding docs/forecasting docs/backtest docs/portfolios",
-    "Herding models": "docs/model docs/extended docs/fitting docs/sweeps",
+    "Herding models": "docs/model docs/extended docs/fitting docs/laboratory docs/sweeps",
     "Data and analysis": "docs/reading docs/data-checks docs/analysis docs/random-matrices"
     " docs/comovement docs/scorecard",
     "Four more models": "docs/sequential-trade docs/trades docs/double-auction docs/call-auction"
