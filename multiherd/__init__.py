@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     from multiherd.market import Event, ExtendedMarket, Market, Sector
     from multiherd.scoring import scorecard
     from multiherd.simulation import rerun, simulate, to_prices, to_returns
-    from multiherd.studies import backtest, compare, herding, sweep
+    from multiherd.studies import backtest, compare, herding, response, sweep
 
 _NAMES = {
     "analysis": ("analyze",),
@@ -67,7 +67,7 @@ _NAMES = {
     "plots": (),
     "scoring": ("scorecard",),
     "simulation": ("rerun", "simulate", "to_prices", "to_returns"),
-    "studies": ("backtest", "compare", "herding", "sweep"),
+    "studies": ("backtest", "compare", "herding", "response", "sweep"),
 }
 
 __all__ = [
@@ -95,6 +95,7 @@ __all__ = [
     "plots",
     "read_prices",
     "rerun",
+    "response",
     "save",
     "scorecard",
     "simulate",

@@ -41,6 +41,9 @@ def sweep(
     days: Days = None,
     agents: Agents = None,
     engine: Engine = "counts",
+    events: Annotated[
+        Path | None, Option(help="A TOML file of events, which happen in every run.")
+    ] = None,
     max_lag: Annotated[int, Option(help="The longest lag, in days.")] = 100,
     keep_returns: Annotated[bool, Option("--keep-returns", help="Store returns too.")] = False,
     workers: Workers = None,
@@ -58,7 +61,7 @@ def sweep(
 ) -> None:
     """Vary a market's parameters, to see what they do. The same command resumes a stopped sweep."""
     from multiherd.market import as_market
-    from multiherd.studies import checked_points
+    from multiherd.studies import checked_events, checked_points
 
     with reporting(json) as report:
         if bool(vary) == bool(points):
@@ -68,6 +71,8 @@ def sweep(
         options |= {"max_lag": max_lag, "keep_returns": keep_returns}
         if points:
             options["points"] = checked_points(chosen, points)
+        if events:
+            options["events"] = checked_events(chosen, events)
         # Named after the request, so that the same command finds its own work.
         digest = hashlib.sha256(repr((chosen.to_dict(), grid, options)).encode()).hexdigest()
         folder = out or Path("results") / f"sweep-{digest[:8]}"

@@ -23,6 +23,7 @@ from multiherd.plots._market_wide import (
     index_volatility_autocorrelation,
 )
 from multiherd.plots._networks import spanning_tree
+from multiherd.plots._response import response
 from multiherd.plots._rolling import rolling
 from multiherd.plots._scorecard import scorecard
 from multiherd.plots._sectors import colour_limit, correlation, eigenvector, sector_loadings
@@ -56,6 +57,7 @@ __all__ = [
     "index_return_volatility_correlation",
     "index_volatility_autocorrelation",
     "levels",
+    "response",
     "return_volatility_correlation",
     "rolling",
     "scorecard",

@@ -26,7 +26,8 @@ from multiherd.studies._herding import (
     herding,
 )
 from multiherd.studies._outlook import OUTLOOK_TABLES, Outlook, outlook_page
-from multiherd.studies._sweep import checked_points, is_whole, sweep, truth_of
+from multiherd.studies._response import response
+from multiherd.studies._sweep import checked_events, checked_points, is_whole, sweep, truth_of
 
 __all__ = [
     "Backtest",
@@ -36,5 +37,6 @@ __all__ = [
     "compare",
     "herding",
     "paper_figure",
+    "response",
     "sweep",
 ]

@@ -30,7 +30,7 @@ def sweep(vary=VARY, **options):
 @pytest.fixture
 def runs_made(monkeypatch):
     made, simulate_run = [], _plan.simulate_run
-    monkeypatch.setattr(_plan, "simulate_run", lambda *a: made.append(a) or simulate_run(*a))
+    monkeypatch.setattr(_plan, "simulate_run", lambda *a, **k: made.append(a) or simulate_run(*a))
     return made
 
 
@@ -80,7 +80,9 @@ def test_a_point_that_cannot_be_run_is_recorded():
 
 def test_a_run_that_fails_is_recorded_and_tried_again(monkeypatch, runs_made):
     working = _plan.simulate_run
-    monkeypatch.setattr(_plan, "simulate_run", lambda m, s, run, e: working(m, s, run // run, e))
+    monkeypatch.setattr(
+        _plan, "simulate_run", lambda m, s, run, e, **k: working(m, s, run // run, e)
+    )
     broken = sweep(out="s")
     assert "ZeroDivisionError" in broken["failure"].values[0, 0, 0]
     assert broken["kurtosis"].count() == 6
@@ -194,7 +196,7 @@ def test_a_sweep_too_large_for_the_disk_drops_nothing(monkeypatch, runs_made):
 
 
 def test_the_command_fails_if_every_run_does(monkeypatch):
-    monkeypatch.setattr(_plan, "simulate_run", lambda *arguments: 1 / 0)
+    monkeypatch.setattr(_plan, "simulate_run", lambda *a, **k: 1 / 0)
     with pytest.raises(mh.InputError, match=r"Every run failed.*ZeroDivisionError"):
         command("sweep", "--vary", "P=0.3,0.4", "--runs", 2)
 

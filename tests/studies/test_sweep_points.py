@@ -55,13 +55,13 @@ def test_a_file_of_one_column_and_one_of_truths():
 
 def test_a_table_resumes_and_another_is_refused(monkeypatch):
     working, made = _plan.simulate_run, []
-    monkeypatch.setattr(_plan, "simulate_run", lambda *a: 1 / 0 if a[2] else working(*a))
+    monkeypatch.setattr(_plan, "simulate_run", lambda *a, **k: 1 / 0 if a[2] else working(*a))
     with pytest.warns(mh.MultiherdWarning, match="3 of 6 runs failed"):
         sweep(out="s")
     assert json.loads(Path("s/unfinished/plan.json").read_text())["format_version"] == 4
     with pytest.raises(mh.InputError, match="see its points"):
         sweep(TABLE.iloc[[1, 0, 2]], out="s")
-    monkeypatch.setattr(_plan, "simulate_run", lambda *a: made.append(a) or working(*a))
+    monkeypatch.setattr(_plan, "simulate_run", lambda *a, **k: made.append(a) or working(*a))
     resumed = sweep(out="s", seed=None)
     assert len(made) == 3
     xr.testing.assert_identical(resumed, sweep())

@@ -10,8 +10,18 @@ import numpy as np
 
 from multiherd._checks import one_of, whole_number
 from multiherd.errors import InputError
-from multiherd.market import JOININGS, MAX_DAYS, AnyMarket, ExtendedMarket, Market, Sector
+from multiherd.market import (
+    JOININGS,
+    MAX_DAYS,
+    AnyMarket,
+    Event,
+    Events,
+    ExtendedMarket,
+    Market,
+    Sector,
+)
 from multiherd.panel import LEAST_DAYS, check_size
+from multiherd.simulation import as_events
 
 MAX_POINTS = 100_000
 _OF_SECTORS = ["H", "herd", "stocks"]
@@ -102,6 +112,11 @@ def check_names(market: AnyMarket, vary: Mapping[str, Any]) -> None:
             _check_effect(market, name, vary)
         else:
             _check_response(market, name, vary)
+
+
+def checked_events(market: AnyMarket, events: Events) -> tuple[Event, ...]:
+    """Events that suit the market. Whether they start in time is for each point to say."""
+    return as_events(events, market.replace(days=MAX_DAYS))
 
 
 def _parameters(market: AnyMarket) -> list[str]:

@@ -23,11 +23,11 @@ from multiherd.analysis import (
     units,
 )
 from multiherd.errors import InputError
-from multiherd.io import provenance
-from multiherd.market import AnyMarket
+from multiherd.io import LABORATORY_FORMAT, provenance
+from multiherd.market import AnyMarket, Event
 from multiherd.panel import LONG_NAMES as PANEL_NAMES
 from multiherd.panel import text_array, with_long_names
-from multiherd.simulation import STREAM_VERSION, blank_panel, simulate_run
+from multiherd.simulation import STREAM_VERSION, Rule, as_events, blank_panel, simulate_run
 from multiherd.studies._sweep._grid import PARAMETER_UNITS, Grid, long_name, market_at, points
 
 # A record has these keys only if the sweep uses them, so that older records still match.
@@ -48,6 +48,9 @@ class Plan:
     shifts: int
     keep_returns: bool
     is_table: bool = False  # whether `vary` holds a table's columns, in place of a grid's axes
+    events: tuple[Event, ...] = ()
+    rule: Rule | None = None
+    rule_record: dict[str, str] | None = None  # taken once, before the rule is ever called
 
     def record(self) -> dict[str, Any]:
         """The plan as plain values. `vary` is a list, because its order counts."""
@@ -56,7 +59,10 @@ class Plan:
         record = vars(self) | plain
         if record.pop("is_table"):
             record |= {"vary": [], "points": vary}
-        return json.loads(json.dumps(record))
+        record["events"] = [event.to_dict() for event in self.events]
+        record["rule"] = record.pop("rule_record")
+        used = {key: value for key, value in record.items() if value or key not in OPTIONAL_KEYS}
+        return json.loads(json.dumps(used))
 
 
 def differences(record: dict[str, Any], stored: dict[str, Any]) -> list[str]:
@@ -84,7 +90,9 @@ def perform(task: Task) -> Outcome:
     """Simulate and analyse one run. A failure is an outcome too, so that the others go on."""
     plan, market = task.plan, task.plan.market
     try:
-        returns = simulate_run(market, plan.seed, task.run, plan.engine)
+        returns = simulate_run(
+            market, plan.seed, task.run, plan.engine, events=plan.events, rule=plan.rule
+        )
         codes = np.repeat(np.arange(len(market.sectors)), [s.stocks for s in market.sectors])
         with serial_blas:
             sample = Sample(returns, codes, longest_lag(plan.max_lag, market.days), plan.shifts)
@@ -111,7 +119,7 @@ class Layout:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         every_point = points(plan.vary, is_table=plan.is_table)
-        self.markets = [_market_or_cause(plan.market, point) for point in every_point]
+        self.markets = [_market_or_cause(plan, point) for point in every_point]
         valid = [market for market in self.markets if not isinstance(market, str)]
         if not valid:
             raise InputError(f"No point of the sweep can be run. The first: {self.markets[0]}")
@@ -162,7 +170,10 @@ class Layout:
         }
         variables["failure"] = (tuple(outer), text_array(failures).reshape(sizes))
         record = {"seed": self.plan.seed, "sweep": json.dumps(self.plan.record())}
-        record["format_version"] = self.plan.market.format_version
+        is_plain = not self.plan.events and self.plan.rule is None
+        record["format_version"] = (
+            self.plan.market.format_version if is_plain else LABORATORY_FORMAT
+        )
         result = xr.Dataset(variables, outer | columns | self._coords, provenance("sweep") | record)
         return self.described(result)
 
@@ -185,8 +196,10 @@ def padded(values: Any, shape: tuple[int, ...], filler: float) -> np.ndarray:
     return whole
 
 
-def _market_or_cause(market: AnyMarket, point: dict[str, Any]) -> AnyMarket | str:
+def _market_or_cause(plan: Plan, point: dict[str, Any]) -> AnyMarket | str:
     try:
-        return market_at(market, point)
+        market = market_at(plan.market, point)
+        as_events(plan.events, market)
     except InputError as error:
         return str(error)
+    return market

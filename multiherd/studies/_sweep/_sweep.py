@@ -17,13 +17,14 @@ from multiherd._seeding import resolve_seed
 from multiherd.analysis import MAX_LAG, MAX_SHIFTS
 from multiherd.errors import CalibrationWarning, InputError, MultiherdWarning, warn
 from multiherd.io import NO_RETURN, load, open_result, save, save_runs
-from multiherd.market import AnyMarket, as_market
+from multiherd.market import AnyMarket, Events, as_market, changed_by
 from multiherd.panel import MAX_CELLS
-from multiherd.simulation import ENGINES, MAX_RUNS, EngineName
+from multiherd.simulation import ENGINES, MAX_RUNS, EngineName, Rule, check_rule
 from multiherd.studies._sweep._cluster import connected, on_cluster
-from multiherd.studies._sweep._grid import checked_grid
+from multiherd.studies._sweep._grid import checked_events, checked_grid
 from multiherd.studies._sweep._plan import Layout, Outcome, Plan, differences, padded, perform
 from multiherd.studies._sweep._points import Points, checked_points
+from multiherd.studies._sweep._rules import SentRule, rule_record
 from multiherd.studies._sweep._store import Store
 
 
@@ -37,6 +38,8 @@ def sweep(
     days: int | None = None,
     agents: int | None = None,
     engine: EngineName = "counts",
+    events: Events = None,
+    rule: Rule | None = None,
     max_lag: int = 100,
     shifts: int = 0,
     keep_returns: bool = False,
@@ -65,6 +68,9 @@ def sweep(
         days: Replaces the market's number of days.
         agents: Replaces the market's number of agents.
         engine: "counts", or the far slower "agents", which forms every group. Both have one law.
+        events: A list of `Event`s, or a TOML file of them, which happen in every run.
+        rule: A rule as in `simulate`, which every run follows. The result records its name and a
+            digest, but no code, so give it again to resume.
         max_lag: The longest lag of the correlations in time, in days.
         shifts: The draws of noise behind `noise_edge`, as in `analyze`. With 0 it is left out.
         keep_returns: Whether the result also holds every run's `returns`.
@@ -106,6 +112,7 @@ def sweep(
         )
     if vary is not None and points is not None:
         raise InputError(f"Give {option('vary')} or {option('points')}, not both.")
+    check_rule(rule, market)
     store = None if out is None else Store(as_path("out", out))
     plan = Plan(
         market,
@@ -117,11 +124,13 @@ def sweep(
         whole_number("shifts", shifts, 0, MAX_SHIFTS),
         bool(keep_returns),
         is_table=points is not None,
+        events=checked_events(market, events),
+        rule=rule if rule is None or scheduler is None else SentRule(rule),
+        rule_record=None if rule is None else rule_record(rule),
     )
     layout, workers = Layout(plan), resolve_workers(workers)
     _check_size(layout, in_memory=store is None)
-    if warned := [m.warnings[0] for m in layout.markets if not isinstance(m, str) and m.warnings]:
-        warn(CalibrationWarning(f"At {len(warned):,} of the points, such as this one: {warned[0]}"))
+    _warn_of_markets(layout)
 
     with contextlib.ExitStack() as stack:
         if store:
@@ -148,6 +157,16 @@ def sweep(
 
 def _is_of(result: xr.Dataset, plan: Plan) -> bool:
     return not differences(plan.record(), json.loads(result.attrs.get("sweep", "{}")))
+
+
+def _warn_of_markets(layout: Layout) -> None:
+    warned = []
+    for market in layout.markets:
+        if not isinstance(market, str):
+            met = [market, *(changed_by(event, market) for event in layout.plan.events)]
+            warned += [warning for one in met for warning in one.warnings][:1]
+    if warned:
+        warn(CalibrationWarning(f"At {len(warned):,} of the points, such as this one: {warned[0]}"))
 
 
 def _check_size(layout: Layout, *, in_memory: bool) -> None:
