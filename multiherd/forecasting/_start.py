@@ -13,7 +13,7 @@ from multiherd.forecasting._fit import dynamics_of, fit_dynamics
 from multiherd.forecasting._forecast import Forecast
 from multiherd.forecasting._history import check_units, dated, spacing
 from multiherd.forecasting._state import State
-from multiherd.panel import Labels, Returns, values_of
+from multiherd.panel import UNLABELLED, Labels, Returns, values_of
 from multiherd.simulation import in_real_units
 
 LEAST_DAYS, ENOUGH_DAYS = 120, 750
@@ -76,7 +76,7 @@ def walk(panel: xr.Dataset, first: int) -> Iterator[State]:
     Use it within `serial_blas`.
     """
     _check(panel.isel(day=slice(first)))
-    layout, returns = _layout(panel), values_of(panel)
+    layout, returns = _layout(_with_known_sectors(panel, first)), values_of(panel)
     source = Filter(layout, dynamics_of(fit_dynamics(layout, returns[:first])))
     source.advance(returns[:first])
     state = None
@@ -84,6 +84,14 @@ def walk(panel: xr.Dataset, first: int) -> Iterator[State]:
         state = State(source, state if (day - first) % _CLEANING_DAYS else None)
         yield state
         source.advance(returns[day : day + 1])
+
+
+def _with_known_sectors(panel: xr.Dataset, first: int) -> xr.Dataset:
+    """A sector whose stocks all list later loses its label, which would tell of the future."""
+    labels = panel["sector"].values
+    known = np.unique(labels[np.isfinite(values_of(panel)[:first]).any(axis=0)])
+    kept = np.isin(labels, known) & (len(known) > 1)
+    return panel.assign_coords(sector=("stock", np.where(kept, labels, UNLABELLED)))
 
 
 def _layout(panel: xr.Dataset) -> Layout:

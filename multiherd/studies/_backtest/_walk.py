@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from multiherd.forecasting import outcomes, value_at_risk, walk
-from multiherd.panel import UNLABELLED, values_of
+from multiherd.panel import values_of
 from multiherd.studies._backtest import _rivals
 from multiherd.studies._backtest._rivals import Estimate
 from multiherd.studies._backtest._scores import OURS
@@ -41,7 +41,7 @@ def periods(
     } | ({GARCH: _rivals.FilteredSimulation()} if garch else {})
     ledoit_wolf, iterated_ewma = _rivals.LedoitWolf(), _rivals.IteratedEwma(len(names))
     books = {method: _Book(len(names)) for method in (OURS, LEDOIT_WOLF, ITERATED_EWMA)}
-    states = itertools.islice(walk(_with_known_sectors(panel, first), first), 0, None, days)
+    states = itertools.islice(walk(panel, first), 0, None, days)
 
     for day, state in zip(range(first, len(logs) - days + 1, days), states, strict=False):
         columns = names.get_indexer(state.stocks)
@@ -69,14 +69,6 @@ def periods(
             variance = held @ covariances[LEDOIT_WOLF] @ held
             period.estimates[LEDOIT_WOLF] = _rivals.normal(variance, days, level)
         yield period
-
-
-def _with_known_sectors(panel: xr.Dataset, first: int) -> xr.Dataset:
-    """A sector whose stocks all list later loses its label, which would tell of the future."""
-    labels = panel["sector"].values
-    known = np.unique(labels[np.isfinite(values_of(panel)[:first]).any(axis=0)])
-    kept = np.isin(labels, known) & (len(known) > 1)
-    return panel.assign_coords(sector=("stock", np.where(kept, labels, UNLABELLED)))
 
 
 class _Book:
