@@ -18,7 +18,7 @@ from multiherd.plots._style import BLUE, STYLE, colour, literal, new_figure, sho
 
 _MOST_LINES = 6
 _MOST_PARAMETERS = 20
-_HEADLINES = (
+_HEADLINES: tuple[tuple[str, str, dict[str, int]], ...] = (
     ("Largest eigenvalue λ0 (the market)", "eigenvalues", {"mode": 0}),
     ("Second eigenvalue λ1 (sectors)", "eigenvalues", {"mode": 1}),
     ("Volatility clustering A(1)", "volatility_autocorrelation", {"lag": 1}),
@@ -131,7 +131,7 @@ def _grid(
         if is_map:
             _map(ax, values.mean("run").transpose(others[0].name, across.name))
         elif others:
-            for line, (value, curve) in enumerate(values.groupby(others[0].name)):
+            for line, (value, curve) in enumerate(values.groupby(str(others[0].name))):
                 _curve(ax, curve.squeeze(others[0].name), colour(line), _text(value))
         else:
             _curve(ax, values, BLUE, "")

@@ -62,7 +62,7 @@ def _columns(table: Any) -> Grid:
     if isinstance(table, pd.DataFrame):
         _check_distinct("The table of points", list(table.columns))
     if isinstance(table, pd.DataFrame | Mapping):
-        return {name: as_list(values) for name, values in table.items()}  # type: ignore[misc]
+        return {name: as_list(values) for name, values in table.items()}
     of_kind("points", table, Iterable, "a DataFrame, a list of mappings or a file")
     rows = list(itertools.islice(table, MAX_POINTS + 1))
     for point, row in enumerate(rows):

@@ -22,7 +22,7 @@ _LIBRARIES = (
     sysconfig.get_path("stdlib"),
     *site.getsitepackages(),
     site.getusersitepackages(),
-    Path(__file__).parents[2],
+    str(Path(__file__).parents[2]),
 )
 
 
@@ -130,7 +130,7 @@ class _Contents:
         if module == "__main__" or module not in sys.modules:
             return True
         file = getattr(sys.modules[module], "__file__", None)
-        if file is None or any(map(Path(file).is_relative_to, _LIBRARIES)):
+        if file is None or any(Path(file).is_relative_to(home) for home in _LIBRARIES):
             return False
         self.own_modules.add(module)
         return True
