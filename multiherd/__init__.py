@@ -15,9 +15,9 @@ functions:
 `herding` tests whether investors herd in a panel, and when. `forecast` reads its state today,
 and gives tomorrow's covariance, risk and scenarios. `backtest` scores such forecasts on past days.
 `scorecard` judges simulated runs against a real panel, `compare` calibrates, simulates and judges
-in one call, and `sweep` simulates a grid of parameters. `save` and `load` store any result, and
-`rerun` repeats a simulation from its record. Bad input raises `InputError`, and doubtful input
-gives a `MultiherdWarning`.
+in one call, and `sweep` simulates many values of the parameters. `response` measures the effect of
+some events. `save` and `load` store any result, and `rerun` repeats a simulation from its record.
+Bad input raises `InputError`, and doubtful input gives a `MultiherdWarning`.
 
 The package `analysis` also has tools for random matrices and networks, and `microstructure` has
 four models of trading within a day. On the command line, start with `multiherd --help`.

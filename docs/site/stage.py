@@ -32,7 +32,8 @@ RELINKED = {
 CONTENTS = {
     "Start": "docs/tutorial notebooks gallery",
     "Your market": "docs/herding docs/forecasting docs/backtest docs/portfolios",
-    "Herding models": "docs/model docs/extended docs/fitting docs/laboratory docs/sweeps",
+    "Herding models": "docs/model docs/extended docs/fitting docs/laboratory docs/response "
+    "docs/sweeps",
     "Data and analysis": "docs/reading docs/data-checks docs/analysis docs/random-matrices"
     " docs/comovement docs/scorecard",
     "Four more models": "docs/sequential-trade docs/trades docs/double-auction docs/call-auction"
