@@ -220,10 +220,11 @@ def test_a_branch_keeps_the_rule_and_pickles():
     ("answer", "complaint"),
     [
         (None, "must return a dict.*not None"),
+        (np.ones(12), "must return a dict.*not an array"),
         ({"stock_herd": 1}, "Did you mean 'stock_herds'"),
         ({"stock_herds": [1, np.nan] * 6}, "stock_herds of S1.2 .*not nan"),
         ({"stock_herds": np.inf}, "not inf"),
-        ({"stock_herds": np.ones(5)}, r"one number or 12, not the shape \(5,\)"),
+        ({"stock_herds": np.ones(5)}, r"one number or 12, not an array of the shape \(5,\)"),
         ({"sector_herds": [1, -2, 1]}, "sector_herds of B .*not -2"),
         ({"lean": "up"}, "not 'up'"),
         ({"buy": 0.7}, "at most 1, not 0.7 and 0.35"),

@@ -1,5 +1,6 @@
 """What a user's rule may set for a day, and the check of its answer."""
 
+import reprlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -36,15 +37,16 @@ class Settings:
     def take(self, answer: Mapping[str, Any]) -> None:
         """Put a rule's answer in place of the values that it names."""
         if not isinstance(answer, dict | Mapping):
-            raise InputError(f'It must return a dict, such as {{"buy": 0.3}}, not {answer!r:.80}.')
+            raise InputError(
+                f'It must return a dict, such as {{"buy": 0.3}}, not {_shown(answer)}.'
+            )
         for key, value in answer.items():
             try:
                 self.parts[key][:] = value
             except (KeyError, OverflowError, TypeError, ValueError):
                 size = self.parts[one_of("A key of its answer", key, self.parts)].size
                 wanted = f"one number or {size:,}" if size > 1 else "one number"
-                found = f"the shape {value.shape}" if hasattr(value, "shape") else repr(value)
-                raise InputError(f"{key} must be {wanted}, not {found:.80}.") from None
+                raise InputError(f"{key} must be {wanted}, not {_shown(value)}.") from None
         if (place := _first_fault(self.values, self._limits)) >= 0:
             raise InputError(self._fault_at(place))
 
@@ -55,6 +57,11 @@ class Settings:
         low, high = self._limits[:, place]
         span = f"from {low:g} to {high:g}" if high <= MAX_HERD else f"finite and at least {low:g}"
         return f"{key}{name and ' of '}{name} must be {span}, not {self.values[place]}."
+
+
+def _shown(value: Any) -> str:
+    shape = getattr(value, "shape", ())
+    return f"an array of the shape {shape}" if shape else reprlib.repr(value)
 
 
 @kernel
