@@ -1,6 +1,6 @@
 """Every kind of result that an earlier release stored opens whole, and still does its work.
 
-v2/readings holds what `readings` found in each result under the release that stored it.
+Each version's folder `readings` holds what `readings` found in each result when it was stored.
 """
 
 import json
@@ -16,12 +16,13 @@ from multiherd.io import restored
 from multiherd.microstructure import call_auction, double_auction, limit_orders, sequential_trade
 
 V2 = Path(__file__).with_name("v2")
-NAMES = sorted(path.stem for path in (V2 / "readings").glob("*.json"))
+FOLDERS = {path.stem: path.parents[1] for path in V2.parent.glob("v*/readings/*.json")}
+NAMES = sorted(FOLDERS)
 
 
 def sample(name):
     """A stored result. One that is kept compressed is unpacked into the test's folder."""
-    path = V2 / f"{name}.nc"
+    path = FOLDERS.get(name, V2) / f"{name}.nc"
     if not path.exists():
         path = Path(path.name)
         path.write_bytes(lzma.decompress((V2 / f"{path}.xz").read_bytes()))
@@ -29,9 +30,13 @@ def sample(name):
 
 
 def assert_as_recorded(result, name):
-    recorded = json.loads((V2 / "readings" / f"{name}.json").read_text(encoding="utf-8"))
+    recorded = json.loads((FOLDERS[name] / "readings" / f"{name}.json").read_text(encoding="utf-8"))
     found = readings(result)
-    assert {place: found[place] for place in recorded} == pytest.approx(recorded, nan_ok=True)
+    precision = 1e-4 if name == "forecast" else 1e-6  # it is filtered again, in single precision
+    assert {place: found[place] for place in recorded} == {
+        place: pytest.approx(value, precision, nan_ok=True) if isinstance(value, float) else value
+        for place, value in recorded.items()
+    }
 
 
 @pytest.mark.parametrize(
