@@ -31,11 +31,11 @@ RELINKED = {
 # The sidebar. A page that is missing from it fails the build.
 CONTENTS = {
     "Start": "docs/tutorial notebooks gallery",
-    "Your market": "docs/herding docs/forecasting docs/backtest docs/portfolios",
-    "Herding models": "docs/model docs/extended docs/fitting docs/laboratory docs/response "
-    "docs/sweeps",
-    "Data and analysis": "docs/reading docs/data-checks docs/analysis docs/random-matrices"
-    " docs/comovement docs/scorecard",
+    "What does the model produce?": "docs/model docs/laboratory docs/response docs/sweeps"
+    " docs/extended",
+    "Can it explain my market?": "docs/reading docs/data-checks docs/fitting docs/scorecard",
+    "Do investors herd?": "docs/analysis docs/herding docs/comovement docs/random-matrices",
+    "What is my risk?": "docs/forecasting docs/portfolios docs/backtest",
     "Four more models": "docs/sequential-trade docs/trades docs/double-auction docs/call-auction"
     " docs/limit-orders",
     "Reference": "api/index docs/interface docs/files docs/glossary docs/upgrading",
