@@ -92,7 +92,7 @@ def response(
 
         >>> import multiherd as mh
         >>> sale = mh.Event(day=2, days=3, sector="Utility", lean=-0.05)
-        >>> found = mh.response("nyse", sale, days=10, states=10, seed=1)
+        >>> found = mh.response("nyse", sale, days=10, seed=1)
         >>> after = found.sel(group="Utility", day=5)
         >>> bool(after["cumulative_return"] < -4 * after["cumulative_return_error"])
         True
