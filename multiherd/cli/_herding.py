@@ -20,6 +20,8 @@ from multiherd.cli._options import (
 from multiherd.cli._output import output_folder, records, reporting, shown_seed
 from multiherd.cli._panels import read_panel
 
+_FORM_OPTIONS = "returns", "date_format", "decimal", "encoding"
+
 
 @with_reading(EVERY_STOCK_OPTIONS)
 def herding(
@@ -31,7 +33,7 @@ def herding(
     ] = None,
     index: Annotated[
         str | None,
-        Option(help="The market: a file of an index's prices, or its column among the stocks."),
+        Option(help="The market: an index's own file, or its column among the stocks."),
     ] = None,
     weights: Annotated[
         Path | None, Option(help="A file of tickers and their weights in the market's mean.")
@@ -63,7 +65,7 @@ def herding(
         study = mh.herding(
             panel,
             periods=periods,
-            market=mh.read_prices(index) if index and is_file else index,
+            market=_read_index(index, reading) if index and is_file else index,
             weights=weights,
             returns="simple" if simple_returns else "log",
             window=window,
@@ -87,6 +89,15 @@ def herding(
             report.values[name] = records(study.tables[name])
         report.print_so_far()
         report.wrote(*study.save(folder, tables=tables, force=force))
+
+
+def _read_index(path: str, reading: dict[str, Any]) -> Any:
+    """The index's file may differ in form from the stocks', so their options are a last resort."""
+    try:
+        return mh.read_prices(path, min_coverage=0)
+    except mh.InputError:
+        form = {name: reading[name] for name in _FORM_OPTIONS if name in reading}
+        return mh.read_prices(path, min_coverage=0, **form)
 
 
 def _periods(typed: list[str]) -> dict[str, tuple[str, str]]:

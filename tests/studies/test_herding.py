@@ -1,6 +1,7 @@
 """`herding`, against statsmodels on series made by hand, and in worlds whose truth is known."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -84,12 +85,66 @@ def test_the_market_may_be_an_index_or_weights_and_returns_simple(table):
     expected, index = plain_fit(plain_series(simple, weighted)).params.iloc[2], np.log1p(weighted)
     for data, options in [
         (table, {"weights": weights[::-1].to_dict()}),
-        (table, {"weights": by_day}),
+        (table, {"weights": by_day.tz_localize("Asia/Tokyo")}),
+        (table.to_numpy(), {"weights": weights.to_numpy()}),
+        (table.to_numpy(), {"weights": by_day[table.columns].to_numpy()}),
         (table, {"market": index[::-1]}),
         (table.assign(IDX=index), {"market": "IDX"}),
     ]:
         found = mh.herding(data, returns="simple", window=10**6, **options)
         assert found.tests.loc["all", "gamma2"] == pytest.approx(expected)
+
+
+def test_an_index_with_other_holidays_spans_the_same_time_as_the_stocks():
+    returns = frame(days=200)
+    levels = returns.cumsum()
+    stocks, index = levels.drop(levels.index[[20, 50, 51]]), levels.mean(axis=1)
+    index = index.drop(index.index[100]).diff()[1:]
+    with pytest.warns(mh.DataWarning) as caught:
+        market = mh.herding(stocks.diff()[1:], market=index).daily["market"]
+    assert re.search("added up.*no market return", " ".join(str(w.message) for w in caught))
+    assert market.index[market.isna()].equals(levels.index[100:102])
+    assert (market - stocks.diff().mean(axis=1)).abs().max() < 1e-12
+
+    cut = returns[np.arange(200) % 10 != 5]
+    market = mh.herding(cut, market=returns.mean(axis=1)).daily["market"]
+    assert market.to_numpy() == pytest.approx(cut.mean(axis=1).to_numpy())
+
+
+@pytest.mark.parametrize("form", [lambda days: days.astype(str), lambda days: days.to_period("D")])
+def test_dates_may_be_text_or_periods(form):
+    table = frame(days=150)
+    index, periods = table.mean(axis=1), {"spring": (20100201, "2010-05")}
+    study = mh.herding(table.set_axis(form(table.index)), market=index, periods=periods)
+    assert study.tests.loc["spring", "days"] == len(table["2010-02":"2010-05"])
+
+
+def test_days_with_few_stocks_are_neither_judged_nor_taken_for_wild_spells():
+    table = frame("constant", days=400)
+    table.iloc[:200, 2:] = np.nan
+    with pytest.warns(mh.DataWarning, match="Fewer than 5 stocks"):
+        study = mh.herding(table, window=10**6)
+    assert study.tests.loc[["calm", "wild"], "stocks"].tolist() == [12, 12]
+    assert "in the 200 days" in study.findings[0]
+
+
+def test_a_gamma2_that_shared_volatility_does_not_explain_is_not_put_down_to_it(study):
+    tests = study.tests.assign(t=-5.0, usual_p_value=0.0, gamma2=-5.0, std_error=1.0)
+    for expected, words in [(-4.0, "We differ because"), (0.0, "stays open")]:
+        changed = replace(study, tests=tests.assign(expected_gamma2=expected))
+        assert words in " ".join(changed.findings)
+
+
+@pytest.mark.filterwarnings("ignore::multiherd.DataWarning")
+@pytest.mark.parametrize(("largest", "verdict"), [(0.06, "no verdict"), (0.5, "not found")])
+def test_masking_ordinary_returns_allows_no_verdict(largest, verdict):
+    panel = mh.read_prices(np.exp(frame(days=200).cumsum()), max_return=largest)
+    assert mh.herding(panel).tests.loc["all", "verdict"] == verdict
+
+
+def test_percentages_are_named():
+    with pytest.warns(mh.DataWarning, match="look like percentages"):
+        mh.herding(100 * frame(days=150))
 
 
 def p_value(returns):
@@ -126,10 +181,11 @@ def test_a_negative_gamma2_is_explained_where_nobody_herds():
     assert "We differ because" in " ".join(study.findings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("herding", [0, 0.3])
 def test_the_expected_gamma2_is_right_without_herding_and_above_the_true_one_with_it(herding):
     found = []
-    for seed in range(12):
+    for seed in range(60):  # the gap is about one SD, so its t is about 7
         free, herded = (
             world("partly", np.random.default_rng(seed), k, 1500, 30) for k in (0, herding)
         )
@@ -198,6 +254,8 @@ def test_the_verdict_ignores_units_order_and_filler_days(seed, power, fillers):
         ({"periods": {"x": ("2012", "2011")}}, "in that order"),
         ({"periods": {"x": "2011"}}, "periods must be"),
         ({"periods": {"up": ("2011", "2012")}}, "Rename"),
+        ({"periods": dict.fromkeys(["x", "outside x"], ("2011", "2012"))}, "Rename"),
+        ({"weights": [1, 2]}, "one number for each stock"),
         ({"market": "SPX"}, "not among the columns"),
         ({"market": 100 * frame().mean(axis=1)}, "100 times as much"),
         ({"market": frame().mean(axis=1)[:100]}, "only 100 of"),
@@ -233,6 +291,16 @@ def test_the_command_keeps_short_histories_and_names_as_text(table):
     assert "prices.csv" in page
     assert "&lt;b&gt;x" in page
     assert "No herding was found" in command("herding", "in", "--tables", "latex").stdout
+
+
+@pytest.mark.slow
+def test_the_command_reads_an_index_of_returns_as_it_reads_the_stocks():
+    table = frame(days=150).rename_axis("date")
+    table.to_csv("stocks.csv")
+    table.mean(axis=1).rename("IDX").to_csv("index.csv")
+    found = command_json("herding", "stocks.csv", "--returns", "log", "--index", "index.csv")
+    expected = plain_fit(plain_series(table, table.mean(axis=1))).params.iloc[2]
+    assert found["tests"]["all"]["gamma2"] == pytest.approx(expected)
 
 
 @needs_data

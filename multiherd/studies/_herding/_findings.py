@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from multiherd.errors import listing
+from multiherd.errors import counted, listing
 from multiherd.studies._herding._tests import FOUND, NO_VERDICT, NOT_FOUND
 from multiherd.studies._herding._verdict import LEVEL
 
+_CLEAR_GAP = 2  # standard errors
 _SAMPLES = {
     "up": "rising days",
     "down": "falling days",
@@ -17,12 +18,14 @@ _SAMPLES = {
 }
 
 
-def findings(tests: pd.DataFrame, windows: pd.DataFrame, comovement: pd.DataFrame) -> list[str]:
-    whole = tests.loc["all"]
+def findings(
+    tests: pd.DataFrame, windows: pd.DataFrame, comovement: pd.DataFrame, daily: pd.DataFrame
+) -> list[str]:
+    whole, judged_days = tests.loc["all"], int(daily["expected_CSAD"].count())
     return [
-        _overall(whole),
+        _overall(whole, judged_days),
         *_when_and_where(tests.drop("all"), windows),
-        *_the_usual_test(whole),
+        *_the_usual_test(whole, judged_days),
         *_where_the_usual_test_differs(tests.drop("all")),
         f"The stocks' co-movement degree is H = {comovement['H'].iloc[0]:.2f}, where 1 means "
         "moving as one. That is a different thing from dispersion, and common news can cause "
@@ -36,7 +39,7 @@ def _p(value: float) -> str:
     )
 
 
-def _overall(whole: Any) -> str:
+def _overall(whole: Any, judged_days: int) -> str:
     if whole["verdict"] == NO_VERDICT:
         return "These data allow no verdict on herding. The warnings say why."
     effect = whole["wild_day_effect"]
@@ -44,7 +47,7 @@ def _overall(whole: Any) -> str:
         f"On the market's wildest days the stocks' own moves were {abs(effect):.0%} "
         f"{'larger' if effect > 0 else 'smaller'} than on other days, each beside its recent past."
     )
-    days = f"the {whole['days']:,} days as a whole ({_p(whole['p_value'])})"
+    days = f"the {judged_days:,} days as a whole ({_p(whole['p_value'])})"
     if whole["verdict"] != FOUND:
         return (
             f"No herding was found in {days}. {moves} Herding that shrank them "
@@ -81,7 +84,7 @@ def _spells(windows: pd.DataFrame) -> list[str]:
     return [" to ".join(pd.Index(spell).astype(str)) for spell in spells]
 
 
-def _the_usual_test(whole: Any) -> Iterator[str]:
+def _the_usual_test(whole: Any, judged_days: int) -> Iterator[str]:
     if pd.isna(whole["t"]):
         return
     figures = f"γ₂ = {whole['gamma2']:.3g} with t = {whole['t']:.1f}"
@@ -92,18 +95,33 @@ def _the_usual_test(whole: Any) -> Iterator[str]:
         reading = {
             FOUND: "It agrees.",
             NO_VERDICT: "Papers would read that as herding, but here it is no evidence.",
-        }.get(
-            ours,
-            "Papers would read that as herding. We differ because volatility that stocks share "
-            "makes γ₂ negative by itself, in up to half of the markets where nobody herds.",
-        )
+        }.get(ours, f"Papers would read that as herding. {_why_we_differ(whole, judged_days)}")
     elif ours == FOUND:
-        reading = "It misses the herding, because unequal betas and bursts of volatility raise γ₂."
+        reading = "It misses the herding, as it can when unequal betas or bursts raise γ₂."
     elif is_significant:
         reading = "Papers call that anti-herding, but unequal betas alone make γ₂ positive."
     else:
         reading = "It shows no herding."
     yield f"The usual regression of Chang, Cheng and Khorana gives {figures}. {reading}"
+
+
+def _why_we_differ(whole: Any, judged_days: int) -> str:
+    if whole["gamma2"] < whole["expected_gamma2"] - _CLEAR_GAP * whole["std_error"]:
+        why = (
+            "Ours does not confirm it, though γ₂ is well below that value. A few extreme days can "
+            "do that, and so can herding too weak for our test, so the question stays open."
+        )
+    else:
+        why = (
+            "We differ because γ₂ is not clearly below that value. Volatility that stocks "
+            "share makes γ₂ negative by itself, in up to half of the markets where nobody herds."
+        )
+    if others := whole["days"] - judged_days:
+        why += (
+            f" The regression also counts {counted(others, 'day')} on which too few prices moved "
+            "for our test, and such days can make γ₂ negative too."
+        )
+    return why
 
 
 def _where_the_usual_test_differs(parts: pd.DataFrame) -> Iterator[str]:

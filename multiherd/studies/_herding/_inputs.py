@@ -1,5 +1,6 @@
 """The user's choices, checked: the market's return, the weights and the periods."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,14 +8,22 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from multiherd._day_order import as_dates
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, must_be, warn
 from multiherd.io import align_weights, date_window, read_weights
 from multiherd.panel import hardly_falls, one_run, values_of
+from multiherd.studies._herding._dispersion import mean_return
 
 STANDARD_SAMPLES = ("all", "up", "down", "calm", "wild")
 _MOST_PERIODS = 200
 _LEAST_CORRELATION, _MOST_SD_RATIO = 0.3, 5
+
+
+def dated(labels: pd.Index) -> pd.Index:
+    """Dates without a time zone for labels that name them, such as text or Periods."""
+    dates = as_dates(labels)
+    return labels if dates is None or dates.hasnans else dates
 
 
 def index_returns(market: Any, panel: xr.Dataset) -> tuple[np.ndarray, xr.Dataset]:
@@ -35,8 +44,27 @@ def index_returns(market: Any, panel: xr.Dataset) -> tuple[np.ndarray, xr.Datase
     index = one_run(market.to_frame() if isinstance(market, pd.Series) else market)
     if index.sizes["stock"] > 1:
         raise InputError(f"The index has {index.sizes['stock']:,} columns. Give only one.")
-    series = pd.Series(values_of(index)[:, 0], index["day"].values)
-    return _on_days(series, panel, "The index").to_numpy(), panel
+    series = pd.Series(values_of(index)[:, 0], dated(index.get_index("day")))
+    return _over_the_stocks_days(series, panel), panel
+
+
+def _over_the_stocks_days(index: pd.Series, panel: xr.Dataset) -> np.ndarray:
+    """Where the calendars differ, a return must span the same time for the index and the stocks."""
+    days, single = panel.get_index("day"), _on_days(index, panel, "The index").to_numpy(copy=True)
+    places = index.index.get_indexer(days)
+    single[1:][places[:-1] < 0] = np.nan  # after a day that it lacks, the index covers two
+    longer = np.flatnonzero((np.diff(places) > 1) & (places[:-1] >= 0)) + 1
+    values = index.to_numpy()
+    summed = np.array([values[places[day - 1] + 1 : places[day] + 1].sum() for day in longer])
+    # Rows that were cut from a table of returns, and not of prices, lengthen no other row.
+    mean = mean_return(values_of(panel)[longer])
+    if np.nansum((summed - mean) ** 2 - (single[longer] - mean) ** 2) < 0:
+        single[longer] = summed
+        if longer.size > days.size / 2:  # as with weekly stocks: the first row's span is unknown
+            single[0] = np.nan
+        message = "The index has days that the stocks lack, so its returns were added up to each of"
+        warn(DataWarning(message, days[longer].astype(str)))
+    return single
 
 
 def _on_days(table: Any, panel: xr.Dataset, name: str) -> Any:
@@ -46,10 +74,8 @@ def _on_days(table: Any, panel: xr.Dataset, name: str) -> Any:
     if (lacking := days.difference(table.index)).size > days.size / 2:
         raise InputError(
             f"{name} has only {days.size - lacking.size:,} of the stocks' {days.size:,} days. "
-            "Label both with the same dates, or cut the stocks to its period."
+            "Give it a row for each day, with the same dates, or cut the stocks to its period."
         )
-    if lacking.size:
-        warn(DataWarning(f"{name} lacks these days, so they are left out", lacking.astype(str)))
     return table.reindex(days)
 
 
@@ -75,9 +101,17 @@ def about_the_index(index: np.ndarray, mean: np.ndarray) -> list[DataWarning]:
 def market_weights(weights: Any, panel: xr.Dataset) -> np.ndarray:
     """A weight for each stock, or from a table with a row for each day, for each day and stock."""
     stocks = panel["stock"].values
+    if isinstance(weights, np.ndarray | list):
+        if np.shape(weights) == stocks.shape:
+            weights = pd.Series(weights, stocks)
+        elif np.shape(weights) == values_of(panel).shape:
+            weights = pd.DataFrame(weights, panel.get_index("day"), stocks)
+        else:
+            raise must_be("weights", "one number for each stock, or a row of them for each day.")
     if isinstance(weights, pd.DataFrame) and all(kind.kind in "fiu" for kind in weights.dtypes):
         places = pd.Series(np.arange(1.0, weights.shape[1] + 1), weights.columns)
         columns = np.asarray(align_weights(read_weights(places), stocks), int)  # 0 if unnamed
+        weights = weights.set_axis(dated(weights.index))
         by_day = _on_days(weights, panel, "The table of weights").to_numpy(float, na_value=0)
         values = np.column_stack([np.zeros(len(by_day)), by_day])[:, columns]
     else:
@@ -99,8 +133,8 @@ def period_masks(periods: Any, days: np.ndarray) -> dict[str, np.ndarray]:
     for name, ends in periods.items():
         if not isinstance(ends, tuple | list) or len(ends) != 2:
             raise must_be("periods", f"{wanted}, but {name!r} has {ends!r}.")
-        if str(name) in STANDARD_SAMPLES:
-            raise InputError(f"Every study has a sample called {name!r}. Rename that period.")
+        if str(name) in (*STANDARD_SAMPLES, *(f"outside {other}" for other in periods)):
+            raise InputError(f"The study already has a sample called {name!r}. Rename that period.")
         masks[str(name)] = mask = _between(str(name), *ends, days=days)
         if not mask.any():
             first, last = pd.Index(days[[0, -1]]).astype(str)
@@ -111,10 +145,15 @@ def period_masks(periods: Any, days: np.ndarray) -> dict[str, np.ndarray]:
     return masks
 
 
+def _with_dashes(date: Any) -> Any:
+    """Days may be labelled like 20080915, and then so are a period's ends."""
+    return re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", str(date)) if date is not None else None
+
+
 def _between(name: str, start: Any, end: Any, *, days: np.ndarray) -> np.ndarray:
     try:
         if days.dtype.kind == "M":
-            first, last = date_window(start, end)
+            first, last = date_window(_with_dashes(start), _with_dashes(end))
             dates = days.astype("datetime64[D]")
             return (first <= dates) & (dates <= last)
         numbers = days if days.dtype.kind in "iuf" else np.arange(days.size)

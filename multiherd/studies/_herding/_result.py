@@ -67,7 +67,7 @@ class Herding:
     @property
     def findings(self) -> list[str]:
         """What was found, what could have been missed and what the usual test says, in words."""
-        return findings(self.tests, self.windows, self.comovement)
+        return findings(self.tests, self.windows, self.comovement, self.daily)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -32,9 +32,18 @@ _LEAST_STUDY_DAYS, _MOST_WINDOWS = 30, 20_000
 _REGIME_HALF_LIFE = 20  # days
 _MOST_LOG_SD = 0.3
 _TIES_OF_WINSORISING = 3
+_NEAR_THE_MASK, _MOST_NEAR_THE_MASK = 0.75, 0.001  # shares of `max_return`, and of the returns
 _ABOUT_PERIODS = (
     "The co-movement degree H differs between some periods at 5%. Read that with care: slow swings "
     "of volatility give such a result in up to a third of markets that never changed."
+)
+_ABOUT_NO_VERDICT = (
+    f"A verdict needs {LEAST_DAYS} days on which {LEAST_STOCKS} stocks trade and the market has a "
+    "return, so there is none for"
+)
+_ABOUT_PERCENTAGES = (
+    "These returns look like percentages. That changes no verdict, but γ₂ is 100 times smaller, "
+    "and the plot's CSAD 100 times larger, than with log returns, in which 0.01 is about 1%."
 )
 
 
@@ -67,9 +76,10 @@ def herding(
             an end open.
         market: An index: its log returns by date, or the name of its column in `data`. By
             default the market is the mean of the stocks that trade.
-        weights: The stocks' weights in that mean, such as market values: a mapping, a Series or a
-            file. A DataFrame with a row for each day gives weights that change, and each row
-            should hold the values at the previous close. A sector's mean uses them too.
+        weights: The stocks' weights in that mean, such as market values: a mapping, a Series, an
+            array or a file. A DataFrame or array with a row for each day gives weights that change,
+            and each row should hold the values at the previous close. A sector's mean uses them
+            too.
         returns: Whether to measure the dispersion in "log" or in "simple" returns.
         window: The days in each rolling window.
         step: The days between the ends of two windows.
@@ -107,6 +117,7 @@ def herding(
     step = whole_number("step", step, 1, 10**9)
     lags = None if lags is None else whole_number("lags", lags, 0, 10_000)
     panel, index = in_real_units(data, sectors), None
+    panel = panel.assign_coords(day=_inputs.dated(panel.get_index("day")).to_numpy())
     if market is not None:
         index, panel = _inputs.index_returns(market, panel)
     _check_size(panel, simple, window, step)
@@ -114,7 +125,7 @@ def herding(
     named = _inputs.period_masks({} if periods is None else periods, days)
     shares = None if weights is None else _inputs.market_weights(weights, panel)
     warnings = [] if index is None else _inputs.about_the_index(index, mean_return(logs))
-    censoring = list(_about_censoring(logs))
+    censoring = list(_about_censoring(logs, (reading_of(panel) or {}).get("options", {})))
 
     values = np.expm1(logs) if simple else logs
     if index is not None and simple:
@@ -127,7 +138,7 @@ def herding(
 
     with serial_blas:
         whole = group(slice(None), index)
-        standard = _standard_samples(whole.daily["market"].to_numpy())
+        standard = _standard_samples(whole.daily)
         families = [
             (kind, {name: (whole, masks[name]) for name in names})
             for kind, masks, names in [
@@ -145,7 +156,11 @@ def herding(
         windows = _windows(whole, days, window, step, lags)
         comovement = comovement_tables(panel, *_compared(standard, named), seed)
 
-    warnings += [*censoring, *_about_the_days(logs, days, tests, censored=bool(censoring))]
+    warnings += [*censoring, *_about_the_days(logs, days, whole.daily)]
+    if not censoring and len(unjudged := tests.index[tests["p_value"].isna()]):
+        warnings.append(DataWarning(_ABOUT_NO_VERDICT, unjudged))
+    if _look_like_percentages(logs):
+        warnings.append(DataWarning(_ABOUT_PERCENTAGES))
     of_periods = comovement.differences.index.get_level_values("first").isin(named)
     if (comovement.differences["p_value"][of_periods] <= LEVEL).any():
         warnings.append(DataWarning(_ABOUT_PERIODS))
@@ -179,18 +194,26 @@ def _check_size(panel: xr.Dataset, simple: bool, window: int, step: int) -> None
         )
     if (n_days - window) // step >= _MOST_WINDOWS:
         raise InputError(f"That makes over {_MOST_WINDOWS:,} windows. Raise {option('step')}.")
-    if simple and np.median(np.nanstd(values_of(panel), axis=0)) > _MOST_LOG_SD:
+    if simple and _look_like_percentages(values_of(panel)):
         raise InputError(
             "These returns look like percentages, from which simple returns cannot be made. Give "
             "log returns, in which 0.01 is about 1%."
         )
 
 
-def _standard_samples(market: np.ndarray) -> dict[str, np.ndarray]:
+def _look_like_percentages(logs: np.ndarray) -> bool:
+    return bool(np.median(np.nanstd(logs, axis=0)) > _MOST_LOG_SD)
+
+
+def _standard_samples(daily: pd.DataFrame) -> dict[str, np.ndarray]:
     """A day is wild if the market's moves before it were larger than they are on most days."""
-    volatility = past_mean(np.abs(market), _REGIME_HALF_LIFE)
-    wild = volatility > np.nanmedian(volatility)
-    masks = np.ones(market.size, bool), market > 0, market < 0, ~wild, wild
+    market, known = daily["market"].to_numpy(), daily["CSAD"].notna().to_numpy()
+    # The mean of a few stocks swings widely, so their days would pass for the wild spells.
+    if (broad := known & (daily["stocks"].to_numpy() >= LEAST_STOCKS)).sum() >= LEAST_DAYS:
+        known = broad
+    volatility = past_mean(np.where(known, np.abs(market), np.nan), _REGIME_HALF_LIFE)
+    wild = volatility > pd.Series(volatility[known]).median()
+    masks = np.ones(market.size, bool), market > 0, market < 0, known & ~wild, known & wild
     return dict(zip(_inputs.STANDARD_SAMPLES, masks, strict=True))
 
 
@@ -243,26 +266,43 @@ def _compared(
     return standard | named | rest, pairs
 
 
-def _about_censoring(logs: np.ndarray) -> Iterator[DataWarning]:
+def _about_censoring(logs: np.ndarray, reading: dict[str, Any]) -> Iterator[DataWarning]:
     why = "so on wild days the stocks are held together whether or not anybody herds. There is no "
     why += "verdict, and the usual test cannot be trusted either."
     ties = sum((logs == end.reduce(logs)).sum(axis=0) for end in (np.fmin, np.fmax))
     is_fine = [np.unique(column).size > np.isfinite(column).sum() / 2 for column in logs.T[:50]]
-    if limits := price_limits(logs):
+    is_winsorised = np.median(ties) > _TIES_OF_WINSORISING and np.mean(is_fine) > 0.5
+    limits = price_limits(logs)
+    # A few winsorised stocks can share a level by chance, but a limit accounts for most ties.
+    if limits and not (is_winsorised and sum(limit.hits for limit in limits) < np.sum(ties) / 2):
         levels = " and ".join(f"{np.expm1(limit.level):+.1%}" for limit in limits[:2])
         yield DataWarning(f"Returns pile up at {levels}, as at a price limit, {why}")
-    elif np.median(ties) > _TIES_OF_WINSORISING and np.mean(is_fine) > 0.5:
+    elif is_winsorised:
         yield DataWarning(
             f"Most stocks' extreme returns repeat, as if winsorised, {why} Give the raw returns."
         )
+    elif largest := reading.get("max_return"):
+        near = (np.abs(logs) > _NEAR_THE_MASK * largest).sum()
+        if near > _MOST_NEAR_THE_MASK * np.isfinite(logs).sum():
+            mask = option("max_return")
+            yield DataWarning(f"{mask} cuts into ordinary returns, {why} Raise it above {largest}.")
 
 
 def _about_the_days(
-    logs: np.ndarray, days: np.ndarray, tests: pd.DataFrame, censored: bool
+    logs: np.ndarray, days: np.ndarray, daily: pd.DataFrame
 ) -> Iterator[DataWarning]:
-    if (filler := is_filler(logs)).any():
-        message = "Hardly a price moved on these days, so only the usual regressions count them"
-        yield DataWarning(message, pd.Index(days[filler]).astype(str))
-    if not censored and len(unjudged := tests.index[tests["p_value"].isna()]):
-        needs = f"A verdict needs {LEAST_DAYS} days on which {LEAST_STOCKS} stocks trade"
-        yield DataWarning(f"{needs}, so there is none for", unjudged)
+    stocks, usable = daily["stocks"].to_numpy(), daily["CSAD"].notna().to_numpy()
+    only_usual = "so only the usual regressions count them, and can be misled"
+    for chosen, message in [
+        (
+            (stocks > 1) & ~usable,
+            "The index or the weights give no market return for these days, so they are left out",
+        ),
+        (is_filler(logs) & usable, f"Hardly a price moved on these days, {only_usual}"),
+        (
+            usable & (stocks < LEAST_STOCKS) & (stocks.max() >= LEAST_STOCKS),
+            f"Fewer than {LEAST_STOCKS} stocks trade on these days, {only_usual}",
+        ),
+    ]:
+        if chosen.any():
+            yield DataWarning(message, pd.Index(days[chosen]).astype(str))
