@@ -20,7 +20,7 @@ def lines_of(text):
 
 def opening_words(line):
     """A fit's numbers vary with the BLAS, and a verdict near its limit varies with them."""
-    return re.split(rf" {NUMBER}(?: |$)|:", line)[0]
+    return re.split(rf" {NUMBER}(?: |$)|:", re.sub(r"^\d+%", "", line))[0]
 
 
 def check_conclusion(shown, printed):

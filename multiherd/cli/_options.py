@@ -20,7 +20,7 @@ Folder = Annotated[
 ]
 Force = Annotated[bool, Option("--force", help="Replace existing files.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the tables.")]
-NoPlot = Annotated[bool, Option("--no-plot", help="Leave out summary.png, which saves time.")]
+NoPlot = Annotated[bool, Option("--no-plot", help="Leave out the picture, which saves time.")]
 _Formats = Literal["csv", "xlsx", "latex"]
 TableFormat = Annotated[_Formats, Option("--tables", help="The format of the tables' files.")]
 TablesIfAsked = Annotated[

@@ -93,7 +93,7 @@ def sweep(
 
 def _draw(result: xr.Dataset, folder: Path, force: bool, report: Report) -> None:
     """A finished sweep can be asked for again, so a picture that is there is no fault."""
-    path = folder / "summary.png"
+    path = folder / "sweep.png"
     if path.exists() and not force:
         if path.stat().st_mtime < (folder / "sweep.nc").stat().st_mtime:
             tell(f"{path} is older than the sweep. To draw it anew, delete it and repeat this.")

@@ -11,7 +11,7 @@ import numpy as np
 from numpy import float32
 
 from multiherd._jit import inline_kernel, kernel
-from multiherd.simulation.extended import exp, fast_max, fast_min
+from multiherd.simulation import exp, fast_max, fast_min
 
 TIME_SCALES = np.array([2, 8, 32, 128, 512])  # days
 DECAYS = np.exp(-1 / TIME_SCALES).astype(float32)

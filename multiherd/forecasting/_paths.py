@@ -11,7 +11,7 @@ from multiherd.analysis import modes
 from multiherd.errors import DataWarning, warn
 from multiherd.forecasting._memory import HALF, LARGEST_G, recalled, take_in
 from multiherd.forecasting._state import State
-from multiherd.simulation.extended import exp
+from multiherd.simulation import exp
 
 _PATHS_A_STREAM = 250  # path k has the same draws, however many paths and threads there are
 _CELLS_AT_ONCE = 20_000_000  # between two looks for Ctrl-C

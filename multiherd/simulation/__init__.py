@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from multiherd.market import Event, Events
 from multiherd.simulation._engine import Engine, Rule, State
 from multiherd.simulation._events import as_events
+from multiherd.simulation._exp import exp
 from multiherd.simulation._groups import Groups, groups
 from multiherd.simulation._horizon import horizon_weights
 from multiherd.simulation._prices import (
@@ -27,6 +28,7 @@ from multiherd.simulation._run import (
     simulate_run,
     start,
 )
+from multiherd.simulation._samplers import fast_max, fast_min
 from multiherd.simulation._scale import in_log_returns, in_real_units, to_returns
 from multiherd.simulation._simulate import (
     MAX_RUNS,

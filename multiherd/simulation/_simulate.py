@@ -9,7 +9,6 @@ import xarray as xr
 
 from multiherd._checks import of_kind, one_of, whole_number
 from multiherd._files import PathLike, as_path, check_writable
-from multiherd._flags import option
 from multiherd._parallel import Advance, in_threads, progress_bar, resolve_workers
 from multiherd._seeding import resolve_seed
 from multiherd.errors import CalibrationWarning, InputError, warn
@@ -303,7 +302,7 @@ def runs_of(record: xr.Dataset, rule: Rule | None = None) -> Runs:
             "code. In Python, give that function again: mh.rerun(result, rule=...)."
         )
     if "rule" not in attrs and rule is not None:
-        raise InputError(f"This result was simulated without a rule. Leave out {option('rule')}.")
+        raise InputError("This result was simulated without a rule. Leave out `rule`.")
     events = as_events(json.loads(attrs.get("events", "[]")), market)
     options = events, rule, "shared_burn_in" in attrs, "herds" in attrs
     numbers = record["run"].values if "run" in record.coords else None

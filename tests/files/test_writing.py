@@ -121,7 +121,8 @@ def test_commands_leave_only_their_results(system):
     for _ in range(2):
         command("simulate", *common, "--no-plot")
         command("sweep", *common, "--vary", "P=0.3", "--keep-returns")
-    assert everything() == ["m.toml", "out", "out/returns.nc", "out/statistics.nc", "out/sweep.nc"]
+    results = "returns.nc", "statistics.nc", "sweep.nc", "sweep.png"
+    assert everything() == ["m.toml", "out", *(f"out/{name}" for name in results)]
     xr.testing.assert_equal(mh.load("out/returns.nc"), mh.simulate("m.toml", seed=1, runs=2))
 
 

@@ -73,8 +73,8 @@ class ExtendedFit:
         return [
             "The extended model is multiherd's own, not the paper's.",
             pd.DataFrame(columns).rename_axis(columns="Parameter"),
-            f"{self.own_sector_share:.0%} of the stocks attend most to their own sector. Where "
-            "that is low, a sector's herd stands for a common factor rather than an industry.",
+            f"{self.own_sector_share:.0%} of the stocks attend most to their own sector.",
+            "Where that is low, a sector's herd stands for a common factor, not an industry.",
             *sections_of(self.scorecard),
         ]
 

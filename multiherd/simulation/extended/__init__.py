@@ -1,21 +1,10 @@
 """The extended herding model: its law, two exact engines, and the normal limit for fitting."""
 
-from multiherd.simulation._samplers import fast_max, fast_min
 from multiherd.simulation.extended._agents import AgentsEngine
 from multiherd.simulation.extended._counts import CountsEngine
-from multiherd.simulation.extended._equations import exp
 from multiherd.simulation.extended._limit import limit_run
 from multiherd.simulation.extended._shocks import Shocks, draw_shocks, redraw_shocks
 
 ENGINES = {engine.name: engine for engine in (CountsEngine, AgentsEngine)}
 
-__all__ = [
-    "ENGINES",
-    "Shocks",
-    "draw_shocks",
-    "exp",
-    "fast_max",
-    "fast_min",
-    "limit_run",
-    "redraw_shocks",
-]
+__all__ = ["ENGINES", "Shocks", "draw_shocks", "limit_run", "redraw_shocks"]
