@@ -3,15 +3,7 @@
 Each check returns its warnings and changes nothing. docs/data-checks.md describes them.
 """
 
+# ruff: noqa: F401  (these names are for the rest of multiherd)
 from multiherd._judging._calendar import judge_calendar, judge_weeks
 from multiherd._judging._limits import PriceLimit, price_limits
 from multiherd._judging._returns import judge_returns, judge_table
-
-__all__ = [
-    "PriceLimit",
-    "judge_calendar",
-    "judge_returns",
-    "judge_table",
-    "judge_weeks",
-    "price_limits",
-]
