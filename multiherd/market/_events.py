@@ -38,7 +38,7 @@ class Event:
         sector: The name of the sector that it strikes.
         stock: The ticker of the stock that it strikes. With neither, it strikes the whole market.
         lean: From -1 to 1. Each day, every agent of the target leaves its herd with the chance
-            |lean|, and buys if the lean is positive or sells if it is negative. A usual day's
+            `|lean|`, and buys if the lean is positive or sells if it is negative. A usual day's
             return is about 0.03 of a stock's agents in "nyse", and under 0.01 in "nyse-extended".
         herds: A factor on the mean number of agents in each of the target's herds.
         parameters: Values that replace the market's, such as `{"P": 0.2}`, or with `sector` that

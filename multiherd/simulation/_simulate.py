@@ -77,7 +77,7 @@ def simulate(
         agents: Replaces the market's number of agents.
         engine: "counts", or the far slower "agents", which forms every group. They have one law.
         herds: Whether to record each day's numbers of groups. The returns stay the same.
-        events: A list of `Event`s, or a TOML file of them. Until the first one starts, a run is the
+        events: A list of `Event` objects, or a TOML file of them. Until the first, a run is the
             same as without them.
         rule: For the paper's model, a function that takes each morning's weighted returns R', one
             for each stock, and returns a dict of what it sets for that day: "stock_herds" (agents

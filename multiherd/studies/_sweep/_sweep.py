@@ -68,7 +68,7 @@ def sweep(
         days: Replaces the market's number of days.
         agents: Replaces the market's number of agents.
         engine: "counts", or the far slower "agents", which forms every group. Both have one law.
-        events: A list of `Event`s, or a TOML file of them, which happen in every run.
+        events: A list of `Event` objects, or a TOML file of them, which happen in every run.
         rule: A rule as in `simulate`, which every run follows. The result records its name and a
             digest, but no code, so give it again to resume.
         max_lag: The longest lag of the correlations in time, in days.
