@@ -14,7 +14,7 @@ from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.market import AnyMarket
 from multiherd.panel import Labels, Returns, as_panel, has_sectors, one_run, sector_codes, values_of
 from multiherd.scoring import DataMoments, Scorecard, data_moments
-from multiherd.simulation import simulate_run
+from multiherd.simulation import in_log_returns, simulate_run
 
 LEAST_FIT_DAYS = 60
 MOST_VOLATILITY = 1
@@ -92,7 +92,7 @@ def calibration_panel(data: Returns, sectors: Labels | None) -> xr.Dataset:
 
 def is_real(panel: xr.Dataset) -> bool:
     """Whether the returns are in real units. Until `to_returns`, simulated ones count agents."""
-    return "engine" not in panel.attrs or panel.attrs.get("returns_in") == "log returns"
+    return "engine" not in panel.attrs or in_log_returns(panel)
 
 
 def check_fit_days(panel: xr.Dataset) -> None:
