@@ -6,6 +6,6 @@ from multiherd.forecasting._forecast import Forecast
 from multiherd.forecasting._risk import Risk, check_horizon
 from multiherd.forecasting._start import ENOUGH_DAYS, LEAST_DAYS, forecast, walk
 from multiherd.forecasting._state import State
-from multiherd.forecasting._tails import outcomes, value_at_risk
+from multiherd.forecasting._tails import PATHS, outcomes, value_at_risk
 
 __all__ = ["Forecast", "Risk", "forecast"]

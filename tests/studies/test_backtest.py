@@ -1,6 +1,5 @@
 """`backtest`: it never looks ahead, and its scores agree with arch, scikit-learn and plain sums."""
 
-import importlib.util
 import itertools
 from pathlib import Path
 
@@ -113,11 +112,27 @@ def test_ledoit_wolf_is_scikit_learns():
 
 
 def test_filtered_simulation_follows_archs_own_forecast():
-    arch, profits = pytest.importorskip("arch"), returns(1000)["A"].to_numpy()
-    fit = arch.arch_model(profits / profits.std(), mean="zero", o=1, dist="t").fit(disp="off")
+    from arch import arch_model
+
+    profits = returns(1000)["A"].to_numpy()
+    fit = arch_model(profits / profits.std(), mean="zero", o=1, dist="t").fit(disp="off")
     sd = np.sqrt(fit.forecast().variance.iloc[-1, 0]) * profits.std()
     found = _rivals.FilteredSimulation()(profits, 1, 0.95).value_at_risk
-    assert found == pytest.approx(-sd * np.quantile(fit.std_resid, 0.05), rel=0.02)
+    smoothed = stats.mstats.hdquantiles(fit.std_resid, 0.05)[0]
+    assert found == pytest.approx(-sd * smoothed, rel=0.005)
+
+
+@pytest.mark.parametrize("weight", [1, 500, -500])
+def test_the_simulations_compound_a_position_as_holding_it_does(weight):
+    logs = 3 * returns(400)["A"]
+    totals = weight * np.expm1(logs.rolling(10).sum().dropna())
+    found = _rivals.historical_simulation(weight * np.expm1(logs.to_numpy()), 10, 0.9, [weight])
+    assert found.value_at_risk == pytest.approx(-np.quantile(totals, 0.1, method="weibull"))
+
+
+def test_filtered_simulation_loses_no_more_than_a_long_position_is_worth():
+    profits = np.random.default_rng(1).choice([-20.0, 20.0], 500)
+    assert 90 < _rivals.FilteredSimulation()(profits, 60, 0.99, [100]).value_at_risk < 100
 
 
 def test_the_breach_statistics_are_archs(study):
@@ -176,14 +191,6 @@ def test_equal_rivals_are_seldom_told_apart():
     tables = (pd.DataFrame(rng.exponential(size=(300, 7)), columns=names) for _ in range(trials))
     rate = np.mean([_scores.contest(t)["verdict"].isin(["better", "worse"]).any() for t in tables])
     assert rate < 0.05 + Z * np.sqrt(0.05 * 0.95 / trials)
-
-
-def test_without_arch_it_says_which_rival_is_missing(monkeypatch):
-    find = importlib.util.find_spec
-    monkeypatch.setattr(importlib.util, "find_spec", lambda n: None if n == "arch" else find(n))
-    found = run(returns(206))
-    assert "GJR-FHS" not in found.pinball.index
-    assert "needs arch" in found.warnings[-1]
 
 
 def test_a_short_panel_learns_from_three_quarters():

@@ -3,15 +3,18 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 from scipy.signal import lfilter
 from scipy.special import ndtri
 
 from multiherd._seeding import generator
 from multiherd.analysis import unit_diagonal
+from multiherd.forecasting import PATHS, value_at_risk
 
 _HISTORICAL_DAYS = 500
 _RISKMETRICS_DECAY = 0.94
-_GARCH_REFIT_DAYS, _GARCH_PATHS, _GARCH_START_DAYS = 750, 5000, 60
+_GARCH_REFIT_DAYS, _GARCH_START_DAYS = 750, 60
 _WINDOW_DAYS, _REFRESH_DAYS = 1000, 21
 _VARIANCE_DECAY, _CORRELATION_DECAY = 0.5 ** (1 / 21), 0.5 ** (1 / 250)
 _SHRINKAGE, _LARGEST_Z, _LEAST_VARIANCE = 0.1, 4, 1e-8
@@ -29,14 +32,30 @@ def normal(daily_variance: float, days: int, level: float) -> Estimate:
     return Estimate(ndtri(level) * volatility, volatility)
 
 
-def _empirical(profits: np.ndarray, level: float) -> Estimate:
+def _compounded(profits: np.ndarray, weights: ArrayLike) -> np.ndarray:
+    """The total of (day, path) profits, if the weights are bought once and then held.
+
+    Only the whole portfolio's profit is known, so the long side is taken to rise by as much as
+    the short side falls. That is exact for one position, long or short.
+    """
+    growth = np.sum(weights) / np.sum(np.abs(weights)) ** 2  # of the exposure, per unit of profit
+    totals = np.zeros(profits.shape[1])
+    for today in profits:
+        totals += today * (1 + growth * totals)
+    return totals
+
+
+def _root_mean_square(profits: np.ndarray) -> float:
+    return float(np.sqrt(np.mean(profits**2)))
+
+
+def historical_simulation(
+    profits: np.ndarray, days: int, level: float, weights: ArrayLike
+) -> Estimate:
     """With Weibull's quantile, a new draw is as likely to pass it as the level says."""
-    loss = -np.quantile(profits, 1 - level, method="weibull")
-    return Estimate(float(loss), np.sqrt(np.mean(profits**2)))
-
-
-def historical_simulation(profits: np.ndarray, days: int, level: float) -> Estimate:
-    return _empirical(np.convolve(profits[-_HISTORICAL_DAYS:], np.ones(days), "valid"), level)
+    totals = _compounded(sliding_window_view(profits[-_HISTORICAL_DAYS:], days).T, weights)
+    loss = -np.quantile(totals, 1 - level, method="weibull")
+    return Estimate(float(loss), _root_mean_square(totals))
 
 
 def riskmetrics(profits: np.ndarray, days: int, level: float) -> Estimate:
@@ -46,12 +65,18 @@ def riskmetrics(profits: np.ndarray, days: int, level: float) -> Estimate:
 
 
 class FilteredSimulation:
-    """GJR-GARCH-t fitted by arch to one portfolio, and run on its own standardised profits."""
+    """GJR-GARCH-t fitted by arch to one portfolio, and run on its own standardised profits.
+
+    It has as many paths as multiherd has, and the same smoothed quantile. Without `weights`, the
+    profits are those of a long position of 1.
+    """
 
     def __init__(self) -> None:
         self._fitted_days = 0
 
-    def __call__(self, profits: np.ndarray, days: int, level: float) -> Estimate:
+    def __call__(
+        self, profits: np.ndarray, days: int, level: float, weights: ArrayLike = 1.0
+    ) -> Estimate:
         if due := not self._fitted_days or len(profits) >= self._fitted_days + _GARCH_REFIT_DAYS:
             self._fitted_days = len(profits)
         scale = profits[: self._fitted_days].std() or profits.std()
@@ -69,12 +94,13 @@ class FilteredSimulation:
         start = np.mean(scaled[:_GARCH_START_DAYS] ** 2) or 1.0
         variances = lfilter([1], [1, -beta], np.append(start, news(scaled))) + _LEAST_VARIANCE
         shocks, variance = scaled / np.sqrt(variances[:-1]), variances[-1]
-        draws = generator(0, 0).choice(shocks, (days, _GARCH_PATHS)) if days > 1 else shocks[None]
-        totals = np.zeros(draws.shape[1])
-        for drawn in draws:
-            moves = drawn * np.sqrt(variance)
-            totals, variance = totals + moves, news(moves) + beta * variance
-        return _empirical(scale * totals, level)
+        draws = generator(0, 0).choice(shocks, (days, PATHS)) if days > 1 else shocks[None]
+        moves = np.empty_like(draws)
+        for day, drawn in enumerate(draws):
+            moves[day] = drawn * np.sqrt(variance)
+            variance = news(moves[day]) + beta * variance
+        totals = _compounded(scale * moves, weights)
+        return Estimate(float(value_at_risk(totals, level)), _root_mean_square(totals))
 
 
 class LedoitWolf:

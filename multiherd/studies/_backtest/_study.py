@@ -1,7 +1,6 @@
 """`backtest`: from a panel to the tables of who forecast best."""
 
 import datetime
-import importlib.util
 from collections.abc import Iterator
 from numbers import Integral
 
@@ -21,7 +20,7 @@ from multiherd.simulation import in_real_units
 from multiherd.studies._backtest._result import Backtest
 from multiherd.studies._backtest._scores import breach_tests, contest, judge_pinball, pinball, qlike
 from multiherd.studies._backtest._stocks import SEASONED_DAYS
-from multiherd.studies._backtest._walk import GARCH, Period, periods
+from multiherd.studies._backtest._walk import Period, periods
 
 _TRAINING_SHARE, _LEAST_SCORED = 0.35, 5
 _MOST_DAYS, _MOST_STOCKS = 63, 5000
@@ -41,9 +40,9 @@ def backtest(
     """Find out how well `forecast` would have done on your data, beside the usual methods.
 
     On the eve of each day, every method forecasts a portfolio's value at risk and volatility from
-    the earlier days alone. The rivals are historical simulation, EWMA, Ledoit–Wolf and, if arch is
-    installed, filtered historical simulation. The methods that forecast a covariance matrix also
-    build the portfolio of least variance. docs/backtest.md explains the scores.
+    the earlier days alone. The rivals are historical simulation, EWMA, Ledoit–Wolf and filtered
+    historical simulation. The methods that forecast a covariance matrix also build the portfolio
+    of least variance. docs/backtest.md explains the scores.
 
     Args:
         data: A panel, or a DataFrame or array of daily log returns. Stocks may come and go; read
@@ -89,9 +88,9 @@ def backtest(
     count = (panel.sizes["day"] - first) // days
     _check_size(panel, first, count, days)
     given = None if weights is None else align_weights(read_weights(weights), names).to_numpy()
-    garch, found = importlib.util.find_spec("arch") is not None, []
+    found = []
     with serial_blas, progress_bar("Walking forward", count, shown=progress) as advance:
-        for period in periods(panel, given, first, days, level, garch):
+        for period in periods(panel, given, first, days, level):
             found.append(period)
             advance(1)
     scored, built = [p for p in found if p.estimates], [p for p in found if p.least_variance]
@@ -115,9 +114,6 @@ def backtest(
         for k in (0, 1)
     )
     warnings = list(_about_the_stocks(found, given, names))
-    if not garch:
-        remedy = 'In multiherd\'s folder, run: pip install ".[backtest]"'
-        warnings.append(DataWarning(f"{GARCH}, the strongest rival, needs arch. {remedy}"))
     for warning in warnings:
         warn(warning)
     profits = portfolio[["profit"]].to_numpy()

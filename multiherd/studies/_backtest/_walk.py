@@ -1,7 +1,7 @@
 """Walking forward: every method's forecasts on the eve of each period, and what then happened."""
 
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from multiherd.studies._backtest._rivals import Estimate
 from multiherd.studies._backtest._scores import OURS
 from multiherd.studies._backtest._stocks import CHANGED_DAYS, can_be_held, growth, without_gaps
 
-LEDOIT_WOLF, ITERATED_EWMA, GARCH = "Ledoit–Wolf", "iterated EWMA", "GJR-FHS"
+HISTORICAL, EWMA, GARCH = "historical simulation", "EWMA", "GJR-FHS"
+LEDOIT_WOLF, ITERATED_EWMA = "Ledoit–Wolf", "iterated EWMA"
 _NIL = 1e-12  # the profit of a stock held against its copy, which has no risk to forecast
 
 
@@ -30,15 +31,12 @@ class Period(NamedTuple):
 
 
 def periods(
-    panel: xr.Dataset, given: np.ndarray | None, first: int, days: int, level: float, garch: bool
+    panel: xr.Dataset, given: np.ndarray | None, first: int, days: int, level: float
 ) -> Iterator[Period]:
     """Periods that do not overlap. Without `given` weights, the stocks are held equally."""
     logs, names = values_of(panel), panel.get_index("stock")
     seasoned, simple = can_be_held(logs), np.expm1(without_gaps(logs, names.to_numpy()))
-    of_profits: dict[str, Callable[[np.ndarray, int, float], Estimate]] = {
-        "historical simulation": _rivals.historical_simulation,
-        "EWMA": _rivals.riskmetrics,
-    } | ({GARCH: _rivals.FilteredSimulation()} if garch else {})
+    filtered_simulation = _rivals.FilteredSimulation()
     ledoit_wolf, iterated_ewma = _rivals.LedoitWolf(), _rivals.IteratedEwma(len(names))
     books = {method: _Book(len(names)) for method in (OURS, LEDOIT_WOLF, ITERATED_EWMA)}
     states = itertools.islice(walk(panel, first), 0, None, days)
@@ -65,7 +63,9 @@ def periods(
         if weights[priced].any() and np.abs(profits[-CHANGED_DAYS:]).max() > _NIL * abs(held).sum():
             loss = value_at_risk(outcomes(state, weights[None, columns], days).profits[0], level)
             period.estimates[OURS] = Estimate(float(loss), np.sqrt(held @ covariances[OURS] @ held))
-            period.estimates.update({m: f(profits, days, level) for m, f in of_profits.items()})
+            period.estimates[HISTORICAL] = _rivals.historical_simulation(profits, days, level, held)
+            period.estimates[EWMA] = _rivals.riskmetrics(profits, days, level)
+            period.estimates[GARCH] = filtered_simulation(profits, days, level, held)
             variance = held @ covariances[LEDOIT_WOLF] @ held
             period.estimates[LEDOIT_WOLF] = _rivals.normal(variance, days, level)
         yield period
