@@ -2,9 +2,14 @@
 
 A panel is an xarray Dataset with `returns(day, stock)` and a coordinate `sector(stock)`. An
 ensemble adds a leading `run` dimension. NaN marks a missing return.
+
+A panel that was read from prices also has `prices(day, stock)`, and `first_prices(stock)` from the
+row before its first return. If a stock has a gap, `gap_returns(day, stock)` holds the move across
+it, on the day of reopening. Daily statistics use `returns` alone. Profit and risk use `booked`.
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,7 +17,7 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._day_order import as_dates, in_day_order
-from multiherd._judging import judge_table
+from multiherd._judging import LONGEST_STEPS, judge_table
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.market import MAX_STOCKS
 
@@ -22,9 +27,19 @@ UNLABELLED = "unlabelled"
 MAX_CELLS = 250_000_000  # returns held in memory at once: 2 GB
 LEAST_DAYS = 3
 _DAYS_WITH_A_FALL = 30  # any stock falls at least once in so many days
+_TRADING_DAYS = 252.0
+_UNITS = ("day", "week", "month", "quarter", "year")
+_PRICE_DIMS = {
+    "prices": {"day", "stock"},
+    "gap_returns": {"day", "stock"},
+    "first_prices": {"stock"},
+}
 
 LONG_NAMES = {
     "returns": "Return",
+    "prices": "Closing price",
+    "first_prices": "Closing price in the row before the first return",
+    "gap_returns": "Log return across a gap, on the day of reopening",
     "day": "Trading day",
     "stock": "Stock",
     "sector": "The stock's sector",
@@ -42,6 +57,47 @@ def new_panel(returns: np.ndarray, days: Any, stocks: Any, sectors: Any) -> xr.D
         coords["run"] = np.arange(len(returns))
     panel = xr.Dataset({"returns": (("run", "day", "stock")[-returns.ndim :], returns)}, coords)
     return with_long_names(panel, LONG_NAMES)
+
+
+def with_variables(panel: xr.Dataset, **arrays: np.ndarray) -> xr.Dataset:
+    """The panel with more (day, stock) or (stock) arrays, such as `prices`."""
+    return panel.assign(
+        {
+            name: (("day", "stock")[-values.ndim :], values, {"long_name": LONG_NAMES[name]})
+            for name, values in arrays.items()
+        }
+    )
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """How far apart a panel's rows are.
+
+    Attributes:
+        rows_per_year: About 252 for trading days, 365 for every day, 52 for weeks, and so on.
+        unit: What to call a row: "day", "week", "month", "quarter" or "year".
+    """
+
+    rows_per_year: float = _TRADING_DAYS
+    unit: str = "day"
+
+
+def calendar_of(days: np.ndarray | pd.Index | xr.DataArray) -> Calendar:
+    """The calendar of a panel's latest rows. Rows without dates are taken for trading days."""
+    dates = as_dates(days if isinstance(days, pd.Index) else pd.Index(np.asarray(days)))
+    if dates is None or dates.nunique() < 2:
+        return Calendar()
+    dates = dates.dropna().unique().sort_values()
+    steps = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+    usual = np.median(steps[-100:])
+    unit = _UNITS[np.searchsorted(LONGEST_STEPS, usual)]
+    if unit != "day":
+        steps = steps[(steps > usual / 2) & (steps < 3 * usual)]
+    elif steps.sum() < 28 and dates.day_of_week.nunique() < 7:
+        return Calendar()  # too few rows to count the weekends among them
+    else:
+        steps = steps[steps <= 15]  # holidays count, but not a market that was shut for weeks
+    return Calendar(float(365.25 / steps.mean()), unit)
 
 
 def with_long_names(
@@ -69,7 +125,11 @@ def check_size(n_days: int, n_stocks: int, source: str = "The panel") -> None:
 
 
 def as_panel(
-    data: Returns, sectors: Labels | None = None, least_days: int = LEAST_DAYS
+    data: Returns,
+    sectors: Labels | None = None,
+    least_days: int = LEAST_DAYS,
+    *,
+    keep_prices: bool = False,
 ) -> xr.Dataset:
     """A panel from a Dataset, DataFrame or array of returns, with `sectors` as its labels."""
     if square_matrix(data) is not None:
@@ -79,7 +139,10 @@ def as_panel(
             "`level_spacings`, `spanning_tree` and `discover_sectors` take a matrix."
         )
     is_labelled = isinstance(data, xr.Dataset | xr.DataArray)
-    panel = _from_xarray(data) if isinstance(data, xr.Dataset | xr.DataArray) else _from_table(data)
+    if isinstance(data, xr.Dataset | xr.DataArray):
+        panel = _from_xarray(data, keep_prices)
+    else:
+        panel = _from_table(data)
     n_days, n_stocks = panel.sizes["day"], panel.sizes["stock"]
     if n_days < least_days or n_stocks < 1 or panel.sizes.get("run") == 0:
         raise InputError(
@@ -131,14 +194,17 @@ def square_matrix(data: Any) -> pd.DataFrame | None:
     return table if is_symmetric else None
 
 
-def _from_xarray(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
+def _from_xarray(data: xr.Dataset | xr.DataArray, keep_prices: bool) -> xr.Dataset:
     panel = data.to_dataset(name="returns") if isinstance(data, xr.DataArray) else data
     if "returns" not in panel or set(panel["returns"].dims) - {"run"} != {"day", "stock"}:
         raise InputError(
             "Expected a variable `returns` with the dimensions day and stock, "
             "as `simulate` and `read_prices` give."
         )
-    return panel[["returns"]].transpose(..., "day", "stock")
+    names = ["returns"]
+    if keep_prices:
+        names += [n for n, dims in _PRICE_DIMS.items() if n in panel and {*panel[n].dims} == dims]
+    return panel[names].transpose(..., "day", "stock")
 
 
 def _from_table(data: Any) -> xr.Dataset:
@@ -205,10 +271,40 @@ def sector_mapping(sectors: Mapping[str, str] | pd.Series) -> dict[str, str]:
 
 def one_run(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
     """The usable stocks of a panel that must not be an ensemble."""
-    panel = as_panel(data, sectors)
+    return usable_stocks(_only_run(as_panel(data, sectors)))
+
+
+def _only_run(panel: xr.Dataset) -> xr.Dataset:
     if panel.sizes.get("run", 1) > 1:
         raise InputError("Expected one panel, not an ensemble. Pick a run with .isel(run=0).")
-    return usable_stocks(panel.isel(run=0) if "run" in panel.dims else panel)
+    return panel.isel(run=0) if "run" in panel.dims else panel
+
+
+def with_gaps_booked(
+    data: Returns, sectors: Labels | None = None, least_days: int = LEAST_DAYS
+) -> xr.Dataset:
+    """One panel, with its prices, whose returns hold each gap's move on the day of reopening."""
+    panel = _only_run(as_panel(data, sectors, least_days, keep_prices=True))
+    if "gap_returns" not in panel:
+        return panel
+    returns = values_of(panel)
+    returns = np.where(np.isnan(returns), panel["gap_returns"].values, returns)
+    return with_variables(panel.drop_vars("gap_returns"), returns=returns)
+
+
+def booked(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
+    """A checked panel for profit and risk, in which no move is lost.
+
+    Unlike `one_run`, it keeps a stock whose price never changes, or that has a price and no return
+    yet, since either may be held.
+    """
+    panel = with_gaps_booked(data, sectors)
+    _varying_stocks(panel)
+    known = panel.notnull().any("day").to_dataarray().any("variable").values
+    if not known.all():
+        warn(DataWarning("Left out, being empty", panel["stock"].values[~known]))
+        panel = panel.isel(stock=known)
+    return _judged(panel)
 
 
 def usable_stocks(panel: xr.Dataset) -> xr.Dataset:
@@ -216,6 +312,15 @@ def usable_stocks(panel: xr.Dataset) -> xr.Dataset:
 
     An ensemble's first run decides.
     """
+    usable = _varying_stocks(panel)
+    if not usable.all():
+        warn(DataWarning("Left out, being constant or empty", panel["stock"].values[~usable]))
+        panel = panel.isel(stock=usable)
+    return _judged(panel)
+
+
+def _varying_stocks(panel: xr.Dataset) -> np.ndarray:
+    """Whether each stock's returns vary. Values that cannot be returns are refused."""
     returns = values_of(panel.isel(run=0) if "run" in panel.dims else panel)
     if np.isinf(returns).any():
         day, stock = np.argwhere(np.isinf(returns))[0]
@@ -231,10 +336,7 @@ def usable_stocks(panel: xr.Dataset) -> xr.Dataset:
             "Hardly a value is negative, so these look like prices and not returns. "
             "Turn prices into a panel with `read_prices`."
         )
-    if not usable.all():
-        warn(DataWarning("Left out, being constant or empty", panel["stock"].values[~usable]))
-        panel = panel.isel(stock=usable)
-    return _judged(panel)
+    return usable
 
 
 def _judged(panel: xr.Dataset) -> xr.Dataset:
@@ -253,6 +355,11 @@ def varies(returns: np.ndarray) -> np.ndarray:
     """Whether each column holds two values that differ by more than rounding."""
     high, low = np.fmax.reduce(returns), np.fmin.reduce(returns)
     return high - low > 1e-9 * np.fmax(np.abs(high), np.abs(low))
+
+
+def last_known(values: np.ndarray) -> np.ndarray:
+    """A (day, stock) array in which each gap holds the last value before it."""
+    return pd.DataFrame(values).ffill().to_numpy()
 
 
 def hardly_falls(values: np.ndarray) -> bool:

@@ -9,7 +9,7 @@ from multiherd._weekdays import FRIDAY, SATURDAY, SUNDAY, weekday_of
 from multiherd.errors import DataWarning, listing, worst_first
 
 _SPACINGS = ("daily", "weekly", "monthly", "quarterly", "yearly")
-_LONGEST_STEPS = (4, 20, 60, 200)  # days, for each spacing but the last
+LONGEST_STEPS = (4, 20, 60, 200)  # days, for each spacing but the last
 _LEAST_ROWS = 15  # three weeks show which days a market keeps
 _FIRST_MARKET = np.datetime64("1600-01-01")
 _YEAR = np.timedelta64(365, "D")
@@ -58,7 +58,7 @@ def _spacing(days: np.ndarray) -> Iterator[DataWarning]:
     steps = np.diff(days).astype(int)
     # A running median passes over holidays, and keeps the place of a lasting change.
     usual = np.sort(sliding_window_view(np.pad(steps, 3, "symmetric"), 7))[:, 3]
-    spacing = np.searchsorted(_LONGEST_STEPS, usual)
+    spacing = np.searchsorted(LONGEST_STEPS, usual)
     if changes := [
         f"{_SPACINGS[spacing[row - 1]]} to {_SPACINGS[spacing[row]]} at {days[row]}"
         for row in np.flatnonzero(np.diff(spacing)) + 1

@@ -29,7 +29,7 @@ from multiherd.simulation._run import (
     start,
 )
 from multiherd.simulation._samplers import fast_max, fast_min
-from multiherd.simulation._scale import in_log_returns, in_real_units, to_returns
+from multiherd.simulation._scale import booked_returns, in_log_returns, in_real_units, to_returns
 from multiherd.simulation._simulate import (
     MAX_RUNS,
     STREAM_VERSION,

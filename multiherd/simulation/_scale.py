@@ -9,7 +9,7 @@ import xarray as xr
 from multiherd._seeding import seed_sequence
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.market import AnyMarket, ExtendedMarket
-from multiherd.panel import MAX_CELLS, Labels, Returns, one_run
+from multiherd.panel import MAX_CELLS, Labels, Returns, booked, one_run
 from multiherd.simulation._engine import Stream
 from multiherd.simulation._run import engine_class, run_engine
 from multiherd.simulation._simulate import market_of
@@ -84,6 +84,15 @@ def to_returns(runs: xr.Dataset) -> xr.Dataset:
 def in_real_units(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
     """One panel of log returns, whether it was read, given as a table or simulated."""
     panel = one_run(data, sectors)
+    return to_returns(panel) if "engine" in panel.attrs else panel
+
+
+def booked_returns(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
+    """Like `in_real_units`, but for profit and risk: a gap's move falls on the day of reopening.
+
+    Every row is kept, and so are the prices, and stocks whose price does not change.
+    """
+    panel = booked(data, sectors)
     return to_returns(panel) if "engine" in panel.attrs else panel
 
 

@@ -27,7 +27,7 @@ from multiherd.io.prices._screening import Screen
 from multiherd.io.prices._sector_file import check_readable, match_sectors, read_sectors
 from multiherd.io.prices._tickers import loose_matches, match_tickers
 from multiherd.io.tables import DecimalMark, is_dataset_folder, is_table_name
-from multiherd.panel import UNLABELLED, new_panel, sector_mapping
+from multiherd.panel import UNLABELLED, new_panel, sector_mapping, with_variables
 
 Source: TypeAlias = PathLike | pd.DataFrame
 _MANY_FILES = 20
@@ -90,7 +90,10 @@ def read_prices(
 
     Returns:
         A panel: a Dataset with `returns(day, stock)` and the coordinate `sector(stock)`. A return
-        is dated by the later of its two prices, and NaN marks a missing one.
+        is dated by the later of its two prices, and NaN marks a missing one. A panel from prices
+        also has the `prices`, and the `first_prices` of the row before the first return. If a
+        stock has a gap, `gap_returns` holds the move across it, on the day of reopening. Daily
+        statistics leave that move out, while `forecast` and `backtest` count it.
 
     Raises:
         InputError: If the file cannot be understood, with the place, the cause and the remedy.
@@ -149,6 +152,14 @@ def read_prices(
     panel = new_panel(
         screen.values, screen.days.astype("datetime64[s]"), screen.tickers, sector_names
     )
+    if screen.prices is not None:
+        panel = with_variables(panel, prices=screen.prices[1:], first_prices=screen.prices[0])
+        panel["first_prices"].attrs |= {
+            "day": str(screen.first_close),
+            "next_day": str(screen.days[0]),  # which tells whether the panel was sliced since
+        }
+    if screen.gap_returns is not None:
+        panel = with_variables(panel, gap_returns=screen.gap_returns)
     reading = {
         "summary": _summary(quotes, panel),
         "sources": quotes.sources,

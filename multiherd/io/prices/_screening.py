@@ -10,7 +10,7 @@ from multiherd._judging import judge_calendar, judge_returns, judge_weeks
 from multiherd.errors import DataWarning, InputError, listing, worst_first
 from multiherd.io._periods import date_window
 from multiherd.io.prices._options import ReadOptions
-from multiherd.panel import LEAST_DAYS, hardly_falls, varies
+from multiherd.panel import LEAST_DAYS, hardly_falls, last_known, varies
 
 _MISSING_RETURN_CODES = (-99.99, -999.0)  # Kenneth French's
 _LEAST_PRICE = 1e-100  # so that no ratio of two prices overflows
@@ -31,10 +31,16 @@ class Screen:
     ) -> None:
         self.source, self.days, self.values, self.warnings = source, days, values, warnings
         self.tickers = np.array(tickers, dtype=object)
+        # If the values were prices: those prices, with one row more than the returns
+        self.prices: np.ndarray | None = None
+        self.first_close = days[0]
+        self.gap_returns: np.ndarray | None = None
 
     def keep_stocks(self, kept: np.ndarray) -> None:
         if not kept.all():
             self.tickers, self.values = self.tickers[kept], self.values[:, kept]
+            if self.prices is not None:
+                self.prices = self.prices[:, kept]
 
     def _keep_days(self, kept: np.ndarray) -> None:
         if not kept.all():
@@ -64,6 +70,7 @@ class Screen:
             self._require_days(options.returns is None)
         self.warnings += judge_calendar(self.days)
         if options.returns is None:
+            self.prices, self.first_close = self.values, self.days[0]
             ratios = self.values[1:] / self.values[:-1]
             self.days, self.values = self.days[1:], np.log(ratios, out=ratios)
         elif options.returns != "log":
@@ -73,6 +80,8 @@ class Screen:
             self._mask(np.abs(self.values) > largest, message, " ({:+.2f})")
         self._leave_out(~varies(self.values), "having no returns that vary")
         self._report_gaps()
+        if self.prices is not None:
+            self._span_gaps(self.prices, options.max_return)
         self.warnings += judge_returns(
             self.values, self.days, self.tickers, can_mask=True, known_splits=known_splits
         )
@@ -190,6 +199,21 @@ class Screen:
             message = f"Left out, covering under {least:.0%} {period} (to keep them, {remedy})"
             self.warnings.append(DataWarning(message, worst_first(names, -shares)))
             self.keep_stocks(~thin)
+
+    def _span_gaps(self, prices: np.ndarray, largest: float | None) -> None:
+        """Find the log return since the last price, on each day of reopening."""
+        missing = np.isnan(prices)
+        reopens = missing[:-1] & ~missing[1:]
+        if not reopens.any():
+            return
+        moves = np.where(reopens, np.log(prices[1:] / last_known(prices[:-1])), np.nan)
+        if np.isnan(moves).all():  # late listings only
+            return
+        if largest is not None and (beyond := np.abs(moves) > largest).any():
+            message = f"Log returns across a gap beyond ±{largest:g} are treated as missing"
+            self.warnings.append(DataWarning(message, self._cells(beyond)))
+            moves[beyond] = np.nan
+        self.gap_returns = moves
 
     def _report_gaps(self) -> None:
         if (gaps := np.isnan(self.values).sum(axis=0)).any():
