@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import Z, command, command_json
-from scipy import stats
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import optimize, stats
 
 import multiherd as mh
 from multiherd.studies._backtest import _rivals, _scores
@@ -181,16 +183,50 @@ def test_each_loss_is_least_for_the_truth():
 )
 def test_it_says_who_won(shifts, days, words):
     losses = np.random.default_rng(1).standard_normal((days, 3)) + np.array([0, *shifts])
-    table = _scores.judge_pinball(pd.DataFrame(losses, columns=["multiherd", "A", "B"]), 0.99)
+    table = _scores.judge_pinball(pd.DataFrame(losses, columns=["multiherd", "A", "B"]), 0.99, 252)
     assert words in _who_won(table, "more")
 
 
-@pytest.mark.slow
-def test_equal_rivals_are_seldom_told_apart():
-    rng, trials, names = np.random.default_rng(1), 200, ["multiherd", *"ABCDEF"]
-    tables = (pd.DataFrame(rng.exponential(size=(300, 7)), columns=names) for _ in range(trials))
-    rate = np.mean([_scores.contest(t)["verdict"].isin(["better", "worse"]).any() for t in tables])
-    assert rate < 0.05 + Z * np.sqrt(0.05 * 0.95 / trials)
+def test_t_is_that_of_a_regression_on_cosines_with_its_handicaps():
+    leads = np.random.default_rng(1).normal(0.3, 1, 504)
+    capped = leads.clip(max=sorted(leads)[-3])
+    cosines = np.cos(np.pi * np.outer(np.arange(504) + 0.5, np.arange(1, 25)) / 504)
+    error = np.sqrt(np.mean(np.linalg.lstsq(cosines, capped)[0] ** 2) / 2)
+    t = (capped.mean() + 2 * leads.min() / 504) / error / np.sqrt(1 + (1.4 / 2) ** 2)
+    assert _scores.diebold_mariano(leads, 0 * leads) == pytest.approx((t, 2 * stats.t.sf(t, 24)))
+
+
+@settings(max_examples=30, derandomize=True, deadline=None)
+@given(seed=st.integers(0, 999), lead=st.floats(-1, 1), unit=st.floats(1e-9, 1e9))
+def test_t_favours_neither_side_and_has_no_unit(seed, lead, unit):
+    rival, ours = np.random.default_rng(seed).exponential(size=(2, 300)) + np.array([[lead], [0]])
+    t, p = _scores.diebold_mariano(rival, ours)
+    assert _scores.diebold_mariano(unit * ours, unit * rival) == pytest.approx((-t, p))
+    assert t * (rival - ours).mean() >= 0
+
+
+def verdict_rate(rival, ours):
+    """Of (trial, day) losses."""
+    return np.mean(
+        [_scores.diebold_mariano(*two)[1] < 0.05 for two in zip(rival, ours, strict=True)]
+    )
+
+
+def test_verdicts_hold_their_level_with_fat_tails_and_find_a_real_fault():
+    trials, low = 2000, 0.85
+    profits = np.random.default_rng(1).standard_t(4, (trials, 500)) / np.sqrt(2)
+    high = optimize.brentq(lambda sd: _scores.qlike(1, sd) - _scores.qlike(1, low), 1, 2)
+    false = verdict_rate(_scores.qlike(profits, high), _scores.qlike(profits, low))
+    assert false < 0.05 + Z * np.sqrt(0.05 * 0.95 / trials)  # the plain test gives 0.1
+    assert verdict_rate(_scores.qlike(profits, 1.5)[:200], _scores.qlike(profits, 1)[:200]) > 0.5
+
+
+def test_verdicts_hold_their_level_when_luck_lasts_for_months():
+    rng, trials = np.random.default_rng(1), 1000
+    turns = (rng.random((trials, 250)) < 1 / 125).cumsum(axis=1) + rng.integers(2, size=(trials, 1))
+    profits = rng.standard_normal((trials, 250))
+    losses = (_scores.qlike(profits, np.where(turns % 2 == k, 1.2, 1)) for k in (0, 1))
+    assert verdict_rate(*losses) < 0.05 + Z * np.sqrt(0.05 * 0.95 / trials)
 
 
 def test_a_short_panel_learns_from_three_quarters():

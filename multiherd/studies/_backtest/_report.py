@@ -14,8 +14,8 @@ _BREACHES, _PINBALL = "Breaches of the value at risk", "Value at risk: the pinba
 _QLIKE, _LEAST = "Volatility: the QLIKE loss", "The portfolio of least variance"
 _HOW_TO_READ = Note(
     "Each verdict is about that rival, beside multiherd. t is Diebold and Mariano's, and is "
-    "positive where the rival did worse. p allows for the number of rivals. With fat tails it "
-    "can be too low, so a p just below 0.05 is weak evidence."
+    "positive where the rival did worse. It allows for fat tails and for spells of luck, and is 0 "
+    "where a few large losses could undo the lead. p allows for the number of rivals."
 )
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import fft, stats
 from scipy.special import xlogy
 
 from multiherd.analysis import holm
@@ -11,6 +11,8 @@ OURS = "multiherd"
 SIZE = 0.05
 LEAST_PERIODS, LEAST_BREACHES = 100, 10  # expected ones, for a verdict on the pinball loss
 _TIE = 1e-9
+# The settings of Diebold and Mariano's test. docs/validation/backtest.md has its error rates.
+_COSINES, _CAPPED_LEADS, _UNSEEN_SETBACKS, _SPELL_YEARS = 24, 2, 2, 1.4
 
 
 def pinball(profits: np.ndarray, value_at_risk: np.ndarray, level: float) -> np.ndarray:
@@ -68,31 +70,40 @@ def breach_tests(breached: pd.DataFrame, level: float) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=columns.split()).rename_axis("method")
 
 
-def diebold_mariano(rival: np.ndarray, ours: np.ndarray) -> tuple[float, float]:
+def diebold_mariano(
+    rival: np.ndarray, ours: np.ndarray, periods_per_year: float = 252
+) -> tuple[float, float]:
     """t and its p-value, from two series of losses. t is positive if the rival's are higher.
 
-    A forecast's errors last for months, so the lags are as long as Lazarus, Lewis, Stock and
-    Watson (2018) advise. That leaves the error few degrees of freedom, which p allows for.
+    The standard error comes from the slowest cosines of the difference, as in Lazarus, Lewis,
+    Stock and Watson (2018). The plain test calls a winner too often, so the method that leads must
+    pass three handicaps. t is 0 if they take its whole lead.
     """
-    from statsmodels.tsa.stattools import diebold_mariano_test
-
     if np.allclose(rival, ours, rtol=_TIE, atol=0):
         return 0.0, 1.0
-    unit, lags = np.abs(rival - ours).mean(), int(np.ceil(1.3 * np.sqrt(len(ours))))
-    t = diebold_mariano_test(
-        ours, rival / unit, ours / unit, lags=lags, criterion=lambda _, losses: losses
-    ).statistic
-    # Bartlett's weights bias the variance down by lags / n, and leave 1.5 n / lags degrees.
-    t *= np.sqrt(1 - lags / len(ours))
-    return t, 2 * stats.t.sf(abs(t), 1.5 * len(ours) / lags)
+    sign = np.sign(np.mean(rival - ours))
+    leads = sign * (rival - ours)
+    # A few huge leads would swell the error more than the mean, and hide a steady winner.
+    leads = np.minimum(leads, np.sort(leads)[-1 - _CAPPED_LEADS])
+    # With fat tails, a forecast that is too low leads until a rare loss comes, and it may not have.
+    total = leads.sum() + _UNSEEN_SETBACKS * min(leads.min(), 0)
+    if total <= 0:
+        return 0.0, 1.0
+    cosines = fft.dct(leads, norm="ortho")[1 : 1 + _COSINES]
+    # A spell of luck that lasts for most of the sample shifts its mean, but hardly any cosine.
+    years = len(leads) / periods_per_year
+    variance = len(leads) * np.mean(cosines**2) * (1 + (_SPELL_YEARS / years) ** 2)
+    t = total / np.sqrt(variance) if variance else np.inf
+    return float(sign * t), float(2 * stats.t.sf(t, len(cosines)))
 
 
-def contest(losses: pd.DataFrame, *, judged: bool = True) -> pd.DataFrame:
+def contest(losses: pd.DataFrame, periods_per_year: float, *, judged: bool = True) -> pd.DataFrame:
     """Each method's mean loss, and the test of each rival against ours, allowing for the others."""
     rivals = losses.columns.drop(OURS)
     tests = pd.DataFrame(np.nan, rivals, ["t", "p_value"])
     if judged and len(losses) >= LEAST_PERIODS:
-        tests[:] = [diebold_mariano(losses[r].to_numpy(), losses[OURS].to_numpy()) for r in rivals]
+        ours = losses[OURS].to_numpy()
+        tests[:] = [diebold_mariano(losses[r].to_numpy(), ours, periods_per_year) for r in rivals]
         tests["p_value"] = holm(tests["p_value"].to_numpy())
     tests["verdict"] = np.select(
         [tests["p_value"].isna(), tests["p_value"] >= SIZE, tests["t"] > 0],
@@ -103,6 +114,7 @@ def contest(losses: pd.DataFrame, *, judged: bool = True) -> pd.DataFrame:
     return table.rename_axis("method")
 
 
-def judge_pinball(losses: pd.DataFrame, level: float) -> pd.DataFrame:
+def judge_pinball(losses: pd.DataFrame, level: float, periods_per_year: float) -> pd.DataFrame:
     """Until breaches have had their chance, the lowest value at risk would always win."""
-    return contest(losses, judged=round(len(losses) * (1 - level), 6) >= LEAST_BREACHES)
+    expected = round(len(losses) * (1 - level), 6)
+    return contest(losses, periods_per_year, judged=expected >= LEAST_BREACHES)

@@ -119,8 +119,8 @@ def backtest(
     profits = portfolio[["profit"]].to_numpy()
     return Backtest(
         breaches=breach_tests(-limits > profits, level),
-        pinball=judge_pinball(pinball(profits, limits, level), level),
-        qlike=contest(qlike(profits, volatility)),
+        pinball=judge_pinball(pinball(profits, limits, level), level, _YEAR / days),
+        qlike=contest(qlike(profits, volatility), _YEAR / days),
         minimum_variance=_least_variance_table(returns, turnover, days),
         portfolio=portfolio,
         value_at_risk=limits,
@@ -173,7 +173,7 @@ def _holding(period: Period) -> dict[str, float]:
 
 
 def _least_variance_table(returns: pd.DataFrame, turnover: pd.DataFrame, days: int) -> pd.DataFrame:
-    table = contest((returns - returns.mean()) ** 2)
+    table = contest((returns - returns.mean()) ** 2, _YEAR / days)
     table.insert(0, "volatility", np.sqrt(table.pop("loss") * _YEAR / days))
     table.insert(1, "turnover", turnover.mean())
     return table
