@@ -2,8 +2,14 @@
 
 # ruff: noqa: F401
 from multiherd._files._claims import claiming, make_folder
+from multiherd._files._folder import (
+    NewResult,
+    Writers,
+    check_not_inputs,
+    write_result,
+    write_together,
+)
 from multiherd._files._locks import LockHeld, acquire, release
-from multiherd._files._together import write_together
 from multiherd._files._writing import (
     PathLike,
     as_path,

@@ -4,12 +4,13 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from multiherd._files._claims import claim, release_claims
 from multiherd._files._locks import LockHeld, acquire, release, release_all, remove_if_abandoned
+from multiherd._files._staging import Stage
 from multiherd._flags import option
 from multiherd.errors import InputError
 
@@ -74,45 +75,68 @@ def targets(folder: PathLike, *names: str, force: bool) -> list[Path]:
     return paths
 
 
+def claim_names(folder: Path, names: Sequence[str]) -> None:
+    """Claim the files that a command will write, or refuse now if any of them cannot be written."""
+    clear_abandoned(folder)
+    for name in names:
+        check_writable(folder / name, force=True)
+        claim(folder / name)
+
+
 def clear_abandoned(folder: Path) -> None:
     """Remove the temporary files that killed processes left in a folder."""
     with suppress(OSError):
         for name in sorted(filter(_TEMPORARY_NAME.fullmatch, os.listdir(folder))):  # claims first
             path = folder / name
-            if path.suffix == ".claim" or not path.with_suffix(".claim").exists():
+            if path.suffix == ".partial" and path.with_suffix(".claim").exists():
+                continue
+            if path.is_dir():
+                _discard(path)
+            else:
                 remove_if_abandoned(path)
+
+
+def is_temporary(folder: Path) -> bool:
+    return not _unfinished.isdisjoint(folder.parents)
+
+
+@contextmanager
+def temporary_in(folder: Path) -> Iterator[Path]:
+    """Yield a hidden name for a file or a `Stage`. A locked sibling shows that it is in use."""
+    # Version 0.1 would remove an unlocked .partial file whose name had 12 digits.
+    temporary = folder / f".{secrets.token_hex(8)}.partial"
+    lock = temporary.with_suffix(".claim")
+    _unfinished.add(temporary)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        while True:
+            with suppress(LockHeld):  # for an instant, by another process that is tidying
+                acquire(lock)
+                break
+        yield temporary
+    finally:
+        _discard(temporary)
+        release(lock)
 
 
 @contextmanager
 def writing(path: PathLike, *, force: bool = False, tidy: bool = True) -> Iterator[Path]:
     """Yield a temporary path, which takes the name `path` only if the block succeeds.
 
-    A locked sibling file shows others that it is in use. With `tidy`, the folder is first cleared
-    of abandoned ones, which means listing it.
+    With `tidy`, the folder is first cleared of abandoned ones, which means listing it.
     """
     check_writable(path, force=force)
     path = Path(path)
     if tidy:
         clear_abandoned(path.parent)
-    # Version 0.1 would remove an unlocked .partial file whose name had 12 digits.
-    temporary = path.with_name(f".{secrets.token_hex(8)}.partial")
-    lock = temporary.with_suffix(".claim")
-    _unfinished.add(temporary)
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        while True:
-            with suppress(LockHeld):  # for an instant, by another process that is tidying
-                acquire(lock)
-                break
-        yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        _rename(temporary, path, force)
+        with temporary_in(path.parent) as temporary:
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            _rename(temporary, path, force)
     except OSError as error:
         raise cannot_write(path, error) from None
-    finally:
-        _discard(temporary)
-        release(lock)
 
 
 def cannot_write(path: Path, error: OSError) -> InputError:
@@ -140,7 +164,10 @@ def discard_unfinished() -> None:
 
 def _discard(temporary: Path) -> None:
     with suppress(OSError):
-        temporary.unlink()
+        if temporary.is_dir() and not temporary.is_symlink():
+            Stage(temporary).discard()
+        else:
+            temporary.unlink()
     _unfinished.discard(temporary)
 
 

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from typer import Option
 
 import multiherd as mh
-from multiherd._files import targets
 from multiherd.cli._options import (
     EVERY_STOCK_OPTIONS,
     Folder,
@@ -16,7 +15,7 @@ from multiherd.cli._options import (
     TableFormat,
     with_reading,
 )
-from multiherd.cli._output import output_folder, reporting
+from multiherd.cli._output import reporting
 from multiherd.cli._panels import read_panel
 
 
@@ -46,9 +45,11 @@ def backtest(
     from multiherd.reports import study_files
     from multiherd.studies import BACKTEST_TABLES, shown_backtest_tables
 
-    with reporting(json) as report:
-        folder = output_folder(out, "backtest")
-        targets(folder, *study_files(BACKTEST_TABLES, tables), force=force)
+    files, inputs = study_files(BACKTEST_TABLES, tables), [*prices, weights, *reading.values()]
+    with (
+        reporting(json) as report,
+        report.writing(out, "backtest", files, force=force, inputs=inputs) as folder,
+    ):
         panel = read_panel(prices, reading, report, every_stock=True)
         study = mh.backtest(
             panel, weights=weights, days=days, level=level, score_from=score_from, progress=True
@@ -70,4 +71,4 @@ def backtest(
             if table.index.name == "method":
                 report.values[name] = table.to_dict("index")
         report.print_so_far()
-        report.wrote(*study.save(folder, tables=tables, force=force))
+        study.save(folder, tables=tables)

@@ -10,7 +10,6 @@ from typer import Argument, Option
 
 import multiherd as mh
 from multiherd._checks import whole_number
-from multiherd._files import targets
 from multiherd.cli._options import (
     EVERY_STOCK_OPTIONS,
     Folder,
@@ -20,7 +19,7 @@ from multiherd.cli._options import (
     TableFormat,
     with_reading,
 )
-from multiherd.cli._output import Report, output_folder, records, reporting, shown_seed
+from multiherd.cli._output import Report, records, reporting, shown_seed
 from multiherd.cli._panels import open_stored, read_panel
 from multiherd.errors import warn
 
@@ -74,20 +73,26 @@ def forecast(
         if paths is not None:
             whole_number("paths", paths, 1, 10**7)
         moves, held = _moves(stress or []), read_weights(weights) if weights else None
-        folder = output_folder(out, "forecast")
-        names = ["forecast.nc", "scenarios.nc"] if paths else ["forecast.nc"]
-        targets(folder, *names, *study_files(OUTLOOK_TABLES, tables), force=force)
-        today, seed = _forecast_of(prices, reading, report), shown_seed(seed)
-        outlook = Outlook(today, held, days=days, level=level, stress=moves, seed=seed)
-        results: list[Any] = [today]
-        if paths:
-            results.append(today.scenarios(days, paths, stress=moves or None, seed=seed))
-        _show(outlook, report)
-        page = outlook_page(outlook, report.warnings)
-        written = save_study(folder, page, outlook.tables, format=tables, force=force)
-        for name, result in zip(names, results, strict=True):
-            mh.save(result, folder / name, force=force)
-        report.wrote(written[0], *(folder / name for name in names), *written[1:])
+        page_file, *table_files = study_files(OUTLOOK_TABLES, tables)
+        stored_files = ["forecast.nc", "scenarios.nc"] if paths else ["forecast.nc"]
+        with report.writing(
+            out,
+            "forecast",
+            [page_file, *stored_files, *table_files],
+            force=force,
+            inputs=[*prices, weights, *reading.values()],
+            # A new forecast holds the whole history of a stored one, so it may take its place.
+            renewed=filter(_stored_forecast, prices),
+        ) as folder:
+            today, seed = _forecast_of(prices, reading, report), shown_seed(seed)
+            outlook = Outlook(today, held, days=days, level=level, stress=moves, seed=seed)
+            if paths:
+                scenarios = today.scenarios(days, paths, stress=moves or None, seed=seed)
+                mh.save(scenarios, folder / "scenarios.nc")
+            _show(outlook, report)
+            mh.save(today, folder / "forecast.nc")
+            page = outlook_page(outlook, report.warnings)
+            save_study(folder, page, outlook.tables, format=tables)
 
 
 def _moves(typed: list[str]) -> dict[str, float]:

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from typer import Option
 
 import multiherd as mh
-from multiherd._files import targets
 from multiherd.cli._options import (
     EVERY_STOCK_OPTIONS,
     Folder,
@@ -17,7 +16,7 @@ from multiherd.cli._options import (
     TableFormat,
     with_reading,
 )
-from multiherd.cli._output import output_folder, records, reporting, shown_seed
+from multiherd.cli._output import records, reporting, shown_seed
 from multiherd.cli._panels import read_panel
 
 _FORM_OPTIONS = "returns", "date_format", "decimal", "encoding"
@@ -57,9 +56,12 @@ def herding(
     from multiherd.reports import study_files
     from multiherd.studies import HERDING_COLUMNS, HERDING_HEADINGS, HERDING_TABLES
 
-    with reporting(json) as report:
-        folder, periods = output_folder(out, "herding"), _periods(period or [])
-        targets(folder, *study_files(HERDING_TABLES, tables), force=force)
+    periods, files = _periods(period or []), study_files(HERDING_TABLES, tables)
+    inputs = [*prices, index, weights, *reading.values()]
+    with (
+        reporting(json) as report,
+        report.writing(out, "herding", files, force=force, inputs=inputs) as folder,
+    ):
         panel = read_panel(prices, reading, report, every_stock=True)
         is_file = index is not None and index not in panel["stock"] and Path(index).exists()
         study = mh.herding(
@@ -88,7 +90,7 @@ def herding(
         ):
             report.values[name] = records(study.tables[name])
         report.print_so_far()
-        report.wrote(*study.save(folder, tables=tables, force=force))
+        study.save(folder, tables=tables)
 
 
 def _read_index(path: str, reading: dict[str, Any]) -> Any:

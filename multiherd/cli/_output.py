@@ -4,6 +4,7 @@ import itertools
 import json
 import logging
 import math
+import os
 import sys
 import textwrap
 import warnings
@@ -17,8 +18,8 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from multiherd._files import claiming, clear_abandoned, make_folder, reason
-from multiherd.errors import InputError, MultiherdWarning
+from multiherd._files import NewResult, claiming, clear_abandoned, make_folder, reason
+from multiherd.errors import InputError, MultiherdWarning, listing
 
 MOST_ROWS = 80
 
@@ -116,6 +117,31 @@ class Report:
         self.values |= values
         self.line("\n".join(f"{_in_words(name):<28}{_cell(v, 4)}" for name, v in values.items()))
 
+    @contextmanager
+    def writing(
+        self,
+        out: Path | None,
+        command: str,
+        names: Sequence[str],
+        *,
+        force: bool,
+        inputs: Iterable[object] = (),
+        renewed: Iterable[Path] = (),
+        is_source: bool = False,
+    ) -> Iterator[Path]:
+        """Yield the folder in which to write the command's files, which then appear together.
+
+        Enter it before the work, with the `names` of the files to come, so that a clash costs no
+        time. The `inputs` are the values of all the options that can name a file to read.
+        """
+        folder = output_folder(out, command)
+        result = NewResult(folder, names, force, paths_among(inputs), renewed, is_source)
+        with result.writing() as waiting:
+            yield waiting
+        self.wrote(*result.written)
+        if result.removed:
+            tell(f"Removed the earlier result's {listing([str(path) for path in result.removed])}")
+
     def wrote(self, *paths: Path) -> None:
         self._files += paths
 
@@ -194,6 +220,15 @@ def output_folder(out: Path | None, command: str) -> Path:
             ) from None
         clear_abandoned(folder)
     return folder
+
+
+def paths_among(values: Iterable[object]) -> list[Path]:
+    """Some options, such as --market and --index, take either a name or a file."""
+    return [
+        Path(value)
+        for value in values
+        if isinstance(value, Path) or (isinstance(value, str) and os.path.isfile(value))
+    ]
 
 
 def shown_seed(seed: int | None) -> int:

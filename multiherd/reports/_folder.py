@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from multiherd._files import PathLike, write_together
+from multiherd._files import PathLike, write_result
 from multiherd.io import table_files, table_writers
 
 _PAGE = "report.html"
@@ -26,4 +26,4 @@ def save_study(
 ) -> list[Path]:
     """Write a report and its tables, all or none, and return their paths, the report's first."""
     report = {_PAGE: lambda path: path.write_text(page, encoding="utf-8")}
-    return write_together(folder, report | table_writers(tables, format), force=force)
+    return write_result(folder, report | table_writers(tables, format), force=force)

@@ -41,7 +41,7 @@ def test_the_command_gives_what_python_gives(prices, without_pictures):
     assert [found["risk"][name] for name in FIGURES] == [getattr(risk, name) for name in FIGURES]
     assert found["strengths"]["Oil"]["today"] == today.levels["Oil"].iloc[-1]
     assert (found["n_stocks"], found["last_day"]) == (8, "2021-02-23")
-    assert sorted(map(Path, found["files"])) == sorted(Path("out").iterdir())
+    assert sorted(map(Path, found["files"])) == sorted(Path("out").glob("[!.]*"))
     written = pd.read_csv("out/covariance.csv", index_col=0)
     np.testing.assert_allclose(written, today.covariance(3))
     np.testing.assert_allclose(mh.load("out/forecast.nc").covariance(3), written)
