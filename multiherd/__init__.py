@@ -50,7 +50,7 @@ if TYPE_CHECKING:
     from multiherd.calibration import calibrate
     from multiherd.errors import CalibrationWarning, DataWarning, InputError, MultiherdWarning
     from multiherd.forecasting import forecast
-    from multiherd.io import load, read_prices, save
+    from multiherd.io import load, read_holdings, read_prices, save
     from multiherd.market import Event, ExtendedMarket, Market, Sector
     from multiherd.scoring import scorecard
     from multiherd.simulation import rerun, simulate, to_prices, to_returns
@@ -61,7 +61,7 @@ _NAMES = {
     "calibration": ("calibrate",),
     "errors": ("CalibrationWarning", "DataWarning", "InputError", "MultiherdWarning"),
     "forecasting": ("forecast",),
-    "io": ("load", "read_prices", "save"),
+    "io": ("load", "read_holdings", "read_prices", "save"),
     "market": ("Event", "ExtendedMarket", "Market", "Sector"),
     "microstructure": (),
     "plots": (),
@@ -93,6 +93,7 @@ __all__ = [
     "load",
     "microstructure",
     "plots",
+    "read_holdings",
     "read_prices",
     "rerun",
     "response",

@@ -35,6 +35,7 @@ def right():
         **{"stats": mh.analyze(run, shifts=0), "cards": card, "market": small_market()},
         **{"series": series, "others": [series] * 30, "window": 10, "s": 0.0},
         **{"prices": prices, "sectors": prices.iloc[0].astype(str), "path": "file", "folder": "to"},
+        "source": {"XOM": 1.0},
         "tables": {"prices": prices},
         "forecast": mh.forecast(run),
         "found": mh.response(small_market(), mh.Event(0, lean=0.1), states=10, branches=2, seed=1),

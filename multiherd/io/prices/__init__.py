@@ -21,6 +21,8 @@ Each step adds its warnings to one list, which is issued at the end and kept wit
 """
 
 # ruff: noqa: F401  (these names are for the rest of multiherd)
+from multiherd.io.prices._headings import DATE_WORDS, pick_column
 from multiherd.io.prices._read import read_prices, reading_of
 from multiherd.io.prices._sector_file import read_sectors
-from multiherd.io.prices._weights import Weights, align_weights, read_weights
+from multiherd.io.prices._tickers import currency_area, loose_matches, match_tickers
+from multiherd.io.prices._weights import align_weights, read_weights

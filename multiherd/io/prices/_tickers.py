@@ -11,6 +11,14 @@ _SPELLING = re.compile(
     r"(?:\((?:ri|p)\))?",  # Datastream's datatype
     re.DOTALL,
 )
+_CURRENCY_AREAS = (
+    " us n o oq un uw uq",  # with the tickers that name no exchange
+    "de f pa as br mi mc he vi ls ir gr gy fp na im sm",
+    "sh sz bj ch",
+    "ns bo",
+    "ks kq",
+    "tw two",
+)
 
 
 def _parts(ticker: str) -> tuple[str, str]:
@@ -23,6 +31,12 @@ def _parts(ticker: str) -> tuple[str, str]:
 
 def bare(ticker: str) -> str:
     return _parts(ticker)[0]
+
+
+def currency_area(ticker: str) -> str:
+    """A label that tickers share if their exchanges, as far as they name any, share a currency."""
+    exchange = _parts(ticker)[1]
+    return next((area for area in _CURRENCY_AREAS if exchange in area.split(" ")), exchange)
 
 
 def match_tickers(tickers: Iterable[str], names: Iterable[str]) -> dict[str, str]:

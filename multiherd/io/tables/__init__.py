@@ -16,6 +16,7 @@ from multiherd.io.tables._numbers import (
     MISSING,
     DecimalMark,
     check_decimal,
+    evident_decimal,
     is_missing,
     is_text,
     looks_like_number,

@@ -61,8 +61,13 @@ def open_grid(
     encoding: str | None,
     sheet: str | None,
     warnings: list[DataWarning],
+    *,
+    percent_signs: bool = False,
 ) -> Grid:
-    """Open any table: a file, a partitioned Parquet folder or a DataFrame."""
+    """Open any table: a file, a partitioned Parquet folder or a DataFrame.
+
+    With `percent_signs`, a workbook's cell that shows 60% is "60%", and not the 0.6 that it stores.
+    """
     if isinstance(source, pd.DataFrame):
         return FrameGrid(source, source.attrs.get("source", "DataFrame"))
     name = str(source)
@@ -70,7 +75,7 @@ def open_grid(
         return FrameGrid(dataset_frame(source), name)
     data = read_bytes(source)
     if data.startswith(_WORKBOOK):
-        return TextGrid(sheet_as_csv(data, name, sheet, warnings), name, ",")
+        return TextGrid(sheet_as_csv(data, name, sheet, warnings, percent_signs), name, ",")
     for signature, read in _COLUMNAR.items():
         if signature.match(data):
             return FrameGrid(read(data, name), name)

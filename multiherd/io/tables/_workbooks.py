@@ -19,15 +19,21 @@ _HARMLESS_AREA = 2_000_000
 _DIMENSION = re.compile(rb'<dimension ref="\w+:([A-Z]+)(\d+)"')
 _CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"([^>]*?)(?:/>|>(.*?)</c>)', re.DOTALL)
 _TAG = re.compile(rb"<[^>]*>")
+_ATTRIBUTE = re.compile(rb'(\w+)="([^"]*)"')
+_NUMBER = re.compile(rb"<v>(-?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)</v>")
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a number format, a quoted % multiplies nothing
 _ERROR_TYPE = re.compile(rb'(<c [^>]*)t="e"')
 
 
-def sheet_as_csv(data: bytes, source: str, sheet: str | None, warnings: list[DataWarning]) -> bytes:
+def sheet_as_csv(
+    data: bytes, source: str, sheet: str | None, warnings: list[DataWarning], percent_signs: bool
+) -> bytes:
     """The sheet with this name or number, or else the first visible one that holds anything."""
     calamine = need_extra("python_calamine", "files")
 
     def rows_of(name: str) -> list[list[Any]]:
-        mended = calamine.CalamineWorkbook.from_filelike(io.BytesIO(_mended(data, name, source)))
+        stream = io.BytesIO(_mended(data, name, source, percent_signs))
+        mended = calamine.CalamineWorkbook.from_filelike(stream)
         return mended.get_sheet_by_name(name).to_python(skip_empty_area=False)
 
     try:
@@ -75,7 +81,7 @@ def _sheet_name(wanted: str, names: list[str], source: str) -> str:
     )
 
 
-def _mended(data: bytes, sheet: str, source: str) -> bytes:
+def _mended(data: bytes, sheet: str, source: str, percent_signs: bool) -> bytes:
     """An .xlsx workbook without far-off blank cells in one sheet, and with its errors as text.
 
     Calamine gives #DIV/0! as an empty cell, where the same sheet saved as CSV is refused.
@@ -88,6 +94,8 @@ def _mended(data: bytes, sheet: str, source: str) -> bytes:
                 xml = _ERROR_TYPE.sub(rb'\1t="str"', xml)
             if _is_mostly_empty(xml, *_extent(xml)):
                 xml = _without_blanks(xml, _blank_strings(archive), f"{source}, sheet {sheet!r}")
+            if percent_signs and (styles := _percent_styles(archive)):
+                xml = _with_percent_signs(xml, styles)
             if xml is original:
                 return data
             with zipfile.ZipFile(copy := io.BytesIO(), "w") as mended:
@@ -96,6 +104,30 @@ def _mended(data: bytes, sheet: str, source: str) -> bytes:
             return copy.getvalue()
     except (zipfile.BadZipFile, zlib.error, KeyError, ElementTree.ParseError):
         return data  # another kind of workbook, or a damaged one: calamine will say
+
+
+def _percent_styles(archive: zipfile.ZipFile) -> set[bytes]:
+    """The numbers of the cell styles that show a number as a percentage."""
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    formats = {"9", "10"}  # built in: 0% and 0.00%
+    for custom in styles.iterfind("{*}numFmts/{*}numFmt"):
+        if "%" in _LITERAL.sub("", custom.get("formatCode", "")):
+            formats.add(custom.get("numFmtId", ""))
+    of_cells = styles.iterfind("{*}cellXfs/{*}xf")
+    return {b"%d" % n for n, style in enumerate(of_cells) if style.get("numFmtId") in formats}
+
+
+def _with_percent_signs(xml: bytes, styles: set[bytes]) -> bytes:
+    def as_shown(cell: re.Match[bytes]) -> bytes:
+        attributes, value = dict(_ATTRIBUTE.findall(cell[3])), _NUMBER.search(cell[4] or b"")
+        if not value or attributes.get(b"s") not in styles or attributes.get(b"t", b"n") != b"n":
+            return cell[0]
+        shown = 100 * float(value[1])
+        return b'<c r="%s%s" t="str"><v>%.15g%%</v></c>' % (cell[1], cell[2], shown)
+
+    return _CELL.sub(as_shown, xml)
 
 
 def _sheet_part(archive: zipfile.ZipFile, sheet: str) -> str:

@@ -1,0 +1,223 @@
+"""Holdings that change: a wide table of dates by tickers, or a long one with a column of dates."""
+
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from multiherd._dates import parse_dates
+from multiherd._day_order import as_dates
+from multiherd.errors import DataWarning, InputError, listing, warn
+from multiherd.io.holdings._amounts import adds_up_to, read_amounts
+from multiherd.io.holdings._headings import AMOUNT_ROLES, is_cash, is_total, may_be_total, meaning
+from multiherd.io.holdings._holdings import (
+    Holdings,
+    Weights,
+    check_source,
+    issuing_warnings,
+    stocks_named,
+)
+from multiherd.io.holdings._options import Options, setting
+from multiherd.io.holdings._statement import Statement
+from multiherd.io.prices import match_tickers
+from multiherd.io.tables import Grid, Table, is_text, look_like_dates
+
+
+def read_dated_holdings(
+    source: Weights,
+    *,
+    stocks: Iterable[str] | None = None,
+    missing: float = 0.0,
+    column: str | int | None = None,
+    unit: str | None = None,
+    ignore: Collection[str] = (),
+    among: Collection[str] | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    date_format: str | None = None,
+) -> pd.DataFrame | None:
+    """Holdings by date and ticker, oldest first and without cash; or None if they do not change.
+
+    `attrs["unit"]` is the unit, as in `Holdings`, and `attrs["note"]` says what was read.
+
+    Args:
+        source: As for `read_holdings`, which also explains the other options.
+        stocks: A panel's tickers. A column such as CASH or USD is kept if it is among them.
+        missing: What a blank cell, or a stock that a date does not list, becomes.
+    """
+    check_source(source)
+    if isinstance(source, Holdings | Mapping | pd.Series):
+        return None
+    options = Options(column, unit, ignore, decimal, sheet, encoding, date_format, among)
+    known = [] if stocks is None else [str(stock) for stock in stocks]
+    with issuing_warnings() as warnings:
+        if isinstance(source, pd.DataFrame) and (dates := _dates_of_wide_frame(source)) is not None:
+            name, table = "the table of weights", source.astype(float).set_axis(dates)
+            table, found = _in_units(table.rename(columns=str), name, options, known, False)
+        else:
+            grid = options.open(
+                source if isinstance(source, pd.DataFrame) else Path(source), warnings
+            )
+            name = grid.source
+            if (start := _first_wide_row(grid, options)) is not None:
+                table, has_signs = _wide(grid, start, options, warnings)
+                table, found = _in_units(table, name, options, known, has_signs)
+            elif long := _long(Statement(grid, options, warnings), known, warnings):
+                table, found = long
+            else:
+                warnings.clear()  # `read_holdings` will give them
+                return None
+    if found == "count":
+        raise InputError(
+            f"{name} holds numbers of shares that change with the date. Give the money in each "
+            "stock, or its share of the capital."
+        )
+    if table.empty or not table.fillna(0).any(axis=None):
+        raise InputError(f"{name}: no stock has a weight other than 0. Give at least one.")
+    table = table.sort_index().fillna(missing).rename_axis(index="date", columns="stock")
+    first, last = table.index[[0, -1]].strftime("%Y-%m-%d")
+    note = (
+        f"Read holdings of {table.shape[1]:,} stocks on {len(table):,} dates, {first} to {last}, "
+        f"from {name}{', as shares of the capital' if found == 'share' else ''}."
+    )
+    table.attrs = {"unit": found, "note": note}
+    return table
+
+
+def _dates_of_wide_frame(frame: pd.DataFrame) -> pd.DatetimeIndex | None:
+    """The dates of a DataFrame of numbers, whose columns are tickers."""
+    if frame.empty or not all(dtype.kind in "fiub" for dtype in frame.dtypes):
+        return None
+    if frame.columns.nlevels > 1 or _is_long([*map(str, frame.columns)]):
+        return None
+    dates = as_dates(frame.index)
+    return None if dates is None or dates.hasnans else dates.normalize()
+
+
+def _is_long(headings: list[str]) -> bool:
+    """Whether headings name fields. Tickers such as CAP, W and COST are in capitals."""
+    roles = {meaning(heading).role for heading in headings if not heading.isupper()}
+    return "ticker" in roles and bool(roles & {*AMOUNT_ROLES})
+
+
+def _first_wide_row(grid: Grid, options: Options) -> int | None:
+    """The first row of a table that has a date and then only numbers in each row."""
+    firsts = [row[0] if row else "" for row in grid.head]
+    is_dated = look_like_dates(firsts, options.date_format)
+    if not is_dated.any() or not (start := int(is_dated.argmax())):
+        return None
+    headings = next((row for row in reversed(grid.head[:start]) if any(row[1:])), [])
+    if len(headings) < 2 or _is_long(headings) or meaning(headings[0]).role == "ticker":
+        return None
+    return None if any(map(is_text, grid.head[start][1:])) else start
+
+
+def _wide(
+    grid: Grid, start: int, options: Options, warnings: list[DataWarning]
+) -> tuple[pd.DataFrame, bool]:
+    """The table, and whether its cells have per cent signs."""
+    headings = next(row for row in reversed(grid.head[:start]) if any(row[1:]))
+    columns = [number for number, heading in enumerate(headings) if number and heading]
+    table = Table(
+        grid,
+        headings,
+        start,
+        key=0,
+        text_columns=(),
+        number_columns=columns,
+        decimal=options.decimal,
+        warnings=warnings,
+    )
+    codes, days, _ = table.dates(0, options.date_format)
+    warnings += table.date_warnings
+    values = table.numbers(columns, percent=True)
+    has_sign = np.column_stack([_has_sign(table, column) for column in columns])
+    if has_sign.any() and (unsigned := ~has_sign & (np.nan_to_num(values) != 0)).any():
+        row, place = np.argwhere(unsigned)[0]
+        raise InputError(
+            f"{table.place(row, columns[place])}: this weight has no per cent sign, and others "
+            "have. Write them all alike."
+        )
+    frame = pd.DataFrame(values, pd.DatetimeIndex(days[codes]), [headings[c] for c in columns])
+    return frame, bool(has_sign.any())
+
+
+def _has_sign(table: Table, column: int) -> np.ndarray:
+    if table.holds_numbers(column):
+        return np.zeros(len(table), dtype=bool)
+    codes, texts = table.texts(column)
+    return np.array(["%" in text or "％" in text for text in texts])[codes]
+
+
+def _in_units(
+    table: pd.DataFrame, name: str, options: Options, stocks: list[str], has_signs: bool
+) -> tuple[pd.DataFrame, str | None]:
+    """A wide table's columns of stocks, and their unit."""
+    for labels, what in (table.index, "rows for"), (table.columns, "columns for"):
+        if labels.has_duplicates:
+            repeated = listing(labels[labels.duplicated()].astype(str), most=3)
+            raise InputError(f"{name} has two {what} {repeated}. Keep one.")
+    if np.isinf(table.to_numpy()).any():
+        raise InputError(f"{name} holds an infinite weight. Give a number, or 0.")
+    others = [heading for heading in table.columns if heading not in stocks]
+    totals = [heading for heading in others if _is_total_column(table, heading)]
+    table = table.drop(columns=totals)
+    sums, unit = table.sum(axis=1), options.unit
+    if has_signs or unit == "percent" or (unit is None and adds_up_to(100, sums[sums != 0])):
+        table, unit = table / 100, "share"
+    elif unit is None and adds_up_to(1, sums[sums != 0]):
+        unit = "share"
+    names = table.columns.to_series()
+    if (ignored := options.ignores(names)).any():
+        warn(DataWarning("The figures leave out these holdings", names[ignored]))
+    cash = [heading for heading in others if is_cash(heading) and heading not in totals]
+    return table.drop(columns=[*cash, *names[ignored]]), unit
+
+
+def _is_total_column(table: pd.DataFrame, heading: str) -> bool:
+    if is_total(heading) or not may_be_total(heading):
+        return is_total(heading)
+    return np.allclose(table.drop(columns=heading).sum(axis=1), table[heading], rtol=0.01)
+
+
+def _long(
+    statement: Statement, stocks: list[str], warnings: list[DataWarning]
+) -> tuple[pd.DataFrame, str | None] | None:
+    if len(statement.dates()) < 2:
+        return None
+    cells = statement.texts("date")
+    amounts = read_amounts(statement, warnings, cells)
+    rows = amounts.rows
+    is_stock = rows["doubtful"] & rows["name"].isin(stocks)
+    rows = rows[~rows["kind"].isin(["total", "notice"]) | is_stock]
+    texts = list(cells[rows.index].unique())
+
+    def place(number: int) -> str:
+        return statement.place(cells == texts[number])
+
+    days = parse_dates(texts, statement.options.date_format, place, warnings.append)[0]
+    rows = rows.assign(date=cells.map(dict(zip(texts, pd.DatetimeIndex(days), strict=True))))
+    if rows["name"].is_unique and rows["date"].value_counts().median() < 2:
+        raise InputError(
+            f"{statement.source}: each stock has one date, which may be the day on which it was "
+            f"bought. If so, remove the column {statement.columns('date')[0]}. Holdings that "
+            "change list all that is held on each date."
+        )
+    if (unsized := rows["exposure"].isna()).any():
+        raise InputError(
+            f"{statement.place(unsized)}: the size of {rows['name'][unsized].iloc[0]} is not "
+            f"shown. Give it, or leave it out with {setting('ignore')}."
+        )
+    held = rows[((rows["kind"] != "cash") | is_stock[rows.index]) & (rows["name"] != "")]
+    table = held.groupby(["date", "name"])["exposure"].sum().unstack()
+    return table.reindex(rows["date"].unique(), columns=held["name"].unique()), amounts.unit
+
+
+def by_stock(table: pd.DataFrame, stocks: list[str], missing: float = 0.0) -> pd.DataFrame:
+    """Dated holdings with a column for each of a panel's stocks, matched as `Holdings.of` does."""
+    known = match_tickers(table.columns, stocks)
+    held = [ticker for ticker in table.columns if ticker in known or table[ticker].fillna(0).any()]
+    matches = stocks_named(held, stocks)
+    return table[held].rename(columns=matches).reindex(columns=stocks, fill_value=missing)

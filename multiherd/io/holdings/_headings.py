@@ -1,0 +1,254 @@
+"""What the headings and labels of brokers' and funds' exports mean.
+
+Words are spelt as `word` gives them: in lower case, without spaces, and with pct for %.
+"""
+
+import functools
+import re
+from typing import Literal, NamedTuple
+
+from multiherd.io.prices import DATE_WORDS
+from multiherd.io.tables import word
+
+Role = Literal[
+    "ticker",
+    "name",
+    "weight",  # a share of the capital, or plain numbers in any unit
+    "of_account",  # a share of one account, which may be one of several
+    "value",
+    "local_value",  # in each stock's own currency
+    "notional",
+    "cap",
+    "count",
+    "amount",  # money at some brokers, and a number of shares at others
+    "price",
+    "multiplier",
+    "rate",
+    "currency",
+    "account",
+    "side",
+    "kind",
+    "put_or_call",
+    "maturity",
+    "date",
+    "trade",
+    "unrelated",
+    "unknown",
+]
+
+# Each role's headings, in order of preference
+_HEADINGS: dict[Role, str] = {
+    "ticker": (
+        "ticker symbol holdingticker tickersymbol stockticker stocksymbol tradingsymbol "
+        "issuerticker emittententicker tickers symbols tic stockcode securitycode symbolisin slice "
+        "financialinstrument epic tidm ric tscode stkcd 证券代码 股票代码 成分券代码 代码 wind代码 "
+        "證券代號 股票代號 銘柄コード コード 종목코드 symbole símbolo kürzel stock permno gvkey "
+        "code instrument isin cusip sedol wkn identifier securityidentifier secid id"
+    ),
+    "name": (
+        "name securityname holdingname investmentname company companyname description "
+        "securitydescription nameofissuer security asset holdings holding investment product "
+        "produkt producto produit bezeichnung wertpapier aktie titel nom libellé 证券名称 股票名称 "
+        "名称 銘柄名 銘柄 종목명"
+    ),
+    "weight": (
+        "weight weights weighting portfolioweight indexweight targetweight marketweight wgt wt w "
+        "allocation gewicht gewichtung anteil poids pondération peso weging 权重 權重 ウェイト 비중"
+    ),
+    "value": (
+        "marketvalue currentvalue mktval mktvalue marketval curval currentmarketvalue mv "
+        "positionvalue holdingvalue totalvalue endingvalue presentvalue value values valuation "
+        "exposure netexposure money dollars kurswert marktwert depotwert aktuellerwert wert valeur "
+        "valorisation valor valore controvalore waarde wartość hodnota värde marknadsvärde "
+        "市值 最新市值 参考市值 持仓市值 证券市值 股票市值 評価額 時価評価額 평가금액"
+    ),
+    "local_value": "localvalue localmarketvalue marketvaluelocal valorlocal lokalewaarde",
+    "notional": "notionalvalue notional notionalexposure nominalwert",
+    "cap": (
+        "marketcap mktcap marketcapitalization marketcapitalisation curmktcap cap caps mcap "
+        "marktkapitalisierung 总市值 流通市值 時価総額"
+    ),
+    "count": (
+        "quantity qty shares sharesheld sharesowned ownedquantity quantityheld numberofshares "
+        "noofshares numshares sharecount sharesparvalue sharespar units unitsheld count stück "
+        "stücke stückzahl stücknom stücknominale nominale anzahl bestand quantité cantidad "
+        "quantità quantidade aantal antal množství 股票余额 证券数量 持仓数量 持股数量 股份余额 "
+        "当前持仓 持有数量 数量 股数 股數 保有数量 保有株数 보유수량"
+    ),
+    "amount": "amount position positions pos size balance held nominal betrag montant 持仓 金额",
+    "price": (
+        "lastprice currentprice marketprice closeprice closingprice markprice shareprice mktprice "
+        "latestprice last close closing mark ltp pxlast price aktuellerkurs aktkurs schlusskurs "
+        "kurs cours slotkoers koers precio preciode 最新价 当前价 市价 现价 参考市价 現在値 현재가"
+    ),
+    "multiplier": "multiplier mult",
+    "rate": "fxratetobase",
+    "currency": (
+        "currency ccy curr cur currencyprimary currencycode localcurrency marketcurrency "
+        "tradingcurrency währung marktwährung devise divisa moneda valuta 币种 货币 通貨"
+    ),
+    "account": (
+        "account accountnumber accountname accountnamenumber accountid accountno acct "
+        "clientaccountid fundaccountnumber portfolio fund fundticker broker depot konto 资金账号"
+    ),
+    "side": "side longshort ls direction positionside buysell 方向 多空 持仓方向 買賣 売買",
+    "kind": (
+        "assetclass assettype assetcategory securitytype sectype instrumenttype producttype "
+        "holdingtype classofshares type anlageklasse typ"
+    ),
+    "put_or_call": "putcall callput optiontype strike strikeprice",
+    "maturity": "maturity maturitydate coupon couponrate fälligkeit",
+    "date": " ".join(DATE_WORDS) + " asof asofdate reportdate holdingsdate rebalancedate month",
+    "trade": "transactiontype transcode proceeds netamount principalamount tprice 成交金额",
+}
+_ROLES = {
+    heading: (role, rank)
+    for role, headings in _HEADINGS.items()
+    for rank, heading in enumerate(map(word, headings.split()))
+}
+AMOUNT_ROLES: tuple[Role, ...] = (
+    "weight",
+    "value",
+    "of_account",
+    "local_value",
+    "notional",
+    "count",
+    "amount",
+    "cap",
+)
+
+_CODE = (
+    "USD|EUR|GBP|GBX|JPY|CHF|CAD|AUD|NZD|CNY|CNH|RMB|HKD|TWD|KRW|SGD|INR|SEK|NOK|DKK|PLN|CZK|HUF|"
+    "TRY|ILS|ZAR|BRL|MXN|CLP|THB|MYR|IDR|PHP|AED|SAR|RUB"
+)
+CURRENCIES = _CODE.split("|")
+_CURRENCY = re.compile(
+    rf"(?<![A-Za-z])(?:{_CODE}|GBp)(?![A-Za-z])|[A-Z]{{0,2}}\$|[€£¥￥₹₩₽元円]|(?<=\d)p$"
+)
+_SAME_CURRENCY = {
+    **{"$": "USD", "US$": "USD", "HK$": "HKD", "€": "EUR", "£": "GBP", "₹": "INR", "₩": "KRW"},
+    **{"p": "GBX", "GBp": "GBX", "RMB": "CNY", "元": "CNY", "人民币": "CNY", "円": "JPY"},
+}
+_STATED_CURRENCY = re.compile(
+    r"(?:\b(?:in|en|v|w)\s+)?"
+    rf"(?:(?<![a-z])(?:{_CODE}|base(?: currency| ccy)?)(?![a-z])|[$€£¥元円])",
+    re.IGNORECASE,
+)
+_PER_CENT = re.compile(r"(?:\bin\s+)?(?:[%％]|per ?cent(?:age)?|pct|prozent)", re.IGNORECASE)
+_SCALES = {
+    1e3: r"(?:x\s*)?\W?(?:1,?)?000s?\b|\bthousands?\b|(?<=[($€£])k\b",
+    1e4: "万",
+    1e6: r"\b(?:millions?|mn|mm|mio)\b|(?<=[($€£])m\b",
+    1e8: "亿",
+    1e9: r"\b(?:billions?|bn)\b|(?<=[($€£])b\b",
+}
+_OF_THE_FUND = re.compile(r"(?:of)?(?:total)?(?:net)?(?:funds?|assets|nav|index|etf)|.*净值比例")
+_OF_AN_ACCOUNT = re.compile(
+    r"(?:of)?(?:total|account|acct|portfolio|holdings|marketvalue|capital|depot)?|(?:仓位|持仓|市值)占比"
+)
+_UNRELATED = re.compile(
+    r"cost|basis|paid|invested|gain|loss|profit|pl$|pnl|change|chng|chg|return|result|yield|divid"
+    r"|volume|outstanding|beta|ratio|average|avg|accru|einstand|kauf|gewinn|term|period|duration"
+    r"|成本|盈亏|涨跌|損益|取得"
+)
+
+
+class Heading(NamedTuple):
+    role: Role
+    rank: int = 0  # among the headings of its role
+    per_cent: bool = False
+    names_currency: bool = False  # as "Value in EUR" does
+    scale: float = 1.0  # 1,000 for "Value ($000)"
+
+
+@functools.lru_cache(2**12)
+def meaning(heading: str) -> Heading:
+    """What a column holds, as far as its heading tells."""
+    text, per_cent = _PER_CENT.subn("", heading)
+    if word(text) in _ROLES and not per_cent and text == _STATED_CURRENCY.sub("", text):
+        return Heading(*_ROLES[word(text)])
+    scale = 1.0
+    for factor, pattern in _SCALES.items():
+        text, found = re.subn(rf"(?:\bin\s+)?(?:{pattern})", "", text, flags=re.IGNORECASE)
+        scale = factor if found else scale
+    text, names_currency = _STATED_CURRENCY.subn("", text)
+    # Schwab spells a heading twice, as in "Qty (Quantity)".
+    spellings = [word(text), word(text.partition("(")[0])]
+    role, rank = next((_ROLES[s] for s in spellings if s in _ROLES), ("unknown", 0))
+    if _UNRELATED.search(word(text)) and word(text) not in _ROLES:
+        role = "unrelated"
+    elif role != "weight" and any(map(_OF_THE_FUND.fullmatch, spellings)) and per_cent:
+        role = "weight"
+    elif per_cent and role not in ("weight", "maturity"):
+        is_share = role in AMOUNT_ROLES or any(map(_OF_AN_ACCOUNT.fullmatch, spellings))
+        role = "of_account" if is_share else "unknown"
+    elif names_currency and (role in ("amount", "weight") or not word(text)):
+        role = "value"
+    return Heading(role, rank, bool(per_cent), bool(names_currency), scale)
+
+
+def split_currency(cell: str) -> tuple[str, str]:
+    """A cell without its currency, and that currency or ""."""
+    if not (match := _CURRENCY.search(cell)):
+        return cell, ""
+    return (cell[: match.start()] + cell[match.end() :]).strip(), currency_code(match[0])
+
+
+def currency_code(text: str) -> str:
+    return _SAME_CURRENCY.get(text, text.upper())
+
+
+_CASH = re.compile(
+    rf"(?:{_CODE}|us|total|net|free|settled|core|uninvested|other)?cash"
+    rf"(?:{_CODE}|and|cash|balance|equivalents?|investments?|other|funds?|ftx|moneymarket|sweep"
+    r"|collateral|position|account|reserves?|orderivatives|alternatives|holdings?|total)*"
+    rf"|{_CODE}|(?:{_CODE})curncy|usdollars?|euro|poundsterling|japaneseyen|swissfranc"
+    r"|pendingactivity|(?:net)?otherassets(?:(?:and|less)?liabilities)?|marginbalance"
+    r"|bargeld|barbestand|kasse|guthaben|liquidität|verrechnungskonto|liquidités|espèces|efectivo"
+    r"|liquidità|现金|現金|可用资金|资金余额|人民币|현금",
+    re.IGNORECASE,
+)
+_MONEY_MARKET = re.compile(r"moneymarket|moneymkt|geldmarkt|fdicinsured|货币基金")
+_TOTAL = re.compile(
+    r"\b(?:(?:sub|grand)?totals?|totale|totaal|sum|summe|gesamt\w*|depotwert)\b|[合总小][计計]|汇总",
+    re.IGNORECASE,
+)
+_SURE_TOTAL = re.compile(
+    r"(?:accounts?|positions?|portfolio|grand|sub)totals?|totals|gesamt(?:summe|wert)?|summe"
+    r"|total(?:account|portfolio|market|net)*(?:value|assets|holdings|positions|portfolio)"
+    r"|[合总小][计計]|汇总"
+)
+_KINDS = {
+    "cash": r"cash.*|moneymarket.*|currency|geldmarkt|barmittel",
+    "future": r".*futures?|fut|.*swaps?|.*forwards?|fx",
+    "option": r".*options?|opt|fop|calls?|puts?|warrants?|war",
+    "bond": r".*bonds?|fixedincome|treasury.*|anleihen?|renten",
+}
+SIDES = {
+    **dict.fromkeys(["long", "l", "buy", "b", "bought", "多", "多头", "买", "買", "買建"], 1),
+    **dict.fromkeys(["short", "s", "sell", "sold", "sellshort", "shortsell", "ss"], -1),
+    **dict.fromkeys(["空", "空头", "卖", "売", "売建"], -1),
+}
+
+
+def is_cash(label: str) -> bool:
+    return bool(_CASH.fullmatch(word(label)))
+
+
+def is_money_market(description: str) -> bool:
+    return bool(_MONEY_MARKET.search(word(description)))
+
+
+def may_be_total(label: str) -> bool:
+    """Whether a label has a word for a total, as the names of some funds and firms have too."""
+    return bool(_TOTAL.search(label))
+
+
+def is_total(label: str) -> bool:
+    return bool(_SURE_TOTAL.fullmatch(word(label)))
+
+
+def kind_of(asset_class: str) -> str:
+    """Which of cash, future, option and bond an asset class is, or else "stock"."""
+    known = word(asset_class)
+    return next((kind for kind, words in _KINDS.items() if re.fullmatch(words, known)), "stock")

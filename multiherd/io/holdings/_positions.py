@@ -1,0 +1,169 @@
+"""What each row of a statement is: a stock, cash, a derivative, a total or a notice."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from multiherd.errors import InputError
+from multiherd.io.holdings._headings import (
+    AMOUNT_ROLES,
+    SIDES,
+    is_cash,
+    is_money_market,
+    is_total,
+    kind_of,
+    may_be_total,
+    meaning,
+)
+from multiherd.io.holdings._statement import Statement, each, is_figure
+from multiherd.io.tables import word
+
+_NO_TICKER = ("", "-", "--", "–", "—", "n/a", "null", "nan", "none", "unassigned")
+_SECTION = re.compile(r"equit(?:y|ies)|stocks|etfs|(?:mutual)?funds|bonds|options|longs?|shorts?")
+_SECTION_SIDE = re.compile(r"(long|short)s?(?:positions?|book|equit(?:y|ies)|stocks|holdings)?")
+_BOND_TERMS = re.compile(r"\d\s?%|\d/\d+/\d")  # a coupon or a maturity
+_TOTAL_TOLERANCE = 0.002
+
+
+def positions(statement: Statement) -> pd.DataFrame:
+    """A row for each of the statement's, with these columns.
+
+    name: The ticker, or the description of a row that has none.
+    kind: stock, cash, future, option, bond, total or notice.
+    doubtful: Whether a row of cash, a total or a notice could be a stock of that name.
+    side: 1 if the row is said to be long, -1 if it is short, and else 0.
+    """
+    tickers = statement.cells[statement.ticker].str.rstrip("*")  # Fidelity's marks for footnotes
+    has_ticker = ~tickers.str.casefold().isin(_NO_TICKER)
+    names = tickers.where(has_ticker, _descriptions(statement))
+    count, price = statement.figures("count"), statement.figures("price")
+    is_traded = count.notna() & price.notna() & (price != 1)
+    # Where stocks have a count or a price, a row that has neither is no stock.
+    is_bare = count.isna() & price.isna() & bool(count.notna().any() or price.notna().any())
+
+    kinds = _kinds(statement, price, count)
+    is_described_as_cash = each(statement.texts("name"), is_cash) & ~is_traded
+    is_sure_cash = (kinds == "cash") | is_described_as_cash
+    is_sure_cash |= each(statement.texts("name"), is_money_market) & ~is_traded
+    is_sure_cash |= statement.cells[statement.ticker].str.endswith("**") & ~is_traded
+    is_named_cash = each(names, is_cash) & ~(is_traded & has_ticker)
+    is_named_cash &= ~(has_ticker & each(statement.texts("kind"), _is_equity))
+    kinds[is_sure_cash | is_named_cash] = "cash"
+
+    is_notice = ~statement.cells[statement.numeric].apply(each, function=is_figure).any(axis=1)
+    is_notice &= ~has_ticker | each(names, _is_no_ticker) | (kinds == "cash")
+    kinds[is_notice] = "notice"
+    kinds[_totals(statement, names, has_ticker, is_bare, kinds) & ~is_traded] = "total"
+
+    is_other = kinds.isin(["option", "bond"]) | (
+        (kinds == "future") & ~names.str.contains(r"[\d=]")
+    )
+    # These may bear their issuer's ticker, or one that a stock has too, as ES and CL are.
+    names = names.mask(is_other & each(names, _is_one_word), names + " (" + kinds + ")")
+    is_plain = has_ticker & ~is_sure_cash & ~(is_bare & ~is_notice) & (price != 1)
+    doubtful = is_plain & kinds.isin(["cash", "total", "notice"])
+    sides = _sides(statement, names, kinds, count)
+    return pd.DataFrame({"name": names, "kind": kinds, "doubtful": doubtful, "side": sides})
+
+
+def _descriptions(statement: Statement) -> pd.Series:
+    """What a row without a ticker is called: its name, another code, or else its first words."""
+    found = pd.Series("", statement.lines, dtype=object)
+    columns = statement.columns("name", "ticker") + list(statement.cells.columns[:1])
+    for heading in columns:
+        cells = statement.cells[heading]
+        is_label = ~cells.str.casefold().isin(_NO_TICKER) & (found == "")
+        if meaning(heading).role not in ("name", "ticker"):
+            is_label &= ~each(cells, is_figure)
+        found = found.mask(is_label, cells)
+    return found
+
+
+def _is_one_word(name: str) -> bool:
+    return len(name.split()) == 1
+
+
+def _is_no_ticker(name: str) -> bool:
+    """Whether a row without figures is a title or a notice, and not a stock that lacks them."""
+    is_section = bool(_SECTION.fullmatch(word(name))) or name.endswith((":", "."))
+    return is_section or not _is_one_word(name) or len(name) > 20
+
+
+def _is_equity(asset_class: str) -> bool:
+    return bool(re.search("equit|stock|stk|etf|aktie", word(asset_class)))
+
+
+def _kinds(statement: Statement, price: pd.Series, count: pd.Series) -> pd.Series:
+    """Each row's kind, as its asset class and the terms of its contract show it."""
+    kinds = pd.Series("stock", statement.lines, dtype=object)
+    for heading in reversed(statement.columns("kind")):
+        stated = each(statement.cells[heading], kind_of)
+        if word(heading) in ("type", "typ"):
+            # At Fidelity this is the type of the account, and stocks are held in "Cash".
+            stated = stated.mask((stated == "cash") & price.notna() & (price != 1), "stock")
+            if not (stated == "stock").any() or statement.cells[heading].eq("Margin").any():
+                stated = stated.replace("cash", "stock")
+        kinds = stated.where(stated != "stock", kinds)
+    # A fund of bonds has prices like any stock. A single bond has terms, and a price in per cent.
+    has_terms = (statement.texts("maturity") != "") | statement.texts("name").str.contains(
+        _BOND_TERMS
+    )
+    has_terms |= np.isclose(count * price, 100 * statement.figures("value"), rtol=0.05)
+    kinds[(kinds == "bond") & ~has_terms] = "stock"
+    is_option = statement.texts("put_or_call").str.contains("[1-9A-Za-z]")
+    kinds[(kinds == "stock") & is_option] = "option"
+    return kinds
+
+
+def _totals(
+    statement: Statement,
+    names: pd.Series,
+    has_ticker: pd.Series,
+    is_bare: pd.Series,
+    kinds: pd.Series,
+) -> pd.Series:
+    """The rows that are called totals, or have no ticker, and that add other rows up."""
+    is_row = kinds != "notice"
+    is_called_so = each(names, may_be_total) & is_row
+    totals = (each(names, is_total) & is_row) | (is_called_so & is_bare & (kinds != "cash"))
+    candidates = is_called_so | (
+        is_row & ~has_ticker & (kinds == "stock") & (is_bare | (names == ""))
+    )
+    columns = [h for h in statement.columns(*AMOUNT_ROLES, "unknown") if h in statement.numeric]
+    for heading in columns if (candidates & ~totals).any() else ():
+        values = statement.numbers(heading).replace(np.inf, np.nan).to_numpy()
+        parts = np.where(candidates | totals, 0, np.nan_to_num(values))
+        running, start = np.cumsum(parts), 0.0
+        for row in np.flatnonzero(candidates | totals):
+            # A subtotal, the total so far, or the total of a file that puts it first
+            sums = np.array([running[row] - start, running[row], running[-1]])
+            if values[row] and np.isclose(sums, values[row], rtol=_TOTAL_TOLERANCE, atol=0).any():
+                totals.iloc[row] = True
+            start = running[row]
+    return totals
+
+
+def _sides(statement: Statement, names: pd.Series, kinds: pd.Series, count: pd.Series) -> pd.Series:
+    """From a column of sides, a title such as "Short positions", or a negative count."""
+    titles = statement.cells.iloc[:, 0].where(names == "", names)[kinds == "notice"]
+    stated = [_SECTION_SIDE.fullmatch(word(title)) for title in titles]
+    by_title = pd.Series([SIDES[m[1]] if m else 0 for m in stated], titles.index, dtype=float)
+    sides = by_title.reindex(statement.lines).ffill().fillna(0).clip(upper=0)
+    is_position = ~kinds.isin(["notice", "total", "cash"])
+    for heading in statement.columns("side", "kind", "amount", "unknown"):
+        cells = statement.cells[heading]
+        if heading == statement.ticker:
+            continue
+        words = each(cells, word).replace({"1": ""})
+        if meaning(heading).role == "side":
+            words = words.mask(cells == "-1", "short")
+            if (unknown := is_position & (words != "") & ~words.isin(SIDES)).any():
+                raise InputError(
+                    f"{statement.place(unknown)}: the side {cells[unknown].iloc[0]!r} is not "
+                    "known. Write Long or Short."
+                )
+        else:
+            words = words.where(words.isin(["long", "short"]), "")
+        sides = words.map(SIDES).fillna(sides)
+    return sides.mask(count < 0, -1).where(is_position, 0)

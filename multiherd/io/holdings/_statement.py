@@ -1,0 +1,293 @@
+"""The tables of positions in a file, without the titles and other tables round them."""
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from multiherd._dates import look_like_dates, split_time
+from multiherd.errors import DataWarning, InputError, listing
+from multiherd.io.holdings._headings import (
+    AMOUNT_ROLES,
+    CURRENCIES,
+    Role,
+    meaning,
+    split_currency,
+)
+from multiherd.io.holdings._options import Options, setting
+from multiherd.io.tables import (
+    Grid,
+    cell_text,
+    evident_decimal,
+    is_missing,
+    is_text,
+    looks_like_number,
+    parse_numbers,
+    word,
+)
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
+
+MAX_ROWS = 1_000_000
+REMEDY = "Give a row for each stock, with its ticker and its weight."
+_EITHER_MARK = re.compile(r"[-+(]?[1-9]\d{0,2}([.,])\d{3}\)?")
+_KEPT_AS_TEXT = re.compile(r'="(.*)"')  # so that Excel keeps the zeros of ="000001"
+_CELLS_FOR_DECIMAL = 5000
+
+
+@dataclass
+class _Block:
+    """A header and the rows below it."""
+
+    headings: list[str]
+    rows: list[Row] = field(default_factory=list)
+
+    @property
+    def roles(self) -> set[Role]:
+        return {meaning(heading).role for heading in self.headings}
+
+
+class Statement:
+    """The rows of positions as texts, indexed by line, with a column for each heading."""
+
+    def __init__(self, grid: Grid, options: Options, warnings: list[DataWarning]) -> None:
+        self.source, self.options, self._point_is_usual = grid.source, options, grid.point_is_usual
+        blocks = _blocks(_rows(grid), grid.source, warnings)
+        frames = [_frame(block, grid.source) for block in blocks]
+        self.cells = pd.concat(frames).fillna("")
+        self.tables = pd.Series(np.repeat(range(len(frames)), [*map(len, frames)]), self.lines)
+        self.widths = pd.Series({line: len(row) for block in blocks for line, row in block.rows})
+        self._numbers: dict[str, pd.Series] = {}
+        filled = [heading for heading in self.cells if (self.cells[heading] != "").any()]
+        if len(filled) < 2:
+            raise InputError(f"{self.source} holds no weights. {REMEDY}")
+        self.meanings = {heading: meaning(heading) for heading in filled}
+        self.ticker = self._ticker_column()
+
+    @property
+    def lines(self) -> pd.Index:
+        return self.cells.index
+
+    def place(self, rows: pd.Series) -> str:
+        """Where the first of some rows is, for a message."""
+        return f"{self.source}, line {rows.idxmax()}"
+
+    def columns(self, *roles: Role) -> list[str]:
+        """The filled columns that have these roles, the most telling first."""
+        found = [heading for heading, known in self.meanings.items() if known.role in roles]
+        return sorted(found, key=lambda h: (roles.index(meaning(h).role), meaning(h).rank))
+
+    def texts(self, role: Role) -> pd.Series:
+        """The best column of a role, in which a missing value is ""."""
+        if not (columns := self.columns(role)):
+            return pd.Series("", self.lines)
+        cells = self.cells[columns[0]]
+        return cells.mask(each(cells, is_missing), "")
+
+    def figures(self, role: Role) -> pd.Series:
+        """The best numeric column of a role, with NaN for all that is no number."""
+        columns = [heading for heading in self.columns(role) if heading in self.numeric]
+        if not columns:
+            return pd.Series(np.nan, self.lines)
+        return self.numbers(columns[0]).replace(np.inf, np.nan)
+
+    def dates(self) -> list[str]:
+        """The different dates in the column of dates, as they are written."""
+        texts = list({split_time(text)[0] for text in self.texts("date").unique()})
+        is_date = look_like_dates(texts, self.options.date_format)
+        return [t for t, shaped in zip(texts, is_date, strict=True) if shaped or t[:4].isdecimal()]
+
+    @cached_property
+    def numeric(self) -> list[str]:
+        """The columns that hold a number, other than the tickers."""
+        return [
+            heading
+            for heading in self.meanings
+            if heading != self.ticker and any(map(is_figure, self.cells[heading].unique()))
+        ]
+
+    def numbers(self, heading: str) -> pd.Series:
+        """A column as floats: NaN where it is missing, and infinity where it is no number."""
+        if heading not in self._numbers:
+            bare = each(self.cells[heading], _without_ornaments).astype(object)
+            values = parse_numbers(bare, self._decimal(heading) or ".", percent=True)[0]
+            self._numbers[heading] = pd.Series(values, self.lines)
+        return self._numbers[heading]
+
+    def check_decimal(self, heading: str) -> None:
+        """Refuse a column whose numbers could be a thousand times larger than they seem."""
+        if self._decimal(heading) is None:
+            cell = next(c for c in self.cells[heading] if _unclear_mark(c))
+            raise InputError(
+                f"{self.source}: the mark in {cell} could be a decimal mark or separate thousands. "
+                f"Say which is the decimal mark, with {setting('decimal', ',')} or "
+                f"{setting('decimal', '.')}"
+            )
+
+    def _decimal(self, heading: str) -> str | None:
+        """A column's decimal mark, or None if nothing shows it."""
+        cells = self.cells[heading].unique()[:_CELLS_FOR_DECIMAL].tolist()
+        own = self.options.decimal or evident_decimal(map(_without_ornaments, cells))
+        marks = {*map(_unclear_mark, cells)} - {""}
+        if own or self._shared_decimal or not marks:
+            return own or self._shared_decimal or "."
+        currencies = {split_currency(cell)[1] for cell in cells if is_figure(cell)} - {""}
+        if marks == {","} and currencies & {"USD", "GBP", "JPY", "CNY", "¥"}:
+            return "."
+        if len(marks) > 1 or not self._point_is_usual or "EUR" in currencies:
+            return None
+        is_sum = meaning(heading).role in ("value", "count", "amount", "cap")
+        if marks == {","}:  # nobody gives money to three decimals
+            return "." if is_sum else None
+        # No program writes the decimals 50.000 and 800 in one column.
+        is_padded = any(_unclear_mark(cell) and cell.endswith("0") for cell in cells)
+        has_whole = any(is_figure(cell) and "." not in cell for cell in cells)
+        return None if is_padded and (has_whole or meaning(heading).role == "value") else "."
+
+    @cached_property
+    def _shared_decimal(self) -> str | None:
+        columns = [h for h in self.numeric if meaning(h).role not in ("account", "date", "name")]
+        cells = self.cells[columns].to_numpy().ravel()[:_CELLS_FOR_DECIMAL]
+        return evident_decimal(map(_without_ornaments, cells))
+
+    def _ticker_column(self) -> str:
+        if named := self.columns("ticker", "name"):
+            return named[0]
+        others = self.columns("unknown", "unrelated") or list(self.meanings)
+        with_text = (h for h in others if each(self.cells[h], is_text).mean() > 0.5)
+        return next(with_text, others[0])
+
+
+def each(cells: pd.Series, function: object) -> pd.Series:
+    """A function of each cell, computed once for each distinct text."""
+    return cells.map({cell: function(cell) for cell in cells.unique()})  # type: ignore[operator]
+
+
+def is_figure(cell: str) -> bool:
+    return looks_like_number(_without_ornaments(cell))
+
+
+def has_no_heading(heading: str) -> bool:
+    return re.fullmatch(r"column \d+|\d", heading) is not None  # pandas heads a Series with 0
+
+
+def _without_ornaments(cell: str) -> str:
+    text = re.sub(r"^([-+(])\s+|\s+(?=\)$)", r"\1", split_currency(cell)[0])
+    if re.fullmatch(r"<\s?0[.,]0+1\s?%?", text):  # Vanguard's smallest weights
+        return "0%" if text.endswith("%") else "0"
+    if re.fullmatch(r"\d[\d.,]*-", text):
+        return "-" + text[:-1]
+    return (text or cell).replace(")%", "%)")
+
+
+def _unclear_mark(cell: str) -> str:
+    """The mark in a number such as 1,234, or else ""."""
+    match = _EITHER_MARK.fullmatch(_without_ornaments(cell).rstrip("% "))
+    return match[1] if match else ""
+
+
+def _rows(grid: Grid) -> list[Row]:
+    """The rows that hold anything."""
+    rows = []
+    for line, cells in itertools.islice(grid.rows(0), MAX_ROWS + 1):
+        texts = [*map(cell_text, cells)]
+        if any(texts):
+            rows.append((line, [_KEPT_AS_TEXT.sub(r"\1", t) if t[:1] == "=" else t for t in texts]))
+    if line > MAX_ROWS:
+        raise InputError(f"{grid.source} has over {MAX_ROWS:,} rows. Keep those that you need.")
+    if any(row[1:2] == ["Header"] for _, row in rows[:5]):
+        return list(_open_positions(rows, grid.source))
+    return rows
+
+
+def _open_positions(rows: list[Row], source: str) -> Iterator[Row]:
+    """From a statement of Interactive Brokers, in which each row starts with its section's name."""
+    section = [(line, row) for line, row in rows if word(row[0]).endswith("openpositions")]
+    if not section:
+        raise InputError(f"{source} has no section Open Positions. Export it with that section.")
+    for line, row in section:
+        if row[1:2] in (["Header"], ["Data"]) and row[2:3] != ["Lot"]:  # lots repeat the summary
+            yield line, row[2:]
+
+
+def _is_header(cells: list[str]) -> bool:
+    if not any(
+        meaning(cell).role in ("ticker", "name") for cell in cells if not cell[:1].isdigit()
+    ):
+        return False
+    if any(map(is_figure, cells)):
+        return False
+    known = [cell for cell in cells if cell and meaning(cell).role != "unknown"]
+    return len(known) > 1 or (word(known[0]) in ("ticker", "symbol") and any(cells[1:]))
+
+
+def _blocks(rows: list[Row], source: str, warnings: list[DataWarning]) -> list[_Block]:
+    """The tables of positions. A broker may give one for each account or class of assets."""
+    blocks: list[_Block] = []
+    for number, (line, cells) in enumerate(rows):
+        if not any(cell[-1:].isdigit() and is_figure(cell) for cell in cells) and _is_header(cells):
+            blocks.append(_Block(cells))
+            if number and len(title := [*filter(None, rows[number - 1][1])]) == 1:
+                if len(blocks) == 1 and is_text(title[0]):  # it may say "Short positions"
+                    blocks[0].rows.append((rows[number - 1][0], title))
+        elif blocks:
+            blocks[-1].rows.append((line, cells))
+    if not blocks:
+        return [_without_known_header(rows, source, warnings)]
+    with_figures = [b for b in blocks if any(any(map(is_figure, row)) for _, row in b.rows)]
+    held = [block for block in with_figures or blocks if "trade" not in block.roles]
+    if not held:
+        raise InputError(f"{source} lists trades, and not what is held. Export the positions.")
+    for wanted in {*AMOUNT_ROLES}, {"ticker"}:
+        held = [block for block in held if block.roles & wanted] or held
+    if others := [b.rows[0][0] for b in with_figures if not any(b is kept for kept in held)]:
+        message = f"{source}: passed over tables that list no holdings, from these lines"
+        warnings.append(DataWarning(message, others))
+    return held
+
+
+def _without_known_header(rows: list[Row], source: str, warnings: list[DataWarning]) -> _Block:
+    full = [number for number, (_, cells) in enumerate(rows) if sum(map(bool, cells)) > 1]
+    if not full:
+        raise InputError(f"{source} needs two columns. {REMEDY}")
+    first = full[0]
+    line, cells = rows[first]
+    if first and not rows[first - 1][1][0]:  # pandas gives a Series' tickers no heading
+        return _Block(rows[first - 1][1], rows[first:])
+    if not any(map(is_figure, cells)):
+        if any(meaning(cell).role != "unknown" for cell in cells[1:]) or not cells[0]:
+            return _Block(cells, rows[first + 1 :])
+        if all(is_text(cell) for cell in cells if cell) and cells[0] != cells[0].upper():
+            warnings.append(DataWarning(f"{source}, line {line}: taken for headings", cells))
+            return _Block(cells, rows[first + 1 :])
+    return _Block([""] * min(len(rows[number][1]) for number in full), rows)
+
+
+def _frame(block: _Block, source: str) -> pd.DataFrame:
+    """A block's cells under headings that are all different."""
+    given = block.headings
+    width = max((n for n, heading in enumerate(given, 1) if heading), default=len(given))
+    for line, cells in block.rows:
+        if any(cells[width:]) and any(map(is_figure, cells[1:])) and not _is_prose(cells[0]):
+            raise InputError(
+                f"{source}, line {line}: the row has more cells than the table's {width} columns. "
+                'Put quotes round numbers and names that hold the delimiter, as in "50,000".'
+            )
+    rows = [(cells + [""] * width)[:width] for _, cells in block.rows]
+    headings = [heading or f"column {n}" for n, heading in enumerate(given[:width], 1)]
+    for n in range(1, width):  # DEGIRO heads the currency of a sum, and not the sum beside it
+        if not given[n] and given[n - 1] and {row[n - 1] for row in rows} <= {*CURRENCIES, ""}:
+            headings[n - 1 : n + 1] = "Currency", given[n - 1]
+    repeated = {heading for heading in headings if headings.count(heading) > 1}
+    if doubled := [h for h in repeated if meaning(h).role in ("ticker", *AMOUNT_ROLES)]:
+        raise InputError(f"{source} has two columns called {listing(doubled)}. Rename one.")
+    headings = [f"{h} ({n})" if h in headings[: n - 1] else h for n, h in enumerate(headings, 1)]
+    return pd.DataFrame(rows, [line for line, _ in block.rows], headings, dtype=object)
+
+
+def _is_prose(cell: str) -> bool:
+    return len(cell.split()) > 5
