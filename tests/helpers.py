@@ -82,6 +82,11 @@ def command_json(*arguments):
     return json.loads(command(*arguments, "--json").stdout, parse_constant=pytest.fail)
 
 
+def files_in(folder):
+    """The names in a folder, without the hidden record of its results."""
+    return sorted(path.name for path in Path(folder).iterdir() if path.name != ".multiherd.json")
+
+
 def program(*arguments):
     return [sys.executable, "-m", "multiherd", *map(str, arguments)]
 

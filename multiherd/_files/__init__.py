@@ -4,12 +4,14 @@
 from multiherd._files._claims import claiming, make_folder
 from multiherd._files._folder import (
     NewResult,
-    Writers,
     check_not_inputs,
+    not_a_result,
+    saving,
     write_result,
     write_together,
 )
 from multiherd._files._locks import LockHeld, acquire, release
+from multiherd._files._unrecorded import looks_like_ours
 from multiherd._files._writing import (
     PathLike,
     as_path,
@@ -17,9 +19,9 @@ from multiherd._files._writing import (
     check_format_version,
     check_space,
     check_writable,
+    claim_names,
     clear_abandoned,
     discard_unfinished,
     reason,
-    targets,
     writing,
 )

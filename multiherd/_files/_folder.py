@@ -40,10 +40,11 @@ class NewResult:
         folder: Where it goes.
         names: The files that it may have, so that a clash is refused before the work.
         force: Whether earlier results may be replaced.
-        inputs: The files and folders that it is made from. If they are known, `force` also clears
-            away the results that share no name with this one. If not, any of those may be an input.
+        inputs: The files and folders that it is made from.
         renewed: The inputs that the result holds whole, and so may replace. They are looked at
             only once the folder is claimed.
+        clears_others: Whether `force` also removes the results that share no name with this one.
+            That is safe only if all the `inputs` are known.
         is_source: Whether it is data for other results, as downloaded prices are.
         written: Afterwards, its files.
         removed: Afterwards, the earlier results' files that no new one replaced.
@@ -52,8 +53,9 @@ class NewResult:
     folder: Path
     names: Sequence[str]
     force: bool
-    inputs: Collection[Path] | None = None
+    inputs: Collection[Path]
     renewed: Iterable[Path] = ()
+    clears_others: bool = True
     is_source: bool = False
     written: list[Path] = field(default_factory=list, init=False)
     removed: list[Path] = field(default_factory=list, init=False)
@@ -82,7 +84,7 @@ class NewResult:
     def _make_room(self, names: Sequence[str]) -> tuple[list[str], list[EarlierResult]]:
         """Decide which files must go and which results stay, or refuse."""
         folder, renewed = self.folder, _identities(self.renewed)
-        inputs = [path for path in self.inputs or () if _identity(path) not in renewed]
+        inputs = [path for path in self.inputs if _identity(path) not in renewed]
         check_not_inputs([folder / name for name in names], inputs)
         read = _identities(_files_read(inputs))
         old = [
@@ -106,8 +108,7 @@ class NewResult:
                     f"another folder, or replace the earlier result with {option('force', True)}."
                 )
             result.stays = result.stays or bool(sources)
-            clears_others = self.force and self.inputs is not None and not self.is_source
-            if shared or (clears_others and not result.stays):
+            if shared or (self.force and self.clears_others and not result.stays):
                 old += result.unchanged(folder)
             else:
                 staying.append(result)
@@ -116,17 +117,28 @@ class NewResult:
         return list(dict.fromkeys(old)), staying
 
 
-def write_result(
-    folder: PathLike, writers: Writers, *, force: bool, inputs: Collection[Path] | None = None
-) -> list[Path]:
-    """Write a result from Python. With `force`, it replaces those that share a name with it."""
+@contextmanager
+def saving(
+    folder: PathLike, names: Sequence[str], *, force: bool, source: object = None
+) -> Iterator[Path]:
+    """Yield the folder in which a result's `save` writes, as `NewResult.writing` does.
+
+    Python cannot tell all that a result was made from, but its `source` may be a file.
+    """
     folder = as_path("folder", folder)
     if is_temporary(folder):  # the command that made this folder sees to the rest
-        _write_each(folder, writers)
-    else:
-        with NewResult(folder, list(writers), force, inputs).writing() as waiting:
-            _write_each(waiting, writers)
-    return [folder / name for name in writers]
+        yield folder
+        return
+    inputs = [Path(source)] if isinstance(source, str | os.PathLike) else []
+    with NewResult(folder, names, force, inputs, clears_others=False).writing() as waiting:
+        yield waiting
+
+
+def write_result(folder: PathLike, writers: Writers, *, force: bool) -> list[Path]:
+    """Save a result whose files are each written by a function, and return their paths."""
+    with saving(folder, list(writers), force=force) as waiting:
+        _write_each(waiting, writers)
+    return [Path(folder, name) for name in writers]
 
 
 def write_together(folder: PathLike, writers: Writers, *, force: bool) -> list[Path]:
@@ -183,7 +195,9 @@ def _staging(folder: Path) -> Iterator[Stage]:
                 error.args = (str(error).replace(str(stage.new), str(folder)),)
                 raise
     except OSError as error:
-        raise cannot_write(folder, error) from None
+        culprit = Path(error.filename or folder)  # such as a table that is open in Excel
+        is_visible = culprit.parent == folder and not culprit.name.startswith(".")
+        raise cannot_write(culprit if is_visible else folder, error) from None
 
 
 @contextmanager

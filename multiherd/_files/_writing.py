@@ -63,18 +63,6 @@ def _nearest_existing(path: Path) -> Path:
     return next(parent for parent in path.absolute().parents if os.path.exists(parent))
 
 
-def targets(folder: PathLike, *names: str, force: bool) -> list[Path]:
-    """The files that a command will write, claimed now, or refused if any of them cannot be."""
-    folder = as_path("folder", folder)
-    paths = [folder / name for name in names]
-    clear_abandoned(folder)
-    for path in paths:
-        check_writable(path, force=force)
-        claim(path)
-        check_writable(path, force=force)  # its last holder may just have finished it
-    return paths
-
-
 def claim_names(folder: Path, names: Sequence[str]) -> None:
     """Claim the files that a command will write, or refuse now if any of them cannot be written."""
     clear_abandoned(folder)

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 from typer import Argument
 
 import multiherd as mh
-from multiherd._files import targets
 from multiherd.cli._options import (
     PRICE_OPTIONS,
     Folder,
@@ -17,7 +16,7 @@ from multiherd.cli._options import (
     Workers,
     with_reading,
 )
-from multiherd.cli._output import Report, output_folder, reporting
+from multiherd.cli._output import Report, reporting
 from multiherd.cli._painter import Painter
 from multiherd.cli._panels import (
     read_panel,
@@ -26,6 +25,8 @@ from multiherd.cli._panels import (
     size_of,
     statistics_files,
 )
+
+_TREE = "tree.graphml"
 
 
 @with_reading(PRICE_OPTIONS)
@@ -42,20 +43,21 @@ def analyze(
 ) -> None:
     """Measure volatility clustering, the correlation spectrum and sector modes."""
     with reporting(json) as report, Painter(wanted=not no_plot, workers=workers) as painter:
-        folder = output_folder(out, "analyze")
-        tree_file, *paths = targets(folder, "tree.graphml", *statistics_files(painter), force=force)
+        names = [*statistics_files(painter), _TREE]
         if tables:
-            targets(folder, *mh.io.table_files(_table_names(tables), tables), force=force)
-        stats = mh.analyze(read_panel(prices, reading, report), workers=workers, progress=True)
-        title = f"{prices[0].name}{' and others' if prices[1:] else ''}: {size_of(stats)}"
-        show_statistics(stats, title, report)
-        save_statistics(stats, title, paths, painter, force, report)
-        if stats.sizes.get("run", 1) == 1 and stats.sizes["stock"] > 1:
-            _show_structure(stats, tree_file, force, report)
-        if tables:
-            found = mh.analysis.tables(stats)
-            chosen = {name: found[name] for name in _table_names(tables)}
-            report.wrote(*mh.io.write_tables(chosen, folder, format=tables, force=force))
+            names += mh.io.table_files(_table_names(tables), tables)
+        inputs = [*prices, *reading.values()]
+        with report.writing(out, "analyze", names, force=force, inputs=inputs) as folder:
+            stats = mh.analyze(read_panel(prices, reading, report), workers=workers, progress=True)
+            title = f"{prices[0].name}{' and others' if prices[1:] else ''}: {size_of(stats)}"
+            show_statistics(stats, title, report)
+            save_statistics(stats, title, folder, painter, report)
+            if stats.sizes.get("run", 1) == 1 and stats.sizes["stock"] > 1:
+                _show_structure(stats, folder / _TREE, report)
+            if tables:
+                found = mh.analysis.tables(stats)
+                chosen = {name: found[name] for name in _table_names(tables)}
+                mh.io.write_tables(chosen, folder, format=tables)
 
 
 def _table_names(format: str) -> list[str]:
@@ -64,12 +66,11 @@ def _table_names(format: str) -> list[str]:
     return [name for name in mh.analysis.TABLES if name not in left_out]
 
 
-def _show_structure(stats: Any, tree_file: Path, force: bool, report: Report) -> None:
+def _show_structure(stats: Any, tree_file: Path, report: Report) -> None:
     from multiherd.panel import has_sectors
 
     tree, found = mh.analysis.spanning_tree(stats), mh.analysis.discover_sectors(stats)
-    mh.io.write_graphml(tree, tree_file, force=force)
-    report.wrote(tree_file)
+    mh.io.write_graphml(tree, tree_file)
     count = int((stats["eigenvalues"] > stats["noise_edge"]).sum())
     report.line(f"\nModes beyond noise: {count} by the Tracy–Widom test at 5%")
     groups, agreement = f"Groups in the correlations: {found.nunique()}", None

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import multiherd as mh
-from multiherd._files import targets
 from multiherd.cli._options import PRICE_OPTIONS, Force, Json, Prices, Seed, Workers, with_reading
-from multiherd.cli._output import Report, output_folder, reporting, shown_seed
+from multiherd.cli._output import Report, output_file, reporting, shown_seed
 from multiherd.cli._panels import read_panel
 
 if TYPE_CHECKING:
@@ -50,8 +49,8 @@ def calibrate(
     from multiherd.panel import has_sectors
 
     with reporting(json) as report:
-        path = out or output_folder(None, "calibrate") / "market.toml"
-        targets(path.parent, path.name, force=force)
+        inputs = [*prices, *reading.values()]
+        path = output_file(out, "calibrate", "market.toml", force=force, inputs=inputs)
         trading = {"turnover": turnover, "institutional_share": institutional_share}
         given = {name: value for name, value in trading.items() if value is not None}
         p = mh.calibration.investor_probability(**given) if given else None

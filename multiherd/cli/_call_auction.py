@@ -8,10 +8,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import multiherd as mh
-from multiherd._files import targets
 from multiherd.cli._estimates import estimates_json, model_commands, show_estimates
 from multiherd.cli._options import RECORD_OPTIONS, Folder, Force, Json, Seed, Workers, with_reading
-from multiherd.cli._output import Report, figure, output_folder, reporting, shown_seed
+from multiherd.cli._output import Report, figure, reporting, shown_seed
 
 app = model_commands("Estimate insider trading in call auctions (Brünner).")
 
@@ -34,9 +33,11 @@ def fit(
 ) -> None:
     """Sample the posterior of transaction cost, informed share, volatility and drift."""
     model = mh.microstructure.call_auction
-    with reporting(json) as report:
-        folder = output_folder(out, "call-auction")
-        targets(folder, *model.FILES, force=force)
+    inputs = [file, *reading.values()]
+    with (
+        reporting(json) as report,
+        report.writing(out, "call-auction", model.FILES, force=force, inputs=inputs) as folder,
+    ):
         options: dict[str, Any] = reading | {
             "chains": chains,
             "draws": draws,
@@ -53,7 +54,7 @@ def fit(
         if len(fits) == 1:
             (result,) = fits.values()
             show_estimates(result, report)
-        report.wrote(*model.save_stocks(fits, folder, force=force))
+        model.save_stocks(fits, folder)
 
 
 def _show_stocks(fits: dict[str, Any], report: Report) -> None:
@@ -86,13 +87,14 @@ def simulate(
     """Simulate auctions, by default at the average of the published estimates."""
     from multiherd.io import write_csv
 
-    with reporting(json) as report:
-        (path,) = targets(output_folder(out, "call-auction"), "auctions.csv", force=force)
+    with (
+        reporting(json) as report,
+        report.writing(out, "call-auction", ["auctions.csv"], force=force) as folder,
+    ):
         parameters = {"S": cost, "lambda": share, "sigma": sigma, "mu": mu}
         table = mh.microstructure.call_auction.simulate(
             parameters, auctions=auctions, balanced=balanced, seed=shown_seed(seed)
         )
-        write_csv(table, path, force=force)
-        report.wrote(path)
+        write_csv(table, folder / "auctions.csv")
         report.values["parameters"] = parameters
         report.facts({"n_auctions": auctions, "informed": table["informed"].sum(), **table.attrs})

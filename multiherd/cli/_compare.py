@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 import multiherd as mh
-from multiherd._files import targets
 from multiherd.cli._options import (
     PRICE_OPTIONS,
     Folder,
@@ -17,7 +16,7 @@ from multiherd.cli._options import (
     Workers,
     with_reading,
 )
-from multiherd.cli._output import Report, figure, output_folder, reporting, shown_seed
+from multiherd.cli._output import Report, figure, reporting, shown_seed
 from multiherd.cli._panels import read_panel, size_of, statistics_json
 
 if TYPE_CHECKING:
@@ -48,11 +47,13 @@ def compare(
     from multiherd.calibration import METHODS, chosen_methods
     from multiherd.studies import file_names
 
-    with reporting(json) as report:
-        folder = output_folder(out, "compare")
-        chosen = chosen_methods(methods or METHODS)
-        names = file_names(chosen, held_out=holdout is not None, tables=tables)
-        targets(folder, *names, force=force)
+    chosen = chosen_methods(methods or METHODS)
+    names = file_names(chosen, held_out=holdout is not None, tables=tables)
+    inputs = [*prices, *reading.values()]
+    with (
+        reporting(json) as report,
+        report.writing(out, "compare", names, force=force, inputs=inputs) as folder,
+    ):
         panel = read_panel(prices, reading, report)
         is_share = (
             holdout is not None and "." in holdout and holdout.replace(".", "", 1).isdecimal()
@@ -69,7 +70,7 @@ def compare(
         report.values |= _json_of(study, report.warnings)
         _show(study, report)
         report.print_so_far()
-        report.wrote(*study.save(folder, tables=tables, force=force))
+        study.save(folder, tables=tables)
 
 
 def _json_of(study: "mh.studies.Comparison", warnings: list[str]) -> dict[str, Any]:

@@ -10,10 +10,9 @@ from typer import Argument, Option
 
 import multiherd as mh
 from multiherd._checks import whole_number
-from multiherd._files import targets
 from multiherd.cli._estimates import model_commands
 from multiherd.cli._options import RECORD_OPTIONS, Folder, Force, Json, Seed, Workers, with_reading
-from multiherd.cli._output import Report, output_folder, reporting, shown_seed, tell
+from multiherd.cli._output import Report, reporting, shown_seed, tell
 from multiherd.errors import InputError
 
 app = model_commands("Simulate and measure laboratory double auctions (Grazzini).")
@@ -47,10 +46,11 @@ def simulate(
 ) -> None:
     """Simulate a scenario, and measure its convergence or its bubbles."""
     model = mh.microstructure.double_auction
-    with reporting(json) as report:
-        names = "periods.nc", "orders.csv", "trades.csv", "auction.png"
-        folder = output_folder(out, "double-auction")
-        targets(folder, *names, force=force)
+    names = "periods.nc", "orders.csv", "trades.csv", "auction.png"
+    with (
+        reporting(json) as report,
+        report.writing(out, "double-auction", names, force=force, inputs=[schedule]) as folder,
+    ):
         whole_number("--logged-runs", logged_runs, 0, 10**9)
         named: dict[str, Any] = {"strategy": strategy, "periods": periods}
         named["schedule"] = schedule and model.Schedule.read(schedule, **reading)
@@ -67,7 +67,7 @@ def simulate(
             result.periods, f"{scenario}{', changed' * bool(given)}: means of {runs:,} runs", report
         )
         _show_outcome(result, report)
-        report.wrote(*result.save(folder, logged_runs=logged_runs, force=force))
+        result.save(folder, logged_runs=logged_runs)
         if runs > logged_runs:
             tell(f"The logs hold the first {logged_runs:,} runs. --logged-runs gives more.")
 
@@ -123,13 +123,16 @@ def measure(
 ) -> None:
     """Measure convergence, efficiency and non-compatible orders in a log."""
     model = mh.microstructure.double_auction
-    with reporting(json) as report:
-        names = "measures.csv", "auction.png", "observer.csv"
-        folder = output_folder(out, "double-auction")
-        targets(folder, *names, force=force)
+    names = "measures.csv", "auction.png", "observer.csv"
+    with (
+        reporting(json) as report,
+        report.writing(
+            out, "double-auction", names, force=force, inputs=[file, schedule]
+        ) as folder,
+    ):
         log = model.read_log(file, treatment=treatment, **reading)
         unmapped = {name: value for name, value in reading.items() if name != "columns"}
         design = None if schedule is None else model.Schedule.read(schedule, **unmapped)
         measures = model.measure(log, by=by, schedule=design, equilibrium=equilibrium, prior=prior)
         _show_means(measures, f"Means of {log['run'].nunique():,} runs", report)
-        report.wrote(*model.save_measures(measures, log, folder, prior=prior, force=force))
+        model.save_measures(measures, log, folder, prior=prior)

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 import multiherd as mh
-from multiherd._files import check_writable, targets
 from multiherd.cli._options import Folder, Force, Json
 from multiherd.cli._output import output_folder, reporting, tell
 
@@ -32,8 +31,6 @@ def download(
     from multiherd.io.prices import read_sectors
 
     with reporting(json) as report:
-        folder = output_folder(out, "download")
-        paths = targets(folder, *PRICE_FILES, force=True)
         warnings: list[mh.DataWarning] = []
         wanted = read_sectors(
             tickers, None, sector_column=sector_column, encoding=encoding, warnings=warnings
@@ -41,19 +38,19 @@ def download(
         for warning in warnings:
             warn(warning)
         # Without --out, each attempt has a new folder, so progress is kept beside them.
-        kept = Progress(out or folder.parent, [list(wanted), start, end])
-        for path in paths:
-            check_writable(path, force=force or kept.wrote(path))
-        if kept.folder.exists():
-            tell(f"Resuming from {kept.folder}. Delete it to start afresh.")
-        prices, unanswered = fetch(list(wanted), start, end, shown=True, kept=kept)
-        sectors = pd.Series(wanted)[prices.columns]
-        mh.io.write_prices(prices, sectors, folder, force=force or any(map(kept.wrote, paths)))
-        written = paths if any(sectors) else paths[:1]
-        report.wrote(*written)
+        place = output_folder(out, "download")
+        kept = Progress(out or place.parent, [list(wanted), start, end])
+        price_file = place / PRICE_FILES[0]
+        may_replace = force or kept.wrote(price_file)  # as when a download goes on
+        with report.writing(
+            place, "download", PRICE_FILES, force=may_replace, inputs=[tickers], is_source=True
+        ) as folder:
+            if kept.folder.exists():
+                tell(f"Resuming from {kept.folder}. Delete it to start afresh.")
+            prices, unanswered = fetch(list(wanted), start, end, shown=True, kept=kept)
+            mh.io.write_prices(prices, pd.Series(wanted)[prices.columns], folder)
         if unanswered:
-            for path in written:
-                kept.note_written(path)
+            kept.note_written(price_file)
             tell(f"Run the same command later to fetch the {len(unanswered):,} still to come.")
         else:
             kept.clear()

@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 import multiherd as mh
-from multiherd._files import targets
 from multiherd.cli._options import (
     PRICE_OPTIONS,
     Folder,
@@ -17,7 +16,7 @@ from multiherd.cli._options import (
     Workers,
     with_reading,
 )
-from multiherd.cli._output import MOST_ROWS, figure, output_folder, records, reporting, shown_seed
+from multiherd.cli._output import MOST_ROWS, figure, records, reporting, shown_seed
 from multiherd.cli._panels import read_panel
 
 _MEANING = (
@@ -56,9 +55,11 @@ def figures(
             f"--{next(iter(reading)).replace('_', '-')} is for reading prices, and none were "
             "given. Name their files, or leave the option out."
         )
-    with reporting(json) as report:
-        folder = output_folder(out, "figures")
-        targets(folder, *figure_files(format, tables), force=force)
+    names, inputs = figure_files(format, tables), [*(prices or []), *reading.values()]
+    with (
+        reporting(json) as report,
+        report.writing(out, "figures", names, force=force, inputs=inputs) as folder,
+    ):
         panel = read_panel(prices, reading, report) if prices else None
         sources = FigureSources(panel, shown_seed(seed), runs, workers, progress=True)
         table = sources.degrees
@@ -73,7 +74,7 @@ def figures(
         )
         report.paragraphs([_MEANING, _NOT_CALIBRATED] if prices else [_MEANING])
         report.print_so_far()
-        report.wrote(*save_figures(sources, folder, format=format, tables=tables, force=force))
+        save_figures(sources, folder, format=format, tables=tables)
         captions = {f"{name}.{format}": text for name, text in FIGURE_CAPTIONS.items()}
         report.line("".join(f"\n{name:<24}{text}" for name, text in captions.items()))
         report.values |= {"seed": sources.seed, "runs": runs, "figures": captions}

@@ -8,7 +8,6 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 import multiherd as mh
-from multiherd._files import targets
 from multiherd.cli._estimates import model_commands, show_estimates
 from multiherd.cli._options import (
     RECORD_OPTIONS,
@@ -20,7 +19,7 @@ from multiherd.cli._options import (
     reading_option,
     with_reading,
 )
-from multiherd.cli._output import Report, output_folder, reporting, shown_seed
+from multiherd.cli._output import Report, reporting, shown_seed
 from multiherd.errors import InputError
 
 app = model_commands("Estimate valuations in a limit-order market (Hollifield, Miller and Sandås).")
@@ -59,13 +58,14 @@ def simulate(
 ) -> None:
     """Sample an order book in equilibrium. The truth goes in a file of its own."""
     model = mh.microstructure.limit_orders
-    with reporting(json) as report:
-        folder = output_folder(out, "limit-orders")
-        targets(folder, "orders.csv", "truth.nc", force=force)
+    with (
+        reporting(json) as report,
+        report.writing(out, "limit-orders", ["orders.csv", "truth.nc"], force=force) as folder,
+    ):
         result = model.simulate(
             scenario, orders=orders, seed=shown_seed(seed), workers=workers, progress=True
         )
-        report.wrote(*result.save(folder, force=force))
+        result.save(folder)
         report.frame(model.describe(result).flow, key="flow")
         report.facts(result.facts())
 
@@ -124,9 +124,11 @@ def fit(
 ) -> None:
     """Estimate the common value, the private values and the gains from trade."""
     model = mh.microstructure.limit_orders
-    with reporting(json) as report:
-        folder = output_folder(out, "limit-orders")
-        targets(folder, "fit.nc", "fit.png", force=force)
+    names, inputs = ["fit.nc", "fit.png"], [file, *reading.values()]
+    with (
+        reporting(json) as report,
+        report.writing(out, "limit-orders", names, force=force, inputs=inputs) as folder,
+    ):
         orders = _read(file, reading)
         result = model.fit(
             orders,
@@ -147,7 +149,7 @@ def fit(
                 orders, result, classes=classes, tick=tick, states=state or ()
             )
             _show_tests(table, report)
-        report.wrote(*result.save(folder, force=force))
+        result.save(folder)
 
 
 def _show_tests(table: Any, report: Report) -> None:

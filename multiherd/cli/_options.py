@@ -18,7 +18,7 @@ Workers = Annotated[int | None, Option(help="Threads to use. By default, one for
 Folder = Annotated[
     Path | None, Option(help="Folder for the results. By default, a new one in results/.")
 ]
-Force = Annotated[bool, Option("--force", help="Replace existing files.")]
+Force = Annotated[bool, Option("--force", help="Replace an earlier result, but never an input.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object in place of the tables.")]
 NoPlot = Annotated[bool, Option("--no-plot", help="Leave out the picture, which saves time.")]
 _Formats = Literal["csv", "xlsx", "latex"]

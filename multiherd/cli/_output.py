@@ -5,7 +5,6 @@ import json
 import logging
 import math
 import os
-import sys
 import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -18,7 +17,16 @@ from rich.console import Console
 from rich.table import Column, Table
 from rich.text import Text
 
-from multiherd._files import NewResult, claiming, clear_abandoned, make_folder, reason
+from multiherd._files import (
+    NewResult,
+    check_not_inputs,
+    check_writable,
+    claim_names,
+    claiming,
+    clear_abandoned,
+    make_folder,
+    reason,
+)
 from multiherd.errors import InputError, MultiherdWarning, listing
 
 MOST_ROWS = 80
@@ -135,7 +143,15 @@ class Report:
         time. The `inputs` are the values of all the options that can name a file to read.
         """
         folder = output_folder(out, command)
-        result = NewResult(folder, names, force, paths_among(inputs), renewed, is_source)
+        result = NewResult(
+            folder,
+            names,
+            force,
+            paths_among(inputs),
+            renewed,
+            clears_others=not is_source,
+            is_source=is_source,
+        )
         with result.writing() as waiting:
             yield waiting
         self.wrote(*result.written)
@@ -176,9 +192,6 @@ class Report:
 def reporting(as_json: bool) -> Iterator[Report]:
     """Show warnings as they come, and the report if the block succeeds."""
     report = Report(as_json)
-    for stream in sys.stdout, sys.stderr:
-        if hasattr(stream, "reconfigure"):  # a narrow code page must not cost the results
-            stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings(), claiming():
         warnings.simplefilter("always", MultiherdWarning)
         warnings.showwarning = report._show_warning
@@ -220,6 +233,17 @@ def output_folder(out: Path | None, command: str) -> Path:
             ) from None
         clear_abandoned(folder)
     return folder
+
+
+def output_file(
+    out: Path | None, command: str, name: str, *, force: bool, inputs: Iterable[object]
+) -> Path:
+    """The one file that a command will write, claimed now, or refused before the work."""
+    path = out or output_folder(None, command) / name
+    claim_names(path.parent, [path.name])
+    check_not_inputs([path], paths_among(inputs))
+    check_writable(path, force=force)
+    return path
 
 
 def paths_among(values: Iterable[object]) -> list[Path]:

@@ -47,12 +47,12 @@ class Painter(contextlib.AbstractContextManager["Painter"]):
                     cast(IO[bytes], pipe).close()
 
     @contextlib.contextmanager
-    def painting(self, stats: xr.Dataset, title: str, path: Path, force: bool) -> Iterator[None]:
+    def painting(self, stats: xr.Dataset, title: str, path: Path) -> Iterator[None]:
         """Draw while the block runs, and write the picture after it."""
         asked = self._ask(stats, title)
         yield
         picture = (asked and self._reply()) or _png(stats, title)
-        with writing(path, force=force) as temporary:
+        with writing(path) as temporary:
             temporary.write_bytes(picture)
 
     def _ask(self, stats: xr.Dataset, title: str) -> bool:

@@ -15,6 +15,7 @@ from multiherd.errors import counted
 if TYPE_CHECKING:
     import xarray as xr
 
+_STATISTICS, _PICTURE = "statistics.nc", "summary.png"
 _MODES_SHOWN = 5
 _CLEAR_CLUSTERING, _CLEAR_KURTOSIS = 0.05, 4
 
@@ -147,17 +148,16 @@ def _dominance(stats: xr.Dataset, mode: int) -> str:
 
 
 def statistics_files(painter: Painter) -> tuple[str, ...]:
-    return ("statistics.nc", "summary.png") if painter.wanted else ("statistics.nc",)
+    return (_STATISTICS, _PICTURE) if painter.wanted else (_STATISTICS,)
 
 
 def save_statistics(
-    stats: xr.Dataset, title: str, paths: list[Path], painter: Painter, force: bool, report: Report
+    stats: xr.Dataset, title: str, folder: Path, painter: Painter, report: Report
 ) -> None:
     """Print the report so far, then write the `statistics_files`."""
     report.print_so_far()
-    with painter.painting(stats, title, paths[1], force) if painter.wanted else nullcontext():
-        mh.save(stats, paths[0], force=force)
-    report.wrote(*paths)
+    with painter.painting(stats, title, folder / _PICTURE) if painter.wanted else nullcontext():
+        mh.save(stats, folder / _STATISTICS)
 
 
 def size_of(stats: xr.Dataset) -> str:

@@ -7,10 +7,10 @@ from typer import Argument
 
 import multiherd as mh
 from multiherd.cli._options import Folder, Force, Json, NoPlot, Workers
-from multiherd.cli._output import output_folder, reporting
+from multiherd.cli._output import reporting
 from multiherd.cli._painter import Painter
 from multiherd.cli._panels import open_stored
-from multiherd.cli._simulate import simulate_into
+from multiherd.cli._simulate import simulate_into, simulation_files
 
 
 def rerun(
@@ -31,6 +31,9 @@ def rerun(
             except mh.InputError as error:
                 raise mh.InputError(f"{result}: {error}") from None
             stored, scaled = StoredReturns(record), in_log_returns(record)
-        folder = output_folder(out, "rerun")
-        with simulate_into(folder, plan, workers, painter, force, report, scaled=scaled) as again:
+        names = simulation_files(painter, herds=plan.herds)
+        with (
+            report.writing(out, "rerun", names, force=force, inputs=[result]) as folder,
+            simulate_into(folder, plan, workers, painter, report, scaled=scaled) as again,
+        ):
             stored.check(again)

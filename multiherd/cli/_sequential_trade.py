@@ -7,7 +7,6 @@ from typing import Annotated, Any
 from typer import Option
 
 import multiherd as mh
-from multiherd._files import targets
 from multiherd.cli._estimates import estimates_json, model_commands
 from multiherd.cli._options import (
     Folder,
@@ -18,7 +17,7 @@ from multiherd.cli._options import (
     number_list,
     with_reading,
 )
-from multiherd.cli._output import Report, output_folder, reporting, shown_seed
+from multiherd.cli._output import Report, reporting, shown_seed
 from multiherd.cli._trades import PREPARATION, Trades, prepare, with_tick, write_days
 from multiherd.errors import InputError
 
@@ -55,9 +54,11 @@ def fit(
 ) -> None:
     """Estimate the model, and measure how much herding there was and when."""
     model = mh.microstructure.sequential_trade
-    with reporting(json) as report:
-        folder = output_folder(out, "sequential-trade")
-        targets(folder, *model.FILES, force=force)
+    inputs = [file, *reading.values()]
+    with (
+        reporting(json) as report,
+        report.writing(out, "sequential-trade", model.FILES, force=force, inputs=inputs) as folder,
+    ):
         others = number_list("--intervals", intervals) if intervals else []
         reading = with_tick(reading)
         days = model.prepare(file, **reading)
@@ -83,7 +84,7 @@ def fit(
                 refits.filter(regex="^(?!autocorrelation).*(?<!_error)$"),
                 "\nOther no-trade intervals (Table 2)",
             )
-        report.wrote(*result.save(folder, day=day, force=force))
+        result.save(folder, day=day)
 
 
 def _show_herding(found: Any, report: Report) -> None:
@@ -119,15 +120,17 @@ def simulate(
 ) -> None:
     """Simulate days of decisions, by default at the paper's estimates."""
     model = mh.microstructure.sequential_trade
-    with reporting(json) as report:
-        (path,) = targets(output_folder(out, "sequential-trade"), "days.csv", force=force)
+    with (
+        reporting(json) as report,
+        report.writing(out, "sequential-trade", ["days.csv"], force=force) as folder,
+    ):
         parameters = model.Parameters(alpha=alpha, delta=delta, mu=mu, tau=tau, epsilon=epsilon)
         if spread:
             parameters = model.UnevenParameters(**vars(parameters), spread=spread)
         table = model.simulate(
             parameters, days=days, periods=periods, seed=shown_seed(seed), workers=workers
         )
-        write_days(table, path, force, report)
+        write_days(table, folder / "days.csv", report)
         report.values |= {"parameters": vars(parameters), "seed": table.attrs["seed"]}
 
 

@@ -9,7 +9,7 @@ from typer import Option
 
 import multiherd as mh
 from multiherd._checks import one_of, whole_number
-from multiherd._files import check_space, targets
+from multiherd._files import check_space
 from multiherd._paper import PAPER_MARKETS
 from multiherd.cli._options import (
     Agents,
@@ -23,7 +23,7 @@ from multiherd.cli._options import (
     Seed,
     Workers,
 )
-from multiherd.cli._output import Report, output_folder, reporting, shown_seed
+from multiherd.cli._output import Report, reporting, shown_seed
 from multiherd.cli._painter import Painter
 from multiherd.cli._panels import save_statistics, show_statistics, size_of, statistics_files
 
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
     from multiherd.simulation import Runs
 
+_RETURNS, _HERDS = "returns.nc", "herds.png"
 _PRICE_BYTES = 17  # fifteen digits, a point and a comma
 
 
@@ -77,16 +78,24 @@ def simulate(
             raise mh.InputError("--start and --level describe exported prices. Add --csv.")
         first_row = _first_row(chosen, start, level or []) if csv else {}
         options = as_events(events, chosen), None, shared_burn_in, herds
-        folder = output_folder(out, "simulate")
-        targets(folder, "returns.nc", *statistics_files(painter), force=force)
-        exports = _export_targets(folder, chosen, runs, force) if csv else []
-        plan = Runs(chosen, shown_seed(seed), engine, run_numbers(runs), *options)
-        with simulate_into(folder, plan, workers, painter, force, report) as result:
-            for number, paths in enumerate(exports):
-                run = result.isel(run=number) if runs else result
-                prices, sectors = mh.to_prices(run, **first_row), run["sector"].to_series()
-                mh.io.write_prices(prices, sectors, paths[0].parent, force=force)
-                report.wrote(*paths)
+        exports = _export_folders(runs) if csv else []
+        names = simulation_files(painter, herds=herds)
+        names += [(place / name).as_posix() for place in exports for name in mh.io.PRICE_FILES]
+        with report.writing(out, "simulate", names, force=force, inputs=[market, events]) as folder:
+            if exports:
+                _check_room_for_prices(folder, chosen, len(exports))
+            plan = Runs(chosen, shown_seed(seed), engine, run_numbers(runs), *options)
+            with simulate_into(folder, plan, workers, painter, report) as result:
+                for number, place in enumerate(exports):
+                    run = result.isel(run=number) if runs else result
+                    prices, sectors = mh.to_prices(run, **first_row), run["sector"].to_series()
+                    mh.io.write_prices(prices, sectors, folder / place)
+
+
+def simulation_files(painter: Painter, *, herds: bool) -> list[str]:
+    """The files that `simulate_into` writes."""
+    pictures = [_HERDS] if herds and painter.wanted else []
+    return [_RETURNS, *statistics_files(painter), *pictures]
 
 
 def simulate_into(
@@ -94,7 +103,6 @@ def simulate_into(
     plan: Runs,
     workers: int | None,
     painter: Painter,
-    force: bool,
     report: Report,
     *,
     scaled: bool = False,
@@ -102,14 +110,11 @@ def simulate_into(
     """Simulate, analyse, report, and write the returns (`scaled` to log returns) and the rest."""
     from multiherd.simulation import simulate_runs
 
-    returns, *others = targets(folder, "returns.nc", *statistics_files(painter), force=force)
-    pictures = targets(folder, "herds.png", force=force) if plan.herds and painter.wanted else []
     if scaled:
         result = mh.to_returns(simulate_runs(plan, workers=workers, progress=True))
-        mh.save(result, returns, force=force)
+        mh.save(result, folder / _RETURNS)
     else:
-        result = simulate_runs(plan, workers=workers, out=returns, force=force, progress=True)
-    report.wrote(returns)
+        result = simulate_runs(plan, workers=workers, out=folder / _RETURNS, progress=True)
     stats = mh.analyze(result, workers=workers, progress=True)
     market, seed = plan.market, plan.seed
     title = f"{market.name}: {size_of(stats)}, seed {seed}"
@@ -118,18 +123,17 @@ def simulate_into(
     report.values |= {"seed": seed, "engine": plan.engine, "market": market.to_dict()}
     if plan.events:
         report.values["events"] = [event.to_dict() for event in plan.events]
-    save_statistics(stats, title, others, painter, force, report)
-    for path in pictures:
-        _draw_herds(result, path, force)
-        report.wrote(path)
+    save_statistics(stats, title, folder, painter, report)
+    if plan.herds and painter.wanted:
+        _draw_herds(result, folder / _HERDS)
     return result
 
 
-def _draw_herds(result: xr.Dataset, path: Path, force: bool) -> None:
+def _draw_herds(result: xr.Dataset, path: Path) -> None:
     from matplotlib.figure import Figure
 
     first = result.isel(run=0, missing_dims="ignore")
-    mh.plots.save_figure(mh.plots.herds(first, figure=Figure()), path, force=force)
+    mh.plots.save_figure(mh.plots.herds(first, figure=Figure()), path)
 
 
 def _published_eigenvalues(market: mh.Market | mh.ExtendedMarket) -> tuple[float, ...]:
@@ -141,16 +145,17 @@ def _published_eigenvalues(market: mh.Market | mh.ExtendedMarket) -> tuple[float
     return ()
 
 
-def _export_targets(
-    folder: Path, market: mh.Market | mh.ExtendedMarket, runs: int | None, force: bool
-) -> list[list[Path]]:
+def _export_folders(runs: int | None) -> list[Path]:
+    """Where in the result's folder each run's prices go."""
+    count = 1 if runs is None else whole_number("With --csv, runs", runs, 1, 10_000)
+    return [Path()] if count == 1 else [Path(f"run-{run}") for run in range(count)]
+
+
+def _check_room_for_prices(folder: Path, market: mh.Market | mh.ExtendedMarket, runs: int) -> None:
     from multiherd.io import PRICE_FILES, RETURN_BYTES
 
-    count = 1 if runs is None else whole_number("With --csv, runs", runs, 1, 10_000)
-    size = count * market.days * market.n_stocks * (_PRICE_BYTES + RETURN_BYTES)
+    size = runs * market.days * market.n_stocks * (_PRICE_BYTES + RETURN_BYTES)
     check_space(folder / PRICE_FILES[0], size, "Leave out --csv, or ask for fewer runs or days.")
-    folders = [folder] if count == 1 else [folder / f"run-{run}" for run in range(count)]
-    return [targets(place, *PRICE_FILES, force=force) for place in folders]
 
 
 def _first_row(

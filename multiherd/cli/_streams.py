@@ -1,9 +1,12 @@
 """Standard streams whose failure costs no work: a closed pipe, a lost terminal or a full log."""
 
+import codecs
+import io
 import sys
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TextIO
+from typing import Any, TextIO, cast
 
 from multiherd._files import reason
 from multiherd.errors import InputError
@@ -33,9 +36,22 @@ class _Forgiving:
         return getattr(self._stream, name)
 
 
+def _nearest_letter(error: UnicodeError) -> tuple[str, int]:
+    """What a code page shows for a character that it lacks: u for ü, or else its escape."""
+    failure = cast(UnicodeEncodeError, error)
+    character = failure.object[failure.start]
+    plain = "-" if character in "–—−" else unicodedata.normalize("NFD", character)[0]
+    shown = plain if plain.isascii() else character.encode("ascii", "backslashreplace").decode()
+    return shown, failure.start + 1
+
+
 @contextmanager
 def forgiving_streams() -> Iterator[None]:
     """Guard both streams until the process ends. Lost results are an error after the block."""
+    codecs.register_error("nearest", _nearest_letter)
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):  # a narrow code page must not cost the output
+            stream.reconfigure(errors="nearest")
     if sys.stderr is not None:
         sys.stderr = _Forgiving(sys.stderr)
     if sys.stdout is None:

@@ -54,7 +54,7 @@ def sweep(
         Path | None, Option(help="Folder for the sweep. By default, its own one in results/.")
     ] = None,
     force: Annotated[
-        bool, Option("--force", help="Drop the folder's sweep and start again.")
+        bool, Option("--force", help="Start again, and replace the folder's sweep.")
     ] = False,
     no_plot: NoPlot = False,
     json: Json = False,
@@ -88,20 +88,20 @@ def sweep(
             report.wrote(folder / "sweep.nc")
             _show(result, report)
             if not no_plot:
-                _draw(result, folder, force, report)
+                _draw(result, folder, report)
 
 
-def _draw(result: xr.Dataset, folder: Path, force: bool, report: Report) -> None:
-    """A finished sweep can be asked for again, so a picture that is there is no fault."""
+def _draw(result: xr.Dataset, folder: Path, report: Report) -> None:
+    """A new result removes the old picture. One that is still there is current, or the user's."""
     path = folder / "sweep.png"
-    if path.exists() and not force:
+    if path.exists():
         if path.stat().st_mtime < (folder / "sweep.nc").stat().st_mtime:
             tell(f"{path} is older than the sweep. To draw it anew, delete it and repeat this.")
         return
     from matplotlib.figure import Figure
 
     try:
-        mh.plots.save_figure(mh.plots.sweep(result, figure=Figure()), path, force=force)
+        mh.plots.save_figure(mh.plots.sweep(result, figure=Figure()), path)
     except InputError as error:
         warn(MultiherdWarning(f"The sweep is saved, but has no picture. {error}"))
     else:

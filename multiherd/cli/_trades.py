@@ -9,9 +9,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import multiherd as mh
-from multiherd._files import targets
 from multiherd.cli._options import RECORD_OPTIONS, Force, Json, reading_option, with_reading
-from multiherd.cli._output import Report, output_folder, reporting
+from multiherd.cli._output import Report, output_file, reporting
 from multiherd.errors import InputError
 
 PREPARATION = {
@@ -50,11 +49,10 @@ def with_tick(reading: dict[str, Any]) -> dict[str, Any]:
         raise InputError(f"--tick must be like 0.01 or 1/16, not {reading['tick']!r}.") from None
 
 
-def write_days(table: Any, path: Path, force: bool, report: Report) -> None:
+def write_days(table: Any, path: Path, report: Report, *, force: bool = False) -> None:
     from multiherd.io import write_csv
 
     write_csv(table[["day", "action"]], path, force=force)
-    report.wrote(path)
     counts = table["action"].value_counts()
     report.facts(
         {"n_days": table["day"].nunique(), "buys": counts["buy"], "sells": counts["sell"]}
@@ -73,8 +71,9 @@ def prepare(
 ) -> None:
     """Turn trades into daily sequences of buys, sells and no-trades."""
     with reporting(json) as report:
-        path = out or output_folder(None, "sequential-trade") / "days.csv"
-        targets(path.parent, path.name, force=force)
+        inputs = [file, *reading.values()]
+        path = output_file(out, "sequential-trade", "days.csv", force=force, inputs=inputs)
         table = mh.microstructure.sequential_trade.prepare(file, **with_tick(reading))
-        write_days(table, path, force, report)
+        write_days(table, path, report, force=force)
+        report.wrote(path)
         report.facts({"interval": table.attrs["interval"]})

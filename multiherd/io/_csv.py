@@ -1,12 +1,13 @@
 """The one writer of CSV files, in which users' text stays text."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
 from multiherd._checks import of_kind
-from multiherd._files import PathLike, as_path, check_writable, writing
+from multiherd._files import PathLike, as_path, check_writable, write_together, writing
 
 PRICE_FILES = ("prices.csv", "sectors.csv")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -22,11 +23,15 @@ def write_csv(table: pd.DataFrame, path: PathLike, *, force: bool = False) -> No
 
 
 def to_csv(table: pd.DataFrame, path: Path) -> None:
+    """Excel takes a file for UTF-8 only if it has a byte-order mark. ASCII needs none."""
     guarded = table.rename(columns=_guard)
+    texts = list(table.columns)
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind == "O":
             guarded.isetitem(position, table.iloc[:, position].map(_guard))
-    guarded.to_csv(path, index=False, lineterminator="\n", float_format="%.15g")
+            texts.extend(table.iloc[:, position])
+    encoding = "utf-8" if all(str(text).isascii() for text in texts) else "utf-8-sig"
+    guarded.to_csv(path, index=False, lineterminator="\n", float_format="%.15g", encoding=encoding)
 
 
 def _guard(cell: object) -> object:
@@ -58,10 +63,12 @@ def write_prices(
     """
     of_kind("prices", prices, pd.DataFrame, "a DataFrame")
     of_kind("sectors", sectors, pd.Series, "a Series of sectors by ticker")
-    price_file, sector_file = (as_path("folder", folder) / name for name in PRICE_FILES)
-    check_writable(sector_file, force=force)
-    dated = prices.copy().reset_index(names="date", allow_duplicates=True)
-    write_csv(dated, price_file, force=force)
+    price_file, sector_file = PRICE_FILES
+    tables = {price_file: prices.copy().reset_index(names="date", allow_duplicates=True)}
     if any(sectors):
-        labels = pd.DataFrame({"ticker": sectors.index, "sector": sectors.to_numpy()})
-        write_csv(labels, sector_file, force=force)
+        tables[sector_file] = pd.DataFrame({"ticker": sectors.index, "sector": sectors.to_numpy()})
+    else:  # one that is there would be read with these prices
+        check_writable(as_path("folder", folder) / sector_file, force=force)
+    write_together(
+        folder, {name: partial(to_csv, table) for name, table in tables.items()}, force=force
+    )

@@ -7,28 +7,32 @@ from typing import TypeAlias
 import pandas as pd
 import xarray as xr
 
-from multiherd._files import PathLike, targets
+from multiherd._files import PathLike, saving
 from multiherd.io import save, write_csv
 
 Plots: TypeAlias = Sequence[Callable[..., object]]  # each takes `ax`
 
 
 def write_folder(
-    folder: PathLike, files: Mapping[str, pd.DataFrame | xr.Dataset | Plots], *, force: bool
+    folder: PathLike,
+    files: Mapping[str, pd.DataFrame | xr.Dataset | Plots],
+    *,
+    force: bool,
+    source: object = None,
 ) -> list[Path]:
-    """Write each file by its name, and return the paths. If any name is taken, none is written."""
-    paths = targets(Path(folder), *files, force=force)
-    for path, content in zip(paths, files.values(), strict=True):
-        if isinstance(content, pd.DataFrame):
-            write_csv(content, path, force=force)
-        elif isinstance(content, xr.Dataset):
-            save(content, path, force=force)
-        else:
-            _save_plots(content, path, force)
-    return paths
+    """Write each file by its name, all or none, and return the paths."""
+    with saving(folder, list(files), force=force, source=source) as waiting:
+        for name, content in files.items():
+            if isinstance(content, pd.DataFrame):
+                write_csv(content, waiting / name)
+            elif isinstance(content, xr.Dataset):
+                save(content, waiting / name)
+            else:
+                _save_plots(content, waiting / name)
+    return [Path(folder, name) for name in files]
 
 
-def _save_plots(plots: Plots, path: Path, force: bool) -> None:
+def _save_plots(plots: Plots, path: Path) -> None:
     """Two to a row, in one picture."""
     import matplotlib as mpl
     from matplotlib.figure import Figure
@@ -42,4 +46,4 @@ def _save_plots(plots: Plots, path: Path, force: bool) -> None:
         for place, plot in enumerate(plots, 1):
             last = rows * columns if place == len(plots) else place  # an odd one fills its row
             plot(ax=figure.add_subplot(rows, columns, (place, last)))
-    save_figure(figure, path, force=force)
+    save_figure(figure, path)

@@ -17,7 +17,7 @@ a long table scrolls. Small pictures that follow each other stand side by side.
     )
     save_study(folder, page, {"tests": tests}, format="csv", force=False)
 
-Before it starts work, a command claims `study_files(["tests"], format)`.
+Before it starts work, a command gives `study_files(["tests"], format)` to `Report.writing`.
 """
 
 # ruff: noqa: F401  (these names are for the rest of multiherd)

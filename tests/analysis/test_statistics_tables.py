@@ -1,10 +1,9 @@
-import os
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import command, command_json, random_prices, small_market
+from helpers import command, command_json, files_in, random_prices, small_market
 
 import multiherd as mh
 
@@ -53,8 +52,8 @@ def test_the_command_writes_tables_and_refuses_a_clash_before_it_reads(format, f
     random_prices(np.random.default_rng(1)).to_csv("prices.csv")
     options = "--tables", format, "--no-plot", "--out", "out"
     found = command_json("analyze", "prices.csv", *options)
-    assert sorted(Path(path).name for path in found["files"]) == sorted(os.listdir("out"))
-    for name in {*os.listdir("out")} - {file}:
+    assert sorted(Path(path).name for path in found["files"]) == files_in("out")
+    for name in {*files_in("out")} - {file}:
         Path("out", name).unlink()
     with pytest.raises(mh.InputError, match=f"{file} already exists"):
         command("analyze", "missing.csv", *options)

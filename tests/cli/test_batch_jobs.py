@@ -24,7 +24,7 @@ def wait_for(pattern, process):
 
 
 def everything_in(folder):
-    return sorted(path.name for path in Path(folder).iterdir())
+    return sorted(path.name for path in Path(folder).iterdir() if path.name != ".multiherd.json")
 
 
 @pytest.fixture

@@ -8,7 +8,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import DATA, command, command_json, needs_data, program, run_program, small_market
+from helpers import (
+    DATA,
+    command,
+    command_json,
+    files_in,
+    needs_data,
+    program,
+    run_program,
+    small_market,
+)
 
 import multiherd as mh
 
@@ -19,7 +28,7 @@ def test_simulate_needs_nothing_and_can_be_repeated():
     assert first.returncode == 0
     assert all(text in first.stdout for text in ("24.62", "Utility", "Noise edge"))
     assert all(text in first.stderr for text in ("Seed", "Simulating"))
-    assert sorted(os.listdir("results/simulate-1")) == [
+    assert files_in("results/simulate-1") == [
         "returns.nc",
         "statistics.nc",
         "summary.png",
@@ -93,13 +102,13 @@ def test_a_real_panel_end_to_end():
 
 
 def test_no_file_is_replaced_without_force():
-    Path("out").mkdir()
-    Path("out/summary.png").write_text("mine")
-    with pytest.raises(mh.InputError, match="--force"):
-        command("simulate", "--out", "out")
-    assert os.listdir("out") == ["summary.png"]
-    command("simulate", "--days", 50, "--out", "out", "--force")
-    assert Path("out/summary.png").read_bytes().startswith(b"\x89PNG")
+    words = "simulate", "--days", 50, "--no-plot", "--out", "out", "--seed"
+    command(*words, 1)
+    with pytest.raises(mh.InputError, match=r"already exists.*--force"):
+        command(*words, 2)
+    assert mh.load("out/returns.nc").attrs["seed"] == 1
+    command(*words, 2, "--force")
+    assert mh.load("out/returns.nc").attrs["seed"] == 2
 
 
 @pytest.mark.parametrize(
@@ -183,7 +192,7 @@ def test_the_second_process_draws_the_same_picture_and_scripts_can_skip_it():
         "bare/statistics.nc",
     ]
     command("analyze", "bare/returns.nc", "--no-plot", "--out", "again")
-    assert sorted(os.listdir("again")) == ["statistics.nc", "tree.graphml"]
+    assert files_in("again") == ["statistics.nc", "tree.graphml"]
 
 
 @pytest.mark.parametrize(
@@ -210,3 +219,10 @@ def test_a_command_says_that_it_is_compiling_only_the_first_time(tmp_path):
     arguments = ["simulate", "--market", "small.toml", "--no-plot"]
     said = [run_program(*arguments, env=place).stderr.count("Compiling") for _ in range(2)]
     assert said == [1, 0]
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "cp1251"])
+def test_help_is_printed_in_any_code_page(encoding):
+    done = run_program("--help", env=os.environ | {"PYTHONIOENCODING": encoding}, encoding=encoding)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "Sandas" in done.stdout

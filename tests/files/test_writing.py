@@ -14,11 +14,12 @@ from helpers import command, small_market
 import multiherd as mh
 from multiherd._files import (
     acquire,
+    claim_names,
     claiming,
     clear_abandoned,
     discard_unfinished,
     release,
-    targets,
+    write_result,
     writing,
 )
 
@@ -56,7 +57,7 @@ def windows(patch):
     def unless_open(function):
         def guarded(*paths, **options):
             if any(is_among(path, map(int, os.listdir("/dev/fd"))) for path in paths):
-                raise DENIED
+                raise PermissionError(errno.EACCES, "", str(paths[0]))
             return function(*paths, **options)
 
         return guarded
@@ -100,6 +101,12 @@ def everything():
     return sorted(path.as_posix() for path in Path().rglob("*"))
 
 
+def claimed(name):
+    path = Path(name)
+    claim_names(path.parent, [path.name])
+    return path
+
+
 def write(path, text, meanwhile=lambda: None, **options):
     with writing(path, **options) as temporary:
         temporary.write_text(text)
@@ -108,7 +115,7 @@ def write(path, text, meanwhile=lambda: None, **options):
 
 def test_a_file_is_written_and_replaced_without_litter(system):
     with claiming():
-        (path,) = targets("out", "file", force=False)
+        path = claimed("out/file")
         write(path, "first")
         write(path, "second", force=True)
     assert (everything(), path.read_text()) == (["out", "out/file"], "second")
@@ -121,14 +128,14 @@ def test_commands_leave_only_their_results(system):
     for _ in range(2):
         command("simulate", *common, "--no-plot")
         command("sweep", *common, "--vary", "P=0.3", "--keep-returns")
-    results = "returns.nc", "statistics.nc", "sweep.nc", "sweep.png"
+    results = ".multiherd.json", "returns.nc", "statistics.nc", "sweep.nc", "sweep.png"
     assert everything() == ["m.toml", "out", *(f"out/{name}" for name in results)]
     xr.testing.assert_equal(mh.load("out/returns.nc"), mh.simulate("m.toml", seed=1, runs=2))
 
 
 def test_work_that_fails_leaves_nothing(system):
     with pytest.raises(ZeroDivisionError), claiming():
-        write(*targets("out", "file", force=False), "half", lambda: 1 / 0)
+        write(claimed("out/file"), "half", lambda: 1 / 0)
     assert everything() == []
 
 
@@ -139,7 +146,7 @@ def test_ctrl_c_leaves_nothing(system):
 
     acquire(Path(".sweep.lock"))
     with pytest.raises(SystemExit) as stopped, claiming():
-        write(*targets("out", "file", force=False), "half", stop)
+        write(claimed("out/file"), "half", stop)
     assert stopped.value.code == []
 
 
@@ -157,11 +164,11 @@ def test_tidying_spares_a_file_that_is_being_written(system):
 @with_locks
 def test_a_claimed_name_is_refused_before_the_work(system):
     with claiming():
-        targets(".", "file", force=False)
+        claimed("file")
         (marker,) = Path().iterdir()
     acquire(marker)
     with pytest.raises(mh.InputError, match="Another command"), claiming():
-        targets(".", "file", force=True)
+        claimed("file")
     release(marker)
     assert everything() == []
 
@@ -177,10 +184,12 @@ def test_what_killed_processes_left_is_cleared(system):
 
 @pytest.mark.parametrize("system", [windows], indirect=True)
 def test_windows_users_are_told_to_close_the_file_to_be_replaced(system):
-    write("sweep.nc", "first")
-    with open("sweep.nc") as file:
+    writers = dict.fromkeys(["report", "table"], lambda path: path.write_text("first"))
+    write_result("out", writers, force=False)
+    before = everything()
+    with open("out/table") as file:
         with pytest.raises(mh.InputError, match="Close it"):
-            write("sweep.nc", "second", force=True)
-        with pytest.raises(mh.InputError, match="Close it"):
-            mh.sweep(small_market(), {"P": [0.3]}, out=".", force=True)
-        assert (everything(), file.read()) == (["sweep.nc"], "first")
+            write("out/table", "second", force=True)
+        with pytest.raises(mh.InputError, match=r"out/table: permission denied\. Close it"):
+            write_result("out", writers, force=True)
+        assert (everything(), file.read()) == (before, "first")

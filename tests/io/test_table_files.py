@@ -1,12 +1,15 @@
+import datetime
 import os
 import shutil
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from helpers import random_prices
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -27,7 +30,7 @@ def table():
 
 def test_csv_keeps_the_index_and_the_digits_and_guards_formulas(table):
     (path,) = write_tables({"tests": table}, "out")
-    assert path.read_text(encoding="utf-8").splitlines()[:2] == [
+    assert path.read_text(encoding="utf-8-sig").splitlines()[:2] == [
         "sample,day,γ₂,n,'@note",
         "'=1+1,2020-01-01,-0.333333333333333,0,'=1+1",
     ]
@@ -96,3 +99,37 @@ def test_nothing_is_written_unless_all_can_be(table):
     with pytest.raises(mh.InputError, match="Write it as CSV"):
         write_tables({"a": pd.DataFrame(np.ones((1, 16_385)))}, ".", format="xlsx")
     assert os.listdir() == ["b.csv"]
+
+
+@pytest.mark.parametrize("name", ["Ledoit–Wolf", "中国银行", "plain"])
+def test_a_csv_tells_excel_its_encoding_and_reads_as_before(name):
+    prices = random_prices(np.random.default_rng(1), [name, "B"])
+    mh.io.write_prices(prices, pd.Series({name: name, "B": "Banks"}), "out")
+    for file in "out/prices.csv", "out/sectors.csv":
+        assert Path(file).read_bytes().startswith(b"\xef\xbb\xbf") != name.isascii()
+    assert list(pd.read_csv("out/prices.csv")) == ["date", name, "B"]
+    assert mh.read_prices("out")["sector"].sel(stock=name) == name
+
+
+def test_a_date_before_1900_is_text_in_a_workbook():
+    excel = pytest.importorskip("openpyxl")
+    days = pd.DatetimeIndex(["1871-01-31", "1899-12-31 12:00", "1900-01-02"], name="day")
+    (path,) = write_tables({"t": pd.DataFrame({"x": 1}, days)}, ".", format="xlsx")
+    found = [cell.value for cell in excel.load_workbook(path)["t"]["A"]]
+    assert found[1:] == ["1871-01-31", "1899-12-31T12:00:00", datetime.datetime(1900, 1, 2)]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_workbook_is_whole_or_refused_under_any_limit_on_the_size_of_files():
+    excel, resource = pytest.importorskip("openpyxl"), pytest.importorskip("resource")
+    table, limits = pd.DataFrame(np.ones((80, 5))), resource.getrlimit(resource.RLIMIT_FSIZE)
+    written = []
+    for size in range(0, 20_000, 1000):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+        try:
+            with suppress(mh.InputError):
+                written += write_tables({"a": table[:2], "b": table}, str(size), format="xlsx")
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert 0 < len(written) < 20
+    assert all(excel.load_workbook(path)["b"].max_row == 81 for path in written)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import AWKWARD_NAMES, Z, command, command_json, planted_returns
+from helpers import AWKWARD_NAMES, Z, command, command_json, files_in, planted_returns
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -59,7 +59,7 @@ def test_the_json_and_files_hold_every_analysis(study):
         error = found[model]["eigenvalues"][0] - found["data"]["eigenvalues"][0]
         assert found["errors"]["λ0"][f"{model}_error"] == pytest.approx(error)
         assert set(found["data"]) <= set(found[model])
-    assert sorted(Path(file).name for file in found["files"]) == sorted(os.listdir(folder / "out"))
+    assert sorted(Path(file).name for file in found["files"]) == files_in(folder / "out")
 
 
 @pytest.mark.slow
@@ -189,7 +189,7 @@ def test_any_one_method_works_without_sectors_and_with_a_holdout(method, monkeyp
     assert study.held_out_scorecards[method].n_days == 90
     names = {"report.html", "tree.graphml", "data.nc", "held_out.nc"}
     written = {path.name for path in study.save("out")}
-    assert written == set(os.listdir("out")) == names | {f"{method}.toml", f"{method}.nc"}
+    assert written == set(files_in("out")) == names | {f"{method}.toml", f"{method}.nc"}
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert ("not the paper's" in html.unescape(page)) == (method == "extended")
     assert re.search(r">[+−]\d.*</td>", page)

@@ -56,7 +56,7 @@ def test_the_command_draws_all_beside_prices_with_many_awkward_sectors():
     found = command_json(*arguments)
 
     assert list(found["figures"]) == [f"{name}.svg" for name in FIGURE_CAPTIONS]
-    assert sorted(map(Path, found["files"])) == sorted(Path("to").iterdir())
+    assert sorted(map(Path, found["files"])) == sorted(Path("to").glob("[!.]*"))
     table = pd.DataFrame(found["degrees"]).set_index(["market", "sector"]).sort_index()
     H_M, H = mh.calibration.comovement(mh.read_prices("p.csv", sectors="s.csv"))
     assert table.loc["Your prices", "prices"].to_dict() == pytest.approx({"": H_M} | H)

@@ -70,7 +70,7 @@ class Fit(PosteriorSample):
 
         Args:
             folder: Where to write.
-            force: Whether to replace existing files.
+            force: Whether to replace an earlier result. Your own files are never replaced.
 
         Returns:
             The paths written.

@@ -33,7 +33,7 @@ def save_stocks(
     Args:
         fits: A fit for each ticker, as from `fit_stocks`.
         folder: Where to write.
-        force: Whether to replace existing files.
+        force: Whether to replace an earlier result. Your own files are never replaced.
 
     Returns:
         The paths written.

@@ -31,7 +31,7 @@ def save_measures(
         log: What it measured.
         folder: Where to write.
         prior: The public expected value, in place of the log's.
-        force: Whether to replace existing files.
+        force: Whether to replace an earlier result. Your own files are never replaced.
 
     Returns:
         The paths written.
@@ -45,4 +45,4 @@ def save_measures(
     }
     if "prior" in rows and not is_tape(rows):
         files["observer.csv"] = observe(rows)
-    return write_folder(folder, files, force=force)
+    return write_folder(folder, files, force=force, source=log)

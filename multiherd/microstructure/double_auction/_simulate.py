@@ -43,7 +43,7 @@ class Simulation(Runs):
         Args:
             folder: Where to write.
             logged_runs: The two CSV files hold so many runs. `periods.nc` has them all.
-            force: Whether to replace existing files.
+            force: Whether to replace an earlier result. Your own files are never replaced.
 
         Returns:
             The paths written.

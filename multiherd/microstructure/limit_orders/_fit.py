@@ -119,7 +119,7 @@ class Fit(Estimates):
 
         Args:
             folder: Where to write.
-            force: Whether to replace existing files.
+            force: Whether to replace an earlier result. Your own files are never replaced.
 
         Returns:
             The paths written.

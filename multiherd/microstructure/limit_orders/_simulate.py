@@ -103,7 +103,7 @@ class Simulation:
 
         Args:
             folder: Where to write.
-            force: Whether to replace existing files.
+            force: Whether to replace an earlier result. Your own files are never replaced.
 
         Returns:
             The paths written.

@@ -158,7 +158,7 @@ class Fit(Estimates):
         Args:
             folder: Where to write `fit.nc`, `herding.csv`, `herds.csv` and `day.png`.
             day: The day to draw. By default, the one with the most herding.
-            force: Whether to replace existing files.
+            force: Whether to replace an earlier result. Your own files are never replaced.
 
         Returns:
             The paths written.

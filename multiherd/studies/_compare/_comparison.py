@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._checks import one_of
-from multiherd._files import PathLike, targets
+from multiherd._files import PathLike, saving
 from multiherd.calibration import Calibration
 from multiherd.io import TableFormat, save, table_files, write_graphml
 from multiherd.reports import save_study, study_files
@@ -99,24 +99,26 @@ class Comparison(Findings):
         Args:
             folder: Where they go. Nothing is written unless every file can be.
             tables: "csv", "xlsx" or "latex", to write the study's tables too.
-            force: Whether existing files may be replaced.
+            force: Whether to replace an earlier result. Your own files are never replaced.
 
         Returns:
             The files' paths, the report's first.
         """
-        names = file_names(self.ensembles, held_out=self.held_out is not None)
         if tables is not None:
             one_of("tables", tables, get_args(TableFormat))
-        report, *others = targets(folder, *names, force=force)
-        folder, chosen = report.parent, {} if tables is None else self.tables
-        _, *sheets = save_study(folder, self.to_html(), chosen, format=tables or "csv", force=force)
-        for method, market in self.markets.items():
-            market.save(folder / f"{method}.toml", force=force)
-        write_graphml(self.tree, folder / _TREE, force=force)
-        for name, stats in {"data": self.data, **self.ensembles, "held_out": self.held_out}.items():
-            if stats is not None:
-                save(stats, folder / f"{name}.nc", force=force)
-        return [report, *others, *sheets]
+        chosen, form = ({}, "csv") if tables is None else (self.tables, tables)
+        names = file_names(self.ensembles, held_out=self.held_out is not None)
+        names += table_files(chosen, form)
+        statistics = {"data": self.data, **self.ensembles, "held_out": self.held_out}
+        with saving(folder, names, force=force) as waiting:
+            save_study(waiting, self.to_html(), chosen, format=form)
+            for method, market in self.markets.items():
+                market.save(waiting / f"{method}.toml")
+            write_graphml(self.tree, waiting / _TREE)
+            for name, stats in statistics.items():
+                if stats is not None:
+                    save(stats, waiting / f"{name}.nc")
+        return [Path(folder, name) for name in names]
 
     def __repr__(self) -> str:
         methods = list(self.ensembles)

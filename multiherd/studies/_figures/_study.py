@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from multiherd._checks import one_of
-from multiherd._files import PathLike, write_together
+from multiherd._files import PathLike, write_result
 from multiherd.io import table_files, table_writers
 from multiherd.studies._figures._sources import RUNS, FigureSources, Prices
 
@@ -96,7 +96,7 @@ def figure_files(format: str, tables: str) -> list[str]:
 
 
 def save_figures(
-    sources: FigureSources, folder: PathLike, *, format: str, tables: str, force: bool
+    sources: FigureSources, folder: PathLike, *, format: str, tables: str, force: bool = False
 ) -> list[Path]:
     """Write every picture and the table, all or none."""
     from multiherd.plots import render
@@ -106,4 +106,4 @@ def save_figures(
         for name in FIGURE_CAPTIONS
     }
     table = table_writers({_TABLE: sources.degrees}, tables)
-    return write_together(folder, {**pictures, **table}, force=force)
+    return write_result(folder, {**pictures, **table}, force=force)

@@ -105,7 +105,7 @@ class Herding:
         Args:
             folder: Where they go. Nothing is written unless every file can be.
             tables: Their format: "csv", "xlsx" or "latex".
-            force: Whether existing files may be replaced.
+            force: Whether to replace an earlier result. Your own files are never replaced.
 
         Returns:
             The files' paths, the report's first.

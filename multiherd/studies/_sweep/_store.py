@@ -18,6 +18,8 @@ from multiherd._files import (
     check_space,
     check_writable,
     clear_abandoned,
+    looks_like_ours,
+    not_a_result,
     reason,
     release,
     writing,
@@ -111,7 +113,10 @@ class Store:
             ) from None
 
     def open(self, layout: Layout, stored: dict[str, Any] | None) -> None:
-        """Go on with the `stored` plan. Without one, drop what the folder holds and start."""
+        """Go on with the `stored` plan. Without one, drop any unfinished runs and start.
+
+        An earlier result stays until the new one takes its place.
+        """
         record = layout.plan.record()
         if stored is not None:
             if differing := differences(record, stored):
@@ -125,7 +130,8 @@ class Store:
         resuming = stored is not None and not (self._format < 3 and layout.plan.shifts)
         if resuming:
             layout.shapes = self._stored_shapes(layout)
-        self._check_space(layout, replacing=not resuming)
+        self._check_replaceable()
+        self._check_space(layout)
         if resuming and self._format > 1:
             return
         statistics = list(layout.shapes.items())
@@ -135,13 +141,28 @@ class Store:
         if resuming:
             self._upgrade_journal(layout)
         else:
-            try:
-                self.result.unlink(missing_ok=True)
-            except OSError as error:
-                raise cannot_write(self.result, error) from None
             self.clear()
         with writing(self._plan, force=True) as temporary:
             temporary.write_bytes(self._plan_text)
+
+    def _check_replaceable(self) -> None:
+        """Only a sweep's result is replaced, though it may be a damaged one."""
+        if not os.path.lexists(self.result):
+            return
+        try:
+            with open_result(self.result) as result:
+                is_a_sweep = "sweep" in result.attrs
+        except InputError:
+            is_a_sweep = _read(self.result).startswith(b"\x89HDF")
+        if not is_a_sweep or self.result.is_symlink():
+            raise not_a_result(self.result)
+
+    def drop_picture(self) -> None:
+        """Remove the picture of the result that has just been replaced."""
+        picture = self.folder / "sweep.png"
+        if looks_like_ours(picture):
+            with contextlib.suppress(OSError):
+                picture.unlink()
 
     def _stored_shapes(self, layout: Layout) -> dict[str, tuple[int, ...]]:
         """A sweep ends with the statistics that it began with, so that every run has them all."""
@@ -156,14 +177,14 @@ class Store:
             )
         return self._shapes
 
-    def _check_space(self, layout: Layout, *, replacing: bool) -> None:
+    def _check_space(self, layout: Layout) -> None:
         """While the result is written, each run is both in it and in the journal."""
         size = 2 * layout.n_rows * _record_size(layout)
         if layout.plan.keep_returns:
             sizes = (m.days * m.n_stocks for m in layout.markets if not isinstance(m, str))
             days, stocks = layout.returns_shape
             size += RETURN_BYTES * (layout.plan.runs * sum(sizes) + layout.n_rows * days * stocks)
-        for path in [*self._unfinished.glob("*.bin"), *([self.result] if replacing else [])]:
+        for path in self._unfinished.glob("*.bin"):
             with contextlib.suppress(OSError):
                 size -= path.stat().st_size
         remedy = "Ask for fewer runs or points, keep no returns, or choose another disk."

@@ -212,6 +212,8 @@ class _Work:
             result = self._with_returns(result)
         elif self._store:
             save(result, self._store.result, force=True)
+        if self._store:
+            self._store.drop_picture()
         if self._store and not self._missing:  # if any run failed, the same call retries it
             self._store.clear()
         return result
