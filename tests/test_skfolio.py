@@ -1,3 +1,4 @@
+import itertools
 import re
 import subprocess
 import sys
@@ -111,3 +112,88 @@ def test_the_page_s_skfolio_example_runs():
     page, names = (ROOT / "docs" / "portfolios.md").read_text("utf-8"), {}
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     assert len(names["walk"]) == 2
+
+
+def in_pieces(model, table, cuts, mask=None):
+    for start, stop in itertools.pairwise([0, *cuts, len(table)]):
+        model.partial_fit(table[start:stop], active_mask=None if mask is None else mask[start:stop])
+    return model.covariance_
+
+
+def changing_universe(returns):
+    """L lists late, K leaves, J leaves and comes back, and I has a holiday."""
+    mask = pd.DataFrame(True, returns.index, returns.columns)
+    mask.iloc[:350, 0] = mask.iloc[495:, 1] = mask.iloc[320:340, 2] = False
+    returns.iloc[-1, 3] = np.nan
+    return mask
+
+
+def test_partial_fit_in_pieces_is_one_update(returns):
+    returns.iloc[310], returns.iloc[400:, 0] = np.nan, np.nan
+    logs = np.log1p(returns)
+    expected = np.expm1(mh.forecast(logs[:300]).update(logs[300:]).covariance())
+    found = in_pieces(estimator("ForecastCovariance"), returns, [50, 300, 301, 310, 311, 450])
+    assert np.isnan(found[0]).all()
+    np.testing.assert_allclose(found[1:, 1:], expected, rtol=1e-5)
+
+
+def test_cleaning_in_pieces_is_one_fit(returns):
+    mask = changing_universe(returns)
+    found = in_pieces(estimator("CleanedCovariance"), returns, [1, 5, 330, 341, 499], mask)
+    whole = estimator("CleanedCovariance").fit(returns, active_mask=mask)
+    np.testing.assert_allclose(found, whole.covariance_)
+
+
+def test_pieces_change_nothing_when_stocks_come_and_go(returns):
+    mask = changing_universe(returns)
+    one, many = (
+        in_pieces(estimator("ForecastCovariance", sectors=list("xxxxyyyyzzzz")), returns, c, mask)
+        for c in ([300], [300, 330, 341, 350, 351, 499])
+    )
+    np.testing.assert_allclose(many, one, rtol=1e-5)
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_the_mask_means_what_it_does_to_skfolio(name, returns):
+    from skfolio.moments import EWCovariance
+
+    mask = changing_universe(returns)
+    returns.iloc[490:, 4] = np.nan  # suspended, and still listed
+    found = estimator(name).fit(returns, active_mask=mask).covariance_
+    theirs = EWCovariance(nearest=False).fit(returns, active_mask=mask).covariance_
+    np.testing.assert_array_equal(np.isnan(found), np.isnan(theirs))
+    other = returns.where(mask, -1.0)
+    other.iloc[:320, 2] *= 3  # before J was listed again
+    np.testing.assert_allclose(estimator(name).fit(other, active_mask=mask).covariance_, found)
+    with pytest.raises(ValueError, match="active_mask"):
+        estimator(name).fit(returns, active_mask=mask[1:])
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_there_is_no_estimate_until_the_days_suffice_and_fit_starts_afresh(name, returns):
+    model = estimator(name).partial_fit(returns[:10])
+    assert np.isnan(model.covariance_).all()
+    model.partial_fit(returns[10:200]).fit(returns[200:])
+    np.testing.assert_array_equal(model.covariance_, estimator(name).fit(returns[200:]).covariance_)
+    with pytest.raises(ValueError, match="feature names"):
+        model.partial_fit(returns.iloc[:5, ::-1])
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_skfolio_s_online_helpers_route_the_mask(name, returns):
+    import sklearn
+    from skfolio.model_selection import online_covariance_forecast_evaluation, online_predict
+    from skfolio.moments import EWMu
+    from skfolio.optimization import MeanRisk
+    from skfolio.prior import EmpiricalPrior
+
+    mask = np.ones(returns.shape, bool)
+    mask[395:, 0] = False
+    steps = {"warmup_size": 300, "test_size": 50, "params": {"active_mask": mask}}
+    with sklearn.config_context(enable_metadata_routing=True):
+        prior = EmpiricalPrior(mu_estimator=EWMu(), covariance_estimator=estimator(name))
+        model = MeanRisk(prior_estimator=prior, min_weights=None, max_weights=None)
+        walk = online_predict(model, returns, **steps)
+        scores = online_covariance_forecast_evaluation(estimator(name), returns, **steps)
+    assert [portfolio.weights[0] != 0 for portfolio in walk] == [True, True, False, False]
+    assert 0.7 < np.mean(scores.diagonal_calibration_ratio) < 1.4
