@@ -9,9 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy import stats
 
+from multiherd.panel import Calendar
 from multiherd.plots._style import GREY, INK, RED, STYLE, colour, legend, new_figure
 
-_YEAR, _LEAST_WINDOW = 252, 20
+_LEAST_WINDOW = 20  # periods
 
 
 def breaches_through_time(
@@ -47,10 +48,15 @@ def running_lead(losses: pd.DataFrame, methods: list[str], ax: Axes) -> None:
     ax.set_title(f"Each rival's loss so far, less {losses.columns[0]}'s")
 
 
-def running_volatility(returns: pd.DataFrame, days: int, methods: list[str], ax: Axes) -> None:
-    window = min(max(_YEAR // days, _LEAST_WINDOW), max(len(returns) // 3, 2))
-    _lines(ax, returns.rolling(window).std() * np.sqrt(_YEAR / days), methods)
-    ax.set(title=f"Volatility a year, over the last {window * days} days", ylim=(0, None))
+def running_volatility(
+    returns: pd.DataFrame, days: int, calendar: Calendar, methods: list[str], ax: Axes
+) -> None:
+    """Each period of `returns` has so many `days`, or other rows of the calendar."""
+    per_year = calendar.rows_per_year / days
+    window = min(max(round(per_year), _LEAST_WINDOW), max(len(returns) // 3, 2))
+    _lines(ax, returns.rolling(window).std() * np.sqrt(per_year), methods)
+    title = f"Volatility a year, over the last {window * days} {calendar.unit}s"
+    ax.set(title=title, ylim=(0, None))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
 
 

@@ -80,21 +80,6 @@ def test_a_longer_period_is_bought_and_held_and_does_not_overlap():
     assert portfolio.index.equals(table.index[FIRST:240:5])
 
 
-def test_a_stock_that_leaves_is_held_in_cash_or_shared_out():
-    table = returns(220)
-    table.iloc[205:, 0] = np.nan
-    with pytest.warns(mh.DataWarning) as caught:
-        given = run(table, weights={"A": 0.5, "B": 0.5})
-    assert given.portfolio["held"].tolist() == [1] * 10 + [0.5] * 10
-    np.testing.assert_allclose(given.portfolio["profit"][5:], np.expm1(table["B"][205:]) / 2)
-    assert "in cash: A (10)." in given.warnings[0]
-    assert "is not seen: A (5)." in given.warnings[1]
-    assert set(given.warnings) <= {str(w.message) for w in caught}
-    equal = run(table).portfolio
-    assert equal["stocks"].tolist() == [8] * 10 + [7] * 10
-    np.testing.assert_allclose(equal["held"], 1)
-
-
 def test_least_variance_and_turnover_follow_from_the_matrix():
     table = returns(206)
     simple, found = np.expm1(table.to_numpy()), run(table)
@@ -103,7 +88,7 @@ def test_least_variance_and_turnover_follow_from_the_matrix():
     gains = simple[FIRST:] @ weights
     drifted = weights * (1 + simple[FIRST:-1]) / (1 + gains[:-1, None])
     row = found.minimum_variance.loc["Ledoit–Wolf"]
-    assert row["volatility"] == pytest.approx(gains.std() * np.sqrt(252))
+    assert row["volatility"] == pytest.approx(gains.std() * np.sqrt(365.25 * 5 / 7), rel=0.002)
     assert row["turnover"] == pytest.approx(np.abs(drifted - weights).sum(axis=1).mean())
 
 

@@ -17,12 +17,13 @@ _BREACHES = {
 
 def findings(study: Any) -> list[str]:
     first, last = study.portfolio.index[[0, -1]].astype(str)
-    unit = "days" if study.days == 1 else f"periods of {study.days} days"
+    rows = f"{study.unit}s"
+    unit = rows if study.days == 1 else f"periods of {study.days} {rows}"
     enough = max(LEAST_PERIODS, round(LEAST_BREACHES / (1 - study.level)))
     risk = study.minimum_variance["volatility"]
     return [
-        f"The methods first learned from {study.training_days:,} days. They were then scored on "
-        f"{len(study.portfolio):,} {unit}, from {first} to {last}.",
+        f"The methods first learned from {study.training_days:,} {rows}. They were then scored "
+        f"on {len(study.portfolio):,} {unit}, from {first} to {last}.",
         _of_breaches(study.breaches, study.level, unit),
         "Value at risk, by the pinball loss: " + _who_won(study.pinball, f"{enough:,} {unit}"),
         "Volatility, by the QLIKE loss: " + _who_won(study.qlike, f"{LEAST_PERIODS} {unit}"),
@@ -36,8 +37,8 @@ def findings(study: Any) -> list[str]:
 def _of_breaches(table: pd.DataFrame, level: float, unit: str) -> str:
     ours = table.loc[OURS]
     text = (
-        f"The loss passed {OURS}'s {100 * level:g}% value at risk on {ours['breaches']:,} {unit} "
-        f"({ours['rate']:.2%}), where {ours['expected']:.1f} were expected. "
+        f"The loss passed {OURS}'s {100 * level:g}% value at risk in {ours['breaches']:,} of those "
+        f"{unit} ({ours['rate']:.2%}), where {ours['expected']:.1f} were expected. "
     )
     if ours["verdict"] != "passes":
         text += f"It was breached {_BREACHES[ours['verdict']]}, by more than chance explains."
@@ -54,15 +55,18 @@ def _of_breaches(table: pd.DataFrame, level: float, unit: str) -> str:
 def _who_won(table: pd.DataFrame, enough: str) -> str:
     scores, verdicts = table.iloc[:, 0], set(table["verdict"].drop(OURS))
     best = f"{scores.idxmin()} has the best score"
-    if verdicts == {"too few days"}:
+    if table["p_value"].isna().all():
         return f"the data cannot tell who won. Though {best}, a verdict needs {enough}."
     if verdicts == {"worse"}:
         return f"{OURS} won. It beat every rival by more than chance explains."
     beaten, tied, better = (_with(table, v) for v in ("worse", "cannot tell", "better"))
     undecided = f"the data cannot tell who won, though {best}."
     text = f"{OURS} lost to {better}." if better else undecided
-    text += f" By the tests, {OURS} beat {beaten}." * bool(beaten)
-    return text + f" Chance can explain how {OURS} differs from {tied}." * bool(tied)
+    if beaten:
+        text += f" By the tests, {OURS} beat {beaten}."
+    if tied:
+        text += f" Chance can explain how {OURS} differs from {tied}."
+    return text
 
 
 def _with(table: pd.DataFrame, verdict: str) -> str:

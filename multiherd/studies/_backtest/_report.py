@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from multiherd.panel import Calendar
 from multiherd.reports import WIDE, Block, Note, Picture, Warnings, what_was_read
 from multiherd.studies._backtest._scores import OURS, pinball, qlike
 from multiherd.studies._backtest._stocks import CHANGED_DAYS, QUOTED_DAYS, SEASONED_DAYS
@@ -56,8 +57,13 @@ def sections(study: Any) -> dict[str, list[Block]]:
         return Picture(functools.partial(running_lead, losses, methods), WIDE, caption)
 
     risk = functools.partial(
-        running_volatility, study.minimum_variance_returns, study.days, methods
+        running_volatility,
+        study.minimum_variance_returns,
+        study.days,
+        Calendar(study.rows_per_year, study.unit),
+        methods,
     )
+    rows = f"{study.unit}s"
     return {
         _BREACHES: [
             "A breach is a loss that is larger than the value at risk. Breaches should be as rare "
@@ -92,11 +98,12 @@ def sections(study: Any) -> dict[str, list[Block]]:
             ),
         ],
         "Stocks that come and go": [
-            f"Every method holds the same stocks. A stock is held once it has {SEASONED_DAYS} "
-            f"returns, if it had one in the last {QUOTED_DAYS} days and its price changed in the "
-            f"last {CHANGED_DAYS}. Otherwise a weight that you gave it is held in cash. A missing "
-            "return of a held stock counts as no change. If the data hold only the stocks that "
-            "survived, every method looks safer than it was."
+            "Every method holds the same stocks. A stock that you gave a weight stays held through "
+            "a suspension. The portfolios of least variance, and that of equal shares, hold a "
+            f"stock once it has {SEASONED_DAYS} returns, if it had one in the last {QUOTED_DAYS} "
+            f"{rows} and its price changed in the last {CHANGED_DAYS}. The move across a gap "
+            "counts on reopening, also if the stock was dropped during a gap of up to a year. If "
+            "the data hold only the stocks that survived, every method looks safer than it was."
         ],
         "What was read": what_was_read(study.reading),
     }

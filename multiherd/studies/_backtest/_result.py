@@ -52,6 +52,9 @@ class Backtest:
         data: The data's name and size.
         reading: How its files were understood, as `io.reading_of` gives it.
         warnings: What the backtest warned of.
+        unit: What a row of the data is: "day", "week", "month", "quarter" or "year". `days` and
+            `training_days` count such rows.
+        rows_per_year: How many of them a year has, by their dates.
     """
 
     breaches: pd.DataFrame
@@ -68,6 +71,8 @@ class Backtest:
     data: str
     reading: dict[str, Any] | None
     warnings: tuple[str, ...]
+    unit: str = "day"
+    rows_per_year: float = 252.0
 
     @property
     def findings(self) -> list[str]:

@@ -12,9 +12,10 @@ from multiherd._seeding import generator
 from multiherd.analysis import unit_diagonal
 from multiherd.forecasting import PATHS, value_at_risk
 
-_HISTORICAL_DAYS = 500
+HISTORICAL_DAYS = 500
 _RISKMETRICS_DECAY = 0.94
 _GARCH_REFIT_DAYS, _GARCH_START_DAYS = 750, 60
+_SAME_PORTFOLIO = 0.9  # the correlation of past profits below which a fit is made again
 _WINDOW_DAYS, _REFRESH_DAYS = 1000, 21
 _VARIANCE_DECAY, _CORRELATION_DECAY = 0.5 ** (1 / 21), 0.5 ** (1 / 250)
 _SHRINKAGE, _LARGEST_Z, _LEAST_VARIANCE = 0.1, 4, 1e-8
@@ -53,13 +54,13 @@ def historical_simulation(
     profits: np.ndarray, days: int, level: float, weights: ArrayLike
 ) -> Estimate:
     """With Weibull's quantile, a new draw is as likely to pass it as the level says."""
-    totals = _compounded(sliding_window_view(profits[-_HISTORICAL_DAYS:], days).T, weights)
+    totals = _compounded(sliding_window_view(profits[-HISTORICAL_DAYS:], days).T, weights)
     loss = -np.quantile(totals, 1 - level, method="weibull")
     return Estimate(float(loss), _root_mean_square(totals))
 
 
 def riskmetrics(profits: np.ndarray, days: int, level: float) -> Estimate:
-    recent = profits[-_HISTORICAL_DAYS:][::-1]
+    recent = profits[-HISTORICAL_DAYS:][::-1]
     weights = _RISKMETRICS_DECAY ** np.arange(len(recent))
     return normal(weights @ recent**2 / weights.sum(), days, level)
 
@@ -72,14 +73,21 @@ class FilteredSimulation:
     """
 
     def __init__(self) -> None:
-        self._fitted_days = 0
+        self._fitted = np.empty(0)  # the profits that the parameters come from
+
+    def _is_due(self, profits: np.ndarray) -> bool:
+        """A fit grows old, and does not suit a portfolio that has become another."""
+        old, new = self._fitted, profits[: len(self._fitted)]
+        if not len(old) or len(profits) >= len(old) + _GARCH_REFIT_DAYS:
+            return True
+        return old @ new <= _SAME_PORTFOLIO * np.linalg.norm(old) * np.linalg.norm(new)
 
     def __call__(
         self, profits: np.ndarray, days: int, level: float, weights: ArrayLike = 1.0
     ) -> Estimate:
-        if due := not self._fitted_days or len(profits) >= self._fitted_days + _GARCH_REFIT_DAYS:
-            self._fitted_days = len(profits)
-        scale = profits[: self._fitted_days].std() or profits.std()
+        if due := self._is_due(profits):
+            self._fitted = profits
+        scale = profits[: len(self._fitted)].std()
         scaled = profits / scale
         if due:
             from arch import arch_model

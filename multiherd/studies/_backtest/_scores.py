@@ -9,6 +9,7 @@ from multiherd.analysis import holm
 
 OURS = "multiherd"
 SIZE = 0.05
+TOO_FEW = "too few days"
 LEAST_PERIODS, LEAST_BREACHES = 100, 10  # expected ones, for a verdict on the pinball loss
 _TIE = 1e-9
 # The settings of Diebold and Mariano's test. docs/validation/backtest.md has its error rates.
@@ -107,7 +108,7 @@ def contest(losses: pd.DataFrame, periods_per_year: float, *, judged: bool = Tru
         tests["p_value"] = holm(tests["p_value"].to_numpy())
     tests["verdict"] = np.select(
         [tests["p_value"].isna(), tests["p_value"] >= SIZE, tests["t"] > 0],
-        ["too few days", "cannot tell", "worse"],
+        [TOO_FEW, "cannot tell", "worse"],
         "better",
     )
     table = losses.mean().to_frame("loss").join(tests).fillna({"verdict": ""})

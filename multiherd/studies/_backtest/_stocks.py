@@ -8,21 +8,59 @@ import pandas as pd
 from multiherd._seeding import generator
 
 SEASONED_DAYS, QUOTED_DAYS, CHANGED_DAYS = 60, 5, 15
+UNLIKELY = 1e-3  # a chance below which unchanged prices show that there was no trading
+_LEAST_RUN = 3  # of unchanged prices, for a suspension
+_LEAST_SIZED = 20  # returns, from which a stock's stand-ins take its own size
 _SD_OVER_MEAN_SIZE = np.sqrt(np.pi / 2)
+
+
+def _count(events: np.ndarray, days: int) -> np.ndarray:
+    """(day, stock): the events in so many days before that one."""
+    return pd.DataFrame(events).rolling(days, min_periods=0).sum().shift().to_numpy()
 
 
 def can_be_held(returns: np.ndarray) -> np.ndarray:
     """(day, stock): whether, on the eve of that day, the stock is seasoned and still trades."""
-
-    def count(events: np.ndarray, days: int) -> np.ndarray:
-        return pd.DataFrame(events).rolling(days, min_periods=0).sum().shift().to_numpy()
-
     quoted = np.isfinite(returns)
     return (
-        (count(quoted, len(returns)) >= SEASONED_DAYS)
-        & (count(quoted, QUOTED_DAYS) > 0)
-        & (count(quoted & (returns != 0), CHANGED_DAYS) > 0)
+        (_count(quoted, len(returns)) >= SEASONED_DAYS)
+        & (_count(quoted, QUOTED_DAYS) > 0)
+        & (_count(quoted & (returns != 0), CHANGED_DAYS) > 0)
     )
+
+
+def without_suspensions(returns: np.ndarray) -> np.ndarray:
+    """Many files repeat a suspended stock's last price. Such zeros become missing returns.
+
+    A run of zeros is a suspension from the day on which it is too long for that stock's past.
+    """
+    zeros, moved = pd.DataFrame(returns == 0), np.nan_to_num(returns) != 0
+    so_far = zeros.cumsum()
+    run = so_far - so_far.where(moved).ffill()  # NaN until the stock's first move
+    usual = (so_far / np.isfinite(returns).cumsum(axis=0)).where(moved).ffill()
+    too_long = ((run >= _LEAST_RUN) & (usual**run < UNLIKELY)) | (run >= CHANGED_DAYS)
+    return np.where(zeros & too_long, np.nan, returns)
+
+
+def relistings(returns: np.ndarray, rows_per_year: float) -> np.ndarray:
+    """(day, stock): whether the stock comes back on that day, after more than a year."""
+    rows, quoted = np.arange(len(returns))[:, None], np.isfinite(returns)
+    last_quoted = pd.DataFrame(np.where(quoted, rows, np.nan)).ffill().shift().to_numpy()
+    return quoted & (rows - last_quoted > rows_per_year)
+
+
+def newly_relisted(relisted: np.ndarray) -> np.ndarray:
+    """(day, stock): whether, on the eve of that day, the stock is not yet seasoned again."""
+    return _count(relisted, SEASONED_DAYS) > 0
+
+
+def with_stand_ins(returns: np.ndarray, stocks: np.ndarray) -> np.ndarray:
+    """Like `without_gaps`, but a suspended stock stays as much wilder or calmer as it has been."""
+    sizes, filled = pd.DataFrame(np.abs(returns)), without_gaps(returns, stocks)
+    typical = sizes.notna().mul(sizes.mean(axis=1), axis=0)
+    ratios = (sizes.fillna(0).cumsum() / typical.fillna(0).cumsum()).fillna(1)
+    ratios = ratios.where(sizes.notna().cumsum() >= _LEAST_SIZED, 1)
+    return np.where(np.isnan(returns), filled * ratios, returns)
 
 
 def without_gaps(returns: np.ndarray, stocks: np.ndarray) -> np.ndarray:

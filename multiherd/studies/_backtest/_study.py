@@ -13,18 +13,25 @@ from multiherd._flags import option
 from multiherd._parallel import progress_bar, serial_blas
 from multiherd.errors import DataWarning, InputError, must_be, warn
 from multiherd.forecasting import ENOUGH_DAYS, LEAST_DAYS, check_horizon
-from multiherd.io import Weights, align_weights, read_weights, reading_of
-from multiherd.panel import Labels, Returns, values_of
+from multiherd.io import Weights, reading_of
+from multiherd.panel import Labels, Returns, calendar_of
 from multiherd.reports import name_of_data
-from multiherd.simulation import in_real_units
+from multiherd.simulation import booked_returns
+from multiherd.studies._backtest._holdings import weights_by_day
 from multiherd.studies._backtest._result import Backtest
-from multiherd.studies._backtest._scores import breach_tests, contest, judge_pinball, pinball, qlike
-from multiherd.studies._backtest._stocks import SEASONED_DAYS
+from multiherd.studies._backtest._scores import (
+    TOO_FEW,
+    breach_tests,
+    contest,
+    judge_pinball,
+    pinball,
+    qlike,
+)
+from multiherd.studies._backtest._trading_days import on_trading_days
 from multiherd.studies._backtest._walk import Period, periods
 
 _TRAINING_SHARE, _LEAST_SCORED = 0.35, 5
 _MOST_DAYS, _MOST_STOCKS = 63, 5000
-_YEAR = 252
 
 
 def backtest(
@@ -48,11 +55,12 @@ def backtest(
         data: A panel, or a DataFrame or array of daily log returns. Stocks may come and go; read
             such a file with `min_coverage=0`.
         weights: Each stock's share of the capital, or the money in it, as a mapping, a Series or a
-            file. A short position is negative. While a stock does not trade, its part is held in
-            cash. By default, equal shares of the stocks that trade.
+            file. A short position is negative. Holdings that change are a table or a file of dates
+            by tickers, in which a row is held from that date's close until the next row. By
+            default, equal shares of the stocks that trade.
         sectors: A sector for each stock, as a mapping or a list. Replaces a panel's own.
         days: The days in each period for which the portfolio is held, up to 63. Periods do not
-            overlap.
+            overlap. If the rows are weeks or months, it counts those.
         level: The chance that the loss stays within the value at risk.
         score_from: The first date to score, or the number of days to learn from before it. By
             default, 35% of the days and at least 750, but at most three quarters.
@@ -82,12 +90,14 @@ def backtest(
         (250, 12.5)
     """
     days, level = check_horizon(whole_number("days", days, 1, _MOST_DAYS), level)
-    whole = in_real_units(data, sectors)
-    names, is_open = whole.get_index("stock"), np.isfinite(values_of(whole)).any(axis=1)
-    panel, first = whole.isel(day=is_open), int(is_open[: _first_day(whole, score_from)].sum())
+    whole = booked_returns(data, sectors)
+    given = None if weights is None else weights_by_day(weights, whole)
+    panel, given = on_trading_days(whole, given)
+    calendar, first = calendar_of(panel["day"]), _first_day(panel, score_from)
+    if given is not None:
+        first = max(first, int(given.any(axis=1).argmax()))
     count = (panel.sizes["day"] - first) // days
-    _check_size(panel, first, count, days)
-    given = None if weights is None else align_weights(read_weights(weights), names).to_numpy()
+    _check_size(panel, first, count, days, calendar.unit)
     found = []
     with serial_blas, progress_bar("Walking forward", count, shown=progress) as advance:
         for period in periods(panel, given, first, days, level):
@@ -97,12 +107,12 @@ def backtest(
     if len(scored) < _LEAST_SCORED:
         raise InputError(
             f"The portfolio's value changes in only {len(scored)} of the {count:,} periods to be "
-            f"scored. A stock is held once it has {SEASONED_DAYS} returns, and while its price "
-            f"changes. Give other {option('weights')}, or another {option('score_from')}."
+            f"scored. Give other {option('weights')}, or another {option('score_from')}."
         )
 
     def by_day(some: list[Period], rows: Iterator[dict[str, float]]) -> pd.DataFrame:
-        return pd.DataFrame(rows, panel.get_index("day")[[p.day for p in some]])
+        labels = panel.get_index("day")[[p.day for p in some]]
+        return pd.DataFrame(rows, labels.rename(calendar.unit))
 
     portfolio = by_day(scored, (_holding(p) for p in scored))
     limits, volatility = (
@@ -113,15 +123,19 @@ def backtest(
         by_day(built, ({m: pair[k] for m, pair in p.least_variance.items()} for p in built))
         for k in (0, 1)
     )
-    warnings = list(_about_the_stocks(found, given, names))
+    warnings = list(_about_the_stocks(found, panel.get_index("stock"), whole.get_index("stock")))
     for warning in warnings:
         warn(warning)
-    profits = portfolio[["profit"]].to_numpy()
+    profits, per_year = portfolio[["profit"]].to_numpy(), calendar.rows_per_year / days
+    contests = {
+        "pinball": judge_pinball(pinball(profits, limits, level), level, per_year),
+        "qlike": contest(qlike(profits, volatility), per_year),
+        "minimum_variance": _least_variance_table(returns, turnover, per_year),
+    }
+    in_our_unit = {"verdict": {TOO_FEW: f"too few {calendar.unit}s"}}
     return Backtest(
         breaches=breach_tests(-limits > profits, level),
-        pinball=judge_pinball(pinball(profits, limits, level), level, _YEAR / days),
-        qlike=contest(qlike(profits, volatility), _YEAR / days),
-        minimum_variance=_least_variance_table(returns, turnover, days),
+        **{name: table.replace(in_our_unit) for name, table in contests.items()},
         portfolio=portfolio,
         value_at_risk=limits,
         volatility=volatility,
@@ -129,9 +143,11 @@ def backtest(
         days=days,
         level=level,
         training_days=first,
-        data=name_of_data(whole),
+        data=name_of_data(panel),
         reading=reading_of(whole),
         warnings=tuple(warning.full for warning in warnings),
+        unit=calendar.unit,
+        rows_per_year=calendar.rows_per_year,
     )
 
 
@@ -153,7 +169,7 @@ def _first_day(panel: xr.Dataset, score_from: int | str | datetime.date | None) 
         raise must_be("score_from", wanted) from None
 
 
-def _check_size(panel: xr.Dataset, first: int, count: int, days: int) -> None:
+def _check_size(panel: xr.Dataset, first: int, count: int, days: int, unit: str) -> None:
     if panel.sizes["stock"] > _MOST_STOCKS:
         raise InputError(
             f"A backtest takes up to {_MOST_STOCKS:,} stocks, and this has "
@@ -161,9 +177,9 @@ def _check_size(panel: xr.Dataset, first: int, count: int, days: int) -> None:
         )
     if first < LEAST_DAYS or count < _LEAST_SCORED:
         raise InputError(
-            f"A backtest needs {LEAST_DAYS} days to learn from, and {_LEAST_SCORED * days} more to "
-            f"score. This has {first:,} and {panel.sizes['day'] - first:,}. Give a longer history, "
-            f"or another {option('score_from')}."
+            f"A backtest needs {LEAST_DAYS} {unit}s to learn from, and {_LEAST_SCORED * days} more "
+            f"to score. This has {first:,} and {panel.sizes['day'] - first:,}. Give a longer "
+            f"history, earlier holdings, or another {option('score_from')}."
         )
 
 
@@ -172,28 +188,33 @@ def _holding(period: Period) -> dict[str, float]:
     return {"profit": period.profit, "stocks": int(np.count_nonzero(sizes)), "held": sizes.sum()}
 
 
-def _least_variance_table(returns: pd.DataFrame, turnover: pd.DataFrame, days: int) -> pd.DataFrame:
-    table = contest((returns - returns.mean()) ** 2, _YEAR / days)
-    table.insert(0, "volatility", np.sqrt(table.pop("loss") * _YEAR / days))
+def _least_variance_table(
+    returns: pd.DataFrame, turnover: pd.DataFrame, per_year: float
+) -> pd.DataFrame:
+    table = contest((returns - returns.mean()) ** 2, per_year)
+    table.insert(0, "volatility", np.sqrt(table.pop("loss") * per_year))
     table.insert(1, "turnover", turnover.mean())
     return table
 
 
 def _about_the_stocks(
-    found: list[Period], given: np.ndarray | None, names: pd.Index
+    found: list[Period], names: pd.Index, all_names: pd.Index
 ) -> Iterator[DataWarning]:
     def with_counts(flags: list[np.ndarray]) -> list[str]:
         counts = np.sum(flags, axis=0)
         worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         return [f"{names[stock]} ({counts[stock]:,})" for stock in worst]
 
+    if len(left_out := all_names.difference(names, sort=False)):
+        message = "Left out, because they are not held and trade on other days than the portfolio"
+        yield DataWarning(message, left_out)
     span = f"in some of the {len(found):,} periods"
-    if given is not None and (absent := with_counts([p.weights != given for p in found])):
-        message = f"These stocks were too new or did not trade {span}, so their part was in cash"
-        yield DataWarning(message, absent)
+    if unknown := with_counts([p.unknown for p in found]):
+        message = f"These stocks were held but had not yet traded {span}, so they had no forecast"
+        yield DataWarning(message, unknown)
     if unpriced := with_counts([p.unpriced for p in found]):
         message = (
-            f"These stocks were held but had no return {span}. That counts as no change, so a "
-            "loss on delisting or during a gap is not seen"
+            f"These stocks were held but had no return {span}. If their prices show a move across "
+            "the gap, it counts on reopening. Any other loss, as on delisting, is not seen"
         )
         yield DataWarning(message, unpriced)
