@@ -69,6 +69,27 @@ def with_variables(panel: xr.Dataset, **arrays: np.ndarray) -> xr.Dataset:
     )
 
 
+def with_prices(
+    panel: xr.Dataset, prices: np.ndarray, first_close: np.datetime64 | None
+) -> xr.Dataset:
+    """The panel with its prices, which start a row before its returns, on the day `first_close`."""
+    panel = with_variables(panel, prices=prices[1:])
+    if first_close is None:
+        return panel
+    panel = with_variables(panel, first_prices=prices[0])
+    next_day = np.datetime_as_string(panel["day"].values[0], "D")
+    panel["first_prices"].attrs |= {"day": str(first_close), "next_day": str(next_day)}
+    return panel
+
+
+def first_close_of(panel: xr.Dataset) -> np.datetime64 | None:
+    """The day of `first_prices`, or None if there are none or the rows after them were cut off."""
+    about = panel["first_prices"].attrs if "first_prices" in panel else {}
+    if str(panel["day"].values[0])[:10] != about.get("next_day"):
+        return None
+    return np.datetime64(about["day"])
+
+
 @dataclass(frozen=True)
 class Calendar:
     """How far apart a panel's rows are.

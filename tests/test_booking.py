@@ -59,6 +59,13 @@ def test_max_return_masks_a_move_across_a_gap(halted):
     assert float(abs(booked_returns(panel)["returns"]).max()) < 0.05
 
 
+def test_a_price_that_never_changes_is_kept_on_request_and_opens_no_holiday(prices):
+    prices.iloc[5] = np.nan
+    panel = mh.read_prices(prices.assign(CASH=1.0), min_coverage=0)
+    assert panel["stock"].values[-1] == "CASH"
+    xr.testing.assert_equal(panel.isel(stock=slice(3)), mh.read_prices(prices))
+
+
 def test_a_constant_stock_is_kept_and_an_empty_one_is_not(prices):
     returns = np.log(prices).diff()[1:].assign(STILL=0.0, EMPTY=np.nan)
     assert booked_returns(returns)["stock"].values.tolist() == ["A", "B", "C", "STILL"]

@@ -13,6 +13,7 @@ from multiherd._judging._repeats import judge_repeats
 from multiherd.errors import DataWarning
 
 _HUGE_TYPICAL_RETURN = 0.15  # larger ones are not fractions
+_LEAST_ROWS = 3  # in fewer, two stocks' returns agree by chance
 
 
 def judge_table(
@@ -55,6 +56,8 @@ def judge_returns(
     returns[np.isinf(returns)] = np.nan
     if are_log_returns:
         yield from judge_jumps(returns, days, stocks, known_splits, can_mask=can_mask)
+    if len(returns) < _LEAST_ROWS:
+        return
     yield from judge_repeats(returns, days, stocks)
     if columns := index_columns(returns):
         yield DataWarning(

@@ -20,7 +20,15 @@ from multiherd.io._results import (
 from multiherd.io._table_files import TableFormat, table_files, table_writers, write_tables
 from multiherd.io._yahoo import Progress, download, fetch
 from multiherd.io.holdings import Holdings, Weights, by_stock, read_dated_holdings, read_holdings
-from multiherd.io.prices import align_weights, read_prices, read_weights, reading_of
+from multiherd.io.prices import (
+    align_weights,
+    loose_matches,
+    match_tickers,
+    options_like,
+    read_prices,
+    read_weights,
+    reading_of,
+)
 
 __all__ = [
     "Holdings",

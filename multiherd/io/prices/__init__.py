@@ -11,8 +11,9 @@
 5. `_conventions` applies a vendor's codes and factors, and `_merging` places each value by day and
    ticker. If two rows disagree, `_repeats` seeks the column that tells them apart. `_unused` then
    checks the price against the other columns, which may betray a split.
-6. `_merging` joins the files, and `_sector_file` gives each stock its sector, matching the
-   spellings of `_tickers`.
+6. `_merging` joins the files, and `_adjusting` takes splits and dividends out of the prices where
+   another column shows them. `_sector_file` gives each stock its sector, matching the spellings of
+   `_tickers`.
 7. `_screening` turns prices into log returns and leaves out what cannot be used. It ends with
    `multiherd._judging`, whose checks also serve tables that no reader has seen.
 
@@ -22,7 +23,7 @@ Each step adds its warnings to one list, which is issued at the end and kept wit
 
 # ruff: noqa: F401  (these names are for the rest of multiherd)
 from multiherd.io.prices._headings import DATE_WORDS, pick_column
-from multiherd.io.prices._read import read_prices, reading_of
+from multiherd.io.prices._read import options_like, read_prices, reading_of
 from multiherd.io.prices._sector_file import read_sectors
 from multiherd.io.prices._tickers import currency_area, loose_matches, match_tickers
 from multiherd.io.prices._weights import align_weights, read_weights

@@ -99,6 +99,11 @@ def row_of_dates(grid: Grid, options: ReadOptions) -> int | None:
         if len({*last}) == 3 and look_like_dates(last, None).all():
             if not look_like_dates(below, None).any():
                 return number
+        elif len({*last[-2:]}) == 2 and look_like_dates(last[-2:], None).all():
+            # Two dates may be a title's period, but then the rows below have dates too.
+            cells = [cell for lower in grid.head[number + 1 :] for cell in lower]
+            if not look_like_dates(cells, None).any() and not options.date_format:
+                return number
     return 0 if options.layout else None
 
 

@@ -43,13 +43,18 @@ _UNRELATED_TO_RETURNS = re.compile(
     r"|(开盘|最高|最低|均)价?元?|成交[量额].?|始値|高値|安値|出来高"
     r"|curmktcap|market(cap|value)|price(open|high|low)"
 )
-_OTHER_FIELD = re.compile(rf"{_UNRELATED_TO_RETURNS.pattern}|prev?(ious)?close|前收盘价?元?")
+_PREVIOUS_CLOSE = re.compile(r"prev?(ious)?close|前收盘价?元?")
+_OTHER_FIELD = re.compile(rf"{_UNRELATED_TO_RETURNS.pattern}|{_PREVIOUS_CLOSE.pattern}")
 _ALSO_TICKERS = {"LOW", "OPEN", "BID", "PER"}
 _SEPARATOR = re.compile(r"[._ ]|', ?'")
 
 
 def is_adjusted(name: str) -> bool:
     return bool(_ADJUSTED.fullmatch(word(name)))
+
+
+def is_previous_close(name: str) -> bool:
+    return bool(_PREVIOUS_CLOSE.fullmatch(word(name)))
 
 
 def is_return(name: str) -> bool:

@@ -1,7 +1,7 @@
 """Putting values in their places by day and ticker. Repeats must agree."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,10 @@ class Quotes:
     firms: dict[str, str] = field(default_factory=dict)  # of stocks named by firm and issue
     returns: str | None = None  # their kind, if the values are returns
     splits: set[str] = field(default_factory=set)  # "ticker day", for those already warned of
+    # Other columns that may give the true return, as (day, ticker), and what they hold if known
+    beside: dict[str, np.ndarray] = field(default_factory=dict)
+    meanings: dict[str, str] = field(default_factory=dict)
+    adjustments: dict[str, float] = field(default_factory=dict)  # factors on the first day's prices
 
 
 def from_columns(
@@ -152,6 +156,8 @@ def join(parts: Sequence[Quotes], warnings: list[DataWarning]) -> Quotes:
         )
     values = np.full((len(days), len(tickers)), np.nan)
     overlaps = np.zeros(len(tickers), dtype=bool)
+    names = dict.fromkeys(name for part in parts for name in part.beside)
+    beside = {name: values.copy() for name in names}
     for part in parts:
         cells = np.ix_(np.searchsorted(days, part.days), tickers.get_indexer(part.tickers))
         earlier = values[cells]
@@ -165,6 +171,8 @@ def join(parts: Sequence[Quotes], warnings: list[DataWarning]) -> Quotes:
             )
         overlaps[cells[1][0]] |= ~np.isnan(earlier + part.values).all(axis=0)
         values[cells] = np.where(np.isnan(earlier), part.values, earlier)
+        for name, column in part.beside.items():
+            beside[name][cells] = np.where(np.isnan(column), beside[name][cells], column)
     if overlaps.any():
         warnings.append(DataWarning("Merged tickers that several files hold", tickers[overlaps]))
     sources = [source for part in parts for source in part.sources]
@@ -172,5 +180,6 @@ def join(parts: Sequence[Quotes], warnings: list[DataWarning]) -> Quotes:
     symbols = {ticker: symbol for part in parts for ticker, symbol in part.symbols.items()}
     firms = {ticker: firm for part in parts for ticker, firm in part.firms.items()}
     splits = {split for part in parts for split in part.splits}
-    returns = parts[0].returns
-    return Quotes(days, list(tickers), values, sources, sectors, symbols, firms, returns, splits)
+    meanings = {name: meaning for part in parts for name, meaning in part.meanings.items()}
+    joined = Quotes(days, list(tickers), values, sources, sectors, symbols, firms, parts[0].returns)
+    return replace(joined, splits=splits, beside=beside, meanings=meanings)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
+from multiherd.io.prices._adjusting import adjusted
 from multiherd.io.prices._by_values import find_close, find_tickers
 from multiherd.io.prices._conventions import (
     Rows,
@@ -69,7 +70,7 @@ def read_all(
             parts[number] = _read_one(sources[number], named, warnings)
     warnings[:] = {w.full: w for w in warnings}.values()  # many files give the same one
     quotes = join([parts[number] for number in sorted(parts)], warnings)
-    return with_familiar_names(quotes) if quotes.firms else quotes
+    return adjusted(with_familiar_names(quotes) if quotes.firms else quotes, warnings)
 
 
 def understand(
@@ -216,8 +217,8 @@ def _quotes(
         kept = rows_to_keep(table, layout, rows, known, str(conflict), warnings)
         values = np.where(kept[:, None], values, np.nan)
         quotes = placed(values)
-    splits = check_against_unused(table, layout, rows, values, options, warnings)
-    return replace(quotes, sources=record, splits={*splits})
+    quotes = check_against_unused(quotes, table, layout, rows, values, options, warnings)
+    return replace(quotes, sources=record)
 
 
 def _from_long(

@@ -19,6 +19,7 @@ from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io._periods import Date
 from multiherd.io._results import provenance
+from multiherd.io.prices._headings import is_field
 from multiherd.io.prices._layout import ticker_from_file_name
 from multiherd.io.prices._merging import Quotes
 from multiherd.io.prices._options import LayoutName, ReadOptions, ReturnKind
@@ -27,10 +28,11 @@ from multiherd.io.prices._screening import Screen
 from multiherd.io.prices._sector_file import check_readable, match_sectors, read_sectors
 from multiherd.io.prices._tickers import loose_matches, match_tickers
 from multiherd.io.tables import DecimalMark, is_dataset_folder, is_table_name
-from multiherd.panel import UNLABELLED, new_panel, sector_mapping, with_variables
+from multiherd.panel import UNLABELLED, new_panel, sector_mapping, with_prices, with_variables
 
 Source: TypeAlias = PathLike | pd.DataFrame
 _MANY_FILES = 20
+_SELECTING = ("start", "end", "min_coverage", "keep_sectors", "keep_tickers", "sector_column")
 _NOT_PRICES = re.compile(r"(sectors|tickers|readme|license)\..*|~\$.*", re.IGNORECASE)
 
 
@@ -153,11 +155,7 @@ def read_prices(
         screen.values, screen.days.astype("datetime64[s]"), screen.tickers, sector_names
     )
     if screen.prices is not None:
-        panel = with_variables(panel, prices=screen.prices[1:], first_prices=screen.prices[0])
-        panel["first_prices"].attrs |= {
-            "day": str(screen.first_close),
-            "next_day": str(screen.days[0]),  # which tells whether the panel was sliced since
-        }
+        panel = with_prices(panel, screen.prices, screen.first_close)
     if screen.gap_returns is not None:
         panel = with_variables(panel, gap_returns=screen.gap_returns)
     reading = {
@@ -171,6 +169,8 @@ def read_prices(
         "last_day": str(screen.days[-1]),
         "warnings": [warning.full for warning in warnings],
     }
+    if quotes.adjustments:
+        reading["adjustments"] = quotes.adjustments
     for warning in warnings:
         warn(warning)
     record = json.dumps(reading, ensure_ascii=False, default=str)
@@ -187,7 +187,8 @@ def reading_of(result: xr.Dataset) -> dict[str, Any] | None:
         None if the returns did not come from `read_prices`. Otherwise a dict with a `summary` in
         words; the `sources`, with each file's layout, column, date format and unused columns; the
         `sector_file` and the `options`; `stocks_read` and `stocks_kept`; the `first_day` and
-        `last_day` of returns; and the `warnings` in full.
+        `last_day` of returns; and the `warnings` in full. If another column adjusted the prices,
+        `adjustments` gives the factor by which each stock's first price was multiplied.
 
     Example:
         >>> import multiherd as mh
@@ -201,6 +202,21 @@ def reading_of(result: xr.Dataset) -> dict[str, Any] | None:
     """
     of_kind("result", result, xr.Dataset | xr.DataArray, "a panel or a result of one")
     return json.loads(result.attrs["reading"]) if "reading" in result.attrs else None
+
+
+def options_like(panel: xr.Dataset) -> dict[str, Any]:
+    """The options with which to read more files of the kind that a panel came from.
+
+    They include what its files showed and two rows cannot: the order of day and month, and the
+    close among headings that the reader does not know.
+    """
+    if not (record := reading_of(panel)):
+        return {}
+    form, column = (record["sources"][0][key] for key in ("date_format", "column"))
+    options = {"date_format": form} if form.startswith("%") else {}
+    if column and not (is_field(column) or record["sources"][0]["vendor"]):
+        options["price_column"] = column
+    return options | {k: v for k, v in record["options"].items() if k not in _SELECTING}
 
 
 def _text(argument: str, value: str | int | None) -> str | None:

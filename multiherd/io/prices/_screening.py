@@ -1,13 +1,14 @@
 """From values to log returns, naming all that is left out."""
 
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 
 from multiherd._flags import option
-from multiherd._judging import judge_calendar, judge_returns, judge_weeks
-from multiherd.errors import DataWarning, InputError, listing, worst_first
+from multiherd._judging import judge_calendar, judge_jumps, judge_returns, judge_weeks
+from multiherd.errors import DataWarning, InputError, counted, listing, worst_first
 from multiherd.io._periods import date_window
 from multiherd.io.prices._options import ReadOptions
 from multiherd.panel import LEAST_DAYS, hardly_falls, last_known, varies
@@ -16,6 +17,7 @@ _MISSING_RETURN_CODES = (-99.99, -999.0)  # Kenneth French's
 _LEAST_PRICE = 1e-100  # so that no ratio of two prices overflows
 _HUGE_TYPICAL_RETURN = 0.15
 _TINY_TYPICAL_RETURN = 3e-4
+_DATE_PART = re.compile(r"y(ea)?r|quarter|qtr|month|day|weekday|dow|(yy)?yymm(dd)?|date", re.I)
 
 
 class Screen:
@@ -56,16 +58,25 @@ class Screen:
             if np.isnan(self.values[0]).all():  # the day of the first price has no return
                 self.days, self.values = self.days[1:], self.values[1:]
         self._require_days(options.returns is None)
-        self._leave_out(~varies(self.values), "being constant or empty")
+        # A few rows cannot show that a price never changes, or that a stock seldom trades.
+        is_short = len(self.days) < LEAST_DAYS + (options.returns is None)
+        keeps_all = is_short or options.min_coverage == 0
+        if keeps_all:
+            self._leave_out(np.isnan(self.values).all(axis=0), "being empty")
+        else:
+            self._leave_out(~varies(self.values), "being constant or empty")
         steps = np.diff(self.values[:50], axis=0)
         self._leave_out(
-            (steps == steps[0]).all(axis=0) & (abs(steps[0]) == 1) & (len(steps) > 9),
+            ((steps == 1).all(axis=0) | (steps == -1).all(axis=0)) & (len(steps) > 9),
             "counting the rows",
         )
-        self._leave_out(_calendar_columns(self.values, self.days), "being a part of the date")
+        date_parts = _calendar_columns(self.values, self.days)
+        if is_short:  # a price of 20 and then 21 may fall on the 20th and the 21st
+            date_parts &= [bool(_DATE_PART.fullmatch(ticker)) for ticker in self.tickers]
+        self._leave_out(date_parts, "being a part of the date")
         if np.isnan(self.values).any():
             self._skip_holidays()
-            self._require_coverage(options.min_coverage)
+            self._require_coverage(0 if is_short else options.min_coverage)
             self._skip_holidays()  # days on which only the dropped stocks traded
             self._require_days(options.returns is None)
         self.warnings += judge_calendar(self.days)
@@ -78,7 +89,8 @@ class Screen:
         if (largest := options.max_return) is not None:
             message = f"Log returns beyond ±{largest:g} are treated as missing"
             self._mask(np.abs(self.values) > largest, message, " ({:+.2f})")
-        self._leave_out(~varies(self.values), "having no returns that vary")
+        if not keeps_all:
+            self._leave_out(~varies(self.values), "having no returns that vary")
         self._report_gaps()
         if self.prices is not None:
             self._span_gaps(self.prices, options.max_return)
@@ -113,7 +125,10 @@ class Screen:
             negative = (self.values < 0) & ~np.isin(self.values, _MISSING_RETURN_CODES)
             # Returns change sign every other day. A vendor's bad prices stay negative for a spell.
             turns = np.count_nonzero(negative[1:] != negative[:-1])
-            if turns > max(2, 0.15 * np.count_nonzero(np.abs(self.values) > 0)):
+            is_short = len(self.days) <= LEAST_DAYS
+            if (is_short and negative.mean() > 0.25) or turns > max(
+                2, 0.15 * np.count_nonzero(np.abs(self.values) > 0)
+            ):
                 raise InputError(
                     f"{self.source}: the values often change sign, so they look like returns and "
                     f"not prices. Set {option('returns')} to log, simple or percent."
@@ -161,16 +176,18 @@ class Screen:
 
     def _skip_holidays(self) -> None:
         holidays = np.isnan(self.values).all(axis=1)
+        if len(self.days) > LEAST_DAYS and (moving := varies(self.values)).any():
+            holidays = (np.isnan(self.values) | ~moving).all(axis=1)  # cash is quoted every day
         if holidays.any():
             message = "Skipped dates on which no stock that is kept has a value"
             self.warnings.append(DataWarning(message, self.days[holidays].astype(str)))
         self._keep_days(~holidays)
 
     def _require_days(self, are_prices: bool) -> None:
-        if len(self.days) < LEAST_DAYS + are_prices:
+        if len(self.days) < 1 + are_prices:
             raise InputError(
-                f"{self.source} has values on {len(self.days)} days, and at least "
-                f"{LEAST_DAYS + are_prices} are needed. Give a longer period."
+                f"{self.source} has values on {counted(len(self.days), 'day')}, which gives no "
+                "return. Give a longer period, of at least two days of prices."
             )
 
     def _leave_out(self, stocks: np.ndarray, why: str) -> None:
@@ -214,6 +231,7 @@ class Screen:
             self.warnings.append(DataWarning(message, self._cells(beyond)))
             moves[beyond] = np.nan
         self.gap_returns = moves
+        self.warnings += judge_jumps(moves, self.days, self.tickers, (), can_mask=False)
 
     def _report_gaps(self) -> None:
         if (gaps := np.isnan(self.values).sum(axis=0)).any():

@@ -1,12 +1,15 @@
 """What the columns that were not used say about the one that was."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from multiherd._flags import option
 from multiherd.errors import DataWarning
+from multiherd.io.prices._adjusting import can_adjust
 from multiherd.io.prices._conventions import Rows, latest_labels
 from multiherd.io.prices._evidence import (
     SPLIT,
@@ -22,6 +25,7 @@ from multiherd.io.prices._evidence import (
 )
 from multiherd.io.prices._headings import is_adjusted, is_field, is_unrelated_to_returns
 from multiherd.io.prices._layout import Layout
+from multiherd.io.prices._merging import Quotes
 from multiherd.io.prices._options import ReadOptions
 from multiherd.io.tables import MISSING, Table, word
 
@@ -32,18 +36,21 @@ _VAGUE_PRICES = ("last", "lastprice", "price", "value")
 _CLOSE = re.compile(r"(?!pre|prv|prior).*clos(e|ing).*")
 _LASTING = re.compile(r"curcd[dm]|currency|ccy|isin|n?cusip|sedol|figi|sec(urity)?id|perm(no|id)")
 _STEPWISE = "a factor or a count of shares"
+_FEW_DAYS = 5
+_MOST_KEPT = 4  # columns beside the price, each of which takes as much memory
 _RETURN_KINDS = {"simple returns": "simple", "percent returns": "percent", "log returns": "log"}
 
 
 def check_against_unused(
+    quotes: Quotes,
     table: Table,
     layout: Layout,
     rows: Rows,
     values: np.ndarray,
     options: ReadOptions,
     warnings: list[DataWarning],
-) -> list[str]:
-    """Warn of unused columns that may matter, and return the splits that they betray.
+) -> Quotes:
+    """The quotes, with any columns that can adjust them. Warn of other columns that may matter.
 
     `values` holds the layout's, as (row, column).
     """
@@ -62,7 +69,7 @@ def check_against_unused(
         if options.price_column is None and word(field) in _VAGUE_PRICES:
             warn_of(f"the close (see {option('price_column')})", headed(_CLOSE.fullmatch))
     if options.returns or layout.returns or not unused:
-        return []
+        return quotes
     _check_identities(table, layout, rows, warnings)
     is_raw = not (layout.factors or _ADJUSTED.search(word(field)) or is_adjusted(field))
     held, prices = _judge(table, layout, rows, values)
@@ -70,15 +77,48 @@ def check_against_unused(
         warn_of(f"other stocks (see {option('layout', 'wide')})", prices)
     if not is_raw:  # its heading may be wrong, but another adjustment would not show that
         held = {name: kind for name, kind in held.items() if "returns" in kind}
-    splits = _report_splits(table, layout, rows, values, held, is_raw, warnings)
+    if is_raw and not (options.price_column and is_field(field)):  # or else it was asked for
+        quotes = _with_columns_beside(quotes, table, layout, rows, values, held)
+    splits = _report_splits(table, layout, rows, values, held, is_raw, quotes.meanings, warnings)
     if splits or not is_raw:
-        return splits
+        return replace(quotes, splits={*splits})
     # A factor that holds only dividends makes no jump, so only its heading tells.
     factors = [name for name in headed(_FACTOR.search) if held.get(name, _STEPWISE) == _STEPWISE]
     if options.price_column is not None:  # the user has passed over any adjusted price
         factors = [name for name in factors if name in layout.beside and not is_field(name)]
     warn_of(f"adjustments to {field} (see {option('price_column')})", factors)
-    return []
+    return quotes
+
+
+def _with_columns_beside(
+    quotes: Quotes,
+    table: Table,
+    layout: Layout,
+    rows: Rows,
+    values: np.ndarray,
+    held: dict[str, str],
+) -> Quotes:
+    """Keep the columns that give the true return, and any that so few days cannot judge."""
+    beside, kinds = {}, {}
+    places = pd.Index(quotes.tickers).get_indexer(pd.Index(rows.tickers))
+    for name in sorted(layout.beside, key=lambda name: (name not in held, not is_field(name))):
+        if len(beside) == _MOST_KEPT:
+            break
+        meaning, columns = held.get(name), layout.beside[name]
+        may_yet_show = len(rows.days) <= _FEW_DAYS and not is_unrelated_to_returns(name)
+        if meaning == _STEPWISE or not (meaning or may_yet_show):
+            continue
+        numbers = table.numbers_among([*columns.values()], np.arange(len(table)))
+        row, place = np.nonzero(~np.isnan(values[:, [*columns]] + numbers))
+        column = np.full_like(quotes.values, np.nan)
+        stocks = places[rows.stock[row] + np.array([*columns])[place]]
+        row, place, stocks = (part[stocks >= 0] for part in (row, place, stocks))
+        column[rows.day[row], stocks] = numbers[row, place]
+        if meaning and can_adjust(name, meaning, quotes.values, column):
+            beside[name], kinds[name] = column, meaning
+        elif len(row) and not meaning:
+            beside[name] = column
+    return replace(quotes, beside=beside, meanings=kinds)
 
 
 def _check_identities(
@@ -131,9 +171,13 @@ def _report_splits(
     values: np.ndarray,
     held: dict[str, str],
     is_raw: bool,
+    adjusting: Collection[str],
     warnings: list[DataWarning],
 ) -> list[str]:
-    """Name the days on which the price jumps and a field shows that no holder lost, worst first."""
+    """Name the days on which the price jumps and a field shows that no holder lost, worst first.
+
+    If the field is among those that will be `adjusting` the price, there is nothing to warn of.
+    """
     if not held:
         return []
     steps = successive_rows(rows.stock, rows.day, (values > 0).sum(axis=1) > 0)
@@ -141,7 +185,8 @@ def _report_splits(
     field = word(layout.field or "")
 
     def doubtfulness(name: str) -> tuple[bool, ...]:
-        return held[name] == _STEPWISE, not _remedy(name, held[name]), field not in word(name)
+        lacks_remedy = not _remedy(name, held[name])
+        return name not in adjusting, held[name] == _STEPWISE, lacks_remedy, field not in word(name)
 
     for name in sorted(held, key=doubtfulness):
         beside = layout.beside[name]
@@ -154,6 +199,8 @@ def _report_splits(
             implied = implied_returns(held[name], price, other)
             wrong = false_jumps(own, implied) & (is_raw | (np.abs(own) - np.abs(implied) > SPLIT))
             evidence = "shows no such move"
+        if name in adjusting and wrong.any():
+            return []
         places = []
         for step, column in np.argwhere(wrong)[np.argsort(-np.abs(own - implied)[wrong])]:
             row = steps[1, step]

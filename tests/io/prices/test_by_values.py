@@ -54,10 +54,10 @@ def said(panel):
     return " ".join(mh.io.reading_of(panel)["warnings"])
 
 
-def assert_true_returns(panel, rows=ROWS):
+def assert_true_returns(panel, rows=ROWS, rounding=1e-4):
     truth = np.log(rows.pivot(index="date", columns="ticker", values="close")).diff()[1:]
     returns = panel["returns"].to_pandas().sort_index(axis=1).loc[DAYS[1] :]
-    np.testing.assert_allclose(returns, truth, atol=1e-4)
+    np.testing.assert_allclose(returns, truth, atol=rounding)
 
 
 def advice_in(message):
@@ -137,7 +137,7 @@ WITNESSES = {
 
 @pytest.mark.parametrize("meaning", WITNESSES)
 @pytest.mark.parametrize("form", ["long", "one stock", "two rows", "one row"])
-def test_any_column_that_mirrors_the_price_betrays_a_split(meaning, form):
+def test_any_column_that_mirrors_the_price_takes_out_a_split(meaning, form):
     rows = ONE if form == "one stock" else ROWS
     table = rows[["date", "ticker"]].assign(Close=rows["raw"], Muu=WITNESSES[meaning])
     if form == "one stock":
@@ -146,11 +146,46 @@ def test_any_column_that_mirrors_the_price_betrays_a_split(meaning, form):
         table = table.pivot(index="date", columns="ticker")
         if form == "one row":
             table.columns = [f"{ticker}.{field}" for field, ticker in table]
-    (warning,) = mh.io.reading_of(mh.read_prices(save(table)))["warnings"]
+    panel = mh.read_prices(save(table))
+    (warning,) = mh.io.reading_of(panel)["warnings"]
     assert f"Muu, which holds {meaning}," in warning
     assert warning.endswith(f"at: QAX {SPLIT}.")
+    if meaning != "the size of the change":
+        assert_true_returns(panel, rows, rounding=4e-4)  # of two prices in cents
+    (warning,) = mh.io.reading_of(mh.read_prices("QAX.csv", price_column="Close"))["warnings"]
+    assert "Close may be unadjusted" in warning
     if not re.search("change|previous|points", meaning):
         assert_true_returns(mh.read_prices("QAX.csv", **advice_in(warning)), rows)
+
+
+def test_a_return_beside_the_price_puts_dividends_back():
+    paid = (ROWS["date"].dt.day == 15) * 0.008
+    prices = ROWS["close"] * np.exp(-paid.groupby(ROWS["ticker"]).cumsum())
+    table = ROWS[["date", "ticker"]].assign(Close=prices, Muu=(100 * ROWS["ret"]).round(2))
+    panel = mh.read_prices(table)
+    assert_true_returns(panel)
+    assert panel["prices"][-1].values.tolist() == prices[ROWS["date"] == DAYS[-1]].tolist()
+    # The other way round, the price is the adjusted one.
+    unadjusted = prices.groupby(ROWS["ticker"]).pct_change()
+    assert_true_returns(mh.read_prices(table.assign(Close=ROWS["close"], Muu=unadjusted)))
+
+
+@pytest.mark.parametrize("days", [1, 30])
+def test_a_split_on_the_first_day_of_a_file_is_taken_out(days):
+    rows = ROWS[ROWS["date"].between(DAYS[30 - max(days, 3)], DAYS[29 + max(days, 3)])]
+    table = rows[["date", "ticker"]].assign(Close=rows["raw"], PrevClose=rows["previous"])
+    files = [part for _, part in table.groupby(DAYS.searchsorted(table["date"]) // days)]
+    assert_true_returns(mh.read_prices(files), rows, rounding=4e-4)
+
+
+def test_a_crash_is_not_erased_by_a_market_value_or_across_a_blank_price():
+    fall = np.where((ROWS["ticker"] == "QAX") & (ROWS["date"] >= SPLIT), 0.6, 1)
+    table = ROWS[["date", "ticker"]].assign(close=ROWS["close"] * fall)
+    diluted = mh.read_prices(table.assign(Muu=37 * ROWS["close"]))
+    assert float(diluted["returns"].min()) < -0.45
+    table["Muu"] = table.groupby("ticker")["close"].pct_change()
+    table.loc[table["Muu"] < -0.3, "close"] = np.nan
+    assert float(mh.read_prices(table)["gap_returns"].min()) < -0.45
 
 
 def test_the_largest_split_is_named_first():

@@ -135,6 +135,36 @@ def test_any_combination_of_forms(
     np.testing.assert_allclose(panel["returns"].sel(stock=tickers), log_returns(prices), atol=1e-12)
 
 
+@pytest.mark.parametrize(
+    "layout",
+    ["wide", "long", "folder", "yfinance", "yfinance by ticker", "transposed", "pairs", "Compustat",
+     "Bloomberg"],
+)  # fmt: skip
+def test_two_rows_of_prices_keep_every_stock(layout):
+    prices = pd.DataFrame(
+        {
+            "STILL": [50, 50],
+            "QBB": [19.5, 20],
+            "QAA": [20, 21],
+            "TWIN": [40, 42],
+            "BACK": [None, 7],
+        },
+        pd.to_datetime(["2020-04-20", "2020-04-21"]),
+    )
+    folder = Path(tempfile.mkdtemp(dir="."))
+    forms = (lambda day: f"{day:%Y-%m-%d}"), (lambda price: f"{price:g}".replace("nan", ""))
+    for name, (header, rows) in tables(prices, layout, *forms, np.random.default_rng(0)).items():
+        pd.DataFrame(header + rows).to_csv(folder / f"{name}.csv", header=False, index=False)
+    panel = mh.read_prices(folder).sel(stock=list(prices))
+    np.testing.assert_allclose(panel["returns"], log_returns(prices), atol=1e-12)
+    np.testing.assert_allclose(panel["prices"], prices[1:])
+    assert mh.io.reading_of(panel)["warnings"] == [
+        "Returns are missing, and are not filled, for: BACK (1)."
+    ]
+    with pytest.raises(mh.InputError, match="At least 3 days"):
+        mh.analyze(panel)
+
+
 PRICES = random_prices(np.random.default_rng(1), ["NA", "TRUE", "0005"])
 LONG = PRICES.melt(var_name="ticker", value_name="price", ignore_index=False).reset_index()
 
