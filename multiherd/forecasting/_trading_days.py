@@ -1,7 +1,7 @@
 """The days on which a market trades, as far as its own history shows them."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ from multiherd.panel import Calendar, calendar_of
 _RECENT_ROWS = 100
 # From Easter Sunday: Carnival, Maundy Thursday to Easter Monday, Ascension, Whitsun, Corpus Christi
 _EASTER_FEASTS = (-48, -47, -3, -2, 1, 39, 50, 60)
+
+_Key = Callable[[pd.DatetimeIndex], np.ndarray]  # a number that a holiday has every year, or -1
 
 
 def coming_days(history: xr.Dataset, count: int) -> np.ndarray:
@@ -65,30 +67,52 @@ def skipped_days(
     usual = pd.date_range(days[0], max(days[-1], rows[-1]))
     usual = usual[week[usual.day_of_week]]
     past = usual[usual <= days[-1]]
-    was_closed = ~past.isin(days[is_open])
-    missing = usual[usual > rows[0]].difference(rows)
-    missing = missing[missing < rows[-1]]
+    missing = usual[(usual > rows[0]) & (usual < rows[-1])].difference(rows)
     if missing.empty:
         return missing
-    is_holiday = np.zeros(len(missing), dtype=bool)
-    for (earlier, years), (keys, _) in zip(_yearly_keys(past), _yearly_keys(missing), strict=True):
-        always_closed = pd.Series(was_closed).groupby(earlier).tail(years)
-        always_closed = always_closed.groupby(earlier[always_closed.index]).all()
-        is_holiday |= always_closed.reindex(keys, fill_value=False).to_numpy() & (keys >= 0)
-    return missing[~is_holiday]
+    return missing[~_are_holidays(missing, pd.Series(~past.isin(days[is_open]), past))]
 
 
-def _yearly_keys(days: pd.DatetimeIndex) -> Iterator[tuple[np.ndarray, int]]:
-    """For each way to fix a holiday, a number that the day has every year, or -1.
+def _are_holidays(days: pd.DatetimeIndex, was_closed: pd.Series) -> np.ndarray:
+    """Whether each day was closed in the latest years, by one of the ways to fix a holiday."""
+    past = pd.DatetimeIndex(was_closed.index)
 
-    With it comes the count of latest years in which that day must have been closed. A weekday of
-    the month needs many, since a holiday on a fixed date can fall on it for four years running.
-    """
-    month, day, weekday = days.month.to_numpy(), days.day.to_numpy(), days.day_of_week.to_numpy()
-    yield 100 * month + day, 2
-    yield 1000 * month + 10 * day + weekday, 2  # as on the Monday after a holiday on a Sunday
-    yield 100 * month + 10 * weekday + (day - 1) // 7, 8
-    yield np.where(day + 7 > days.days_in_month, 10 * month + weekday, -1), 8
+    def recurs(key: _Key, years: int, shift: int = 0) -> np.ndarray:
+        latest = was_closed.set_axis(key(past)).groupby(level=0).tail(years)
+        closed = latest.groupby(level=0).all().drop(-1, errors="ignore")
+        return closed.reindex(key(days + pd.Timedelta(days=shift)), fill_value=False).to_numpy()
+
+    # A holiday on a weekend may be made up for on the Friday before, or the Monday after.
+    is_friday, is_monday = days.day_of_week == 4, days.day_of_week == 0
+    beside_one = is_friday & recurs(_date, 2, 1)
+    beside_one |= is_monday & (recurs(_date, 2, -1) | recurs(_date, 2, -2))
+    return (
+        recurs(_date, 2)
+        | (beside_one & recurs(_date_and_weekday, 2))
+        | recurs(_easter_feast, 2)
+        # These need many years, since a fixed date can be one such weekday for four years running.
+        | recurs(_weekday_of_month, 8)
+        | recurs(_last_weekday_of_month, 8)
+    )
+
+
+def _date(days: pd.DatetimeIndex) -> np.ndarray:
+    return np.array(100 * days.month + days.day)
+
+
+def _date_and_weekday(days: pd.DatetimeIndex) -> np.ndarray:
+    return np.array(10 * _date(days) + days.day_of_week)
+
+
+def _weekday_of_month(days: pd.DatetimeIndex) -> np.ndarray:
+    return np.array(100 * days.month + 10 * days.day_of_week + (days.day - 1) // 7)
+
+
+def _last_weekday_of_month(days: pd.DatetimeIndex) -> np.ndarray:
+    return np.where(days.day + 7 > days.days_in_month, 10 * days.month + days.day_of_week, -1)
+
+
+def _easter_feast(days: pd.DatetimeIndex) -> np.ndarray:
     easters = {year: pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in days.year.unique()}
     from_easter = (days - pd.DatetimeIndex(days.year.map(easters))).days
-    yield pd.Index(_EASTER_FEASTS).get_indexer(from_easter), 2
+    return pd.Index(_EASTER_FEASTS).get_indexer(from_easter)

@@ -231,7 +231,9 @@ def test_returns_may_skip_a_holiday_that_the_history_shows(years, holiday):
     assert history.get_index("day")[-1] > pd.Timestamp(holiday)
 
 
-@pytest.mark.parametrize("day", ["2020-03-03", "2020-07-02", "2020-05-18", "2020-04-13"])
+@pytest.mark.parametrize(
+    "day", ["2020-03-03", "2020-07-02", "2020-05-18", "2020-04-13", "2020-04-03"]
+)
 def test_returns_may_skip_no_other_weekday_without_a_row_of_nan(years, day):
     returns = np.log(years).diff()[1:]
     history, later = booked_returns(returns[:day][:-1]), returns[day:][:2].copy()

@@ -53,12 +53,15 @@ def adjusted(quotes: Quotes, warnings: list[DataWarning]) -> Quotes:
     ]
     if not (found := [one for one in found if one[2].any()]):
         return quotes
-    name, meaning, errors = max(found, key=lambda one: np.abs(one[2]).sum())
+    price = quotes.sources[0]["column"]
+    # The column that takes out most; or of equals, the one that is named after the price
+    name, meaning, errors = max(
+        found, key=lambda one: (np.abs(one[2]).sum().round(6), word(price) in word(one[0]))
+    )
     rows, stocks = errors.nonzero()
     places = (
         f"{quotes.tickers[s]} {quotes.days[1 + r]}" for r, s in zip(rows, stocks, strict=True)
     )
-    price = quotes.sources[0]["column"]
     message = (
         f"{price} is not adjusted for splits or dividends, so {name}, which holds {meaning}, gives "
         f"the return (to keep the prices as they are, set {option('price_column', price)}) at"
