@@ -56,8 +56,8 @@ def results_in(folder: Path, coming: Collection[str]) -> list[EarlierResult]:
     except (OSError, ValueError, LookupError, TypeError):  # there is none, or it is damaged
         results = []
     recorded = {name for result in results for name in result.files}
-    for names in unrecorded_results(folder, recorded, coming):
-        results.append(result_of(folder, names, stays=True))
+    for names in dict.fromkeys(unrecorded_results(folder, recorded, coming)):
+        results.append(result_of(folder, sorted(names), stays=True))
     return [result for result in results if any((folder / name).exists() for name in result.files)]
 
 

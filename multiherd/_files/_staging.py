@@ -72,7 +72,8 @@ class Stage:
 
 def is_inside(folder: Path, name: str) -> bool:
     """Whether a name stays in the folder, and leads through no symbolic link."""
-    return os.path.realpath(folder / name) == str(Path(os.path.realpath(folder), name))
+    direct = str(Path(os.path.realpath(folder), name))
+    return not Path(name).anchor and os.path.realpath(folder / name) == direct
 
 
 def _names_in(folder: Path) -> list[str]:

@@ -29,6 +29,16 @@ _MARKS = {
 # A row of prices with up to 15 digits, some of them with more than any exchange quotes
 _COMPUTED_PRICES = r"(?=.*\.\d{9})[-\d]+(,(0\.0*\d{1,15}|[\d.]{1,16})?)+$"
 _PRICES = {"prices": rf"date,.*\n.*\n{_COMPUTED_PRICES}", "sectors": "ticker,sector$"}
+_FORECAST = {
+    "strengths": "level,today",
+    "levels": "day,market",
+    "parameters": "level,parameter",
+    "covariance": "stock,",
+    "risk_by_level": "level,volatility",
+    "risk_by_sector": "sector,weight,volatility",
+    "risk_by_stock": "stock,weight,volatility",
+    "profits": "case,days",
+}
 
 
 class _Kind(NamedTuple):
@@ -55,19 +65,9 @@ _KINDS = [
             "correlation": "stock,",
         },
     ),
-    _Kind(
-        "report.html forecast.nc",
-        "scenarios.nc",
-        {
-            "strengths": "level,today",
-            "levels": "day,market",
-            "parameters": "level,parameter",
-            "covariance": "stock,",
-            "risk_by_level": "level,volatility",
-            "risk_by_sector": "sector,weight,volatility",
-            "risk_by_stock": "stock,weight,volatility",
-            "profits": "case,days",
-        },
+    *(  # a forecast.nc that stands alone may be one that the user has saved
+        _Kind(f"forecast.nc {other}", "report.html scenarios.nc tables.xlsx", _FORECAST)
+        for other in ("strengths.csv", "strengths.tex", "tables.xlsx", "scenarios.nc")
     ),
     _Kind(  # of herding and backtest
         "report.html",
@@ -136,7 +136,7 @@ _LONE_TABLES = [
 
 def unrecorded_results(
     folder: Path, recorded: Collection[str], coming: Collection[str]
-) -> Iterator[list[str]]:
+) -> Iterator[frozenset[str]]:
     """The files of each result that is not `recorded`, before the `coming` ones are written."""
     lone = [kind for kind in _LONE_TABLES if {*coming} <= {f"{t}.csv" for t in kind.tables}]
     for kind in _KINDS + lone:
@@ -150,10 +150,11 @@ def unrecorded_results(
         if "returns.nc" in always:  # an ensemble's prices, which can take long to write
             found += folder.glob("run-*/*.csv")
         names = [p.relative_to(folder).as_posix() for p in found if looks_like_ours(p, kind)]
-        yield [name for name in names if name not in recorded]
+        yield frozenset(names).difference(recorded)
 
 
 def looks_like_ours(path: Path, kind: _Kind | None = None) -> bool:
+    """Whether a file bears the marks of our writers. A CSV file has only its `kind`'s headings."""
     if path.suffix != ".csv":
         return re.search(_MARKS[path.suffix], _ends_of(path)) is not None
     if kind is None or path.stem not in kind.tables:

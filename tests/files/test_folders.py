@@ -2,6 +2,7 @@
 
 import errno
 import itertools
+import json
 import os
 import subprocess
 import sys
@@ -194,6 +195,41 @@ def test_a_forecast_of_the_last_release_is_known_by_its_look():
     write("report.html forecast.nc")
     mine = ["mine.nc", "parameters.csv", "profits.csv", "strengths.csv"]
     assert files_in("d") == sorted(["forecast.nc", "report.html", *mine])
+
+
+def test_a_forecast_that_the_user_saved_beside_an_old_report_stays():
+    put("d/report.html", '<p class="note">multiherd 0.7.0, seed 1.</p>')
+    mh.save(pd.Series([1.0]), "d/forecast.nc")
+    write("report.html daily.csv")
+    assert files_in("d") == ["daily.csv", "forecast.nc", "report.html"]
+
+
+@pytest.mark.parametrize("spell", [lambda path: str(path.absolute()), lambda path: f"../{path}"])
+def test_a_record_reaches_no_file_outside_its_folder(spell):
+    write("a b", "old")
+    outside, record = put("outside", "old"), Path("d/.multiherd.json")
+    record.write_text(record.read_text().replace('"b"', json.dumps(spell(outside))))
+    write("a")
+    assert outside.read_text() == "old"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fatal", [0, 3, 7])
+def test_ctrl_c_while_a_command_moves_its_files_leaves_the_earlier_result(simulation, fatal):
+    before = contents()
+    code = f"""
+import itertools, os, signal, sys, multiherd.cli as cli
+moves, replace = itertools.count(), os.replace
+def interrupted(*paths):
+    replace(*paths)
+    if ".partial" in str(paths) and next(moves) == {fatal}:
+        os.kill(os.getpid(), signal.SIGINT)
+os.replace = interrupted
+sys.argv[1:] = "simulate --market m.toml --no-plot --out d --force".split()
+cli.main()
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, check=False)
+    assert (done.returncode, contents()) == (130, before)
 
 
 @pytest.fixture
