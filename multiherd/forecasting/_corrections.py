@@ -68,7 +68,6 @@ def with_later_prices(both: Overlay, max_return: float | None) -> tuple[np.ndarr
     stored = both.prices * factors
     prices = np.where(np.isnan(later), stored, later)
     is_new = ~np.isnan(later) & ~np.isclose(later, stored, rtol=1e-12, atol=0)
-    _name_corrections(both, stored, factors)
 
     closes = _before(np.where(np.isnan(prices) & ~np.isnan(both.returns), _UNKNOWN, prices))
     _require_closes(both, is_new & (closes == _UNKNOWN))
@@ -83,7 +82,10 @@ def with_later_prices(both: Overlay, max_return: float | None) -> tuple[np.ndarr
         message = f"Log returns beyond ±{max_return:g} are treated as missing"
         warn(DataWarning(message, both.cells(beyond, moves, "+.2f")))
         moves[beyond] = np.nan
-    return np.where(changed, moves, both.returns), prices
+    returns = np.where(changed, moves, both.returns)
+    _refuse_outdated(both, returns)
+    _name_corrections(both, stored, factors)
+    return returns, prices
 
 
 def _before(values: np.ndarray) -> np.ndarray:
@@ -121,6 +123,19 @@ def _require_closes(both: Overlay, lacks_close: np.ndarray) -> None:
 
 def _last_rows(values: np.ndarray) -> np.ndarray:
     return len(values) - 1 - np.isnan(values[::-1]).argmin(axis=0)
+
+
+def _refuse_outdated(both: Overlay, returns: np.ndarray) -> None:
+    """An earlier evening's file may hold an error that a later one has corrected."""
+    if not np.isnan(both.later_prices[both.last :]).all():
+        return
+    growth = np.nansum(np.abs(returns) - np.abs(both.returns), axis=0)
+    if (stocks := growth > _LARGEST_DIVIDEND).any():
+        raise InputError(
+            f"These prices end before the forecast's last day, and would put a jump into "
+            f"{listing(both.stocks[stocks])}, so they may be out of date. If they are right, give "
+            f"prices that run to {both.days[both.last]}."
+        )
 
 
 def _refuse_unseen_splits(both: Overlay, moves: np.ndarray) -> None:

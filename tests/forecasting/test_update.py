@@ -127,6 +127,16 @@ def test_a_correction_in_the_first_of_several_shared_rows_is_taken(prices, error
     assert_history(updated(history_of(wrong), prices[-3:]), prices)
 
 
+def test_an_earlier_evenings_file_does_not_bring_its_error_back(prices):
+    history, earlier = history_of(prices), prices[-3:-1].copy()
+    xr.testing.assert_identical(updated(history, earlier), history)
+    earlier.iloc[-1, 0] *= 1.25
+    with pytest.raises(mh.InputError, match=r"jump into QAA.*run to 2020-03-13"):
+        updated(history, earlier)
+    wrong = history_of(earlier.combine_first(prices))
+    assert_history(updated(wrong, prices[-3:-1]), prices)
+
+
 def test_prices_from_before_the_close_are_replaced(prices):
     early = prices[:-1].copy()
     early.iloc[-1] *= [1.002, 0.997, 1.004, 0.999, 1.001, 0.995]
