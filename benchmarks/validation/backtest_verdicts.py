@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import optimize, stats
 from scipy.signal import lfilter
 
+from multiherd.analysis import holm
 from multiherd.studies._backtest import _scores as scores
 
 METHODS = [scores.OURS, *"ABCD"]
@@ -18,7 +19,7 @@ LEVEL, ERROR, TOO_LOW, YEAR = 0.99, 0.15, 0.85, 252
 CRASH_CHANCE, CRASH_SDS = 1 / 500, 8
 REGIME_DAYS, REGIME_ERROR = 125, 1.2
 # The number of periods, and the days in each
-CASES = (125, 1), (250, 1), (500, 1), (1000, 1), (2800, 1), (100, 5), (280, 10)
+CASES = (250, 1), (500, 1), (750, 1), (1000, 1), (2800, 1), (100, 5), (280, 10)
 
 
 def wandering(rng, shape, half_life):
@@ -128,13 +129,11 @@ def verdict_rate(world, loss, days, trials):
     """The percentage of trials in which any rival is called better or worse."""
     count = 0
     for _ in range(trials):
-        losses = world(loss)
-        table = pd.DataFrame(losses, columns=METHODS[: losses.shape[1]])
-        judge = partial(scores.judge_pinball, level=LEVEL) if loss == "pinball" else scores.contest
-        verdicts = judge(table, periods_per_year=YEAR / days)["verdict"]
-        if (verdicts == "too few days").any():
+        ours, *rivals = world(loss).T
+        if loss == "pinball" and round(len(ours) * (1 - LEVEL), 6) < scores.LEAST_BREACHES:
             return np.nan
-        count += verdicts.isin(["better", "worse"]).any()
+        p_values = [scores.diebold_mariano(rival, ours, YEAR / days)[1] for rival in rivals]
+        count += holm(np.array(p_values)).min() < scores.SIZE
     return 100 * count / trials
 
 
@@ -147,7 +146,7 @@ def overlapping(rng, trials, periods=2800, days=10):
 
 
 if __name__ == "__main__":
-    trials, rng, table = int(sys.argv[1]) if sys.argv[1:] else 1000, np.random.default_rng(0), {}
+    trials, rng, table = int(sys.argv[1]) if sys.argv[1:] else 2000, np.random.default_rng(1), {}
     for periods, days in CASES:
         market, cases = worlds(rng, periods, days)
         table[f"{periods} × {days}"] = breach_rates(market, trials) | {

@@ -177,8 +177,9 @@ def test_t_is_that_of_a_regression_on_cosines_with_its_handicaps():
     capped = leads.clip(max=sorted(leads)[-3])
     cosines = np.cos(np.pi * np.outer(np.arange(504) + 0.5, np.arange(1, 25)) / 504)
     error = np.sqrt(np.mean(np.linalg.lstsq(cosines, capped)[0] ** 2) / 2)
-    t = (capped.mean() + 2 * leads.min() / 504) / error / np.sqrt(1 + (1.4 / 2) ** 2)
-    assert _scores.diebold_mariano(leads, 0 * leads) == pytest.approx((t, 2 * stats.t.sf(t, 24)))
+    t = (capped.mean() + 2 * leads.min() / 504) / error / np.sqrt(1 + (2 / 4) ** 2)
+    found = _scores.diebold_mariano(leads, 0 * leads, periods_per_year=126)
+    assert found == pytest.approx((t, 2 * stats.t.sf(t, 24)))
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
@@ -202,7 +203,7 @@ def test_verdicts_hold_their_level_with_fat_tails_and_find_a_real_fault():
     profits = np.random.default_rng(1).standard_t(4, (trials, 500)) / np.sqrt(2)
     high = optimize.brentq(lambda sd: _scores.qlike(1, sd) - _scores.qlike(1, low), 1, 2)
     false = verdict_rate(_scores.qlike(profits, high), _scores.qlike(profits, low))
-    assert false < 0.05 + Z * np.sqrt(0.05 * 0.95 / trials)  # the plain test gives 0.1
+    assert false < 0.05 + Z * np.sqrt(0.05 * 0.95 / trials)  # the plain test gives about 0.1
     assert verdict_rate(_scores.qlike(profits, 1.5)[:200], _scores.qlike(profits, 1)[:200]) > 0.5
 
 

@@ -13,7 +13,7 @@ TOO_FEW = "too few days"
 LEAST_PERIODS, LEAST_BREACHES = 100, 10  # expected ones, for a verdict on the pinball loss
 _TIE = 1e-9
 # The settings of Diebold and Mariano's test. docs/validation/backtest.md has its error rates.
-_COSINES, _CAPPED_LEADS, _UNSEEN_SETBACKS, _SPELL_YEARS = 24, 2, 2, 1.4
+_COSINES, _CAPPED_LEADS, _UNSEEN_SETBACKS, _SPELL_YEARS = 24, 2, 2, 2
 
 
 def pinball(profits: np.ndarray, value_at_risk: np.ndarray, level: float) -> np.ndarray:
