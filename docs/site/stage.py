@@ -35,7 +35,7 @@ CONTENTS = {
     " docs/extended",
     "Can it explain my market?": "docs/reading docs/data-checks docs/fitting docs/scorecard",
     "Do investors herd?": "docs/analysis docs/herding docs/comovement docs/random-matrices",
-    "What is my risk?": "docs/forecasting docs/portfolios docs/backtest",
+    "What is my risk?": "docs/forecasting docs/holdings docs/portfolios docs/backtest",
     "Four more models": "docs/sequential-trade docs/trades docs/double-auction docs/call-auction"
     " docs/limit-orders",
     "Reference": "api/index docs/interface docs/files docs/glossary docs/upgrading",

@@ -12,6 +12,7 @@ import pandas as pd
 from multiherd.errors import DataWarning, InputError, listing
 from multiherd.io.holdings._headings import (
     AMOUNT_ROLES,
+    Role,
     currency_code,
     meaning,
     split_currency,
@@ -19,7 +20,7 @@ from multiherd.io.holdings._headings import (
 from multiherd.io.holdings._options import setting
 from multiherd.io.holdings._positions import positions
 from multiherd.io.holdings._statement import Statement, each, has_no_heading
-from multiherd.io.prices import pick_column
+from multiherd.io.prices import currency_area, pick_column
 from multiherd.io.tables import is_missing
 
 Unit = Literal["money", "share", "count"]
@@ -36,10 +37,14 @@ class Amounts(NamedTuple):
 
 
 def read_amounts(
-    statement: Statement, warnings: list[DataWarning], dates: pd.Series | None = None
+    statement: Statement,
+    warnings: list[DataWarning],
+    dates: pd.Series | None = None,
+    *,
+    allows_gaps: bool = False,
 ) -> Amounts:
     """Each row's signed amount. With `dates`, each date's rows are a portfolio of their own."""
-    return _Book(statement, dates, warnings).amounts()
+    return _Book(statement, dates, warnings).amounts(allows_gaps)
 
 
 def adds_up_to(whole: float, sums: pd.Series) -> bool:
@@ -62,35 +67,37 @@ class _Book:
             self.accounts += " " + statement.cells[heading]
         self.count, self.price = statement.figures("count"), statement.figures("price")
 
-    def amounts(self) -> Amounts:
+    def amounts(self, allows_gaps: bool) -> Amounts:
         column = self._column()
         unit = self.options.unit or self._unit(column)
         if unit == "unknown":
             raise self._unknown_unit(column)
-        values, origin = self._checked_numbers(column), column
+        values, origin = self._checked_numbers(column, allows_gaps), column
         if has_no_heading(column):
             origin = "the weights"
-        if unit == "count" and self.price[self.stocks].notna().all() and self.stocks.any():
-            price = self.statement.columns("price")[0]
+        values = values * meaning(column).scale
+        if unit == "count" and self._has_prices(values):
+            price = self._numeric("price")[0]
             self.statement.check_decimal(price)
             self.count, unit, origin = values, "money", f"{column} times {price}"
             values = self._in_one_currency(self._valued(values), price)
         elif unit == "count":
             values = self._counts_beside_cash(values, column)
         elif unit in ("money", None):
-            values = self._in_one_currency(values * meaning(column).scale, column)
+            values = self._in_one_currency(values, column)
         elif unit == "percent" or self._has_per_cent_signs(column):
             values, unit = values / 100, "share"
         rows = self.rows.assign(amount=self._signed(values), account=self.accounts)
         rows["exposure"] = self._exposures(rows["amount"], unit)
         self._check_repeats()
+        self._check_against_the_rest(column)
         if (ignored := self.held & ~self.wanted).any():
             names = rows["name"][ignored].unique()
             self.warnings.append(DataWarning("The figures leave out these holdings", names))
         return Amounts(rows[~ignored], unit, origin)  # type: ignore[arg-type]
 
-    def _numeric(self, *roles: str) -> list[str]:
-        columns = self.statement.columns(*roles)  # type: ignore[arg-type]
+    def _numeric(self, *roles: Role) -> list[str]:
+        columns = self.statement.columns(*roles)
         return [heading for heading in columns if heading in self.statement.numeric]
 
     def _column(self) -> str:
@@ -156,6 +163,8 @@ class _Book:
         if self._has_per_cent_signs(column):
             is_clear = known.role != "unknown" or adds_up_to(100, self._sums(column))
             return self._unit_of_weights(column) if is_clear else "unknown"
+        if known.role == "value" and self._may_be_fractions(column):
+            return "share" if adds_up_to(1, self._sums(column)) else None
         if known.role in ("value", "local_value", "notional", "cap"):
             return "money"
         if known.role == "count":
@@ -167,6 +176,16 @@ class _Book:
         if known.role == "unknown" and adds_up_to(100, self._sums(column)):
             return "percent"
         return "unknown"
+
+    def _may_be_fractions(self, column: str) -> bool:
+        """Whether a ticker and a value such as 0.25, in no currency, are all that a row has."""
+        if len(self.statement.numeric) > 1 or meaning(column).names_currency:
+            return False
+        is_small = self._gross(column) <= _MOST_LEVERAGE and meaning(column).scale == 1
+        return is_small and not self._currencies(column).any()
+
+    def _gross(self, column: str) -> float:
+        return self.statement.numbers(column)[self.held].abs().groupby(self.dates).sum().max()
 
     def _unit_of_weights(self, column: str) -> str | None:
         sums, has_signs = self._sums(column), self._has_per_cent_signs(column)
@@ -180,10 +199,9 @@ class _Book:
             own = self._sums(column, self.accounts)
             if is_per_cent or any(adds_up_to(whole, own) for whole in (1, 100)):
                 return "unknown"
-        sizes = self.statement.numbers(column)[self.held].abs()
-        gross = sizes.groupby(self.dates).sum().max()
+        largest, gross = self.statement.numbers(column)[self.held].abs().max(), self._gross(column)
         if is_per_cent:
-            may_be_fractions = not has_signs and sizes.max() <= 1 and gross <= _MOST_LEVERAGE
+            may_be_fractions = not has_signs and largest <= 1 and gross <= _MOST_LEVERAGE
             return "unknown" if may_be_fractions else "percent"
         # A part of a fund's list has weights in per cent, which add up to less than 100.
         is_export = bool(self._numeric("count", "value", "local_value"))
@@ -227,12 +245,14 @@ class _Book:
                 return True
         return False
 
-    def _checked_numbers(self, column: str) -> pd.Series:
+    def _checked_numbers(self, column: str, allows_gaps: bool) -> pd.Series:
         statement, names = self.statement, self.rows["name"]
         statement.check_decimal(column)
         values, cells = statement.numbers(column), statement.cells[column]
         needed = self.wanted & (self.rows["kind"] != "cash") & (self.count != 0)
-        if (bad := (needed & values.isna()) | (self.wanted & np.isinf(values))).any():
+        if (
+            bad := (needed & values.isna() & (not allows_gaps)) | (self.wanted & np.isinf(values))
+        ).any():
             text = cells[bad].iloc[0]
             fault = "is missing" if is_missing(text) else f"is {text[:40]!r}, which is no number"
             raise InputError(
@@ -255,7 +275,7 @@ class _Book:
                 f"{statement.source}: {column} holds percentages. Leave out {setting('unit')}."
             )
         self._check_unquoted_thousands(column)
-        return values.replace(np.inf, np.nan).mask(self.held & values.isna(), 0.0)
+        return values.replace(np.inf, np.nan).mask(self.held & ~needed & values.isna(), 0.0)
 
     def _check_unquoted_thousands(self, column: str) -> None:
         """A comma in 50,000 may push its zeros into a column that other rows leave out."""
@@ -276,10 +296,14 @@ class _Book:
                 "into two cells. Put quotes round numbers that hold the delimiter."
             )
 
+    def _has_prices(self, counts: pd.Series) -> bool:
+        held = self.wanted & (self.rows["kind"] != "cash") & (counts != 0)
+        return bool(held.any() and self.price[held].notna().all())
+
     def _valued(self, counts: pd.Series) -> pd.Series:
         multiplier = self.statement.figures("multiplier").fillna(1)
         is_cash = self.rows["kind"] == "cash"
-        return counts * self.price.mask(is_cash, 1.0).fillna(1.0) * multiplier
+        return counts * self.price.mask(is_cash | (counts == 0), 1.0) * multiplier
 
     def _counts_beside_cash(self, counts: pd.Series, column: str) -> pd.Series:
         """The panel's prices will value these, so they too must be in one currency."""
@@ -298,6 +322,8 @@ class _Book:
         counted = self.wanted & (values != 0)
         found = {*currencies[counted]} - {""}
         ratios = (values / (self.count * self.price)).abs()[self.stocks & counted]
+        if not found and not meaning(column).names_currency and self.options.column is None:
+            self._check_unnamed_currencies(column, ratios)
         if len(found) < 2 or self._is_converted(values, ratios, currencies):
             return values
         if (rate := statement.figures("rate"))[counted].notna().all():
@@ -307,6 +333,17 @@ class _Book:
         if found == {"GBP", "GBX"} and is_shown:
             return values.mask(in_pence, values / 100)
         raise self._several_currencies(column, found)
+
+    def _check_unnamed_currencies(self, column: str, ratios: pd.Series) -> None:
+        """Values that are count times price are in the currency of each stock's exchange."""
+        names = self.rows["name"][self.stocks].unique()
+        is_local = meaning(column).role == "local_value" and len(names) > 1
+        if is_local or (_are_about(1, ratios) and len({*map(currency_area, names)}) > 1):
+            raise InputError(
+                f"{self.statement.source}: {column} seems to be in each stock's own currency. Add "
+                "a column of values in one currency, with a heading such as Value (USD), or a "
+                "column headed Currency."
+            )
 
     def _is_converted(self, values: pd.Series, ratios: pd.Series, currencies: pd.Series) -> bool:
         """Whether a column of currencies is only that of the prices, and not of the values."""
@@ -352,6 +389,33 @@ class _Book:
             notional *= amounts[self.stocks].abs().sum() / values if values else np.nan
         is_open = (amounts == 0) & (self.count.fillna(0) != 0)
         return notional.fillna(amounts.mask(is_open)).where(self.rows["kind"] == "future", amounts)
+
+    def _check_against_the_rest(self, column: str) -> None:
+        """Hold the amounts against the file's own counts, prices and totals."""
+        statement, names = self.statement, self.rows["name"]
+        values, worth = statement.numbers(column), statement.figures("value")
+        multiplier = statement.figures("multiplier").fillna(1)
+        ratios = (worth / (self.count * self.price * multiplier)).abs()
+        # Options with symbols of their own are refused later, if the prices lack them.
+        is_hundredfold = self.stocks & np.isclose(ratios, 100, rtol=1e-3) & names.str.isalpha()
+        if is_hundredfold.any() and self.options.column is None:
+            raise InputError(
+                f"{statement.place(is_hundredfold)}: the value of {names[is_hundredfold].iloc[0]} "
+                "is 100 times its count times its price, as for an option or a value in pence. "
+                f"Correct it, or insist on that column with {setting('column')}."
+            )
+        if (worthless := self.stocks & (worth == 0) & (self.count.fillna(0) != 0)).any():
+            message = f"{statement.source} gives these holdings no value, so they add no risk"
+            self.warnings.append(DataWarning(message, names[worthless].unique()))
+        gross = values[self.held].abs().sum()
+        is_total = (self.rows["kind"] == "total") & np.isfinite(values)
+        if (excessive := is_total & (values > (1 + _SUM_TOLERANCE) * gross)).any():
+            self.warnings.append(
+                DataWarning(
+                    f"{statement.place(excessive)}: the total is more than the rows add up to. "
+                    "Check that the file lists every holding."
+                )
+            )
 
     def _check_repeats(self) -> None:
         """Accounts and lots are added up, but a ticker that nothing tells apart is a mistake."""

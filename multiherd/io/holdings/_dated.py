@@ -10,18 +10,18 @@ from multiherd._dates import parse_dates
 from multiherd._day_order import as_dates
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.holdings._amounts import adds_up_to, read_amounts
-from multiherd.io.holdings._headings import AMOUNT_ROLES, is_cash, is_total, may_be_total, meaning
+from multiherd.io.holdings._headings import is_cash, is_total, may_be_total
 from multiherd.io.holdings._holdings import (
     Holdings,
     Weights,
-    check_source,
+    checked_source,
     issuing_warnings,
     stocks_named,
 )
 from multiherd.io.holdings._options import Options, setting
-from multiherd.io.holdings._statement import Statement
+from multiherd.io.holdings._statement import Statement, first_wide_row, names_fields
 from multiherd.io.prices import match_tickers
-from multiherd.io.tables import Grid, Table, is_text, look_like_dates
+from multiherd.io.tables import Grid, Table
 
 
 def read_dated_holdings(
@@ -32,7 +32,6 @@ def read_dated_holdings(
     column: str | int | None = None,
     unit: str | None = None,
     ignore: Collection[str] = (),
-    among: Collection[str] | None = None,
     decimal: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -47,10 +46,12 @@ def read_dated_holdings(
         stocks: A panel's tickers. A column such as CASH or USD is kept if it is among them.
         missing: What a blank cell, or a stock that a date does not list, becomes.
     """
-    check_source(source)
-    if isinstance(source, Holdings | Mapping | pd.Series):
+    if isinstance(source, Holdings):
         return None
-    options = Options(column, unit, ignore, decimal, sheet, encoding, date_format, among)
+    source = checked_source(source)
+    if isinstance(source, Mapping | pd.Series):
+        return None
+    options = Options(column, unit, ignore, decimal, sheet, encoding, date_format)
     known = [] if stocks is None else [str(stock) for stock in stocks]
     with issuing_warnings() as warnings:
         if isinstance(source, pd.DataFrame) and (dates := _dates_of_wide_frame(source)) is not None:
@@ -61,10 +62,10 @@ def read_dated_holdings(
                 source if isinstance(source, pd.DataFrame) else Path(source), warnings
             )
             name = grid.source
-            if (start := _first_wide_row(grid, options)) is not None:
+            if (start := first_wide_row(grid, options)) is not None:
                 table, has_signs = _wide(grid, start, options, warnings)
                 table, found = _in_units(table, name, options, known, has_signs)
-            elif long := _long(Statement(grid, options, warnings), known, warnings):
+            elif long := _long(Statement(grid, options, warnings), known, missing != 0, warnings):
                 table, found = long
             else:
                 warnings.clear()  # `read_holdings` will give them
@@ -90,28 +91,10 @@ def _dates_of_wide_frame(frame: pd.DataFrame) -> pd.DatetimeIndex | None:
     """The dates of a DataFrame of numbers, whose columns are tickers."""
     if frame.empty or not all(dtype.kind in "fiub" for dtype in frame.dtypes):
         return None
-    if frame.columns.nlevels > 1 or _is_long([*map(str, frame.columns)]):
+    if frame.columns.nlevels > 1 or names_fields([*map(str, frame.columns)]):
         return None
     dates = as_dates(frame.index)
     return None if dates is None or dates.hasnans else dates.normalize()
-
-
-def _is_long(headings: list[str]) -> bool:
-    """Whether headings name fields. Tickers such as CAP, W and COST are in capitals."""
-    roles = {meaning(heading).role for heading in headings if not heading.isupper()}
-    return "ticker" in roles and bool(roles & {*AMOUNT_ROLES})
-
-
-def _first_wide_row(grid: Grid, options: Options) -> int | None:
-    """The first row of a table that has a date and then only numbers in each row."""
-    firsts = [row[0] if row else "" for row in grid.head]
-    is_dated = look_like_dates(firsts, options.date_format)
-    if not is_dated.any() or not (start := int(is_dated.argmax())):
-        return None
-    headings = next((row for row in reversed(grid.head[:start]) if any(row[1:])), [])
-    if len(headings) < 2 or _is_long(headings) or meaning(headings[0]).role == "ticker":
-        return None
-    return None if any(map(is_text, grid.head[start][1:])) else start
 
 
 def _wide(
@@ -183,12 +166,12 @@ def _is_total_column(table: pd.DataFrame, heading: str) -> bool:
 
 
 def _long(
-    statement: Statement, stocks: list[str], warnings: list[DataWarning]
+    statement: Statement, stocks: list[str], allows_gaps: bool, warnings: list[DataWarning]
 ) -> tuple[pd.DataFrame, str | None] | None:
-    if len(statement.dates()) < 2:
+    if not statement.is_dated():
         return None
     cells = statement.texts("date")
-    amounts = read_amounts(statement, warnings, cells)
+    amounts = read_amounts(statement, warnings, cells, allows_gaps=allows_gaps)
     rows = amounts.rows
     is_stock = rows["doubtful"] & rows["name"].isin(stocks)
     rows = rows[~rows["kind"].isin(["total", "notice"]) | is_stock]
@@ -199,25 +182,32 @@ def _long(
 
     days = parse_dates(texts, statement.options.date_format, place, warnings.append)[0]
     rows = rows.assign(date=cells.map(dict(zip(texts, pd.DatetimeIndex(days), strict=True))))
-    if rows["name"].is_unique and rows["date"].value_counts().median() < 2:
+    is_sparse = rows["name"].nunique() > 1 and rows["date"].value_counts().median() < 2
+    if is_sparse and not adds_up_to(1, rows["amount"].groupby(rows["date"]).sum()):
         raise InputError(
-            f"{statement.source}: each stock has one date, which may be the day on which it was "
+            f"{statement.source}: most dates have one row, and may be the days on which each was "
             f"bought. If so, remove the column {statement.columns('date')[0]}. Holdings that "
             "change list all that is held on each date."
         )
-    if (unsized := rows["exposure"].isna()).any():
+    if (unsized := rows["exposure"].isna() & (rows["kind"] == "future")).any():
         raise InputError(
             f"{statement.place(unsized)}: the size of {rows['name'][unsized].iloc[0]} is not "
             f"shown. Give it, or leave it out with {setting('ignore')}."
         )
     held = rows[((rows["kind"] != "cash") | is_stock[rows.index]) & (rows["name"] != "")]
-    table = held.groupby(["date", "name"])["exposure"].sum().unstack()
+    table = held.groupby(["date", "name"])["exposure"].sum(min_count=1).unstack()
     return table.reindex(rows["date"].unique(), columns=held["name"].unique()), amounts.unit
 
 
-def by_stock(table: pd.DataFrame, stocks: list[str], missing: float = 0.0) -> pd.DataFrame:
+def by_stock(
+    table: pd.DataFrame, stocks: list[str], missing: float = 0.0, *, leave_out_others: bool = False
+) -> pd.DataFrame:
     """Dated holdings with a column for each of a panel's stocks, matched as `Holdings.of` does."""
     known = match_tickers(table.columns, stocks)
     held = [ticker for ticker in table.columns if ticker in known or table[ticker].fillna(0).any()]
+    if leave_out_others and known and len(held) > len(known):
+        others = [ticker for ticker in held if ticker not in known]
+        warn(DataWarning("The figures leave out these holdings", others))
+        held = list(known)
     matches = stocks_named(held, stocks)
     return table[held].rename(columns=matches).reindex(columns=stocks, fill_value=missing)

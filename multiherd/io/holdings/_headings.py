@@ -75,7 +75,10 @@ _HEADINGS: dict[Role, str] = {
         "quantità quantidade aantal antal množství 股票余额 证券数量 持仓数量 持股数量 股份余额 "
         "当前持仓 持有数量 数量 股数 股數 保有数量 保有株数 보유수량"
     ),
-    "amount": "amount position positions pos size balance held nominal betrag montant 持仓 金额",
+    "amount": (
+        "amount position positions pos size lots contracts balance held nominal "
+        "betrag montant 持仓 金额"
+    ),
     "price": (
         "lastprice currentprice marketprice closeprice closingprice markprice shareprice mktprice "
         "latestprice last close closing mark ltp pxlast price aktuellerkurs aktkurs schlusskurs "
@@ -135,7 +138,9 @@ _STATED_CURRENCY = re.compile(
     re.IGNORECASE,
 )
 _PER_CENT = re.compile(r"(?:\bin\s+)?(?:[%％]|per ?cent(?:age)?|pct|prozent)", re.IGNORECASE)
+_BASIS_POINTS = re.compile(r"(?<=[ (_])(?:bps?|basis points)\b", re.IGNORECASE)
 _SCALES = {
+    0.01: r"\b(?:pence|gbx|(?-i:GBp))\b|\(p\)",
     1e3: r"(?:x\s*)?\W?(?:1,?)?000s?\b|\bthousands?\b|(?<=[($€£])k\b",
     1e4: "万",
     1e6: r"\b(?:millions?|mn|mm|mio)\b|(?<=[($€£])m\b",
@@ -149,7 +154,7 @@ _OF_AN_ACCOUNT = re.compile(
 _UNRELATED = re.compile(
     r"cost|basis|paid|invested|gain|loss|profit|pl$|pnl|change|chng|chg|return|result|yield|divid"
     r"|volume|outstanding|beta|ratio|average|avg|accru|einstand|kauf|gewinn|term|period|duration"
-    r"|成本|盈亏|涨跌|損益|取得"
+    r"|prev|prior|purchase|entry|begin|book|成本|盈亏|涨跌|損益|取得"
 )
 
 
@@ -164,6 +169,8 @@ class Heading(NamedTuple):
 @functools.lru_cache(2**12)
 def meaning(heading: str) -> Heading:
     """What a column holds, as far as its heading tells."""
+    if _BASIS_POINTS.search(heading):
+        return meaning(_BASIS_POINTS.sub("%", heading))._replace(scale=0.01)
     text, per_cent = _PER_CENT.subn("", heading)
     if word(text) in _ROLES and not per_cent and text == _STATED_CURRENCY.sub("", text):
         return Heading(*_ROLES[word(text)])
@@ -184,6 +191,8 @@ def meaning(heading: str) -> Heading:
         role = "of_account" if is_share else "unknown"
     elif names_currency and (role in ("amount", "weight") or not word(text)):
         role = "value"
+    if role == "value" and "local" in word(text):
+        role = "local_value"
     return Heading(role, rank, bool(per_cent), bool(names_currency), scale)
 
 
@@ -202,19 +211,25 @@ _CASH = re.compile(
     rf"(?:{_CODE}|us|total|net|free|settled|core|uninvested|other)?cash"
     rf"(?:{_CODE}|and|cash|balance|equivalents?|investments?|other|funds?|ftx|moneymarket|sweep"
     r"|collateral|position|account|reserves?|orderivatives|alternatives|holdings?|total)*"
-    rf"|{_CODE}|(?:{_CODE})curncy|usdollars?|euro|poundsterling|japaneseyen|swissfranc"
+    r"|usd|eur|gbp|jpy|chf|cad|aud|hkd|cny|rmb"  # NOK, SAR and other codes are likelier stocks
+    r"|[a-z]{3}xx"  # the tickers of American money market funds
+    rf"|(?:{_CODE})curncy|usdollars?|euro|poundsterling|japaneseyen|swissfranc"
     r"|pendingactivity|(?:net)?otherassets(?:(?:and|less)?liabilities)?|marginbalance"
     r"|bargeld|barbestand|kasse|guthaben|liquidität|verrechnungskonto|liquidités|espèces|efectivo"
     r"|liquidità|现金|現金|可用资金|资金余额|人民币|현금",
     re.IGNORECASE,
 )
-_MONEY_MARKET = re.compile(r"moneymarket|moneymkt|geldmarkt|fdicinsured|货币基金")
+_MONEY_MARKET = re.compile(
+    r"moneymarket|moneymkt|geldmarkt|fdicinsured|货币基金|liquidityfund|liquidreserves"
+    r"|(?:trsy|treasury|govt|government)(?:oblig|cash)"
+)
+_OF_CASH = re.compile(r"cash|money|currency|dollar|euro|pound|yen|franc|deposit|sweep|balance|现金")
 _TOTAL = re.compile(
     r"\b(?:(?:sub|grand)?totals?|totale|totaal|sum|summe|gesamt\w*|depotwert)\b|[合总小][计計]|汇总",
     re.IGNORECASE,
 )
 _SURE_TOTAL = re.compile(
-    r"(?:accounts?|positions?|portfolio|grand|sub)totals?|totals|gesamt(?:summe|wert)?|summe"
+    r"(?:accounts?|positions?|portfolio|grand|sub)totals?|totals|netassetvalue|gesamt(?:summe|wert)?|summe"
     r"|total(?:account|portfolio|market|net)*(?:value|assets|holdings|positions|portfolio)"
     r"|[合总小][计計]|汇总"
 )
@@ -237,6 +252,11 @@ def is_cash(label: str) -> bool:
 
 def is_money_market(description: str) -> bool:
     return bool(_MONEY_MARKET.search(word(description)))
+
+
+def may_describe_cash(description: str) -> bool:
+    """Whether a row called CASH or USD could be cash, as it is not if it is a bank's shares."""
+    return not description or is_cash(description) or bool(_OF_CASH.search(word(description)))
 
 
 def may_be_total(label: str) -> bool:

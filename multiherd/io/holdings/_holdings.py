@@ -4,6 +4,7 @@ import contextlib
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -11,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from multiherd._checks import of_kind
+from multiherd._day_order import as_dates
 from multiherd._files import PathLike
 from multiherd.errors import DataWarning, InputError, counted, listing, warn
 from multiherd.io.holdings._amounts import Amounts, read_amounts
 from multiherd.io.holdings._options import Options, setting, with_our_flags
-from multiherd.io.holdings._statement import Statement
+from multiherd.io.holdings._statement import MAPPING, Statement, first_wide_row
 from multiherd.io.prices import currency_area, loose_matches, match_tickers
 from multiherd.io.tables import naming_encoding
 
@@ -124,7 +126,8 @@ class Holdings:
         return Holdings(money.rename(self.amounts.name), "money", self.cash, note)
 
 
-Weights: TypeAlias = PathLike | Mapping[str, float] | pd.Series | pd.DataFrame | Holdings
+Source: TypeAlias = PathLike | Mapping[str, float] | pd.Series | pd.DataFrame
+Weights: TypeAlias = Source | Holdings
 
 
 def stocks_named(tickers: Collection[str], stocks: list[str]) -> dict[str, str]:
@@ -190,24 +193,37 @@ def read_holdings(
     if isinstance(source, Holdings):
         return source
     options = Options(column, unit, ignore, decimal, sheet, encoding, date_format, among)
-    check_source(source)
+    source = checked_source(source)
     with issuing_warnings() as warnings:
         if isinstance(source, Mapping | pd.Series):
             return _added_up(_plain_amounts(source, options, warnings), "the weights")
         table = source if isinstance(source, pd.DataFrame) else Path(source)
-        statement = Statement(options.open(table, warnings), options, warnings)
-        if len(dates := statement.dates()) > 1:
+        grid = options.open(table, warnings)
+        if first_wide_row(grid, options) is not None:
             raise InputError(
-                f"{statement.source} has holdings for {len(dates):,} dates under "
+                f"{grid.source} has a row of holdings for each date, and here one portfolio is "
+                "needed. Give a row for each stock, with its ticker and its weight."
+            )
+        statement = Statement(grid, options, warnings)
+        if statement.is_dated():
+            raise InputError(
+                f"{statement.source} has holdings for several dates under "
                 f"{statement.columns('date')[0]}. Keep the rows of one date, or remove that column "
                 "if it says when each was bought."
             )
         return _added_up(read_amounts(statement, warnings), statement.source)
 
 
-def check_source(source: object) -> None:
-    kinds = str | os.PathLike | Mapping | pd.Series | pd.DataFrame | Holdings
+def checked_source(source: Source) -> Source:
+    """The source, with a Series by date or account and by ticker as the long table that it is."""
+    kinds = str | os.PathLike | Mapping | pd.Series | pd.DataFrame
     of_kind("weights", source, kinds, "a file, or a mapping or Series of weights by ticker")
+    if not isinstance(source, pd.Series) or source.index.nlevels != 2:
+        return source
+    first = "account" if as_dates(source.index.get_level_values(0)) is None else "date"
+    is_last_date = as_dates(source.index.get_level_values(1)) is not None
+    names = ["ticker", "date"] if is_last_date else [first, "ticker"]
+    return source.rename_axis(names).rename("weight").reset_index()
 
 
 @contextlib.contextmanager
@@ -234,9 +250,9 @@ def _plain_amounts(
         raise InputError("No stock has a weight other than 0. Give at least one.")
     entries = [(str(ticker), str(value)) for ticker, value in weights.items()]
     table = pd.DataFrame(entries, columns=["ticker", "weight"])
-    table.attrs["source"] = "weights"
+    table.attrs["source"] = MAPPING
     is_plain = options.unit is None and not table["weight"].str.contains("[%％]").any()
-    if all(isinstance(value, float) for _, value in weights.items()):
+    if all(isinstance(value, Real) for _, value in weights.items()):
         options = replace(options, decimal=".")
     options = replace(options, column="weight", unit="money" if is_plain else options.unit)
     amounts = read_amounts(Statement(options.open(table, warnings), options, warnings), warnings)

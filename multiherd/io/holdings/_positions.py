@@ -1,5 +1,6 @@
 """What each row of a statement is: a stock, cash, a derivative, a total or a notice."""
 
+import math
 import re
 
 import numpy as np
@@ -8,21 +9,28 @@ import pandas as pd
 from multiherd.errors import InputError
 from multiherd.io.holdings._headings import (
     AMOUNT_ROLES,
+    CURRENCIES,
     SIDES,
     is_cash,
     is_money_market,
     is_total,
     kind_of,
     may_be_total,
+    may_describe_cash,
     meaning,
 )
 from multiherd.io.holdings._statement import Statement, each, is_figure
-from multiherd.io.tables import word
+from multiherd.io.tables import MISSING, word
 
-_NO_TICKER = ("", "-", "--", "–", "—", "n/a", "null", "nan", "none", "unassigned")
+# NA, NAN and NAT are real tickers.
+_NO_TICKER = MISSING - {"NA", "Na", "na", "NAN", "NAT", "Nat", "nat"} | {"---", "Unassigned"}
 _SECTION = re.compile(r"equit(?:y|ies)|stocks|etfs|(?:mutual)?funds|bonds|options|longs?|shorts?")
-_SECTION_SIDE = re.compile(r"(long|short)s?(?:positions?|book|equit(?:y|ies)|stocks|holdings)?")
+_SHORT_TITLE = re.compile(
+    r"(?:securitiessold)?shorts?(?:positions?|book|equit(?:y|ies)|stocks|holdings)?"
+)
 _BOND_TERMS = re.compile(r"\d\s?%|\d/\d+/\d")  # a coupon or a maturity
+_FUTURE = re.compile(r"^/|[A-Z][FGHJKMNQUVXZ]\d\d?$")  # its ticker ends with a month and a year
+_SHORT_FLAG = re.compile(r"(?:is)?short(?:flag|sale|qty|quantity|shares|position)?")
 _TOTAL_TOLERANCE = 0.002
 
 
@@ -35,7 +43,7 @@ def positions(statement: Statement) -> pd.DataFrame:
     side: 1 if the row is said to be long, -1 if it is short, and else 0.
     """
     tickers = statement.cells[statement.ticker].str.rstrip("*")  # Fidelity's marks for footnotes
-    has_ticker = ~tickers.str.casefold().isin(_NO_TICKER)
+    has_ticker = ~tickers.isin(_NO_TICKER)
     names = tickers.where(has_ticker, _descriptions(statement))
     count, price = statement.figures("count"), statement.figures("price")
     is_traded = count.notna() & price.notna() & (price != 1)
@@ -43,12 +51,8 @@ def positions(statement: Statement) -> pd.DataFrame:
     is_bare = count.isna() & price.isna() & bool(count.notna().any() or price.notna().any())
 
     kinds = _kinds(statement, price, count)
-    is_described_as_cash = each(statement.texts("name"), is_cash) & ~is_traded
-    is_sure_cash = (kinds == "cash") | is_described_as_cash
-    is_sure_cash |= each(statement.texts("name"), is_money_market) & ~is_traded
-    is_sure_cash |= statement.cells[statement.ticker].str.endswith("**") & ~is_traded
-    is_named_cash = each(names, is_cash) & ~(is_traded & has_ticker)
-    is_named_cash &= ~(has_ticker & each(statement.texts("kind"), _is_equity))
+    is_sure_cash, is_named_cash = _cash(statement, names, has_ticker, is_traded, is_bare)
+    is_sure_cash |= kinds == "cash"
     kinds[is_sure_cash | is_named_cash] = "cash"
 
     is_notice = ~statement.cells[statement.numeric].apply(each, function=is_figure).any(axis=1)
@@ -67,13 +71,32 @@ def positions(statement: Statement) -> pd.DataFrame:
     return pd.DataFrame({"name": names, "kind": kinds, "doubtful": doubtful, "side": sides})
 
 
+def _cash(
+    statement: Statement,
+    names: pd.Series,
+    has_ticker: pd.Series,
+    is_traded: pd.Series,
+    is_bare: pd.Series,
+) -> tuple[pd.Series, pd.Series]:
+    """The rows that are described as cash, and those that only have a name for it."""
+    descriptions = statement.texts("name")
+    is_described = each(descriptions, is_money_market)
+    if statement.columns("ticker"):
+        is_described |= each(descriptions, is_cash) & (descriptions != names)
+    is_described |= statement.cells[statement.ticker].str.endswith("**")  # Fidelity's core position
+    is_named = each(names, is_cash) | (is_bare & names.isin(CURRENCIES))
+    is_stock = is_traded | each(statement.texts("kind"), _is_equity)
+    is_stock |= ~each(descriptions, may_describe_cash) & ~is_bare & ~names.str.endswith("XX")
+    return is_described & ~is_traded, is_named & ~(is_stock & has_ticker)
+
+
 def _descriptions(statement: Statement) -> pd.Series:
     """What a row without a ticker is called: its name, another code, or else its first words."""
     found = pd.Series("", statement.lines, dtype=object)
     columns = statement.columns("name", "ticker") + list(statement.cells.columns[:1])
     for heading in columns:
         cells = statement.cells[heading]
-        is_label = ~cells.str.casefold().isin(_NO_TICKER) & (found == "")
+        is_label = ~cells.isin(_NO_TICKER) & (found == "")
         if meaning(heading).role not in ("name", "ticker"):
             is_label &= ~each(cells, is_figure)
         found = found.mask(is_label, cells)
@@ -102,7 +125,10 @@ def _kinds(statement: Statement, price: pd.Series, count: pd.Series) -> pd.Serie
         if word(heading) in ("type", "typ"):
             # At Fidelity this is the type of the account, and stocks are held in "Cash".
             stated = stated.mask((stated == "cash") & price.notna() & (price != 1), "stock")
-            if not (stated == "stock").any() or statement.cells[heading].eq("Margin").any():
+            if (
+                not (stated == "stock").any()
+                or statement.cells[heading].isin(["Margin", "Short"]).any()
+            ):
                 stated = stated.replace("cash", "stock")
         kinds = stated.where(stated != "stock", kinds)
     # A fund of bonds has prices like any stock. A single bond has terms, and a price in per cent.
@@ -113,6 +139,12 @@ def _kinds(statement: Statement, price: pd.Series, count: pd.Series) -> pd.Serie
     kinds[(kinds == "bond") & ~has_terms] = "stock"
     is_option = statement.texts("put_or_call").str.contains("[1-9A-Za-z]")
     kinds[(kinds == "stock") & is_option] = "option"
+    # A future is settled every day, so it has a size and no value.
+    looks_like_future = (count.fillna(0) != 0) & statement.cells[statement.ticker].str.contains(
+        _FUTURE
+    )
+    has_size = looks_like_future | (statement.figures("notional").fillna(0) != 0)
+    kinds[(kinds == "stock") & has_size & (statement.figures("value") == 0)] = "future"
     return kinds
 
 
@@ -132,24 +164,42 @@ def _totals(
     )
     columns = [h for h in statement.columns(*AMOUNT_ROLES, "unknown") if h in statement.numeric]
     for heading in columns if (candidates & ~totals).any() else ():
-        values = statement.numbers(heading).replace(np.inf, np.nan).to_numpy()
-        parts = np.where(candidates | totals, 0, np.nan_to_num(values))
-        running, start = np.cumsum(parts), 0.0
-        for row in np.flatnonzero(candidates | totals):
-            # A subtotal, the total so far, or the total of a file that puts it first
-            sums = np.array([running[row] - start, running[row], running[-1]])
-            if values[row] and np.isclose(sums, values[row], rtol=_TOTAL_TOLERANCE, atol=0).any():
-                totals.iloc[row] = True
-            start = running[row]
+        values = statement.numbers(heading).replace(np.inf, np.nan).fillna(0)
+        totals |= _adding_up(values.mask(totals, 0), candidates | totals, ~is_row)
     return totals
+
+
+def _adding_up(values: pd.Series, candidates: pd.Series, is_title: pd.Series) -> pd.Series:
+    """Which candidates are the sum since the last total, the last title or the top, or of all."""
+    of_all, found = values[~candidates].sum(), []
+    since_total = since_title = since_top = 0.0
+    for value, is_candidate, starts_section in zip(values, candidates, is_title, strict=True):
+        sums = since_total, since_title, since_top, of_all
+        is_sum = is_candidate and any(
+            math.isclose(s, value, rel_tol=_TOTAL_TOLERANCE) for s in sums
+        )
+        found.append(is_sum and value != 0)
+        if is_sum or (is_candidate and value == 0):
+            since_total = 0.0
+        else:
+            since_total += value
+            since_title = 0.0 if starts_section else since_title + value
+            since_top += value
+    return pd.Series(found, values.index)
+
+
+def _side_of_title(title: str) -> int:
+    return -1 if _SHORT_TITLE.fullmatch(word(title)) else 0
 
 
 def _sides(statement: Statement, names: pd.Series, kinds: pd.Series, count: pd.Series) -> pd.Series:
     """From a column of sides, a title such as "Short positions", or a negative count."""
-    titles = statement.cells.iloc[:, 0].where(names == "", names)[kinds == "notice"]
-    stated = [_SECTION_SIDE.fullmatch(word(title)) for title in titles]
-    by_title = pd.Series([SIDES[m[1]] if m else 0 for m in stated], titles.index, dtype=float)
-    sides = by_title.reindex(statement.lines).ffill().fillna(0).clip(upper=0)
+    # Titles of sectors may come below that of the short positions, so only "Long" ends those.
+    titles = names[kinds == "notice"]
+    titles = titles[titles.str.contains("long|short", case=False)]
+    by_notice = each(titles, _side_of_title).reindex(statement.lines)
+    by_table = statement.tables.map(dict(enumerate(map(_side_of_title, statement.titles))))
+    sides = by_notice.astype(float).groupby(statement.tables).ffill().fillna(by_table)
     is_position = ~kinds.isin(["notice", "total", "cash"])
     for heading in statement.columns("side", "kind", "amount", "unknown"):
         cells = statement.cells[heading]
@@ -163,7 +213,11 @@ def _sides(statement: Statement, names: pd.Series, kinds: pd.Series, count: pd.S
                     f"{statement.place(unknown)}: the side {cells[unknown].iloc[0]!r} is not "
                     "known. Write Long or Short."
                 )
+        elif _SHORT_FLAG.fullmatch(word(heading)):
+            is_short = cells.str.contains("[1-9]") | words.isin(["yes", "y", "true", "x", "short"])
+            words = pd.Series("short", words.index).where(is_short, "")
         else:
             words = words.where(words.isin(["long", "short"]), "")
         sides = words.map(SIDES).fillna(sides)
-    return sides.mask(count < 0, -1).where(is_position, 0)
+    is_negative = count.fillna(statement.figures("amount")) < 0
+    return sides.mask(is_negative & ~((sides > 0) & count.isna()), -1).where(is_position, 0)

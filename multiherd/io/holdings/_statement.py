@@ -2,8 +2,8 @@
 
 import itertools
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from multiherd.errors import DataWarning, InputError, listing
 from multiherd.io.holdings._headings import (
     AMOUNT_ROLES,
     CURRENCIES,
+    Heading,
     Role,
     meaning,
     split_currency,
@@ -32,10 +33,13 @@ from multiherd.io.tables import (
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
+MAPPING = "The weights"  # the source of a table that was made from a mapping, and has no lines
 MAX_ROWS = 1_000_000
 REMEDY = "Give a row for each stock, with its ticker and its weight."
+_PLAIN_NUMBER = re.compile(r"-?[\d.,]*")
 _EITHER_MARK = re.compile(r"[-+(]?[1-9]\d{0,2}([.,])\d{3}\)?")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')  # so that Excel keeps the zeros of ="000001"
+_MAGNITUDES = {"K": 3, "M": 6, "B": 9, "T": 12}
 _CELLS_FOR_DECIMAL = 5000
 
 
@@ -44,7 +48,8 @@ class _Block:
     """A header and the rows below it."""
 
     headings: list[str]
-    rows: list[Row] = field(default_factory=list)
+    rows: list[Row]
+    title: str = ""
 
     @property
     def roles(self) -> set[Role]:
@@ -59,7 +64,11 @@ class Statement:
         blocks = _blocks(_rows(grid), grid.source, warnings)
         frames = [_frame(block, grid.source) for block in blocks]
         self.cells = pd.concat(frames).fillna("")
+        for heading in self.cells:
+            if meaning(heading).role in ("cap", "value"):
+                self.cells[heading] = each(self.cells[heading], _without_magnitude)
         self.tables = pd.Series(np.repeat(range(len(frames)), [*map(len, frames)]), self.lines)
+        self.titles = [block.title for block in blocks]
         self.widths = pd.Series({line: len(row) for block in blocks for line, row in block.rows})
         self._numbers: dict[str, pd.Series] = {}
         filled = [heading for heading in self.cells if (self.cells[heading] != "").any()]
@@ -67,6 +76,9 @@ class Statement:
             raise InputError(f"{self.source} holds no weights. {REMEDY}")
         self.meanings = {heading: meaning(heading) for heading in filled}
         self.ticker = self._ticker_column()
+        for heading in self.columns("unknown"):
+            if heading != self.ticker and self.cells[heading].isin([*CURRENCIES, ""]).all():
+                self.meanings[heading] = Heading("currency", rank=100)
 
     @property
     def lines(self) -> pd.Index:
@@ -74,12 +86,13 @@ class Statement:
 
     def place(self, rows: pd.Series) -> str:
         """Where the first of some rows is, for a message."""
-        return f"{self.source}, line {rows.idxmax()}"
+        return self.source if self.source == MAPPING else f"{self.source}, line {rows.idxmax()}"
 
     def columns(self, *roles: Role) -> list[str]:
         """The filled columns that have these roles, the most telling first."""
-        found = [heading for heading, known in self.meanings.items() if known.role in roles]
-        return sorted(found, key=lambda h: (roles.index(meaning(h).role), meaning(h).rank))
+        known = self.meanings
+        found = [heading for heading in known if known[heading].role in roles]
+        return sorted(found, key=lambda h: (roles.index(known[h].role), known[h].rank))
 
     def texts(self, role: Role) -> pd.Series:
         """The best column of a role, in which a missing value is ""."""
@@ -93,13 +106,19 @@ class Statement:
         columns = [heading for heading in self.columns(role) if heading in self.numeric]
         if not columns:
             return pd.Series(np.nan, self.lines)
-        return self.numbers(columns[0]).replace(np.inf, np.nan)
+        return self.numbers(columns[0]).replace(np.inf, np.nan) * meaning(columns[0]).scale
 
-    def dates(self) -> list[str]:
-        """The different dates in the column of dates, as they are written."""
-        texts = list({split_time(text)[0] for text in self.texts("date").unique()})
+    def is_dated(self) -> bool:
+        """Whether the rows are of several dates, and are not one export's lots or quotes."""
+        dates = self.texts("date")
+        texts = list({split_time(text)[0] for text in dates.unique()})
         is_date = look_like_dates(texts, self.options.date_format)
-        return [t for t, shaped in zip(texts, is_date, strict=True) if shaped or t[:4].isdecimal()]
+        if sum(shaped or t[:4].isdecimal() for t, shaped in zip(texts, is_date, strict=True)) < 2:
+            return False
+        tickers, price = self.cells[self.ticker][dates != ""], self.figures("price")[dates != ""]
+        if price.notna().any():
+            return bool(price.groupby(tickers).nunique().max() > 1)
+        return not (self.columns("count") and tickers.is_unique)
 
     @cached_property
     def numeric(self) -> list[str]:
@@ -145,7 +164,7 @@ class Statement:
             return "." if is_sum else None
         # No program writes the decimals 50.000 and 800 in one column.
         is_padded = any(_unclear_mark(cell) and cell.endswith("0") for cell in cells)
-        has_whole = any(is_figure(cell) and "." not in cell for cell in cells)
+        has_whole = any(re.fullmatch(r"-?\d{3}", _without_ornaments(cell)) for cell in cells)
         return None if is_padded and (has_whole or meaning(heading).role == "value") else "."
 
     @cached_property
@@ -162,9 +181,28 @@ class Statement:
         return next(with_text, others[0])
 
 
-def each(cells: pd.Series, function: object) -> pd.Series:
+def names_fields(headings: list[str]) -> bool:
+    """Whether headings name fields. Tickers such as CAP, W and COST are in capitals."""
+    roles = {meaning(h).role for h in headings if not (h.isupper() and len(h) < 5)}
+    return "ticker" in roles and bool(roles & {*AMOUNT_ROLES})
+
+
+def first_wide_row(grid: Grid, options: Options) -> int | None:
+    """The first row of a table that has a date and then only numbers in each row."""
+    firsts = [row[0] if row else "" for row in grid.head]
+    is_dated = look_like_dates(firsts, options.date_format)
+    if not is_dated.any() or not (start := int(is_dated.argmax())):
+        return None
+    headings = next((row for row in reversed(grid.head[:start]) if any(row[1:])), [])
+    if len(headings) < 2 or names_fields(headings) or meaning(headings[0]).role == "ticker":
+        return None
+    return None if any(map(is_text, grid.head[start][1:])) else start
+
+
+def each(cells: pd.Series, function: Callable[[str], object]) -> pd.Series:
     """A function of each cell, computed once for each distinct text."""
-    return cells.map({cell: function(cell) for cell in cells.unique()})  # type: ignore[operator]
+    codes, distinct = pd.factorize(cells)
+    return pd.Series([*map(function, distinct)]).take(codes).set_axis(cells.index)
 
 
 def is_figure(cell: str) -> bool:
@@ -176,12 +214,21 @@ def has_no_heading(heading: str) -> bool:
 
 
 def _without_ornaments(cell: str) -> str:
+    """A number without its currency, and with its sign in front."""
+    if _PLAIN_NUMBER.fullmatch(cell):
+        return cell
     text = re.sub(r"^([-+(])\s+|\s+(?=\)$)", r"\1", split_currency(cell)[0])
     if re.fullmatch(r"<\s?0[.,]0+1\s?%?", text):  # Vanguard's smallest weights
         return "0%" if text.endswith("%") else "0"
     if re.fullmatch(r"\d[\d.,]*-", text):
         return "-" + text[:-1]
     return (text or cell).replace(")%", "%)")
+
+
+def _without_magnitude(cell: str) -> str:
+    """A sum such as $2.5B with an exponent in place of its letter."""
+    match = re.fullmatch(r"(\D{0,3}[\d.]+) ?(K|M|B|T)", cell)
+    return f"{match[1]}e{_MAGNITUDES[match[2]]}" if match else cell
 
 
 def _unclear_mark(cell: str) -> str:
@@ -215,35 +262,40 @@ def _open_positions(rows: list[Row], source: str) -> Iterator[Row]:
 
 
 def _is_header(cells: list[str]) -> bool:
-    if not any(
-        meaning(cell).role in ("ticker", "name") for cell in cells if not cell[:1].isdigit()
-    ):
+    if any(map(is_figure, reversed(cells))):
         return False
-    if any(map(is_figure, cells)):
+    if not any(meaning(cell).role in ("ticker", "name") for cell in cells):
         return False
     known = [cell for cell in cells if cell and meaning(cell).role != "unknown"]
     return len(known) > 1 or (word(known[0]) in ("ticker", "symbol") and any(cells[1:]))
 
 
+def _is_title(rows: list[Row], number: int, first_header: int) -> bool:
+    """Whether the row above a header is its title, and not the last row of the table before."""
+    if number < 0 or sum(map(bool, rows[number][1])) > 1:
+        return False
+    line, cells = rows[number]
+    return number < first_header or rows[number - 1][0] < line - 1 or not "".join(cells).isupper()
+
+
 def _blocks(rows: list[Row], source: str, warnings: list[DataWarning]) -> list[_Block]:
     """The tables of positions. A broker may give one for each account or class of assets."""
-    blocks: list[_Block] = []
-    for number, (line, cells) in enumerate(rows):
-        if not any(cell[-1:].isdigit() and is_figure(cell) for cell in cells) and _is_header(cells):
-            blocks.append(_Block(cells))
-            if number and len(title := [*filter(None, rows[number - 1][1])]) == 1:
-                if len(blocks) == 1 and is_text(title[0]):  # it may say "Short positions"
-                    blocks[0].rows.append((rows[number - 1][0], title))
-        elif blocks:
-            blocks[-1].rows.append((line, cells))
-    if not blocks:
+    headers = [number for number, (_, cells) in enumerate(rows) if _is_header(cells)]
+    if not headers:
         return [_without_known_header(rows, source, warnings)]
+    titles = [number - 1 for number in headers if _is_title(rows, number - 1, headers[0])]
+    blocks = []
+    for start, end in itertools.pairwise([*headers, len(rows)]):
+        body = rows[start + 1 : end - 1 if end - 1 in titles else end]
+        title = next(filter(None, rows[start - 1][1])) if start - 1 in titles else ""
+        blocks.append(_Block(rows[start][1], body, title))
     with_figures = [b for b in blocks if any(any(map(is_figure, row)) for _, row in b.rows)]
     held = [block for block in with_figures or blocks if "trade" not in block.roles]
     if not held:
         raise InputError(f"{source} lists trades, and not what is held. Export the positions.")
-    for wanted in {*AMOUNT_ROLES}, {"ticker"}:
-        held = [block for block in held if block.roles & wanted] or held
+    held = [block for block in held if block.roles & {*AMOUNT_ROLES}] or held
+    # A summary by account or by class of assets may come before the first table with tickers.
+    held = held[next((n for n, block in enumerate(held) if "ticker" in block.roles), 0) :]
     if others := [b.rows[0][0] for b in with_figures if not any(b is kept for kept in held)]:
         message = f"{source}: passed over tables that list no holdings, from these lines"
         warnings.append(DataWarning(message, others))
@@ -256,6 +308,8 @@ def _without_known_header(rows: list[Row], source: str, warnings: list[DataWarni
         raise InputError(f"{source} needs two columns. {REMEDY}")
     first = full[0]
     line, cells = rows[first]
+    if len(rows) == 2 and all(map(is_figure, rows[1][1])) and not any(map(is_figure, rows[0][1])):
+        raise InputError(f"{source} has a column for each stock, and no dates. {REMEDY}")
     if first and not rows[first - 1][1][0]:  # pandas gives a Series' tickers no heading
         return _Block(rows[first - 1][1], rows[first:])
     if not any(map(is_figure, cells)):

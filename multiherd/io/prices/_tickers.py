@@ -11,9 +11,14 @@ _SPELLING = re.compile(
     r"(?:\((?:ri|p)\))?",  # Datastream's datatype
     re.DOTALL,
 )
+_US_PREFIX = re.compile(r"^(?:nasdaq|nyse|nysearca|amex|bats):")
+_WITHOUT_EQUITY = re.compile(r"\S (?:u[snwq]|ln|g[ry]|fp|j[pt]|hk)$")  # Bloomberg's "AAPL US"
+# A class of shares is BRK.B, BRK-B, BRK/B, BRK B or BRKB, and London writes BP. for BP.
+_CLASS_MARK = re.compile(r"(?<=[a-z])(?:[-./ ](?=[a-z]$)|[./]$)")
+_SAME_EXCHANGE = {"ss": "sh", "ln": "l", "gr": "de", "gy": "de", "fp": "pa", "jp": "t", "jt": "t"}
 _CURRENCY_AREAS = (
     " us n o oq un uw uq",  # with the tickers that name no exchange
-    "de f pa as br mi mc he vi ls ir gr gy fp na im sm",
+    "de f pa as br mi mc he vi ls ir na im sm",
     "sh sz bj ch",
     "ns bo",
     "ks kq",
@@ -23,10 +28,12 @@ _CURRENCY_AREAS = (
 
 def _parts(ticker: str) -> tuple[str, str]:
     """The bare ticker, and its exchange or ""."""
-    if not (match := _SPELLING.fullmatch(ticker.casefold())):
+    text = _WITHOUT_EQUITY.sub(r"\g<0> equity", _US_PREFIX.sub("", ticker.casefold()))
+    if not (match := _SPELLING.fullmatch(text)):
         return "", ""
     name, exchange = match[2], match[1] or match[3] or match[4] or ""
-    return name.lstrip("0") or name if name.isdecimal() else name, exchange.replace("ss", "sh")
+    exchange = _SAME_EXCHANGE.get(exchange, exchange)
+    return name.lstrip("0") or name if name.isdecimal() else name, exchange
 
 
 def bare(ticker: str) -> str:
@@ -48,9 +55,9 @@ def match_tickers(tickers: Iterable[str], names: Iterable[str]) -> dict[str, str
     if "" in taken:
         groups: dict[str, tuple[list[str], list[str]]] = defaultdict(lambda: ([], []))
         for ticker in (ticker for ticker, name in found.items() if not name):
-            groups[bare(ticker)][0].append(ticker)
+            groups[_CLASS_MARK.sub("", bare(ticker))][0].append(ticker)
         for name in (name for name in exact if name not in taken):
-            groups[bare(name)][1].append(name)
+            groups[_CLASS_MARK.sub("", bare(name))][1].append(name)
         for ours, theirs in groups.values():
             pairs = [(t, n) for t in ours for n in theirs if _on_one_exchange(t, n)]
             for ticker, name in pairs:
