@@ -23,7 +23,10 @@ from multiherd.studies._herding import (
     HERDING_HEADINGS,
     HERDING_TABLES,
     Herding,
+    expecting_index,
     herding,
+    read_index,
+    read_market_weights,
 )
 from multiherd.studies._outlook import OUTLOOK_TABLES, Outlook, outlook_page
 from multiherd.studies._response import response

@@ -1,7 +1,10 @@
-"""The user's choices, checked: the market's return, the weights and the periods."""
+"""The user's choices, checked: the market's index and the periods."""
 
+import contextlib
 import re
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,19 +14,99 @@ import xarray as xr
 from multiherd._day_order import as_dates
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, must_be, warn
-from multiherd.io import align_weights, date_window, read_weights
+from multiherd.io import date_window, read_prices
+from multiherd.io.tables import Table, look_like_dates, named_column, open_grid
 from multiherd.panel import hardly_falls, one_run, values_of
 from multiherd.studies._herding._dispersion import mean_return
 
 STANDARD_SAMPLES = ("all", "up", "down", "calm", "wild")
 _MOST_PERIODS = 200
 _LEAST_CORRELATION, _MOST_SD_RATIO = 0.3, 5
+_FORM_OPTIONS = "returns", "date_format", "decimal", "encoding"
+_LEAST_SD_IN_PER_CENT = 0.2  # no market's return has such a spread as a fraction, even by month
+_MISSING_FACTORS = "-99.99", "-999"
 
 
 def dated(labels: pd.Index) -> pd.Index:
     """Dates without a time zone for labels that name them, such as text or Periods."""
     dates = as_dates(labels)
     return labels if dates is None or dates.hasnans else dates
+
+
+def read_index(path: Path, reading: dict[str, Any]) -> pd.DataFrame | xr.Dataset:
+    """An index's own file. Its form may differ, so the stocks' options are a last resort."""
+    try:
+        return _read_index(path)
+    except InputError:
+        return _read_index(path, **{key: reading[key] for key in _FORM_OPTIONS if key in reading})
+
+
+def _read_index(path: Path, **form: Any) -> pd.DataFrame | xr.Dataset:
+    factors = None if path.is_dir() else _read_factors(path, form)
+    return read_prices(path, min_coverage=0, **form) if factors is None else factors
+
+
+def _read_factors(path: Path, form: dict[str, Any]) -> pd.DataFrame | None:
+    """The columns Mkt-RF and RF of Kenneth French's factors, or None for any other file."""
+    notes: list[DataWarning] = []
+    grid = open_grid(path, form.get("encoding"), None, notes)
+    headers = (number for number, row in enumerate(grid.head) if _factor_columns(row))
+    if (header := next(headers, None)) is None:
+        return None
+    headings = grid.head[header]
+    columns = _factor_columns(headings)
+    first_row = next(filter(any, grid.head[header + 1 :]), [""])
+    key = int(look_like_dates(first_row or [""], form.get("date_format")).argmax())
+    table = Table(
+        grid,
+        headings,
+        header + 1,
+        key=key,
+        text_columns=(),
+        number_columns=columns,
+        decimal=form.get("decimal"),
+        warnings=notes,
+    )
+    codes, days, _ = table.dates(key, form.get("date_format"))
+    for note in *notes, *table.date_warnings:
+        warn(note)
+    values = table.numbers(columns, percent=True, missing=_MISSING_FACTORS)
+    return pd.DataFrame(values, pd.DatetimeIndex(days[codes]), ["Mkt-RF", "RF"])
+
+
+def _factor_columns(headings: list[str]) -> list[int]:
+    """Where the market's excess return and the riskless rate are, if both are there."""
+    columns = [named_column(dict(enumerate(headings)), [name]) for name in ("mktrf", "rf")]
+    return [] if None in columns else [column for column in columns if column is not None]
+
+
+def _market_of_factors(factors: pd.DataFrame) -> pd.Series:
+    """Log returns from Mkt-RF + RF, which French gives in per cent, and WRDS as fractions."""
+    simple = factors.astype(float).sum(axis=1, skipna=False)
+    return np.log1p(simple / 100 if simple.std() > _LEAST_SD_IN_PER_CENT else simple)
+
+
+def _about_being_an_index(column: str) -> str:
+    return rf".*looks like an index .*: {re.escape(column)}\.$"
+
+
+@contextlib.contextmanager
+def expecting_index(market: object) -> Iterator[None]:
+    """A column that the user names as the index needs no warning that it looks like one."""
+    with warnings.catch_warnings():
+        if isinstance(market, str):
+            warnings.filterwarnings("ignore", _about_being_an_index(market), DataWarning)
+        yield
+
+
+def without_index_warning(reading: dict[str, Any] | None, market: object) -> dict[str, Any] | None:
+    """The record of how a panel was read, less the warning that `expecting_index` hides."""
+    if reading is None or not isinstance(market, str):
+        return reading
+    kept = [
+        text for text in reading["warnings"] if not re.match(_about_being_an_index(market), text)
+    ]
+    return reading | {"warnings": kept}
 
 
 def index_returns(market: Any, panel: xr.Dataset) -> tuple[np.ndarray, xr.Dataset]:
@@ -37,6 +120,8 @@ def index_returns(market: Any, panel: xr.Dataset) -> tuple[np.ndarray, xr.Datase
         return values_of(panel)[:, stocks.index(market)], panel.drop_sel(stock=market)
     if isinstance(market, np.ndarray | list) and np.shape(market) == (panel.sizes["day"],):
         market = pd.Series(market, panel["day"].values)
+    if isinstance(market, pd.DataFrame) and (both := _factor_columns([*map(str, market.columns)])):
+        market = _market_of_factors(market.iloc[:, both])
     if isinstance(market, xr.DataArray) and market.ndim == 1:
         market = market.to_series()
     if not isinstance(market, pd.Series | pd.DataFrame | xr.Dataset):
@@ -50,7 +135,7 @@ def index_returns(market: Any, panel: xr.Dataset) -> tuple[np.ndarray, xr.Datase
 
 def _over_the_stocks_days(index: pd.Series, panel: xr.Dataset) -> np.ndarray:
     """Where the calendars differ, a return must span the same time for the index and the stocks."""
-    days, single = panel.get_index("day"), _on_days(index, panel, "The index").to_numpy(copy=True)
+    days, single = panel.get_index("day"), _on_days(index, panel).to_numpy(copy=True)
     places = index.index.get_indexer(days)
     single[1:][places[:-1] < 0] = np.nan  # after a day that it lacks, the index covers two
     longer = np.flatnonzero((np.diff(places) > 1) & (places[:-1] >= 0)) + 1
@@ -67,16 +152,16 @@ def _over_the_stocks_days(index: pd.Series, panel: xr.Dataset) -> np.ndarray:
     return single
 
 
-def _on_days(table: Any, panel: xr.Dataset, name: str) -> Any:
+def _on_days(index: pd.Series, panel: xr.Dataset) -> pd.Series:
     days = panel.get_index("day")
-    if table.index.has_duplicates:
-        raise InputError(f"{name} has two rows for one day. Keep one.")
-    if (lacking := days.difference(table.index)).size > days.size / 2:
+    if index.index.has_duplicates:
+        raise InputError("The index has two rows for one day. Keep one.")
+    if (lacking := days.difference(index.index)).size > days.size / 2:
         raise InputError(
-            f"{name} has only {days.size - lacking.size:,} of the stocks' {days.size:,} days. "
+            f"The index has only {days.size - lacking.size:,} of the stocks' {days.size:,} days. "
             "Give it a row for each day, with the same dates, or cut the stocks to its period."
         )
-    return table.reindex(days)
+    return index.reindex(days)
 
 
 def about_the_index(index: np.ndarray, mean: np.ndarray) -> list[DataWarning]:
@@ -96,32 +181,6 @@ def about_the_index(index: np.ndarray, mean: np.ndarray) -> list[DataWarning]:
             "that it is their market's, and that its dates are not a day off."
         )
     ]
-
-
-def market_weights(weights: Any, panel: xr.Dataset) -> np.ndarray:
-    """A weight for each stock, or from a table with a row for each day, for each day and stock."""
-    stocks = panel["stock"].values
-    if isinstance(weights, np.ndarray | list):
-        if np.shape(weights) == stocks.shape:
-            weights = pd.Series(weights, stocks)
-        elif np.shape(weights) == values_of(panel).shape:
-            weights = pd.DataFrame(weights, panel.get_index("day"), stocks)
-        else:
-            raise must_be("weights", "one number for each stock, or a row of them for each day.")
-    if isinstance(weights, pd.DataFrame) and all(kind.kind in "fiu" for kind in weights.dtypes):
-        places = pd.Series(np.arange(1.0, weights.shape[1] + 1), weights.columns)
-        columns = np.asarray(align_weights(read_weights(places), stocks), int)  # 0 if unnamed
-        weights = weights.set_axis(dated(weights.index))
-        by_day = _on_days(weights, panel, "The table of weights").to_numpy(float, na_value=0)
-        values = np.column_stack([np.zeros(len(by_day)), by_day])[:, columns]
-    else:
-        values = np.asarray(align_weights(read_weights(weights), stocks), float)
-    if not (np.isfinite(values).all() and (values >= 0).all() and values.any()):
-        raise InputError("A market's weights are 0 or more, and not all 0, as market values are.")
-    if (unweighted := ~np.atleast_2d(values).any(axis=0)).any():
-        message = "These stocks have no weight in the market, but count in the dispersion"
-        warn(DataWarning(message, stocks[unweighted]))
-    return values
 
 
 def period_masks(periods: Any, days: np.ndarray) -> dict[str, np.ndarray]:

@@ -25,6 +25,7 @@ from multiherd.studies._herding._regressions import quantile_regressions
 from multiherd.studies._herding._result import Herding
 from multiherd.studies._herding._tests import Group, judged
 from multiherd.studies._herding._verdict import LEAST_DAYS, LEAST_STOCKS, LEVEL
+from multiherd.studies._herding._weights import market_weights
 
 ReturnKind = Literal["log", "simple"]
 
@@ -52,7 +53,7 @@ def herding(
     *,
     sectors: Labels | None = None,
     periods: Mapping[str, tuple[Any, Any]] | None = None,
-    market: str | pd.Series | np.ndarray | xr.Dataset | None = None,
+    market: str | pd.Series | pd.DataFrame | np.ndarray | xr.Dataset | None = None,
     weights: Any = None,
     returns: ReturnKind = "log",
     window: int = 250,
@@ -74,12 +75,12 @@ def herding(
         sectors: A sector for each stock, as a mapping or a list. Replaces a panel's own.
         periods: Named periods to test, each as its first and last day, month or year. None leaves
             an end open.
-        market: An index: its log returns by date, or the name of its column in `data`. By
-            default the market is the mean of the stocks that trade.
-        weights: The stocks' weights in that mean, such as market values: a mapping, a Series, an
-            array or a file. A DataFrame or array with a row for each day gives weights that change,
-            and each row should hold the values at the previous close. A sector's mean uses them
-            too.
+        market: An index: its log returns by date, the name of its column in `data`, or a table of
+            Kenneth French's factors. By default the market is the mean of the stocks that trade.
+        weights: The stocks' weights in that mean, such as market values: an array, or anything
+            that `read_holdings` takes. A table or file with dates gives weights that change, and
+            a day's return is weighted by the values at the close before it. A sector's mean uses
+            them too.
         returns: Whether to measure the dispersion in "log" or in "simple" returns.
         window: The days in each rolling window.
         step: The days between the ends of two windows.
@@ -116,14 +117,15 @@ def herding(
     window = whole_number("window", window, LEAST_DAYS, 10**9)
     step = whole_number("step", step, 1, 10**9)
     lags = None if lags is None else whole_number("lags", lags, 0, 10_000)
-    panel, index = in_real_units(data, sectors), None
+    with _inputs.expecting_index(market):
+        panel, index = in_real_units(data, sectors), None
     panel = panel.assign_coords(day=_inputs.dated(panel.get_index("day")).to_numpy())
     if market is not None:
         index, panel = _inputs.index_returns(market, panel)
     _check_size(panel, simple, window, step)
     days, logs = panel["day"].values, values_of(panel)
     named = _inputs.period_masks({} if periods is None else periods, days)
-    shares = None if weights is None else _inputs.market_weights(weights, panel)
+    shares = None if weights is None else market_weights(weights, panel)
     warnings = [] if index is None else _inputs.about_the_index(index, mean_return(logs))
     censoring = list(_about_censoring(logs, (reading_of(panel) or {}).get("options", {})))
 
@@ -177,7 +179,7 @@ def herding(
         comovement_differences=comovement.differences,
         sector_comovement=comovement.sectors,
         data=name_of_data(panel),
-        reading=reading_of(panel),
+        reading=_inputs.without_index_warning(reading_of(panel), market),
         market="the index" if index is not None else f"the stocks' {centre}",
         returns=returns,
         warnings=tuple(warning.full for warning in warnings),
