@@ -19,7 +19,7 @@ from multiherd.io.holdings._holdings import (
     stocks_named,
 )
 from multiherd.io.holdings._options import Options, setting
-from multiherd.io.holdings._statement import Statement, first_wide_row, names_fields
+from multiherd.io.holdings._statement import Statement, WideLayout, names_fields, wide_layout
 from multiherd.io.prices import match_tickers
 from multiherd.io.tables import Grid, Table
 
@@ -62,8 +62,8 @@ def read_dated_holdings(
                 source if isinstance(source, pd.DataFrame) else Path(source), warnings
             )
             name = grid.source
-            if (start := first_wide_row(grid, options)) is not None:
-                table, has_signs = _wide(grid, start, options, warnings)
+            if layout := wide_layout(grid, options):
+                table, has_signs = _wide(grid, layout, options, warnings)
                 table, found = _in_units(table, name, options, known, has_signs)
             elif long := _long(Statement(grid, options, warnings), known, missing != 0, warnings):
                 table, found = long
@@ -98,25 +98,30 @@ def _dates_of_wide_frame(frame: pd.DataFrame) -> pd.DatetimeIndex | None:
 
 
 def _wide(
-    grid: Grid, start: int, options: Options, warnings: list[DataWarning]
+    grid: Grid, layout: WideLayout, options: Options, warnings: list[DataWarning]
 ) -> tuple[pd.DataFrame, bool]:
     """The table, and whether its cells have per cent signs."""
-    headings = next(row for row in reversed(grid.head[:start]) if any(row[1:]))
-    columns = [number for number, heading in enumerate(headings) if number and heading]
+    headings, start, key = layout
+    columns = [number for number, heading in enumerate(headings) if number != key and heading]
     table = Table(
         grid,
         headings,
         start,
-        key=0,
+        key=key,
         text_columns=(),
         number_columns=columns,
         decimal=options.decimal,
         warnings=warnings,
     )
-    codes, days, _ = table.dates(0, options.date_format)
+    codes, days, _ = table.dates(key, options.date_format)
     warnings += table.date_warnings
+    # A column of failed formulas, such as #REF!, is no column of notes.
+    if notes := [c for c in table.columns_of_words() if table.texts(c)[1][0][:1] != "#"]:
+        message = f"{grid.source}: passed over these columns, which hold no numbers"
+        warnings.append(DataWarning(message, [headings[column] for column in notes]))
+        columns = [column for column in columns if column not in notes]
     values = table.numbers(columns, percent=True)
-    has_sign = np.column_stack([_has_sign(table, column) for column in columns])
+    has_sign = np.array([_has_sign(table, column) for column in columns], dtype=bool).T
     if has_sign.any() and (unsigned := ~has_sign & (np.nan_to_num(values) != 0)).any():
         row, place = np.argwhere(unsigned)[0]
         raise InputError(

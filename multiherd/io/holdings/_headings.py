@@ -214,7 +214,7 @@ _CASH = re.compile(
     r"|usd|eur|gbp|jpy|chf|cad|aud|hkd|cny|rmb"  # NOK, SAR and other codes are likelier stocks
     r"|[a-z]{3}xx"  # the tickers of American money market funds
     rf"|(?:{_CODE})curncy|usdollars?|euro|poundsterling|japaneseyen|swissfranc"
-    r"|pendingactivity|(?:net)?otherassets(?:(?:and|less)?liabilities)?|marginbalance"
+    r"|pendingactivity|fcash|(?:net)?otherassets(?:(?:and|less)?liabilities)?|marginbalance"
     r"|bargeld|barbestand|kasse|guthaben|liquidität|verrechnungskonto|liquidités|espèces|efectivo"
     r"|liquidità|现金|現金|可用资金|资金余额|人民币|현금",
     re.IGNORECASE,

@@ -17,7 +17,7 @@ from multiherd._files import PathLike
 from multiherd.errors import DataWarning, InputError, counted, listing, warn
 from multiherd.io.holdings._amounts import Amounts, read_amounts
 from multiherd.io.holdings._options import Options, setting, with_our_flags
-from multiherd.io.holdings._statement import MAPPING, Statement, first_wide_row
+from multiherd.io.holdings._statement import MAPPING, Statement, wide_layout
 from multiherd.io.prices import currency_area, loose_matches, match_tickers
 from multiherd.io.tables import naming_encoding
 
@@ -199,7 +199,7 @@ def read_holdings(
             return _added_up(_plain_amounts(source, options, warnings), "the weights")
         table = source if isinstance(source, pd.DataFrame) else Path(source)
         grid = options.open(table, warnings)
-        if first_wide_row(grid, options) is not None:
+        if wide_layout(grid, options) is not None:
             raise InputError(
                 f"{grid.source} has a row of holdings for each date, and here one portfolio is "
                 "needed. Give a row for each stock, with its ticker and its weight."

@@ -58,7 +58,11 @@ def positions(statement: Statement) -> pd.DataFrame:
     is_notice = ~statement.cells[statement.numeric].apply(each, function=is_figure).any(axis=1)
     is_notice &= ~has_ticker | each(names, _is_no_ticker) | (kinds == "cash")
     kinds[is_notice] = "notice"
-    kinds[_totals(statement, names, has_ticker, is_bare, kinds) & ~is_traded] = "total"
+    sides = _sides(statement, names, kinds, count)
+    totals = _totals(statement, names, has_ticker, is_bare, kinds, sides)
+    # A spreadsheet's last row may add up even the prices, but its count times price is no value.
+    is_product = np.isclose((count * price).abs(), statement.figures("value").abs(), rtol=0.01)
+    kinds[totals & ~(is_product & has_ticker)] = "total"
 
     is_other = kinds.isin(["option", "bond"]) | (
         (kinds == "future") & ~names.str.contains(r"[\d=]")
@@ -67,7 +71,6 @@ def positions(statement: Statement) -> pd.DataFrame:
     names = names.mask(is_other & each(names, _is_one_word), names + " (" + kinds + ")")
     is_plain = has_ticker & ~is_sure_cash & ~(is_bare & ~is_notice) & (price != 1)
     doubtful = is_plain & kinds.isin(["cash", "total", "notice"])
-    sides = _sides(statement, names, kinds, count)
     return pd.DataFrame({"name": names, "kind": kinds, "doubtful": doubtful, "side": sides})
 
 
@@ -83,7 +86,6 @@ def _cash(
     is_described = each(descriptions, is_money_market)
     if statement.columns("ticker"):
         is_described |= each(descriptions, is_cash) & (descriptions != names)
-    is_described |= statement.cells[statement.ticker].str.endswith("**")  # Fidelity's core position
     is_named = each(names, is_cash) | (is_bare & names.isin(CURRENCIES))
     is_stock = is_traded | each(statement.texts("kind"), _is_equity)
     is_stock |= ~each(descriptions, may_describe_cash) & ~is_bare & ~names.str.endswith("XX")
@@ -154,6 +156,7 @@ def _totals(
     has_ticker: pd.Series,
     is_bare: pd.Series,
     kinds: pd.Series,
+    sides: pd.Series,
 ) -> pd.Series:
     """The rows that are called totals, or have no ticker, and that add other rows up."""
     is_row = kinds != "notice"
@@ -165,7 +168,8 @@ def _totals(
     columns = [h for h in statement.columns(*AMOUNT_ROLES, "unknown") if h in statement.numeric]
     for heading in columns if (candidates & ~totals).any() else ():
         values = statement.numbers(heading).replace(np.inf, np.nan).fillna(0)
-        totals |= _adding_up(values.mask(totals, 0), candidates | totals, ~is_row)
+        for summed in values, values.mask(sides < 0, -values.abs()):  # gross or net
+            totals |= _adding_up(summed.mask(totals, 0), candidates | totals, ~is_row)
     return totals
 
 

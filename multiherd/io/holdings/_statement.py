@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,6 +42,7 @@ _EITHER_MARK = re.compile(r"[-+(]?[1-9]\d{0,2}([.,])\d{3}\)?")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')  # so that Excel keeps the zeros of ="000001"
 _MAGNITUDES = {"K": 3, "M": 6, "B": 9, "T": 12}
 _CELLS_FOR_DECIMAL = 5000
+_MOST_TITLES = 50
 
 
 @dataclass
@@ -182,21 +184,39 @@ class Statement:
 
 
 def names_fields(headings: list[str]) -> bool:
-    """Whether headings name fields. Tickers such as CAP, W and COST are in capitals."""
+    """Whether headings are those of a long table. Tickers such as CAP and W are short capitals."""
     roles = {meaning(h).role for h in headings if not (h.isupper() and len(h) < 5)}
-    return "ticker" in roles and bool(roles & {*AMOUNT_ROLES})
+    return "ticker" in roles or ("name" in roles and bool(roles & {*AMOUNT_ROLES}))
 
 
-def first_wide_row(grid: Grid, options: Options) -> int | None:
-    """The first row of a table that has a date and then only numbers in each row."""
-    firsts = [row[0] if row else "" for row in grid.head]
-    is_dated = look_like_dates(firsts, options.date_format)
-    if not is_dated.any() or not (start := int(is_dated.argmax())):
+class WideLayout(NamedTuple):
+    headings: list[str]
+    start: int  # the first row of figures in the grid's head
+    dates: int  # their column
+
+
+def wide_layout(grid: Grid, options: Options) -> WideLayout | None:
+    """The layout of a table with a row for each date and a column for each ticker, if it is one."""
+    start = next((n for n, row in enumerate(grid.head) if any(map(is_figure, row))), 0)
+    above = [row for row in grid.head[:start] if any(row[1:])]
+    if not above or any(map(names_fields, grid.head[:_MOST_TITLES])):
         return None
-    headings = next((row for row in reversed(grid.head[:start]) if any(row[1:])), [])
-    if len(headings) < 2 or names_fields(headings) or meaning(headings[0]).role == "ticker":
+    headed = [row for row in above if any(meaning(cell).role == "date" for cell in row)]
+    headings, first = (headed or above)[-1], grid.head[start]
+    is_date = look_like_dates(first, options.date_format)
+    named = [n for n, heading in enumerate(headings) if meaning(heading).role == "date"]
+    dates = next(
+        (n for n in [0, *named] if n < len(first) and is_date[n]), min(named, default=None)
+    )
+    if dates is None:
         return None
-    return None if any(map(is_text, grid.head[start][1:])) else start
+    days = [row[dates] for row in grid.head[start:] if row[dates:] and row[dates]]
+    # Words may be tickers under a heading that is not known, and not notes on each date.
+    has_words = any(is_text(cell) for n, cell in enumerate(first) if n != dates)
+    names_amount = any(meaning(h).role in AMOUNT_ROLES for h in headings if not h.isupper())
+    if has_words and (len({*days}) < len(days) or len(first) < 3 or names_amount):
+        return None
+    return WideLayout(headings, start, dates)
 
 
 def each(cells: pd.Series, function: Callable[[str], object]) -> pd.Series:

@@ -29,6 +29,7 @@ def assert_expected(table):
     [
         "date,QAA,QBB,Cash\n2022-01-31,0.6,0.3,0.1\n2022-02-28,0.9,,0.1\n",
         "My book\n\nDatum;QAA;QBB\n28.02.2022;90,0%;0\n31.01.2022;60,0%;30,0%\n",
+        "QAA,Date,QBB,Note,Cash\n0.6,2022-01-31,0.3,first,0.1\n0.9,2022-02-28,0,later,0.1\n",
         ",QAA,QBB,USD,Total\n20220131,60,30,10,100\n20220228,90,0,10,100\n",
         "date,ticker,weight\n2022-01-31,QAA,0.6\n2022-01-31,QBB,0.3\n2022-01-31,Cash,0.1\n"
         "2022-02-28,QAA,0.9\n2022-02-28,Cash,0.1\n",
@@ -54,6 +55,7 @@ def test_the_forms_of_a_table():
     "text",
     [
         "ticker,weight\nQAA,0.6\n",
+        "As of,Total\n2022-01-31,1\n\nticker,weight\nQAA,1\n",
         "600519,0.6\n000001,0.4\n",
         "date,ticker,weight\n2022-01-31,QAA,0.6\n2022-01-31,QBB,0.4\n",
         "Date,Symbol,Quantity,Last Price\n2020-01-31,QAA,6,10\n2021-03-01,QAA,4,10\n",
@@ -81,6 +83,8 @@ def test_a_stock_called_cash_is_kept_if_the_panel_has_it():
         ("date,QAA\n2022-01-31,1\n2022-01-31,2\n", "two rows for 2022-01-31"),
         ("date,QAA,QAA\n2022-01-31,1,2\n", "two columns for QAA"),
         ("date,QAA,QBB\n2022-01-31,60%,40\n", "no per cent sign"),
+        ("date,QAA\n44592,1\n44620,2\n", "date_format"),
+        ("date,QAA,QBB\n2022-01-31,#REF!,2\n2022-02-28,1,2\n", "line 2, column 2"),
         ("date,QAA\n01/02/2022,1\n01/03/2022,2\n", "date_format"),
     ],
 )

@@ -210,6 +210,8 @@ def test_a_future_counts_at_its_notional_value():
     "text",
     [
         "Symbol,Side,Quantity,Market Value\nQAA,Long,5,600\nQBB,Short,4,400\n",
+        "Symbol,Side,Value\nQAA**,Long,600\nQBB,Short,400\nTotal,,200\n",
+        "Symbol,Qty,Price,Value\nQAA,10,60,600\nQBB,-20,20,-400\nTotal,-10,80,200\n",
         "Symbol,L/S,Market Value\nQAA,L,600\nQBB,S,-400\n",
         "Symbol,Position,Value\nQAA,LONG,600\nQBB,SHORT,400\n",
         "Symbol,Quantity,Market Value\nQAA,5,600\nQBB,-4,400\n",
