@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import multiherd as mh
+from multiherd.cli._holdings import WEIGHTS_OPTIONS, take_weights_options
 from multiherd.cli._options import (
     EVERY_STOCK_OPTIONS,
     Folder,
@@ -16,13 +17,11 @@ from multiherd.cli._options import (
     TableFormat,
     with_reading,
 )
-from multiherd.cli._output import records, reporting, shown_seed
+from multiherd.cli._output import records, reporting, shown_seed, tell
 from multiherd.cli._panels import read_panel
 
-_FORM_OPTIONS = "returns", "date_format", "decimal", "encoding"
 
-
-@with_reading(EVERY_STOCK_OPTIONS)
+@with_reading(EVERY_STOCK_OPTIONS | WEIGHTS_OPTIONS)
 def herding(
     prices: Prices,
     *,
@@ -32,10 +31,10 @@ def herding(
     ] = None,
     index: Annotated[
         str | None,
-        Option(help="The market: an index's own file, or its column among the stocks."),
+        Option(help="The market: an index's file or column, or French's factors."),
     ] = None,
     weights: Annotated[
-        Path | None, Option(help="A file of tickers and their weights in the market's mean.")
+        Path | None, Option(help="The stocks' weights in the market's mean, perhaps by date.")
     ] = None,
     simple_returns: Annotated[
         bool, Option("--simple-returns", help="Measure in simple returns, and not log returns.")
@@ -54,21 +53,34 @@ def herding(
 ) -> None:
     """Test whether investors herd in your market, and when."""
     from multiherd.reports import study_files
-    from multiherd.studies import HERDING_COLUMNS, HERDING_HEADINGS, HERDING_TABLES
+    from multiherd.studies import (
+        HERDING_COLUMNS,
+        HERDING_HEADINGS,
+        HERDING_TABLES,
+        expecting_index,
+        read_index,
+        read_market_weights,
+    )
 
     periods, files = _periods(period or []), study_files(HERDING_TABLES, tables)
+    weights_options = take_weights_options(reading, weights)
     inputs = [*prices, index, weights, *reading.values()]
     with (
         reporting(json) as report,
         report.writing(out, "herding", files, force=force, inputs=inputs) as folder,
     ):
-        panel = read_panel(prices, reading, report, every_stock=True)
+        with expecting_index(index):
+            panel = read_panel(prices, reading, report, every_stock=True)
+        held = None
+        if weights is not None:
+            held = read_market_weights(weights, list(panel["stock"].values), **weights_options)
+            tell(held.note if isinstance(held, mh.io.Holdings) else held.attrs["note"])
         is_file = index is not None and index not in panel["stock"] and Path(index).exists()
         study = mh.herding(
             panel,
             periods=periods,
-            market=_read_index(index, reading) if index and is_file else index,
-            weights=weights,
+            market=read_index(Path(index), reading) if index and is_file else index,
+            weights=held,
             returns="simple" if simple_returns else "log",
             window=window,
             step=step,
@@ -91,15 +103,6 @@ def herding(
             report.values[name] = records(study.tables[name])
         report.print_so_far()
         study.save(folder, tables=tables)
-
-
-def _read_index(path: str, reading: dict[str, Any]) -> Any:
-    """The index's file may differ in form from the stocks', so their options are a last resort."""
-    try:
-        return mh.read_prices(path, min_coverage=0)
-    except mh.InputError:
-        form = {name: reading[name] for name in _FORM_OPTIONS if name in reading}
-        return mh.read_prices(path, min_coverage=0, **form)
 
 
 def _periods(typed: list[str]) -> dict[str, tuple[str, str]]:
