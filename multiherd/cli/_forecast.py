@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 import multiherd as mh
 from multiherd._checks import whole_number
+from multiherd.cli._holdings import WEIGHTS_OPTIONS, take_weights_options
 from multiherd.cli._options import (
     EVERY_STOCK_OPTIONS,
     Folder,
@@ -19,18 +20,15 @@ from multiherd.cli._options import (
     TableFormat,
     with_reading,
 )
-from multiherd.cli._output import Report, records, reporting, shown_seed
+from multiherd.cli._output import Report, records, reporting, shown_seed, tell
 from multiherd.cli._panels import open_stored, read_panel
-from multiherd.errors import warn
 
 if TYPE_CHECKING:
-    import xarray as xr
-
     from multiherd.forecasting import Forecast
     from multiherd.studies import Outlook
 
 
-@with_reading(EVERY_STOCK_OPTIONS)
+@with_reading(EVERY_STOCK_OPTIONS | WEIGHTS_OPTIONS)
 def forecast(
     prices: Annotated[
         list[Path],
@@ -39,7 +37,7 @@ def forecast(
     *,
     weights: Annotated[
         Path | None,
-        Option(help="A file of tickers and weights, as shares or money. By default, equal shares."),
+        Option(help="Your holdings, such as a broker's export. By default, equal shares."),
     ] = None,
     days: Annotated[int, Option(help="Trading days for which the portfolio is held.")] = 1,
     level: Annotated[
@@ -51,6 +49,14 @@ def forecast(
             help="NAME=RETURN, the first day's move of the market, a sector or a stock: a change "
             "in price such as market=-10%, or a log return such as -0.1. Repeat it for more."
         ),
+    ] = None,
+    benchmark: Annotated[
+        str | None,
+        Option(help="What market means in a stress: a ticker, or a file of an index's weights."),
+    ] = None,
+    replay: Annotated[
+        str | None,
+        Option(help="A past period to put your holdings through, such as 2008-09:2009-02 or 2020."),
     ] = None,
     paths: Annotated[
         int | None, Option(help="Also write scenarios.nc, with so many paths of --days days.")
@@ -64,31 +70,49 @@ def forecast(
 ) -> None:
     """Measure how strongly your market moves today, and forecast a portfolio's risk."""
     from multiherd.forecasting import check_horizon
-    from multiherd.io import read_weights
     from multiherd.reports import save_study, study_files
-    from multiherd.studies import OUTLOOK_TABLES, Outlook, outlook_page
+    from multiherd.studies import OUTLOOK_TABLES, REPLAY_TABLES, Outlook, outlook_page
 
     with reporting(json) as report:
         check_horizon(days, level)
         if paths is not None:
             whole_number("paths", paths, 1, 10**7)
-        moves, held = _moves(stress or []), read_weights(weights) if weights else None
-        page_file, *table_files = study_files(OUTLOOK_TABLES, tables)
+        moves, period = _moves(stress or []), _period(replay) if replay is not None else None
+        if benchmark is not None and "market" not in moves:
+            raise mh.InputError(
+                "--benchmark says what a stress means by the market. Add one, such as "
+                "--stress market=-10%."
+            )
+        options = take_weights_options(reading, weights)
+        held = mh.read_holdings(weights, **options) if weights else None
+        table_names = [*OUTLOOK_TABLES, *(REPLAY_TABLES if period else ())]
+        page_file, *table_files = study_files(table_names, tables)
         stored_files = ["forecast.nc", "scenarios.nc"] if paths else ["forecast.nc"]
         with report.writing(
             out,
             "forecast",
             [page_file, *stored_files, *table_files],
             force=force,
-            inputs=[*prices, weights, *reading.values()],
+            inputs=[*prices, weights, benchmark, *reading.values()],
             # A new forecast holds the whole history of a stored one, so it may take its place.
             renewed=filter(_stored_forecast, prices),
         ) as folder:
-            today, seed = _forecast_of(prices, reading, report), shown_seed(seed)
-            outlook = Outlook(today, held, days=days, level=level, stress=moves, seed=seed)
+            today, earlier = _forecast_of(prices, reading, report)
+            outlook = Outlook(
+                today,
+                held,
+                days=days,
+                level=level,
+                stress=moves,
+                seed=shown_seed(seed),
+                benchmark=benchmark,
+                replay=period,
+                earlier=earlier,
+            )
+            if held is not None:
+                tell(outlook.holdings.note)
             if paths:
-                scenarios = today.scenarios(days, paths, stress=moves or None, seed=seed)
-                mh.save(scenarios, folder / "scenarios.nc")
+                mh.save(outlook.scenarios(days, paths, moves), folder / "scenarios.nc")
             _show(outlook, report)
             mh.save(today, folder / "forecast.nc")
             page = outlook_page(outlook, report.warnings)
@@ -113,12 +137,25 @@ def _moves(typed: list[str]) -> dict[str, float]:
     return moves
 
 
-def _forecast_of(files: list[Path], reading: dict[str, Any], report: Report) -> Forecast:
-    """A new fit, or a stored forecast that takes in any later prices."""
+def _period(text: str) -> tuple[str, str]:
+    from multiherd.io import first_day_of
+
+    start, end = text.split(":", 1) if ":" in text else (text, text)
+    for date in start, end:
+        first_day_of("Each end of --replay", date.strip())
+    return start.strip(), end.strip()
+
+
+def _forecast_of(
+    files: list[Path], reading: dict[str, Any], report: Report
+) -> tuple[Forecast, Forecast | None]:
+    """A new fit, or a stored forecast that takes in any later prices; and the one it updates."""
+    from multiherd.forecasting import read_later
+
     stored = {file: found for file in files if (found := _stored_forecast(file))}
     prices = [file for file in files if file not in stored]
     if not stored:
-        return mh.forecast(read_panel(prices, reading, report, every_stock=True))
+        return mh.forecast(read_panel(prices, reading, report, every_stock=True)), None
     if len(stored) > 1 or (reading and not prices):
         raise mh.InputError(
             "Give one stored forecast. The options for reading apply only to later prices, so to "
@@ -126,8 +163,10 @@ def _forecast_of(files: list[Path], reading: dict[str, Any], report: Report) -> 
         )
     (earlier,) = stored.values()
     if not prices:
-        return earlier
-    return earlier.update(_after(earlier, read_panel(prices, reading, report, every_stock=True)))
+        return earlier, None
+    if not reading:
+        return earlier.update(prices), earlier
+    return earlier.update(read_later(earlier.history, prices, **reading)), earlier
 
 
 def _stored_forecast(file: Path) -> Forecast | None:
@@ -140,29 +179,6 @@ def _stored_forecast(file: Path) -> Forecast | None:
     return found if isinstance(found, mh.forecasting.Forecast) else None
 
 
-def _after(earlier: Forecast, panel: xr.Dataset) -> xr.Dataset:
-    """The days of a panel that a forecast has not seen."""
-    import numpy as np
-
-    days, last = panel["day"].values, earlier.history["day"].values[-1]
-    if not days.dtype.kind == np.asarray(last).dtype.kind == "M":
-        raise mh.InputError("To update a forecast, both it and the later returns need dates.")
-    close, first = np.datetime64(last, "D"), np.datetime64(days[0], "D")
-    if days[-1] <= last:
-        raise mh.InputError(
-            f"The forecast already stands at {close}, and these prices have no later day. Give "
-            "later prices, or the forecast alone."
-        )
-    if np.busday_count(close + 1, first) > 0:
-        warn(
-            mh.DataWarning(
-                f"The forecast stands at {close}, and the first new return is of {first}. Unless "
-                f"the market was closed between them, give prices that start by {close}."
-            )
-        )
-    return panel.isel(day=days > last)
-
-
 def _show(outlook: Outlook, report: Report) -> None:
     from multiherd.reports import name_of_data
 
@@ -170,9 +186,9 @@ def _show(outlook: Outlook, report: Report) -> None:
     report.line(name_of_data(today.history))
     report.paragraphs(outlook.of_the_market)
     report.frame(outlook.shown_strengths)
-    report.paragraphs(outlook.of_the_portfolio)
+    report.paragraphs([*outlook.of_the_review, *outlook.of_the_portfolio])
     report.frame(outlook.shown(risk.by_level).rename_axis("comes from"))
-    report.paragraphs([*outlook.of_the_stress, outlook.caution])
+    report.paragraphs([*outlook.of_the_stress, *outlook.of_the_replay, outlook.caution])
     figures = "days", "level", "volatility", "value_at_risk", "expected_shortfall"
     splits = "by_level", "by_sector", "by_stock"
     report.values |= {
@@ -186,5 +202,10 @@ def _show(outlook: Outlook, report: Report) -> None:
         | {name: getattr(risk, name).to_dict("index") for name in splits},
         "stress": outlook.stress,
         "profits": records(outlook.profits),
+        "unit": today.unit,
     }
+    if review := outlook.review:
+        report.values["review"] = review._asdict() | {"breached": review.breached}
+    if outlook.replay is not None:
+        report.values["replay"] = records(outlook.replay.sum(axis=1).rename("profit"))
     report.print_so_far()

@@ -2,7 +2,8 @@
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
 from multiherd.forecasting._filter import WARM_UP
-from multiherd.forecasting._forecast import Forecast
+from multiherd.forecasting._forecast import Forecast, path_corrections
+from multiherd.forecasting._history import read_later
 from multiherd.forecasting._risk import Risk, check_horizon
 from multiherd.forecasting._start import ENOUGH_DAYS, LEAST_DAYS, forecast, walk
 from multiherd.forecasting._state import State

@@ -5,12 +5,13 @@ from __future__ import annotations
 import copy
 import zlib
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from multiherd._parallel import stop_if_abandoned
-from multiherd.forecasting._memory import ROWS, Dynamics, log_variances, remember, surprises
+from multiherd.forecasting._memory import JUMP, ROWS, Dynamics, log_variances, remember, surprises
 from multiherd.forecasting._moves import new_stocks, split
 from multiherd.panel import UNLABELLED
 
@@ -18,7 +19,6 @@ LEVELS = ("market", "sectors", "stocks")
 POOL_DAYS = 3000  # the latest days, whose standardised moves give the correlations and scenarios
 WARM_UP = 40  # a series' first days, on which its variance is mostly a guess
 ABSENT_DAYS = 21  # a stock that has not traded for so long has left
-_LARGEST_SHOCK = 10  # SDs; past this, a move is more likely an error or a split than a risk
 _DAYS_AT_ONCE = 500
 
 
@@ -49,11 +49,23 @@ class Layout:
         part = self.parts[level]
         return self.bounds if level == "stocks" else np.array([0, part.stop - part.start])
 
-    def moves(self, returns: np.ndarray, stocks: np.ndarray) -> np.ndarray:
-        """(day, series) moves from the panel's (day, stock) returns. It advances `stocks`."""
+    def moves(self, returns: np.ndarray, stocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(day, series) moves from the panel's (day, stock) returns. It advances `stocks`.
+
+        Also gives the returns as they were used, in the layout's order.
+        """
         moves = np.full((len(returns), self.width), np.nan, np.float32)
-        split(np.ascontiguousarray(returns[:, self.order]), self.bounds, stocks, moves)
-        return moves
+        used = np.full(returns.shape, np.nan, np.float32)
+        split(np.ascontiguousarray(returns[:, self.order]), self.bounds, stocks, moves, used)
+        return moves, used
+
+
+class Pool(NamedTuple):
+    """The latest trading days, which give the correlations and the scenarios."""
+
+    g: np.ndarray  # (day, series), standardised moves, with a stand-in wherever a series had none
+    sds: np.ndarray  # (day, series), the forecast SDs by which they were divided
+    returns: np.ndarray  # (day, stock), with NaN where a stock did not trade
 
 
 class Filter:
@@ -62,7 +74,6 @@ class Filter:
     Attributes:
         stocks: Each stock's regressions, and the days that it has traded.
         states: Each level's memories.
-        pool: (day, series) standardised moves g, with a stand-in wherever a series had none.
         passed_over: The numbers of the days that showed no move of the market.
         absences: The trading days since each series last moved.
     """
@@ -76,7 +87,8 @@ class Filter:
         }
         self.absences = np.full(layout.width, ABSENT_DAYS)
         self.passed_over = np.empty(0, int)
-        self.pool = np.empty((0, layout.width), np.float32)
+        widths = layout.width, layout.width, len(layout.stocks)
+        self.pool = Pool(*(np.empty((0, width), np.float32) for width in widths))
         names = ["", *layout.sectors, *layout.stocks]
         self._keys = np.array([zlib.crc32(str(name).encode()) for name in names], np.uint64)
         self._ages = np.zeros(layout.width, int)
@@ -93,20 +105,24 @@ class Filter:
 
     def _advance(self, returns: np.ndarray) -> np.ndarray:
         stop_if_abandoned()
-        moves = self.layout.moves(returns, self.stocks)
+        moves, used = self.layout.moves(returns, self.stocks)
         sds = np.empty((len(moves) + 1, self.layout.width), np.float32)
         of_market = np.zeros(len(moves), np.float32)
         for level, part in self.layout.parts.items():
             dynamics, state = self.dynamics[level], self.states[level]
             before = remember(
-                moves[:, part], self.layout.bounds_of(level), of_market, dynamics, state
+                moves[:, part], self.layout.bounds_of(level), of_market, dynamics, state, level
             )
             sds[:, part] = np.exp(np.vstack([before, log_variances(state, dynamics)]) / 2)
             if level == "market":
-                of_market = surprises(moves[:, 0] / sds[:-1, 0], dynamics.asymmetry)
+                of_market = surprises(moves[:, 0] / sds[:-1, 0], dynamics.asymmetry, level)
         ages = self._ages + np.isfinite(moves).cumsum(axis=0)
-        g = np.where(ages > WARM_UP, moves / sds[:-1], np.nan).clip(-_LARGEST_SHOCK, _LARGEST_SHOCK)
-        self.pool = np.concatenate([self.pool, self._filled(g)])[-POOL_DAYS:]
+        g = np.where(ages > WARM_UP, moves / sds[:-1], np.nan)
+        kept = np.flatnonzero(np.isfinite(g[:, 0]))
+        added = self._filled(g[kept], self.n_days + kept), sds[kept], used[kept]
+        self.pool = Pool(
+            *(np.concatenate(both)[-POOL_DAYS:] for both in zip(self.pool, added, strict=True))
+        )
         clock = np.isfinite(moves[:, :1]).cumsum(axis=0)  # a holiday passes no time
         absences = clock - np.maximum.accumulate(
             np.where(np.isfinite(moves), clock, -self.absences)
@@ -116,20 +132,18 @@ class Filter:
         self._ages, self.absences, self.n_days = ages[-1], absences[-1], self.n_days + len(moves)
         return np.where(absences < ABSENT_DAYS, sds[1:], np.nan)
 
-    def _filled(self, g: np.ndarray) -> np.ndarray:
-        """The days that have moves. A series that had none takes another's, with a random sign.
+    def _filled(self, g: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """A series that had no move takes another's, with a random sign and without its jump.
 
         That keeps the day's size, and adds no correlation. The choice depends only on the day's
         number and the series' name, so later days and other stocks' absence cannot change it.
         """
-        kept = np.flatnonzero(np.isfinite(g[:, 0]))
-        g = g[kept]
         known = np.isfinite(g)
         days, series = np.nonzero(~known)
         counts = known.sum(axis=1)
-        mixed = _mixed(self._keys[series] + ((kept[days] + self.n_days).astype(np.uint64) << 32))
+        mixed = _mixed(self._keys[series] + (numbers[days].astype(np.uint64) << 32))
         donors = (counts.cumsum() - counts)[days] + (mixed >> 33).astype(int) % counts[days]
-        g[days, series] = g[known][donors] * np.where(mixed & 1, 1, -1)
+        g[days, series] = g[known][donors].clip(-JUMP, JUMP) * np.where(mixed & 1, 1, -1)
         return g
 
 

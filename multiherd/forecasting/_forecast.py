@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import json
-from collections.abc import Mapping
+import os
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,20 +13,32 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._checks import number, of_kind, one_of, whole_number
+from multiherd._checks import number, whole_number
 from multiherd._parallel import progress_bar, resolve_workers, serial_blas
 from multiherd._seeding import resolve_seed
-from multiherd.errors import DataWarning, InputError, listing, warn
+from multiherd.errors import DataWarning, InputError, counted, listing, warn
 from multiherd.forecasting._filter import ABSENT_DAYS, WARM_UP, Filter, Layout
 from multiherd.forecasting._fit import dynamics_of
-from multiherd.forecasting._history import coming_days, extended
+from multiherd.forecasting._history import NewDays, extended
+from multiherd.forecasting._own_history import corrections
 from multiherd.forecasting._paths import Paths, with_todays_correlations
 from multiherd.forecasting._risk import Risk, check_horizon, risk_of
 from multiherd.forecasting._state import State
-from multiherd.io import Weights, align_weights, provenance, read_weights
-from multiherd.panel import MAX_CELLS, Labels, Returns, new_panel, values_of
+from multiherd.forecasting._stress import Stress, replayed
+from multiherd.forecasting._trading_days import coming_days
+from multiherd.io import (
+    Date,
+    Holdings,
+    Weights,
+    date_window,
+    match_tickers,
+    provenance,
+    read_holdings,
+)
+from multiherd.panel import MAX_CELLS, Labels, calendar_of, last_known, new_panel, values_of
 
 _YOUNG_DAYS = 120
+_HOLIDAYS = np.timedelta64(7, "D")  # so much of a replayed period may lie outside the history
 _MOST_SCENARIO_CELLS = 2 * MAX_CELLS  # in single precision, so 2 GB
 
 
@@ -66,7 +80,10 @@ class Forecast:
 
     @property
     def stocks(self) -> pd.Index:
-        """The stocks that still trade. One that has not traded for 21 days has left."""
+        """The stocks that still trade. One that has not traded for 21 days has left.
+
+        `risk` still carries such a stock if it is held.
+        """
         return pd.Index(self._state.stocks[self._order], name="stock")
 
     @cached_property
@@ -92,38 +109,49 @@ class Forecast:
     def _days(self) -> pd.Index:
         return self.history.get_index("day")
 
-    def update(self, new_days: Returns | pd.Series, *, sectors: Labels | None = None) -> Forecast:
+    @cached_property
+    def unit(self) -> str:
+        """What a row of the history spans, such as "day" or "week". `days` count such rows."""
+        return calendar_of(self._days).unit
+
+    def update(self, new_days: NewDays, *, sectors: Labels | None = None) -> Forecast:
         """Take in later days without fitting again. It equals filtering all the days at once.
 
+        The new days may overlap the history, and their corrections are then adopted. Trading days
+        that they skip are refused. docs/updating.md gives the rules.
+
         Args:
-            new_days: Later log returns, as a panel or a table, or one day's as a Series. A stock
-                that they lack has a gap, and one that is new starts from its sector.
+            new_days: Files of later prices; or later log returns, as a panel or a table, or one
+                day's as a Series. A stock that they lack has a gap, and one that is new starts
+                from its sector.
             sectors: The sectors of any new stocks, if `new_days` does not give them.
 
         Returns:
             A new forecast, which stands at the last of those days. This one is unchanged.
         """
         later = Forecast(extended(self.history, new_days, sectors), self.parameters)
-        if later.history.sizes["stock"] == self.history.sizes["stock"]:
+        seen, returns = values_of(self.history), values_of(later.history)
+        if "_filtered" in vars(self) and np.array_equal(returns[: len(seen)], seen, equal_nan=True):
             source, sds = self._filtered[0].copy(), self._filtered[1]
-            added = source.advance(values_of(later.history)[len(sds) :])
-            vars(later)["_filtered"] = source, np.concatenate([sds, added])
+            if len(returns) > len(seen):
+                sds = np.concatenate([sds, source.advance(returns[len(seen) :])])
+            vars(later)["_filtered"] = source, sds
         return later._checked(self)
 
     def _checked(self, earlier: Forecast | None = None) -> Forecast:
         """Warn of the stocks that have left, and the days passed over, since `earlier`."""
-        if not len(self.stocks) or len(self._state.pool) < WARM_UP:
+        if not len(self.stocks) or len(self._state.pool.g) < WARM_UP:
             raise InputError("Too few of these prices change to forecast from. Check the input.")
         known = earlier.stocks if earlier else self.history.get_index("stock")
         if len(gone := known.difference(self.stocks, sort=False)):
-            message = f"Left out, because they have not traded for {ABSENT_DAYS} days"
+            message = (
+                f"Left out unless held, having not traded for {counted(ABSENT_DAYS, self.unit)}"
+            )
             warn(DataWarning(message, gone))
         idle = self._filtered[0].passed_over
         last = np.setdiff1d(np.arange(len(self._days)), idle)[-1]
-        had_moves = np.nan_to_num(self.history["returns"].values[idle]).any(axis=1)
-        is_new = idle >= (len(earlier._days) if earlier else last)
-        if len(named := idle[is_new & (had_moves | (idle > last))]):
-            message = "Too few stocks moved on these days, so the forecast takes nothing from them"
+        if len(named := idle[idle > last]):
+            message = "Too few stocks moved on these days, so any moves wait for the next full day"
             warn(DataWarning(message, self._days[named].astype(str)))
         return self
 
@@ -144,8 +172,9 @@ class Forecast:
         """The volatility, value at risk and expected shortfall of a portfolio that is held.
 
         Args:
-            weights: Each stock's share of the capital, or the money in it, as a mapping, a Series
-                or a file. A short position is negative. By default, equal shares of every stock.
+            weights: Each stock's share of the capital, or the money in it, as a mapping, a table,
+                a file or what `read_holdings` gives. A short position is negative, and cash has no
+                risk. By default, equal shares of every stock.
             days: How many days it is held.
             level: The chance that the loss stays within the value at risk.
 
@@ -153,31 +182,94 @@ class Forecast:
             A `Risk`, in the units of the weights, with its parts by level, sector and stock.
         """
         days, level = check_horizon(days, level)
+        held = self.holdings(weights).amounts
+        held = held[held != 0]
+        self._warn_of_guesses(held.index, are_given=weights is not None)
+        state = self.including(held.index)._state
+        held = held.reindex(pd.Index(state.stocks, name="stock"), fill_value=0.0)
+        with serial_blas:
+            return risk_of(state, held, self._sectors, days, level, self.unit)
+
+    def holdings(self, weights: Weights | None = None) -> Holdings:
+        """The weights as `risk` takes them, with an amount for each stock of the history.
+
+        Numbers of shares are valued at the last close.
+        """
+        stocks = self.history.get_index("stock")
         if weights is None:
-            held = pd.Series(1 / len(self.stocks), pd.Index(self._state.stocks, name="stock"))
-        else:
-            held = self._of_live_stocks(read_weights(weights))
-        source, state = self._filtered[0], self._state
-        if len(
-            young := held.index[(held != 0) & (source.stocks["days"][state.live] < _YOUNG_DAYS)]
-        ):
+            return Holdings(pd.Series(stocks.isin(self.stocks) / len(self.stocks), stocks), "share")
+        holdings, closes = read_holdings(weights), None
+        if holdings.unit == "count" and "prices" in self.history:
+            closes = pd.Series(last_known(self.history["prices"].values)[-1], stocks)
+        return holdings.of(stocks, closes)
+
+    def including(self, stocks: Collection[str]) -> Forecast:
+        """This forecast, with these among its `stocks` even if they have long stopped trading.
+
+        Its covariance and scenarios then cover a suspended holding. `risk` does so by itself.
+        """
+        if not len(suspended := pd.Index(stocks).difference(self.stocks)):
+            return self
+        has_moved = self.history["returns"].sel(stock=suspended).fillna(0).any("day").values
+        if not has_moved.all():
+            raise InputError(
+                f"There is no forecast for {listing(suspended[~has_moved])}, whose price has never "
+                "changed. Give its earlier prices, or call it Cash if it has no risk."
+            )
+        twin = copy.copy(self)
+        for name in "_order", "_scenario_shocks":
+            vars(twin).pop(name, None)
+        vars(twin)["_state"] = State(self._filtered[0], held=suspended.union(self.stocks))
+        return twin
+
+    def _warn_of_guesses(self, held: pd.Index, are_given: bool) -> None:
+        source = self._filtered[0]
+        places = pd.Index(source.layout.stocks).get_indexer(held)
+        if len(young := held[source.stocks["days"][places] < _YOUNG_DAYS]):
             message = (
-                f"These have traded for under {_YOUNG_DAYS} days, so their risk, and how they move "
-                "with others, are partly guesses from their sector"
+                f"These have traded for under {counted(_YOUNG_DAYS, self.unit)}, so their risk, "
+                "and how they move with others, are partly guesses from their sector"
             )
             warn(DataWarning(message, young))
-        with serial_blas:
-            return risk_of(state, held, self._sectors, days, level)
-
-    def _of_live_stocks(self, values: pd.Series) -> pd.Series:
-        """A value for each stock, in the state's order, and 0 for those that are not named."""
-        values = align_weights(values, self.history["stock"].values)
-        if len(gone := values.index[values != 0].difference(self.stocks)):
-            raise InputError(
-                f"There is no forecast for {listing(gone)}, which did not trade in the last "
-                f"{ABSENT_DAYS} days. Leave them out."
+        absences = source.absences[source.layout.parts["stocks"]][places]
+        if are_given and absences.any():
+            message = (
+                "These are held and have stopped trading. Their risk is counted as if they traded, "
+                "but whatever they have gained or lost since their last price is not known"
             )
-        return values[self._state.stocks]
+            spells = zip(held[absences > 0], absences[absences > 0].tolist(), strict=True)
+            warn(DataWarning(message, (f"{s} ({counted(n, self.unit)})" for s, n in spells)))
+
+    def replay(self, weights: Weights | None = None, *, start: Date, end: Date) -> pd.DataFrame:
+        """What today's holdings would gain or lose if a past period happened again.
+
+        A stock that did not trade then moves with that period's market and its sector, by today's
+        β and γ.
+
+        Args:
+            weights: The holdings, as in `risk`.
+            start, end: The first and the last day, month or year, such as "2008-09".
+
+        Returns:
+            Each holding's profit since the eve of the period, with a row for each day. The sum of
+            a row is the portfolio's.
+        """
+        held = self.holdings(weights).amounts
+        held = held[held != 0]
+        if self._days.dtype.kind != "M":
+            raise InputError("A replay needs a history with dates, and these days have none.")
+        first, last = date_window(start, end)
+        days = self._days.to_numpy().astype("datetime64[D]")
+        rows = np.flatnonzero((days >= first) & (days <= last))
+        if not rows.size or max(days[0] - first, last - days[-1]) > _HOLIDAYS:
+            raise InputError(
+                f"The history runs from {days[0]} to {days[-1]}, and does not cover {first} to "
+                f"{last}. Choose a period within it, or give more prices."
+            )
+        returns = self.history["returns"].to_pandas().iloc[: rows[-1] + 1]
+        state, layout = self.including(held.index)._state, self._filtered[0].layout
+        logs = replayed(state, layout, returns, rows[0], held.index)
+        return np.expm1(logs.cumsum()) * held
 
     def scenarios(
         self,
@@ -185,6 +277,7 @@ class Forecast:
         paths: int = 1000,
         *,
         stress: Mapping[str, float] | None = None,
+        benchmark: Weights | None = None,
         drift: float | Mapping[str, float] | pd.Series = 0.0,
         seed: int | None = None,
         workers: int | None = None,
@@ -197,7 +290,9 @@ class Forecast:
             paths: The number of paths. Path k of a seed is the same, however many there are.
             stress: The first day's log return of the "market", of sectors or of stocks, by name,
                 such as `{"market": -0.1}`. That of the market or a sector is the mean of its
-                stocks'. The other stocks follow by their covariances, and so does the storm after.
+                stocks'. The other stocks follow as they have in history, and a storm comes after.
+            benchmark: What "market" means in a stress: a ticker, such as an index fund's, or an
+                index's weights, as in `risk`. By default, equal shares of every stock.
             drift: The mean log return a day: one number, or one for each of some stocks.
             seed: Without one, a seed is drawn and recorded.
             workers: The threads to use, by default one for each core. They change no result.
@@ -215,12 +310,15 @@ class Forecast:
                 f"{_MOST_SCENARIO_CELLS:,} returns. Ask for fewer at a time, each with its own "
                 "seed."
             )
-        drifts = self._drifts(drift)
+        drifts, market = self._drifts(drift), self._benchmark(benchmark)
         with serial_blas, progress_bar("Drawing scenarios", paths, shown=progress) as advance:
-            futures = Paths(self._state, self._scenario_shocks, seed)
-            if stress not in (None, {}):
-                portfolios, targets = self._stressed(stress)
-                futures.stress(portfolios, targets - portfolios @ drifts)
+            # Jumps are mostly falls, and the paths are to have no drift but the given one.
+            drifts = drifts - self._state.returns_of(self._state.jumps.mean[None])[0]
+            first_day = None
+            if stress is not None and stress != {}:
+                sectors = self._sectors[self._state.stocks]
+                first_day = Stress(self._state, stress, sectors, market, drifts)
+            futures = Paths(self._state, self._scenario_shocks, seed, first_day)
             returns = futures.returns(paths, days, self._order, drifts, workers, advance)
         dates = coming_days(self.history, days)
         panel = new_panel(returns, dates, stocks, self._sectors[stocks])
@@ -228,6 +326,9 @@ class Forecast:
             "seed": seed,
             "stress": json.dumps({str(k): float(v) for k, v in (stress or {}).items()}),
         }
+        if benchmark is not None:
+            members = pd.Series(market, self._state.stocks)
+            record["benchmark"] = json.dumps(members[members != 0].to_dict())
         return panel.assign_attrs(provenance("scenarios") | record)
 
     def _drifts(self, drift: float | Mapping[str, float] | pd.Series) -> np.ndarray:
@@ -236,38 +337,42 @@ class Forecast:
         given = {
             str(k): number(f"The daily drift of {k}", v, -0.02, 0.02) for k, v in drift.items()
         }
-        return self._of_live_stocks(pd.Series(given, dtype=float)).to_numpy()
+        return self._of_live_stocks(given) if any(given.values()) else np.zeros(len(self.stocks))
 
-    def _stressed(self, stress: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray]:
-        """The (portfolio, stock) weights that a stress names, and their returns."""
-        of_kind("stress", stress, Mapping, 'a mapping such as {"market": -0.1}')
-        stocks = self._state.stocks
-        sectors = self._sectors[stocks].to_numpy()
-        names = dict.fromkeys(["market", *sectors, *stocks])
-        portfolios = np.zeros((len(stress), len(stocks)))
-        for row, name in zip(portfolios, stress, strict=True):
-            name = one_of("A name in a stress", str(name), names)
-            meanings = np.array(
-                [np.full(len(stocks), name == "market"), sectors == name, stocks == name]
-            )
-            if len(np.unique(meanings[meanings.any(axis=1)], axis=0)) > 1:
-                raise InputError(f"{name!r} names more than one set of stocks. Rename that sector.")
-            row[:] = meanings.any(axis=0) / meanings.any(axis=0).sum()
-        if np.linalg.matrix_rank(portfolios) < len(stress):
+    def _benchmark(self, benchmark: Weights | None) -> np.ndarray:
+        """Its share in each of the state's stocks."""
+        if benchmark is None:
+            return np.full(len(self.stocks), 1 / len(self.stocks))
+        if isinstance(benchmark, str) and not os.path.isfile(benchmark):
+            if not match_tickers([benchmark], self.stocks):
+                raise InputError(
+                    f"The benchmark {benchmark} is neither a file nor a stock that trades. Give a "
+                    f"file of weights, or a ticker such as {listing(self.stocks, most=3)}."
+                )
+            benchmark = {benchmark: 1.0}
+        weights = self._of_live_stocks(benchmark)
+        if (weights < 0).any():
+            raise InputError("A benchmark cannot hold short positions. Give positive weights.")
+        return weights / weights.sum()
+
+    def _of_live_stocks(self, values: Weights) -> np.ndarray:
+        """A value for each stock, in the state's order, and 0 for those that are not named."""
+        amounts = self.holdings(values).amounts
+        if len(gone := amounts.index[amounts != 0].difference(self.stocks)):
             raise InputError(
-                "One of this stress's moves is one that the others settle. Leave it out."
+                f"There are no scenarios for {listing(gone)}, which did not trade in the last "
+                f"{counted(ABSENT_DAYS, self.unit)}. Leave them out."
             )
-        targets = [number(f"The log return of {name}", v, -1, 1) for name, v in stress.items()]
-        return portfolios, np.array(targets)
+        return amounts[self._state.stocks].to_numpy()
 
     def summary(self) -> str:
         """Where the market's strength stands today, in a sentence."""
         market = self.levels["market"].iloc[WARM_UP:].dropna()
         return (
             f"At the close of {self._days[-1:].astype(str)[0]}, the market of {len(self.stocks):,} "
-            f"stocks is forecast to move by {market.iloc[-1]:.2%} a day (SD). That is "
+            f"stocks is forecast to move by {market.iloc[-1]:.2%} a {self.unit} (SD). That is "
             f"{market.iloc[-1] / market.median():.1f} times its usual strength, and more than on "
-            f"{(market < market.iloc[-1]).mean():.0%} of the earlier days."
+            f"{(market < market.iloc[-1]).mean():.0%} of the earlier {self.unit}s."
         )
 
     def __repr__(self) -> str:
@@ -278,3 +383,12 @@ class Forecast:
         )
         table = self.parameters.to_string(float_format="{:.3f}".format, na_rep="–")
         return "\n\n".join([self.summary(), today, table])
+
+
+def path_corrections(forecast: Forecast, held: pd.Series, days: int) -> np.ndarray:
+    """The factor that `risk` puts on the covariance's SD of some holdings, on each coming day."""
+    weights = held.reindex(forecast._state.stocks, fill_value=0.0).to_numpy()[None]
+    horizons = [horizon for horizon in (1, 2, 5, 10, 21) if horizon <= days]
+    with serial_blas:
+        factors = [corrections(forecast._state, weights, horizon)[0] for horizon in horizons]
+    return np.interp(np.arange(1, days + 1), horizons, factors)

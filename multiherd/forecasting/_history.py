@@ -63,12 +63,6 @@ def check_units(returns: np.ndarray) -> None:
         )
 
 
-def spacing(days: np.ndarray) -> int:
-    """The calendar days between rows, or 0 if they are trading days or have no dates."""
-    calendar = calendar_of(days)
-    return 0 if calendar.unit == "day" else round(365.25 / calendar.rows_per_year)
-
-
 def read_later(history: xr.Dataset, paths: Sequence[PathLike], **reading: Any) -> xr.Dataset:
     """Every stock in some later files, read with the history's own options if those fit them.
 

@@ -17,7 +17,11 @@ TIME_SCALES = np.array([2, 8, 32, 128, 512])  # days
 DECAYS = np.exp(-1 / TIME_SCALES).astype(float32)
 _D0, _D1, _D2, _D3, _D4 = DECAYS
 _ZERO, HALF = float32(0), float32(0.5)
-LARGEST_G, _MEAN_SIZE = float32(7), float32(0.75)
+_MEAN_SIZE = float32(0.75)
+JUMP = float32(7)  # SDs
+# A stock's or a sector's larger jump brings no larger storm. The market's does, but only as the
+# fourth root of g. In a straight line, a fall of 20% would bring an SD of over 100%.
+LARGEST_SURPRISE = {"market": float32(14), "sectors": JUMP, "stocks": JUMP}
 _SLOW_GAIN = float32(0.002)  # of the slow level
 _LEARNING, _PRIOR_DAYS = float32(2), float32(10)  # a young series' gain is 2 / (its days + 10)
 _LOWEST_LEVEL = float32(-20)
@@ -41,10 +45,16 @@ class Dynamics(NamedTuple):
         return (weights / weights.sum()).astype(float32)
 
 
-def surprises(g: np.ndarray, asymmetry: float) -> np.ndarray:
+def felt_sizes(g: np.ndarray, level: str) -> np.ndarray:
+    """|g|, as far as it counts towards a storm."""
+    limits = np.sqrt(JUMP * np.sqrt(JUMP * np.abs(g))).clip(max=LARGEST_SURPRISE[level])
+    return np.minimum(np.abs(g), limits)
+
+
+def surprises(g: np.ndarray, asymmetry: float, level: str) -> np.ndarray:
     """u of standardised moves, and 0 where there is none."""
-    clipped = g.clip(-LARGEST_G, LARGEST_G)
-    return np.nan_to_num(np.abs(clipped) - _MEAN_SIZE - float32(asymmetry) * clipped)
+    sizes = felt_sizes(g, level)
+    return np.nan_to_num(sizes - _MEAN_SIZE - float32(asymmetry) * np.copysign(sizes, g))
 
 
 def remember(
@@ -53,11 +63,12 @@ def remember(
     market_surprises: np.ndarray,
     dynamics: Dynamics,
     state: np.ndarray,
+    level: str,
 ) -> np.ndarray:
     """Advance one level's `state` over (day, series) moves, and give each day's log variances."""
     before = np.empty(moves.shape, float32)
     scratch = np.empty(moves.shape[1], float32), np.empty(len(bounds) - 1, float32)
-    parameters = np.array(dynamics, float32), dynamics.weights
+    parameters = np.array([*dynamics, LARGEST_SURPRISE[level]], float32), dynamics.weights
     _remember(
         np.ascontiguousarray(moves), bounds, market_surprises, *parameters, state, before, *scratch
     )
@@ -96,7 +107,7 @@ def _remember(
     u: np.ndarray,
     group_means: np.ndarray,
 ) -> None:
-    own, of_group, shared, of_market, asymmetry = parameters[:5]
+    own, of_group, shared, of_market, asymmetry, _, largest = parameters
     n_series, slow, age = moves.shape[1], state[SLOW], state[AGE]
     for day in range(len(moves)):
         today, log_variance = moves[day], before[day]
@@ -113,7 +124,10 @@ def _remember(
         for i in range(n_series):
             seen = today[i] == today[i]
             g = (today[i] if seen else _ZERO) * exp(-HALF * log_variance[i])
-            g = fast_max(fast_min(g, LARGEST_G), -LARGEST_G)
+            limit = JUMP
+            if largest > JUMP:
+                limit = fast_min(np.sqrt(JUMP * np.sqrt(JUMP * abs(g))), largest)
+            g = fast_max(fast_min(g, limit), -limit)
             size = abs(g) - _MEAN_SIZE if seen else _ZERO
             u[i] = size - asymmetry * g
             gain = fast_max(_SLOW_GAIN, _LEARNING / (age[i] + _PRIOR_DAYS))

@@ -10,10 +10,14 @@ import numpy as np
 from multiherd._jit import inline_kernel, kernel
 
 LEAST_SECTOR = 3  # stocks that trade; with fewer, a sector's move would be their own
-_STALE_DAYS = 3  # from this many unchanged prices in a row, a stock counts as not trading
-_HOLIDAY_SHARE = 0.8  # of the prices unchanged
-# A day with too few of the stocks that lately traded says little of the market, and is passed over.
-_LEAST_SHARE, _LATELY = 1 / 3, 5
+# Unchanged prices are real returns of 0, unless chance would hardly give so many of them. Then a
+# run of them is a suspension, and a day of them is a holiday.
+_UNLIKELY, _LEAST_RUN, _HOLIDAY_MOVERS = 1e-3, 3, 0.2
+_ZEROS_GAIN, _MOST_ZEROS = 1 / 250, 0.97
+# A day with too few of the stocks that lately traded says little of the market. It is passed over,
+# and its returns are added to the next day's.
+_LEAST_SHARE, _LATELY = 1 / 2, 5
+LARGEST_OUTLIER = 12.0  # times the usual size. More of a crash would leak into the other stocks
 _BETA_DECAY, _GAMMA_DECAY, _VARIANCE_DECAY = (0.5 ** (1 / days) for days in (50, 240, 20))
 _BETA_PRIOR, _GAMMA_PRIOR = 1 / 0.3**2, 1 / 0.4**2  # precisions, about the sector's mean β, and 1
 _DEGREES = 6  # of the Student's t whose weights keep an outlier from moving a regression
@@ -21,7 +25,8 @@ _FIRST_VARIANCE, _LEAST_VARIANCE = 0.02**2, 1e-8
 
 STOCK = np.dtype(
     [(name, float) for name in ("beta", "beta_xy", "beta_xx", "gamma", "gamma_xy", "gamma_xx")]
-    + [("variance", float), ("days", int), ("unchanged", int), ("expected", int)]
+    + [("variance", float), ("share_of_zeros", float), ("carried", float)]
+    + [("days", int), ("unchanged", int), ("expected", int)]
 )
 
 
@@ -32,25 +37,31 @@ def new_stocks(count: int) -> np.ndarray:
 
 
 @kernel
-def split(returns: np.ndarray, bounds: np.ndarray, stocks: np.ndarray, moves: np.ndarray) -> None:
-    """Fill `moves`, (day, series), which starts as NaN: the market, the sectors, then the stocks.
+def split(
+    returns: np.ndarray, bounds: np.ndarray, stocks: np.ndarray, moves: np.ndarray, used: np.ndarray
+) -> None:
+    """Fill `moves`, (day, series): the market, the sectors, then the stocks.
 
-    Group j holds the stocks from bounds[j] up to bounds[j + 1]. The groups are the sectors, and
-    last the stocks that have none.
+    `used`, (day, stock), gets the returns that were split. Both start as NaN. Group j holds the
+    stocks from bounds[j] up to bounds[j + 1]. The groups are the sectors, and last the stocks that
+    have none.
     """
     n_sectors = len(bounds) - 2
     for day in range(len(returns)):
-        own = moves[day, 1 + n_sectors :]
-        trading = _take_returns(returns[day], stocks, own)
+        today, own = used[day], moves[day, 1 + n_sectors :]
+        if not _is_trading_day(returns[day], stocks):
+            for i in range(len(today)):
+                stocks[i].carried += returns[day, i] if returns[day, i] == returns[day, i] else 0.0
+            continue
+        trading = _take_returns(returns[day], stocks, today)
         if not trading:
             continue
-        market = 0.0
-        for value in own:
-            market += value / trading if value == value else 0.0
-        moves[day, 0] = market
+        moves[day, 0] = market = _limit_outliers(today, stocks, own, trading)
         for group in range(n_sectors + 1):
             first, last = bounds[group], bounds[group + 1]
-            sector = _split_group(own[first:last], stocks[first:last], market, group < n_sectors)
+            sector = _split_group(
+                today[first:last], own[first:last], stocks[first:last], market, group < n_sectors
+            )
             if group < n_sectors:
                 moves[day, 1 + group] = sector
         if trading == 1:  # a lone stock is the market, and shows no move of its own
@@ -58,32 +69,74 @@ def split(returns: np.ndarray, bounds: np.ndarray, stocks: np.ndarray, moves: np
 
 
 @inline_kernel
-def _take_returns(returns: np.ndarray, stocks: np.ndarray, own: np.ndarray) -> int:
-    """Copy the returns of the stocks that really traded, and count them."""
-    quoted = unchanged = expected = trading = 0
-    for value in returns:
-        quoted += value == value
-        unchanged += value == 0
-    if unchanged >= _HOLIDAY_SHARE * quoted:
-        return 0
+def _is_trading_day(returns: np.ndarray, stocks: np.ndarray) -> bool:
+    quoted = movers = expected = 0
+    usual_movers, chance_of_none = 0.0, 1.0
+    for i in range(len(returns)):
+        if returns[i] == returns[i]:
+            quoted += 1
+            movers += returns[i] != 0
+            usual_movers += 1 - stocks[i].share_of_zeros
+            if chance_of_none >= _UNLIKELY:
+                chance_of_none *= stocks[i].share_of_zeros
+    if not quoted or (movers <= _HOLIDAY_MOVERS * usual_movers and chance_of_none < _UNLIKELY):
+        return False
     for i in range(len(returns)):
         expected += stocks[i].expected > 0
         stocks[i].expected = _LATELY if returns[i] == returns[i] else stocks[i].expected - 1
-    if quoted < _LEAST_SHARE * expected:
-        return 0
+    return quoted >= _LEAST_SHARE * expected
+
+
+@inline_kernel
+def _take_returns(returns: np.ndarray, stocks: np.ndarray, today: np.ndarray) -> int:
+    """Copy the returns of the stocks that are not suspended, and count them."""
+    trading = 0
     for i in range(len(returns)):
         stock, value = stocks[i], returns[i]
-        if value == value:
-            stock.unchanged = stock.unchanged + 1 if value == 0 else 0
-        if value == value and stock.unchanged < _STALE_DAYS:
-            own[i] = value
-            trading += 1
+        if value != value and stock.carried == 0:
+            continue
+        value = stock.carried + (value if value == value else 0.0)
+        stock.carried = 0.0
+        stock.unchanged = stock.unchanged + 1 if value == 0 else 0
+        if stock.unchanged >= _LEAST_RUN:
+            if min(stock.share_of_zeros, _MOST_ZEROS) ** stock.unchanged < _UNLIKELY:
+                continue
+        gain = max(_ZEROS_GAIN, 1 / (stock.days + 20))
+        stock.share_of_zeros += gain * ((value == 0) - stock.share_of_zeros)
+        today[i] = value
+        trading += 1
     return trading
 
 
 @inline_kernel
-def _split_group(own: np.ndarray, stocks: np.ndarray, market: float, is_sector: bool) -> float:
-    """Leave each stock's own move in `own`, update its regressions, and give the sector's move."""
+def _limit_outliers(
+    today: np.ndarray, stocks: np.ndarray, limited: np.ndarray, trading: int
+) -> float:
+    """Limit each return that is far beyond both its stock's SD and the others' sizes that day.
+
+    Returns the mean of the limited returns, which is the market's move.
+    """
+    sizes = total = 0.0
+    for value in today:
+        sizes += abs(value) if value == value else 0.0
+    for i in range(len(today)):
+        if today[i] == today[i]:
+            others = (sizes - abs(today[i])) / (trading - 1) if trading > 1 else np.inf
+            usual = np.sqrt(stocks[i].variance if stocks[i].days else _FIRST_VARIANCE)
+            limit = LARGEST_OUTLIER * max(others, usual)
+            limited[i] = min(max(today[i], -limit), limit)
+            total += limited[i]
+    return total / trading
+
+
+@inline_kernel
+def _split_group(
+    today: np.ndarray, own: np.ndarray, stocks: np.ndarray, market: float, is_sector: bool
+) -> float:
+    """Give the sector's move, and update its stocks' regressions.
+
+    `own` comes with the limited returns, and is left with each stock's own move.
+    """
     seasoned, betas, variances = 0, 0.0, 0.0
     for i in range(len(own)):
         if own[i] == own[i] and stocks[i].days:
@@ -103,7 +156,7 @@ def _split_group(own: np.ndarray, stocks: np.ndarray, market: float, is_sector: 
     sector = total / trading if has_move else 0.0
     for i in range(len(own)):
         if own[i] == own[i]:
-            own[i] = _learn(stocks[i], own[i], market, sector, usual_beta)
+            own[i] = _learn(stocks[i], today[i], market, sector, usual_beta)
     return sector if has_move else np.nan
 
 

@@ -1,55 +1,53 @@
 """Step 5: run the filter forward on whole days from the past (filtered historical simulation)."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 
-from multiherd._jit import kernel
+from multiherd._jit import inline_kernel, kernel
 from multiherd._parallel import Advance, in_threads, stop_if_abandoned
 from multiherd._seeding import generator
 from multiherd.analysis import modes
-from multiherd.errors import DataWarning, warn
-from multiherd.forecasting._memory import HALF, LARGEST_G, recalled, take_in
+from multiherd.forecasting._memory import HALF, recalled, take_in
 from multiherd.forecasting._state import State
+from multiherd.forecasting._stress import Stress
 from multiherd.simulation import exp
 
 _PATHS_A_STREAM = 250  # path k has the same draws, however many paths and threads there are
 _CELLS_AT_ONCE = 20_000_000  # between two looks for Ctrl-C
-_NO_STOCKS = np.empty(0, int)
 _RIDGE = 0.05  # keeps the nearly empty modes of the moves from being blown up
 
 
+class _OfStocks(NamedTuple):
+    """What turns the series' moves into the stocks' returns."""
+
+    terms: np.ndarray  # (5, stock): β, γ, the drift, θ and ψ
+    jumps: np.ndarray  # (day with a jump, stock)
+    order: np.ndarray
+
+
+_NO_STOCKS = _OfStocks(
+    np.empty((5, 0), np.float32), np.empty((0, 0), np.float32), np.empty(0, np.uint32)
+)
+
+
 class Paths:
-    """Future days of a state, drawn from these (day, series) shocks."""
+    """Future days of a state, drawn from these (day, series) shocks. A stress sets the first."""
 
-    def __init__(self, state: State, shocks: np.ndarray, seed: int) -> None:
-        self._state, self._seed = state, seed
+    def __init__(
+        self, state: State, shocks: np.ndarray, seed: int, stress: Stress | None = None
+    ) -> None:
+        self._state, self._seed, self._stress = state, seed, stress
         self._shocks, self._news = np.ascontiguousarray(shocks, np.float32), state.pool_news
-        self._stress: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
-
-    def stress(self, portfolios: np.ndarray, targets: np.ndarray) -> None:
-        """Fix the first day's log return of some (portfolio, stock) weights.
-
-        Every other move shifts by its regression on those, as it does in a normal law.
-        """
-        exposures = self._state.exposures(portfolios) * self._state.sds
-        covariances = exposures @ self._state.shock_covariance
-        among = covariances @ exposures.T
-        self._stress = exposures, targets, np.linalg.solve(among, covariances)
-        if (size := np.sqrt(targets @ np.linalg.solve(among, targets))) > LARGEST_G:
-            warn(
-                DataWarning(
-                    f"This stress is a move of {size:.0f} SDs for today. The other stocks follow "
-                    "it in a straight line, which is rough so far out, and the storm after it is "
-                    f"no larger than after {LARGEST_G:.0f} SDs."
-                )
-            )
+        self._jump_rows = np.full(len(shocks), -1)
+        self._jump_rows[state.jumps.days] = np.arange(len(state.jumps.days))
 
     def totals(self, paths: int, days: int) -> np.ndarray:
-        """(path, series), each series' move over all the days."""
+        """(2, path, series): each series' move over all the days, and apart from it its jumps."""
         sizes = np.diff([*range(0, paths, _PATHS_A_STREAM), paths])
         nothing = (np.empty((size, days, 0), np.float32) for size in sizes)
-        return np.concatenate(list(itertools.starmap(self._stream, enumerate(nothing))))
+        return np.hstack(list(itertools.starmap(self._stream, enumerate(nothing))))
 
     def returns(
         self,
@@ -61,11 +59,17 @@ class Paths:
         advance: Advance,
     ) -> np.ndarray:
         """(path, day, stock) log returns with these drifts, and with the stocks in this order."""
-        returns = np.empty((paths, days, len(order)), np.float32)
+        state, returns = self._state, np.empty((paths, days, len(order)), np.float32)
+        terms = [state.betas, state.gammas, drifts, *state.lags]
+        of_stocks = _OfStocks(
+            np.array(terms, np.float32),
+            state.returns_of(state.jumps.moves),
+            order.astype(np.uint32),
+        )
 
         def one(first: int) -> int:
             part = returns[first : first + _PATHS_A_STREAM]
-            self._stream(first // _PATHS_A_STREAM, part, order, drifts)
+            self._stream(first // _PATHS_A_STREAM, part, of_stocks)
             return len(part)
 
         for done in in_threads(one, range(0, paths, _PATHS_A_STREAM), workers):
@@ -73,35 +77,30 @@ class Paths:
         return returns
 
     def _stream(
-        self,
-        number: int,
-        returns: np.ndarray,
-        order: np.ndarray = _NO_STOCKS,
-        drifts: np.ndarray = _NO_STOCKS,
+        self, number: int, returns: np.ndarray, of_stocks: _OfStocks = _NO_STOCKS
     ) -> np.ndarray:
         state, (paths, days, _) = self._state, returns.shape
-        uniform = generator(self._seed, number).random((days, _PATHS_A_STREAM))[:, :paths]
+        random = generator(self._seed, number).random
+        for_stress, uniform = random(_PATHS_A_STREAM), random((days, _PATHS_A_STREAM))[:, :paths]
         drawn = np.ascontiguousarray((uniform * len(self._shocks)).astype(int).T)
         opening = self._shocks[drawn[:, 0]], self._news[drawn[:, 0]]
+        jumped = self._jump_rows[drawn]
         if self._stress:
-            exposures, targets, slopes = self._stress
-            # Not a matrix product, whose rounding would vary with the number of paths
-            gaps = targets - np.einsum("ps,cs->pc", opening[0].astype(float), exposures)
-            shocks = (opening[0] + np.einsum("pc,cs->ps", gaps, slopes)).astype(np.float32)
-            opening = shocks, state.news(shocks)
-        totals = np.zeros((paths, self._shocks.shape[1]), np.float32)
-        loadings = [values.astype(np.float32) for values in (state.betas, state.gammas, drifts)]
-        places = order.astype(np.uint32)
+            shocks = self._stress.imposed(opening[0], for_stress[:paths])
+            opening, jumped[:, 0] = (shocks, state.news(shocks)), -1
+        width = self._shocks.shape[1]
+        totals = np.zeros((2, paths, width), np.float32)
+        jumps = of_stocks.jumps if returns.shape[2] else state.jumps.moves
         bounds = np.searchsorted(state.groups, np.arange(state.first_stock + 1))
-        scratch = np.empty_like(state.memories), np.empty(totals.shape[1], np.float32)
-        step = max(1, _CELLS_AT_ONCE // (days * totals.shape[1]))
+        scratch = np.empty_like(state.memories), *np.empty((2, width), np.float32)
+        step = max(1, _CELLS_AT_ONCE // (days * width))
         for first in range(0, paths, step):
             stop_if_abandoned()
             some = slice(first, first + step)
             _forward(
-                drawn[some], opening[0][some], opening[1][some], self._shocks, self._news,
-                state.memories, state.weights, *loadings, bounds, places, *scratch,
-                totals[some], returns[some],
+                drawn[some], jumped[some], opening[0][some], opening[1][some], self._shocks,
+                self._news, jumps, state.memories, state.weights, of_stocks.terms, bounds,
+                of_stocks.order, *scratch, totals[0, some], totals[1, some], returns[some],
             )  # fmt: skip
         return totals
 
@@ -126,26 +125,29 @@ def with_todays_correlations(state: State) -> np.ndarray:
 @kernel
 def _forward(
     drawn: np.ndarray,
+    jumped: np.ndarray,
     first_shocks: np.ndarray,
     first_news: np.ndarray,
     shocks: np.ndarray,
     news: np.ndarray,
+    jumps: np.ndarray,
     start: np.ndarray,
     weights: np.ndarray,
-    betas: np.ndarray,
-    gammas: np.ndarray,
-    drifts: np.ndarray,
+    terms: np.ndarray,
     bounds: np.ndarray,
     order: np.ndarray,
     memories: np.ndarray,
     moves: np.ndarray,
+    carried: np.ndarray,
     totals: np.ndarray,
+    jump_totals: np.ndarray,
     returns: np.ndarray,
 ) -> None:
-    """Add up each path's moves in `totals`, and if `returns` has stocks, fill that too."""
-    n_series, first_stock = len(moves), len(moves) - len(betas)
-    own = moves[first_stock:]
+    """Fill `returns` if it has stocks. Otherwise add up each path's moves and jumps."""
+    n_series = len(moves)
+    own = moves[n_series - terms.shape[1] :]
     for path in range(len(drawn)):
+        carried[:] = 0
         for row in range(len(start)):
             for i in range(n_series):
                 memories[row, i] = start[row, i]
@@ -158,14 +160,51 @@ def _forward(
                 moves[i] = g[i] * exp(HALF * moves[i])
             for i in range(n_series):
                 take_in(memories, i, heard[i])
-            if not returns.shape[2]:
+            if returns.shape[2]:
+                _to_returns(moves, terms, bounds, carried)
+                _add_jumps(own, jumps, jumped[path, day])
+                today = returns[path, day]
+                for i in range(len(today)):
+                    today[i] = own[order[i]]
+            else:
                 for i in range(n_series):
                     totals[path, i] += moves[i]
-                continue
-            market, today = moves[0], returns[path, day]
-            for group in range(first_stock):
-                sector = moves[(1 + group) % first_stock]
-                for i in range(np.uint64(bounds[group]), np.uint64(bounds[group + 1])):
-                    own[i] += betas[i] * market + gammas[i] * sector + drifts[i]
-            for i in range(len(today)):
-                today[i] = own[order[i]]
+                _add_jumps(jump_totals[path], jumps, jumped[path, day])
+
+
+@inline_kernel
+def _to_returns(
+    moves: np.ndarray, terms: np.ndarray, bounds: np.ndarray, carried: np.ndarray
+) -> None:
+    """Turn the own moves into returns in place, and leave what carries over to the next day."""
+    betas, gammas, drifts, own_lags, market_lags = terms[0], terms[1], terms[2], terms[3], terms[4]
+    first_stock = len(moves) - len(betas)
+    market, own = moves[0], moves[first_stock:]
+    for group in range(first_stock):
+        sector = moves[(1 + group) % first_stock]
+        for i in range(np.uint64(bounds[group]), np.uint64(bounds[group + 1])):
+            own[i] += betas[i] * market + gammas[i] * sector
+    mean = _sum(own) / np.float32(len(own))
+    for i in range(len(own)):
+        today = own[i]
+        own[i] = today + carried[i] + drifts[i]
+        carried[i] = own_lags[i] * today + market_lags[i] * mean
+
+
+@inline_kernel
+def _sum(values: np.ndarray) -> np.float32:
+    """In four chains, which a processor can work on at once."""
+    a = b = c = d = np.float32(0)
+    whole = len(values) // 4 * 4
+    for i in range(0, whole, 4):
+        a, b, c, d = a + values[i], b + values[i + 1], c + values[i + 2], d + values[i + 3]
+    for i in range(whole, len(values)):
+        a += values[i]
+    return (a + b) + (c + d)
+
+
+@inline_kernel
+def _add_jumps(moves: np.ndarray, jumps: np.ndarray, row: int) -> None:
+    if row >= 0:
+        for i in range(len(moves)):
+            moves[i] += jumps[row, i]

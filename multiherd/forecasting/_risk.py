@@ -1,19 +1,27 @@
 """A portfolio's risk, and how it divides among the levels, the sectors and the stocks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from multiherd._checks import number, whole_number
-from multiherd.errors import DataWarning, InputError, warn
+from multiherd.errors import DataWarning, InputError, counted, warn
 from multiherd.forecasting._filter import LEVELS
+from multiherd.forecasting._own_history import corrections
 from multiherd.forecasting._state import State
-from multiherd.forecasting._tails import outcomes, shortfall_weights, value_at_risk
+from multiherd.forecasting._tails import (
+    Outcomes,
+    outcomes,
+    quantile_weights,
+    shortfall_weights,
+    to_todays_variance,
+)
 
 MOST_DAYS = 2520
 _LEAST_TAIL_DAYS = 5
-_MOST_SCALING = 2
+_STEP, _MOST_CHANGED = 1e-5, 250
 
 
 def check_horizon(days: int, level: float = 0.99) -> tuple[int, float]:
@@ -32,17 +40,19 @@ class Risk:
 
     Every figure is in the units of the weights: a share of the capital, or money. A loss is
     positive. Each table has the three figures as its columns, and each column adds up to its
-    figure. A holding that hedges the rest has a negative part.
+    figure. A holding's part says what changing it does: with 1% more of it, the figure grows by 1%
+    of that part. A holding that hedges the rest has a negative part.
 
     Attributes:
-        volatility: The SD of the profit, from the covariance of the log returns.
+        volatility: The SD of the profit, measured in log returns.
         value_at_risk: The loss that is passed with a chance of 1 - `level`.
         expected_shortfall: The mean loss when that happens.
-        days: The days for which the portfolio is held.
+        days: The days, or other `unit`s, for which the portfolio is held.
         level: The confidence level.
         by_level: The parts that come from the market's moves, the sectors' and the stocks' own.
         by_sector: The parts of the holdings in each sector, with their `weight`.
         by_stock: The part of each holding, with its `weight`.
+        unit: What a row of the returns spans, such as "day" or "week".
     """
 
     volatility: float
@@ -53,16 +63,21 @@ class Risk:
     by_level: pd.DataFrame
     by_sector: pd.DataFrame
     by_stock: pd.DataFrame
+    unit: str = "day"
+
+    @property
+    def horizon(self) -> str:
+        """Such as "the next 10 days"."""
+        return f"the next {self.unit if self.days == 1 else counted(self.days, self.unit)}"
 
     def summary(self) -> str:
         """The three figures in a sentence."""
         form = ",.0f" if self.volatility >= 100 else ".4g"
-        span = "the next day" if self.days == 1 else f"the next {self.days:,} days"
         return (
-            f"Over {span} the portfolio's volatility is {self.volatility:{form}}. With a chance of "
-            f"{100 * (1 - self.level):.3g}% it loses more than {self.value_at_risk:{form}} (its "
-            f"value at risk), and then {self.expected_shortfall:{form}} on average (its expected "
-            "shortfall)."
+            f"Over {self.horizon} the portfolio's volatility is {self.volatility:{form}}. With a "
+            f"chance of {100 * (1 - self.level):.3g}% it loses more than "
+            f"{self.value_at_risk:{form}} (its value at risk), and then "
+            f"{self.expected_shortfall:{form}} on average (its expected shortfall)."
         )
 
     def __repr__(self) -> str:
@@ -72,48 +87,83 @@ class Risk:
         return "\n\n".join([self.summary(), *tables])
 
 
-def risk_of(state: State, weights: pd.Series, sectors: pd.Series, days: int, level: float) -> Risk:
+def risk_of(
+    state: State, weights: pd.Series, sectors: pd.Series, days: int, level: float, unit: str
+) -> Risk:
     """`weights` has the state's stocks, in its order."""
-    if (1 - level) * len(state.pool) < _LEAST_TAIL_DAYS:
+    if (1 - level) * len(state.shocks) < _LEAST_TAIL_DAYS:
         warn(
             DataWarning(
-                f"Of the {len(state.pool):,} days of history, under {_LEAST_TAIL_DAYS} are as rare "
-                f"as a level of {level:g} asks. The value at risk and the shortfall are rough, and "
-                "likely too low."
+                f"Of the {counted(len(state.shocks), unit)} of history, under {_LEAST_TAIL_DAYS} "
+                f"are as rare as a level of {level:g} asks. The value at risk and the shortfall "
+                "are rough, and likely too low."
             )
         )
     held = weights.to_numpy()
-    with_portfolio = state.exposures(held[None]) @ state.series_covariance(days)
-    variances = np.vstack(state.parts_of(with_portfolio)) * held  # (level, stock)
-    volatility = np.sqrt(variances.sum())
+    found = outcomes(state, held[None], days)
+    # How a holding changes the factors on the whole portfolio is a part of its contribution.
+    of_correction = np.zeros(len(held))
+    if found.corrections[0] != 1:
+        of_correction = _elasticities(lambda w: corrections(state, w, days), held)
+    of_scale = of_correction + _elasticities(lambda w: to_todays_variance(state, w, days), held)
 
-    moves, (profits,), (scale,) = outcomes(state, held[None], days)
-    if not 1 / _MOST_SCALING < scale < _MOST_SCALING:
-        warn(
-            DataWarning(
-                "This portfolio's own past and the cleaned covariance disagree about its risk, by "
-                f"a factor of over {_MOST_SCALING}. That happens with a spread between near "
-                "copies, whose risk is overstated, or with more stocks than days."
-            )
-        )
-    chances = shortfall_weights(profits, level)
-    parts = np.array(state.parts_of(moves[chances > 0].astype(float)))  # (level, outcome, stock)
-    logs = parts.sum(axis=0)
-    growth = np.divide(np.expm1(logs), logs, out=np.ones_like(logs), where=logs != 0)
-    shortfalls = -scale * held * (chances[chances > 0] @ (parts * growth))
-    # Few outcomes lie at the value at risk itself, so it is divided as the shortfall is.
-    loss, shortfall = float(value_at_risk(profits, level)), float(shortfalls.sum())
-    figures = {
-        "volatility": variances / volatility,
-        "value_at_risk": shortfalls * (loss / shortfall if shortfall else 0),
-        "expected_shortfall": shortfalls,
+    count = found.profits.shape[1]
+    parts = {
+        "volatility": _volatility_parts(state, held, days, found, of_correction),
+        "value_at_risk": _loss_parts(state, held, found, quantile_weights(count, level), of_scale),
+        "expected_shortfall": _loss_parts(
+            state, held, found, shortfall_weights(count, level), of_scale
+        ),
     }
-    by_level, by_stock = (
-        pd.DataFrame({name: values.sum(axis) for name, values in figures.items()}, index)
-        for axis, index in ((1, pd.Index(LEVELS, name="level")), (0, weights.index))
-    )
-    by_stock = pd.concat([weights.rename("weight"), by_stock], axis=1)[held != 0]
-    by_stock = by_stock.sort_values("volatility", ascending=False)
+    by_level = pd.DataFrame({k: v[0] for k, v in parts.items()}, pd.Index(LEVELS, name="level"))
+    by_stock = pd.DataFrame({"weight": held} | {k: v[1] for k, v in parts.items()}, weights.index)
+    by_stock = by_stock[held != 0].sort_values("volatility", ascending=False)
     by_sector = by_stock.groupby(sectors.rename("sector")).sum()
     by_sector = by_sector.sort_values("volatility", ascending=False)
-    return Risk(float(volatility), loss, shortfall, days, level, by_level, by_sector, by_stock)
+    volatility, loss, shortfall = by_level.sum().tolist()
+    return Risk(volatility, loss, shortfall, days, level, by_level, by_sector, by_stock, unit)
+
+
+def _volatility_parts(
+    state: State, held: np.ndarray, days: int, found: Outcomes, of_correction: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By level, and by stock."""
+    squared, volatility = found.corrections[0] ** 2, found.volatility[0] or np.inf
+    usual = squared * state.variances_by_series(held[None], days)[0]
+    variances = usual + state.jump_variances_by_series(held[None], days)[0]
+    by_level = np.array([variances[part].sum() for part in state.parts.values()])
+    with_portfolio = squared * state.usual_covariance(days) @ held
+    with_portfolio += state.jump_covariance(days) @ held
+    by_stock = held * with_portfolio + usual.sum() * of_correction
+    return by_level / volatility, by_stock / volatility
+
+
+def _loss_parts(
+    state: State, held: np.ndarray, found: Outcomes, by_rank: np.ndarray, of_scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A mean of the losses, with these weights from the worst outcome on, by level and by stock."""
+    matters = by_rank > 1e-12
+    chosen, chances = np.argsort(found.profits[0])[matters], by_rank[matters]
+    usual = found.scales[0] * found.moves[chosen].astype(float)
+    parts = np.array(state.parts_of(usual + found.jumps[chosen]))  # (level, outcome, stock)
+    logs = parts.sum(axis=0)
+    growth = np.divide(np.expm1(logs), logs, out=np.ones_like(logs), where=logs != 0)
+    losses = -held * (chances @ (parts * growth))
+    slope = -chances @ (np.exp(logs) * state.returns_of(usual)) @ held  # in the log of the scale
+    return losses.sum(axis=1), losses.sum(axis=0) + slope * of_scale
+
+
+def _elasticities(factor: Callable[[np.ndarray], np.ndarray], held: np.ndarray) -> np.ndarray:
+    """d ln factor / d ln weight of each holding, by central differences.
+
+    Beyond the largest holdings, the rest are changed together, and share the effect by their size.
+    """
+    largest = np.argsort(-np.abs(held))[: np.count_nonzero(held)]
+    groups = np.zeros((min(len(largest), _MOST_CHANGED), len(held)))
+    groups[np.arange(len(largest)).clip(max=_MOST_CHANGED - 1), largest] = 1
+    up, down = (factor(held * (1 + step * groups)) for step in (_STEP, -_STEP))
+    effects = np.log(np.maximum(up, 1e-300) / np.maximum(down, 1e-300)) / (2 * _STEP)
+    shares = groups * np.abs(held)
+    elasticities = effects @ (shares / shares.sum(axis=1, keepdims=True))
+    # Scaling the whole portfolio changes no factor, so they add up to 0 but for rounding.
+    return elasticities - elasticities.sum() * np.abs(held) / np.abs(held).sum()

@@ -1,20 +1,20 @@
 """`forecast`: fit the filter to a panel, and stand at its last close."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from multiherd._parallel import serial_blas
-from multiherd.errors import DataWarning, InputError, must_be, warn
+from multiherd.errors import DataWarning, InputError, counted, must_be, warn
 from multiherd.forecasting._filter import Filter, Layout
 from multiherd.forecasting._fit import dynamics_of, fit_dynamics
 from multiherd.forecasting._forecast import Forecast
-from multiherd.forecasting._history import check_units, dated, spacing
+from multiherd.forecasting._history import check_units, dated
 from multiherd.forecasting._state import State
-from multiherd.panel import UNLABELLED, Labels, Returns, values_of
-from multiherd.simulation import in_real_units
+from multiherd.panel import UNLABELLED, Labels, Returns, calendar_of, values_of
+from multiherd.simulation import booked_returns
 
 LEAST_DAYS, ENOUGH_DAYS = 120, 750
 _CLEANING_DAYS = 21  # between two cleanings of the correlations in a walk through the days
@@ -56,7 +56,7 @@ def forecast(
         >>> today.scenarios(days=21, paths=100, seed=1)["returns"].shape
         (100, 21, 150)
     """
-    panel = dated(in_real_units(data, sectors))
+    panel = dated(booked_returns(data, sectors))
     _check(panel)
     if parameters is None:
         with serial_blas:
@@ -69,11 +69,11 @@ def forecast(
     return Forecast(panel, parameters)._checked()
 
 
-def walk(panel: xr.Dataset, first: int) -> Iterator[State]:
+def walk(panel: xr.Dataset, first: int, held: Collection[str] = ()) -> Iterator[State]:
     """The state on the eve of each day from number `first` on, with a fit to the days before it.
 
     Each is what `forecast` and `update` give, but that the correlations are cleaned once a month.
-    Use it within `serial_blas`.
+    The `held` stocks stay in it through any suspension. Use it within `serial_blas`.
     """
     _check(panel.isel(day=slice(first)))
     layout, returns = _layout(_with_known_sectors(panel, first)), values_of(panel)
@@ -81,7 +81,7 @@ def walk(panel: xr.Dataset, first: int) -> Iterator[State]:
     source.advance(returns[:first])
     state = None
     for day in range(first, len(returns)):
-        state = State(source, state if (day - first) % _CLEANING_DAYS else None)
+        state = State(source, state if (day - first) % _CLEANING_DAYS else None, held)
         yield state
         source.advance(returns[day : day + 1])
 
@@ -100,24 +100,25 @@ def _layout(panel: xr.Dataset) -> Layout:
 
 def _check(panel: xr.Dataset) -> None:
     returns = values_of(panel)
-    days = np.count_nonzero((np.nan_to_num(returns) != 0).sum(axis=1) > 1)
+    days = int(np.count_nonzero((np.nan_to_num(returns) != 0).sum(axis=1) > 1))
+    unit = calendar_of(panel["day"]).unit
     if days < LEAST_DAYS:
         raise InputError(
-            f"A forecast needs {LEAST_DAYS} days on which two stocks or more move, and these "
-            f"returns have {days:,}. Give a longer history, of at least two stocks."
+            f"A forecast needs {counted(LEAST_DAYS, unit)} on which two stocks or more move, and "
+            f"these returns have {days:,}. Give a longer history, of at least two stocks."
         )
     check_units(returns)
     if days < ENOUGH_DAYS:
         warn(
             DataWarning(
-                f"A history of {days:,} days is short, and {ENOUGH_DAYS} are better. It may hold "
-                "no storm, so the value at risk and the expected shortfall may be too low."
+                f"A history of {counted(days, unit)} is short, and {ENOUGH_DAYS} are better. It "
+                "may hold no storm, so the value at risk and the expected shortfall may be too low."
             )
         )
-    if apart := spacing(panel["day"].values):
+    if unit != "day":
         warn(
             DataWarning(
-                f"The rows are about {apart} days apart. The method is made for daily returns, and "
-                "every day of this forecast means one such row."
+                f"There is a row for each {unit}, so the forecast counts in {unit}s. The method is "
+                "made for daily returns."
             )
         )

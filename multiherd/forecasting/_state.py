@@ -1,35 +1,56 @@
 """The market at one close: the stocks that trade, and the law of their coming moves."""
 
+from collections.abc import Collection
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from multiherd.forecasting._correlations import slow_correlations, with_recent_days
-from multiherd.forecasting._filter import ABSENT_DAYS, Filter
-from multiherd.forecasting._memory import DECAYS, SLOW, surprises
+from multiherd.forecasting._autocorrelation import Lags, fit_lags
+from multiherd.forecasting._correlations import (
+    bearable_shrinkage,
+    decaying,
+    slow_correlations,
+    with_recent_days,
+)
+from multiherd.forecasting._filter import ABSENT_DAYS, Filter, Pool
+from multiherd.forecasting._memory import DECAYS, JUMP, SLOW, surprises
+from multiherd.forecasting._moves import LARGEST_OUTLIER
 
-# The own moves are nearly dependent, so their correlations are shrunk, to keep Σ definite.
-_OWN_SHRINKAGE = 0.12
 _SECTOR_DAYS = 5  # a sector with no move on so many days has too few stocks left
 _SAMPLED_NEWS = 20_000
+_SIZE_HALF_LIFE = 1000
+_LEAST_LIFE = 250  # days; a young stock's jump is taken to come at most once in so many
+
+
+class Jumps(NamedTuple):
+    """The parts of past moves beyond 7 SDs. A crash keeps its size, whatever today's volatility."""
+
+    days: np.ndarray  # the pool's days that have any
+    moves: np.ndarray  # (those days, series), in log returns
+    mean: np.ndarray  # (series,), over all the pool's days
 
 
 class State:
     """What follows from a `Filter`. Its series are the market, the sectors and the live stocks.
 
     Attributes:
-        live: Which of the layout's stocks trade.
+        live: Which of the layout's stocks trade, or are held though they are suspended.
         stocks, groups, betas, gammas: Their names, groups and exposures. γ is 0 without a sector.
         first_stock: The number of series before theirs.
-        pool: (day, series), the standardised moves of the past.
+        pool: The past days of these series.
         memories: (row, series), as in `_memory`.
         weights: (time scale, series).
     """
 
-    def __init__(self, source: Filter, earlier: "State | None" = None) -> None:
+    def __init__(
+        self, source: Filter, earlier: "State | None" = None, held: Collection[str] = ()
+    ) -> None:
         """An `earlier` state lends its cleaned correlations, if it has the same stocks."""
         layout, self._dynamics = source.layout, source.dynamics
         self.live = source.absences[layout.parts["stocks"]] < ABSENT_DAYS
+        if len(held):
+            self.live |= np.isin(layout.stocks, list(held)) & (source.stocks["days"] > 0)
         self.stocks, self.groups = layout.stocks[self.live], layout.groups[self.live]
         self.first_stock = first = 1 + len(layout.sectors)
         has_moves = source.absences[1:first] < _SECTOR_DAYS
@@ -38,7 +59,10 @@ class State:
         # A stock without a sector points to the market, with γ = 0.
         self.sector_series = (1 + self.groups) % first
         series = np.append(np.ones(first, bool), self.live)
-        self.pool = source.pool if series.all() else source.pool[:, series]
+        self.pool = pool = source.pool
+        if not series.all():
+            columns = zip(pool, (series, series, self.live), strict=True)
+            self.pool = Pool(*(values.compress(kept, axis=1) for values, kept in columns))
         self.memories = np.hstack(list(source.states.values()))[: SLOW + 1].compress(series, axis=1)
         self.parts = {"market": slice(1), "sectors": slice(1, first), "stocks": slice(first, None)}
         sizes = 1, first - 1, len(self.stocks)
@@ -46,25 +70,57 @@ class State:
             [d.weights for d in self._dynamics.values()], sizes, axis=0
         ).T.copy()
         if earlier is not None and np.array_equal(earlier.live, self.live):
-            self.slow_correlations = earlier.slow_correlations
+            self._cleaning = earlier._cleaning
+        self._expected: dict[int, np.ndarray] = {}
 
     @cached_property
-    def slow_correlations(self) -> np.ndarray:
-        return slow_correlations(self.pool)
+    def _cleaning(self) -> tuple[np.ndarray, float]:
+        """The slow correlations, and the shrinkage that they can bear."""
+        slow, sds = slow_correlations(self.pool.g), self.sds * self._shock_sds
+        covariance = self._of_stocks(slow * np.outer(sds, sds))
+        return slow, bearable_shrinkage(covariance, sds[self.first_stock :])
 
     @cached_property
     def shocks(self) -> np.ndarray:
-        """The pool without its drift."""
-        return self.pool - self.pool.mean(axis=0, dtype=float).astype(np.float32)
+        """(day, series) standardised moves, without their jumps and their drift."""
+        shocks = self.pool.g.clip(-JUMP, JUMP)
+        return shocks - shocks.mean(axis=0, dtype=float).astype(np.float32)
+
+    @cached_property
+    def jumps(self) -> Jumps:
+        pool, n_days = self.pool, len(self.pool.g)
+        days, series = np.divmod(np.flatnonzero(np.abs(pool.g) > JUMP), pool.g.shape[1])
+        g = pool.g[days, series]
+        whole, excess = np.array([g, g - g.clip(-JUMP, JUMP)]) * pool.sds[days, series]
+        # A stock that traded for a part of the pool has its jumps as often in the rest.
+        traded = np.isfinite(pool.returns[:, (series - self.first_stock).clip(0)]).sum(axis=0)
+        lives = np.where(series < self.first_stock, n_days, np.maximum(traded, _LEAST_LIFE))
+        repeats = np.maximum(np.rint(n_days / lives), 1).astype(int)
+        jump = np.repeat(np.arange(len(days)), repeats)
+        lives_back = np.arange(len(jump)) - jump.searchsorted(jump)
+        days, rows = np.unique(
+            (days[jump] - lives_back * lives[jump]) % n_days, return_inverse=True
+        )
+        moves = np.zeros((len(days), pool.g.shape[1]), np.float32)
+        moves[rows, series[jump]] = np.where(lives_back, whole[jump], excess[jump])
+        return Jumps(days, moves, moves.sum(axis=0) / n_days)
+
+    @cached_property
+    def lags(self) -> Lags:
+        return fit_lags(self.returns_of(self.shocks * self.sds))
+
+    @cached_property
+    def _shock_sds(self) -> np.ndarray:
+        """The SD that each series' standardised moves have really had."""
+        weights = decaying(len(self.shocks), _SIZE_HALF_LIFE).astype(np.float32)
+        return np.sqrt(np.maximum(weights @ np.square(self.shocks), 0.01), dtype=float)
 
     @cached_property
     def shock_covariance(self) -> np.ndarray:
-        """R, scaled by the SD that each series' standardised moves have really had."""
-        sds = np.sqrt(np.maximum(np.square(self.shocks).mean(axis=0, dtype=float), 0.01))
-        kept = (
-            np.where(np.arange(sds.size) < self.first_stock, 1, np.sqrt(1 - _OWN_SHRINKAGE)) * sds
-        )
-        matrix = with_recent_days(self.slow_correlations, self.pool) * np.outer(kept, kept)
+        """R, with the correlations of the stocks' own moves shrunk, times the shocks' SDs."""
+        (slow, shrinkage), sds = self._cleaning, self._shock_sds
+        kept = sds * np.where(np.arange(sds.size) < self.first_stock, 1, np.sqrt(1 - shrinkage))
+        matrix = with_recent_days(slow, self.pool.g) * np.outer(kept, kept)
         np.fill_diagonal(matrix, np.square(sds))
         return matrix
 
@@ -75,14 +131,14 @@ class State:
 
     @cached_property
     def pool_news(self) -> np.ndarray:
-        return self.news(self.pool)
+        return self.news(self.pool.g)
 
     def news(self, g: np.ndarray) -> np.ndarray:
         """What (day, series) standardised moves add to each series' memories."""
         news, of_market = np.empty_like(g), np.zeros(len(g), g.dtype)
         for level, part in self.parts.items():
             dynamics = self._dynamics[level]
-            u = surprises(g[:, part], dynamics.asymmetry)
+            u = surprises(g[:, part], dynamics.asymmetry, level)
             common = (
                 dynamics.shared * u.sum(axis=1) / max(u.shape[1], 1) + dynamics.market * of_market
             )
@@ -120,15 +176,73 @@ class State:
         return np.exp(logs / 2)
 
     def series_covariance(self, days: int) -> np.ndarray:
-        """Of each series' total move over the coming days."""
-        sds = self.expected_sds(days)
+        """Of each series' total move over the coming days, without jumps or lags."""
+        if days not in self._expected:
+            self._expected[days] = self.expected_sds(days)
+        sds = self._expected[days]
         return sds.T @ sds * self.shock_covariance
 
     def covariance(self, days: int = 1) -> np.ndarray:
-        """Σ = A R Aᵀ, of the stocks' log returns over the coming days."""
-        matrix = self.returns_of(self.returns_of(self.series_covariance(days)).T)
+        """Of the stocks' log returns over the coming days."""
+        matrix = self.usual_covariance(days) + self.jump_covariance(days)
         matrix[np.diag_indices_from(matrix)] *= 1 + 1e-9  # copies of a stock have no own moves
         return (matrix + matrix.T) / 2
+
+    def usual_covariance(self, days: int) -> np.ndarray:
+        """Σ = A R Aᵀ, with the lags."""
+        matrix = self._of_stocks(self.series_covariance(days))
+        if days > 1:  # all but the last day have carried over
+            carried = self.lags.carried(self.lags.carried(matrix).T)
+            matrix += (days - 1) / days * (carried - matrix)
+        return matrix
+
+    def jump_covariance(self, days: int) -> np.ndarray:
+        jumps = self.returns_of(self.jumps.moves.astype(float))
+        return days / len(self.shocks) * (jumps.T @ jumps)
+
+    def variances(self, weights: np.ndarray, days: int) -> np.ndarray:
+        """Of (portfolio, stock) weights over the coming days, without jumps."""
+        return self.variances_by_series(weights, days).sum(axis=1).clip(0)
+
+    def variances_by_series(self, weights: np.ndarray, days: int) -> np.ndarray:
+        return self._with_lags(weights, self.series_covariance(days), days)
+
+    def variance_ratios(self, weights: np.ndarray, days: int) -> np.ndarray:
+        """By how much the lags multiply each portfolio's variance over so many days."""
+        daily = self.series_covariance(1)
+        lagged, plain = (self._with_lags(weights, daily, h).sum(axis=1) for h in (days, 1))
+        return np.divide(lagged, plain, out=np.ones(len(weights)), where=(plain > 0) & (lagged > 0))
+
+    def _with_lags(self, weights: np.ndarray, covariance: np.ndarray, days: int) -> np.ndarray:
+        """(portfolio, series) parts of the variance."""
+        exposures = self.exposures(weights)
+        parts = exposures @ covariance * exposures
+        if days > 1:
+            exposures = self.exposures(self.lags.long_run_weights(weights))
+            parts += (days - 1) / days * (exposures @ covariance * exposures - parts)
+        return parts
+
+    def jump_variances_by_series(self, weights: np.ndarray, days: int) -> np.ndarray:
+        exposures, jumps = self.exposures(weights), self.jumps.moves
+        return days / len(self.shocks) * (exposures @ jumps.T @ jumps * exposures)
+
+    def past_returns(self, stocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Some stocks' (day, stock) simple returns without jumps, and whether each is real.
+
+        A missing return is made of that day's moves of the market and the sector, and a stand-in.
+        """
+        pool = self.pool
+        logs = pool.returns.take(stocks, axis=1)
+        traded = np.isfinite(logs)
+        days = np.union1d(self.jumps.days, np.flatnonzero(~traded.all(axis=1)))
+        moves = pool.g[days] * pool.sds[days]
+        usual = pool.g[days].clip(-JUMP, JUMP) * pool.sds[days]
+        jumps, filled = (self.returns_of(m).take(stocks, axis=1) for m in (moves - usual, usual))
+        logs[days] = np.where(traded[days], logs[days] - jumps, filled)
+        return np.expm1(logs), traded
+
+    def _of_stocks(self, series_covariance: np.ndarray) -> np.ndarray:
+        return self.returns_of(self.returns_of(series_covariance).T)
 
     def parts_of(self, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """βm, γs and e of each stock, from (row, series) moves."""
@@ -139,6 +253,19 @@ class State:
     def returns_of(self, moves: np.ndarray) -> np.ndarray:
         market, sector, own = self.parts_of(moves)
         return market + sector + own
+
+    def moves_of(self, returns: np.ndarray) -> np.ndarray:
+        """(row, series) moves from (row, stock) returns, split as the filter would split them."""
+        sizes, first = np.abs(returns), self.first_stock
+        others = (sizes.sum(axis=1, keepdims=True) - sizes) / max(sizes.shape[1] - 1, 1)
+        limits = LARGEST_OUTLIER * np.maximum(others, self.sds[first:])
+        limited, moves = returns.clip(-limits, limits), np.zeros((len(returns), len(self.sds)))
+        moves[:, 0] = limited.mean(axis=1)
+        left = limited - np.outer(moves[:, 0], self.betas)
+        for series in np.unique(self.sector_series[self.gammas != 0]):
+            moves[:, series] = left.compress(self.sector_series == series, axis=1).mean(axis=1)
+        moves[:, first:] = returns - self.returns_of(moves)
+        return moves
 
     def exposures(self, weights: np.ndarray) -> np.ndarray:
         """(portfolio, series) from (portfolio, stock) weights: the transpose of `returns_of`."""

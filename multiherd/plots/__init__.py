@@ -16,7 +16,7 @@ from multiherd.plots._curves import (
 )
 from multiherd.plots._herding import herding_through_time
 from multiherd.plots._herds import herds
-from multiherd.plots._levels import fan, levels
+from multiherd.plots._levels import fan, levels, replayed_profit
 from multiherd.plots._market_wide import (
     comovement,
     index_return_volatility_correlation,

@@ -77,6 +77,8 @@ def levels(
             (_sector_map if is_map else _sector_curves)(ax, sectors)
         _stocks(bottom, own, named)
         _label_days(bottom, table.index)
+        for ax in (top, bottom) if is_map else (top, *middle, bottom):
+            ax.set_ylabel(f"SD a {forecast.unit}")
         if title:
             literal([figure.suptitle(title, fontsize=12)])
     return figure
@@ -139,7 +141,7 @@ def _stocks(ax: Axes, own: pd.DataFrame, named: list[str]) -> None:
 
 
 def _as_strengths(ax: Axes, title: str, names: Sequence[str] = ()) -> None:
-    ax.set(title=title, ylabel="SD a day", yscale="log")
+    ax.set(title=title, yscale="log")
     low, high = ax.get_ylim()
     ticks = LogLocator(subs=(1, 2, 5), numticks=20) if high > 4 * low else MaxNLocator(4)
     ax.yaxis.set(major_locator=ticks, minor_locator=NullLocator())
@@ -149,7 +151,9 @@ def _as_strengths(ax: Axes, title: str, names: Sequence[str] = ()) -> None:
     literal(ax.legend(*labels, loc="upper left", bbox_to_anchor=(1, 1)).get_texts())
 
 
-def fan(profits: np.ndarray, *, in_shares: bool, ax: Axes, color: str = BLUE) -> None:
+def fan(
+    profits: np.ndarray, *, in_shares: bool, ax: Axes, unit: str = "day", color: str = BLUE
+) -> None:
     """Bands of a portfolio's (path, day) profits since today."""
     from_today = np.pad(profits, ((0, 0), (1, 0)))
     days = np.arange(from_today.shape[1])
@@ -159,7 +163,18 @@ def fan(profits: np.ndarray, *, in_shares: bool, ax: Axes, color: str = BLUE) ->
         ax.fill_between(days, low, high, color=color, alpha=alpha, linewidth=0, label=label)
     ax.plot(days, np.median(from_today, axis=0), color=INK, linewidth=1, label="Median")
     ax.axhline(0, color=GREY, linewidth=0.6)
-    ax.set(xlabel="Trading days ahead", ylabel="Profit since the last close", xlim=(0, days[-1]))
+    ahead = "Trading days ahead" if unit == "day" else f"{unit.capitalize()}s ahead"
+    ax.set(xlabel=ahead, ylabel="Profit since the last close", xlim=(0, days[-1]))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(PercentFormatter(1) if in_shares else "{x:,.10g}")
     legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def replayed_profit(profits: pd.Series, *, in_shares: bool, ax: Axes) -> None:
+    """A portfolio's profit since the eve of a past period."""
+    ax.plot(profits, color=RED, linewidth=1.2, marker="o" if len(profits) < 30 else "")
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.xaxis.set_major_locator(locator := AutoDateLocator())
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    ax.set_ylabel("Profit since the period began")
+    ax.yaxis.set_major_formatter(PercentFormatter(1) if in_shares else "{x:,.10g}")

@@ -28,7 +28,7 @@ from multiherd.studies._herding import (
     read_index,
     read_market_weights,
 )
-from multiherd.studies._outlook import OUTLOOK_TABLES, Outlook, outlook_page
+from multiherd.studies._outlook import OUTLOOK_TABLES, REPLAY_TABLES, Outlook, outlook_page
 from multiherd.studies._response import response
 from multiherd.studies._sweep import checked_events, checked_points, is_whole, sweep, truth_of
 

@@ -75,6 +75,32 @@ def test_the_words_and_the_report(prices):
     assert "<b>x" not in page
 
 
+def test_the_evening_update_sets_yesterdays_value_at_risk_beside_todays_profit(
+    prices, without_pictures
+):
+    prices.iloc[-1, 0] = 0.8 * prices.iloc[-2, 0]
+    prices[:-1].to_csv("early.csv")
+    prices[-2:].drop(columns="B").to_csv("evening.csv")
+    Path("held.csv").write_text("ticker,weight\nA,6000\nB,1000\nCash,500\n")
+    options = "--weights", "held.csv", "--out", "desk", "--force"
+    yesterday = command_json("forecast", "early.csv", *options)["risk"]["value_at_risk"]
+    found = command_json("forecast", "desk/forecast.nc", "evening.csv", *options)
+    assert found["review"] == {
+        **{"since": "2021-02-22", "until": "2021-02-23", "days": 1, "breached": True},
+        **{"value_at_risk": pytest.approx(yesterday), "profit": pytest.approx(-1200)},
+    }
+    assert any("stopped trading" in text and "B (1 day)" in text for text in found["warnings"])
+    assert found["risk"]["by_stock"]["B"]["weight"] == 1000
+
+
+def test_numbers_of_shares_go_through_a_past_period(prices, without_pictures):
+    Path("held.csv").write_text("ticker,shares\nA,10\nC,-5\n")
+    found = command_json("forecast", "prices.csv", "--weights", "held.csv", "--replay", "2020-03")
+    gains = prices.loc["2020-03-31"] / prices.loc["2020-02-28"] - 1
+    expected = (gains * prices.iloc[-1] * pd.Series({"A": 10, "C": -5})).sum()
+    assert found["replay"][-1] == {"day": "2020-03-31", "profit": pytest.approx(expected)}
+
+
 @pytest.mark.slow
 def test_a_stored_forecast_takes_in_later_prices(prices, without_pictures):
     prices[:-10].to_csv("early.csv")
@@ -83,13 +109,13 @@ def test_a_stored_forecast_takes_in_later_prices(prices, without_pictures):
     whole = mh.forecast(
         mh.read_prices("prices.csv", min_coverage=0), parameters=mh.load("a/forecast.nc").parameters
     )
-    for start, is_warned in (0, False), (-11, False), (-10, True):
+    for start in 0, -11:
         prices[start:].to_csv("later.csv")
         found = command_json("forecast", "a/forecast.nc", "later.csv")
-        assert any("prices that start by" in text for text in found["warnings"]) == is_warned
-        assert (found["risk"]["volatility"] == pytest.approx(whole.risk().volatility)) != is_warned
-    with pytest.raises(mh.InputError, match="no later day"):
-        command("forecast", "a/forecast.nc", "early.csv")
+        assert found["risk"]["volatility"] == pytest.approx(whole.risk().volatility)
+    prices[-8:].to_csv("later.csv")
+    with pytest.raises(mh.InputError, match="prices that start by"):
+        command("forecast", "a/forecast.nc", "later.csv")
     with pytest.raises(mh.InputError, match="apply only to later prices"):
         command("forecast", "a/forecast.nc", "--sectors", "sectors.csv")
 
@@ -102,6 +128,8 @@ def test_a_stored_forecast_takes_in_later_prices(prices, without_pictures):
             for text in ("market", "=-1%", "market=-10", "market=-100%", "market=nan")
         ),
         (["--stress", "A=1%", "--stress", "A=2%"], "a new name"),
+        (["--benchmark", "A"], "Add one, such as"),
+        (["--replay", "crisis"], "Each end of --replay"),
         (["--level", 99], "such as 0.99"),
         (["--paths", 0], "paths must be"),
     ],

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multiherd.forecasting import _memory, _moves
+from multiherd.forecasting import _moves
 
 TAU = np.array([2, 8, 32, 128, 512.0])
 
@@ -14,10 +14,12 @@ def plain_moves(returns, codes):
     bxy, bxx, gxy, gxx = np.zeros((4, n))
     sizes, rows = np.bincount(codes), []
     for day, r in enumerate(returns):
-        m = r.mean()
+        limit = 12 * np.maximum((abs(r).sum() - abs(r)) / (n - 1), np.sqrt(variance))
+        limited = r.clip(-limit, limit)
+        m = limited.mean()
         usual = (np.bincount(codes, beta) + 1)[codes] / (sizes + 1)[codes]
         left = r - beta * m
-        sectors = np.bincount(codes, left) / sizes
+        sectors = np.bincount(codes, limited - beta * m) / sizes
         s = sectors[codes]
         rows.append(np.r_[m, sectors, left - gamma * s])
         weight = 7 / (4 * variance + left**2)
@@ -32,12 +34,12 @@ def plain_moves(returns, codes):
     return np.array(rows), beta, gamma
 
 
-def plain_sds(moves, codes, dynamics, of_market, shocks=None):
+def plain_sds(moves, codes, dynamics, of_market, shocks=None, is_market=False):
     """Each day's forecast SD, and the next day's; and the surprises. The memory is one long sum.
 
     With `shocks`, the moves are made from them as the days go.
     """
-    days, limit = len(moves), float(_memory.LARGEST_G)
+    days = len(moves)
     weights = TAU**-dynamics.exponent / (TAU**-dynamics.exponent).sum()
     kernel = np.exp(-np.arange(days)[:, None] / TAU) @ weights
     slow = np.log(max(np.mean(moves[0] ** 2), 1e-5))
@@ -47,7 +49,9 @@ def plain_sds(moves, codes, dynamics, of_market, shocks=None):
         if day < days:
             if shocks is not None and day:
                 moves[day] = sds[-1] * shocks[day]
-            g = np.clip(moves[day] / sds[-1], -limit, limit)
+            g = moves[day] / sds[-1]
+            limit = 7 * (abs(g) / 7) ** 0.25 if is_market else 7
+            g = np.clip(g, -limit, limit)
             surprises[day] = u = abs(g) - 0.75 - dynamics.asymmetry * g
             in_sector = (np.bincount(codes, u) / np.bincount(codes))[codes]
             news[day] = dynamics.own * u + dynamics.sector * in_sector + dynamics.shared * u.mean()

@@ -47,7 +47,7 @@ def ragged(table):
 def test_the_levels_equal_a_plain_filter(table, today):
     moves, _, _ = plain_moves(table.to_numpy(), CODES)
     dynamics, none = dynamics_of(today.parameters), np.zeros(len(table))
-    market, u = plain_sds(moves[:, :1], np.zeros(1, int), dynamics["market"], none)
+    market, u = plain_sds(moves[:, :1], np.zeros(1, int), dynamics["market"], none, is_market=True)
     sectors, _ = plain_sds(moves[:, 1:4], np.zeros(3, int), dynamics["sectors"], u[:, 0])
     stocks, _ = plain_sds(moves[:, 4:], CODES, dynamics["stocks"], u[:, 0])
     expected = np.c_[market, sectors, np.median(stocks, axis=1)][1:]
@@ -65,7 +65,10 @@ def test_known_dynamics_are_recovered_within_their_errors():
     plain_sds(moves, CODES, truth, of_market, shocks)
     moves, (start, prior_sd) = moves.astype("f4"), np.array(_PRIORS["stocks"], float)
     point, errors = _maximise(
-        lambda point: _from_the_start(moves, bounds, of_market, point), moves, start, 10 * prior_sd
+        lambda point: _from_the_start("stocks", moves, bounds, of_market, point),
+        moves,
+        start,
+        10 * prior_sd,
     )
     assert (np.abs(point - truth) < Z * errors).all()
     assert (np.abs(start - truth) > Z * errors).any()
@@ -133,11 +136,6 @@ def test_a_stress_sets_the_first_day_and_the_storm_is_the_filters_own(table, tod
     assert second.std() == pytest.approx(later.risk().volatility, rel=0.1)
     assert second.std() > 1.2 * today.risk().volatility
 
-    covariance = today.covariance()
-    follows = today.scenarios(days=1, paths=4000, seed=1, stress={"A": -0.05})["returns"][:, 0, 1]
-    expected = -0.05 * covariance.loc["B", "A"] / covariance.loc["A", "A"]
-    assert abs(follows.mean() - expected) < Z * stats.sem(follows)
-
 
 def test_updates_equal_filtering_the_whole(ragged):
     early = mh.forecast(ragged[:800].dropna(axis=1, how="all"), sectors=SECTORS)
@@ -176,15 +174,15 @@ def test_a_new_stock_starts_from_its_sector_and_a_dead_one_leaves(table):
     assert sds["A"] == pytest.approx(sds[list("BCD")].mean(), rel=0.35)
     with pytest.warns(mh.DataWarning, match="from their sector: A"):
         today.risk({"A": 1})
-    with pytest.raises(mh.InputError, match="no forecast for L"):
-        today.risk({"L": 1})
+    with pytest.warns(mh.DataWarning, match=r"stopped trading.*L \(30 days\)"):
+        assert today.risk({"L": 1}).volatility == pytest.approx(sds[list("IJ")].mean(), rel=0.35)
 
 
 def test_a_partial_or_empty_last_day_is_passed_over_and_named(table, today):
-    with pytest.warns(mh.DataWarning, match="takes nothing from them: 2018-06-14"):
+    with pytest.warns(mh.DataWarning, match="wait for the next full day: 2018-06-14"):
         later = today.update({"A": -0.1})
     pd.testing.assert_frame_equal(later.covariance(), today.covariance())
-    with pytest.warns(mh.DataWarning, match="takes nothing from them: 2018-06-13"):
+    with pytest.warns(mh.DataWarning, match="wait for the next full day: 2018-06-13"):
         mh.forecast(table.mask(table.index.to_series() == table.index[-1], axis=0))
     with pytest.warns(mh.DataWarning, match=r"may be splits or errors: B \(-0.69"):
         today.update(table.iloc[-1].rename(None).mask(table.columns == "B", -0.69))
@@ -201,12 +199,11 @@ def test_the_history_is_a_copy_and_its_labels_give_the_coming_dates(table):
     assert coming.tolist() == ["Thu 14", "Fri 15", "Mon 18"]
 
 
-def test_what_the_covariance_cannot_judge_is_warned_of(table, today):
-    with pytest.warns(mh.DataWarning, match="near copies"):
-        risk = mh.forecast(table.assign(B=table["A"])).risk({"A": 1, "B": -1})
+def test_a_stock_held_against_its_copy_has_no_risk(table):
+    risk = mh.forecast(table.assign(B=table["A"])).risk({"A": 1, "B": -1}, days=3)
     assert risk.by_level.notna().all(axis=None)
-    with pytest.warns(mh.DataWarning, match="storm after it is no larger"):
-        today.scenarios(paths=1, stress={"market": -0.5})
+    assert risk.by_stock.notna().all(axis=None)
+    assert max(risk.volatility, risk.expected_shortfall) < 1e-6
 
 
 @settings(max_examples=20)
@@ -248,7 +245,8 @@ def test_the_value_at_risk_is_breached_as_often_as_it_says():
         (lambda today, table: mh.forecast(table.iloc[:, :1]), "at least two stocks"),
         (lambda today, table: mh.forecast(100 * table), "like percentages"),
         (lambda today, table: mh.forecast(table, parameters=table), "parameters must be"),
-        (lambda today, table: today.update(table[-5:]), "already stands at"),
+        (lambda today, table: today.replay(start="2008", end="2015"), "does not cover"),
+        (lambda today, table: today.scenarios(benchmark="SPY"), "neither a file nor a stock"),
         (lambda today, table: today.update(100 + table[-5:].shift(9, "B")), "like prices"),
         (lambda today, table: today.update(table[-5:].shift(9, "B").add_prefix("n")), "same names"),
         (lambda today, table: today.risk({"XYZ": 1}), "XYZ"),

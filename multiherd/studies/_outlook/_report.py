@@ -33,8 +33,10 @@ def page(outlook: Outlook, warnings: Sequence[str]) -> str:
         "Under the stress": [*outlook.of_the_stress, *_futures(outlook, "stressed", RED)]
         if outlook.stress
         else [],
+        "A past period again": _replay(outlook),
         "Where the risk comes from": [
-            "Each column adds up to the portfolio's figure. A hedge has a negative part.",
+            "Each column adds up to the portfolio's figure. With 1% more of a holding, the figure "
+            "grows by 1% of that holding's part. A hedge has a negative part.",
             Subheading("By level"),
             outlook.shown(risk.by_level),
             *by_sector * has_sectors(forecast.history),
@@ -50,6 +52,7 @@ def page(outlook: Outlook, warnings: Sequence[str]) -> str:
     }
     opening: list[Block] = [
         today,
+        *outlook.of_the_review,
         *outlook.of_the_portfolio,
         outlook.caution,
         Warnings(warnings),
@@ -64,16 +67,31 @@ def page(outlook: Outlook, warnings: Sequence[str]) -> str:
     )
 
 
+def _replay(outlook: Outlook) -> list[Block]:
+    from multiherd.plots import replayed_profit
+
+    if outlook.replay is None:
+        return []
+    draw = partial(replayed_profit, outlook.replay.sum(axis=1), in_shares=outlook.in_shares)
+    return [
+        *outlook.of_the_replay,
+        Picture(draw, WIDE, "The profit of today's holdings, held unchanged through that period."),
+        outlook.shown(outlook.replayed_by_stock),
+    ]
+
+
 def _futures(outlook: Outlook, case: str, color: str) -> list[Block]:
     from multiherd.plots import fan
 
     paths, table = outlook.paths[case], outlook.profits.loc[case]
-    draw = partial(fan, paths, in_shares=outlook.in_shares, color=color)
+    draw = partial(fan, paths, in_shares=outlook.in_shares, unit=outlook.risk.unit, color=color)
     return [
         Picture(
             draw, WIDE, f"The profit of the portfolio, held unchanged, on {len(paths):,} paths."
         ),
-        outlook.shown(table[table.index.isin([*_DAYS_SHOWN, outlook.risk.days])]),
+        outlook.shown(table[table.index.isin([*_DAYS_SHOWN, outlook.risk.days])]).rename_axis(
+            f"{outlook.risk.unit}s"
+        ),
         Note(
             "The paths have no drift in their log returns. They are a sample, so their worst 1% "
             "differs somewhat from the value at risk."
