@@ -44,7 +44,7 @@ class Options:
     def check_no_file_options(self) -> None:
         for name in "column", "sheet", "encoding", "date_format":
             if getattr(self, name) is not None:
-                raise InputError(f"{option(name)} is for a file or table. Leave it out.")
+                raise InputError(f"`{name}` is for a file or table. Leave it out.")
 
     def ignores(self, names: pd.Series) -> pd.Series:
         """Which names are to be left out. An entry may list several, with commas between."""
@@ -67,7 +67,12 @@ def _check_tickers(name: str, tickers: Collection[str]) -> None:
 
 def setting(name: str, value: str | None = None) -> str:
     """An option as its user types it. Python's `risk` and `herding` leave these to the reader."""
-    typed = option(name, value, flag=f"weights_{name}")
+    typed = {
+        "column": option("column", value, flag="weights_column"),
+        "unit": option("unit", value, flag="weights_unit"),
+        "ignore": option("ignore", value, flag="weights_ignore"),
+        "decimal": option("decimal", value, flag="weights_decimal"),
+    }[name]
     return typed if typed.startswith("--") else f"{typed} in `read_holdings`"
 
 
