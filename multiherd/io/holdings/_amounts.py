@@ -225,7 +225,8 @@ class _Book:
         )
 
     def _sums(self, column: str, accounts: pd.Series | None = None) -> pd.Series:
-        values = self._signed(self.statement.numbers(column), strict=False)[self.held]
+        figures = self.statement.numbers(column).replace(np.inf, np.nan)
+        values = self._signed(figures, strict=False)[self.held]
         return values.groupby([self.dates] if accounts is None else [self.dates, accounts]).sum()
 
     def _has_per_cent_signs(self, column: str) -> bool:
@@ -348,9 +349,12 @@ class _Book:
     def _is_converted(self, values: pd.Series, ratios: pd.Series, currencies: pd.Series) -> bool:
         """Whether a column of currencies is only that of the prices, and not of the values."""
         for heading in self._numeric("weight", "of_account"):
-            weights = self.statement.numbers(heading)[self.wanted]
-            implied = values[self.wanted] * weights.sum() / values[self.wanted].sum()
-            if np.allclose(implied, weights, rtol=_PRODUCT_TOLERANCE, atol=weights.sum() / 1e4):
+            if self._gross(heading) > 100 * _MOST_LEVERAGE:  # then these weights are money too
+                continue
+            weights, sizes = self.statement.numbers(heading).abs()[self.wanted], values.abs()
+            implied = sizes[self.wanted] * weights.sum() / sizes[self.wanted].sum()
+            rounding = weights.sum() / 1e4
+            if rounding and np.allclose(implied, weights, rtol=_PRODUCT_TOLERANCE, atol=rounding):
                 return True
         if ratios.empty or not np.isfinite(ratios).all():
             return False

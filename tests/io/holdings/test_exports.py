@@ -120,6 +120,10 @@ BROKERS = {
         "Symbol,Qty,Price,Currency,Value\nQAA,100,60,USD,6000\nQBB,100,6000,JPY,4000\n",
         0,
     ),
+    "values that the shares show to be converted": (
+        "Symbol,Currency,Value,% of account\nQAA,USD,6000,60\nQBB,JPY,4000,40\n",
+        0,
+    ),
     "an amount that is the product": (
         "Symbol,Position,Last Price,Amount\nQAA,100,60,6000\nQBB,100,40,4000\n",
         0,
@@ -243,6 +247,7 @@ def test_short_positions(text):
         ("Symbol,Weight,Shares\nQAA,7.1,100\nQBB,6.5,100\n", "whether Weight holds"),
         ("Account,Symbol,Weight\nA,QAA,0.6\nA,QBB,0.4\nB,QAA,1\n", "shares of each account"),
         ("Symbol,Currency,Value\nQAA,USD,500\nQBB,JPY,75000\n", "in JPY, USD"),
+        ("Symbol,Currency,Weight\nQAA,USD,500\nQBB,JPY,75000\n", "in JPY, USD"),
         ("Symbol,Quoted in,Value\nQAA,USD,500\nQBB,JPY,75000\n", "in JPY, USD"),
         ("Symbol,Shares,Price\nQAA,1,5\nQBB.T,1,700\n", "each stock's own currency"),
         ("Symbol,Qty,Price,Value\nQAA,2,4,800\n", "100 times its count"),
