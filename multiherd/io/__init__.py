@@ -21,12 +21,10 @@ from multiherd.io._table_files import TableFormat, table_files, table_writers, w
 from multiherd.io._yahoo import Progress, download, fetch
 from multiherd.io.holdings import Holdings, Weights, by_stock, read_dated_holdings, read_holdings
 from multiherd.io.prices import (
-    align_weights,
     loose_matches,
     match_tickers,
     options_like,
     read_prices,
-    read_weights,
     reading_of,
 )
 

@@ -18,7 +18,6 @@
    `multiherd._judging`, whose checks also serve tables that no reader has seen.
 
 Each step adds its warnings to one list, which is issued at the end and kept with the panel.
-`_weights` reads a portfolio's weights, and matches their tickers as the sector file's are.
 """
 
 # ruff: noqa: F401  (these names are for the rest of multiherd)
@@ -26,4 +25,3 @@ from multiherd.io.prices._headings import DATE_WORDS, pick_column
 from multiherd.io.prices._read import options_like, read_prices, reading_of
 from multiherd.io.prices._sector_file import read_sectors
 from multiherd.io.prices._tickers import currency_area, loose_matches, match_tickers
-from multiherd.io.prices._weights import align_weights, read_weights
