@@ -1,11 +1,14 @@
 """multiherd backtest"""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import multiherd as mh
+from multiherd.cli._holdings import WEIGHTS_OPTIONS, take_weights_options
 from multiherd.cli._options import (
     EVERY_STOCK_OPTIONS,
     Folder,
@@ -15,19 +18,24 @@ from multiherd.cli._options import (
     TableFormat,
     with_reading,
 )
-from multiherd.cli._output import reporting
+from multiherd.cli._output import reporting, tell
 from multiherd.cli._panels import read_panel
 
+if TYPE_CHECKING:
+    from multiherd.io import Weights
 
-@with_reading(EVERY_STOCK_OPTIONS)
+
+@with_reading(EVERY_STOCK_OPTIONS | WEIGHTS_OPTIONS)
 def backtest(
     prices: Prices,
     *,
     weights: Annotated[
         Path | None,
-        Option(help="A file of tickers and their shares or money. By default, equal shares."),
+        Option(help="A file of your holdings, which may change by date. By default, equal shares."),
     ] = None,
-    days: Annotated[int, Option(help="Days for which the portfolio is held.")] = 1,
+    days: Annotated[
+        int, Option(help="Days for which the portfolio is held, or weeks if the rows are.")
+    ] = 1,
     level: Annotated[
         float, Option(help="The chance that the loss stays within the value at risk.")
     ] = 0.99,
@@ -50,9 +58,11 @@ def backtest(
         reporting(json) as report,
         report.writing(out, "backtest", files, force=force, inputs=inputs) as folder,
     ):
+        weights_options = take_weights_options(reading, weights)
         panel = read_panel(prices, reading, report, every_stock=True)
+        held = _read_weights(weights, list(panel["stock"].values), weights_options)
         study = mh.backtest(
-            panel, weights=weights, days=days, level=level, score_from=score_from, progress=True
+            panel, weights=held, days=days, level=level, score_from=score_from, progress=True
         )
         report.line(study.data)
         report.paragraphs(study.findings)
@@ -64,6 +74,8 @@ def backtest(
             "training_days": study.training_days,
             "periods": len(study.portfolio),
             "days": study.days,
+            "unit": study.unit,
+            "rows_per_year": study.rows_per_year,
             "level": study.level,
             "findings": study.findings,
         }
@@ -72,3 +84,17 @@ def backtest(
                 report.values[name] = table.to_dict("index")
         report.print_so_far()
         study.save(folder, tables=tables)
+
+
+def _read_weights(path: Path | None, stocks: list[str], options: dict[str, Any]) -> Weights | None:
+    """Holdings that change or that do not, with a word on what was read."""
+    from multiherd.io import read_dated_holdings
+
+    if path is None:
+        return None
+    if (dated := read_dated_holdings(path, stocks=stocks, **options)) is not None:
+        tell(dated.attrs["note"])
+        return dated
+    holdings = mh.read_holdings(path, **options)
+    tell(holdings.note)
+    return holdings
