@@ -160,8 +160,11 @@ class ForecastCovariance(_Covariance):
     def _estimate(self, days: _Days) -> pd.DataFrame:
         horizon, _ = check_horizon(self.days)
         self.forecast_ = self._forecast(np.log1p(days.returns))
+        has_moved = days.returns.fillna(0).any()
+        listed = days.returns.columns[has_moved & days.active[-1]]
+        today = self.forecast_.including(listed) if days.is_masked else self.forecast_
         # As in a lognormal law whose simple returns have a mean of 0
-        return np.expm1(self.forecast_.covariance(horizon) / horizon)
+        return np.expm1(today.covariance(horizon) / horizon)
 
     def _forecast(self, logs: pd.DataFrame) -> Forecast:
         if self._seen is None or not hasattr(self, "forecast_"):

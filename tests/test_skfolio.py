@@ -158,7 +158,7 @@ def test_the_mask_means_what_it_does_to_skfolio(name, returns):
     from skfolio.moments import EWCovariance
 
     mask = changing_universe(returns)
-    returns.iloc[490:, 4] = np.nan  # suspended, and still listed
+    returns.iloc[440:, 4] = np.nan  # suspended, and still listed
     found = estimator(name).fit(returns, active_mask=mask).covariance_
     theirs = EWCovariance(nearest=False).fit(returns, active_mask=mask).covariance_
     np.testing.assert_array_equal(np.isnan(found), np.isnan(theirs))
