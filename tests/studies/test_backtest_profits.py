@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import multiherd as mh
+from multiherd.io import read_dated_holdings
 from multiherd.panel import new_panel, values_of
 from multiherd.studies._backtest import _rivals, _stocks
 from multiherd.studies._backtest._trading_days import on_trading_days
@@ -41,7 +42,7 @@ def gains(table, days=1):
 
 @pytest.mark.parametrize(("days", "repeats"), [(1, False), (5, False), (1, True)])
 def test_a_held_stock_stays_in_every_risk_and_its_crash_is_booked(days, repeats):
-    table = crashed(prices(251), 228, 243, repeats=repeats)
+    table = crashed(prices(251), 208, 243, repeats=repeats)
     study = run(table, weights={"A": 1, "B": 0.01}, days=days)
     np.testing.assert_allclose(study.portfolio["profit"], gains(table, days) @ [1, 0.01, 0, 0, 0])
     assert (study.portfolio["held"] == 1.01).all()
@@ -51,7 +52,7 @@ def test_a_held_stock_stays_in_every_risk_and_its_crash_is_booked(days, repeats)
 
 @pytest.mark.parametrize("repeats", [False, True])
 def test_a_lone_stock_is_not_scored_while_suspended_but_its_reopening_is(repeats):
-    table = crashed(prices(241), 216, 235, repeats=repeats)
+    table = crashed(prices(241), 205, 235, repeats=repeats)
     profits = run(table, weights={"A": 1}).portfolio["profit"]
     assert profits[table.index[235]] == pytest.approx(gains(table)["A"].min())
     assert table.index[220] not in profits
@@ -153,6 +154,7 @@ def test_the_year_and_the_name_of_a_row_come_from_the_dates(freq, unit, year):
     assert f"200 {unit}s. They were then scored on 10 {unit}s" in study.findings[0]
     assert study.qlike.loc["EWMA", "verdict"] == f"too few {unit}s"
     assert study.portfolio.index.name == unit
+    assert f"210 {unit}s" in study.data
 
 
 def test_garch_is_fitted_again_when_the_portfolio_becomes_another():
@@ -173,7 +175,7 @@ def test_a_row_is_held_from_its_close_until_the_next():
     held = by_date(table).fillna(0).reindex(table.index).ffill().shift()
     expected = (held * table.pct_change()).sum(axis=1)
     np.testing.assert_allclose(study.portfolio["profit"], expected[expected != 0])
-    assert study.portfolio.index.equals(table.index[np.r_[204:221, 225:231]])
+    assert list(study.portfolio.index) == list(table.index[np.r_[204:221, 225:231]])
     short = run(table, weights={"B": -2, "C": 0.5}, score_from=203).value_at_risk
     days = table.index[211:221]
     pd.testing.assert_frame_equal(study.value_at_risk.loc[days], short.loc[days], rtol=0.05)
@@ -213,6 +215,7 @@ def test_numbers_of_shares_earn_their_change_of_price():
     np.testing.assert_allclose(study.portfolio["profit"], table.diff()[201:] @ [30, -10, 0, 0, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["wide", "long"])
 def test_the_command_reads_holdings_that_change(layout):
     table = prices()
@@ -222,7 +225,7 @@ def test_the_command_reads_holdings_that_change(layout):
         weights.to_csv("held.csv")
     else:
         weights.fillna(0).rename_axis(columns="Ticker").stack().rename("Value").to_csv("held.csv")
-    options = ["--weights", "held.csv", "--out", "out"]
+    options = ["--weights", "held.csv", "--weights-unit", "money", "--out", "out"]
     found = command_json("backtest", "prices.csv", *options)
     expected = run(table, weights=weights)
     assert found["findings"] == expected.findings
@@ -237,3 +240,10 @@ def test_dated_holdings_need_dated_returns_after_them():
         mh.backtest(np.log(table).diff()[1:].reset_index(drop=True), weights=by_date(table))
     with pytest.raises(mh.InputError, match="hold nothing while"):
         run(table[:203], weights=by_date(table))
+
+
+def test_money_that_adds_up_to_a_hundred_is_not_read_again_as_percentages():
+    table = prices(211)
+    money = pd.DataFrame({"A": 60.0, "B": 40.0}, table.index[[200]])
+    study = run(table, weights=read_dated_holdings(money, unit="money"))
+    assert (study.portfolio["held"] == 100).all()

@@ -57,7 +57,8 @@ def periods(
     ledoit_wolf, iterated_ewma = _rivals.LedoitWolf(), _rivals.IteratedEwma(len(names))
     risk_rivals, book = _RiskRivals(days, level), _Book(len(names))
     books = {method: _Book(len(names)) for method in (OURS, LEDOIT_WOLF, ITERATED_EWMA)}
-    states = itertools.islice(walk(panel, first), 0, None, days)
+    held = [] if given is None else names[given.any(axis=0)]
+    states = itertools.islice(walk(panel, first, held=held), 0, None, days)
 
     for day, state in zip(range(first, len(logs) - days + 1, days), states, strict=False):
         span, past, columns = slice(day, day + days), simple[:day], names.get_indexer(state.stocks)
@@ -65,12 +66,10 @@ def periods(
             np.isnan(logs[day - 1]), relistings[span].sum(axis=0) > 0, growth(logs[span])
         )
         places = np.flatnonzero(tradable[day, columns])  # among the state's stocks
-        stocks, ours = columns[places], state.covariance(days)
-
-        least_variance = {}
+        stocks, least_variance = columns[places], {}
         if len(stocks):
             covariances = {
-                OURS: ours[np.ix_(places, places)],
+                OURS: state.covariance(days)[np.ix_(places, places)],
                 LEDOIT_WOLF: ledoit_wolf(past, stocks),
                 ITERATED_EWMA: iterated_ewma(past, stocks),
             }
@@ -86,7 +85,7 @@ def periods(
         weights = np.where(is_known, wanted if wanted.any() else book.weights, 0)
         priced, estimates = np.isfinite(logs[span]).any(axis=0), {}
         if book.weights[priced].any() and _has_risk(past, weights):
-            estimates[OURS] = _our_estimate(state, weights[columns], ours, days, level)
+            estimates[OURS] = _our_estimate(state, weights[columns], days, level)
             estimates |= risk_rivals(past, weights, is_tradable)
         unknown, unpriced = (wanted != 0) & ~is_known, (weights != 0) & ~priced
         yield Period(day, weights, unknown, unpriced, profit, estimates, least_variance)
@@ -97,13 +96,9 @@ def _has_risk(past: np.ndarray, weights: np.ndarray) -> bool:
     return np.abs(profits).max() > _NIL * np.abs(weights).sum()
 
 
-def _our_estimate(
-    state: State, weights: np.ndarray, covariance: np.ndarray, days: int, level: float
-) -> Estimate:
+def _our_estimate(state: State, weights: np.ndarray, days: int, level: float) -> Estimate:
     found = outcomes(state, weights[None], days)
-    return Estimate(
-        float(value_at_risk(found.profits[0], level)), np.sqrt(weights @ covariance @ weights)
-    )
+    return Estimate(float(value_at_risk(found.profits[0], level)), float(found.volatility[0]))
 
 
 class _RiskRivals:
