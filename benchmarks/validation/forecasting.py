@@ -1,9 +1,10 @@
 """`forecast` beside its rivals on real panels: minimum variance, value at risk and breaches.
 
-Usage: python benchmarks/validation/forecasting.py CACHE FOLDER... [--rivals-only] [--only PART]
+Usage: python benchmarks/validation/forecasting.py CACHE PANEL... [--rivals-only] [--only PART]
 
-Each FOLDER has prices.csv.gz and sectors.csv. The rivals' daily results are kept in the folder
-CACHE, so that a second run scores only our side. Empty it when a rival or the reader changes.
+Each PANEL is a folder with prices.csv.gz and sectors.csv, or a file of prices whose stocks may come
+and go. The rivals' daily results are kept in the folder CACHE, so that a second run scores only our
+side. Empty it when a rival or the reader changes.
 """
 
 import argparse
@@ -20,6 +21,7 @@ from lives import LIFE, alive
 import multiherd as mh
 from multiherd._parallel import serial_blas
 from multiherd.forecasting import outcomes, value_at_risk, walk
+from multiherd.simulation import booked_returns
 from multiherd.studies._backtest._rivals import FilteredSimulation, minimum_variance
 from multiherd.studies._backtest._scores import OURS, diebold_mariano, pinball
 from multiherd.studies._backtest._stocks import can_be_held, growth, without_gaps
@@ -31,7 +33,7 @@ YEAR = 252
 
 
 class Trial:
-    """A panel, the days on which it is scored, and 13 portfolios."""
+    """A panel, the days on which it is scored, and 13 portfolios, or 9 without sectors."""
 
     def __init__(self, panel):
         self.panel, self.logs = panel, panel["returns"].values
@@ -40,6 +42,7 @@ class Trial:
         self.simple = np.expm1(without_gaps(self.logs, self.stocks))
         sectors, rng, n = panel["sector"].to_series(), np.random.default_rng(0), len(self.stocks)
         largest = sectors.value_counts().sort_index().nlargest(4).index
+        largest = largest if sectors.nunique() > 1 else []
         baskets = np.zeros((8, n))
         for number, row in enumerate(baskets):
             signs = [1] * 10 + [-1] * 10 * (number >= 4)
@@ -74,13 +77,19 @@ def their_variance(trial):
 
 
 def their_risk(trial):
-    models, found = [FilteredSimulation() for _ in range(13)], {horizon: [] for horizon in LEVELS}
+    models = [FilteredSimulation() for _ in trial.weights(trial.first)]
+    found = {horizon: [] for horizon in LEVELS}
     for day in trial.days(1):
-        pasts = trial.weights(day) @ trial.simple[:day].T
+        weights = trial.weights(day)
+        pasts = weights @ trial.simple[:day].T
         for horizon, level in LEVELS.items():
             if day in trial.days(horizon):
-                pairs = zip(models, pasts, strict=True)
-                found[horizon].append([m(p, horizon, level)[0] if p.any() else 0 for m, p in pairs])
+                found[horizon].append(
+                    [
+                        model(past, horizon, level, held)[0] if past.any() else 0
+                        for model, past, held in zip(models, pasts, weights, strict=True)
+                    ]
+                )
     return {f"{horizon}-day": values for horizon, values in found.items()}
 
 
@@ -131,8 +140,14 @@ def risk_scores(trial, horizon, own, theirs):
     }
 
 
+def read(path):
+    if path.is_dir():
+        return booked_returns(mh.read_prices(path / "prices.csv.gz", sectors=path / "sectors.csv"))
+    return booked_returns(mh.read_prices(path, min_coverage=0))
+
+
 def scores(folder, cache, parts):
-    panel = mh.read_prices(folder / "prices.csv.gz", sectors=folder / "sectors.csv")
+    panel = read(folder)
     trial, found = Trial(panel), {}
     risk, variance = (
         cached(cache / f"{folder.name}.{kind}.npz", functools.partial(compute, trial))
@@ -145,7 +160,7 @@ def scores(folder, cache, parts):
     for horizon in LEVELS:
         if (part := f"{horizon}-day") in own:
             found |= risk_scores(trial, horizon, own[part], risk[part])
-    if "lives" in parts:
+    if "lives" in parts and folder.is_dir():
         kept = alive(np.random.default_rng(0), *trial.logs.shape, LIFE, LIFE - 250)
         cut = Trial(panel.assign(returns=panel["returns"].where(kept)))
         rate = breach_rate(cut.profits(1), ours(cut, ["1-day"])["1-day"])

@@ -22,6 +22,12 @@ ABSENT_DAYS = 21  # a stock that has not traded for so long has left
 _DAYS_AT_ONCE = 500
 
 
+class Split(NamedTuple):
+    moves: np.ndarray  # (day, series)
+    returns: np.ndarray  # (day, stock), as they were used, in the layout's order
+    trust: np.ndarray  # (day, series), the weight of each surprise
+
+
 class Layout:
     """The series in the filter's order: the market, the sectors, then the stocks by sector.
 
@@ -49,15 +55,12 @@ class Layout:
         part = self.parts[level]
         return self.bounds if level == "stocks" else np.array([0, part.stop - part.start])
 
-    def moves(self, returns: np.ndarray, stocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """(day, series) moves from the panel's (day, stock) returns. It advances `stocks`.
-
-        Also gives the returns as they were used, in the layout's order.
-        """
+    def moves(self, returns: np.ndarray, stocks: np.ndarray) -> Split:
+        """Split the panel's (day, stock) returns. It advances `stocks`."""
         moves = np.full((len(returns), self.width), np.nan, np.float32)
-        used = np.full(returns.shape, np.nan, np.float32)
-        split(np.ascontiguousarray(returns[:, self.order]), self.bounds, stocks, moves, used)
-        return moves, used
+        found = Split(moves, np.full(returns.shape, np.nan, np.float32), np.ones_like(moves))
+        split(returns.take(self.order, axis=1), self.bounds, stocks, *found)
+        return found
 
 
 class Pool(NamedTuple):
@@ -75,6 +78,7 @@ class Filter:
         stocks: Each stock's regressions, and the days that it has traded.
         states: Each level's memories.
         passed_over: The numbers of the days that showed no move of the market.
+        trust: The weight that each series' latest surprise had.
         absences: The trading days since each series last moved.
     """
 
@@ -87,6 +91,7 @@ class Filter:
         }
         self.absences = np.full(layout.width, ABSENT_DAYS)
         self.passed_over = np.empty(0, int)
+        self.trust = np.ones(layout.width, np.float32)
         widths = layout.width, layout.width, len(layout.stocks)
         self.pool = Pool(*(np.empty((0, width), np.float32) for width in widths))
         names = ["", *layout.sectors, *layout.stocks]
@@ -105,20 +110,29 @@ class Filter:
 
     def _advance(self, returns: np.ndarray) -> np.ndarray:
         stop_if_abandoned()
-        moves, used = self.layout.moves(returns, self.stocks)
+        moves, used, trust = self.layout.moves(returns, self.stocks)
         sds = np.empty((len(moves) + 1, self.layout.width), np.float32)
         of_market = np.zeros(len(moves), np.float32)
         for level, part in self.layout.parts.items():
             dynamics, state = self.dynamics[level], self.states[level]
             before = remember(
-                moves[:, part], self.layout.bounds_of(level), of_market, dynamics, state, level
+                moves[:, part],
+                trust[:, part],
+                self.layout.bounds_of(level),
+                of_market,
+                dynamics,
+                state,
+                level,
             )
             sds[:, part] = np.exp(np.vstack([before, log_variances(state, dynamics)]) / 2)
             if level == "market":
-                of_market = surprises(moves[:, 0] / sds[:-1, 0], dynamics.asymmetry, level)
+                of_market = (
+                    surprises(moves[:, 0] / sds[:-1, 0], dynamics.asymmetry, level) * trust[:, 0]
+                )
         ages = self._ages + np.isfinite(moves).cumsum(axis=0)
         g = np.where(ages > WARM_UP, moves / sds[:-1], np.nan)
         kept = np.flatnonzero(np.isfinite(g[:, 0]))
+        self.trust = trust[kept[-1]] if kept.size else self.trust
         added = self._filled(g[kept], self.n_days + kept), sds[kept], used[kept]
         self.pool = Pool(
             *(np.concatenate(both)[-POOL_DAYS:] for both in zip(self.pool, added, strict=True))

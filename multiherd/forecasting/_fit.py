@@ -28,21 +28,24 @@ _SCORE_BLOCK = 21  # days whose scores are summed, since neither stocks nor days
 
 def fit_dynamics(layout: Layout, returns: np.ndarray) -> pd.DataFrame:
     """A row for each level and parameter, with its `estimate` and its sandwich `std_error`."""
-    moves, rows = layout.moves(returns, new_stocks(len(layout.stocks)))[0], {}
+    (moves, _, trust), rows = layout.moves(returns, new_stocks(len(layout.stocks))), {}
     of_market = np.zeros(len(moves), np.float32)
     for level in LEVELS:
         series, bounds = moves[:, layout.parts[level]], layout.bounds_of(level)
         kept = np.flatnonzero(np.isfinite(series).any(axis=0))
         kept = kept[:: -(-kept.size // _MOST_STOCKS) or 1]
         series, bounds = np.ascontiguousarray(series[:, kept]), np.searchsorted(kept, bounds)
-        log_variances = functools.partial(_from_the_start, level, series, bounds, of_market)
+        weights = trust[:, layout.parts[level]].take(kept, axis=1)
+        log_variances = functools.partial(
+            _from_the_start, level, series, weights, bounds, of_market
+        )
         start, prior_sd = (np.array(values, float) for values in _PRIORS[level])
         if not layout.sectors:  # then the stocks' group is their whole level
             start[1] = prior_sd[1] = 0
         point, errors = _maximise(log_variances, series, start, prior_sd)
         if level == "market":
             g = series / np.exp(log_variances(point) / 2)
-            of_market = surprises(g[:, 0], Dynamics(*point).asymmetry, level)
+            of_market = surprises(g[:, 0], Dynamics(*point).asymmetry, level) * trust[:, 0]
         for name, *row, sd in zip(Dynamics._fields, point, errors, prior_sd, strict=True):
             if sd and kept.size:
                 rows[level, name] = row
@@ -60,11 +63,16 @@ def dynamics_of(parameters: pd.DataFrame) -> dict[str, Dynamics]:
 
 
 def _from_the_start(
-    level: str, moves: np.ndarray, bounds: np.ndarray, of_market: np.ndarray, point: np.ndarray
+    level: str,
+    moves: np.ndarray,
+    trust: np.ndarray,
+    bounds: np.ndarray,
+    of_market: np.ndarray,
+    point: np.ndarray,
 ) -> np.ndarray:
     stop_if_abandoned()
     state = np.zeros((ROWS, moves.shape[1]), np.float32)
-    return remember(moves, bounds, of_market, Dynamics(*point), state, level)
+    return remember(moves, trust, bounds, of_market, Dynamics(*point), state, level)
 
 
 def _maximise(

@@ -390,5 +390,5 @@ def path_corrections(forecast: Forecast, held: pd.Series, days: int) -> np.ndarr
     weights = held.reindex(forecast._state.stocks, fill_value=0.0).to_numpy()[None]
     horizons = [horizon for horizon in (1, 2, 5, 10, 21) if horizon <= days]
     with serial_blas:
-        factors = [corrections(forecast._state, weights, horizon)[0] for horizon in horizons]
+        factors = [corrections(forecast._state, weights, horizon)[0, 0] for horizon in horizons]
     return np.interp(np.arange(1, days + 1), horizons, factors)

@@ -59,6 +59,7 @@ def surprises(g: np.ndarray, asymmetry: float, level: str) -> np.ndarray:
 
 def remember(
     moves: np.ndarray,
+    trust: np.ndarray,
     bounds: np.ndarray,
     market_surprises: np.ndarray,
     dynamics: Dynamics,
@@ -70,7 +71,14 @@ def remember(
     scratch = np.empty(moves.shape[1], float32), np.empty(len(bounds) - 1, float32)
     parameters = np.array([*dynamics, LARGEST_SURPRISE[level]], float32), dynamics.weights
     _remember(
-        np.ascontiguousarray(moves), bounds, market_surprises, *parameters, state, before, *scratch
+        np.ascontiguousarray(moves),
+        np.ascontiguousarray(trust),
+        bounds,
+        market_surprises,
+        *parameters,
+        state,
+        before,
+        *scratch,
     )
     return before
 
@@ -98,6 +106,7 @@ def take_in(state: np.ndarray, i: int, news: float32) -> None:
 @kernel
 def _remember(
     moves: np.ndarray,
+    trust: np.ndarray,
     bounds: np.ndarray,
     market_surprises: np.ndarray,
     parameters: np.ndarray,
@@ -129,7 +138,7 @@ def _remember(
                 limit = fast_min(np.sqrt(JUMP * np.sqrt(JUMP * abs(g))), largest)
             g = fast_max(fast_min(g, limit), -limit)
             size = abs(g) - _MEAN_SIZE if seen else _ZERO
-            u[i] = size - asymmetry * g
+            u[i] = (size - asymmetry * g) * trust[day, i]
             gain = fast_max(_SLOW_GAIN, _LEARNING / (age[i] + _PRIOR_DAYS))
             slow[i] = fast_max(slow[i] + gain * size, _LOWEST_LEVEL)
             age[i] += float32(seen)

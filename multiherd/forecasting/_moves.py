@@ -13,7 +13,7 @@ LEAST_SECTOR = 3  # stocks that trade; with fewer, a sector's move would be thei
 # Unchanged prices are real returns of 0, unless chance would hardly give so many of them. Then a
 # run of them is a suspension, and a day of them is a holiday.
 _UNLIKELY, _LEAST_RUN, _HOLIDAY_MOVERS = 1e-3, 3, 0.2
-_ZEROS_GAIN, _MOST_ZEROS = 1 / 250, 0.97
+_ZEROS_GAIN, MOST_ZEROS, _ENOUGH_MOVERS = 1 / 250, 0.97, 1.5
 # A day with too few of the stocks that lately traded says little of the market. It is passed over,
 # and its returns are added to the next day's.
 _LEAST_SHARE, _LATELY = 1 / 2, 5
@@ -38,13 +38,18 @@ def new_stocks(count: int) -> np.ndarray:
 
 @kernel
 def split(
-    returns: np.ndarray, bounds: np.ndarray, stocks: np.ndarray, moves: np.ndarray, used: np.ndarray
+    returns: np.ndarray,
+    bounds: np.ndarray,
+    stocks: np.ndarray,
+    moves: np.ndarray,
+    used: np.ndarray,
+    trust: np.ndarray,
 ) -> None:
     """Fill `moves`, (day, series): the market, the sectors, then the stocks.
 
-    `used`, (day, stock), gets the returns that were split. Both start as NaN. Group j holds the
-    stocks from bounds[j] up to bounds[j + 1]. The groups are the sectors, and last the stocks that
-    have none.
+    `used`, (day, stock), gets the returns that were split. Both start as NaN. `trust`, (day, series),
+    starts as 1, and gets the weight of each surprise. Group j holds the stocks from bounds[j] up to
+    bounds[j + 1]. The groups are the sectors, and last the stocks that have none.
     """
     n_sectors = len(bounds) - 2
     for day in range(len(returns)):
@@ -64,8 +69,22 @@ def split(
             )
             if group < n_sectors:
                 moves[day, 1 + group] = sector
+        _weigh_surprises(today, stocks, trust[day])
         if trading == 1:  # a lone stock is the market, and shows no move of its own
             own[:] = np.nan
+
+
+@inline_kernel
+def _weigh_surprises(today: np.ndarray, stocks: np.ndarray, trust: np.ndarray) -> None:
+    """A thin stock's surprise mostly tells whether it happened to trade, and so counts for little.
+
+    So does the market's, if only a few thin stocks make it up.
+    """
+    first_stock, movers = len(trust) - len(stocks), 0.0
+    for i in range(len(stocks)):
+        trust[first_stock + i] = (1 - stocks[i].share_of_zeros ** 3) ** 2
+        movers += 1 - stocks[i].share_of_zeros if today[i] == today[i] else 0.0
+    trust[0] = min(movers / _ENOUGH_MOVERS, 1.0) ** 2
 
 
 @inline_kernel
@@ -99,7 +118,7 @@ def _take_returns(returns: np.ndarray, stocks: np.ndarray, today: np.ndarray) ->
         stock.carried = 0.0
         stock.unchanged = stock.unchanged + 1 if value == 0 else 0
         if stock.unchanged >= _LEAST_RUN:
-            if min(stock.share_of_zeros, _MOST_ZEROS) ** stock.unchanged < _UNLIKELY:
+            if min(stock.share_of_zeros, MOST_ZEROS) ** stock.unchanged < _UNLIKELY:
                 continue
         gain = max(_ZEROS_GAIN, 1 / (stock.days + 20))
         stock.share_of_zeros += gain * ((value == 0) - stock.share_of_zeros)

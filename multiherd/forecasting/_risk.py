@@ -102,10 +102,11 @@ def risk_of(
     held = weights.to_numpy()
     found = outcomes(state, held[None], days)
     # How a holding changes the factors on the whole portfolio is a part of its contribution.
-    of_correction = np.zeros(len(held))
-    if found.corrections[0] != 1:
+    of_correction = np.zeros((2, len(held)))
+    if (found.corrections != 1).any():
         of_correction = _elasticities(lambda w: corrections(state, w, days), held)
-    of_scale = of_correction + _elasticities(lambda w: to_todays_variance(state, w, days), held)
+    of_scale = of_correction.copy()
+    of_scale[0] += _elasticities(lambda w: to_todays_variance(state, w, days), held)
 
     count = found.profits.shape[1]
     parts = {
@@ -128,13 +129,13 @@ def _volatility_parts(
     state: State, held: np.ndarray, days: int, found: Outcomes, of_correction: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """By level, and by stock."""
-    squared, volatility = found.corrections[0] ** 2, found.volatility[0] or np.inf
-    usual = squared * state.variances_by_series(held[None], days)[0]
-    variances = usual + state.jump_variances_by_series(held[None], days)[0]
-    by_level = np.array([variances[part].sum() for part in state.parts.values()])
-    with_portfolio = squared * state.usual_covariance(days) @ held
-    with_portfolio += state.jump_covariance(days) @ held
-    by_stock = held * with_portfolio + usual.sum() * of_correction
+    squares, volatility = np.square(found.corrections), found.volatility[0] or np.inf
+    variances = squares * np.vstack(
+        [f(held[None], days) for f in (state.variances_by_series, state.jump_variances_by_series)]
+    )
+    by_level = np.array([variances[:, part].sum() for part in state.parts.values()])
+    covariances = [f(days) @ held for f in (state.usual_covariance, state.jump_covariance)]
+    by_stock = held * (squares * covariances).sum(axis=0) + variances.sum(axis=1) @ of_correction
     return by_level / volatility, by_stock / volatility
 
 
@@ -144,13 +145,14 @@ def _loss_parts(
     """A mean of the losses, with these weights from the worst outcome on, by level and by stock."""
     matters = by_rank > 1e-12
     chosen, chances = np.argsort(found.profits[0])[matters], by_rank[matters]
-    usual = found.scales[0] * found.moves[chosen].astype(float)
-    parts = np.array(state.parts_of(usual + found.jumps[chosen]))  # (level, outcome, stock)
+    both = found.scales[..., None] * [found.moves[chosen], found.jumps[chosen]]
+    parts = np.array(state.parts_of(both.sum(axis=0)))  # (level, outcome, stock)
     logs = parts.sum(axis=0)
     growth = np.divide(np.expm1(logs), logs, out=np.ones_like(logs), where=logs != 0)
     losses = -held * (chances @ (parts * growth))
-    slope = -chances @ (np.exp(logs) * state.returns_of(usual)) @ held  # in the log of the scale
-    return losses.sum(axis=1), losses.sum(axis=0) + slope * of_scale
+    # The loss's slopes in the logs of the two scales
+    slopes = [-chances @ (np.exp(logs) * state.returns_of(moves)) @ held for moves in both]
+    return losses.sum(axis=1), losses.sum(axis=0) + slopes @ of_scale
 
 
 def _elasticities(factor: Callable[[np.ndarray], np.ndarray], held: np.ndarray) -> np.ndarray:
@@ -166,4 +168,6 @@ def _elasticities(factor: Callable[[np.ndarray], np.ndarray], held: np.ndarray) 
     shares = groups * np.abs(held)
     elasticities = effects @ (shares / shares.sum(axis=1, keepdims=True))
     # Scaling the whole portfolio changes no factor, so they add up to 0 but for rounding.
-    return elasticities - elasticities.sum() * np.abs(held) / np.abs(held).sum()
+    return (
+        elasticities - elasticities.sum(axis=-1, keepdims=True) * np.abs(held) / np.abs(held).sum()
+    )

@@ -15,7 +15,7 @@ from multiherd.forecasting._correlations import (
 )
 from multiherd.forecasting._filter import ABSENT_DAYS, Filter, Pool
 from multiherd.forecasting._memory import DECAYS, JUMP, SLOW, surprises
-from multiherd.forecasting._moves import LARGEST_OUTLIER
+from multiherd.forecasting._moves import LARGEST_OUTLIER, MOST_ZEROS
 
 _SECTOR_DAYS = 5  # a sector with no move on so many days has too few stocks left
 _SAMPLED_NEWS = 20_000
@@ -64,6 +64,10 @@ class State:
             columns = zip(pool, (series, series, self.live), strict=True)
             self.pool = Pool(*(values.compress(kept, axis=1) for values, kept in columns))
         self.memories = np.hstack(list(source.states.values()))[: SLOW + 1].compress(series, axis=1)
+        # A thin stock makes several days' moves at once, which is no jump.
+        moving = 1 - source.stocks["share_of_zeros"][self.live].clip(max=MOST_ZEROS)
+        self._jump_sizes = (JUMP / np.append(np.ones(first), moving)).astype(np.float32)
+        self._trust = source.trust[series]
         self.parts = {"market": slice(1), "sectors": slice(1, first), "stocks": slice(first, None)}
         sizes = 1, first - 1, len(self.stocks)
         self.weights = np.repeat(
@@ -83,15 +87,15 @@ class State:
     @cached_property
     def shocks(self) -> np.ndarray:
         """(day, series) standardised moves, without their jumps and their drift."""
-        shocks = self.pool.g.clip(-JUMP, JUMP)
+        shocks = self.pool.g.clip(-self._jump_sizes, self._jump_sizes)
         return shocks - shocks.mean(axis=0, dtype=float).astype(np.float32)
 
     @cached_property
     def jumps(self) -> Jumps:
         pool, n_days = self.pool, len(self.pool.g)
-        days, series = np.divmod(np.flatnonzero(np.abs(pool.g) > JUMP), pool.g.shape[1])
-        g = pool.g[days, series]
-        whole, excess = np.array([g, g - g.clip(-JUMP, JUMP)]) * pool.sds[days, series]
+        days, series = np.divmod(np.flatnonzero(np.abs(pool.g) > self._jump_sizes), pool.g.shape[1])
+        g, limits = pool.g[days, series], self._jump_sizes[series]
+        whole, excess = np.array([g, g - g.clip(-limits, limits)]) * pool.sds[days, series]
         # A stock that traded for a part of the pool has its jumps as often in the rest.
         traded = np.isfinite(pool.returns[:, (series - self.first_stock).clip(0)]).sum(axis=0)
         lives = np.where(series < self.first_stock, n_days, np.maximum(traded, _LEAST_LIFE))
@@ -138,7 +142,7 @@ class State:
         news, of_market = np.empty_like(g), np.zeros(len(g), g.dtype)
         for level, part in self.parts.items():
             dynamics = self._dynamics[level]
-            u = surprises(g[:, part], dynamics.asymmetry, level)
+            u = surprises(g[:, part], dynamics.asymmetry, level) * self._trust[part]
             common = (
                 dynamics.shared * u.sum(axis=1) / max(u.shape[1], 1) + dynamics.market * of_market
             )
@@ -227,18 +231,16 @@ class State:
         return days / len(self.shocks) * (exposures @ jumps.T @ jumps * exposures)
 
     def past_returns(self, stocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Some stocks' (day, stock) simple returns without jumps, and whether each is real.
+        """Some stocks' (day, stock) simple returns, and whether each is real.
 
         A missing return is made of that day's moves of the market and the sector, and a stand-in.
         """
         pool = self.pool
         logs = pool.returns.take(stocks, axis=1)
         traded = np.isfinite(logs)
-        days = np.union1d(self.jumps.days, np.flatnonzero(~traded.all(axis=1)))
-        moves = pool.g[days] * pool.sds[days]
-        usual = pool.g[days].clip(-JUMP, JUMP) * pool.sds[days]
-        jumps, filled = (self.returns_of(m).take(stocks, axis=1) for m in (moves - usual, usual))
-        logs[days] = np.where(traded[days], logs[days] - jumps, filled)
+        days = np.flatnonzero(~traded.all(axis=1))
+        filled = self.returns_of(pool.g[days] * pool.sds[days]).take(stocks, axis=1)
+        logs[days] = np.where(traded[days], logs[days], filled)
         return np.expm1(logs), traded
 
     def _of_stocks(self, series_covariance: np.ndarray) -> np.ndarray:

@@ -16,8 +16,8 @@ _SEED = 0  # fixed, so that one forecast always gives the same risk
 class Outcomes(NamedTuple):
     moves: np.ndarray  # (outcome, series), over all the days, without their jumps
     jumps: np.ndarray  # (outcome, series)
-    scales: np.ndarray  # (portfolio,), by which the moves are multiplied
-    corrections: np.ndarray  # (portfolio,), the part of the scale that its own history gave
+    scales: np.ndarray  # (2, portfolio), by which the moves and the jumps are multiplied
+    corrections: np.ndarray  # (2, portfolio), the part of the scales that its own history gave
     profits: np.ndarray  # (portfolio, outcome), in the units of the weights
     volatility: np.ndarray  # (portfolio,)
 
@@ -32,15 +32,15 @@ def outcomes(state: State, weights: np.ndarray, days: int) -> Outcomes:
         moves, jumps = Paths(state, state.shocks, _SEED).totals(PATHS, days)
     jumps -= days * state.jumps.mean
     factors = corrections(state, weights, days)
-    scales = factors * to_todays_variance(state, weights, days)
+    scales = np.array([factors[0] * to_todays_variance(state, weights, days), factors[1]])
     usual, sudden = state.returns_of(moves), state.returns_of(jumps)
     profits = np.empty((len(weights), len(moves)))
-    for row, portfolio, scale in zip(profits, weights, scales.astype(np.float32), strict=True):
+    for row, portfolio, scale in zip(profits, weights, scales.T.astype(np.float32), strict=True):
         held = slice(None) if portfolio.all() else portfolio != 0
-        gains = np.expm1(scale * usual[:, held] + sudden[:, held])
+        gains = np.expm1(scale[0] * usual[:, held] + scale[1] * sudden[:, held])
         row[:] = gains @ portfolio[held].astype(np.float32)
-    variances = factors**2 * state.variances(weights, days)
-    variances += state.jump_variances_by_series(weights, days).sum(axis=1).clip(0)
+    variances = factors[0] ** 2 * state.variances(weights, days)
+    variances += factors[1] ** 2 * state.jump_variances_by_series(weights, days).sum(axis=1).clip(0)
     return Outcomes(moves, jumps, scales, factors, profits, np.sqrt(variances))
 
 

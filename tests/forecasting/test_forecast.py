@@ -65,7 +65,9 @@ def test_known_dynamics_are_recovered_within_their_errors():
     plain_sds(moves, CODES, truth, of_market, shocks)
     moves, (start, prior_sd) = moves.astype("f4"), np.array(_PRIORS["stocks"], float)
     point, errors = _maximise(
-        lambda point: _from_the_start("stocks", moves, bounds, of_market, point),
+        lambda point: _from_the_start(
+            "stocks", moves, np.ones_like(moves), bounds, of_market, point
+        ),
         moves,
         start,
         10 * prior_sd,
