@@ -10,7 +10,7 @@ from helpers import ROOT, command
 
 import multiherd as mh
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EVIDENCE = [page for page in PAGES if page.parent.name == "validation"]
 
 

@@ -21,7 +21,8 @@ NOTEBOOKS = [
     "analysis/random_matrices",
     "analysis/microstructure",
 ]
-COPIED = ["README.md", "LICENSE", "CITATION.cff", "docs/**/*.md", "docs/images/*", "figures/*.py"]
+COPIED = ["README.md", "CHANGELOG.md", "LICENSE", "CITATION.cff", "docs/**/*.md"]
+COPIED += ["docs/images/*", "figures/*.py"]
 COPIED += ["figures/images/*", "analysis/*.ipynb", "calibration/*.ipynb", "calibration/*.csv"]
 RELINKED = {
     "](../README.md": "](../index.md",
@@ -35,12 +36,13 @@ CONTENTS = {
     " docs/extended",
     "Can it explain my market?": "docs/reading docs/data-checks docs/fitting docs/scorecard",
     "Do investors herd?": "docs/analysis docs/herding docs/comovement docs/random-matrices",
-    "What is my risk?": "docs/forecasting docs/holdings docs/portfolios docs/backtest",
+    "What is my risk?": "docs/forecasting docs/holdings docs/portfolios docs/updating"
+    " docs/backtest",
     "Four more models": "docs/sequential-trade docs/trades docs/double-auction docs/call-auction"
     " docs/limit-orders",
-    "Reference": "api/index docs/interface docs/files docs/glossary docs/upgrading",
+    "Reference": "api/index docs/interface docs/files docs/glossary CHANGELOG",
     "Evidence": "docs/validation docs/validation/paper docs/validation/fitting"
-    " docs/validation/herding docs/validation/forecasting"
+    " docs/validation/herding docs/validation/forecasting docs/validation/backtest"
     " docs/validation/extended docs/validation/random-matrices docs/validation/sequential-trade"
     " docs/validation/double-auction docs/validation/call-auction docs/validation/limit-orders"
     " docs/validation/comovement docs/validation/data-checks",

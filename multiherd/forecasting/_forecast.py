@@ -186,6 +186,11 @@ class Forecast:
         held = held[held != 0]
         self._warn_of_guesses(held.index, are_given=weights is not None)
         state = self.including(held.index)._state
+        if len(spiked := held.index.intersection(state.stocks[state.spikes[1]])):
+            message = (
+                "A large move that the next day undid is taken for a wrong price, and no crash, in"
+            )
+            warn(DataWarning(message, spiked))
         held = held.reindex(pd.Index(state.stocks, name="stock"), fill_value=0.0)
         with serial_blas:
             return risk_of(state, held, self._sectors, days, level, self.unit)
@@ -193,7 +198,11 @@ class Forecast:
     def holdings(self, weights: Weights | None = None) -> Holdings:
         """The weights as `risk` takes them, with an amount for each stock of the history.
 
-        Numbers of shares are valued at the last close.
+        Args:
+            weights: As in `risk`.
+
+        Returns:
+            `Holdings`, in which numbers of shares have been valued at the last close.
         """
         stocks = self.history.get_index("stock")
         if weights is None:
@@ -206,7 +215,11 @@ class Forecast:
     def including(self, stocks: Collection[str]) -> Forecast:
         """This forecast, with these among its `stocks` even if they have long stopped trading.
 
-        Its covariance and scenarios then cover a suspended holding. `risk` does so by itself.
+        Args:
+            stocks: Tickers of the history, such as those of suspended holdings.
+
+        Returns:
+            A forecast whose covariance and scenarios cover them. `risk` does so by itself.
         """
         if not len(suspended := pd.Index(stocks).difference(self.stocks)):
             return self

@@ -20,6 +20,7 @@ from multiherd.forecasting._moves import LARGEST_OUTLIER, MOST_ZEROS
 _SECTOR_DAYS = 5  # a sector with no move on so many days has too few stocks left
 _SAMPLED_NEWS = 20_000
 _SIZE_HALF_LIFE = 1000
+_SPIKE, _SPIKE_REMAINDER = 0.2, 0.15
 _LEAST_LIFE = 250  # days; a young stock's jump is taken to come at most once in so many
 
 
@@ -91,9 +92,20 @@ class State:
         return shocks - shocks.mean(axis=0, dtype=float).astype(np.float32)
 
     @cached_property
+    def spikes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The (days, stocks) of large returns that undo each other at once: one price was wrong."""
+        returns = self.pool.returns
+        days, stocks = np.divmod(np.flatnonzero(np.abs(returns[:-1]) > _SPIKE), returns.shape[1])
+        first, second = returns[days, stocks], returns[days + 1, stocks]
+        undone = np.abs(first + second) < _SPIKE_REMAINDER * np.abs(first)
+        return np.append(days[undone], days[undone] + 1), np.tile(stocks[undone], 2)
+
+    @cached_property
     def jumps(self) -> Jumps:
         pool, n_days = self.pool, len(self.pool.g)
-        days, series = np.divmod(np.flatnonzero(np.abs(pool.g) > self._jump_sizes), pool.g.shape[1])
+        is_jump = np.abs(pool.g) > self._jump_sizes
+        is_jump[self.spikes[0], self.first_stock + self.spikes[1]] = False
+        days, series = np.divmod(np.flatnonzero(is_jump), pool.g.shape[1])
         g, limits = pool.g[days, series], self._jump_sizes[series]
         whole, excess = np.array([g, g - g.clip(-limits, limits)]) * pool.sds[days, series]
         # A stock that traded for a part of the pool has its jumps as often in the rest.
@@ -237,9 +249,11 @@ class State:
         """
         pool = self.pool
         logs = pool.returns.take(stocks, axis=1)
+        spiked, columns = np.nonzero(self.spikes[1][:, None] == stocks)
+        logs[self.spikes[0][spiked], columns] = np.nan
         traded = np.isfinite(logs)
         days = np.flatnonzero(~traded.all(axis=1))
-        filled = self.returns_of(pool.g[days] * pool.sds[days]).take(stocks, axis=1)
+        filled = self.returns_of(self.shocks[days] * pool.sds[days]).take(stocks, axis=1)
         logs[days] = np.where(traded[days], logs[days], filled)
         return np.expm1(logs), traded
 

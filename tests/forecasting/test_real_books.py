@@ -68,7 +68,7 @@ def test_autocorrelation_is_in_the_risk_the_covariance_and_the_scenarios(lag):
     sums = today.scenarios(10, 4000, seed=1)["returns"].mean("stock").cumsum("day")
     found = [
         today.risk(days=10).volatility / today.risk().volatility,
-        np.sqrt(today.covariance(10).sum(axis=None) / today.covariance().sum(axis=None)),
+        np.sqrt(today.covariance(10).values.sum() / today.covariance().values.sum()),
         float(sums[:, -1].std() / sums[:, 0].std()),
     ]
     assert found == pytest.approx([truth] * 3, rel=Z * np.sqrt(11.4 / 3000) / 2)
@@ -89,6 +89,14 @@ def test_real_crashes_are_in_the_tail_and_stay_their_stocks_own(life):
     today = mh.forecast(table)
     assert today.risk({"S0": 1}).value_at_risk == pytest.approx(-np.expm1(-0.5), rel=0.1)
     assert today.risk({"S1": 1}).expected_shortfall == pytest.approx(2.665 * SD, rel=ERROR)
+
+
+def test_one_wrong_price_is_no_crash():
+    prices = prices_of(stocks(13)[0])
+    prices.iloc[700, 0] *= 100
+    with pytest.warns(mh.DataWarning, match="taken for a wrong price.*S0"):
+        risk = mh.forecast(mh.read_prices(prices)).risk({"S0": 1})
+    assert risk.volatility == pytest.approx(SD, rel=ERROR)
 
 
 def test_a_crash_behind_a_blank_price_is_in_the_tail():
