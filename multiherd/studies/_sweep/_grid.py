@@ -31,8 +31,8 @@ _WHOLE = ("agents", "horizon", "days", "burn_in", "stocks")
 _ACTS_THROUGH = {
     "stock_asymmetry": ("stock_response",),
     "market_asymmetry": ("market_response",),
-    "horizon": ("stock_response", "market_response", "contagion"),
-    "horizon_exponent": ("stock_response", "contagion"),
+    "horizon": ("stock_response", "market_response", "contagion", "trend_response"),
+    "horizon_exponent": ("stock_response", "contagion", "trend_response"),
     "market_horizon_exponent": ("market_response",),
     "recency": ("stock_response", "contagion"),
 }
@@ -61,6 +61,7 @@ _LONG_NAMES = {
     "stock_dispersion": "Dispersion 1/ν of the numbers of I-groups and S-groups",
     "market_dispersion": "Dispersion 1/ν of the number of M-groups",
     "contagion": "Contagion κ from the market to each stock",
+    "trend_response": "Response ψ of a stock's herds to its trend",
     "selling_lean": "The M-groups' lean γ to heavy selling",
     "idle_chance": "Chance q that a stock does not trade on a day",
     "market_horizon_exponent": "Exponent of the horizons' law in the market's memory",
