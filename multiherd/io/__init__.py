@@ -10,6 +10,7 @@ from multiherd.io._results import (
     LABORATORY_FORMAT,
     NO_RETURN,
     RETURN_BYTES,
+    format_needed,
     load,
     open_result,
     provenance,

@@ -9,7 +9,7 @@ from multiherd._checks import number, one_of, whole_number
 from multiherd._files import PathLike, as_path
 from multiherd.errors import InputError, listing
 from multiherd.market._file import write_market_file
-from multiherd.market._models import from_dict, load, model_of, preset
+from multiherd.market._models import format_of, from_dict, load, model_of, preset
 
 MAX_STOCKS = 10_000
 MAX_DAYS = 10_000_000
@@ -136,7 +136,8 @@ class BaseMarket:
             force: Whether to replace an existing file.
         """
         comments, path = model_of(self).comments, as_path("path", path)
-        write_market_file(self.to_dict(), self.format_version, comments, path, force=force)
+        values = self.to_dict()
+        write_market_file(values, format_of(values), comments, path, force=force)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some parameters changed.

@@ -41,6 +41,7 @@ _RANGES = {
     "stock_dispersion": (0, 0.5),
     "market_dispersion": (0, 0.5),
     "contagion": (0, 10),
+    "trend_response": (0, 10),
     "selling_lean": (0, 5),
     "idle_chance": (0, 0.9),
     "market_horizon_exponent": (0, 10),
@@ -51,6 +52,8 @@ _RANGES = {
     "herd_ceiling": (1, 1e6),
     "market_herd_ceiling": (1, 1e6),
 }
+# Each is stored only if it is not 0, so that earlier releases still read the markets without it.
+_LATER_FORMATS = {"trend_response": 5}
 _COMMENTS = {
     "model": "multiherd's own model, not the paper's",
     "stock_response": "how strongly a stock's herds grow after its surprises; 0 is off",
@@ -60,6 +63,7 @@ _COMMENTS = {
     "stock_dispersion": "chance variation in the numbers of I- and S-groups, below 0.5; 0 is off",
     "market_dispersion": "the same for the M-groups",
     "contagion": "how strongly the market's surprises grow every stock's herds; 0 is off",
+    "trend_response": "how strongly a stock's herds grow after its trend, up or down; 0 is off",
     "selling_lean": "how far the market's mood can tilt it towards selling; 0 is off",
     "idle_chance": "a stock's chance of not trading on a day",
     "horizon_exponent": "in a stock's memory, horizons of l days have a share of l^-exponent",
@@ -104,6 +108,8 @@ class ExtendedMarket(BaseMarket):
         market_dispersion: The same for the M-groups.
         contagion: κ, how strongly the size of the market's surprise grows every stock's herds.
             0 is off.
+        trend_response: ψ, how strongly a stock's herds grow after its trend, whether up or down.
+            This is the paper's own mechanism. 0 is off, as in the presets.
         selling_lean: γ, how far the market's mood tilts the M-groups: slightly towards buying on
             most days, and strongly towards selling on a few. 0 is off.
         idle_chance: q, the chance that a stock does not trade on a day, and has a return of 0.
@@ -155,6 +161,7 @@ class ExtendedMarket(BaseMarket):
     stock_dispersion: float = 0.25
     market_dispersion: float = 0.03
     contagion: float = 0.4
+    trend_response: float = 0.0
     selling_lean: float = 0.85
     idle_chance: float = 0.0
     horizon: int = 500
@@ -270,8 +277,8 @@ class ExtendedMarket(BaseMarket):
                 f"With only {self.m_groups:g} M-groups, the chance of selling cannot rise as far "
                 "as selling_lean asks, so prices drift upwards. Raise m_groups or lower the lean."
             )
-        remembers = self.stock_response or self.market_response or self.contagion
-        if remembers and self.burn_in < self.horizon:
+        responses = self.stock_response, self.market_response, self.contagion, self.trend_response
+        if any(responses) and self.burn_in < self.horizon:
             warnings.append(
                 f"burn_in ({self.burn_in:,}) is shorter than horizon ({self.horizon:,}), so a run "
                 "starts with part of its memory empty. Raise burn_in to the horizon."
@@ -280,11 +287,8 @@ class ExtendedMarket(BaseMarket):
 
     def to_dict(self) -> dict[str, Any]:
         """The parameters that are set, as plain values."""
-        return (
-            {"model": MODEL.key}
-            | fields_given(self)
-            | {"sectors": [s.to_dict() for s in self.sectors]}
-        )
+        given = {k: v for k, v in fields_given(self).items() if v or k not in _LATER_FORMATS}
+        return {"model": MODEL.key} | given | {"sectors": [s.to_dict() for s in self.sectors]}
 
     def __repr__(self) -> str:
         size = f"n_stocks={self.n_stocks}, n_sectors={len(self.sectors)}, days={self.days}"
@@ -334,4 +338,6 @@ def _attention(sectors: tuple[ExtendedSector, ...], divided: bool) -> np.ndarray
     return attention
 
 
-MODEL = Model("extended", ExtendedMarket, _from_dict, EXTENDED_PRESETS, _preset, _COMMENTS)
+MODEL = Model(
+    "extended", ExtendedMarket, _from_dict, EXTENDED_PRESETS, _preset, _COMMENTS, _LATER_FORMATS
+)

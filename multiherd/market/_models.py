@@ -23,6 +23,7 @@ class Model(NamedTuple):
     presets: tuple[str, ...]
     preset: Callable[[str], Any]
     comments: Mapping[str, str]  # for a market file, by parameter; "sectors" stands above them
+    later_formats: Mapping[str, int] = {}  # the format version that each later parameter needs
 
 
 MODELS: dict[str, Model] = {}
@@ -33,12 +34,20 @@ def model_of(market: object) -> Model:
 
 
 def newest_format() -> int:
-    return max(model.market.format_version for model in MODELS.values())
+    first = (model.market.format_version for model in MODELS.values())
+    return max(*first, *later_formats().values())
+
+
+def later_formats() -> dict[str, int]:
+    """The format version of each parameter that is newer than its model."""
+    return {k: v for model in MODELS.values() for k, v in model.later_formats.items()}
 
 
 def format_of(values: Mapping[str, Any]) -> int:
     """The format version that a market needs, from its `to_dict`."""
-    return MODELS[values.get("model", PAPER)].market.format_version
+    model = MODELS[values.get("model", PAPER)]
+    later = [version for name, version in model.later_formats.items() if name in values]
+    return max([model.market.format_version, *later])
 
 
 def presets() -> dict[str, Model]:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from multiherd._checks import number, whole_number
-from multiherd._jit import inline_kernel, inner_kernel
+from multiherd._jit import inline_kernel, inner_kernel, kernel
 from multiherd.simulation._samplers import aligned_zeros
 from multiherd.simulation._vectors import LANES, add_weighted
 
@@ -138,6 +138,22 @@ def remember(memory: Memory, returns: np.ndarray) -> None:
     memory.today[0] += 1
     if position == BLOCK - 1:
         _open_block(memory)
+
+
+@inline_kernel
+def note(memory: Memory, returns: np.ndarray) -> None:
+    """Close the day without summing, which costs almost nothing. `catch_up` makes the sums good."""
+    latest = memory.history[memory.today[0]]
+    for i in range(returns.size):
+        latest[i] = returns[i]
+    memory.today[0] = (memory.today[0] + 1) % len(memory.history)
+
+
+@kernel
+def catch_up(memory: Memory) -> None:
+    """Go once round the history, after which R' is as if every day had been remembered."""
+    for _ in range(len(memory.history)):
+        remember(memory, memory.history[memory.today[0]])
 
 
 @inner_kernel

@@ -12,7 +12,7 @@ from multiherd._files import PathLike, as_path, check_writable
 from multiherd._parallel import Advance, in_threads, progress_bar, resolve_workers
 from multiherd._seeding import resolve_seed
 from multiherd.errors import CalibrationWarning, InputError, warn
-from multiherd.io import LABORATORY_FORMAT, open_result, provenance, save_runs
+from multiherd.io import LABORATORY_FORMAT, format_needed, open_result, provenance, save_runs
 from multiherd.market import AnyMarket, Event, Events, Market, as_market
 from multiherd.panel import (
     LONG_NAMES,
@@ -258,7 +258,7 @@ def simulation_record(
         options["rule"] = rule_name(rule)
     if shared_burn_in:
         options["shared_burn_in"] = 1
-    return (
+    record = (
         provenance("simulation")
         | options
         | {
@@ -269,6 +269,7 @@ def simulation_record(
             "stream_version": _LABORATORY_STREAMS if options else STREAM_VERSION,
         }
     )
+    return record | {"format_version": format_needed(record)}
 
 
 def market_of(result: xr.Dataset) -> AnyMarket:

@@ -12,6 +12,7 @@ import multiherd as mh
 V1 = ROOT / "tests" / "formats" / "v1"
 V2 = V1.with_name("v2")
 V3 = V1.with_name("v3")
+V5 = V1.with_name("v5")
 
 
 def test_market_file_1():
@@ -79,6 +80,19 @@ def test_simulation_3_replays_to_identical_returns_and_herds(name, rule):
     stored = mh.load(V3 / name)
     assert (stored.attrs["format_version"], stored.attrs["stream_version"]) == (3, 2)
     xr.testing.assert_equal(mh.rerun(stored, rule=rule), stored)
+
+
+def test_market_file_5():
+    market = mh.Market.load(V5 / "market.toml")
+    assert market == mh.simulation.market_of(mh.load(V5 / "returns.nc"))
+    assert market.trend_response == 0.4
+
+
+@pytest.mark.parametrize("name", ["returns.nc", "agents.nc"])
+def test_simulation_5_replays_to_identical_returns(name):
+    stored = mh.load(V5 / name)
+    assert stored.attrs["format_version"] == 5
+    xr.testing.assert_equal(mh.rerun(stored), stored)
 
 
 def test_a_later_format_is_refused():

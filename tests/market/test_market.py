@@ -90,7 +90,7 @@ def test_a_file_typed_by_a_person(encoding):
         ("H_M = 0.3", "Add sectors"),
         ("sectors = 3", "must be a list"),
         ("sectors = [3]", "sector 1"),
-        ("format_version = 3", "Upgrade"),
+        ("format_version = 6", "Upgrade"),
         ("H_M = 0.3\n[[sectors]]\nname = 'A'\nstock = 3", "Did you mean 'stocks'"),
         ("H_M = 0.3\n[[sectors]]\nname = 'A'\nstocks = 3\nH = 0.4\ntickers = ['X']", "1 tickers"),
     ],

@@ -20,6 +20,7 @@ _MOST_GROUPS = float32(2**44)  # the samplers count in doubles, and need room fo
 _LARGEST_SURPRISE = float32(4)  # in standard deviations
 _MEAN_SIZE = float32(0.75)  # about the mean of |g|, for the model's fat tails
 _SIZE_VARIANCE = 0.42  # and its variance
+_MEAN_TREND = float32(0.8)  # about the mean of |T|, which sums many days and so is nearly normal
 
 
 def memory_weights(horizon: int, exponent: float, recency: float = 0.0) -> np.ndarray:
@@ -28,6 +29,12 @@ def memory_weights(horizon: int, exponent: float, recency: float = 0.0) -> np.nd
     weights /= math.sqrt(math.fsum(weights * weights))
     weights[0] += recency
     return weights
+
+
+@inline_kernel
+def trend_feedback(trend: float32, response: float32) -> float32:
+    """ψ(|T| - 0.8): what a stock's trend T, up or down, adds to its memory x."""
+    return response * (abs(trend) - _MEAN_TREND)
 
 
 @inline_kernel

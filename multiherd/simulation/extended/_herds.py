@@ -1,7 +1,7 @@
 """The steps before and after a day's trading, which every engine shares.
 
 `open_day` sets the expected numbers of groups from the memories. An engine then trades, and
-`close_day` turns its returns into surprises, which enter the memories.
+`close_day` turns its returns into surprises and trends, which enter the memories.
 """
 
 import functools
@@ -14,12 +14,14 @@ from numpy import float32
 from multiherd._jit import inline_kernel
 from multiherd._seeding import Entropy
 from multiherd.market import ExtendedMarket
-from multiherd.simulation._engine import Conditions, Engine, sector_starts
+from multiherd.simulation._engine import Conditions, Engine, State, sector_starts
 from multiherd.simulation._horizon import (
     Filter,
     Memory,
+    catch_up,
     empty_memory,
     filter_of,
+    note,
     remember,
     row_of_today,
 )
@@ -34,6 +36,7 @@ from multiherd.simulation.extended._equations import (
     standardised,
     surprise,
     surprise_scale,
+    trend_feedback,
 )
 from multiherd.simulation.extended._market_memory import (
     MarketMemory,
@@ -64,6 +67,7 @@ class Parameters(NamedTuple):
     stocks: NewsImpact
     market: NewsImpact
     contagion: NewsImpact  # of the market's return on the stocks' herds
+    trend_response: float32  # ψ
     i_groups: float32  # G₀
     s_groups: float32  # S₀
     m_groups: float32  # M₀
@@ -80,6 +84,7 @@ class Herds(NamedTuple):
     """One run's memories, and today's values. Those of the market are arrays of one."""
 
     stock_memory: Memory
+    trends: Memory  # of each stock's g. While ψ is 0 it only notes them, in case ψ is raised
     market_memory: MarketMemory
     i_groups: np.ndarray  # Ḡ_i
     s_groups: np.ndarray  # S̄_j
@@ -99,17 +104,25 @@ class ExtendedEngine(Engine):
         self.params, self.herds = set_up(market, holdings)
         self.P, self.leans = market.P, np.zeros(0)  # no leans are kept while all are 0
         # The first field of each memory is its weights, which never change.
-        self._memory = self.herds.stock_memory[1:] + self.herds.market_memory[1:]
+        herds = self.herds
+        self._memory = herds.stock_memory[1:] + herds.trends[1:] + herds.market_memory[1:]
         self._samplers = (
             new_sampler(entropy),
             new_mixing(market.stock_dispersion),
             new_mixing(market.market_dispersion),
         )
 
+    def restore(self, state: State, *, streams: bool) -> None:
+        super().restore(state, streams=streams)
+        if self.params.trend_response:
+            catch_up(self.herds.trends)
+
     def impose(self, conditions: Conditions) -> None:
         market, leans, factors = conditions
         assert isinstance(market, ExtendedMarket)
         params, _ = set_up(market, self.holdings)
+        if params.trend_response and not self.params.trend_response:
+            catch_up(self.herds.trends)
         params.per_herd_factor[: factors.size] = 1 / factors
         attention = math.fsum(params.total_share)
         self.params = params._replace(
@@ -128,6 +141,7 @@ def set_up(market: ExtendedMarket, holdings: np.ndarray) -> tuple[Parameters, He
     n_stocks, horizon = market.n_stocks, market.horizon
     memories = (
         empty_memory(_filter(horizon, market.horizon_exponent, market.recency), horizon, n_stocks),
+        empty_memory(_filter(horizon, market.horizon_exponent, 0.0), horizon, n_stocks),
         new_market_memory(_weights(horizon, market.market_horizon_exponent)),
     )
     n_sectors, width = len(market.sectors), memories[0].ahead.shape[1]
@@ -142,6 +156,7 @@ def set_up(market: ExtendedMarket, holdings: np.ndarray) -> tuple[Parameters, He
         stocks=_news_impact(market.stock_response, market.stock_asymmetry),
         market=_news_impact(market.market_response, market.market_asymmetry),
         contagion=_news_impact(market.contagion, 0.0),
+        trend_response=float32(market.trend_response),
         i_groups=float32(market.i_groups),
         s_groups=float32(market.s_groups),
         m_groups=float32(market.m_groups),
@@ -177,8 +192,11 @@ def open_day(params: Parameters, herds: Herds) -> None:
     of_market = inverse_herd_factor(recall(herds.market_memory), params.least_in_market)
     herds.m_groups[0] = expected_groups(params.m_groups, of_market)
     memory, of_stocks = herds.stock_memory.ahead[row_of_today(herds.stock_memory)], herds.scratch
+    trends = herds.trends.ahead[row_of_today(herds.trends)]
     for i in range(memory.size):
-        usual = inverse_herd_factor(memory[i], params.least_in_stock)
+        of_stocks[i] = memory[i] + trend_feedback(trends[i], params.trend_response)
+    for i in range(memory.size):
+        usual = inverse_herd_factor(of_stocks[i], params.least_in_stock)
         of_stocks[i] = usual * params.per_herd_factor[i]
         herds.i_groups[i] = expected_groups(params.i_groups, of_stocks[i])
     for j in range(herds.s_groups.size):
@@ -203,7 +221,7 @@ def attend(
 
 @inline_kernel
 def close_day(params: Parameters, herds: Herds) -> None:
-    """Add the day's surprises to the memories. `herds.moves` is overwritten with them."""
+    """Add the day to the memories. `herds.moves` is overwritten with its surprises."""
     from_market = market_variance(params.selling_lean, herds.m_groups[0])
     g = standardised(herds.market_move[0] + params.market_lean, params.trading * from_market)
     add_surprise(herds.market_memory, surprise(g, params.market.asymmetry, params.market.scale))
@@ -220,6 +238,11 @@ def close_day(params: Parameters, herds: Herds) -> None:
         variance = expected_variance(
             params.trading, own, from_sectors[i], params.total_share[i], from_market
         )
-        g = standardised(moves[i], variance)
-        moves[i] = surprise(g, params.stocks.asymmetry, params.stocks.scale) + contagion
+        moves[i] = standardised(moves[i], variance)
+    if params.trend_response > 0:
+        remember(herds.trends, moves)
+    else:
+        note(herds.trends, moves)
+    for i in range(moves.size):
+        moves[i] = surprise(moves[i], params.stocks.asymmetry, params.stocks.scale) + contagion
     remember(herds.stock_memory, moves)

@@ -36,9 +36,11 @@ def plain_limit(market, normals, mixing, moods, idle):
     v[0] += market.recency
     v_market = weights(market.horizon, market.market_horizon_exponent)
     past, market_past = np.zeros((market.horizon, n)), np.zeros(market.horizon)
+    v_trend, moves = weights(market.horizon, market.horizon_exponent), np.zeros_like(past)
     agents, returns = market.n_agents / n, []
     for z, factor, mood, resting in zip(normals, mixing, moods, idle, strict=True):
-        inverse = np.exp(-v @ past) + 1 / market.herd_ceiling
+        from_trend = market.trend_response * (abs(v_trend @ moves) - 0.8)
+        inverse = np.exp(-v @ past - from_trend) + 1 / market.herd_ceiling
         G, S = (
             market.i_groups * inverse,
             market.s_groups * np.bincount(codes, inverse) / np.bincount(codes),
@@ -55,5 +57,6 @@ def plain_limit(market, normals, mixing, moods, idle):
         g, g_market = returns[-1] / np.sqrt(2 * P * variance), m / np.sqrt(2 * P * of_market)
         felt = market.stock_response * surprise(g, market.stock_asymmetry)
         past = np.vstack([felt + market.contagion * surprise(g_market, 0), past[:-1]])
+        moves = np.vstack([g.clip(-4, 4), moves[:-1]])
         market_past = np.r_[surprise(g_market, market.market_asymmetry), market_past[:-1]]
     return np.array(returns[market.burn_in :])

@@ -159,9 +159,19 @@ def test_both_engines_give_whole_runs_one_law():
         assert abs(z_score(plain, other)).max() > Z, wrong
 
 
-@pytest.mark.parametrize("horizon", [1, 20, 500])
-def test_the_limit_follows_the_equations(horizon):
+@pytest.mark.slow
+def test_both_engines_give_trend_feedback_one_law():
+    market = tiny_market(trend_response=1.5, horizon=6, **NO_MEMORY)
+    plain = dynamics(days_of(market, "agents", 1, 40_000))
+    assert abs(z_score(plain, dynamics(days_of(market, "counts", 2, 400_000)))).max() < Z
+    wrong = dynamics(days_of(market.replace(trend_response=0.75), "counts", 2, 400_000))
+    assert abs(z_score(plain, wrong)).max() > Z
+
+
+@pytest.mark.parametrize(("horizon", "trend"), [(1, 0), (20, 0), (500, 0), (1, 0.4), (500, 0.4)])
+def test_the_limit_follows_the_equations(horizon, trend):
     market = tiny_market(i_groups=900, s_groups=200, m_groups=500, agents=40_000, days=1200)
+    market = market.replace(trend_response=trend)
     market = market.replace(
         horizon=horizon, stock_response=0.6, market_response=0.9, idle_chance=0.1
     )
@@ -176,7 +186,7 @@ def test_the_limit_follows_the_equations(horizon):
 @pytest.mark.slow
 def test_the_limit_has_the_exact_engines_statistics():
     market = tiny_market(i_groups=1e5, s_groups=2e4, m_groups=5e4, agents=None, days=400_000)
-    market = market.replace(idle_chance=0.1)
+    market = market.replace(idle_chance=0.1, trend_response=0.3)
     shocks = draw_shocks(4, 2, 400_020, 1, 0)
     exact = dynamics(simulate_run(market, 1, 0))
     assert abs(z_score(exact, dynamics(limit_run(market, shocks)))).max() < Z
@@ -219,6 +229,7 @@ def test_extreme_markets_give_possible_returns(groups, response, dispersion, P, 
     for level in "stock", "market":
         changes[f"{level}_response"], changes[f"{level}_dispersion"] = response, dispersion
         changes[f"{level}_asymmetry"] = asymmetry
+    changes["trend_response"] = response
     market = tiny_market(
         P=P, agents=agents, horizon=200, contagion=response, selling_lean=response / 2, **changes
     )
