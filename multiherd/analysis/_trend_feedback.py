@@ -21,6 +21,7 @@ _MONTH, _WARM_UP = 21, 63  # days
 _HORIZON, _EXPONENT = 250, 1.12  # of equation 1
 _HALF_LIFE = 32  # of the volatility σ
 _SHORT_HALF_LIVES, _LONG_HALF_LIFE = (2, 8, 128), 1000  # of the controls
+_SPAN, _SPAN_HALF_LIFE = 4, 8  # days in the longer returns of one more control, and its half-life
 _MOST_MEDIANS, _MOST_SIGMAS = 10, 6  # limits on a stock's return, and on a series' move
 _LEAST_RATIO = 0.02  # of a mean size to σ, which keeps its logarithm finite
 _FILLER_SHARE = 0.9  # of the prices, which stand still on a holiday that was filled in
@@ -180,13 +181,17 @@ def _regression(moves: np.ndarray) -> _Regression:
     used = seen & (seen.cumsum(axis=0, dtype=np.int32) > _WARM_UP) & (sigma > 1e-4)
     per_sigma = used / np.where(used, sigma, 1)
     trend = _trend(y)
-    controls = [
-        np.log(np.maximum(past_sizes(sizes, half_life) * per_sigma, _LEAST_RATIO)) * used
-        for half_life in (*_SHORT_HALF_LIVES, _LONG_HALF_LIFE)
-    ]
+
+    def control(values: np.ndarray, half_life: float) -> np.ndarray:
+        return np.log(np.maximum(past_sizes(values, half_life) * per_sigma, _LEAST_RATIO)) * used
+
+    controls = [control(sizes, half_life) for half_life in (*_SHORT_HALF_LIVES, _LONG_HALF_LIFE)]
     if moves.shape[1] > 1:  # volatility that the series share shows sooner in their mean
         counts = np.maximum(used.sum(axis=1, keepdims=True), 1)
         controls += [own.sum(axis=1, keepdims=True) / counts for own in controls[:-1]]
+    # Bid-ask bounce and stale prices blur daily sizes, but cancel over a few days. Without this
+    # control the trend would pass for feedback, merely as the clearer measure of volatility.
+    controls.append(control(np.abs(_recent_sums(y)) * seen, _SPAN_HALF_LIFE))
     terms = [np.maximum(trend, 0), np.maximum(-trend, 0), *controls, 1]
     design = np.empty((len(y), len(terms), y.shape[1]), np.float32)
     for place, term in enumerate(terms):
@@ -194,6 +199,13 @@ def _regression(moves: np.ndarray) -> _Regression:
     return _Regression(
         np.minimum(sizes * per_sigma, _MOST_SIGMAS), design, np.arange(len(y)) // _MONTH
     )
+
+
+def _recent_sums(y: np.ndarray) -> np.ndarray:
+    sums = y.copy()
+    for lag in range(1, _SPAN):
+        sums[lag:] += y[:-lag]
+    return sums
 
 
 class _PastMeans:

@@ -36,14 +36,15 @@ def test_slopes_and_errors_are_those_of_statsmodels(level):
     used = regression.used > 0
     design = regression.design.transpose(0, 2, 1)[used].astype(float)
     family = sm.families.Gamma(sm.families.links.Log())
-    fit = sm.GLM(regression.sizes[used].astype(float), design, family).fit(
+    fit = sm.GLM(regression.sizes[used].astype(float), design, family).fit()
+    # The sandwich with the expected information is that of the last step's least squares.
+    last_step = sm.OLS(fit.resid_working, design).fit(
         cov_type="cluster", cov_kwds={"groups": regression.months[used.nonzero()[0]]}
     )
     row = trend_feedback(returns, sectors).slopes.loc["all", level]
     np.testing.assert_allclose(row[SLOPES], fit.params[:2], atol=1e-4)
-    # statsmodels takes the observed information, and we take the expected.
     errors = row[["after_rises_error", "after_falls_error"]]
-    np.testing.assert_allclose(errors, fit.bse[:2], rtol=0.15)
+    np.testing.assert_allclose(errors, last_step.bse[:2], rtol=0.01)
 
 
 def test_the_papers_model_has_feedback_and_loses_it_with_random_signs():
@@ -67,6 +68,12 @@ def test_leverage_raises_one_slope_and_is_not_feedback():
     assert row["t_falls"] > 4
     assert row["after_rises"] < 0
     assert row["p_value"] > 0.5
+
+
+def test_bid_ask_bounce_is_not_feedback():
+    rng = np.random.default_rng(8)
+    slopes = [np.mean(trend_slopes(*world("bounce", rng))) for _ in range(8)]
+    assert abs(np.mean(slopes)) < 4 * np.std(slopes, ddof=1) / np.sqrt(8)
 
 
 def test_one_ticker_makes_no_finding():
