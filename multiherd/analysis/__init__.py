@@ -26,6 +26,7 @@ from multiherd.analysis._correlation import (
     unit_diagonal,
 )
 from multiherd.analysis._ensemble import EnsembleStatistics
+from multiherd.analysis._episodes import episodes
 from multiherd.analysis._factors import completed
 from multiherd.analysis._labels import (
     MAX_LAG,
@@ -71,6 +72,7 @@ __all__ = [
     "count_modes",
     "decompose",
     "discover_sectors",
+    "episodes",
     "ergodicity_test",
     "level_spacings",
     "rolling",

@@ -6,19 +6,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import sparse, special
+from scipy import sparse
 
 from multiherd._parallel import serial_blas, stop_if_abandoned
 from multiherd._seeding import generator
 from multiherd.analysis._comovement import degree_of, market_and_sectors, trends
+from multiherd.analysis._episodes import LEAST_SAMPLE, correlation_differences, group_names
 from multiherd.analysis._factors import completed
 from multiherd.analysis._normalize import Normalized, normalize
 from multiherd.panel import has_sectors, sector_codes, values_of
 
-_MARKET = "market"
 _RESAMPLES, _SHUFFLES = 500, 499
 _LEAST_BLOCKS, _LONGEST_BLOCK = 6, 500
-_LEAST_DAYS = 30  # a shorter sample gets no standard error
 _DAYS_AT_ONCE, _SETS_AT_ONCE = 128, 512  # keep the sums over random sets in cache
 _ROUNDING = 1e-6  # of an H that was summed in single precision
 _BOOTSTRAP_STREAM, _SHUFFLE_STREAM = 101, 102
@@ -28,7 +27,7 @@ class ComovementTables(NamedTuple):
     """A group is "market" or a sector. Each p-value allows for the other rows of its table."""
 
     degrees: pd.DataFrame  # by (sample, group): stocks, days, H, std_error
-    differences: pd.DataFrame  # by (first, second, group): difference, std_error, p_value
+    differences: pd.DataFrame  # by (first, second, group): difference of H, and the test
     sectors: pd.DataFrame  # by sector: stocks, H, H_random, p_value
 
 
@@ -43,41 +42,36 @@ def comovement_tables(
     Returns are standardised once, over all days, and then each sample's days are selected. So H
     rises with volatility as well as with correlation, and may pass 1 in a crisis.
 
-    Errors come from a circular block bootstrap. It cannot see swings of volatility that outlast
-    its blocks, and real volatility has them. So between two stretches of time the errors are too
-    small and the p-values too low: with long memory, a test at 5% finds a difference in 20 to 34%
-    of the panels that have none. The test of rising against falling days holds its size.
+    The errors of H come from a circular block bootstrap. It cannot see swings of volatility that
+    outlast its blocks, so those of a stretch of time are too small. Two samples are therefore
+    compared by `correlation_differences`, whose statistic is free of volatility.
 
     Args:
         panel: One checked panel.
         samples: A boolean mask over the days for each name. Under 30 days get no error or test.
-        pairs: Names of samples to compare. A difference is the first's H less the second's.
+        pairs: Names of samples to compare, which share no day. A `difference` is the first's H
+            less the second's.
         seed: For the resamples and the random sets.
     """
     own = normalize(values_of(panel))
     r = completed(own)
     codes, names = sector_codes(panel)
     names = names if has_sectors(panel) else []
-    groups = [_MARKET, *(f"{name} (sector)" if name == _MARKET else name for name in names)]
+    groups = group_names(panel)
     sets = market_and_sectors(codes, len(names))
     bootstrap = _Bootstrap(r, sets, seed)
     degrees: list[tuple] = []
-    differences = []
     with serial_blas:
         H = {}
         for name, mask in samples.items():
             seen = np.full(len(codes), mask.any()) if own.observed is None else own.observed @ mask
             stocks, days = (sets @ (seen > 0)).astype(int), bootstrap.days(mask)
             H[name] = np.where(stocks > 0, bootstrap.degrees(mask), np.nan)
-            (resampled,) = bootstrap.resampled_degrees(mask)
-            errors = np.where((days >= _LEAST_DAYS) & (stocks > 0), _sd(resampled), np.nan)
+            resampled = bootstrap.resampled_degrees(mask)
+            errors = np.where((days >= LEAST_SAMPLE) & (stocks > 0), _sd(resampled), np.nan)
             degrees += zip([name] * len(groups), groups, stocks, days, H[name], errors, strict=True)
-        for first, second in pairs:
-            tests = _differences(bootstrap, samples[first], samples[second], H[first], H[second])
-            differences += [(first, second, *row) for row in zip(groups, *tests, strict=True)]
-    between = _table(
-        differences, ["first", "second", "group"], ["difference", "std_error", "p_value"]
-    )
+        between = correlation_differences(panel, samples, pairs)
+    between.insert(0, "difference", np.ravel([H[first] - H[second] for first, second in pairs]))
     return ComovementTables(
         _table(degrees, ["sample", "group"], ["stocks", "days", "H", "std_error"]),
         between.assign(p_value=holm(between["p_value"].to_numpy(float))),
@@ -111,14 +105,15 @@ class _Bootstrap:
     def degrees(self, mask: np.ndarray) -> np.ndarray:
         return degree_of(self._daily @ mask)
 
-    def resampled_degrees(self, *masks: np.ndarray) -> list[np.ndarray]:
-        """A (set, resample) array for each mask, all from the same resamples."""
-        weights = self._times_drawn(_block_length(*masks))
+    def resampled_degrees(self, mask: np.ndarray) -> np.ndarray:
+        """(set, resample)"""
+        block = np.clip(np.count_nonzero(mask) // _LEAST_BLOCKS, 1, _LONGEST_BLOCK)
+        weights = self._times_drawn(int(block))
         # A resample is standardised anew, by one factor for each set.
         variance = np.maximum(self._squares @ weights, 1e-12) / np.maximum(
             self._stocks @ weights, 1
         )
-        return [degree_of(self._daily[..., mask] @ weights[mask]) / variance for mask in masks]
+        return degree_of(self._daily[..., mask] @ weights[mask]) / variance
 
     def _times_drawn(self, block: int) -> np.ndarray:
         """(day, resample)"""
@@ -129,31 +124,9 @@ class _Bootstrap:
         return np.array([np.bincount(row, minlength=n_days) for row in days], float).T
 
 
-def _block_length(*masks: np.ndarray) -> int:
-    shortest = min(np.count_nonzero(mask) for mask in masks)
-    return int(np.clip(shortest // _LEAST_BLOCKS, 1, _LONGEST_BLOCK))
-
-
 def _sd(resampled: np.ndarray) -> np.ndarray:
     """Over the resamples that drew any day of the sample."""
     return np.ma.masked_invalid(resampled).std(axis=-1, ddof=1).filled(np.nan)
-
-
-def _differences(
-    bootstrap: _Bootstrap, one: np.ndarray, other: np.ndarray, H: np.ndarray, other_H: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each group's difference, its standard error, and a two-sided p-value.
-
-    H is skewed, so the test is of its logarithm, with Student's t for the few blocks.
-    """
-    first, second = bootstrap.resampled_degrees(one, other)
-    days = np.minimum(bootstrap.days(one), bootstrap.days(other))
-    testable = (days >= _LEAST_DAYS) & np.isfinite(H - other_H)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        t = np.log(H / other_H) / _sd(np.log(first / second))
-    p_values = 2 * special.stdtr(days / _block_length(one, other) - 1, -np.abs(t))
-    errors, p_values = np.where(testable, [_sd(first - second), p_values], np.nan)
-    return H - other_H, errors, p_values
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from multiherd.plots._curves import (
     tails,
     volatility_autocorrelation,
 )
+from multiherd.plots._episodes import episodes
 from multiherd.plots._herding import herding_through_time
 from multiherd.plots._herds import herds
 from multiherd.plots._levels import fan, levels, replayed_profit
@@ -53,6 +54,7 @@ __all__ = [
     "correlation",
     "eigenvalues",
     "eigenvector",
+    "episodes",
     "herds",
     "index_return_volatility_correlation",
     "index_volatility_autocorrelation",

@@ -53,7 +53,7 @@ def test_days_are_selected_after_standardising_so_a_crisis_passes_one():
     assert crisis > 1
     assert tables.degrees["H"].tolist() == pytest.approx([crisis, before])
     assert tables.differences["difference"].tolist() == pytest.approx([crisis - before])
-    assert tables.differences["p_value"].item() < 0.01
+    assert tables.differences["p_value"].item() < 1e-6
     assert tables.sectors.empty
 
 

@@ -1,0 +1,350 @@
+"""When did stocks move as one? Episodes of high co-movement, and differences between samples.
+
+Both rest on a day's *concordance*: the share of the pairs of stocks that moved the same way, less
+the share that moved opposite ways. It uses only the signs of returns, so no volatility, shared or
+a stock's own, can change it, and no price limit or wrong size. As a mean over pairs, it does not
+depend on the number of stocks either. For elliptical returns its mean is (2/π) arcsin ρ, which is
+how the tables turn it into a correlation.
+
+docs/validation/comovement.md measures the tests' errors.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from multiherd._parallel import serial_blas, stop_if_abandoned
+from multiherd._seeding import generator, resolve_seed
+from multiherd.panel import Labels, Returns, as_panel, has_sectors, sector_codes, values_of
+
+MARKET = "market"
+LEAST_SAMPLE = 30  # days
+_LEVEL = 0.05
+_WINDOWS = (21, 63, 125, 250, 500)  # days; none is used that is over half of the days
+_LEAST_MOVERS = 3  # so that a pair remains when one stock is left out
+_LEAST_MOVING_SHARE = 0.2  # fewer move on a holiday whose prices were carried forward
+_SHUFFLES, _SHUFFLES_AT_ONCE, _SHUFFLE_STREAM = 499, 32, 103
+_CLEAR_LULL = 3.5  # standard errors below the level of the spell around it
+_SWEEPS, _PRIOR_DAYS = 50, 20  # of the fit of the stocks' effects, and their pull towards zero
+_ROUNDING = 1e-9
+
+
+class _Concordance(NamedTuple):
+    """A group's concordance on the days on which it can be measured."""
+
+    days: np.ndarray  # (day,) their places in the panel
+    movers: np.ndarray  # (day,) the number of stocks whose price changed
+    values: np.ndarray  # (1 + stock, day): of all the stocks, and then without each in turn
+    weights: np.ndarray  # (day,) inverse variances, which are lower when few stocks trade
+
+    def standardised(self) -> np.ndarray:
+        """The values with a mean of 0 and an SD of 1, so that days can change places."""
+        scale = np.sqrt(self.weights)
+        z = (self.values - (self.values @ scale / scale.sum())[:, None]) * scale
+        return z / np.maximum(z.std(axis=1, keepdims=True), _ROUNDING)
+
+    def correlation(self, days: slice = slice(None)) -> float:
+        mean = np.average(self.values[0, days], weights=self.weights[days])
+        return float(_as_correlation(mean))
+
+
+def episodes(
+    data: Returns, *, sectors: Labels | None = None, seed: int | None = None
+) -> pd.DataFrame:
+    """Date the spells in which the market's stocks, or a sector's, moved together more than usual.
+
+    Windows of 21 to 500 days are scored by how far the stocks' agreement in direction lies above
+    its mean over all days. A window is an episode if shuffled days seldom give so high a score
+    anywhere, even with any one stock left out. Its ends are then moved to where they fit best.
+    Common news makes episodes too, so they do not show that anybody imitates anybody.
+
+    Args:
+        data: A panel, or a DataFrame or array of returns with a row for each day. Stocks may come
+            and go. A day counts for a group if three of its stocks moved, and 42 days must count.
+        sectors: A sector for each stock, as a mapping or a list. Replaces a panel's own.
+        seed: For the shuffles. Without one, a seed is drawn and recorded in `attrs["seed"]`.
+
+    Returns:
+        A row for each episode with a p-value of at most 0.05, numbered from 1 for the highest
+        `score`, which is the excess in standard errors. `group` is "market" or a sector. The
+        episode runs from `first_day` to `last_day`, and has `days` that count, on which a mean
+        of `stocks` moved. `correlation` is that of two of its stocks, and `usual_correlation` the
+        same over all days. `p_value` allows for the search through time, and a sector's also for
+        the other sectors. `mh.plots.episodes` draws the table.
+
+    Example:
+        >>> import multiherd as mh
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(1)
+        >>> market, own = rng.normal(0, 0.01, (1000, 1)), rng.normal(0, 0.02, (1000, 30))
+        >>> market[600:700] *= 4
+        >>> found = mh.analysis.episodes(market + own, seed=1)
+        >>> found[["first_day", "last_day"]].round(-2).to_numpy().tolist()
+        [[600, 700]]
+    """
+    seed, panel = resolve_seed(seed), as_panel(data, sectors)
+    labels, rows = panel["day"].values, []
+    with serial_blas:
+        groups = dict(_concordances(panel))
+        long_enough = {name: g for name, g in groups.items() if _lengths(g.days.size)}
+        for is_market in True, False:  # each family has its own 5% chance of a false episode
+            family = {name: g for name, g in long_enough.items() if (name == MARKET) == is_market}
+            rows += _episodes_of(family, seed)
+    columns = {
+        "group": str, "first_day": int, "last_day": int, "days": int, "stocks": float,
+        "correlation": float, "usual_correlation": float, "score": float, "p_value": float,
+    }  # fmt: skip
+    table = pd.DataFrame(rows, columns=list(columns)).astype(columns)
+    for end in "first_day", "last_day":
+        table[end] = labels[table[end].to_numpy()]
+    table = table.sort_values("score", ascending=False, kind="stable")
+    table.index = pd.Index(np.arange(1, len(table) + 1), name="rank")
+    table.attrs["seed"] = seed
+    return table
+
+
+def correlation_differences(
+    panel: xr.Dataset, samples: Mapping[str, np.ndarray], pairs: Sequence[tuple[str, str]]
+) -> pd.DataFrame:
+    """Test whether stocks moved together more in one sample of days than in another.
+
+    Args:
+        panel: One checked panel.
+        samples: A boolean mask over the days for each name.
+        pairs: The names of two samples that share no day, for each comparison.
+
+    Returns:
+        By (first, second, group): `first_correlation`, `second_correlation`, the `z` of their
+        difference and its two-sided `p_value`, which does not allow for the other rows. Of the
+        tests with all stocks and without any one, the weakest is given. There is none for a sample
+        of under 30 days.
+    """
+    masks = np.array(list(samples.values()), float)
+    place = {name: number for number, name in enumerate(samples)}
+    first, second = np.array([[place[a], place[b]] for a, b in pairs], int).reshape(-1, 2).T
+    tests = {name: _compare(group, masks, first, second) for name, group in _concordances(panel)}
+    keys = pd.DataFrame(
+        [(*pair, name) for pair in pairs for name in tests], columns=["first", "second", "group"]
+    )
+    return pd.DataFrame(
+        np.stack(list(tests.values()), axis=1).reshape(-1, 4),
+        pd.MultiIndex.from_frame(keys),
+        ["first_correlation", "second_correlation", "z", "p_value"],
+    )
+
+
+def group_names(panel: xr.Dataset) -> list[str]:
+    """The market, and then each sector, if the stocks have any."""
+    names = sector_codes(panel)[1] if has_sectors(panel) else []
+    return [MARKET, *(f"{name} (sector)" if name == MARKET else name for name in names)]
+
+
+def _concordances(panel: xr.Dataset) -> Iterator[tuple[str, _Concordance]]:
+    returns, codes = values_of(panel).T, sector_codes(panel)[0]
+    for code, name in enumerate(group_names(panel), -1):
+        stop_if_abandoned()
+        yield name, _concordance(returns if name == MARKET else returns[codes == code])
+
+
+def _concordance(returns: np.ndarray) -> _Concordance:
+    """Of (stock, day) returns. An unchanged price has no direction, and counts as a gap."""
+    signs = (returns > 0).astype(np.int8) - (returns < 0)
+    movers, trading = np.count_nonzero(signs, axis=0), np.isfinite(returns).sum(axis=0)
+    days = np.flatnonzero((movers >= _LEAST_MOVERS) & (movers > _LEAST_MOVING_SHARE * trading))
+    if not days.size:
+        return _Concordance(days, days, np.zeros((1, 0)), np.zeros(0))
+    # The first row is a stock that never moves: to leave it out is to keep them all.
+    signs = np.vstack([np.zeros(days.size), signs[:, days]])
+    moved, movers = np.abs(signs), movers[days]
+    balance, others = signs.sum(axis=0) - signs, movers - moved
+    values = (balance**2 - others) / (others * (others - 1))
+
+    # Stocks that follow the market closely raise the concordance merely by being listed.
+    effects = _stock_effects(signs * balance / others, moved)
+    of_others = (effects @ moved - effects[:, None] * moved) / others
+    values -= 2 * (of_others - of_others.mean(axis=1, keepdims=True))  # a pair has two stocks
+    return _Concordance(days, movers, values, 1 / _variances(values[0], movers))
+
+
+def _stock_effects(agreement: np.ndarray, moved: np.ndarray) -> np.ndarray:
+    """How much more each stock agrees with the rest than other stocks do on the same days.
+
+    These are the stocks' terms in a regression with fixed effects for stocks and days.
+    """
+    by_stock, by_day = agreement.sum(axis=1), agreement.sum(axis=0)
+    days, movers = moved.sum(axis=1) + _PRIOR_DAYS, moved.sum(axis=0)
+    effects = np.zeros(len(moved))
+    for _ in range(_SWEEPS):
+        before = effects
+        effects = (by_stock - moved @ ((by_day - effects @ moved) / movers)) / days
+        if np.abs(effects - before).max() < 1e-5:
+            break
+    return effects
+
+
+def _variances(values: np.ndarray, movers: np.ndarray) -> np.ndarray:
+    """Each day's variance: that of the day's common move, and the noise of having few stocks.
+
+    If each of n stocks has a sign with the mean μ, the concordance has the mean μ² and the variance
+    4μ²(1 - μ²)/n + 2(1 - μ²)²/(n(n - 1)). The mean of μ⁴ follows from the values' own squares.
+    """
+    linear, quadratic = 4 / movers, 2 / (movers * (movers - 1))
+    second = np.clip(values.mean(), 0, 1)
+    known = linear * second + quadratic * (1 - 2 * second)
+    precise = 1 / (linear + 0.1)  # days with many stocks say most about μ⁴
+    fourth = precise @ (values**2 - known) / max(precise @ (1 - linear + quadratic), _ROUNDING)
+    fourth = np.clip(fourth, second**2, second)
+    return np.maximum(fourth - second**2 + known + (quadratic - linear) * fourth, _ROUNDING)
+
+
+def _as_correlation(concordance: np.ndarray | float) -> np.ndarray:
+    return np.sin(np.pi / 2 * np.clip(concordance, -1, 1))
+
+
+def _episodes_of(family: dict[str, _Concordance], seed: int) -> Iterator[tuple]:
+    """The table's rows. Each score is set against the highest of any group (max-T)."""
+    if not family:
+        return
+    series, scores = {}, {}
+    for name, group in family.items():
+        z = group.standardised()
+        series[name], sums = z[0], _running_sums(z)
+        scores[name] = {n: _window_scores(sums, n).min(axis=0) for n in _lengths(z.shape[1])}
+    by_chance = _highest_when_shuffled([(family[name].days, z) for name, z in series.items()], seed)
+    for name, group in family.items():
+        for start, end, score, p_value in _spells(series[name], scores[name], by_chance):
+            days = slice(start, end)
+            dates = group.days[start], group.days[end - 1], end - start
+            correlations = group.correlation(days), group.correlation()
+            yield name, *dates, group.movers[days].mean(), *correlations, score, p_value
+
+
+def _lengths(n_days: int) -> list[int]:
+    return [length for length in _WINDOWS if 2 * length <= n_days]
+
+
+def _running_sums(z: np.ndarray) -> np.ndarray:
+    sums = np.zeros((*z.shape[:-1], z.shape[-1] + 1), np.float32)
+    np.cumsum(z, axis=-1, out=sums[..., 1:])
+    return sums
+
+
+def _standard_error(length: np.ndarray | int, n_days: int) -> np.ndarray:
+    """Of the sum of some standardised days, drawn without replacement."""
+    return np.sqrt(length * (1 - length / n_days), dtype=np.float32)
+
+
+def _window_scores(sums: np.ndarray, length: int) -> np.ndarray:
+    """By the window's first day."""
+    return (sums[..., length:] - sums[..., :-length]) / _standard_error(length, sums.shape[-1] - 1)
+
+
+def _highest_when_shuffled(series: list[tuple[np.ndarray, np.ndarray]], seed: int) -> np.ndarray:
+    """Each shuffle's highest score in any of the (days, z), which are all shuffled alike."""
+    rng, n_days = generator(seed, _SHUFFLE_STREAM), 1 + max(days[-1] for days, _ in series)
+    padded = np.full((len(series), n_days), np.nan, np.float32)
+    for row, (days, z) in zip(padded, series, strict=True):
+        row[days] = z
+    highest = np.zeros(_SHUFFLES)
+    for start in range(0, _SHUFFLES, _SHUFFLES_AT_ONCE):
+        stop_if_abandoned()
+        batch = highest[start : start + _SHUFFLES_AT_ONCE]
+        orders = rng.permuted(np.tile(np.arange(n_days), (batch.size, 1)), axis=1)
+        for row, (days, _) in zip(padded, series, strict=True):
+            shuffled = row.take(orders)
+            sums = _running_sums(shuffled[~np.isnan(shuffled)].reshape(batch.size, -1))
+            for length in _lengths(days.size):
+                np.maximum(batch, _window_scores(sums, length).max(axis=1), out=batch)
+    return highest
+
+
+def _spells(
+    z: np.ndarray, scores: dict[int, np.ndarray], by_chance: np.ndarray
+) -> Iterator[tuple[int, int, float, float]]:
+    """Take the best window, and then the best that avoids it, while they are significant."""
+    sums, edges = _running_sums(z), [0, z.size]
+    while True:
+        length = max(scores, key=lambda n: scores[n].max())
+        start = int(scores[length].argmax())
+        as_high = np.count_nonzero(by_chance >= scores[length][start] - 1e-4)  # ties count
+        if (p_value := (1 + as_high) / (1 + by_chance.size)) > _LEVEL:
+            return
+        free = max(e for e in edges if e <= start), min(e for e in edges if e > start)
+        start, end, score = _best_ends(sums, start, start + length, free)
+        if lull := _lull(z, start, end):
+            start, end = lull  # set it aside, and search again on each side
+        else:
+            yield start, end, score, p_value
+        edges += [start, end]
+        for n, by_start in scores.items():
+            by_start[max(start - n + 1, 0) : end] = -np.inf
+
+
+def _lull(z: np.ndarray, start: int, end: int) -> tuple[int, int] | None:
+    """Two episodes may score highest as one. Find the clearly calmer days between them, if any."""
+    level, spread = z[start:end].mean(), max(z[start:end].std(), _ROUNDING)
+    sums, lull, deepest = _running_sums(z[start:end] - level), None, -_CLEAR_LULL * spread
+    for length in _lengths(end - start):
+        scores = _window_scores(sums, length)
+        first = start + int(scores.argmin())
+        if scores.min() < deepest and z[first : first + length].mean() < level / 2:
+            lull, deepest = (first, first + length), scores.min()
+    return lull
+
+
+def _best_ends(
+    sums: np.ndarray, start: int, end: int, free: tuple[int, int]
+) -> tuple[int, int, float]:
+    """Move each end in turn, within the free days, for as long as the score rises."""
+    n_days, best = sums.size - 1, -np.inf
+    shortest, longest = _WINDOWS[0], n_days // 2
+    while True:
+        starts = np.arange(max(free[0], end - longest), end - shortest + 1)
+        scores = (sums[end] - sums[starts]) / _standard_error(end - starts, n_days)
+        start = int(starts[scores.argmax()])
+        ends = np.arange(start + shortest, min(free[1], start + longest) + 1)
+        scores = (sums[ends] - sums[start]) / _standard_error(ends - start, n_days)
+        end = int(ends[scores.argmax()])
+        if scores.max() <= best:
+            return start, end, float(best)
+        best = scores.max()
+
+
+def _compare(
+    group: _Concordance, masks: np.ndarray, first: np.ndarray, second: np.ndarray
+) -> np.ndarray:
+    """The (pair, column) tests between rows of `masks`, as if their days had been shuffled.
+
+    The shuffles' variance and skewness are known, so none is drawn. Each sample is summed once,
+    however many pairs it is in.
+    """
+    if not group.days.size:
+        return np.full((first.size, 4), np.nan)
+    masks = masks[:, group.days]
+    weighted = masks * group.weights
+    days, weights = masks.sum(axis=1)[:, None], weighted.sum(axis=1)[:, None]
+    sums, squares = weighted @ group.values.T, weighted @ np.square(group.values.T)
+    with np.errstate(divide="ignore", invalid="ignore"):  # a sample may be empty
+        means = sums / weights
+        n, weight, total, square = (x[first] + x[second] for x in (days, weights, sums, squares))
+        variance = np.maximum((square - total**2 / weight) / (n - 1), _ROUNDING)
+        error = np.sqrt(variance * (1 / weights[first] + 1 / weights[second]))
+        scores = (means[first] - means[second]) / error
+        # The score nearest to zero, which is zero if leaving out one stock turns its sign.
+        z = np.clip(0, scores.min(axis=1), scores.max(axis=1))
+        share, skewness = (days[first] / n)[:, 0], np.mean(group.standardised()[0] ** 3)
+        z = _without_skew(z, skewness * (1 - 2 * share) / np.sqrt(n[:, 0] * share * (1 - share)))
+    z[np.minimum(days[first], days[second])[:, 0] < LEAST_SAMPLE] = np.nan
+    correlations = _as_correlation(means[:, 0])
+    p_values = 2 * special.ndtr(-np.abs(z))
+    return np.column_stack([correlations[first], correlations[second], z, p_values])
+
+
+def _without_skew(z: np.ndarray, skewness: np.ndarray) -> np.ndarray:
+    """Wilson and Hilferty's normal score for a skewed z, in a form that allows no skewness."""
+    root = np.cbrt(1 + skewness * z / 2)
+    return 3 * z / (root**2 + root + 1) + skewness / 6
