@@ -15,7 +15,8 @@ from multiherd.market import AnyMarket, model_of
 MAX_GROUPS = 30_000_000  # for an agents engine, so that one day takes under a second
 NO_HERDS = np.empty((0, 0))  # in place of the array that records the numbers of groups
 
-Rule: TypeAlias = Callable[[np.ndarray], Mapping[str, Any]]
+# It takes the day's weighted returns, and in a sweep perhaps its own parameters by name.
+Rule: TypeAlias = Callable[..., Mapping[str, Any]]
 
 
 class Stream(enum.IntEnum):

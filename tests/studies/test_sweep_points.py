@@ -115,3 +115,17 @@ def test_the_command_takes_a_file_and_draws_once():
     picture.write_text("the user's own")
     assert command_json(*arguments)["files"] == [str(stored)]
     assert picture.read_text() == "the user's own"
+
+
+@pytest.mark.parametrize("text", ["horizon,herd\n", "horizon", "sep=;\nhorizon;herd\n;\n\n"])
+def test_a_file_with_only_a_header_is_refused(text):
+    Path("p.csv").write_text(text)
+    with pytest.raises(mh.InputError, match="has no points"):
+        mh.studies.checked_points(mh.Market.preset("nyse"), "p.csv")
+
+
+@pytest.mark.parametrize("delimiter", ";,\t")
+def test_excels_line_that_names_the_delimiter_is_skipped(delimiter):
+    Path("p.csv").write_text("sep=;\nhorizon;herd\n250;5\n".replace(";", delimiter))
+    found = mh.studies.checked_points(mh.Market.preset("nyse"), "p.csv")
+    assert found == {"horizon": [250], "herd": [5]}

@@ -19,6 +19,7 @@ from multiherd._checks import need_extra
 from multiherd._flags import option
 from multiherd.errors import InputError
 from multiherd.studies._sweep._plan import Outcome, Task, failed, perform
+from multiherd.studies._sweep._rules import answers
 from multiherd.studies._sweep._workers import CODE_DIGEST, Workers, check_scheduler, run_in_client
 
 _CONNECT_SECONDS = 10
@@ -178,7 +179,8 @@ def _next_batch(waiting: deque[Task], slots: int) -> list[Task]:
     affordable = _BATCH_STOCK_DAYS // (market.n_stocks * (market.days + market.burn_in))
     size = min(affordable, len(waiting) // (2 * slots)) if engine == "counts" else 1
     batch = [waiting.popleft()]
-    while len(batch) < size and waiting[0].plan.market is market:
+    point = batch[0].row - batch[0].run
+    while len(batch) < size and waiting[0].row - waiting[0].run == point:
         batch.append(waiting.popleft())
     return batch
 
@@ -187,7 +189,10 @@ def _perform_all(batch: list[Task], code: str) -> list[Outcome]:
     if code != CODE_DIGEST:  # a new worker may reuse the address of one that was checked
         raise InputError("A worker has another multiherd. Install the same one on every machine.")
     _reuse_freed_memory()
-    return [perform(task) for task in batch]
+    if batch[0].rule is None:
+        return [perform(task) for task in batch]
+    worker, found = f"{platform.node()} (process {os.getpid()})", answers(batch[0])
+    return [perform(task)._replace(worker=worker, answers=found) for task in batch]
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 """The points of a sweep: which parameters vary, and the market at each combination."""
 
 import dataclasses
+import inspect
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from multiherd._checks import one_of, whole_number
-from multiherd.errors import InputError
+from multiherd.errors import InputError, listing
 from multiherd.market import (
     JOININGS,
     MAX_DAYS,
@@ -21,9 +22,10 @@ from multiherd.market import (
     Sector,
 )
 from multiherd.panel import LEAST_DAYS, check_size
-from multiherd.simulation import as_events
+from multiherd.simulation import Rule, as_events
 
 MAX_POINTS = 100_000
+_OF_RULE = "rule."  # starts the name of a rule's own parameter
 _OF_SECTORS = ["H", "herd", "stocks"]
 NOT_NUMBERS = ("joining", "divided_attention")
 _WHOLE = ("agents", "horizon", "days", "burn_in", "stocks")
@@ -80,17 +82,21 @@ Grid = dict[str, list[Any]]
 
 def long_name(parameter: str) -> str:
     """A parameter in words, with the sector that it is of."""
+    if parameter.startswith(_OF_RULE):
+        return f"The rule's {parameter.removeprefix(_OF_RULE)}"
     field, _, sector = parameter.partition(".")
     if field in _OF_SECTORS:
         return f"{_LONG_NAMES[field]} ({sector or 'each sector'})"
     return _LONG_NAMES[field]
 
 
-def checked_grid(market: AnyMarket, vary: Mapping[str, Iterable[Any]] | None) -> Grid:
+def checked_grid(
+    market: AnyMarket, vary: Mapping[str, Iterable[Any]] | None, rule: Rule | None = None
+) -> Grid:
     """Plain lists of values under known names. `market_at` checks their ranges."""
     if not isinstance(vary, Mapping) or not vary:
         raise InputError("Name what to vary, such as {'horizon': [250, 1000]}, or give `points`.")
-    check_names(market, vary)
+    check_names(market, vary, rule)
     grid = {}
     for name, values in vary.items():
         listed = [checked_value(name, value) for value in as_list(values)]
@@ -101,18 +107,44 @@ def checked_grid(market: AnyMarket, vary: Mapping[str, Iterable[Any]] | None) ->
     return grid
 
 
-def check_names(market: AnyMarket, vary: Mapping[str, Any]) -> None:
-    """Refuse a parameter that the market lacks, or that can have no effect in it."""
+def check_names(market: AnyMarket, vary: Mapping[str, Any], rule: Rule | None) -> None:
+    """Refuse a parameter that the market or the rule lacks, or that can have no effect in it."""
     names = _parameters(market)
     if isinstance(market, Market):
         names += _OF_SECTORS
         names += [f"{field}.{name}" for name in market.sector_names for field in _OF_SECTORS]
     for name in vary:
+        if str(name).startswith(_OF_RULE):
+            _check_argument(rule, name.removeprefix(_OF_RULE))
+            continue
+        if rule is not None and name not in names and name in _arguments_of(rule):
+            raise InputError(f"{name} is the rule's own parameter. Name it '{_OF_RULE}{name}'.")
         one_of("A parameter to vary", name, names)
         if isinstance(market, Market):
             _check_effect(market, name, vary)
         else:
             _check_response(market, name, vary)
+
+
+def rule_arguments(point: Mapping[str, Any]) -> dict[str, Any]:
+    """The keyword arguments that a point gives to the rule."""
+    own = (name for name in point if name.startswith(_OF_RULE))
+    return {name.removeprefix(_OF_RULE): point[name] for name in own}
+
+
+def _arguments_of(rule: Rule) -> list[str]:
+    """The names of a rule's parameters, after the weighted returns."""
+    return list(inspect.signature(rule).parameters)[1:]
+
+
+def _check_argument(rule: Rule | None, name: str) -> None:
+    if rule is None:
+        raise InputError(f"{_OF_RULE}{name} is a rule's parameter. Give `rule` to `mh.sweep`.")
+    try:
+        inspect.signature(rule).bind_partial(None, **{name: None})
+    except TypeError:
+        known = listing(_arguments_of(rule)) or "none but the weighted returns"
+        raise InputError(f"The rule has no parameter {name!r} to vary. It has {known}.") from None
 
 
 def checked_events(market: AnyMarket, events: Events) -> tuple[Event, ...]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 import math
 from dataclasses import dataclass, replace
@@ -28,7 +29,14 @@ from multiherd.market import AnyMarket, Event
 from multiherd.panel import LONG_NAMES as PANEL_NAMES
 from multiherd.panel import text_array, with_long_names
 from multiherd.simulation import STREAM_VERSION, Rule, as_events, blank_panel, simulate_run
-from multiherd.studies._sweep._grid import PARAMETER_UNITS, Grid, long_name, market_at, points
+from multiherd.studies._sweep._grid import (
+    PARAMETER_UNITS,
+    Grid,
+    long_name,
+    market_at,
+    points,
+    rule_arguments,
+)
 
 # A record has these keys only if the sweep uses them, so that older records still match.
 OPTIONAL_KEYS = ("points", "events", "rule")
@@ -50,7 +58,7 @@ class Plan:
     is_table: bool = False  # whether `vary` holds a table's columns, in place of a grid's axes
     events: tuple[Event, ...] = ()
     rule: Rule | None = None
-    rule_record: dict[str, str] | None = None  # taken once, before the rule is ever called
+    rule_record: dict[str, str] | None = None  # its name, and a digest of its answers
 
     def record(self) -> dict[str, Any]:
         """The plan as plain values. `vary` is a list, because its order counts."""
@@ -68,6 +76,8 @@ class Plan:
 def differences(record: dict[str, Any], stored: dict[str, Any]) -> list[str]:
     """The keys in which a stored plan is not that of `record`."""
     keys = dict.fromkeys([*record, *OPTIONAL_KEYS])
+    if "rule" in record and "digest" in stored.get("rule", ()):
+        del keys["rule"]  # it was recorded by its code, so only repeating its runs can tell
     return [key for key in keys if stored.get(key) != record.get(key)]
 
 
@@ -77,6 +87,13 @@ class Task(NamedTuple):
     row: int
     run: int
     plan: Plan  # of the run's own point, at which nothing varies
+    arguments: dict[str, Any]  # that point's values of the rule's own parameters
+
+    @property
+    def rule(self) -> Rule | None:
+        if self.plan.rule is None:
+            return None
+        return functools.partial(self.plan.rule, **self.arguments)
 
 
 class Outcome(NamedTuple):
@@ -84,6 +101,9 @@ class Outcome(NamedTuple):
     statistics: dict[str, Any] | None = None
     returns: np.ndarray | None = None
     failure: str = ""
+    # With a rule on a cluster: who made the run, and a digest of the rule's answers there
+    worker: str = ""
+    answers: str = ""
 
 
 def perform(task: Task) -> Outcome:
@@ -91,7 +111,7 @@ def perform(task: Task) -> Outcome:
     plan, market = task.plan, task.plan.market
     try:
         returns = simulate_run(
-            market, plan.seed, task.run, plan.engine, events=plan.events, rule=plan.rule
+            market, plan.seed, task.run, plan.engine, events=plan.events, rule=task.rule
         )
         codes = np.repeat(np.arange(len(market.sectors)), [s.stocks for s in market.sectors])
         with serial_blas:
@@ -118,8 +138,8 @@ class Layout:
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
-        every_point = points(plan.vary, is_table=plan.is_table)
-        self.markets = [_market_or_cause(plan, point) for point in every_point]
+        self.points = list(points(plan.vary, is_table=plan.is_table))
+        self.markets = [_market_or_cause(plan, point) for point in self.points]
         valid = [market for market in self.markets if not isinstance(market, str)]
         if not valid:
             raise InputError(f"No point of the sweep can be run. The first: {self.markets[0]}")
@@ -144,11 +164,17 @@ class Layout:
         point, run = divmod(row, self.plan.runs)
         market = self.markets[point]
         assert not isinstance(market, str)
-        return Task(row, run, replace(self.plan, market=market, vary={}))
+        plan = replace(self.plan, market=market, vary={})
+        return Task(row, run, plan, rule_arguments(self.points[point]))
 
     def packed(self, statistics: dict[str, Any]) -> np.ndarray:
         pieces = (padded(statistics[name], shape, np.nan) for name, shape in self.shapes.items())
         return np.concatenate([piece.ravel() for piece in pieces])
+
+    def unpacked(self, rows: np.ndarray) -> dict[str, np.ndarray]:
+        """The statistics of one row or many, flat and with their padding."""
+        ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()])
+        return dict(zip(self.shapes, np.split(rows, ends[:-1], axis=-1), strict=True))
 
     def labelled(self, rows: np.ndarray, failures: list[str]) -> xr.Dataset:
         outer = {
@@ -161,12 +187,9 @@ class Layout:
             outer = {"point": np.arange(len(self.markets))}
         outer["run"] = np.arange(self.plan.runs)
         sizes = tuple(map(len, outer.values()))
-        ends = np.cumsum([math.prod(shape) for shape in self.shapes.values()])
         variables: dict[str, Any] = {
-            name: ((*outer, *self._dims[name]), block.reshape(*sizes, *shape))
-            for (name, shape), block in zip(
-                self.shapes.items(), np.split(rows, ends[:-1], axis=1), strict=True
-            )
+            name: ((*outer, *self._dims[name]), block.reshape(*sizes, *self.shapes[name]))
+            for name, block in self.unpacked(rows).items()
         }
         variables["failure"] = (tuple(outer), text_array(failures).reshape(sizes))
         record = {"seed": self.plan.seed, "sweep": json.dumps(self.plan.record())}

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -14,6 +15,7 @@ from multiherd._files import PathLike
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.tables import Table, looks_like_number, open_grid
 from multiherd.market import AnyMarket
+from multiherd.simulation import Rule
 from multiherd.studies._sweep._grid import (
     MAX_POINTS,
     NOT_NUMBERS,
@@ -26,19 +28,21 @@ from multiherd.studies._sweep._grid import (
     truth_of,
 )
 
+_SEP = re.compile("sep=.?", re.IGNORECASE)
+
 Points: TypeAlias = (
     pd.DataFrame | Iterable[Mapping[str, Any]] | Mapping[str, Iterable[Any]] | PathLike
 )
 
 
-def checked_points(market: AnyMarket, table: Points) -> Grid:
+def checked_points(market: AnyMarket, table: Points, rule: Rule | None = None) -> Grid:
     """Columns of one length, in the table's order. Whole-number parameters are rounded."""
     columns = _columns(table)
     lengths = {len(values) for values in columns.values()}
     if len(lengths) > 1:
         raise InputError("The columns of the points differ in length. Give each a value per point.")
     whole_number("The number of points", max(lengths, default=0), 1, MAX_POINTS)
-    check_names(market, columns)
+    check_names(market, columns, rule)
     return {name: _checked_column(name, values) for name, values in columns.items()}
 
 
@@ -83,10 +87,16 @@ def _check_distinct(source: str, names: list[Any]) -> None:
 def _read(path: Path) -> Grid:
     warnings: list[DataWarning] = []
     grid = open_grid(path, None, None, warnings)
-    start, header = next((n, row) for n, row in enumerate(grid.head) if any(row))
+    # A line such as "sep=;" only tells Excel the delimiter.
+    filled = [n for n, row in enumerate(grid.head) if any(row) and not _SEP.fullmatch(row[0])]
+    if not filled:
+        raise InputError(f"{grid.source} is empty. Name the parameters on its first line.")
+    start, header = filled[0], grid.head[filled[0]]
     named = {column: name for column, name in enumerate(header) if name}
     if any(map(looks_like_number, named.values())):
         raise InputError(f"{grid.source} has no header. Name the parameters on its first line.")
+    if len(filled) == 1:
+        raise InputError(f"{grid.source} has no points. Add a row for each below the header.")
     _check_distinct(grid.source, list(named.values()))
     words = [column for column, name in named.items() if name in NOT_NUMBERS]
     table = Table(

@@ -24,7 +24,15 @@ from multiherd.studies._sweep._cluster import connected, on_cluster
 from multiherd.studies._sweep._grid import checked_events, checked_grid
 from multiherd.studies._sweep._plan import Layout, Outcome, Plan, differences, padded, perform
 from multiherd.studies._sweep._points import Points, checked_points
-from multiherd.studies._sweep._rules import SentRule, rule_record
+from multiherd.studies._sweep._rules import (
+    SentRule,
+    check_effects,
+    check_stored,
+    rows_to_repeat,
+    rule_record,
+    stored_runs,
+    verified,
+)
 from multiherd.studies._sweep._store import Store
 
 
@@ -59,7 +67,8 @@ def sweep(
         market: A `Market` or `ExtendedMarket`, the name of a preset, or a market file.
         vary: The values of each parameter, such as `{"horizon": [250, 1000]}`. Every combination
             is run. In a market of the paper's kind, "H", "herd" and "stocks" set every sector's,
-            and a name like "herd.Utility" sets one sector's.
+            and a name like "herd.Utility" sets one sector's. "rule.power" is passed to the
+            `rule` as its argument `power`.
         points: In place of `vary`, a table with a column for each parameter and a row for each
             point: a DataFrame, a list of mappings, a mapping of columns, or a file. Rows keep
             their order, and may repeat. Parameters that are whole numbers are rounded.
@@ -69,8 +78,8 @@ def sweep(
         agents: Replaces the market's number of agents.
         engine: "counts", or the far slower "agents", which forms every group. Both have one law.
         events: A list of `Event` objects, or a TOML file of them, which happen in every run.
-        rule: A rule as in `simulate`, which every run follows. The result records its name and a
-            digest, but no code, so give it again to resume.
+        rule: A rule as in `simulate`, which every run follows. The result holds no code, so
+            give it again to resume. Some stored runs are then repeated, to see that it is the same.
         max_lag: The longest lag of the correlations in time, in days.
         shifts: The draws of noise behind `noise_edge`, as in `analyze`. With 0 it is left out.
         keep_returns: Whether the result also holds every run's `returns`.
@@ -90,8 +99,9 @@ def sweep(
         failed has NaN, and its cause in `failure`.
 
     Raises:
-        InputError: If a parameter can have no effect in this market, if no point can be run, or
-            if `out` holds a different sweep.
+        InputError: If a parameter can have no effect in this market or under this rule, if no
+            point can be run, if `out` holds a different sweep, or if the rule acts otherwise on
+            a worker.
 
     Example:
         Herding within a stock is what makes its volatility cluster.
@@ -116,7 +126,9 @@ def sweep(
     store = None if out is None else Store(as_path("out", out))
     plan = Plan(
         market,
-        checked_grid(market, vary) if points is None else checked_points(market, points),
+        checked_grid(market, vary, rule)
+        if points is None
+        else checked_points(market, points, rule),
         whole_number("runs", runs, 1, MAX_RUNS),
         resolve_seed(seed),
         one_of("engine", engine, ENGINES),
@@ -125,11 +137,14 @@ def sweep(
         bool(keep_returns),
         is_table=points is not None,
         events=checked_events(market, events),
-        rule=rule if rule is None or scheduler is None else SentRule(rule),
-        rule_record=None if rule is None else rule_record(rule),
+        rule=rule,
     )
     layout, workers = Layout(plan), resolve_workers(workers)
     _check_size(layout, in_memory=store is None)
+    sent = None if rule is None or scheduler is None else SentRule(rule)
+    if rule is not None:
+        layout.plan = plan = dataclasses.replace(plan, rule_record=rule_record(rule, layout))
+        check_effects(layout)
     _warn_of_markets(layout)
 
     with contextlib.ExitStack() as stack:
@@ -142,9 +157,11 @@ def sweep(
                 layout.plan = dataclasses.replace(plan, seed=resolve_seed(stored.get("seed")))
             store.open(layout, stored)
         if store and store.finished:
+            if rule is not None:
+                _check_finished(layout, store, workers, progress)
             result = open_result(store.result) if keep_returns else load(store.result)
         else:
-            result = _Work(layout, store).finish(client, workers, progress)
+            result = _Work(layout, store).finish(client, sent, workers, progress)
         # Where there are no locks, another sweep may have put its result in the place of ours.
         if store and not _is_of(result, layout.plan):
             raise store.displaced()
@@ -153,6 +170,13 @@ def sweep(
         message = f"{n_failed:,} of {causes.size:,} runs failed, and are NaN"
         warn(MultiherdWarning(message, (c.rstrip(".") for c in dict.fromkeys(causes) if c)))
     return result
+
+
+def _check_finished(layout: Layout, store: Store, workers: int, progress: bool) -> None:
+    with open_result(store.result) as result:
+        made = np.flatnonzero(result["failure"].values.ravel() == "").tolist()
+        stored = stored_runs(result, rows_to_repeat(layout, made))
+    check_stored(layout, stored, store.folder, workers, progress)
 
 
 def _is_of(result: xr.Dataset, plan: Plan) -> bool:
@@ -193,13 +217,26 @@ class _Work:
         causes = [market if isinstance(market, str) else "" for market in layout.markets]
         self._failures = [cause for cause in causes for _ in range(layout.plan.runs)]
         self._missing = {row for row, cause in enumerate(self._failures) if not cause}
+        self._saved: set[int] = set()
         for row, values in store.saved_rows(layout) if store else ():
+            self._saved.add(row)
             self._rows[row] = values
             self._missing.discard(row)
 
-    def finish(self, client: Any, workers: int, progress: bool) -> xr.Dataset:
-        tasks = map(self._layout.task, sorted(self._missing))
-        outcomes = on_cluster(client, tasks) if client else in_threads(perform, tasks, workers)
+    def finish(
+        self, client: Any, sent: SentRule | None, workers: int, progress: bool
+    ) -> xr.Dataset:
+        layout = self._layout
+        if self._store and self._saved and layout.plan.rule is not None:
+            rows = rows_to_repeat(layout, self._saved)
+            stored = {row: Outcome(row, layout.unpacked(self._rows[row])) for row in rows}
+            check_stored(layout, stored, self._store.folder, workers, progress)
+        tasks = map(layout.task, sorted(self._missing))
+        if client:
+            parcels = (t._replace(plan=dataclasses.replace(t.plan, rule=sent)) for t in tasks)
+            outcomes = verified(layout, on_cluster(client, parcels))
+        else:
+            outcomes = in_threads(perform, tasks, workers)
         with progress_bar("Sweeping", self._layout.n_rows, shown=progress) as advance:
             advance(self._layout.n_rows - len(self._missing))
             for outcome in outcomes:
