@@ -18,10 +18,10 @@ from multiherd.io.holdings._headings import (
     split_currency,
 )
 from multiherd.io.holdings._options import setting
-from multiherd.io.holdings._positions import positions
+from multiherd.io.holdings._positions import contracts_for_difference, positions
 from multiherd.io.holdings._statement import Statement, each, has_no_heading
 from multiherd.io.prices import currency_area, pick_column
-from multiherd.io.tables import is_missing
+from multiherd.io.tables import is_missing, word
 
 Unit = Literal["money", "share", "count"]
 
@@ -75,7 +75,7 @@ class _Book:
         values, origin = self._checked_numbers(column, allows_gaps), column
         if has_no_heading(column):
             origin = "the weights"
-        values = values * meaning(column).scale
+        values = values * self._scale(column, unit)
         if unit == "count" and self._has_prices(values):
             price = self._numeric("price")[0]
             self.statement.check_decimal(price)
@@ -96,6 +96,24 @@ class _Book:
             self.warnings.append(DataWarning("The figures leave out these holdings", names))
         return Amounts(rows[~ignored], unit, origin)  # type: ignore[arg-type]
 
+    def _scale(self, column: str, unit: str | None) -> float:
+        """What the heading, or else a title, says that the column is in, such as thousands."""
+        scale = meaning(column).scale
+        if scale != 1 or unit != "money":
+            return scale
+        ratios = (self.statement.numbers(column) / (self.count * self.price)).abs()
+        ratios = ratios[self.stocks].dropna()
+        if _are_about(1, ratios):
+            return 1.0
+        is_scaled = _are_about(1e-3, ratios) or _are_about(1e-6, ratios)
+        if is_scaled and self.statement.scale == 1 and self.options.column is None:
+            raise InputError(
+                f"{self.statement.source}: by the counts and prices, {column} seems to be in "
+                "thousands or millions. Say so in its heading, as in Value (thousands), or insist "
+                f"on it as it stands with {setting('column')}."
+            )
+        return self.statement.scale
+
     def _numeric(self, *roles: Role) -> list[str]:
         columns = self.statement.columns(*roles)
         return [heading for heading in columns if heading in self.statement.numeric]
@@ -110,6 +128,9 @@ class _Book:
         weights = self._numeric("weight")
         is_alone = not self._numeric("value", "local_value")
         values = self._numeric("value")
+        # An index's weights, or a target's, are the holdings only if nothing else is.
+        own = [h for h in weights if not word(h).startswith(("index", "target"))]
+        weights = own if own or values else weights
         by_unit = {
             "money": [values],
             "count": [self._numeric("count"), self._numeric("amount")],
@@ -308,18 +329,30 @@ class _Book:
 
     def _counts_beside_cash(self, counts: pd.Series, column: str) -> pd.Series:
         """The panel's prices will value these, so they too must be in one currency."""
-        currencies = each(self.statement.texts("currency"), currency_code)[self.wanted]
+        currencies = self._stated_currencies()[self.wanted]
         if len(found := {*currencies} - {""}) > 1:
             raise self._several_currencies(column, found)
         return counts
+
+    def _stated_currencies(self) -> pd.Series:
+        """Each row's currency, from its column, or else from the title of its section."""
+        statement = self.statement
+        if statement.columns("currency"):
+            return each(statement.texts("currency"), currency_code)
+        titles = statement.tables.map(dict(enumerate(statement.titles)))
+        notices = self.rows["name"].where(self.rows["kind"] == "notice", "")
+        by_table, by_notice = (each(t, lambda s: split_currency(s)[1]) for t in (titles, notices))
+        by_notice = by_notice.mask(by_notice == "").groupby(statement.tables).ffill()
+        return by_notice.where(by_notice.notna(), by_table)
 
     def _in_one_currency(self, values: pd.Series, column: str) -> pd.Series:
         statement, currencies = self.statement, self._currencies(column)
         is_marked = currencies != ""
         if not meaning(column).names_currency:
-            stated = each(statement.texts("currency"), currency_code)
+            stated = self._stated_currencies()
             # $ and ¥ each stand for several currencies, which a column may tell apart.
-            currencies = stated.where(stated != "", currencies)
+            is_told = (stated != "") & (bool(statement.columns("currency")) | ~is_marked)
+            currencies = stated.where(is_told, currencies)
         counted = self.wanted & (values != 0)
         found = {*currencies[counted]} - {""}
         ratios = (values / (self.count * self.price)).abs()[self.stocks & counted]
@@ -392,6 +425,9 @@ class _Book:
             values = self.statement.figures("value")[self.stocks].abs().sum()
             notional *= amounts[self.stocks].abs().sum() / values if values else np.nan
         is_open = (amounts == 0) & (self.count.fillna(0) != 0)
+        worth, product = self.statement.figures("value").abs(), (self.count * self.price).abs()
+        is_whole = np.isclose(worth, product, rtol=_PRODUCT_TOLERANCE) | worth.isna()
+        is_open |= contracts_for_difference(self.statement) & ~is_whole
         return notional.fillna(amounts.mask(is_open)).where(self.rows["kind"] == "future", amounts)
 
     def _check_against_the_rest(self, column: str) -> None:

@@ -10,7 +10,7 @@ from multiherd._dates import parse_dates
 from multiherd._day_order import as_dates
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.holdings._amounts import adds_up_to, read_amounts
-from multiherd.io.holdings._headings import is_cash, is_total, may_be_total
+from multiherd.io.holdings._headings import is_cash, is_total, may_be_total, meaning
 from multiherd.io.holdings._holdings import (
     Holdings,
     Weights,
@@ -116,8 +116,10 @@ def _wide(
     codes, days, _ = table.dates(key, options.date_format)
     warnings += table.date_warnings
     # A column of failed formulas, such as #REF!, is no column of notes.
-    if notes := [c for c in table.columns_of_words() if table.texts(c)[1][0][:1] != "#"]:
-        message = f"{grid.source}: passed over these columns, which hold no numbers"
+    notes = [c for c in table.columns_of_words() if table.texts(c)[1][0][:1] != "#"]
+    notes += [c for c in columns if c not in notes and _is_label(headings[c])]
+    if notes:
+        message = f"{grid.source}: passed over these columns, which hold no weights"
         warnings.append(DataWarning(message, [headings[column] for column in notes]))
         columns = [column for column in columns if column not in notes]
     values = table.numbers(columns, percent=True)
@@ -130,6 +132,11 @@ def _wide(
         )
     frame = pd.DataFrame(values, pd.DatetimeIndex(days[codes]), [headings[c] for c in columns])
     return frame, bool(has_sign.any())
+
+
+def _is_label(heading: str) -> bool:
+    """Whether a heading is one such as id or Account. A ticker in capitals is not."""
+    return meaning(heading).role in ("ticker", "account") and not heading.isupper()
 
 
 def _has_sign(table: Table, column: int) -> np.ndarray:

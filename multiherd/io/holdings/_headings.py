@@ -36,6 +36,11 @@ Role = Literal[
     "unknown",
 ]
 
+# The date of a whole portfolio, and never that on which one lot was bought
+AS_OF = (
+    "asof asofdate reportdate reportingdate holdingsdate positiondate valuationdate businessdate "
+    "statementdate snapshotdate navdate cob cobdate rebalancedate stichtag"
+)
 # Each role's headings, in order of preference
 _HEADINGS: dict[Role, str] = {
     "ticker": (
@@ -52,8 +57,9 @@ _HEADINGS: dict[Role, str] = {
         "名称 銘柄名 銘柄 종목명"
     ),
     "weight": (
-        "weight weights weighting portfolioweight indexweight targetweight marketweight wgt wt w "
-        "allocation gewicht gewichtung anteil poids pondération peso weging 权重 權重 ウェイト 비중"
+        "weight weights weighting portfolioweight fundweight currentweight actualweight netweight "
+        "indexweight targetweight marketweight wgt wt w allocation "
+        "gewicht gewichtung anteil poids pondération peso weging 权重 權重 ウェイト 비중"
     ),
     "value": (
         "marketvalue currentvalue mktval mktvalue marketval curval currentmarketvalue mv "
@@ -71,6 +77,7 @@ _HEADINGS: dict[Role, str] = {
     "count": (
         "quantity qty shares sharesheld sharesowned ownedquantity quantityheld numberofshares "
         "noofshares numshares sharecount sharesparvalue sharespar units unitsheld count stück "
+        "stk nb nombre "
         "stücke stückzahl stücknom stücknominale nominale anzahl bestand quantité cantidad "
         "quantità quantidade aantal antal množství 股票余额 证券数量 持仓数量 持股数量 股份余额 "
         "当前持仓 持有数量 数量 股数 股數 保有数量 保有株数 보유수량"
@@ -94,14 +101,17 @@ _HEADINGS: dict[Role, str] = {
         "account accountnumber accountname accountnamenumber accountid accountno acct "
         "clientaccountid fundaccountnumber portfolio fund fundticker broker depot konto 资金账号"
     ),
-    "side": "side longshort ls direction positionside buysell 方向 多空 持仓方向 買賣 売買",
+    "side": (
+        "side longshort ls longshortindicator lsindicator lsind longshortflag direction "
+        "positionside buysell bs richtung sens 方向 多空 持仓方向 買賣 売買"
+    ),
     "kind": (
         "assetclass assettype assetcategory securitytype sectype instrumenttype producttype "
         "holdingtype classofshares type anlageklasse typ"
     ),
     "put_or_call": "putcall callput optiontype strike strikeprice",
     "maturity": "maturity maturitydate coupon couponrate fälligkeit",
-    "date": " ".join(DATE_WORDS) + " asof asofdate reportdate holdingsdate rebalancedate month",
+    "date": " ".join(DATE_WORDS) + f" {AS_OF} month",
     "trade": "transactiontype transcode proceeds netamount principalamount tprice 成交金额",
 }
 _ROLES = {
@@ -143,7 +153,9 @@ _SCALES = {
     0.01: r"\b(?:pence|gbx|(?-i:GBp))\b|\(p\)",
     1e3: r"(?:x\s*)?\W?(?:1,?)?000s?\b|\bthousands?\b|(?<=[($€£])k\b",
     1e4: "万",
+    1e5: r"\b(?:lakhs?|lacs?)\b",
     1e6: r"\b(?:millions?|mn|mm|mio)\b|(?<=[($€£])m\b",
+    1e7: r"\b(?:crores?|cr)\b",
     1e8: "亿",
     1e9: r"\b(?:billions?|bn)\b|(?<=[($€£])b\b",
 }
@@ -196,6 +208,15 @@ def meaning(heading: str) -> Heading:
     return Heading(role, rank, bool(per_cent), bool(names_currency), scale)
 
 
+def scale_in_title(title: str) -> float:
+    """1,000 for a title such as "Schedule of investments (in thousands)"."""
+    found = re.search(r"\bin (?:\S+ )?(thousands|millions)\b|\(\W?(000)s?\)", title, re.IGNORECASE)
+    # "Net assets (in millions): 500" gives the unit of its own figure, and not the table's.
+    if not found or re.match(r"\W*\d", title[found.end() :]):
+        return 1.0
+    return meaning(f"value ({found[1] or found[2]})").scale
+
+
 def split_currency(cell: str) -> tuple[str, str]:
     """A cell without its currency, and that currency or ""."""
     if not (match := _CURRENCY.search(cell)):
@@ -215,6 +236,7 @@ _CASH = re.compile(
     r"|[a-z]{3}xx"  # the tickers of American money market funds
     rf"|(?:{_CODE})curncy|usdollars?|euro|poundsterling|japaneseyen|swissfranc"
     r"|pendingactivity|fcash|(?:net)?otherassets(?:(?:and|less)?liabilities)?|marginbalance"
+    r"|accrued(?:dividends?|interest|income)|(?:dividend|interest)accruals?"
     r"|bargeld|barbestand|kasse|guthaben|liquidität|verrechnungskonto|liquidités|espèces|efectivo"
     r"|liquidità|现金|現金|可用资金|资金余额|人民币|현금",
     re.IGNORECASE,
@@ -231,17 +253,21 @@ _TOTAL = re.compile(
 _SURE_TOTAL = re.compile(
     r"(?:accounts?|positions?|portfolio|grand|sub)totals?|totals|netassetvalue|gesamt(?:summe|wert)?|summe"
     r"|total(?:account|portfolio|market|net)*(?:value|assets|holdings|positions|portfolio)"
+    r"|netliquidation(?:value)?"
     r"|[合总小][计計]|汇总"
 )
 _KINDS = {
     "cash": r"cash.*|moneymarket.*|currency|geldmarkt|barmittel",
-    "future": r".*futures?|fut|.*swaps?|.*forwards?|fx",
+    "future": r".*futures?|fut|.*swaps?|.*forwards?|fx|.*cfds?",
     "option": r".*options?|opt|fop|calls?|puts?|warrants?|war",
     "bond": r".*bonds?|fixedincome|treasury.*|anleihen?|renten",
 }
 SIDES = {
     **dict.fromkeys(["long", "l", "buy", "b", "bought", "多", "多头", "买", "買", "買建"], 1),
     **dict.fromkeys(["short", "s", "sell", "sold", "sellshort", "shortsell", "ss"], -1),
+    **dict.fromkeys(["longposition", "kauf", "achat", "compra"], 1),
+    **dict.fromkeys(["shortposition", "shortsale", "soldshort", "leerverkauf"], -1),
+    **dict.fromkeys(["sh", "verkauf", "vente", "venta"], -1),
     **dict.fromkeys(["空", "空头", "卖", "売", "売建"], -1),
 }
 

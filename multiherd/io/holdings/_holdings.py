@@ -265,8 +265,8 @@ def _added_up(amounts: Amounts, source: str) -> Holdings:
     if (unsized := is_future & rows["exposure"].isna()).any():
         raise InputError(
             f"{source} does not show how large the future {listing(rows['name'][unsized])} is, for "
-            "its market value is 0. Add a column headed Notional Value, or leave it out with "
-            f"{setting('ignore')}."
+            "its market value is not its size. Add a column headed Notional Value, or leave it "
+            f"out with {setting('ignore')}."
         )
     gross = rows["amount"][kinds == "stock"].abs().sum()
     is_small = is_future & (rows["exposure"][is_future].abs().sum() < _SMALL_FUTURES * gross)

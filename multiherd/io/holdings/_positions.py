@@ -31,6 +31,10 @@ _SHORT_TITLE = re.compile(
 _BOND_TERMS = re.compile(r"\d\s?%|\d/\d+/\d")  # a coupon or a maturity
 _FUTURE = re.compile(r"^/|[A-Z][FGHJKMNQUVXZ]\d\d?$")  # its ticker ends with a month and a year
 _SHORT_FLAG = re.compile(r"(?:is)?short(?:flag|sale|qty|quantity|shares|position)?")
+_SIDE_HEADING = re.compile(r"side|position|typ")
+_OPINION = re.compile(r"rating|recommend|consensus|analyst|signal|view|class|size|cap")
+_SUMMARY = re.compile(r"summary|(?:sub|grand)?totals?|all(?:accounts)?|consolidated|combined")
+_OF_A_LOT = re.compile(r"acquired|(?:open|purchase|trade|lot|acquisition)date|^lot|^account")
 _TOTAL_TOLERANCE = 0.002
 
 
@@ -68,10 +72,43 @@ def positions(statement: Statement) -> pd.DataFrame:
         (kinds == "future") & ~names.str.contains(r"[\d=]")
     )
     # These may bear their issuer's ticker, or one that a stock has too, as ES and CL are.
+    is_other &= ~contracts_for_difference(statement)
     names = names.mask(is_other & each(names, _is_one_word), names + " (" + kinds + ")")
     is_plain = has_ticker & ~is_sure_cash & ~(is_bare & ~is_notice) & (price != 1)
     doubtful = is_plain & kinds.isin(["cash", "total", "notice"])
+    kinds[_summaries(statement, names, kinds)] = "total"
+    for heading in statement.columns("unknown"):
+        if word(heading).endswith("status"):
+            kinds[each(statement.cells[heading], word) == "closed"] = "notice"
     return pd.DataFrame({"name": names, "kind": kinds, "doubtful": doubtful, "side": sides})
+
+
+def contracts_for_difference(statement: Statement) -> pd.Series:
+    """The rows that carry a stock's risk, while their value may be only the profit so far."""
+    cells = statement.cells[statement.columns("kind")]
+    return cells.isin(["CFD", "CFDs", "cfd", "Stock CFD", "Share CFD"]).any(axis=1)
+
+
+def _summaries(statement: Statement, names: pd.Series, kinds: pd.Series) -> pd.Series:
+    """The rows that add up a stock's lots or accounts, which have rows of their own too."""
+    found = pd.Series(False, statement.lines)
+    columns = [h for h in statement.columns(*AMOUNT_ROLES) if h in statement.numeric]
+    if not columns or names.is_unique:
+        return found
+    values = statement.numbers(columns[0]).mask(kinds.isin(["total", "notice"]))
+    dates = statement.texts("date") if statement.is_dated() else pd.Series("", statement.lines)
+    accounts = statement.texts("account")
+    for heading in statement.columns("account", "kind", "date", "unknown", "unrelated"):
+        words = each(statement.cells[heading], word)
+        is_marked = words.str.fullmatch(_SUMMARY)
+        if _OF_A_LOT.search(word(heading)):
+            is_marked |= words == ""
+        if not is_marked.any():
+            continue
+        groups = [names, dates] if meaning(heading).role == "account" else [names, dates, accounts]
+        parts = values.mask(is_marked | found).groupby(groups).transform("sum")
+        found |= is_marked & (parts != 0) & np.isclose(values, parts, rtol=_TOTAL_TOLERANCE)
+    return found
 
 
 def _cash(
@@ -221,7 +258,28 @@ def _sides(statement: Statement, names: pd.Series, kinds: pd.Series, count: pd.S
             is_short = cells.str.contains("[1-9]") | words.isin(["yes", "y", "true", "x", "short"])
             words = pd.Series("short", words.index).where(is_short, "")
         else:
-            words = words.where(words.isin(["long", "short"]), "")
+            words = _sides_in_another_column(statement, heading, words, is_position)
         sides = words.map(SIDES).fillna(sides)
-    is_negative = count.fillna(statement.figures("amount")) < 0
-    return sides.mask(is_negative & ~((sides > 0) & count.isna()), -1).where(is_position, 0)
+    sides = sides.mask(statement.texts("count").str.contains(r"(?i)\d ?s(?:hort)?$"), -1)
+    # Of a weight and a value, only one may bear the sign.
+    values = statement.figures("value").where(statement.figures("notional").isna())
+    values = values.mask(statement.figures("weight") < 0, -1)
+    signed = count.fillna(statement.figures("amount")).fillna(values.where(kinds == "stock"))
+    return sides.mask((signed < 0) & ~((sides > 0) & count.isna()), -1).where(is_position, 0)
+
+
+def _sides_in_another_column(
+    statement: Statement, heading: str, words: pd.Series, is_position: pd.Series
+) -> pd.Series:
+    """Long and Short are sides anywhere. Sell or S may as well be an opinion or a size."""
+    is_plain = words.str.contains("long|short|leer") & words.isin(SIDES)
+    said = words[is_position & (words != "")]
+    is_short = is_position & ~is_plain & (words.map(SIDES) == -1)
+    if not (is_short.any() and said.isin(SIDES).all()) or _OPINION.search(word(heading)):
+        return words.where(is_plain, "")
+    if _SIDE_HEADING.search(word(heading)):
+        return words
+    raise InputError(
+        f"{statement.place(is_short)}: {statement.cells[heading][is_short].iloc[0]!r} under "
+        f"{heading} may mark a short position. Head that column Side if so, or else remove it."
+    )

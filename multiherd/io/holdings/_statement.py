@@ -14,10 +14,13 @@ from multiherd._dates import look_like_dates, split_time
 from multiherd.errors import DataWarning, InputError, listing
 from multiherd.io.holdings._headings import (
     AMOUNT_ROLES,
+    AS_OF,
     CURRENCIES,
     Heading,
     Role,
+    currency_code,
     meaning,
+    scale_in_title,
     split_currency,
 )
 from multiherd.io.holdings._options import Options, setting
@@ -40,6 +43,9 @@ REMEDY = "Give a row for each stock, with its ticker and its weight."
 _PLAIN_NUMBER = re.compile(r"-?[\d.,]*")
 _EITHER_MARK = re.compile(r"[-+(]?[1-9]\d{0,2}([.,])\d{3}\)?")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')  # so that Excel keeps the zeros of ="000001"
+_OF_CURRENCY = re.compile(r"(?:currency|ccy|crncy|währung)(?:name|code|id|iso)?$")
+_DAY_OF_PURCHASE = re.compile(r"(?:trade|purchase|buy|entry|open)date|date(?:acquired|bought)")
+_LONG_OR_SHORT = re.compile(r"(?i)(?<![a-z])(long|short)(?![a-z])")
 _MAGNITUDES = {"K": 3, "M": 6, "B": 9, "T": 12}
 _CELLS_FOR_DECIMAL = 5000
 _MOST_TITLES = 50
@@ -63,15 +69,19 @@ class Statement:
 
     def __init__(self, grid: Grid, options: Options, warnings: list[DataWarning]) -> None:
         self.source, self.options, self._point_is_usual = grid.source, options, grid.point_is_usual
-        blocks = _blocks(_rows(grid), grid.source, warnings)
-        frames = [_frame(block, grid.source) for block in blocks]
+        rows = _rows(grid)
+        blocks = _blocks(rows, grid.source, warnings)
+        frames = [_netted(_frame(block, grid.source), grid.source) for block in blocks]
+        above = itertools.takewhile(lambda row: row[1] != blocks[0].headings, rows[:_MOST_TITLES])
+        titles = ("".join(cells) for _, cells in above if sum(map(bool, cells)) == 1)
+        self.scale = max(map(scale_in_title, titles), default=1.0)
         self.cells = pd.concat(frames).fillna("")
         for heading in self.cells:
             if meaning(heading).role in ("cap", "value"):
                 self.cells[heading] = each(self.cells[heading], _without_magnitude)
         self.tables = pd.Series(np.repeat(range(len(frames)), [*map(len, frames)]), self.lines)
         self.titles = [block.title for block in blocks]
-        self.widths = pd.Series({line: len(row) for block in blocks for line, row in block.rows})
+        self.widths = pd.Series({line: len(row) for line, row in rows}).loc[self.lines]
         self._numbers: dict[str, pd.Series] = {}
         filled = [heading for heading in self.cells if (self.cells[heading] != "").any()]
         if len(filled) < 2:
@@ -79,8 +89,18 @@ class Statement:
         self.meanings = {heading: meaning(heading) for heading in filled}
         self.ticker = self._ticker_column()
         for heading in self.columns("unknown"):
-            if heading != self.ticker and self.cells[heading].isin([*CURRENCIES, ""]).all():
+            if heading != self.ticker and self._holds_currencies(heading):
                 self.meanings[heading] = Heading("currency", rank=100)
+        if any(map(_DAY_OF_PURCHASE.fullmatch, map(word, filled))) and not self.columns("value"):
+            for heading in self.columns("price"):
+                if word(heading) == "price":  # which was paid on that day
+                    self.meanings[heading] = Heading("unrelated")
+
+    def _holds_currencies(self, heading: str) -> bool:
+        cells = self.cells[heading].unique()
+        if _OF_CURRENCY.search(word(heading)):
+            return not any(map(is_figure, cells))
+        return all(currency_code(cell) in (*CURRENCIES, "") for cell in cells)
 
     @property
     def lines(self) -> pd.Index:
@@ -118,6 +138,9 @@ class Statement:
         if sum(shaped or t[:4].isdecimal() for t, shaped in zip(texts, is_date, strict=True)) < 2:
             return False
         tickers, price = self.cells[self.ticker][dates != ""], self.figures("price")[dates != ""]
+        if word(self.columns("date")[0]) in AS_OF.split() and not tickers.is_unique:
+            if dates[dates != ""].groupby(tickers).nunique().max() > 1:
+                return True
         if price.notna().any():
             return bool(price.groupby(tickers).nunique().max() > 1)
         return not (self.columns("count") and tickers.is_unique)
@@ -198,15 +221,19 @@ class WideLayout(NamedTuple):
 def wide_layout(grid: Grid, options: Options) -> WideLayout | None:
     """The layout of a table with a row for each date and a column for each ticker, if it is one."""
     start = next((n for n, row in enumerate(grid.head) if any(map(is_figure, row))), 0)
+    first = grid.head[start] if grid.head else []
+    while start > 1 and _is_dated_like(grid.head[start - 1], grid.head[start], options):
+        start -= 1  # a first row of bad cells, or of none, is a row all the same
     above = [row for row in grid.head[:start] if any(row[1:])]
-    if not above or any(map(names_fields, grid.head[:_MOST_TITLES])):
+    if not above:
         return None
     headed = [row for row in above if any(meaning(cell).role == "date" for cell in row)]
-    headings, first = (headed or above)[-1], grid.head[start]
+    headings = (headed or above)[-1]
     is_date = look_like_dates(first, options.date_format)
     named = [n for n, heading in enumerate(headings) if meaning(heading).role == "date"]
+    spelt = [n for n, cell in enumerate(first) if not is_figure(cell)] if not named else []
     dates = next(
-        (n for n in [0, *named] if n < len(first) and is_date[n]), min(named, default=None)
+        (n for n in [0, *named, *spelt] if n < len(first) and is_date[n]), min(named, default=None)
     )
     if dates is None:
         return None
@@ -214,9 +241,23 @@ def wide_layout(grid: Grid, options: Options) -> WideLayout | None:
     # Words may be tickers under a heading that is not known, and not notes on each date.
     has_words = any(is_text(cell) for n, cell in enumerate(first) if n != dates)
     names_amount = any(meaning(h).role in AMOUNT_ROLES for h in headings if not h.isupper())
+    if any(map(names_fields, grid.head[:_MOST_TITLES])):
+        # A column headed ID or Code may only number the dates, if each date has one row.
+        is_long = not names_fields(headings) or any(
+            meaning(h).role in AMOUNT_ROLES for h in headings
+        )
+        if has_words or is_long or len({*days}) < max(2, len(days)):
+            return None
     if has_words and (len({*days}) < len(days) or len(first) < 3 or names_amount):
         return None
     return WideLayout(headings, start, dates)
+
+
+def _is_dated_like(row: list[str], below: list[str], options: Options) -> bool:
+    """Whether two rows of one length both start with a date."""
+    if len(row) != len(below):
+        return False
+    return all(look_like_dates([row[0], below[0]], options.date_format))
 
 
 def each(cells: pd.Series, function: Callable[[str], object]) -> pd.Series:
@@ -279,6 +320,22 @@ def _open_positions(rows: list[Row], source: str) -> Iterator[Row]:
     for line, row in section:
         if row[1:2] in (["Header"], ["Data"]) and row[2:3] != ["Lot"]:  # lots repeat the summary
             yield line, row[2:]
+    yield from _ending_cash(rows, [row for _, row in section])
+
+
+def _ending_cash(rows: list[Row], section: list[list[str]]) -> Iterator[Row]:
+    """The Cash Report's closing balance as one more position, if it is in the others' currency."""
+    headings = [row for row in section if row[1:2] == ["Header"]][-1:]
+    if not headings or "Currency" not in headings[0]:
+        return
+    place = headings[0].index("Currency")
+    currency = next((row[place] for row in section if row[1:2] == ["Data"] and row[place:]), "")
+    base = next((row[3] for _, row in rows if row[2:3] == ["Base Currency"] and row[3:]), currency)
+    wanted = "Base Currency Summary" if base == currency else currency
+    for line, row in rows:
+        if row[:4] == ["Cash Report", "Data", "Ending Cash", wanted] and row[4:]:
+            cells = {"Symbol": "Cash balance", "Currency": currency, "Value": row[4]}
+            yield line, [cells.get(heading, "") for heading in headings[0][2:]]
 
 
 def _is_header(cells: list[str]) -> bool:
@@ -361,6 +418,31 @@ def _frame(block: _Block, source: str) -> pd.DataFrame:
         raise InputError(f"{source} has two columns called {listing(doubled)}. Rename one.")
     headings = [f"{h} ({n})" if h in headings[: n - 1] else h for n, h in enumerate(headings, 1)]
     return pd.DataFrame(rows, [line for line, _ in block.rows], headings, dtype=object)
+
+
+def _netted(cells: pd.DataFrame, source: str) -> pd.DataFrame:
+    """One signed column in the place of a pair such as Long Value and Short Value."""
+    pairs: dict[str, dict[str, str]] = {}
+    for heading in cells:
+        if side := _LONG_OR_SHORT.search(heading):
+            rest = _LONG_OR_SHORT.sub("", heading).strip(" _()") or "Position"
+            pairs.setdefault(rest, {})[side[1].lower()] = heading
+    for rest, pair in pairs.items():
+        if len(pair) < 2 or rest in cells or meaning(rest).role not in AMOUNT_ROLES:
+            continue
+        # A total of each side would be no sum of the net amounts.
+        is_filled = (cells[[*pair.values()]] != "").all(axis=1)
+        cells = cells[~(is_filled & each(cells.iloc[:, 0], word).eq("total"))]
+        longs, shorts = cells[pair["long"]], cells[pair["short"]]
+        is_long, is_short = (column.str.contains("[1-9]") for column in (longs, shorts))
+        if (both := is_long & is_short).any():
+            raise InputError(
+                f"{source}, line {both.idxmax()}: the row is both long and short. Give each side "
+                "a row of its own."
+            )
+        net = longs.mask(is_short & ~is_long, "-" + shorts.str.replace(r"[-−()]", "", regex=True))
+        cells = cells.drop(columns=[*pair.values()]).assign(**{rest: net.mask(net == "", shorts)})
+    return cells
 
 
 def _is_prose(cell: str) -> bool:
