@@ -8,6 +8,7 @@ import pandas as pd
 
 from multiherd._flags import option
 from multiherd._judging import judge_calendar, judge_jumps, judge_returns, judge_weeks
+from multiherd._weekdays import SATURDAY, weekday_of
 from multiherd.errors import DataWarning, InputError, counted, listing, worst_first
 from multiherd.io._periods import date_window
 from multiherd.io.prices._options import ReadOptions
@@ -17,6 +18,7 @@ _MISSING_RETURN_CODES = (-99.99, -999.0)  # Kenneth French's
 _LEAST_PRICE = 1e-100  # so that no ratio of two prices overflows
 _HUGE_TYPICAL_RETURN = 0.15
 _TINY_TYPICAL_RETURN = 3e-4
+_LEAST_WEEKENDS = 0.05  # fewer rows or prices than this share are strays
 _DATE_PART = re.compile(r"y(ea)?r|quarter|qtr|month|day|weekday|dow|(yy)?yymm(dd)?|date", re.I)
 
 
@@ -76,6 +78,8 @@ class Screen:
         self._leave_out(date_parts, "being a part of the date")
         if np.isnan(self.values).any():
             self._skip_holidays()
+            if options.returns is None and not keeps_all:
+                self._skip_weekends_of_coins()
             self._require_coverage(0 if is_short else options.min_coverage)
             self._skip_holidays()  # days on which only the dropped stocks traded
             self._require_days(options.returns is None)
@@ -183,6 +187,24 @@ class Screen:
             self.warnings.append(DataWarning(message, self.days[holidays].astype(str)))
         self._keep_days(~holidays)
 
+    def _weekends_of_coins(self) -> np.ndarray:
+        """The weekend rows, if half the stocks or more rest then and another trades all week."""
+        weekends = weekday_of(self.days.astype("datetime64[D]")) >= SATURDAY
+        if weekends.mean() < _LEAST_WEEKENDS or weekends.mean() > 0.5:
+            return np.zeros_like(weekends)
+        known = ~np.isnan(self.values)
+        resting = known[weekends].mean(axis=0) < _LEAST_WEEKENDS
+        # A market that trades from Sunday to Thursday has only five rows in seven.
+        has_coin = (known.mean(axis=0) > 6 / 7)[~resting].any()
+        return weekends & (has_coin and resting.mean() >= 0.5)
+
+    def _skip_weekends_of_coins(self) -> None:
+        if (weekends := self._weekends_of_coins()).any():
+            coins = self.tickers[~np.isnan(self.values[weekends]).all(axis=0)]
+            message = "Skipped the weekends, so Monday's return runs from Friday for these too"
+            self.warnings.append(DataWarning(message, coins))
+            self._keep_days(~weekends)
+
     def _require_days(self, are_prices: bool) -> None:
         if len(self.days) < 1 + are_prices:
             raise InputError(
@@ -201,7 +223,7 @@ class Screen:
             self.keep_stocks(~stocks)
 
     def _require_coverage(self, least: float) -> None:
-        coverage = np.count_nonzero(~np.isnan(self.values), axis=0) / len(self.days)
+        coverage = (~np.isnan(self.values))[~self._weekends_of_coins()].mean(axis=0)
         thin = coverage < least
         period = f"of the days from {self.days[0]} to {self.days[-1]}"
         remedy = f"lower {option('min_coverage')}, or narrow {option('start')} and {option('end')}"
