@@ -70,7 +70,7 @@ def _spacing(days: np.ndarray) -> Iterator[DataWarning]:
         )
     elif spacing[0]:
         yield DataWarning(
-            f"Rows are about {np.median(steps):.0f} days apart. Each still counts as one day."
+            f"Rows are about {np.median(steps):.0f} days apart, so one step is longer than a day."
         )
     if len(breaks := np.flatnonzero(steps > np.maximum(15, 3 * usual))):
         spans = (f"{days[row]} to {days[row + 1]}" for row in breaks)

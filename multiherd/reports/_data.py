@@ -10,7 +10,7 @@ import xarray as xr
 
 from multiherd.errors import counted, listing
 from multiherd.io import reading_of
-from multiherd.panel import Returns, as_panel
+from multiherd.panel import Returns, as_panel, calendar_of
 from multiherd.reports._blocks import Block, Warnings
 
 
@@ -24,7 +24,9 @@ def name_of_data(data: Returns, *, days: pd.Index | np.ndarray | None = None) ->
     if days is None and "day" in data.dims:
         days = data["day"].values
     n_days = data.attrs["n_days"] if days is None else len(days)
-    size = f"{counted(data.sizes.get('stock') or data.attrs['n_stocks'], 'stock')}, {n_days:,} days"
+    n_stocks = data.sizes.get("stock") or data.attrs["n_stocks"]
+    unit = "day" if days is None else calendar_of(days).unit
+    size = f"{counted(n_stocks, 'stock')}, {n_days:,} {unit}s"
     reading = reading_of(data)
     if days is not None and isinstance(dates := pd.Index(days), pd.DatetimeIndex):
         size += f" from {dates[0].date()} to {dates[-1].date()}"

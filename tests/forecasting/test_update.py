@@ -42,7 +42,7 @@ def updated(history, prices):
 def assert_history(history, prices):
     """Against pandas, and not against the reader."""
     expected = np.log(prices).ffill().diff().where(prices.notna())[1:]
-    assert history.get_index("day").equals(expected.index)
+    assert list(history.get_index("day")) == list(expected.index)
     assert sorted(history["stock"].values) == sorted(prices.columns)
     history = history.sel(stock=list(prices.columns))
     np.testing.assert_allclose(history["returns"], expected, atol=1e-12)

@@ -55,3 +55,8 @@ def test_a_failure_in_a_later_file_leaves_no_earlier_one():
     with pytest.raises(ZeroDivisionError):
         write_together(".", writers, force=False)
     assert os.listdir() == []
+
+
+def test_weekly_rows_are_called_weeks():
+    returns = pd.DataFrame(0.01, pd.date_range("2020-01-03", periods=30, freq="W-FRI"), ["A", "B"])
+    assert "2 stocks, 30 weeks from 2020-01-03" in reports.name_of_data(returns)

@@ -99,7 +99,8 @@ def _with_columns_beside(
     held: dict[str, str],
 ) -> Quotes:
     """Keep the columns that give the true return, and any that so few days cannot judge."""
-    beside, kinds = {}, {}
+    beside: dict[str, np.ndarray] = {}
+    kinds: dict[str, str] = {}
     places = pd.Index(quotes.tickers).get_indexer(pd.Index(rows.tickers))
     for name in sorted(layout.beside, key=lambda name: (name not in held, not is_field(name))):
         if len(beside) == _MOST_KEPT:

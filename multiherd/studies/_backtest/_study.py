@@ -143,7 +143,7 @@ def backtest(
         days=days,
         level=level,
         training_days=first,
-        data=name_of_data(panel).replace(" days from ", f" {calendar.unit}s from "),
+        data=name_of_data(panel),
         reading=reading_of(whole),
         warnings=tuple(warning.full for warning in warnings),
         unit=calendar.unit,
