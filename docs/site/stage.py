@@ -35,7 +35,8 @@ CONTENTS = {
     "What does the model produce?": "docs/model docs/laboratory docs/response docs/sweeps"
     " docs/extended",
     "Can it explain my market?": "docs/reading docs/data-checks docs/fitting docs/scorecard",
-    "Do investors herd?": "docs/analysis docs/herding docs/comovement docs/random-matrices",
+    "Do investors herd?": "docs/analysis docs/herding docs/regressions"
+    " docs/comovement docs/random-matrices",
     "What is my risk?": "docs/forecasting docs/holdings docs/portfolios docs/updating"
     " docs/backtest",
     "Four more models": "docs/sequential-trade docs/trades docs/double-auction docs/call-auction"

@@ -17,8 +17,10 @@ from multiherd.cli._options import (
     TableFormat,
     with_reading,
 )
-from multiherd.cli._output import records, reporting, shown_seed, tell
+from multiherd.cli._output import Report, records, reporting, shown_seed, tell
 from multiherd.cli._panels import read_panel
+
+_SAMPLES_ACROSS = 4
 
 
 @with_reading(EVERY_STOCK_OPTIONS | WEIGHTS_OPTIONS)
@@ -27,7 +29,26 @@ def herding(
     *,
     period: Annotated[
         list[str] | None,
-        Option(help="NAME=START:END, such as crisis=2008-09:2009-06. Repeat it for more."),
+        Option(
+            help="A sample of days: crisis=2008-09:2009-06, several spans with commas, or a "
+            "condition such as 'fear=VIX>30'. Repeat it for more."
+        ),
+    ] = None,
+    controls: Annotated[
+        list[Path] | None, Option(help="A file of dated series to add to the regressions.")
+    ] = None,
+    term: Annotated[
+        list[str] | None,
+        Option(help="A control or period to add, or none. By default, every control."),
+    ] = None,
+    interaction: Annotated[
+        list[str] | None, Option(help="A control or period to add both alone and times m².")
+    ] = None,
+    other_market: Annotated[
+        list[str] | None, Option(help="NAME=PRICES: add that market's CSAD and m² as controls.")
+    ] = None,
+    factors: Annotated[
+        list[Path] | None, Option(help="French's file of factors, for CSAD net of them.")
     ] = None,
     index: Annotated[
         str | None,
@@ -55,6 +76,7 @@ def herding(
     from multiherd.reports import study_files
     from multiherd.studies import (
         HERDING_COLUMNS,
+        HERDING_FACTOR_TABLES,
         HERDING_HEADINGS,
         HERDING_TABLES,
         expecting_index,
@@ -62,9 +84,13 @@ def herding(
         read_market_weights,
     )
 
-    periods, files = _periods(period or []), study_files(HERDING_TABLES, tables)
+    periods = _periods(period or [])
+    other_markets = _other_markets(other_market or [])
+    names = [*HERDING_TABLES, *HERDING_FACTOR_TABLES] if factors else HERDING_TABLES
+    files = study_files(names, tables)
     weights_options = take_weights_options(reading, weights)
     inputs = [*prices, index, weights, *reading.values()]
+    inputs += [*(controls or []), *(factors or []), *other_markets.values()]
     with (
         reporting(json) as report,
         report.writing(out, "herding", files, force=force, inputs=inputs) as folder,
@@ -79,6 +105,11 @@ def herding(
         study = mh.herding(
             panel,
             periods=periods,
+            controls=controls,
+            terms=[] if term == ["none"] else term,
+            interactions=interaction,
+            other_markets=other_markets,
+            factors=factors or None,
             market=read_index(Path(index), reading) if index and is_file else index,
             weights=held,
             returns="simple" if simple_returns else "log",
@@ -90,6 +121,16 @@ def herding(
         report.line(study.data)
         report.paragraphs(study.findings)
         report.frame(study.tests[HERDING_COLUMNS].rename(columns=HERDING_HEADINGS))
+        shown = study.tables
+        if controls or term or interaction or other_markets:
+            _show_journal(report, shown["journal"])
+        if factors:
+            _show_journal(report, shown["journal_net_of_factors"])
+        if periods:
+            differences = shown["gamma2_differences"].drop(columns="std_error")
+            differences = differences.rename(columns=HERDING_HEADINGS)
+            differences.index = differences.index.map(" less ".join)
+            report.frame(differences, "Does γ₂ differ between samples?")
         report.values |= {
             "n_stocks": panel.sizes["stock"] - (index is not None and not is_file),
             "n_days": len(study.daily),
@@ -97,23 +138,43 @@ def herding(
             "findings": study.findings,
             "tests": study.tests.to_dict("index"),
         }
-        for name in (
-            name for name in HERDING_TABLES if name not in report.values and name != "daily"
-        ):
-            report.values[name] = records(study.tables[name])
+        for name, table in shown.items():
+            if name not in (*report.values, "daily") and not name.startswith("journal"):
+                report.values[name] = records(table)
         report.print_so_far()
         study.save(folder, tables=tables)
 
 
-def _periods(typed: list[str]) -> dict[str, tuple[str, str]]:
+def _show_journal(report: Report, journal: Any) -> None:
+    """A terminal is narrow, so the samples stand side by side a few at a time."""
+    for start in range(0, journal.shape[1], _SAMPLES_ACROSS):
+        part = journal.iloc[:, start : start + _SAMPLES_ACROSS]
+        report.table(["", *part.columns], (list(row) for row in part.itertuples()))
+    report.paragraphs([journal.attrs["footnote"]])
+
+
+def _periods(typed: list[str]) -> dict[str, str]:
     periods = {}
     for text in typed:
-        name, _, span = text.rpartition("=")
-        if not name or span.count(":") != 1 or name in periods:
+        # A name may hold "=", and so may a condition, but spans of dates do not.
+        name, _, days = text.rpartition("=") if ":" in text.split("=")[-1] else text.partition("=")
+        if not name or not days or name in periods:
             raise mh.InputError(
                 "--period takes NAME=START:END with a new name each time, such as "
-                f"crisis=2008-09:2009-06, not {text!r}."
+                f"crisis=2008-09:2009-06, or a condition such as 'fear=VIX>30', not {text!r}."
             )
-        start, end = span.split(":")
-        periods[name] = start, end
+        periods[name] = days
     return periods
+
+
+def _other_markets(typed: list[str]) -> dict[str, Path]:
+    markets = {}
+    for text in typed:
+        name, _, file = text.partition("=")
+        if not name or not file or name in markets:
+            raise mh.InputError(
+                "--other-market takes NAME=PRICES with a new name each time, such as US=us.csv, "
+                f"not {text!r}."
+            )
+        markets[name] = Path(file)
+    return markets

@@ -1,8 +1,9 @@
 """A table as LaTeX that pdflatex compiles, whatever its text holds."""
 
 import re
+import textwrap
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from multiherd.io._cells import Column, shown_columns
 
 _PAGE_ROWS, _PAGE_CHARACTERS = 40, 84
 _WRAPPED, _WRAPPED_CHARACTERS = r"p{0.36\linewidth}", 32  # a column of long texts
+_HEADING_CHARACTERS = 9  # a line of a sample's name, at the least
 
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
@@ -48,10 +50,18 @@ _IF_UNICODE = r"\ifdefined\Umathcode "
 
 
 def latex_of(table: pd.DataFrame, name: str) -> str:
-    """A table in booktabs style. One that is too wide for a page is cut into several."""
+    """A table in booktabs style. One that is too wide for a page is cut into several.
+
+    A table of regressions has a "footnote" in its `attrs`, and the number of its "summary_rows".
+    """
     is_long = len(table) > _PAGE_ROWS
     kind, packages = ("longtable", "booktabs,longtable") if is_long else ("tabular", "booktabs")
-    parts = [_environment(kind, columns) for columns in _page_widths(shown_columns(table))]
+    if footnote := table.attrs.get("footnote"):
+        parts = _journal_parts(kind, table)
+        parts.append(rf"\noindent{{\footnotesize {_escaped(footnote)}\par}}" + "\n")
+    else:
+        pages = _page_widths(shown_columns(table), _width)
+        parts = [_environment(kind, columns) for columns in pages]
     text = f"% Needs \\usepackage{{{packages}}}\n" + "\n\\medskip\n".join(parts)
     if _IF_UNICODE in text:
         warn(
@@ -63,12 +73,12 @@ def latex_of(table: pd.DataFrame, name: str) -> str:
     return text
 
 
-def _page_widths(columns: list[Column]) -> Iterator[list[Column]]:
+def _page_widths(columns: list[Column], width: Callable[[Column], int]) -> Iterator[list[Column]]:
     """As many columns at a time as fit across a page, each time after the rows' labels."""
     labels = [column for column in columns if column.is_label]
     part: list[Column] = []
     for column in columns[len(labels) :]:
-        widths = (_width(one) + 2 for one in (*labels, *part, column))
+        widths = (width(one) + 2 for one in (*labels, *part, column))
         if part and sum(widths) > _PAGE_CHARACTERS:
             yield labels + part
             part = []
@@ -90,7 +100,54 @@ def _alignment(column: Column) -> str:
 def _environment(kind: str, columns: list[Column]) -> str:
     cells = zip(*([column.heading, *column.cells] for column in columns), strict=True)
     head, *rows = [" & ".join(map(_escaped, row)) + r" \\" for row in cells] or [""]
-    alignment = "".join(map(_alignment, columns)) or "l"
+    return _ruled(kind, "".join(map(_alignment, columns)) or "l", head, rows)
+
+
+def _journal_parts(kind: str, table: pd.DataFrame) -> list[str]:
+    """Regressions, a page's width at a time. Decimal points line up, and stars are raised."""
+    parts = []
+    for label, *part in _page_widths(shown_columns(table), _width_under_a_broken_heading):
+        head = " & ".join(["", *map(_heading, part)]) + r" \\"
+        rows = [
+            " & ".join([_escaped(term), *map(_at_the_point, cells)]) + r" \\"
+            for term, *cells in zip(label.cells, *(sample.cells for sample in part), strict=True)
+        ]
+        if summary_rows := table.attrs.get("summary_rows"):
+            rows.insert(-summary_rows, r"\midrule")
+        parts.append(
+            r"\noindent" + _ruled(kind, _alignment(label) + "r@{}l" * len(part), head, rows)
+        )
+    return parts
+
+
+def _width_under_a_broken_heading(column: Column) -> int:
+    if column.is_label:
+        return _width(column)
+    words = (min(len(word), _WRAPPED_CHARACTERS) for word in column.heading.split())
+    return max([_HEADING_CHARACTERS, *words, *map(len, column.cells)])
+
+
+def _heading(column: Column) -> str:
+    """Over both halves of a column of numbers, and in several lines if it is long."""
+    wrapped = textwrap.wrap(column.heading, _width_under_a_broken_heading(column))
+    lines = r" \\ ".join(map(_escaped, wrapped))
+    return rf"\multicolumn{{2}}{{c}}{{\begin{{tabular}}[b]{{@{{}}c@{{}}}}{lines}\end{{tabular}}}}"
+
+
+def _at_the_point(cell: str) -> str:
+    """A number as two cells, which meet at its decimal point."""
+    match = re.fullmatch(r"(\(?−?\d+)(\.\d+\)?)(?:e(.\d+))?(\**)", cell)
+    if match is None:
+        return rf"\multicolumn{{2}}{{c}}{{{_escaped(cell)}}}"
+    whole, fraction, exponent, stars = match.groups()
+    if exponent:
+        fraction += rf"$\cdot 10^{{{int(exponent.replace('−', '-'))}}}$"
+    if stars:
+        fraction += f"$^{{{stars}}}$"
+    return f"{_escaped(whole)}&{fraction}"
+
+
+def _ruled(kind: str, alignment: str, head: str, rows: list[str]) -> str:
     rule = r"\midrule\endhead" if kind == "longtable" else r"\midrule"
     lines = [rf"\begin{{{kind}}}{{{alignment}}}", r"\toprule", head, rule, *rows, r"\bottomrule"]
     # booktabs would take a bracket that opens the next line for the rule's own option

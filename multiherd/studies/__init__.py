@@ -20,6 +20,7 @@ from multiherd.studies._figures import (
 )
 from multiherd.studies._herding import (
     HERDING_COLUMNS,
+    HERDING_FACTOR_TABLES,
     HERDING_HEADINGS,
     HERDING_TABLES,
     Herding,

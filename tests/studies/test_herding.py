@@ -252,7 +252,7 @@ def test_the_verdict_ignores_units_order_and_filler_days(seed, power, fillers):
     [
         ({"periods": {"x": ("1990", "1991")}}, "holds no day"),
         ({"periods": {"x": ("2012", "2011")}}, "in that order"),
-        ({"periods": {"x": "2011"}}, "periods must be"),
+        ({"periods": {"x": 2011}}, "periods must be"),
         ({"periods": {"up": ("2011", "2012")}}, "Rename"),
         ({"periods": dict.fromkeys(["x", "outside x"], ("2011", "2012"))}, "Rename"),
         ({"weights": [1, 2]}, "one number for each stock"),

@@ -1,9 +1,9 @@
-"""The user's choices, checked: the market's index and the periods."""
+"""The user's choices, checked: the index that stands for the market."""
 
 import contextlib
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +12,17 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._day_order import as_dates
-from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, must_be, warn
-from multiherd.io import date_window, read_prices
+from multiherd.io import read_prices
 from multiherd.io.tables import Table, look_like_dates, named_column, open_grid
 from multiherd.panel import hardly_falls, one_run, values_of
 from multiherd.studies._herding._dispersion import mean_return
 
 STANDARD_SAMPLES = ("all", "up", "down", "calm", "wild")
-_MOST_PERIODS = 200
 _LEAST_CORRELATION, _MOST_SD_RATIO = 0.3, 5
-_FORM_OPTIONS = "returns", "date_format", "decimal", "encoding"
+FORM_OPTIONS = "returns", "date_format", "decimal", "encoding"
 _LEAST_SD_IN_PER_CENT = 0.2  # no market's return has such a spread as a fraction, even by month
-_MISSING_FACTORS = "-99.99", "-999"
+MISSING_FACTORS = "-99.99", "-999"
 
 
 def dated(labels: pd.Index) -> pd.Index:
@@ -38,7 +36,7 @@ def read_index(path: Path, reading: dict[str, Any]) -> pd.DataFrame | xr.Dataset
     try:
         return _read_index(path)
     except InputError:
-        return _read_index(path, **{key: reading[key] for key in _FORM_OPTIONS if key in reading})
+        return _read_index(path, **{key: reading[key] for key in FORM_OPTIONS if key in reading})
 
 
 def _read_index(path: Path, **form: Any) -> pd.DataFrame | xr.Dataset:
@@ -70,7 +68,7 @@ def _read_factors(path: Path, form: dict[str, Any]) -> pd.DataFrame | None:
     codes, days, _ = table.dates(key, form.get("date_format"))
     for note in *notes, *table.date_warnings:
         warn(note)
-    values = table.numbers(columns, percent=True, missing=_MISSING_FACTORS)
+    values = table.numbers(columns, percent=True, missing=MISSING_FACTORS)
     return pd.DataFrame(values, pd.DatetimeIndex(days[codes]), ["Mkt-RF", "RF"])
 
 
@@ -181,47 +179,3 @@ def about_the_index(index: np.ndarray, mean: np.ndarray) -> list[DataWarning]:
             "that it is their market's, and that its dates are not a day off."
         )
     ]
-
-
-def period_masks(periods: Any, days: np.ndarray) -> dict[str, np.ndarray]:
-    """The days of each named period, with both of its ends."""
-    wanted = 'a mapping such as {"crisis": ("2008-09", "2009-06")}'
-    if not isinstance(periods, Mapping) or len(periods) > _MOST_PERIODS:
-        raise must_be("periods", f"{wanted}, with at most {_MOST_PERIODS} entries.")
-    masks = {}
-    for name, ends in periods.items():
-        if not isinstance(ends, tuple | list) or len(ends) != 2:
-            raise must_be("periods", f"{wanted}, but {name!r} has {ends!r}.")
-        if str(name) in (*STANDARD_SAMPLES, *(f"outside {other}" for other in periods)):
-            raise InputError(f"The study already has a sample called {name!r}. Rename that period.")
-        masks[str(name)] = mask = _between(str(name), *ends, days=days)
-        if not mask.any():
-            first, last = pd.Index(days[[0, -1]]).astype(str)
-            raise InputError(
-                f"The period {name!r} holds no day of the data, which run from {first} to {last}. "
-                f"Change or leave out that {option('periods', flag='period')}."
-            )
-    return masks
-
-
-def _with_dashes(date: Any) -> Any:
-    """Days may be labelled like 20080915, and then so are a period's ends."""
-    return re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", str(date)) if date is not None else None
-
-
-def _between(name: str, start: Any, end: Any, *, days: np.ndarray) -> np.ndarray:
-    try:
-        if days.dtype.kind == "M":
-            first, last = date_window(_with_dashes(start), _with_dashes(end))
-            dates = days.astype("datetime64[D]")
-            return (first <= dates) & (dates <= last)
-        numbers = days if days.dtype.kind in "iuf" else np.arange(days.size)
-        low = -np.inf if start in (None, "") else float(start)
-        high = np.inf if end in (None, "") else float(end)
-        return (low <= numbers) & (numbers <= high)
-    except (TypeError, ValueError):
-        form = "dates, such as 2008-09" if days.dtype.kind == "M" else "numbers, as the days are"
-        raise InputError(
-            f"The period {name!r} runs from {start!r} to {end!r}. Give its first and last day, in "
-            f"that order, as {form}."
-        ) from None

@@ -7,28 +7,49 @@ import numpy as np
 import pandas as pd
 
 _LEAST_DAYS = 10
+_LEAST_DUMMY_DAYS = 20
 _TAILS = (0.01, 0.05)
 _QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
-_CURVE = ("alpha", "gamma1", "gamma2")
+CURVE = ("alpha", "gamma1", "gamma2")
 
 
 def newey_west(target: np.ndarray, regressors: np.ndarray, lags: int | None = None) -> Any:
-    """Least squares with Newey–West errors, or None if the days cannot identify it.
-
-    By default there are ⌊4 (T/100)^(2/9)⌋ lags, which is Newey and West's rule.
-    """
+    """Least squares with Newey–West errors, or None if the days cannot identify it."""
     from statsmodels.regression.linear_model import OLS
 
-    if not _identifies(regressors) or np.ptp(target) == 0:
+    if not identifies(regressors) or np.ptp(target) == 0:
         return None
-    lags = int(4 * (len(target) / 100) ** (2 / 9)) if lags is None else min(lags, len(target) - 1)
+    lags = default_lags(len(target)) if lags is None else min(lags, len(target) - 1)
     return OLS(target, regressors).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
 
 
-def _identifies(regressors: np.ndarray) -> bool:
-    if len(regressors) < _LEAST_DAYS or not (sizes := np.abs(regressors).max(axis=0)).all():
+def default_lags(n_days: int) -> int:
+    """Newey and West's rule, ⌊4 (T/100)^(2/9)⌋."""
+    return int(4 * (n_days / 100) ** (2 / 9))
+
+
+def identifies(regressors: np.ndarray) -> bool:
+    least_days = max(_LEAST_DAYS, 2 * regressors.shape[1])
+    if len(regressors) < least_days or not (sizes := np.abs(regressors).max(axis=0)).all():
         return False
     return np.linalg.matrix_rank(regressors / sizes) == regressors.shape[1]
+
+
+def identified_terms(regressors: np.ndarray) -> list[int]:
+    """The columns that those before them do not explain. Empty unless the curve's three are."""
+    kept = list(range(len(CURVE)))
+    if len(regressors) < 2 * regressors.shape[1] or not identifies(regressors[:, kept]):
+        return []
+    for column in range(len(CURVE), regressors.shape[1]):
+        if identifies(regressors[:, [*kept, column]]):
+            kept.append(column)
+    return kept
+
+
+def is_sparse(regressors: np.ndarray) -> np.ndarray:
+    """The dummies, and their products, that pick out too few days to have a Newey–West error."""
+    days = np.count_nonzero(regressors, axis=0)
+    return (days < _LEAST_DUMMY_DAYS) & (days < len(regressors) / 2)
 
 
 def _curve_terms(market: np.ndarray) -> np.ndarray:
@@ -38,7 +59,7 @@ def _curve_terms(market: np.ndarray) -> np.ndarray:
 def chang_cheng_khorana(days: pd.DataFrame, lags: int | None) -> dict[str, float]:
     """CSAD = α + γ₁|m| + γ₂m², and the γ₂ that `expected_CSAD` gives in its place."""
     terms = _curve_terms(days["market"].to_numpy())
-    names = *_CURVE, "gamma1_t", "std_error", "t", "usual_p_value", "r_squared", "lags"
+    names = *CURVE, "gamma1_t", "std_error", "t", "usual_p_value", "r_squared", "lags"
     if (fit := newey_west(days["CSAD"].to_numpy(), terms, lags)) is None:
         return dict.fromkeys((*names, "expected_gamma2"), np.nan)
     values = *fit.params, fit.tvalues[1], fit.bse[2], fit.tvalues[2], fit.pvalues[2], fit.rsquared
@@ -59,7 +80,8 @@ def christie_huang(days: pd.DataFrame, lags: int | None) -> dict[float, dict[str
             low, high = np.quantile(market, [tail, 1 - tail])
             terms = np.column_stack([np.ones_like(market), market <= low, market >= high])
             if fit := newey_west(days["CSSD"].to_numpy(), terms, lags):
-                rows[tail] = dict(zip(names, (*fit.params, *fit.tvalues[1:]), strict=True))
+                t = np.where(is_sparse(terms), np.nan, fit.tvalues)
+                rows[tail] = dict(zip(names, (*fit.params, *t[1:]), strict=True))
     return rows
 
 
@@ -67,9 +89,9 @@ def quantile_regressions(days: pd.DataFrame) -> pd.DataFrame:
     """The same curve through each quantile of CSAD, with statsmodels' kernel errors."""
     from statsmodels.regression.quantile_regression import QuantReg
 
-    table = pd.DataFrame(np.nan, pd.Index(_QUANTILES, name="quantile"), [*_CURVE, "std_error", "t"])
+    table = pd.DataFrame(np.nan, pd.Index(_QUANTILES, name="quantile"), [*CURVE, "std_error", "t"])
     unit = days["CSAD"].mean()  # the solver's tolerances suit values near 1
-    if unit > 0 and _identifies(terms := _curve_terms(days["market"].to_numpy() / unit)):
+    if unit > 0 and identifies(terms := _curve_terms(days["market"].to_numpy() / unit)):
         model = QuantReg(days["CSAD"].to_numpy() / unit, terms)
         for quantile in _QUANTILES:
             with warnings.catch_warnings(record=True) as unconverged:

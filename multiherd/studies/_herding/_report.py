@@ -11,7 +11,8 @@ HEADINGS = {
     "expected_gamma2": "γ₂ if no herding", "wild_day_effect": "Wild-day effect", "p_value": "p",
     "detectable": "Could be missed", "beta_lower": "β, lower", "beta_upper": "β, upper",
     "t_lower": "t, lower", "t_upper": "t, upper", "first_day": "From",
-    "H_random": "H of random sets", "difference": "Difference",
+    "H_random": "H of random sets", "difference": "Difference", "usual_p_value": "Usual p",
+    "expected_difference": "If no change",
 }  # fmt: skip
 _VERDICT = ["days", "wild_day_effect", "detectable", "p_value", "verdict"]
 _USUAL = ["alpha", "gamma1", "gamma1_t", "gamma2", "t", "expected_gamma2", "r_squared", "lags"]
@@ -21,6 +22,29 @@ def opening(study: Any) -> list[Block]:
     caption = "The dispersion of the stocks around the market, and both tests in rolling windows."
     picture = Picture(study.plot, (8, 6), caption, whole_figure=True)
     return [*study.findings, Warnings(study.warnings), picture]
+
+
+def _paper_sections(study: Any) -> dict[str, list[Any]]:
+    if study.regressions is None:
+        return {}
+    journals = [t for t in (study.journal, study.journal_net_of_factors) if t is not None]
+    return {
+        "The table for a paper": [
+            "The same regression with any further terms. The stars are the usual ones, and share "
+            "its flaw: they are no verdict on herding.",
+            *(block for table in journals for block in (table, Note(table.attrs["footnote"]))),
+        ],
+        "Does γ₂ differ between samples?": [
+            study.gamma2_differences,
+            Note(
+                "The usual p is a Wald test's, which often finds a difference where nothing "
+                "changed. Volatility alone moves γ₂, so p sets the difference against the one to "
+                "expect if the stocks behaved alike in both samples. Neither p allows for the "
+                "number of rows."
+            ),
+        ],
+        "Descriptive statistics": [study.descriptive],
+    }
 
 
 def sections(study: Any) -> dict[str, list[Block]]:
@@ -41,10 +65,12 @@ def sections(study: Any) -> dict[str, list[Block]]:
             study.tests[_USUAL],
             Note("Each t uses Newey–West errors. Judge γ₂ against its value if no herding, not 0."),
         ],
+        **_paper_sections(study),
         "Extreme days": [
             "Christie and Huang regress CSSD, the SD of the returns around m, on dummies for the "
             "days in the lower and upper tail of m. Papers read a negative β as herding.",
             study.extremes,
+            Note("A tail of fewer than 20 days has no t, because its error cannot be estimated."),
         ],
         "Quantiles": [
             "The first regression again, for days of low and of high dispersion. It has the same "

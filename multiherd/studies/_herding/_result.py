@@ -14,6 +14,7 @@ from multiherd._files import PathLike
 from multiherd.io import TableFormat
 from multiherd.reports import html_report, save_study
 from multiherd.studies._herding._findings import findings
+from multiherd.studies._herding._journal import journal_table, with_square_brackets
 from multiherd.studies._herding._report import MAIN_COLUMNS, opening, sections
 
 if TYPE_CHECKING:
@@ -21,8 +22,9 @@ if TYPE_CHECKING:
 
 TABLES = (
     "tests", "extremes", "quantiles", "windows", "daily", "comovement", "comovement_differences",
-    "sector_comovement",
+    "sector_comovement", "regressions", "journal", "gamma2_differences", "descriptive",
 )  # fmt: skip
+FACTOR_TABLES = "factor_regressions", "journal_net_of_factors"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +49,12 @@ class Herding:
         returns: "log" or "simple".
         warnings: What the study warned of.
         seed: The seed that repeats it.
+        regressions: The regression of CSAD with any controls, by sample and term: `estimate`,
+            `std_error` and `t`. docs/regressions.md explains this table and the next three.
+        gamma2_differences: Tests of whether γ₂ differs between two samples.
+        descriptive: The moments and autocorrelations of the dispersion, by sample and series.
+        factor_regressions: With `factors`, the `regressions` of two parts of CSAD: "net" of the
+            factors, and "explained" by them.
     """
 
     tests: pd.DataFrame
@@ -63,6 +71,22 @@ class Herding:
     returns: str
     warnings: tuple[str, ...]
     seed: int
+    regressions: pd.DataFrame | None = None
+    gamma2_differences: pd.DataFrame | None = None
+    descriptive: pd.DataFrame | None = None
+    factor_regressions: pd.DataFrame | None = None
+
+    @property
+    def journal(self) -> pd.DataFrame | None:
+        """The `regressions` as a journal prints them, with t in brackets, and stars."""
+        return None if self.regressions is None else journal_table(self.regressions, "CSAD")
+
+    @property
+    def journal_net_of_factors(self) -> pd.DataFrame | None:
+        """The same table for CSAD net of the `factors`, if the study has any."""
+        if self.factor_regressions is None:
+            return None
+        return journal_table(self.factor_regressions.loc[["net"]], "CSAD net of the factors")
 
     @property
     def findings(self) -> list[str]:
@@ -72,7 +96,8 @@ class Herding:
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table by its name, as `io.write_tables` takes them."""
-        return {name: getattr(self, name) for name in TABLES}
+        tables = {name: getattr(self, name) for name in (*TABLES, *FACTOR_TABLES)}
+        return {name: table for name, table in tables.items() if table is not None}
 
     def plot(self, *, figure: Figure | None = None) -> Figure:
         """Draw the dispersion, the verdict and the usual test through time.
@@ -110,7 +135,11 @@ class Herding:
         Returns:
             The files' paths, the report's first.
         """
-        return save_study(folder, self.to_html(), self.tables, format=tables, force=force)
+        written = self.tables
+        if tables == "csv":
+            journals = [name for name in written if name.startswith("journal")]
+            written |= {name: with_square_brackets(written[name]) for name in journals}
+        return save_study(folder, self.to_html(), written, format=tables, force=force)
 
     def __repr__(self) -> str:
         table = self.tests[MAIN_COLUMNS].to_string(float_format="{:.3f}".format, na_rep="–")

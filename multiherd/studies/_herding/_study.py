@@ -1,7 +1,6 @@
 """`herding`: from a panel to the tables and the verdict."""
 
-import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -20,9 +19,12 @@ from multiherd.panel import UNLABELLED, Labels, Returns, sector_codes, values_of
 from multiherd.reports import name_of_data
 from multiherd.simulation import in_real_units
 from multiherd.studies._herding import _inputs
+from multiherd.studies._herding._controls import Calendar
 from multiherd.studies._herding._dispersion import is_filler, mean_return, past_mean
+from multiherd.studies._herding._paper_tables import Regression, Sample
 from multiherd.studies._herding._regressions import quantile_regressions
 from multiherd.studies._herding._result import Herding
+from multiherd.studies._herding._samples import compared_samples, period_masks
 from multiherd.studies._herding._tests import Group, judged
 from multiherd.studies._herding._verdict import LEAST_DAYS, LEAST_STOCKS, LEVEL
 from multiherd.studies._herding._weights import market_weights
@@ -52,7 +54,12 @@ def herding(
     data: Returns,
     *,
     sectors: Labels | None = None,
-    periods: Mapping[str, tuple[Any, Any]] | None = None,
+    periods: Mapping[str, Any] | None = None,
+    controls: Any = None,
+    terms: Sequence[str] | None = None,
+    interactions: Sequence[str] | None = None,
+    other_markets: Mapping[str, Any] | None = None,
+    factors: Any = None,
     market: str | pd.Series | pd.DataFrame | np.ndarray | xr.Dataset | None = None,
     weights: Any = None,
     returns: ReturnKind = "log",
@@ -67,14 +74,24 @@ def herding(
     than they otherwise would. Papers test that by regressing the stocks' dispersion on the
     market's return m, CSAD = α + γ₁|m| + γ₂m², and read γ₂ < 0 as herding. This gives those
     tables. But γ₂ is often negative where nobody herds, so the verdict comes from another test,
-    whose error rates have been measured. docs/herding.md explains both.
+    whose error rates have been measured. docs/herding.md explains the verdict, and
+    docs/regressions.md the regressions.
 
     Args:
         data: A panel, or a DataFrame or array of log returns with a row for each day. Stocks may
             come and go; read such a file with `min_coverage=0`.
         sectors: A sector for each stock, as a mapping or a list. Replaces a panel's own.
-        periods: Named periods to test, each as its first and last day, month or year. None leaves
-            an end open.
+        periods: Named samples of days to test. Each is a span (first, last) of days, months,
+            quarters or years, in which None leaves an end open; a list of spans; True or False
+            for each day; or a condition on a control, such as "VIX > 30".
+        controls: Further series for the `regressions`, by date: a table, a file, or a list of
+            them. A day that lacks a value is left out of those regressions, with a warning.
+        terms: The controls that enter the regressions. By default, all do. A period's name gives
+            a dummy for its days.
+        interactions: Controls or periods that enter both by themselves and times m².
+        other_markets: Panels or files of prices, by name. The CSAD and m² of each are controls.
+        factors: A table or file of factors' returns, such as Kenneth French's, or a list of them.
+            The regressions are then repeated for CSAD net of the factors.
         market: An index: its log returns by date, the name of its column in `data`, or a table of
             Kenneth French's factors. By default the market is the mean of the stocks that trade.
         weights: The stocks' weights in that mean, such as market values: an array, or anything
@@ -124,10 +141,15 @@ def herding(
         index, panel = _inputs.index_returns(market, panel)
     _check_size(panel, simple, window, step)
     days, logs = panel["day"].values, values_of(panel)
-    named = _inputs.period_masks({} if periods is None else periods, days)
+    options = (reading_of(panel) or {}).get("options", {})
+    calendar = Calendar(panel.get_index("day"), options)
+    controls = calendar.controls(controls, other_markets, simple)
+    factors = calendar.factors(factors)
+    named = period_masks({} if periods is None else periods, calendar, controls)
+    regression = Regression(controls, named, terms, interactions, calendar, lags)
     shares = None if weights is None else market_weights(weights, panel)
     warnings = [] if index is None else _inputs.about_the_index(index, mean_return(logs))
-    censoring = list(_about_censoring(logs, (reading_of(panel) or {}).get("options", {})))
+    censoring = list(_about_censoring(logs, options))
 
     values = np.expm1(logs) if simple else logs
     if index is not None and simple:
@@ -156,9 +178,19 @@ def herding(
         )
         tests, extremes = _tables(families, lags)
         windows = _windows(whole, days, window, step, lags)
-        comovement = comovement_tables(panel, *_compared(standard, named), seed)
+        compared = compared_samples(standard, named)
+        comovement = comovement_tables(panel, *compared, seed)
+        samples = {
+            name: Sample(stocks.daily, mask)
+            for _, family in families
+            for name, (stocks, mask) in family.items()
+        }
+        regressions = regression.table(samples)
+        by_factors = None if factors is None else regression.by_factors(samples, factors)
+        differences = regression.differences(whole.daily, *compared)
+        descriptive = regression.described(samples)
 
-    warnings += [*censoring, *_about_the_days(logs, days, whole.daily)]
+    warnings += [*calendar.warnings, *censoring, *_about_the_days(logs, days, whole.daily)]
     if not censoring and len(unjudged := tests.index[tests["p_value"].isna()]):
         warnings.append(DataWarning(_ABOUT_NO_VERDICT, unjudged))
     if _look_like_percentages(logs):
@@ -184,6 +216,10 @@ def herding(
         returns=returns,
         warnings=tuple(warning.full for warning in warnings),
         seed=seed,
+        regressions=regressions,
+        gamma2_differences=differences,
+        descriptive=descriptive,
+        factor_regressions=by_factors,
     )
 
 
@@ -254,18 +290,6 @@ def _windows(
     table = pd.DataFrame(rows, pd.Index(days[ends - 1], name="day"), list(whole.row(places < 0, 0)))
     table.insert(0, "first_day", days[ends - window])
     return judged(table)
-
-
-def _compared(
-    standard: dict[str, np.ndarray], named: dict[str, np.ndarray]
-) -> tuple[dict[str, np.ndarray], list[tuple[str, str]]]:
-    """The samples of the co-movement, and the pairs of them to compare, which share no day."""
-    rest = {f"outside {name}": ~mask for name, mask in named.items() if not mask.all()}
-    pairs = [("down", "up"), ("wild", "calm"), *((n[len("outside ") :], n) for n in rest)]
-    pairs += [
-        (b, a) for a, b in itertools.combinations(named, 2) if not (named[a] & named[b]).any()
-    ]
-    return standard | named | rest, pairs
 
 
 def _about_censoring(logs: np.ndarray, reading: dict[str, Any]) -> Iterator[DataWarning]:

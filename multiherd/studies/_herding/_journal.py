@@ -1,0 +1,46 @@
+"""Regressions as a journal prints them: a column for each sample, t in brackets, and stars."""
+
+import numpy as np
+import pandas as pd
+
+_STARS = {0.01: "***", 0.05: "**", 0.1: "*"}
+_SYMBOLS = {"alpha": "Constant", "gamma1": "|m|", "gamma2": "m²"}
+_FOOTNOTE = (
+    "The dependent variable is {}, and m is the market's return. Newey–West t statistics are in "
+    "brackets. *, ** and *** mark two-sided significance at 10%, 5% and 1%."
+)
+
+
+def journal_table(regressions: pd.DataFrame, dependent: str) -> pd.DataFrame:
+    """A table of texts. Its `attrs["footnote"]` explains it, and LaTeX prints that below it."""
+    columns = {}
+    for sample, rows in regressions.groupby(level="sample", sort=False):
+        cells = []
+        for estimate, t, p_value in rows[["estimate", "t", "p_value"]].to_numpy():
+            stars = next((stars for level, stars in _STARS.items() if p_value <= level), "")
+            cells += [_estimate(estimate) + stars, "" if np.isnan(t) else f"({_fixed(t, 2)})"]
+        fit = rows.iloc[0]
+        columns[sample] = [*cells, f"{fit['days']:,.0f}", _fixed(fit["adjusted_r_squared"], 3)]
+    terms = regressions.index.unique("term")
+    labels = [label for term in terms for label in (_SYMBOLS.get(term, term), "")]
+    table = pd.DataFrame(columns, pd.Index([*labels, "Days", "Adjusted R²"], name="Term"))
+    table.attrs = {"footnote": _FOOTNOTE.format(dependent), "summary_rows": 2}
+    return table
+
+
+def with_square_brackets(table: pd.DataFrame) -> pd.DataFrame:
+    """For a CSV file, in which a spreadsheet would read (2.31) as the number −2.31."""
+    return table.replace(r"^\((.*)\)$", r"[\1]", regex=True)
+
+
+def _estimate(value: float) -> str:
+    """With at least three significant digits, whatever the units of the term."""
+    if np.isnan(value) or value == 0 or 0.1 <= abs(value) < 1e5:
+        return _fixed(value, 3)
+    if 1e-4 <= abs(value) < 0.1:
+        return _fixed(value, 2 - int(np.floor(np.log10(abs(value)))))
+    return f"{value:.2e}".replace("-", "−")
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return "–" if np.isnan(value) else f"{value:z.{decimals}f}".replace("-", "−")
