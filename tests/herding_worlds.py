@@ -4,9 +4,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 # docs/validation/herding.md says what each is, in this order.
+FAULTS = (
+    "carried", "wide limits", "winsorised", "deleted", "trimmed", "zeroed", "gaps", "flips",
+    "two flips", "one herds",
+)  # fmt: skip
 WORLDS = (
     "constant", "market", "shared", "garch", "partly", "bursts", "limits", "sectors", "drift",
-    "lives", "jumps",
+    "lives", "jumps", *FAULTS,
 )  # fmt: skip
 
 
@@ -23,6 +27,41 @@ def _garch(shocks, falls=0.08, rises=0.08):
     return np.sqrt(variances)[:, None]
 
 
+def carried_over(returns, limit):
+    """What a limit cuts off is made up on the following days."""
+    shown, owed = np.empty_like(returns), 0
+    for day, today in enumerate(returns):
+        shown[day] = (today + owed).clip(-limit, limit)
+        owed = today + owed - shown[day]
+    return shown
+
+
+def _as_recorded(kind, returns, rng):
+    """The faults of a file. They spoil the constant world, in which the verdict has least slack."""
+    days = len(returns)
+    low, high = np.quantile(returns, [0.01, 0.99], axis=0)
+    if kind == "carried":
+        return carried_over(returns, 0.05)
+    if kind == "wide limits":
+        return returns.clip(-0.1, 0.1)
+    if kind == "winsorised":
+        return returns.clip(low, high)
+    if kind in ("deleted", "zeroed"):
+        returns[np.abs(returns) > 0.055] = np.nan if kind == "deleted" else 0
+    if kind == "trimmed":
+        returns[(returns < low) | (returns > high)] = np.nan
+    if kind in ("trimmed", "gaps"):
+        returns[rng.random(returns.shape) < 0.02] = np.nan
+    if kind in ("flips", "two flips"):
+        for stock in range(1 if kind == "flips" else 2):
+            returns[:, stock] += np.diff(np.log(5) * (rng.random(days + 1) < 0.1))
+    if kind == "one herds":  # a volatile stock follows the market exactly on its larger moves
+        market = returns[:, 1:].mean(axis=1)
+        is_wild = np.abs(market) > np.quantile(np.abs(market), 0.8)
+        returns[:, 0] = market + ~is_wild * rng.choice([-0.04, 0.04], days)
+    return returns
+
+
 def world(kind, rng, herding=0.0, days=2500, stocks=60):
     """Log returns r = m + k((β - 1)m + own). Herding lowers k by that share on the wildest days."""
 
@@ -34,7 +73,7 @@ def world(kind, rng, herding=0.0, days=2500, stocks=60):
     if kind in ("garch", "drift"):
         of_market = _garch(shock) if kind == "garch" else _garch(shock, 0.14, 0.02)
     of_stocks = of_market**0.6 * _volatility(rng, (days, 1), 0.15)
-    if kind in ("constant", "market"):
+    if kind in ("constant", "market", *FAULTS):
         of_market, of_stocks = of_market ** (kind == "market"), 1
     elif kind in ("shared", "garch"):
         of_stocks = of_market
@@ -59,4 +98,6 @@ def world(kind, rng, herding=0.0, days=2500, stocks=60):
         returns[rng.random(days) < 0.03] = 0
         age = np.arange(days)[:, None] - rng.integers(-days // 4, 3 * days // 4, stocks)
         returns[(age < 0) | (age > days // 2)] = np.nan
+    elif kind in FAULTS:
+        returns = _as_recorded(kind, returns, rng)
     return returns

@@ -23,11 +23,13 @@ class PriceLimit:
         level: The limit as a log return, which is negative for a limit on falls.
         hits: The number of returns at it.
         binds: For each stock, whether it keeps within the limit throughout.
+        reached: For each day and stock, whether the return is at it while it binds.
     """
 
     level: float
     hits: int
     binds: np.ndarray
+    reached: np.ndarray
 
 
 def price_limits(returns: np.ndarray) -> list[PriceLimit]:
@@ -98,16 +100,18 @@ def _pooled(tails: np.ndarray, small: np.ndarray) -> np.ndarray:
 
 def _limit_at(periods: list[np.ndarray], first_bin: int, sign: int) -> PriceLimit | None:
     low, high = _edge(first_bin), _edge(first_bin + 2)
-    hits, n_days, totals = [], 0, np.zeros((2, periods[0].shape[1]))
+    hits, reached, n_days, totals = [], [], 0, np.zeros((2, periods[0].shape[1]))
     for period in periods:
         beyond = sign * period >= high
         at = (sign * period >= low) & ~beyond
         counts = at.sum(axis=0), beyond.sum(axis=0)
         totals += counts
+        reached.append(at & (counts[1] <= _PASSING * counts[0]))
         at &= _is_bound(*counts, _small_moves(np.abs(period)))
         hits.append(period[at])
         n_days += int(at.any(axis=1).sum())
     if n_days < _LEAST_DAYS:  # one crash may move many stocks alike
         return None
     levels = np.concatenate(hits)
-    return PriceLimit(float(np.median(levels)), len(levels), totals[1] <= _PASSING * totals[0])
+    binds = totals[1] <= _PASSING * totals[0]
+    return PriceLimit(float(np.median(levels)), len(levels), binds, np.vstack(reached))

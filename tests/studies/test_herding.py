@@ -136,10 +136,10 @@ def test_a_gamma2_that_shared_volatility_does_not_explain_is_not_put_down_to_it(
 
 
 @pytest.mark.filterwarnings("ignore::multiherd.DataWarning")
-@pytest.mark.parametrize(("largest", "verdict"), [(0.06, "no verdict"), (0.5, "not found")])
-def test_masking_ordinary_returns_allows_no_verdict(largest, verdict):
-    panel = mh.read_prices(np.exp(frame(days=200).cumsum()), max_return=largest)
-    assert mh.herding(panel).tests.loc["all", "verdict"] == verdict
+def test_masking_ordinary_returns_is_named():
+    panel = mh.read_prices(np.exp(frame(days=200).cumsum()), max_return=0.06)
+    with pytest.warns(mh.DataWarning, match="cuts into ordinary returns"):
+        assert mh.herding(panel).tests.loc["all", "verdict"] == "not found"
 
 
 def test_percentages_are_named():
@@ -189,7 +189,7 @@ def test_the_expected_gamma2_is_right_without_herding_and_above_the_true_one_wit
         free, herded = (
             world("partly", np.random.default_rng(seed), k, 1500, 30) for k in (0, herding)
         )
-        rows = [Group(r, r.mean(axis=1), False).row(np.ones(1500, bool), 0) for r in (free, herded)]
+        rows = [Group(r).row(np.ones(1500, bool), 0) for r in (free, herded)]
         found.append([rows[0]["gamma2"], rows[1]["expected_gamma2"], rows[1]["gamma2"]])
     truth, expected, seen = np.transpose(found)
     if not herding:  # with it, the betas and the recent past absorb a part
@@ -221,18 +221,9 @@ def test_the_effect_that_could_be_missed_is_found_four_times_in_five():
     assert found >= stats.binom.ppf(CHANCE, 60, 0.8)
 
 
-@pytest.mark.parametrize(
-    ("spoil", "words"),
-    [
-        (lambda t: t.clip(-0.04, 0.04), "price limit"),
-        (lambda t: t.clip(t.quantile(0.01), t.quantile(0.99), axis=1), "winsorised"),
-        (lambda t: t.iloc[:, :4], "5 stocks trade"),
-    ],
-)
-def test_there_is_no_verdict_where_none_would_hold(spoil, words):
-    table = spoil(frame(stocks=30) * np.geomspace(0.2, 4, 30))
-    with pytest.warns(mh.DataWarning, match=words):
-        study = mh.herding(table, step=200)
+def test_there_is_no_verdict_for_four_stocks():
+    with pytest.warns(mh.DataWarning, match="5 stocks trade"):
+        study = mh.herding(frame(stocks=4), step=200)
     assert study.tests["p_value"].isna().all()
     assert study.windows["p_value"].isna().all()
     assert study.tests["gamma2"].notna().all()

@@ -2,7 +2,7 @@
 
 The usual γ₂ turns negative whenever stocks share their volatility. So this test looks at each
 stock's own move, which is what its beta leaves, beside the own moves of the days just before.
-docs/herding.md explains its two routes, and docs/validation/herding.md measures their errors.
+docs/validation/herding.md explains its two routes, and measures their errors.
 """
 
 from typing import NamedTuple
@@ -22,24 +22,39 @@ _BURST_DAYS = 500  # a shorter sample has too few wild days for the second route
 _LEVEL_SHARE = 0.4  # of the test's size goes to the first route, where both are open
 _WINSORISED_AT = 4  # standard deviations
 _POWER = 0.8
+# How far a return is taken to have passed its cap: a share of the cap, which is the mean excess in
+# a power-law tail with the exponent 3.5, or a multiple of recent own moves if that is more.
+_EXCESS_OF_CAP, _EXCESS_OF_OWN = 0.4, 1.5
 
 
 class Verdict(NamedTuple):
     """One sample's result. It is all NaN where there are too few days or stocks."""
 
     wild_day_effect: float = np.nan  # how much larger own moves are on wild days, as a share
+    wild_day_t: float = np.nan  # the first route: that effect's t
+    surprise_t: float = np.nan  # the second: of own moves, beside days that surprised as much
+    beta_spread_t: float = np.nan  # and of the betas' spread on wild days
     detectable: float = np.nan  # the shrinking that would have been found four times in five
     single_p_value: float = np.nan
 
 
 class OwnMoves:
-    """The stocks' own moves on the days that can be judged, which are `self.days`."""
+    """The stocks' own moves on the days that can be judged, which are `self.days`.
 
-    def __init__(self, returns: np.ndarray, market: np.ndarray) -> None:
+    The (day, stock) returns that `cut` marks are taken to have been larger than they are shown.
+    """
+
+    def __init__(
+        self,
+        returns: np.ndarray,
+        market: np.ndarray,
+        cut: np.ndarray | None = None,
+        least_stocks: int = LEAST_STOCKS,
+    ) -> None:
         stocks = np.isfinite(returns).sum(axis=1)
         differ = np.fmax.reduce(returns, axis=1) > np.fmin.reduce(returns, axis=1)
-        self.days = (stocks >= LEAST_STOCKS) & np.isfinite(market) & differ & ~is_filler(returns)
-        self.expected_csad = np.full(len(market), np.nan)
+        self.days = (stocks >= least_stocks) & np.isfinite(market) & differ & ~is_filler(returns)
+        self.market, self.expected_csad = market, np.full(len(market), np.nan)
         if self.days.sum() < LEAST_DAYS or not market[self.days].any():
             self.days[:] = False
             return
@@ -48,10 +63,13 @@ class OwnMoves:
         prior = _BETA_PRIOR * np.mean(m**2)
         precision = m**2 @ observed + prior
         explained = np.outer(m, (m @ r + prior) / precision) * observed
+        own = np.abs(r - explained)
+        if cut is not None and cut.any():
+            own = np.where(cut[self.days] & observed, _uncut(r, explained, n), own)
         # Fitting the betas, and the mean, shrinks the residuals most on wild and on thin days.
-        studentised = np.abs(r - explained) / np.sqrt(1 - np.outer(m**2, 1 / precision) * observed)
+        studentised = own / np.sqrt(1 - np.outer(m**2, 1 / precision) * observed)
         size = studentised.sum(axis=1) / np.sqrt(n * (n - 1))
-        self._market, self._log_size = m, np.log(np.maximum(size, 1e-3 * size.mean()))
+        self._log_size = np.log(np.maximum(size, 1e-3 * size.mean()))
         self._recent, slow = (past_mean(self._log_size, days) for days in (_RECENT, _SLOW))
         volatility = np.maximum(past_mean(np.abs(m), _MARKET), 1e-3 * np.abs(m).mean())
         volatility[:_MARKET] = volatility[_MARKET]
@@ -64,39 +82,59 @@ class OwnMoves:
         deviations = np.abs(explained + rescaled - m[:, None]) * observed
         self.expected_csad[self.days] = deviations.sum(axis=1) / n
 
+    def wild_days(self, sample: np.ndarray) -> np.ndarray:
+        """The mask of a sample's judged days on which the market moved most."""
+        sizes = np.abs(self.market[sample & self.days])
+        count = max(round(_WILD_SHARE * sizes.size), _LEAST_WILD_DAYS)
+        wild = np.zeros(sample.size, bool)
+        wild[np.flatnonzero(sample & self.days)[np.argsort(-sizes)[:count]]] = True
+        return wild
+
     def verdict(self, sample: np.ndarray) -> Verdict:
         """Judge the days of a mask."""
         if (chosen := sample[self.days]).sum() < LEAST_DAYS:
             return Verdict()
-        sizes = np.abs(self._market[chosen])
-        wild = np.zeros(sizes.size, bool)
-        wild[np.argsort(-sizes)[: max(round(_WILD_SHARE * sizes.size), _LEAST_WILD_DAYS)]] = True
+        wild = self.wild_days(sample)[sample & self.days]
         effect, error = _wild_day_effect((self._log_size - self._recent)[chosen], wild)
         if not error > 0:
             return Verdict()
-        p_value, share = ndtr(effect / error), 1.0
-        if sizes.size >= _BURST_DAYS:
-            share = _LEVEL_SHARE
-            p_value = min(p_value / share, self._despite_bursts(chosen, wild) / (1 - share), 1)
+        p_value, share, signs = ndtr(effect / error), 1.0, [np.nan, np.nan]
+        if wild.size >= _BURST_DAYS:
+            share, signs = _LEVEL_SHARE, self._despite_bursts(chosen, wild)
+            of_both = np.nan_to_num(ndtr(signs), nan=1).max()
+            p_value = min(p_value / share, of_both / (1 - share), 1)
         needed = max(effect, 0) + (ndtri(_POWER) - ndtri(share * LEVEL)) * error
-        return Verdict(float(np.expm1(effect)), float(-np.expm1(-needed)), float(p_value))
+        statistics = np.expm1(effect), effect / error, *signs, -np.expm1(-needed), p_value
+        return Verdict(*map(float, statistics))
 
-    def _despite_bursts(self, chosen: np.ndarray, wild: np.ndarray) -> float:
+    def _despite_bursts(self, chosen: np.ndarray, wild: np.ndarray) -> list[float]:
         """A burst of one day swells every move, and hides herding from the first route.
 
         Two signs survive it. Own moves are smaller than on other days that surprised the market as
         much, and the betas draw together. Each alone can have another cause, so both must show.
+        This gives the t of each.
         """
         log_size = self._log_size[chosen]
         weights = np.exp(-log_size)
-        market = self._market[chosen] * weights
+        market = self.market[self.days][chosen] * weights
         fits = [
             newey_west(log_size, np.column_stack([self._controls[chosen], wild])),
             newey_west(
                 self._beta_spread[chosen] * weights, np.column_stack([market, market * wild])
             ),
         ]
-        return max(float(np.nan_to_num(ndtr(fit.tvalues[-1]), nan=1)) if fit else 1 for fit in fits)
+        return [fit.tvalues[-1] if fit else np.nan for fit in fits]
+
+
+def _uncut(r: np.ndarray, explained: np.ndarray, stocks: np.ndarray) -> np.ndarray:
+    """The own move that each return would hide if it had been cut short. It errs on the high side.
+
+    Even where the market itself passed the limit, and every stock shows the same return, the
+    stocks are so given more than their usual dispersion.
+    """
+    recent = past_mean(np.abs(r - explained).sum(axis=1) / stocks, _RECENT)
+    excess = np.maximum(_EXCESS_OF_CAP * np.abs(r), _EXCESS_OF_OWN * recent[:, None])
+    return np.maximum(np.sign(r) * (r - explained), 0) + excess
 
 
 def _wild_day_effect(growth: np.ndarray, wild: np.ndarray) -> tuple[float, float]:
