@@ -9,7 +9,6 @@ import xarray as xr
 
 from multiherd._checks import one_of, whole_number
 from multiherd._flags import option
-from multiherd._judging import price_limits
 from multiherd._parallel import serial_blas
 from multiherd._seeding import resolve_seed
 from multiherd.analysis import comovement_tables
@@ -19,6 +18,7 @@ from multiherd.panel import UNLABELLED, Labels, Returns, sector_codes, values_of
 from multiherd.reports import name_of_data
 from multiherd.simulation import in_real_units
 from multiherd.studies._herding import _inputs
+from multiherd.studies._herding._censoring import censoring_of
 from multiherd.studies._herding._controls import Calendar
 from multiherd.studies._herding._dispersion import is_filler, mean_return, past_mean
 from multiherd.studies._herding._paper_tables import Regression, Sample
@@ -26,7 +26,7 @@ from multiherd.studies._herding._regressions import quantile_regressions
 from multiherd.studies._herding._result import Herding
 from multiherd.studies._herding._samples import compared_samples, period_masks
 from multiherd.studies._herding._tests import Group, judged
-from multiherd.studies._herding._verdict import LEAST_DAYS, LEAST_STOCKS, LEVEL
+from multiherd.studies._herding._verdict import LEAST_DAYS, LEAST_STOCKS
 from multiherd.studies._herding._weights import market_weights
 
 ReturnKind = Literal["log", "simple"]
@@ -34,12 +34,6 @@ ReturnKind = Literal["log", "simple"]
 _LEAST_STUDY_DAYS, _MOST_WINDOWS = 30, 20_000
 _REGIME_HALF_LIFE = 20  # days
 _MOST_LOG_SD = 0.3
-_TIES_OF_WINSORISING = 3
-_NEAR_THE_MASK, _MOST_NEAR_THE_MASK = 0.75, 0.001  # shares of `max_return`, and of the returns
-_ABOUT_PERIODS = (
-    "The co-movement degree H differs between some periods at 5%. Read that with care: slow swings "
-    "of volatility give such a result in up to a third of markets that never changed."
-)
 _ABOUT_NO_VERDICT = (
     f"A verdict needs {LEAST_DAYS} days on which {LEAST_STOCKS} stocks trade and the market has a "
     "return, so there is none for"
@@ -149,7 +143,7 @@ def herding(
     regression = Regression(controls, named, terms, interactions, calendar, lags)
     shares = None if weights is None else market_weights(weights, panel)
     warnings = [] if index is None else _inputs.about_the_index(index, mean_return(logs))
-    censoring = list(_about_censoring(logs, options))
+    censoring = censoring_of(logs, options)
 
     values = np.expm1(logs) if simple else logs
     if index is not None and simple:
@@ -157,8 +151,8 @@ def herding(
 
     def group(stocks: Any, index: np.ndarray | None = None) -> Group:
         own = None if shares is None else shares[..., stocks]
-        mean = mean_return(values[:, stocks], own) if index is None else index
-        return Group(values[:, stocks], mean, bool(censoring))
+        capped, tickers = censoring.capped[:, stocks], panel["stock"].values[stocks]
+        return Group(values[:, stocks], weights=own, index=index, capped=capped, tickers=tickers)
 
     with serial_blas:
         whole = group(slice(None), index)
@@ -190,14 +184,11 @@ def herding(
         differences = regression.differences(whole.daily, *compared)
         descriptive = regression.described(samples)
 
-    warnings += [*calendar.warnings, *censoring, *_about_the_days(logs, days, whole.daily)]
-    if not censoring and len(unjudged := tests.index[tests["p_value"].isna()]):
+    warnings += [*calendar.warnings, *censoring.warnings, *_about_the_days(logs, days, whole.daily)]
+    if len(unjudged := tests.index[tests["single_p_value"].isna()]):
         warnings.append(DataWarning(_ABOUT_NO_VERDICT, unjudged))
     if _look_like_percentages(logs):
         warnings.append(DataWarning(_ABOUT_PERCENTAGES))
-    of_periods = comovement.differences.index.get_level_values("first").isin(named)
-    if (comovement.differences["p_value"][of_periods] <= LEVEL).any():
-        warnings.append(DataWarning(_ABOUT_PERIODS))
     for warning in warnings:
         warn(warning)
     centre = "mean" if weights is None else "weighted mean"
@@ -290,28 +281,6 @@ def _windows(
     table = pd.DataFrame(rows, pd.Index(days[ends - 1], name="day"), list(whole.row(places < 0, 0)))
     table.insert(0, "first_day", days[ends - window])
     return judged(table)
-
-
-def _about_censoring(logs: np.ndarray, reading: dict[str, Any]) -> Iterator[DataWarning]:
-    why = "so on wild days the stocks are held together whether or not anybody herds. There is no "
-    why += "verdict, and the usual test cannot be trusted either."
-    ties = sum((logs == end.reduce(logs)).sum(axis=0) for end in (np.fmin, np.fmax))
-    is_fine = [np.unique(column).size > np.isfinite(column).sum() / 2 for column in logs.T[:50]]
-    is_winsorised = np.median(ties) > _TIES_OF_WINSORISING and np.mean(is_fine) > 0.5
-    limits = price_limits(logs)
-    # A few winsorised stocks can share a level by chance, but a limit accounts for most ties.
-    if limits and not (is_winsorised and sum(limit.hits for limit in limits) < np.sum(ties) / 2):
-        levels = " and ".join(f"{np.expm1(limit.level):+.1%}" for limit in limits[:2])
-        yield DataWarning(f"Returns pile up at {levels}, as at a price limit, {why}")
-    elif is_winsorised:
-        yield DataWarning(
-            f"Most stocks' extreme returns repeat, as if winsorised, {why} Give the raw returns."
-        )
-    elif largest := reading.get("max_return"):
-        near = (np.abs(logs) > _NEAR_THE_MASK * largest).sum()
-        if near > _MOST_NEAR_THE_MASK * np.isfinite(logs).sum():
-            mask = option("max_return")
-            yield DataWarning(f"{mask} cuts into ordinary returns, {why} Raise it above {largest}.")
 
 
 def _about_the_days(
