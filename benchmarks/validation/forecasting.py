@@ -110,7 +110,7 @@ def ours(trial, parts):
             found["variance"].append(trial.least_variance_return(day, covariance))
         for horizon, level in LEVELS.items():
             if f"{horizon}-day" in parts and day in trial.days(horizon):
-                profits = outcomes(state, weights[:, columns], horizon).profits
+                profits = outcomes(state, weights[:, columns].astype("f4"), horizon).profits
                 found[f"{horizon}-day"].append(value_at_risk(profits, level))
     return {part: np.array(values) for part, values in found.items()}
 

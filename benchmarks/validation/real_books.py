@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/validation/real_books.py CACHE FOLDER... [--only PART]
 
-Each FOLDER has prices.csv.gz and sectors.csv. CM-IEWMA's daily results are kept in the folder CACHE.
+Each FOLDER has prices.csv.gz and sectors.csv. CM-IEWMA's results are kept in the folder CACHE.
 Every figure is of days that the forecast had not seen.
 """
 

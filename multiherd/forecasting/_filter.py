@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import zlib
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,13 +19,59 @@ LEVELS = ("market", "sectors", "stocks")
 POOL_DAYS = 3000  # the latest days, whose standardised moves give the correlations and scenarios
 WARM_UP = 40  # a series' first days, on which its variance is mostly a guess
 ABSENT_DAYS = 21  # a stock that has not traded for so long has left
-_DAYS_AT_ONCE = 500
+_DAYS_AT_ONCE, _SPARE_ROWS = 500, 256
+# What changes slowly is renewed every month, or every quarter where that takes seconds.
+_RENEWAL_DAYS, _LARGE_RENEWAL_DAYS, _LARGE = 21, 63, 1000
+
+JUMP_RECORD = np.dtype([("day", int), ("series", int), ("move", float), ("excess", float)])
 
 
 class Split(NamedTuple):
-    moves: np.ndarray  # (day, series)
-    returns: np.ndarray  # (day, stock), as they were used, in the layout's order
-    trust: np.ndarray  # (day, series), the weight of each surprise
+    """(day, series) arrays. The series are the market, the sectors, then the stocks."""
+
+    moves: np.ndarray  # NaN where a series had none
+    returns: np.ndarray  # of the stocks; where one had none, what the market and its sector gave
+    trust: np.ndarray  # the weight of each surprise
+    jump_sizes: np.ndarray  # the SDs beyond which a move is a jump
+
+
+class Pool(NamedTuple):
+    """The latest trading days, which give the correlations and the scenarios, by day and series."""
+
+    shocks: np.ndarray  # standardised moves without their jumps, or stand-ins where there were none
+    variances: np.ndarray  # as they were forecast for each day
+    returns: np.ndarray  # the stocks' simple returns, made with those stand-ins where need be
+    traded: np.ndarray  # 1 where a move is real, and 0 where it is a stand-in
+
+
+class Rows:
+    """Arrays of (kind, row, series) that grow by rows, without being copied each time.
+
+    `extended` leaves this one unchanged. The two share their storage, unless another extension of
+    this one has already taken the spare rows.
+    """
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values = self._storage = values
+        self._end, self._taken = values.shape[1], dict[int, object]()
+
+    def extended(self, rows: np.ndarray, keep: int | None = None) -> Rows:
+        """With these rows after the last `keep` of its own, by default all."""
+        longer, count = Rows(self.values), rows.shape[1]
+        vars(longer).update(vars(self))
+        keep = self.values.shape[1] if keep is None else min(keep, self.values.shape[1])
+        token, has_room = object(), self._end + count <= self._storage.shape[1]
+        if count and not (has_room and self._taken.setdefault(self._end, token) is token):
+            shape = len(rows), keep + count + _SPARE_ROWS + keep // 8, rows.shape[2]
+            longer._storage, longer._end, longer._taken = np.empty(shape, rows.dtype), keep, {}
+            longer._storage[:, :keep] = self._storage[:, self._end - keep : self._end]
+        longer._storage[:, longer._end : longer._end + count] = rows
+        longer._end += count
+        longer.values = longer._storage[:, longer._end - count - keep : longer._end]
+        return longer
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Rows, (self.values,)  # a copy has no share in the storage
 
 
 class Layout:
@@ -55,110 +101,129 @@ class Layout:
         part = self.parts[level]
         return self.bounds if level == "stocks" else np.array([0, part.stop - part.start])
 
-    def moves(self, returns: np.ndarray, stocks: np.ndarray) -> Split:
+    def split(self, returns: np.ndarray, stocks: np.ndarray) -> Split:
         """Split the panel's (day, stock) returns. It advances `stocks`."""
-        moves = np.full((len(returns), self.width), np.nan, np.float32)
-        found = Split(moves, np.full(returns.shape, np.nan, np.float32), np.ones_like(moves))
+        found = np.empty((4, len(returns), self.width), np.float32)
+        found[:] = np.array([np.nan, 0, 1, JUMP], np.float32)[:, None, None]
         split(returns.take(self.order, axis=1), self.bounds, stocks, *found)
-        return found
-
-
-class Pool(NamedTuple):
-    """The latest trading days, which give the correlations and the scenarios."""
-
-    g: np.ndarray  # (day, series), standardised moves, with a stand-in wherever a series had none
-    sds: np.ndarray  # (day, series), the forecast SDs by which they were divided
-    returns: np.ndarray  # (day, stock), with NaN where a stock did not trade
+        return Split(*found)
 
 
 class Filter:
-    """The state after some days, and the standardised moves of the latest of them.
+    """The state after some days, and the latest of those days.
 
     Attributes:
         stocks: Each stock's regressions, and the days that it has traded.
         states: Each level's memories.
+        closes: (1, day, series), the SD that was forecast at each close.
+        pool: The arrays of a `Pool`. It ends at trading day number `n_pooled`.
+        jumps: The moves that were too large for the pool, as `JUMP_RECORD`s.
         passed_over: The numbers of the days that showed no move of the market.
         trust: The weight that each series' latest surprise had.
         absences: The trading days since each series last moved.
+        renewal: This filter as it stood on the last day of the schedule. What changes slowly is
+            estimated there, so that a day's update is quick, and equals filtering the whole.
+        estimates: Room for those estimates, in a filter that is another's `renewal`.
     """
 
     def __init__(self, layout: Layout, dynamics: Mapping[str, Dynamics]) -> None:
-        self.layout, self.dynamics, self.n_days = layout, dynamics, 0
+        self.layout, self.dynamics, self.n_days, self.n_pooled = layout, dynamics, 0, 0
         self.stocks = new_stocks(len(layout.stocks))
         self.states = {
             level: np.zeros((ROWS, part.stop - part.start), np.float32)
             for level, part in layout.parts.items()
         }
         self.absences = np.full(layout.width, ABSENT_DAYS)
-        self.passed_over = np.empty(0, int)
+        self.passed_over, self.jumps = np.empty(0, int), np.empty(0, JUMP_RECORD)
         self.trust = np.ones(layout.width, np.float32)
-        widths = layout.width, layout.width, len(layout.stocks)
-        self.pool = Pool(*(np.empty((0, width), np.float32) for width in widths))
+        self.closes, self.pool = (Rows(np.empty((k, 0, layout.width), np.float32)) for k in (1, 4))
+        self.renewal: Filter | None = None
+        self.estimates: dict[bytes, Any] = {}
         names = ["", *layout.sectors, *layout.stocks]
         self._keys = np.array([zlib.crc32(str(name).encode()) for name in names], np.uint64)
         self._ages = np.zeros(layout.width, int)
 
-    def copy(self) -> Filter:
-        twin = copy.copy(self)
-        twin.stocks, twin.states = self.stocks.copy(), copy.deepcopy(self.states)
-        return twin
+    def advanced(self, returns: np.ndarray) -> Filter:
+        """The filter after these (day, stock) returns. This one is unchanged."""
+        interval = _RENEWAL_DAYS if self.layout.width < _LARGE else _LARGE_RENEWAL_DAYS
+        due = len(returns) - (self.n_days + len(returns)) % interval
+        if due <= 0:
+            return self._after(returns)
+        renewal = self._after(returns[:due])
+        renewal.renewal = None
+        renewal.pool = renewal.pool.extended(renewal.pool.values[:, :0], keep=POOL_DAYS)
+        renewal.jumps = renewal.jumps[renewal.jumps["day"] >= renewal.n_pooled - POOL_DAYS]
+        later = renewal._after(returns[due:])
+        later.renewal = renewal if renewal.n_pooled >= WARM_UP else None
+        return later
 
-    def advance(self, returns: np.ndarray) -> np.ndarray:
-        """Take in (day, stock) returns, and give each close's forecast SD of every series."""
-        starts = range(0, len(returns), _DAYS_AT_ONCE)
-        return np.concatenate([self._advance(returns[s : s + _DAYS_AT_ONCE]) for s in starts])
+    def _after(self, returns: np.ndarray) -> Filter:
+        later = copy.copy(self)
+        later.stocks, later.estimates = self.stocks.copy(), {}
+        later.states = {level: state.copy() for level, state in self.states.items()}
+        for start in range(0, len(returns), _DAYS_AT_ONCE):
+            stop_if_abandoned()
+            later._take_in(returns[start : start + _DAYS_AT_ONCE])
+        return later
 
-    def _advance(self, returns: np.ndarray) -> np.ndarray:
-        stop_if_abandoned()
-        moves, used, trust = self.layout.moves(returns, self.stocks)
-        sds = np.empty((len(moves) + 1, self.layout.width), np.float32)
-        of_market = np.zeros(len(moves), np.float32)
+    def _take_in(self, returns: np.ndarray) -> None:
+        days = self.layout.split(returns, self.stocks)
+        logs = np.empty((len(returns) + 1, self.layout.width), np.float32)
+        of_market = np.zeros(len(returns), np.float32)
         for level, part in self.layout.parts.items():
             dynamics, state = self.dynamics[level], self.states[level]
-            before = remember(
-                moves[:, part],
-                trust[:, part],
-                self.layout.bounds_of(level),
-                of_market,
-                dynamics,
-                state,
-                level,
-            )
-            sds[:, part] = np.exp(np.vstack([before, log_variances(state, dynamics)]) / 2)
+            moves, trust = days.moves[:, part], days.trust[:, part]
+            bounds = self.layout.bounds_of(level)
+            logs[:-1, part] = remember(moves, trust, bounds, of_market, dynamics, state, level)
+            logs[-1, part] = log_variances(state, dynamics)
             if level == "market":
-                of_market = (
-                    surprises(moves[:, 0] / sds[:-1, 0], dynamics.asymmetry, level) * trust[:, 0]
-                )
-        ages = self._ages + np.isfinite(moves).cumsum(axis=0)
-        g = np.where(ages > WARM_UP, moves / sds[:-1], np.nan)
-        kept = np.flatnonzero(np.isfinite(g[:, 0]))
-        self.trust = trust[kept[-1]] if kept.size else self.trust
-        added = self._filled(g[kept], self.n_days + kept), sds[kept], used[kept]
-        self.pool = Pool(
-            *(np.concatenate(both)[-POOL_DAYS:] for both in zip(self.pool, added, strict=True))
-        )
-        clock = np.isfinite(moves[:, :1]).cumsum(axis=0)  # a holiday passes no time
-        absences = clock - np.maximum.accumulate(
-            np.where(np.isfinite(moves), clock, -self.absences)
-        )
-        idle = self.n_days + np.flatnonzero(np.isnan(moves[:, 0]))
-        self.passed_over = np.append(self.passed_over, idle)
-        self._ages, self.absences, self.n_days = ages[-1], absences[-1], self.n_days + len(moves)
-        return np.where(absences < ABSENT_DAYS, sds[1:], np.nan)
+                g = moves[:, 0] / np.exp(logs[:-1, 0] / 2)
+                of_market = surprises(g, dynamics.asymmetry, level) * trust[:, 0]
+        sds, moved = np.exp(logs / 2), np.isfinite(days.moves)
+        ages = self._ages + moved.cumsum(axis=0)
+        self._add_to_pool(days, sds[:-1], moved & (ages > WARM_UP))
 
-    def _filled(self, g: np.ndarray, numbers: np.ndarray) -> np.ndarray:
-        """A series that had no move takes another's, with a random sign and without its jump.
+        clock = moved[:, :1].cumsum(axis=0)  # a holiday passes no time
+        absences = clock - np.maximum.accumulate(np.where(moved, clock, -self.absences))
+        self.closes = self.closes.extended(np.where(absences < ABSENT_DAYS, sds[1:], np.nan)[None])
+        if not moved[:, 0].all():
+            idle = self.n_days + np.flatnonzero(~moved[:, 0])
+            self.passed_over = np.append(self.passed_over, idle)
+        self._ages, self.absences, self.n_days = ages[-1], absences[-1], self.n_days + len(returns)
+
+    def _add_to_pool(self, days: Split, sds: np.ndarray, known: np.ndarray) -> None:
+        kept = np.flatnonzero(known[:, 0])
+        if not kept.size:
+            return
+        if kept.size < len(known):
+            days, sds, known = Split(*(values[kept] for values in days)), sds[kept], known[kept]
+        g = days.moves / sds
+        shocks, returns = np.minimum(np.maximum(g, -days.jump_sizes), days.jump_sizes), days.returns
+        rows, series = np.nonzero(known & (g != shocks))
+        if rows.size:
+            jumps = np.empty(rows.size, JUMP_RECORD)
+            jumps["day"], jumps["series"] = self.n_pooled + rows, series
+            jumps["move"] = days.moves[rows, series]
+            jumps["excess"] = jumps["move"] - shocks[rows, series] * sds[rows, series]
+            self.jumps = np.append(self.jumps, jumps)
+        if not known.all():
+            self._fill(shocks, known, self.n_days + kept)
+            returns = np.where(known, returns, returns - np.nan_to_num(days.moves) + shocks * sds)
+        added = np.array([shocks, sds * sds, np.expm1(returns), known])
+        self.pool = self.pool.extended(added, keep=POOL_DAYS + _LARGE_RENEWAL_DAYS)
+        self.n_pooled, self.trust = self.n_pooled + kept.size, days.trust[-1]
+
+    def _fill(self, shocks: np.ndarray, known: np.ndarray, numbers: np.ndarray) -> None:
+        """A series that had no move takes another's shock, with a random sign.
 
         That keeps the day's size, and adds no correlation. The choice depends only on the day's
         number and the series' name, so later days and other stocks' absence cannot change it.
         """
-        known = np.isfinite(g)
         days, series = np.nonzero(~known)
         counts = known.sum(axis=1)
         mixed = _mixed(self._keys[series] + (numbers[days].astype(np.uint64) << 32))
         donors = (counts.cumsum() - counts)[days] + (mixed >> 33).astype(int) % counts[days]
-        g[days, series] = g[known][donors].clip(-JUMP, JUMP) * np.where(mixed & 1, 1, -1)
-        return g
+        shocks[days, series] = shocks[known][donors].clip(-JUMP, JUMP) * np.where(mixed & 1, 1, -1)
 
 
 def _mixed(keys: np.ndarray) -> np.ndarray:

@@ -28,7 +28,7 @@ _SCORE_BLOCK = 21  # days whose scores are summed, since neither stocks nor days
 
 def fit_dynamics(layout: Layout, returns: np.ndarray) -> pd.DataFrame:
     """A row for each level and parameter, with its `estimate` and its sandwich `std_error`."""
-    (moves, _, trust), rows = layout.moves(returns, new_stocks(len(layout.stocks))), {}
+    (moves, _, trust, _), rows = layout.split(returns, new_stocks(len(layout.stocks))), {}
     of_market = np.zeros(len(moves), np.float32)
     for level in LEVELS:
         series, bounds = moves[:, layout.parts[level]], layout.bounds_of(level)

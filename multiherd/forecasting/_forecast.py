@@ -20,6 +20,7 @@ from multiherd.errors import DataWarning, InputError, counted, listing, warn
 from multiherd.forecasting._filter import ABSENT_DAYS, WARM_UP, Filter, Layout
 from multiherd.forecasting._fit import dynamics_of
 from multiherd.forecasting._history import NewDays, extended
+from multiherd.forecasting._next_days import GrowingHistory
 from multiherd.forecasting._own_history import corrections
 from multiherd.forecasting._paths import Paths, with_todays_correlations
 from multiherd.forecasting._risk import Risk, check_horizon, risk_of
@@ -38,8 +39,21 @@ from multiherd.io import (
 from multiherd.panel import MAX_CELLS, Labels, calendar_of, last_known, new_panel, values_of
 
 _YOUNG_DAYS = 120
+_LONG_GONE = 31  # days without trading, after which an update no longer names a stock
 _HOLIDAYS = np.timedelta64(7, "D")  # so much of a replayed period may lie outside the history
 _MOST_SCENARIO_CELLS = 2 * MAX_CELLS  # in single precision, so 2 GB
+
+
+class _MadeOnUse:
+    """A field that may be given as a `GrowingHistory`, and is a panel whenever it is read."""
+
+    def __set__(self, forecast: Forecast, value: xr.Dataset | GrowingHistory) -> None:
+        vars(forecast)["_growing" if isinstance(value, GrowingHistory) else "_panel"] = value
+
+    def __get__(self, forecast: Forecast | None, kind: type) -> xr.Dataset:
+        if forecast is None:
+            raise AttributeError("The history has no default.")
+        return forecast._panel
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,23 +66,30 @@ class Forecast:
             estimate at the end of its range has no error.
     """
 
-    history: xr.Dataset
-    parameters: pd.DataFrame
+    history: _MadeOnUse = _MadeOnUse()
+    parameters: pd.DataFrame  # type: ignore[misc]  # mypy takes the descriptor for a default
 
     @cached_property
-    def _filtered(self) -> tuple[Filter, np.ndarray]:
+    def _panel(self) -> xr.Dataset:
+        return vars(self)["_growing"].whole()
+
+    @cached_property
+    def _growing(self) -> GrowingHistory | None:
+        return GrowingHistory.of(self.history)
+
+    @cached_property
+    def _filter(self) -> Filter:
         layout = Layout(self.history["stock"].values, self.history["sector"].values)
-        source = Filter(layout, dynamics_of(self.parameters))
-        return source, source.advance(values_of(self.history))
+        return Filter(layout, dynamics_of(self.parameters)).advanced(values_of(self.history))
 
     @cached_property
     def _state(self) -> State:
-        return State(self._filtered[0])
+        return State(self._filter, held=np.zeros(len(self._filter.stocks), bool))
 
     @cached_property
     def _order(self) -> np.ndarray:
         """The state's stocks in the order of the user's."""
-        return np.argsort(self._filtered[0].layout.order[self._state.live])
+        return np.argsort(self._filter.layout.order[self._state.live])
 
     @cached_property
     def _scenario_shocks(self) -> np.ndarray:
@@ -78,7 +99,7 @@ class Forecast:
     def _sectors(self) -> pd.Series:
         return self.history["sector"].to_series()
 
-    @property
+    @cached_property
     def stocks(self) -> pd.Index:
         """The stocks that still trade. One that has not traded for 21 days has left.
 
@@ -93,7 +114,7 @@ class Forecast:
         A strength is the SD that is forecast for that level's move on the next day. There is a row
         for each close, so the last is today's.
         """
-        source, sds = self._filtered
+        source, sds = self._filter, self._filter.closes.values[0]
         names = [f"{s} (sector)" if s in ("market", "stocks") else s for s in source.layout.sectors]
         table = pd.DataFrame(sds[:, : 1 + len(names)], self._days, ["market", *names], float)
         return table.assign(stocks=self.stock_levels.median(axis=1))
@@ -101,7 +122,7 @@ class Forecast:
     @cached_property
     def stock_levels(self) -> pd.DataFrame:
         """The strength of each stock's own move at each close, and NaN while it does not trade."""
-        source, sds = self._filtered
+        source, sds = self._filter, self._filter.closes.values[0]
         own = sds[:, source.layout.parts["stocks"]][:, np.argsort(source.layout.order)]
         return pd.DataFrame(own, self._days, self.history.get_index("stock"), float)
 
@@ -129,30 +150,38 @@ class Forecast:
         Returns:
             A new forecast, which stands at the last of those days. This one is unchanged.
         """
-        later = Forecast(extended(self.history, new_days, sectors), self.parameters)
-        seen, returns = values_of(self.history), values_of(later.history)
-        if "_filtered" in vars(self) and np.array_equal(returns[: len(seen)], seen, equal_nan=True):
-            source, sds = self._filtered[0].copy(), self._filtered[1]
-            if len(returns) > len(seen):
-                sds = np.concatenate([sds, source.advance(returns[len(seen) :])])
-            vars(later)["_filtered"] = source, sds
-        return later._checked(self)
+        if sectors is None and self._growing is not None:
+            source = self._filter
+            gone = np.empty(len(source.stocks), bool)
+            gone[source.layout.order] = source.absences[source.layout.parts["stocks"]] > _LONG_GONE
+            if (history := self._growing.followed_by(new_days, gone)) is not None:
+                return self._continued(history, history.last.returns)._checked(self)
+        panel = extended(self.history, new_days, sectors)
+        seen, returns = values_of(self.history), values_of(panel)
+        if np.array_equal(returns[: len(seen)], seen, equal_nan=True):
+            return self._continued(panel, returns[len(seen) :])._checked(self)
+        return Forecast(panel, self.parameters)._checked(self)
+
+    def _continued(self, history: xr.Dataset | GrowingHistory, returns: np.ndarray) -> Forecast:
+        """The forecast of a history that only adds these returns to this one's."""
+        later = Forecast(history, self.parameters)
+        vars(later)["_filter"] = self._filter.advanced(returns)
+        if np.array_equal(later._state.live, self._state.live):
+            vars(later).update(stocks=self.stocks, _order=self._order)
+        return later
 
     def _checked(self, earlier: Forecast | None = None) -> Forecast:
-        """Warn of the stocks that have left, and the days passed over, since `earlier`."""
-        if not len(self.stocks) or len(self._state.pool.g) < WARM_UP:
+        """Warn of the stocks that have left since `earlier`, and of last days passed over."""
+        if not len(self.stocks) or self._filter.n_pooled < WARM_UP:
             raise InputError("Too few of these prices change to forecast from. Check the input.")
         known = earlier.stocks if earlier else self.history.get_index("stock")
-        if len(gone := known.difference(self.stocks, sort=False)):
-            message = (
-                f"Left out unless held, having not traded for {counted(ABSENT_DAYS, self.unit)}"
-            )
-            warn(DataWarning(message, gone))
-        idle = self._filtered[0].passed_over
-        last = np.setdiff1d(np.arange(len(self._days)), idle)[-1]
-        if len(named := idle[idle > last]):
+        if known is not self.stocks and len(gone := known.difference(self.stocks, sort=False)):
+            absence = counted(ABSENT_DAYS, self.unit)
+            warn(DataWarning(f"Left out unless held, having not traded for {absence}", gone))
+        idle = self._filter.passed_over
+        if len(last := idle[idle == np.arange(-len(idle), 0) + self._filter.n_days]):
             message = "Too few stocks moved on these days, so any moves wait for the next full day"
-            warn(DataWarning(message, self._days[named].astype(str)))
+            warn(DataWarning(message, self._days[last].astype(str)))
         return self
 
     def covariance(self, days: int = 1) -> pd.DataFrame:
@@ -166,7 +195,8 @@ class Forecast:
         """
         with serial_blas:
             matrix = self._state.covariance(check_horizon(days)[0])
-        return pd.DataFrame(matrix[np.ix_(self._order, self._order)], self.stocks, self.stocks)
+        matrix = matrix.take(self._order, axis=0).take(self._order, axis=1)
+        return pd.DataFrame(matrix, self.stocks, self.stocks, copy=False)
 
     def risk(self, weights: Weights | None = None, *, days: int = 1, level: float = 0.99) -> Risk:
         """The volatility, value at risk and expected shortfall of a portfolio that is held.
@@ -186,7 +216,8 @@ class Forecast:
         held = held[held != 0]
         self._warn_of_guesses(held.index, are_given=weights is not None)
         state = self.including(held.index)._state
-        if len(spiked := held.index.intersection(state.stocks[state.spikes[1]])):
+        spikes = state.jump_list.series[state.jump_list.is_spike] - state.first_stock
+        if len(spiked := held.index.intersection(state.stocks[spikes])):
             message = (
                 "A large move that the next day undid is taken for a wrong price, and no crash, in"
             )
@@ -230,13 +261,14 @@ class Forecast:
                 "changed. Give its earlier prices, or call it Cash if it has no risk."
             )
         twin = copy.copy(self)
-        for name in "_order", "_scenario_shocks":
+        for name in "stocks", "_order", "_scenario_shocks":
             vars(twin).pop(name, None)
-        vars(twin)["_state"] = State(self._filtered[0], held=suspended.union(self.stocks))
+        held = self._state.held | np.isin(self._filter.layout.stocks, suspended)
+        vars(twin)["_state"] = State(self._filter, held)
         return twin
 
     def _warn_of_guesses(self, held: pd.Index, are_given: bool) -> None:
-        source = self._filtered[0]
+        source = self._filter
         places = pd.Index(source.layout.stocks).get_indexer(held)
         if len(young := held[source.stocks["days"][places] < _YOUNG_DAYS]):
             message = (
@@ -280,7 +312,7 @@ class Forecast:
                 f"{last}. Choose a period within it, or give more prices."
             )
         returns = self.history["returns"].to_pandas().iloc[: rows[-1] + 1]
-        state, layout = self.including(held.index)._state, self._filtered[0].layout
+        state, layout = self.including(held.index)._state, self._filter.layout
         logs = replayed(state, layout, returns, rows[0], held.index)
         return np.expm1(logs.cumsum()) * held
 
@@ -326,7 +358,7 @@ class Forecast:
         drifts, market = self._drifts(drift), self._benchmark(benchmark)
         with serial_blas, progress_bar("Drawing scenarios", paths, shown=progress) as advance:
             # Jumps are mostly falls, and the paths are to have no drift but the given one.
-            drifts = drifts - self._state.returns_of(self._state.jumps.mean[None])[0]
+            drifts = drifts - self._state.returns_of(self._state.mean_jumps[None])[0]
             first_day = None
             if stress is not None and stress != {}:
                 sectors = self._sectors[self._state.stocks]

@@ -5,6 +5,7 @@ A series takes in its own u, the mean u of its group and of its level, and the m
 exponentials with weights ∝ τ^-α stand for the power law. All is in single precision.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -41,20 +42,26 @@ class Dynamics(NamedTuple):
 
     @property
     def weights(self) -> np.ndarray:
-        weights = TIME_SCALES ** -float(self.exponent)
-        return (weights / weights.sum()).astype(float32)
+        return _power_law(float(self.exponent))
+
+
+@functools.lru_cache(maxsize=16)
+def _power_law(exponent: float) -> np.ndarray:
+    weights = TIME_SCALES**-exponent
+    return (weights / weights.sum()).astype(float32)
 
 
 def felt_sizes(g: np.ndarray, level: str) -> np.ndarray:
     """|g|, as far as it counts towards a storm."""
-    limits = np.sqrt(JUMP * np.sqrt(JUMP * np.abs(g))).clip(max=LARGEST_SURPRISE[level])
+    limits = np.minimum(np.sqrt(JUMP * np.sqrt(JUMP * np.abs(g))), LARGEST_SURPRISE[level])
     return np.minimum(np.abs(g), limits)
 
 
 def surprises(g: np.ndarray, asymmetry: float, level: str) -> np.ndarray:
     """u of standardised moves, and 0 where there is none."""
     sizes = felt_sizes(g, level)
-    return np.nan_to_num(sizes - _MEAN_SIZE - float32(asymmetry) * np.copysign(sizes, g))
+    u = sizes - _MEAN_SIZE - float32(asymmetry) * np.copysign(sizes, g)
+    return np.where(np.isnan(u), _ZERO, u)
 
 
 def remember(

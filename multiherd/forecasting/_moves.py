@@ -13,7 +13,7 @@ LEAST_SECTOR = 3  # stocks that trade; with fewer, a sector's move would be thei
 # Unchanged prices are real returns of 0, unless chance would hardly give so many of them. Then a
 # run of them is a suspension, and a day of them is a holiday.
 _UNLIKELY, _LEAST_RUN, _HOLIDAY_MOVERS = 1e-3, 3, 0.2
-_ZEROS_GAIN, MOST_ZEROS, _ENOUGH_MOVERS = 1 / 250, 0.97, 1.5
+_ZEROS_GAIN, _MOST_ZEROS, _ENOUGH_MOVERS = 1 / 250, 0.97, 1.5
 # A day with too few of the stocks that lately traded says little of the market. It is passed over,
 # and its returns are added to the next day's.
 _LEAST_SHARE, _LATELY = 1 / 2, 5
@@ -44,16 +44,16 @@ def split(
     moves: np.ndarray,
     used: np.ndarray,
     trust: np.ndarray,
+    jump_sizes: np.ndarray,
 ) -> None:
-    """Fill `moves`, (day, series): the market, the sectors, then the stocks.
+    """Fill the (day, series) arrays of a `Split`, which come with their values for an idle day.
 
-    `used`, (day, stock), gets the returns that were split. Both start as NaN. `trust`, (day, series),
-    starts as 1, and gets the weight of each surprise. Group j holds the stocks from bounds[j] up to
-    bounds[j + 1]. The groups are the sectors, and last the stocks that have none.
+    Group j holds the stocks from bounds[j] up to bounds[j + 1]. The groups are the sectors, and
+    last the stocks that have none.
     """
     n_sectors = len(bounds) - 2
     for day in range(len(returns)):
-        today, own = used[day], moves[day, 1 + n_sectors :]
+        today, own = used[day, 1 + n_sectors :], moves[day, 1 + n_sectors :]
         if not _is_trading_day(returns[day], stocks):
             for i in range(len(today)):
                 stocks[i].carried += returns[day, i] if returns[day, i] == returns[day, i] else 0.0
@@ -61,6 +61,7 @@ def split(
         trading = _take_returns(returns[day], stocks, today)
         if not trading:
             continue
+        _allow_for_thinness(today, stocks, trust[day], jump_sizes[day])
         moves[day, 0] = market = _limit_outliers(today, stocks, own, trading)
         for group in range(n_sectors + 1):
             first, last = bounds[group], bounds[group + 1]
@@ -69,21 +70,25 @@ def split(
             )
             if group < n_sectors:
                 moves[day, 1 + group] = sector
-        _weigh_surprises(today, stocks, trust[day])
         if trading == 1:  # a lone stock is the market, and shows no move of its own
             own[:] = np.nan
 
 
 @inline_kernel
-def _weigh_surprises(today: np.ndarray, stocks: np.ndarray, trust: np.ndarray) -> None:
-    """A thin stock's surprise mostly tells whether it happened to trade, and so counts for little.
+def _allow_for_thinness(
+    today: np.ndarray, stocks: np.ndarray, trust: np.ndarray, jump_sizes: np.ndarray
+) -> None:
+    """A thin stock makes several days' moves at once, which is no jump.
 
-    So does the market's, if only a few thin stocks make it up.
+    Its surprise mostly tells whether it happened to trade, and so counts for little. So does the
+    market's, if only a few thin stocks make it up.
     """
     first_stock, movers = len(trust) - len(stocks), 0.0
     for i in range(len(stocks)):
-        trust[first_stock + i] = (1 - stocks[i].share_of_zeros ** 3) ** 2
-        movers += 1 - stocks[i].share_of_zeros if today[i] == today[i] else 0.0
+        zeros = min(stocks[i].share_of_zeros, _MOST_ZEROS)
+        trust[first_stock + i] = (1 - zeros**3) ** 2
+        jump_sizes[first_stock + i] /= 1 - zeros
+        movers += 1 - zeros if today[i] == today[i] else 0.0
     trust[0] = min(movers / _ENOUGH_MOVERS, 1.0) ** 2
 
 
@@ -111,14 +116,14 @@ def _take_returns(returns: np.ndarray, stocks: np.ndarray, today: np.ndarray) ->
     """Copy the returns of the stocks that are not suspended, and count them."""
     trading = 0
     for i in range(len(returns)):
-        stock, value = stocks[i], returns[i]
+        stock, value, today[i] = stocks[i], returns[i], np.nan
         if value != value and stock.carried == 0:
             continue
         value = stock.carried + (value if value == value else 0.0)
         stock.carried = 0.0
         stock.unchanged = stock.unchanged + 1 if value == 0 else 0
         if stock.unchanged >= _LEAST_RUN:
-            if min(stock.share_of_zeros, MOST_ZEROS) ** stock.unchanged < _UNLIKELY:
+            if min(stock.share_of_zeros, _MOST_ZEROS) ** stock.unchanged < _UNLIKELY:
                 continue
         gain = max(_ZEROS_GAIN, 1 / (stock.days + 20))
         stock.share_of_zeros += gain * ((value == 0) - stock.share_of_zeros)
@@ -176,6 +181,8 @@ def _split_group(
     for i in range(len(own)):
         if own[i] == own[i]:
             own[i] = _learn(stocks[i], today[i], market, sector, usual_beta)
+        else:
+            today[i] = stocks[i].beta * market + stocks[i].gamma * sector
     return sector if has_move else np.nan
 
 

@@ -9,13 +9,15 @@ portfolio's volatility is taken from them.
 import numpy as np
 
 from multiherd.forecasting._autocorrelation import beyond_chance, overlapping_sums, ratio_threshold
-from multiherd.forecasting._correlations import SLOW_HALF_LIFE, decaying
+from multiherd.forecasting._baseline import SLOW_HALF_LIFE, decaying
 from multiherd.forecasting._state import State
 
 _USUAL_DISAGREEMENT = 0.07  # in the log of an SD, since today's correlations are not the past's
 _TIGHT = 0.5  # in the same units: holdings that cancel 40% of the SD of their separate moves
 _QUICK_HALF_LIFE, _QUICK_SHARE = 30, 0.5
 _JUMP_MARGIN = 2  # jumps are in logs, and a loss of 80% is half as large as its log
+_NEGLIGIBLE = 0.01  # a jump's square, over the portfolio's variance
+_STRICTNESS = 20  # a day on which 5% of the holdings had no price counts for 1 / e
 _MOST_SUMMED_DAYS = 21
 _TINY = 1e-30
 
@@ -25,37 +27,30 @@ def corrections(state: State, weights: np.ndarray, days: int) -> np.ndarray:
 
     For most portfolios both are exactly 1.
     """
-    held = np.flatnonzero(weights.any(axis=0))
-    sizes, exposures = np.abs(weights[:, held]), state.exposures(weights)
-    modelled = state.variances(weights, 1) + _TINY
-    returns, traded = state.past_returns(held)
-    profits = returns @ weights[:, held].T  # (day, portfolio), like most of what follows
-    # A day counts only if nearly all of the holdings traded on it.
-    counted = ((traded @ sizes.T + _TINY) / (sizes.sum(axis=1) + _TINY)) ** 20 + _TINY
-
-    # The days of the portfolio's jumps are judged apart. Those of a hedge's two sides may cancel.
-    jump_days, jumps = state.jumps.days, np.square(state.jumps.moves @ exposures.T)
-    is_jump = jumps / (jumps + 4 * modelled)
-    really = np.where(counted[jump_days] > 0.5, np.square(_JUMP_MARGIN * profits[jump_days]), jumps)
-    real_share = ((is_jump * really).sum(axis=0) + _TINY) / ((is_jump * jumps).sum(axis=0) + _TINY)
-    usual = np.abs(state.shocks[jump_days] * state.pool.sds[jump_days] @ exposures.T)
-    profits[jump_days] += is_jump * (profits[jump_days].clip(-usual, usual) - profits[jump_days])
+    pool, first, exposures = state.pool, state.first_stock, state.exposures(weights)
+    sizes, modelled = np.abs(weights), state.variances(weights) + _TINY
+    # (day, portfolio), like most of what follows
+    profits = (pool.returns[:, first:] @ weights.T).astype(float)
+    counted = _counted_days(state, sizes)
+    real_share = _take_out_jumps(state, exposures, modelled, profits, counted)
 
     slow = _normalised(decaying(len(profits), SLOW_HALF_LIFE)[:, None] * counted)
     n_days = np.minimum(1 / np.square(slow).sum(axis=0), counted.sum(axis=0))
     unhedged = np.square(exposures) @ np.square(state.sds) + _TINY
-    then = np.square(state.pool.sds) @ np.square(exposures).T + _TINY
+    then = (pool.variances @ np.square(exposures).T).astype(float) + _TINY
     rise = np.log(unhedged / then) / 2  # of the log SD, from each day to today
     past = (slow * np.square(profits * np.exp(rise))).sum(axis=0) + _TINY
 
     disagreement = np.log(past / modelled) / 2
     threshold = _USUAL_DISAGREEMENT + 2 * np.sqrt(np.maximum(1 / n_days - 1 / 1000, 0))
-    flattery = _flattery(sizes * state.sds[state.first_stock + held], n_days)
+    flattery = _flattery(sizes * state.sds[first:], n_days)
     trust = np.maximum(
         beyond_chance(disagreement, threshold + np.where(disagreement < 0, flattery, 0)),
         beyond_chance(np.maximum(np.log(unhedged / past) / 2, 0), _TIGHT + threshold + flattery),
     )
     trust = 1 - (1 - trust) ** 2
+    if days == 1 and not trust.any():
+        return np.ones((2, len(weights)))
     rescaled = profits * np.exp(rise * _elasticity(profits, -rise, slow))
     quick = _normalised(decaying(len(profits), _QUICK_HALF_LIFE)[:, None] * counted)
     own = ((slow + _QUICK_SHARE * (quick - slow)) * np.square(rescaled)).sum(axis=0) + _TINY
@@ -63,6 +58,38 @@ def corrections(state: State, weights: np.ndarray, days: int) -> np.ndarray:
     if days > 1:
         factors *= _for_autocorrelation(state, weights, rescaled, counted, days)
     return np.array([factors, np.minimum(real_share, 1) ** (trust / 2)])
+
+
+def _counted_days(state: State, sizes: np.ndarray) -> np.ndarray:
+    """(day, portfolio) weights. A day counts only if nearly all of the holdings truly traded."""
+    shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), _TINY)
+    real = state.pool.traded[:, state.first_stock :] @ shares.T
+    counted = np.exp(_STRICTNESS * (real - 1), dtype=float)
+    jumps = state.jump_list
+    for day, series in zip(jumps.days[jumps.is_spike], jumps.series[jumps.is_spike], strict=True):
+        counted[max(day - 1, 0) : day + 2, shares[:, series - state.first_stock] > 0] = _TINY
+    return counted
+
+
+def _take_out_jumps(
+    state: State,
+    exposures: np.ndarray,
+    variances: np.ndarray,
+    profits: np.ndarray,
+    counted: np.ndarray,
+) -> np.ndarray:
+    """Limit the profits on the days of each portfolio's jumps, which are judged apart.
+
+    Returns how much of the jumps' variance was real, since those of a hedge's two sides may cancel.
+    """
+    jumps = np.square(state.jumps @ exposures.T)
+    days = np.flatnonzero((jumps > _NEGLIGIBLE * variances).any(axis=1))
+    jumps, pool, then = jumps[days], state.pool, profits[days]
+    is_jump = jumps / (jumps + 4 * variances)
+    really = np.where(counted[days] > 0.5, np.square(_JUMP_MARGIN * then), jumps)
+    usual = np.abs(pool.shocks[days] * np.sqrt(pool.variances[days]) @ exposures.T)
+    profits[days] += is_jump * (then.clip(-usual, usual) - then)
+    return ((is_jump * really).sum(axis=0) + _TINY) / ((is_jump * jumps).sum(axis=0) + _TINY)
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:

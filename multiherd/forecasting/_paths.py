@@ -1,9 +1,9 @@
 """Step 5: run the filter forward on whole days from the past (filtered historical simulation)."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from multiherd._jit import inline_kernel, kernel
 from multiherd._parallel import Advance, in_threads, stop_if_abandoned
@@ -24,12 +24,8 @@ class _OfStocks(NamedTuple):
 
     terms: np.ndarray  # (5, stock): β, γ, the drift, θ and ψ
     jumps: np.ndarray  # (day with a jump, stock)
+    jump_rows: np.ndarray  # each past day's row in `jumps`, or -1
     order: np.ndarray
-
-
-_NO_STOCKS = _OfStocks(
-    np.empty((5, 0), np.float32), np.empty((0, 0), np.float32), np.empty(0, np.uint32)
-)
 
 
 class Paths:
@@ -40,14 +36,19 @@ class Paths:
     ) -> None:
         self._state, self._seed, self._stress = state, seed, stress
         self._shocks, self._news = np.ascontiguousarray(shocks, np.float32), state.pool_news
-        self._jump_rows = np.full(len(shocks), -1)
-        self._jump_rows[state.jumps.days] = np.arange(len(state.jumps.days))
 
-    def totals(self, paths: int, days: int) -> np.ndarray:
-        """(2, path, series): each series' move over all the days, and apart from it its jumps."""
+    def totals(self, paths: int, days: int) -> tuple[np.ndarray, sparse.csr_array]:
+        """(path, series): each series' move over all the days, and apart from it its jumps."""
+        state, nothing = self._state, np.empty((5, 0), np.float32)
+        of_stocks = _OfStocks(nothing, nothing, np.full(state.n_days, -1), np.empty(0, np.uint32))
         sizes = np.diff([*range(0, paths, _PATHS_A_STREAM), paths])
-        nothing = (np.empty((size, days, 0), np.float32) for size in sizes)
-        return np.hstack(list(itertools.starmap(self._stream, enumerate(nothing))))
+        streams = (
+            self._stream(number, np.empty((size, days, 0), np.float32), of_stocks)
+            for number, size in enumerate(sizes)
+        )
+        totals, drawn = map(np.concatenate, zip(*streams, strict=True))
+        entries = np.ones(drawn.size, np.float32), drawn.ravel(), days * np.arange(paths + 1)
+        return totals, sparse.csr_array(entries, (paths, state.n_days)) @ state.jumps
 
     def returns(
         self,
@@ -60,10 +61,11 @@ class Paths:
     ) -> np.ndarray:
         """(path, day, stock) log returns with these drifts, and with the stocks in this order."""
         state, returns = self._state, np.empty((paths, days, len(order)), np.float32)
-        terms = [state.betas, state.gammas, drifts, *state.lags]
+        has_jumps = np.diff(state.jumps.indptr) > 0
         of_stocks = _OfStocks(
-            np.array(terms, np.float32),
-            state.returns_of(state.jumps.moves),
+            np.array([state.betas, state.gammas, drifts, *state.baseline.lags], np.float32),
+            state.returns_of(state.jumps[has_jumps].toarray()).astype(np.float32),
+            np.where(has_jumps, has_jumps.cumsum() - 1, -1),
             order.astype(np.uint32),
         )
 
@@ -77,21 +79,20 @@ class Paths:
         return returns
 
     def _stream(
-        self, number: int, returns: np.ndarray, of_stocks: _OfStocks = _NO_STOCKS
-    ) -> np.ndarray:
+        self, number: int, returns: np.ndarray, of_stocks: _OfStocks
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Fill `returns` if it has stocks, or else give the totals. Also give the days drawn."""
         state, (paths, days, _) = self._state, returns.shape
         random = generator(self._seed, number).random
         for_stress, uniform = random(_PATHS_A_STREAM), random((days, _PATHS_A_STREAM))[:, :paths]
         drawn = np.ascontiguousarray((uniform * len(self._shocks)).astype(int).T)
         opening = self._shocks[drawn[:, 0]], self._news[drawn[:, 0]]
-        jumped = self._jump_rows[drawn]
+        jumped = of_stocks.jump_rows[drawn]
         if self._stress:
             shocks = self._stress.imposed(opening[0], for_stress[:paths])
             opening, jumped[:, 0] = (shocks, state.news(shocks)), -1
         width = self._shocks.shape[1]
-        totals = np.zeros((2, paths, width), np.float32)
-        jumps = of_stocks.jumps if returns.shape[2] else state.jumps.moves
-        bounds = np.searchsorted(state.groups, np.arange(state.first_stock + 1))
+        totals = np.zeros((paths, width), np.float32)
         scratch = np.empty_like(state.memories), *np.empty((2, width), np.float32)
         step = max(1, _CELLS_AT_ONCE // (days * width))
         for first in range(0, paths, step):
@@ -99,10 +100,10 @@ class Paths:
             some = slice(first, first + step)
             _forward(
                 drawn[some], jumped[some], opening[0][some], opening[1][some], self._shocks,
-                self._news, jumps, state.memories, state.weights, of_stocks.terms, bounds,
-                of_stocks.order, *scratch, totals[0, some], totals[1, some], returns[some],
+                self._news, of_stocks.jumps, state.memories, state.weights, of_stocks.terms,
+                state.bounds, of_stocks.order, *scratch, totals[some], returns[some],
             )  # fmt: skip
-        return totals
+        return totals, drawn
 
 
 def with_todays_correlations(state: State) -> np.ndarray:
@@ -140,10 +141,9 @@ def _forward(
     moves: np.ndarray,
     carried: np.ndarray,
     totals: np.ndarray,
-    jump_totals: np.ndarray,
     returns: np.ndarray,
 ) -> None:
-    """Fill `returns` if it has stocks. Otherwise add up each path's moves and jumps."""
+    """Fill `returns` if it has stocks. Otherwise add up each path's moves."""
     n_series = len(moves)
     own = moves[n_series - terms.shape[1] :]
     for path in range(len(drawn)):
@@ -162,14 +162,15 @@ def _forward(
                 take_in(memories, i, heard[i])
             if returns.shape[2]:
                 _to_returns(moves, terms, bounds, carried)
-                _add_jumps(own, jumps, jumped[path, day])
+                if jumped[path, day] >= 0:
+                    for i in range(len(own)):
+                        own[i] += jumps[jumped[path, day], i]
                 today = returns[path, day]
                 for i in range(len(today)):
                     today[i] = own[order[i]]
             else:
                 for i in range(n_series):
                     totals[path, i] += moves[i]
-                _add_jumps(jump_totals[path], jumps, jumped[path, day])
 
 
 @inline_kernel
@@ -178,13 +179,9 @@ def _to_returns(
 ) -> None:
     """Turn the own moves into returns in place, and leave what carries over to the next day."""
     betas, gammas, drifts, own_lags, market_lags = terms[0], terms[1], terms[2], terms[3], terms[4]
-    first_stock = len(moves) - len(betas)
-    market, own = moves[0], moves[first_stock:]
-    for group in range(first_stock):
-        sector = moves[(1 + group) % first_stock]
-        for i in range(np.uint64(bounds[group]), np.uint64(bounds[group + 1])):
-            own[i] += betas[i] * market + gammas[i] * sector
-    mean = _sum(own) / np.float32(len(own))
+    add_common_moves(moves, betas, gammas, bounds)
+    own = moves[len(moves) - len(betas) :]
+    mean = chained_sum(own) / np.float32(len(own))
     for i in range(len(own)):
         today = own[i]
         own[i] = today + carried[i] + drifts[i]
@@ -192,7 +189,20 @@ def _to_returns(
 
 
 @inline_kernel
-def _sum(values: np.ndarray) -> np.float32:
+def add_common_moves(
+    moves: np.ndarray, betas: np.ndarray, gammas: np.ndarray, bounds: np.ndarray
+) -> None:
+    """r = βm + γs + e, in the place of each e."""
+    first_stock = len(moves) - len(betas)
+    market, own = moves[0], moves[first_stock:]
+    for group in range(first_stock):
+        sector = moves[(1 + group) % first_stock]
+        for i in range(np.uint64(bounds[group]), np.uint64(bounds[group + 1])):
+            own[i] += betas[i] * market + gammas[i] * sector
+
+
+@inline_kernel
+def chained_sum(values: np.ndarray) -> np.float32:
     """In four chains, which a processor can work on at once."""
     a = b = c = d = np.float32(0)
     whole = len(values) // 4 * 4
@@ -201,10 +211,3 @@ def _sum(values: np.ndarray) -> np.float32:
     for i in range(whole, len(values)):
         a += values[i]
     return (a + b) + (c + d)
-
-
-@inline_kernel
-def _add_jumps(moves: np.ndarray, jumps: np.ndarray, row: int) -> None:
-    if row >= 0:
-        for i in range(len(moves)):
-            moves[i] += jumps[row, i]

@@ -91,10 +91,10 @@ def risk_of(
     state: State, weights: pd.Series, sectors: pd.Series, days: int, level: float, unit: str
 ) -> Risk:
     """`weights` has the state's stocks, in its order."""
-    if (1 - level) * len(state.shocks) < _LEAST_TAIL_DAYS:
+    if (1 - level) * state.n_days < _LEAST_TAIL_DAYS:
         warn(
             DataWarning(
-                f"Of the {counted(len(state.shocks), unit)} of history, under {_LEAST_TAIL_DAYS} "
+                f"Of the {counted(state.n_days, unit)} of history, under {_LEAST_TAIL_DAYS} "
                 f"are as rare as a level of {level:g} asks. The value at risk and the shortfall "
                 "are rough, and likely too low."
             )
@@ -145,7 +145,7 @@ def _loss_parts(
     """A mean of the losses, with these weights from the worst outcome on, by level and by stock."""
     matters = by_rank > 1e-12
     chosen, chances = np.argsort(found.profits[0])[matters], by_rank[matters]
-    both = found.scales[..., None] * [found.moves[chosen], found.jumps[chosen]]
+    both = found.scales[..., None] * found.futures.chosen(chosen)
     parts = np.array(state.parts_of(both.sum(axis=0)))  # (level, outcome, stock)
     logs = parts.sum(axis=0)
     growth = np.divide(np.expm1(logs), logs, out=np.ones_like(logs), where=logs != 0)

@@ -1,6 +1,6 @@
 """`forecast`: fit the filter to a panel, and stand at its last close."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,6 @@ from multiherd.panel import UNLABELLED, Labels, Returns, calendar_of, values_of
 from multiherd.simulation import booked_returns
 
 LEAST_DAYS, ENOUGH_DAYS = 120, 750
-_CLEANING_DAYS = 21  # between two cleanings of the correlations in a walk through the days
 
 
 def forecast(
@@ -69,21 +68,19 @@ def forecast(
     return Forecast(panel, parameters)._checked()
 
 
-def walk(panel: xr.Dataset, first: int, held: Collection[str] = ()) -> Iterator[State]:
-    """The state on the eve of each day from number `first` on, with a fit to the days before it.
+def walk(panel: xr.Dataset, first: int, held: Sequence[str] = (), step: int = 1) -> Iterator[State]:
+    """The state on the eve of every `step`-th day from number `first`, fitted to the days before.
 
-    Each is what `forecast` and `update` give, but that the correlations are cleaned once a month.
-    The `held` stocks stay in it through any suspension. Use it within `serial_blas`.
+    Each is what `forecast` and `update` give. The `held` stocks stay in it through any suspension.
+    Use it within `serial_blas`.
     """
     _check(panel.isel(day=slice(first)))
     layout, returns = _layout(_with_known_sectors(panel, first)), values_of(panel)
     source = Filter(layout, dynamics_of(fit_dynamics(layout, returns[:first])))
-    source.advance(returns[:first])
-    state = None
-    for day in range(first, len(returns)):
-        state = State(source, state if (day - first) % _CLEANING_DAYS else None, held)
-        yield state
-        source.advance(returns[day : day + 1])
+    source, is_held, state = source.advanced(returns[:first]), np.isin(layout.stocks, held), None
+    for day in range(first, len(returns), step):
+        yield (state := State(source, is_held, state))
+        source = source.advanced(returns[day : day + step])
 
 
 def _with_known_sectors(panel: xr.Dataset, first: int) -> xr.Dataset:

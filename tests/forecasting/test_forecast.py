@@ -1,5 +1,7 @@
 """`forecast`, against a plain filter, closed forms and its own scenarios."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -150,6 +152,29 @@ def test_updates_equal_filtering_the_whole(ragged):
     assert early.levels.index[-1] == ragged.index[799]
 
 
+@settings(max_examples=8)
+@given(st.lists(st.sampled_from(["table", "row", "array", "prices"]), min_size=1, max_size=4))
+def test_daily_updates_of_any_form_equal_the_whole_and_leave_each_other_alone(table, forms):
+    prices = 100 * np.exp(table[:260].cumsum())
+    panel = mh.read_prices(prices, sectors=SECTORS)
+    returns, today = panel["returns"].to_pandas(), mh.forecast(panel.isel(day=slice(225)))
+    for day in range(225, len(returns)):
+        today.update(-returns.iloc[day])  # another future, which shares this one's storage
+        today = today.update(
+            {
+                "table": returns[day : day + 1],
+                "row": returns.iloc[day],
+                "array": returns.iloc[day].to_numpy(),
+                "prices": panel.isel(day=[day]),
+            }[forms[(day - 225) * len(forms) // 34]]
+        )
+    whole = mh.forecast(panel, parameters=today.parameters)
+    xr.testing.assert_allclose(today.history["returns"], whole.history["returns"])
+    pd.testing.assert_frame_equal(today.covariance(), whole.covariance())
+    assert today.risk(days=2).value_at_risk == pytest.approx(whole.risk(days=2).value_at_risk)
+    assert pickle.loads(pickle.dumps(today)).risk().volatility == today.risk().volatility
+
+
 def test_no_forecast_depends_on_later_days(ragged):
     def covariances(table):
         panel = mh.panel.as_panel(table, SECTORS)
@@ -160,8 +185,10 @@ def test_no_forecast_depends_on_later_days(ragged):
     before, after = covariances(ragged), covariances(changed)
     assert all(map(np.array_equal, before[:26], after[:26]))
     assert not np.array_equal(before[26], after[26])
-    eve = mh.forecast(ragged[:820], sectors=SECTORS).covariance()
-    assert before[0] == pytest.approx(eve.to_numpy())
+    eve = mh.forecast(ragged[:820], sectors=SECTORS)
+    assert before[0] == pytest.approx(eve.covariance().to_numpy())
+    later = eve.update(ragged[820:890], sectors=SECTORS).covariance()
+    assert before[70] == pytest.approx(later.sort_index().sort_index(axis=1).to_numpy())
 
 
 def test_a_new_stock_starts_from_its_sector_and_a_dead_one_leaves(table):

@@ -1,6 +1,5 @@
 """Walking forward: every method's forecasts on the eve of each period, and what then happened."""
 
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -58,7 +57,7 @@ def periods(
     risk_rivals, book = _RiskRivals(days, level), _Book(len(names))
     books = {method: _Book(len(names)) for method in (OURS, LEDOIT_WOLF, ITERATED_EWMA)}
     held = [] if given is None else names[given.any(axis=0)]
-    states = itertools.islice(walk(panel, first, held=held), 0, None, days)
+    states = walk(panel, first, held=held, step=days)
 
     for day, state in zip(range(first, len(logs) - days + 1, days), states, strict=False):
         span, past, columns = slice(day, day + days), simple[:day], names.get_indexer(state.stocks)
@@ -97,7 +96,7 @@ def _has_risk(past: np.ndarray, weights: np.ndarray) -> bool:
 
 
 def _our_estimate(state: State, weights: np.ndarray, days: int, level: float) -> Estimate:
-    found = outcomes(state, weights[None], days)
+    found = outcomes(state, weights[None].astype(np.float32), days)
     return Estimate(float(value_at_risk(found.profits[0], level)), float(found.volatility[0]))
 
 
