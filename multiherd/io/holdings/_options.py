@@ -1,5 +1,6 @@
 """The options for reading holdings, and how a message names them."""
 
+import contextlib
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,9 +9,10 @@ import pandas as pd
 
 from multiherd._checks import of_kind, one_of
 from multiherd._flags import flag_of, option
-from multiherd.errors import DataWarning, InputError, must_be
+from multiherd.errors import DataWarning, InputError, listing, must_be
+from multiherd.io.holdings._headings import AMOUNT_ROLES, meaning
 from multiherd.io.prices import match_tickers
-from multiherd.io.tables import Grid, open_grid
+from multiherd.io.tables import Grid, OtherSheets, open_grid
 
 UNITS = ("money", "share", "percent", "count")
 
@@ -56,7 +58,23 @@ class Options:
 
     def open(self, source: Path | pd.DataFrame, warnings: list[DataWarning]) -> Grid:
         sheet = None if self.sheet is None else str(self.sheet)
-        return open_grid(source, self.encoding, sheet, warnings, percent_signs=True)
+        grid = open_grid(source, self.encoding, sheet, warnings, percent_signs=True)
+        others = [name for w in warnings if isinstance(w, OtherSheets) for name in w.sheets]
+        if holding := [name for name in others if _lists_positions(source, name)]:
+            raise InputError(
+                f"{grid.source} has holdings on later sheets: {listing(holding)}. Put all that you "
+                f"hold on one sheet, or name one with {option('sheet')}."
+            )
+        return grid
+
+
+def _lists_positions(workbook: Path | pd.DataFrame, sheet: str) -> bool:
+    with contextlib.suppress(InputError):  # an empty sheet
+        for row in open_grid(workbook, None, sheet, []).head:
+            roles = {meaning(cell).role for cell in row if cell}
+            if "ticker" in roles and roles & {*AMOUNT_ROLES} and "trade" not in roles:
+                return True
+    return False
 
 
 def _check_tickers(name: str, tickers: Collection[str]) -> None:

@@ -45,6 +45,8 @@ _EITHER_MARK = re.compile(r"[-+(]?[1-9]\d{0,2}([.,])\d{3}\)?")
 _KEPT_AS_TEXT = re.compile(r'="(.*)"')  # so that Excel keeps the zeros of ="000001"
 _OF_CURRENCY = re.compile(r"(?:currency|ccy|crncy|währung)(?:name|code|id|iso)?$")
 _DAY_OF_PURCHASE = re.compile(r"(?:trade|purchase|buy|entry|open)date|date(?:acquired|bought)")
+_OF_ONE_ROW = re.compile(r"acqui|bought|purchase|open|trade|entry|lot|settle|expir|holdingperiod")
+_DATE = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\w{1,3}[-/.]\d{2,4}|\w+ \d\d?, \d{4}")
 _LONG_OR_SHORT = re.compile(r"(?i)(?<![a-z])(long|short)(?![a-z])")
 _MAGNITUDES = {"K": 3, "M": 6, "B": 9, "T": 12}
 _CELLS_FOR_DECIMAL = 5000
@@ -88,16 +90,27 @@ class Statement:
             raise InputError(f"{self.source} holds no weights. {REMEDY}")
         self.meanings = {heading: meaning(heading) for heading in filled}
         self.ticker = self._ticker_column()
-        for heading in self.columns("unknown"):
+        for heading in self.columns("unknown", "unrelated"):
             if heading != self.ticker and self._holds_currencies(heading):
                 self.meanings[heading] = Heading("currency", rank=100)
+            elif heading != self.ticker and self._holds_dates(heading):
+                self.meanings[heading] = Heading("date", rank=100)
         if any(map(_DAY_OF_PURCHASE.fullmatch, map(word, filled))) and not self.columns("value"):
             for heading in self.columns("price"):
                 if word(heading) == "price":  # which was paid on that day
                     self.meanings[heading] = Heading("unrelated")
 
+    def _holds_dates(self, heading: str) -> bool:
+        """Whether a column whose heading is not known lists some stock under several dates."""
+        cells = self.cells[heading][self.cells[heading] != ""]
+        if _OF_ONE_ROW.search(word(heading)) or not all(map(_DATE.match, cells.unique())):
+            return False
+        return bool(cells.groupby(self.cells[self.ticker]).nunique().max() > 1)
+
     def _holds_currencies(self, heading: str) -> bool:
         cells = self.cells[heading].unique()
+        if meaning(heading).role == "unrelated":  # such as the currency of the cost
+            return False
         if _OF_CURRENCY.search(word(heading)):
             return not any(map(is_figure, cells))
         return all(currency_code(cell) in (*CURRENCIES, "") for cell in cells)
@@ -373,10 +386,21 @@ def _blocks(rows: list[Row], source: str, warnings: list[DataWarning]) -> list[_
     held = [block for block in held if block.roles & {*AMOUNT_ROLES}] or held
     # A summary by account or by class of assets may come before the first table with tickers.
     held = held[next((n for n, block in enumerate(held) if "ticker" in block.roles), 0) :]
+    _check_one_date([block.title for block in held], source)
     if others := [b.rows[0][0] for b in with_figures if not any(b is kept for kept in held)]:
         message = f"{source}: passed over tables that list no holdings, from these lines"
         warnings.append(DataWarning(message, others))
     return held
+
+
+def _check_one_date(titles: list[str], source: str) -> None:
+    """Titles that differ only in a date are those of one portfolio on several days."""
+    dated = {title for title in titles if _DATE.search(title)}
+    if len({_DATE.sub("", title) for title in dated}) < len(dated):
+        raise InputError(
+            f"{source} has tables for several dates: {listing(sorted(dated), most=3)}. Keep one, "
+            "or make them one table with a column of dates."
+        )
 
 
 def _without_known_header(rows: list[Row], source: str, warnings: list[DataWarning]) -> _Block:

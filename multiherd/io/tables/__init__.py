@@ -34,3 +34,4 @@ from multiherd.io.tables._records import (
 )
 from multiherd.io.tables._reshaped import transposed, with_header
 from multiherd.io.tables._table import Table, named_column, word
+from multiherd.io.tables._workbooks import OtherSheets

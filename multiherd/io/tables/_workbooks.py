@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Sequence
 from typing import Any
 from xml.etree import ElementTree
 
@@ -23,6 +24,12 @@ _ATTRIBUTE = re.compile(rb'(\w+)="([^"]*)"')
 _NUMBER = re.compile(rb"<v>(-?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)</v>")
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a number format, a quoted % multiplies nothing
 _ERROR_TYPE = re.compile(rb'(<c [^>]*)t="e"')
+
+
+class OtherSheets(DataWarning):
+    """No sheet was named, and the workbook has more than the one that was read."""
+
+    sheets: Sequence[str] = ()
 
 
 def sheet_as_csv(
@@ -53,7 +60,9 @@ def sheet_as_csv(
                         f"{listing(names)}."
                     )
                 message = f"{source}: read the sheet {sheet!r}. {option('sheet')} picks another"
-                warnings.append(DataWarning(message, others))
+                warning = OtherSheets(message, others)
+                warning.sheets = [name for name in others if name in visible]
+                warnings.append(warning)
     except (calamine.CalamineError, OSError, IndexError):
         raise InputError(
             f"{source} is not a spreadsheet, or is damaged. If it is a zip of several files, "

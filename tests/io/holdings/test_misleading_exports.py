@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import multiherd as mh
@@ -34,6 +35,7 @@ def written(text):
         "Symbol,LevelOfDetail,Value|QAA,SUMMARY,6000|QAA,LOT,6000|QBB,SUMMARY,-4000",
         "Account,Symbol,Note,Value|A,QAA,,3000|B,QAA,gift,3000|A,QBB,,-4000",
         "Net assets (in millions),5|Fees (in thousands): 3|Ticker,Value|QAA,6000|QBB,-4000",
+        "Symbol,Bought,Value|QAA,2020-01-13,5000|QAA,2021-02-14,1000|QBB,2020-01-13,-4000",
         "Investments (in thousands)|Ticker,Shares,Value|QAA,100,6|QBB,-100,-4",
         "Symbol,Value|QAA,6000|QBB,-4000|Accrued dividends,12|Net Liquidation Value,2012",
     ],
@@ -75,6 +77,8 @@ def test_the_amounts(text, amounts, unit):
         ("Ticker,Shares,Price,Value|QAA,100000,60,6000|QBB,100000,40,4000", "in thousands"),
         ("Symbol,Type,Quantity,Price,Value|QAA,CFD,100,60,25", "Notional Value"),
         ("As Of,Symbol,Price,Value|2022-06-13,QAA,60,600|2022-06-14,QAA,60,600", "several dates"),
+        ("Period,Symbol,Value|2022-05-31,QAA,5900|2022-06-30,QAA,6000", "several dates"),
+        ("At 5/31/2022|Symbol,Value|QAA,59||At 6/30/2022|Symbol,Value|QAA,60", "several dates"),
         ("COB,Symbol,Value|20220613,QAA,5900|20220614,QAA,6000", "several dates"),
     ],
 )
@@ -114,3 +118,18 @@ def test_a_wide_table_with_its_dates_anywhere(text):
 def test_a_bad_first_row_of_a_wide_table_is_named():
     with pytest.raises(mh.InputError, match=r"line 2.*'abc'"):
         read_dated_holdings(written("date,QAA|2021-01-04,abc|2021-02-01,0.6|2021-03-01,0.7"))
+
+
+def test_an_account_on_another_sheet_is_not_left_out():
+    def save(second):
+        with pd.ExcelWriter("held.xlsx") as book:
+            pd.DataFrame({"Symbol": ["QAA"], "Value": [600]}).to_excel(book, index=False)
+            pd.DataFrame(second).to_excel(book, sheet_name="Second", index=False)
+
+    save({"Symbol": ["QBB"], "Market Value": [400]})
+    with pytest.raises(mh.InputError, match="later sheets: Second"):
+        mh.read_holdings("held.xlsx")
+    assert mh.read_holdings("held.xlsx", sheet="Second").amounts.to_dict() == {"QBB": 400}
+    save({"Notes": ["Prices are delayed."]})
+    with pytest.warns(mh.DataWarning, match="read the sheet"):
+        assert mh.read_holdings("held.xlsx").amounts.to_dict() == {"QAA": 600}
