@@ -13,7 +13,7 @@ from statsmodels.tsa.stattools import adfuller
 
 import multiherd as mh
 from multiherd.io import date_window
-from multiherd.studies._herding._controls import Calendar
+from multiherd.studies._herding._controls import Calendar, _read_series
 from multiherd.studies._herding._differences import gamma2_differences
 from multiherd.studies._herding._dispersion import daily_dispersion
 from multiherd.studies._herding._regressions import christie_huang
@@ -187,6 +187,7 @@ def test_the_command_gives_the_same_from_files_and_runs_no_heading(study, tmp_pa
         ({"controls": CONTROLS.reset_index(drop=True)}, "has no dates"),
         ({"controls": CONTROLS.assign(x="high")}, "'x' must hold finite numbers"),
         ({"controls": CONTROLS.assign(x=np.inf)}, "'x' must hold finite numbers"),
+        ({"controls": {"a": M[:250], "b": M[250:]}}, "No day has a value for all"),
         ({"controls": [CONTROLS, CONTROLS]}, "same name"),
         ({"controls": {"alpha": M}}, "already has a term"),
         ({"controls": CONTROLS, "interactions": ["Covid"]}, "no control or period"),
@@ -200,6 +201,38 @@ def test_the_command_gives_the_same_from_files_and_runs_no_heading(study, tmp_pa
 def test_what_cannot_be_used_is_refused(options, message):
     with pytest.raises(mh.InputError, match=message):
         mh.herding(RETURNS, **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "observation_date,x\n2020-01-01,.\n2020-01-02,3\n2020-01-03,4\n",
+        '"","date","x"\n"1","2020-01-02",3\n"2","2020-01-03",4\n',
+        "Volatility\nAs of,2024-05-31\n\nDate,x\n2020-01-02,3\n2020-01-03,4\n",
+        "Price,x,y\nTicker,^VIX,^VIX\nDate,,\n2020-01-02,3,0\n2020-01-03,4,0\n",
+        "x,date\n3,2020-01-02\n4,2020-01-03\n",
+        "Notes, with a comma\n\n,x,SMB\n20200101,-99.99,1\n20200102,3,1\n20200103,4,1\n",
+    ],
+)
+def test_a_file_of_controls_is_read_as_it_comes(text, tmp_path):
+    (file := tmp_path / "controls.csv").write_text(text)
+    assert _read_series(file)["x"].dropna().to_dict() == {
+        pd.Timestamp("2020-01-02"): 3,
+        pd.Timestamp("2020-01-03"): 4,
+    }
+
+
+@pytest.mark.parametrize("header", ["", "date,x,x\n"])
+def test_a_row_of_data_is_never_taken_for_the_headings(header, tmp_path):
+    (file := tmp_path / "controls.csv").write_text(f"{header}2020-01-02,1,2\n2020-01-03,3,4\n")
+    with pytest.raises(mh.InputError, match="a name of its own"):
+        mh.herding(RETURNS, controls=file)
+
+
+def test_a_sample_with_no_usable_day_has_no_estimates():
+    controls = CONTROLS.drop(DAYS[:5])
+    study = mh.herding(RETURNS, controls=controls, periods={"x": DAYS[5] > DAYS}, step=500)
+    assert study.regressions.loc["x", "estimate"].isna().all()
 
 
 def test_daily_factors_are_refused_for_weekly_stocks():

@@ -3,6 +3,7 @@
 Rows are matched by date. A missing value is never filled in, and its day is named in a warning.
 """
 
+import itertools
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -104,7 +105,10 @@ class Calendar:
             if lacking.any():
                 message = f"{name!r} has no value on these days, so {left_out_of} leave them out"
                 self.warnings.append(DataWarning(message, self.days[lacking].astype(str)))
-        return table.notna().all(axis=1).to_numpy()
+        complete = table.notna().all(axis=1).to_numpy()
+        if not complete.any():
+            raise InputError(f"No day has a value for all of {listing(table.columns)}. Use fewer.")
+        return complete
 
     def _tables(self, argument: str, given: Any) -> list[tuple[str, pd.DataFrame]]:
         """Each table that an argument holds, after what to call it in a message."""
@@ -233,16 +237,19 @@ def _read_series(path: Path, **form: Any) -> pd.DataFrame:
 
 def _layout(grid: Grid, date_format: str | None) -> tuple[list[str], int, int]:
     """The headings, the first row of data, and the column of dates."""
-    for start, row in enumerate(grid.head):
-        dates = look_like_dates(row or [""], date_format)
-        if not dates.any():
+    rows = [(number, row) for number, row in enumerate(grid.head) if any(row)]
+    dates = [set(np.flatnonzero(look_like_dates(row, date_format))) for _, row in rows]
+    for place, (here, below) in enumerate(itertools.pairwise(dates)):
+        if not here & below:  # a title may hold a date too
             continue
-        key = int(dates.argmax())
-        filled = [column for column, cell in enumerate(row) if cell and column != key]
-        for above in reversed(grid.head[:start]):
-            names = [above[column] for column in filled if column < len(above)]
-            if any(above) and len(set(names) - {""}) == len(filled):
+        (start, row), key = rows[place], int(min(here & below))
+        # The first column may number the rows, and then it needs no name.
+        filled = [column for column, cell in enumerate(row) if cell and column not in (0, key)]
+        for _, above in reversed(rows[:place]):
+            names = {above[column] for column in filled if column < len(above)}
+            if len(names - {""}) == len(filled):
                 return above, start, key
+        break
     raise InputError(
         f"{grid.source} needs a column of dates, and a row that gives each other column a name of "
         "its own."

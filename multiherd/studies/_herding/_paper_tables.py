@@ -19,6 +19,7 @@ from multiherd.studies._herding._regressions import (
 )
 
 _MOST_TERMS = 50
+_EXACT_FIT = 1 - 1e-12
 _COLUMNS = ["estimate", "std_error", "t", "p_value", "days", "adjusted_r_squared", "lags"]
 _AUTOCORRELATION_LAGS = 1, 5, 20
 _LEAST_DESCRIBED_DAYS = 10
@@ -132,7 +133,9 @@ class Regression:
 
         market = daily["market"].to_numpy()[days]
         curve = {"one": np.ones_like(market), "size": np.abs(market), "square": np.square(market)}
-        if self._controls.columns.empty or not days.any():
+        if not days.any():
+            return np.empty((0, len(self._names)))
+        if self._controls.columns.empty:
             return np.column_stack(list(curve.values()))
         # A formula is run as code, so it holds our own names for the columns, never the user's.
         alias = {name: f"x{number}" for number, name in enumerate(self._controls.columns)}
@@ -155,7 +158,9 @@ class Regression:
             )
             rows[:, -2:] = fit.rsquared_adj, fit.cov_kwds["maxlags"]
             # A dummy for a few days is fitted to those days, so their residuals hide its error.
-            rows[np.flatnonzero(is_sparse(design)), 1:4] = np.nan
+            rows[is_sparse(design), 1:4] = np.nan
+            if fit.rsquared > _EXACT_FIT:  # the residuals are only rounding
+                rows[:, 1:4] = np.nan
         return rows
 
     def _stacked(self, fits: Mapping[Any, np.ndarray], levels: list[str]) -> pd.DataFrame:
