@@ -1,4 +1,4 @@
-"""The size and power of the tests of co-movement, and how often `rolling` leaves its bands.
+"""The size and power of the test of sectors, and how often `rolling` leaves its bands.
 
 Usage: python benchmarks/validation/comovement.py [tests] [bands]
 """
@@ -11,15 +11,12 @@ import pandas as pd
 from scipy.signal import fftconvolve, lfilter
 
 import multiherd as mh
-from multiherd.analysis import normalize, sectors_against_random_sets
-from multiherd.analysis._comovement import market_and_sectors
-from multiherd.analysis._comovement_tables import _Bootstrap, _differences
+from multiherd.analysis import sectors_against_random_sets
 from multiherd.panel import new_panel
 
 DAYS, SECTOR_DAYS, PANELS, ROLLING_PANELS = 2500, 500, 100, 10
 SECTORS = np.repeat(list("abcd"), [5, 10, 15, 30])
 DAY = np.arange(DAYS)
-SAMPLES = {"early": DAY < 1250, "late": DAY >= 1250, "year": DAY >= 2250, "before": DAY < 2250}
 
 
 def autoregressive(rng, memory, series=1):
@@ -50,25 +47,6 @@ def returns(rng, world, market=1.0, sector=0.0):
     common += sector * rng.standard_t(5, (DAYS, 1)) * (SECTORS == "b")
     own = 1.8 * rng.standard_t(5, common.shape)
     return 0.01 * (common + own) * np.exp(LOG_VOLATILITY[world](rng))
-
-
-def differences(rng, world):
-    """Whether H_M differs at 5%, with no change, and with a factor 1.5 times as strong."""
-    found = {}
-    for pair in ("late", "early"), ("year", "before"):
-        for case, market in ("size", 1), ("power", 1 + 0.5 * SAMPLES[pair[0]][:, None]):
-            found[f"{pair[0]}: {case}"] = differ(returns(rng, world, market), SAMPLES, pair)
-    values = returns(rng, world)
-    up = values.mean(axis=1) > 0
-    return found | {"up: size": differ(values, {"up": up, "down": ~up}, ("up", "down"))}
-
-
-def differ(values, samples, pair):
-    """The market's test of `comovement_tables`, without the cost of its other tables."""
-    bootstrap = _Bootstrap(normalize(values), market_and_sectors(np.zeros(len(SECTORS)), 0), 1)
-    masks = [samples[name] for name in pair]
-    *_, p_values = _differences(bootstrap, *masks, *map(bootstrap.degrees, masks))
-    return p_values.item() <= 0.05
 
 
 def sectors(rng, world):
@@ -110,7 +88,7 @@ ROLLING_CASES = {world: lambda rng, world=world: returns(rng, world) for world i
 ROLLING_CASES |= {
     "shared, slow; late listings": lambda rng: listed_late(rng, returns(rng, "shared, slow")),
     "shared, slow; a changing factor": lambda rng: returns(
-        rng, "shared, slow", 1 + 0.5 * SAMPLES["late"][:, None]
+        rng, "shared, slow", 1 + 0.5 * (DAY >= DAYS // 2)[:, None]
     ),
 }
 
@@ -118,7 +96,6 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", mh.MultiherdWarning)
     parts = sys.argv[1:] or ["tests", "bands"]
     if "tests" in parts:
-        show("Differences found", differences, list(LOG_VOLATILITY)[:4], PANELS)
         show("Sectors found", sectors, ["constant volatility", "shared, long memory"], PANELS)
     if "bands" in parts:
 

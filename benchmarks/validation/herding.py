@@ -47,13 +47,14 @@ def findings(returns, *, parts):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    panels, table = int(sys.argv[1]) if sys.argv[1:] else 200, {}
+    panels, table = int(sys.argv[1]) if sys.argv[1:] else 50, {}
     for kind in sys.argv[2:] or WORLDS:
         rng = np.random.default_rng([SEED, WORLDS.index(kind)])
         none, some = (
             pd.DataFrame(
-                findings(world(kind, rng, herding), parts=not herding) for _ in range(panels)
-            )
+                findings(world(kind, rng, herding), parts=not herding and number % 5 == 0)
+                for number in range(panels)
+            ).astype(float)
             for herding in (0, 0.3)
         )
         table[kind] = 100 * pd.concat([none.mean(), some.mean().add_suffix(" with herding")])

@@ -29,7 +29,9 @@ _LEAST_MOVERS = 3  # so that a pair remains when one stock is left out
 _LEAST_MOVING_SHARE = 0.2  # fewer move on a holiday whose prices were carried forward
 _SHUFFLES, _SHUFFLES_AT_ONCE, _SHUFFLE_STREAM = 499, 32, 103
 _CLEAR_LULL = 3.5  # standard errors below the level of the spell around it
-_SWEEPS, _PRIOR_DAYS = 50, 20  # of the fit of the stocks' effects, and their pull towards zero
+_SWEEPS, _CONVERGED = 60, 1e-3  # of the fit of the stocks' loadings
+_PRIOR = 1.0  # the summed agreement, some ten days' worth, with which a loading is drawn to 1
+_MOST_LOADING, _LEAST_PRODUCT = 4, 0.05  # bounds that steady the fit if nothing is common
 _ROUNDING = 1e-9
 
 
@@ -40,6 +42,8 @@ class _Concordance(NamedTuple):
     movers: np.ndarray  # (day,) the number of stocks whose price changed
     values: np.ndarray  # (1 + stock, day): of all the stocks, and then without each in turn
     weights: np.ndarray  # (day,) inverse variances, which are lower when few stocks trade
+    shares: np.ndarray  # (stock, day) each stock's part in the day's correction for who is listed
+    effect_variances: np.ndarray  # (stock,) of the estimates behind that correction
 
     def standardised(self) -> np.ndarray:
         """The values with a mean of 0 and an SD of 1, so that days can change places."""
@@ -156,7 +160,7 @@ def _concordance(returns: np.ndarray) -> _Concordance:
     movers, trading = np.count_nonzero(signs, axis=0), np.isfinite(returns).sum(axis=0)
     days = np.flatnonzero((movers >= _LEAST_MOVERS) & (movers > _LEAST_MOVING_SHARE * trading))
     if not days.size:
-        return _Concordance(days, days, np.zeros((1, 0)), np.zeros(0))
+        return _Concordance(days, days, np.zeros((1, 0)), days, np.zeros((0, 0)), days)
     # The first row is a stock that never moves: to leave it out is to keep them all.
     signs = np.vstack([np.zeros(days.size), signs[:, days]])
     moved, movers = np.abs(signs), movers[days]
@@ -164,40 +168,56 @@ def _concordance(returns: np.ndarray) -> _Concordance:
     values = (balance**2 - others) / (others * (others - 1))
 
     # Stocks that follow the market closely raise the concordance merely by being listed.
-    effects = _stock_effects(signs * balance / others, moved)
-    of_others = (effects @ moved - effects[:, None] * moved) / others
-    values -= 2 * (of_others - of_others.mean(axis=1, keepdims=True))  # a pair has two stocks
-    return _Concordance(days, movers, values, 1 / _variances(values[0], movers))
+    agreement = signs * balance / others
+    loadings = _loadings(agreement, moved)[:, None] * moved
+    total, squares = loadings.sum(axis=0) - loadings, np.square(loadings)
+    products = _mean_product(total, squares.sum(axis=0) - squares, others)
+    expected = products * (values.mean(axis=1) / products.mean(axis=1))[:, None]
+    weights = 1 / _variances(values[0], expected[0], movers)
+    values -= expected - expected.mean(axis=1, keepdims=True)
+
+    within_days = np.square(agreement - moved * agreement.sum(axis=0) / movers).sum() / movers.sum()
+    errors = within_days / np.maximum(moved.sum(axis=1), 1)
+    return _Concordance(days, movers, values, weights, 2 * moved / movers, errors)
 
 
-def _stock_effects(agreement: np.ndarray, moved: np.ndarray) -> np.ndarray:
-    """How much more each stock agrees with the rest than other stocks do on the same days.
+def _mean_product(total: np.ndarray, squares: np.ndarray, count: np.ndarray) -> np.ndarray:
+    """The mean over pairs of the product of two loadings, from their sum and sum of squares."""
+    return np.maximum((total**2 - squares) / (count * (count - 1)), _LEAST_PRODUCT)
 
-    These are the stocks' terms in a regression with fixed effects for stocks and days.
+
+def _loadings(agreement: np.ndarray, moved: np.ndarray) -> np.ndarray:
+    """How closely each stock follows the others, beside the stocks that trade on the same days.
+
+    Two stocks' signs have the mean product lᵢ lⱼ g, where g belongs to the day. So a change of g
+    through time is not mistaken for a change of stocks, nor the reverse.
     """
-    by_stock, by_day = agreement.sum(axis=1), agreement.sum(axis=0)
-    days, movers = moved.sum(axis=1) + _PRIOR_DAYS, moved.sum(axis=0)
-    effects = np.zeros(len(moved))
+    movers, by_stock = moved.sum(axis=0), agreement.sum(axis=1)
+    concordance, loadings = agreement.sum(axis=0) / movers, np.ones(len(moved))
     for _ in range(_SWEEPS):
-        before = effects
-        effects = (by_stock - moved @ ((by_day - effects @ moved) / movers)) / days
-        if np.abs(effects - before).max() < 1e-5:
+        total = loadings @ moved
+        g = concordance / _mean_product(total, loadings**2 @ moved, movers) / (movers - 1)
+        chances = np.maximum(moved @ (g * total) - loadings * (moved @ g), 0)
+        fitted = np.clip((by_stock + _PRIOR) / (chances + _PRIOR), -_MOST_LOADING, _MOST_LOADING)
+        if np.abs(fitted - loadings).max() < _CONVERGED:
             break
-    return effects
+        loadings += 0.7 * (fitted - loadings)  # a full step overshoots in a small group
+    return loadings
 
 
-def _variances(values: np.ndarray, movers: np.ndarray) -> np.ndarray:
+def _variances(values: np.ndarray, expected: np.ndarray, movers: np.ndarray) -> np.ndarray:
     """Each day's variance: that of the day's common move, and the noise of having few stocks.
 
     If each of n stocks has a sign with the mean μ, the concordance has the mean μ² and the variance
     4μ²(1 - μ²)/n + 2(1 - μ²)²/(n(n - 1)). The mean of μ⁴ follows from the values' own squares.
     """
     linear, quadratic = 4 / movers, 2 / (movers * (movers - 1))
-    second = np.clip(values.mean(), 0, 1)
+    second = np.clip(expected, 0, 1)
     known = linear * second + quadratic * (1 - 2 * second)
     precise = 1 / (linear + 0.1)  # days with many stocks say most about μ⁴
-    fourth = precise @ (values**2 - known) / max(precise @ (1 - linear + quadratic), _ROUNDING)
-    fourth = np.clip(fourth, second**2, second)
+    unit = precise @ ((1 - linear + quadratic) * second**2)
+    kurtosis = precise @ (values**2 - known) / max(unit, _ROUNDING)
+    fourth = np.minimum(max(kurtosis, 1) * second**2, second)
     return np.maximum(fourth - second**2 + known + (quadratic - linear) * fourth, _ROUNDING)
 
 
@@ -266,7 +286,7 @@ def _spells(
     z: np.ndarray, scores: dict[int, np.ndarray], by_chance: np.ndarray
 ) -> Iterator[tuple[int, int, float, float]]:
     """Take the best window, and then the best that avoids it, while they are significant."""
-    sums, edges = _running_sums(z), [0, z.size]
+    edges = [0, z.size]
     while True:
         length = max(scores, key=lambda n: scores[n].max())
         start = int(scores[length].argmax())
@@ -274,11 +294,11 @@ def _spells(
         if (p_value := (1 + as_high) / (1 + by_chance.size)) > _LEVEL:
             return
         free = max(e for e in edges if e <= start), min(e for e in edges if e > start)
-        start, end, score = _best_ends(sums, start, start + length, free)
+        start, end = _best_ends(z, start, start + length, free)
         if lull := _lull(z, start, end):
             start, end = lull  # set it aside, and search again on each side
         else:
-            yield start, end, score, p_value
+            yield start, end, z[start:end].sum() / _standard_error(end - start, z.size), p_value
         edges += [start, end]
         for n, by_start in scores.items():
             by_start[max(start - n + 1, 0) : end] = -np.inf
@@ -296,22 +316,30 @@ def _lull(z: np.ndarray, start: int, end: int) -> tuple[int, int] | None:
     return lull
 
 
-def _best_ends(
-    sums: np.ndarray, start: int, end: int, free: tuple[int, int]
-) -> tuple[int, int, float]:
-    """Move each end in turn, within the free days, for as long as the score rises."""
-    n_days, best = sums.size - 1, -np.inf
-    shortest, longest = _WINDOWS[0], n_days // 2
+def _best_ends(z: np.ndarray, start: int, end: int, free: tuple[int, int]) -> tuple[int, int]:
+    """Move each end in turn, within the free days, for as long as the fit improves.
+
+    The concordance is skewed, and spreads as it rises, so the fit is a gamma likelihood with one
+    mean inside the spell and one outside. Least squares would close in on a few extreme days.
+    """
+    sums = np.r_[0, np.cumsum(z - z.min() + _ROUNDING)]
+    shortest, longest = _WINDOWS[0], z.size // 2
+
+    def fit(starts: np.ndarray | int, ends: np.ndarray | int) -> np.ndarray:
+        days, total = ends - starts, sums[ends] - sums[starts]
+        inside, outside = total / days, (sums[-1] - total) / (z.size - days)
+        likelihood = -days * np.log(inside) - (z.size - days) * np.log(outside)
+        return np.where(inside > outside, likelihood, -np.inf)
+
+    best = -np.inf
     while True:
         starts = np.arange(max(free[0], end - longest), end - shortest + 1)
-        scores = (sums[end] - sums[starts]) / _standard_error(end - starts, n_days)
-        start = int(starts[scores.argmax()])
+        start = int(starts[fit(starts, end).argmax()])
         ends = np.arange(start + shortest, min(free[1], start + longest) + 1)
-        scores = (sums[ends] - sums[start]) / _standard_error(ends - start, n_days)
-        end = int(ends[scores.argmax()])
-        if scores.max() <= best:
-            return start, end, float(best)
-        best = scores.max()
+        end = int(ends[fit(start, ends).argmax()])
+        if fit(start, end) <= best:
+            return start, end
+        best = float(fit(start, end))
 
 
 def _compare(
@@ -332,7 +360,11 @@ def _compare(
         means = sums / weights
         n, weight, total, square = (x[first] + x[second] for x in (days, weights, sums, squares))
         variance = np.maximum((square - total**2 / weight) / (n - 1), _ROUNDING)
-        error = np.sqrt(variance * (1 / weights[first] + 1 / weights[second]))
+        # Where the samples hold different stocks, the correction for that has an error too.
+        shares = weighted @ group.shares.T / weights
+        of_listings = np.square(shares[first] - shares[second]) @ group.effect_variances
+        of_days = variance * (1 / weights[first] + 1 / weights[second])
+        error = np.sqrt(of_days + of_listings[:, None])
         scores = (means[first] - means[second]) / error
         # The score nearest to zero, which is zero if leaving out one stock turns its sign.
         z = np.clip(0, scores.min(axis=1), scores.max(axis=1))
