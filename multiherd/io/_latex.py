@@ -114,9 +114,8 @@ def _journal_parts(kind: str, table: pd.DataFrame) -> list[str]:
         ]
         if summary_rows := table.attrs.get("summary_rows"):
             rows.insert(-summary_rows, r"\midrule")
-        parts.append(
-            r"\noindent" + _ruled(kind, _alignment(label) + "r@{}l" * len(part), head, rows)
-        )
+        alignment = "@{}" + _alignment(label) + "r@{}l" * len(part) + "@{}"
+        parts.append(r"\noindent" + _ruled(kind, alignment, head, rows))
     return parts
 
 

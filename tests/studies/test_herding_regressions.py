@@ -13,11 +13,12 @@ from statsmodels.tsa.stattools import adfuller
 
 import multiherd as mh
 from multiherd.io import date_window
-from multiherd.studies._herding._controls import Calendar, _read_series
+from multiherd.studies._herding._controls import Calendar
 from multiherd.studies._herding._differences import gamma2_differences
 from multiherd.studies._herding._dispersion import daily_dispersion
 from multiherd.studies._herding._regressions import christie_huang
 from multiherd.studies._herding._samples import compared_samples, period_masks
+from multiherd.studies._herding._series_file import read_series
 from tests.helpers import command_json
 from tests.herding_worlds import world
 
@@ -210,13 +211,14 @@ def test_what_cannot_be_used_is_refused(options, message):
         '"","date","x"\n"1","2020-01-02",3\n"2","2020-01-03",4\n',
         "Volatility\nAs of,2024-05-31\n\nDate,x\n2020-01-02,3\n2020-01-03,4\n",
         "Price,x,y\nTicker,^VIX,^VIX\nDate,,\n2020-01-02,3,0\n2020-01-03,4,0\n",
+        "Date,x,y\n,points,%\n2020-01-02,3,0\n2020-01-03,4,0\n",
         "x,date\n3,2020-01-02\n4,2020-01-03\n",
         "Notes, with a comma\n\n,x,SMB\n20200101,-99.99,1\n20200102,3,1\n20200103,4,1\n",
     ],
 )
 def test_a_file_of_controls_is_read_as_it_comes(text, tmp_path):
     (file := tmp_path / "controls.csv").write_text(text)
-    assert _read_series(file)["x"].dropna().to_dict() == {
+    assert read_series(file)["x"].dropna().to_dict() == {
         pd.Timestamp("2020-01-02"): 3,
         pd.Timestamp("2020-01-03"): 4,
     }

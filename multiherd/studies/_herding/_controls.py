@@ -3,7 +3,6 @@
 Rows are matched by date. A missing value is never filled in, and its day is named in a warning.
 """
 
-import itertools
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -13,20 +12,18 @@ import numpy as np
 import pandas as pd
 
 from multiherd._flags import option
-from multiherd.errors import DataWarning, InputError, listing, must_be, warn
+from multiherd.errors import DataWarning, InputError, listing, must_be
 from multiherd.io import read_prices
-from multiherd.io.tables import Grid, Table, look_like_dates, looks_like_number, open_grid, word
+from multiherd.io.tables import word
 from multiherd.panel import values_of
 from multiherd.simulation import in_real_units
 from multiherd.studies._herding._dispersion import daily_dispersion, is_filler, mean_return
-from multiherd.studies._herding._inputs import FORM_OPTIONS, MISSING_FACTORS, dated
+from multiherd.studies._herding._inputs import FORM_OPTIONS, dated
+from multiherd.studies._herding._series_file import read_series
 
 _T = TypeVar("_T")
 
 _MOST_ROWS_A_DAY = 1.5  # more than holidays explain, as with daily rows for weekly stocks
-_TRUTH = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0, "": np.nan}
-_FRED_MISSING = "."
-_FRENCH_FACTORS = {"mktrf", "smb", "hml", "rmw", "cma", "mom", "wml"}
 
 
 class Calendar:
@@ -117,7 +114,7 @@ class Calendar:
         if isinstance(given, list | tuple):
             return [named for one in given for named in self._tables(argument, one)]
         if isinstance(given, str | os.PathLike):
-            return [(str(given), self._read(_read_series, Path(given)))]
+            return [(str(given), self._read(read_series, Path(given)))]
         if isinstance(given, Mapping):
             return [(repr(name), self._column(name, values)) for name, values in given.items()]
         if isinstance(given, pd.Series):
@@ -195,62 +192,3 @@ def _floats(column: pd.Series) -> np.ndarray:
 
 def _read_every_stock(path: Path, **form: Any) -> Any:
     return read_prices(path, min_coverage=0, **form)
-
-
-def _read_series(path: Path, **form: Any) -> pd.DataFrame:
-    """A file's named columns by date, as they are written. French's notes are skipped."""
-    notes: list[DataWarning] = []
-    grid = open_grid(path, form.get("encoding"), None, notes)
-    headings, start, key = _layout(grid, form.get("date_format"))
-    columns = [column for column, heading in enumerate(headings) if heading and column != key]
-    table = Table(
-        grid,
-        headings,
-        start,
-        key=key,
-        text_columns=(),
-        number_columns=columns,
-        decimal=form.get("decimal"),
-        warnings=notes,
-    )
-    codes, days, _ = table.dates(key, form.get("date_format"))
-    is_french = any(word(heading) in _FRENCH_FACTORS for heading in headings)
-    missing = MISSING_FACTORS if is_french else (_FRED_MISSING,)
-    series = []
-    for column in columns:
-        cells, texts = table.texts(column)
-        truths = [_TRUTH.get(text.casefold()) for text in texts]
-        if None not in truths:
-            values = np.array(truths)[cells]
-        elif any(map(looks_like_number, texts)):
-            values = table.numbers([column], percent=True, missing=missing)[:, 0]
-        else:
-            notes.append(DataWarning(f"{path}: left out {headings[column]!r}, which holds words."))
-            continue
-        series.append(pd.Series(values, pd.DatetimeIndex(days[codes]), name=headings[column]))
-    if not series:
-        raise InputError(f"{path} has no column of numbers beside its dates. Add one.")
-    for note in *notes, *table.date_warnings:
-        warn(note)
-    return pd.concat(series, axis=1)
-
-
-def _layout(grid: Grid, date_format: str | None) -> tuple[list[str], int, int]:
-    """The headings, the first row of data, and the column of dates."""
-    rows = [(number, row) for number, row in enumerate(grid.head) if any(row)]
-    dates = [set(np.flatnonzero(look_like_dates(row, date_format))) for _, row in rows]
-    for place, (here, below) in enumerate(itertools.pairwise(dates)):
-        if not here & below:  # a title may hold a date too
-            continue
-        (start, row), key = rows[place], int(min(here & below))
-        # The first column may number the rows, and then it needs no name.
-        filled = [column for column, cell in enumerate(row) if cell and column not in (0, key)]
-        for _, above in reversed(rows[:place]):
-            names = {above[column] for column in filled if column < len(above)}
-            if len(names - {""}) == len(filled):
-                return above, start, key
-        break
-    raise InputError(
-        f"{grid.source} needs a column of dates, and a row that gives each other column a name of "
-        "its own."
-    )

@@ -14,15 +14,15 @@ import xarray as xr
 from multiherd._day_order import as_dates
 from multiherd.errors import DataWarning, InputError, listing, must_be, warn
 from multiherd.io import read_prices
-from multiherd.io.tables import Table, look_like_dates, named_column, open_grid
+from multiherd.io.tables import named_column, open_grid
 from multiherd.panel import hardly_falls, one_run, values_of
 from multiherd.studies._herding._dispersion import mean_return
+from multiherd.studies._herding._series_file import read_series
 
 STANDARD_SAMPLES = ("all", "up", "down", "calm", "wild")
 _LEAST_CORRELATION, _MOST_SD_RATIO = 0.3, 5
 FORM_OPTIONS = "returns", "date_format", "decimal", "encoding"
 _LEAST_SD_IN_PER_CENT = 0.2  # no market's return has such a spread as a fraction, even by month
-MISSING_FACTORS = "-99.99", "-999"
 
 
 def dated(labels: pd.Index) -> pd.Index:
@@ -45,31 +45,9 @@ def _read_index(path: Path, **form: Any) -> pd.DataFrame | xr.Dataset:
 
 
 def _read_factors(path: Path, form: dict[str, Any]) -> pd.DataFrame | None:
-    """The columns Mkt-RF and RF of Kenneth French's factors, or None for any other file."""
-    notes: list[DataWarning] = []
-    grid = open_grid(path, form.get("encoding"), None, notes)
-    headers = (number for number, row in enumerate(grid.head) if _factor_columns(row))
-    if (header := next(headers, None)) is None:
-        return None
-    headings = grid.head[header]
-    columns = _factor_columns(headings)
-    first_row = next(filter(any, grid.head[header + 1 :]), [""])
-    key = int(look_like_dates(first_row or [""], form.get("date_format")).argmax())
-    table = Table(
-        grid,
-        headings,
-        header + 1,
-        key=key,
-        text_columns=(),
-        number_columns=columns,
-        decimal=form.get("decimal"),
-        warnings=notes,
-    )
-    codes, days, _ = table.dates(key, form.get("date_format"))
-    for note in *notes, *table.date_warnings:
-        warn(note)
-    values = table.numbers(columns, percent=True, missing=MISSING_FACTORS)
-    return pd.DataFrame(values, pd.DatetimeIndex(days[codes]), ["Mkt-RF", "RF"])
+    """Kenneth French's factors, or None for a file without the columns Mkt-RF and RF."""
+    grid = open_grid(path, form.get("encoding"), None, [])
+    return read_series(path, **form) if any(map(_factor_columns, grid.head)) else None
 
 
 def _factor_columns(headings: list[str]) -> list[int]:
