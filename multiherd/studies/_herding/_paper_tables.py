@@ -176,8 +176,8 @@ def _chosen(argument: str, names: Any, series: Mapping[str, Any]) -> list[str]:
         raise must_be(argument, "a list of the names of controls or periods.")
     if unknown := [name for name in map(str, names) if name not in series]:
         raise InputError(
-            f"{option(argument, flag=argument[:-1])} names {listing(map(repr, unknown))}, which is "
-            f"no control or period. There are {listing(series, most=20) or 'none'}."
+            f"Among the {argument}, {listing(map(repr, unknown))} is no control or period. "
+            f"There are {listing(series, most=20) or 'none'}."
         )
     return list(dict.fromkeys(map(str, names)))
 
