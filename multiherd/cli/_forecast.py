@@ -128,10 +128,10 @@ def _moves(typed: list[str]) -> dict[str, float]:
             move = math.log1p(float(size[:-1]) / 100) if size.endswith("%") else float(size)
         except ValueError:
             move = math.nan
-        if not name or name in moves or not abs(move) <= 1:
+        if not name or name in moves or not -1.99 <= move <= 1:
             raise mh.InputError(
                 "--stress takes NAME=RETURN with a new name each time, such as market=-10%, not "
-                f"{text!r}. The return lies from -63% to 171%, or as a log return from -1 to 1."
+                f"{text!r}. The return lies from -86% to 171%, or as a log return from -1.99 to 1."
             )
         moves[name] = move
     return moves

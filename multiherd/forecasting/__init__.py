@@ -8,5 +8,6 @@ from multiherd.forecasting._risk import Risk, check_horizon
 from multiherd.forecasting._start import ENOUGH_DAYS, LEAST_DAYS, forecast, walk
 from multiherd.forecasting._state import State
 from multiherd.forecasting._tails import PATHS, outcomes, value_at_risk
+from multiherd.forecasting._trading_days import spans_of
 
 __all__ = ["Forecast", "Risk", "forecast"]

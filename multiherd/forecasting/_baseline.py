@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import copy
 import functools
-from functools import cached_property
 
 import numpy as np
 
@@ -57,7 +56,7 @@ class Baseline:
         self._close, self.series, shocks = close, close.series, close.pool.shocks
         self.n_days, self._places = len(shocks), np.arange(len(close.series))
         self._derived: Baseline | None = None
-        self._growth: dict[int, np.ndarray] = {}
+        self._on_demand: dict[int | str, np.ndarray] = {}  # by the series of `close`
         self.means = np.full(len(shocks), 1 / len(shocks), np.float32) @ shocks
         weights = decaying(len(shocks), _SIZE_HALF_LIFE).astype(np.float32)
         self.sds = np.sqrt(np.maximum(weights @ np.square(shocks - self.means), 0.01), dtype=float)
@@ -119,12 +118,13 @@ class Baseline:
         """From the series of the close that was estimated, to these."""
         return np.where(self._places < 0, of_new, values[..., self._places])
 
-    @cached_property
+    @property
     def lags(self) -> Lags:
         close, shocks = self._close, self._close.pool.shocks
-        found = fit_lags(close.returns_of((shocks - shocks.mean(axis=0)) * close.sds))
-        of_series = np.pad(found, ((0, 0), (close.first_stock, 0)))
-        return Lags(*self._placed(of_series, 0)[:, close.first_stock :])
+        if "lags" not in self._on_demand:
+            found = fit_lags(close.returns_of((shocks - shocks.mean(axis=0)) * close.sds))
+            self._on_demand["lags"] = np.pad(found, ((0, 0), (close.first_stock, 0)))
+        return Lags(*self._placed(self._on_demand["lags"], 0)[:, close.first_stock :])
 
     def expected_growth(self, days: int) -> np.ndarray:
         """(day, series), what coming surprises add to the log of each day's expected variance.
@@ -132,7 +132,7 @@ class Baseline:
         Past days are drawn independently, so each adds the cumulant of its faded news. The series
         of one level share that cumulant, which steadies it.
         """
-        if days not in self._growth:
+        if days not in self._on_demand:
             close, growth = self._close, np.zeros((days, len(self._close.series)))
             fading = DECAYS.astype(float) ** np.arange(days - 1)[:, None]
             for level, part in close.parts.items():
@@ -144,5 +144,5 @@ class Baseline:
                     effects = fading @ close.source.dynamics[level].weights
                     cumulants = np.cumsum([np.log(np.exp(e * sample).mean()) for e in effects])
                     growth[1:, part] = cumulants[:, None] + np.outer(effects.cumsum(), means)
-            self._growth[days] = growth
-        return self._placed(self._growth[days], 0)
+            self._on_demand[days] = growth
+        return self._placed(self._on_demand[days], 0)

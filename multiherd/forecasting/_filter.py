@@ -143,36 +143,39 @@ class Filter:
         self._keys = np.array([zlib.crc32(str(name).encode()) for name in names], np.uint64)
         self._ages = np.zeros(layout.width, int)
 
-    def advanced(self, returns: np.ndarray) -> Filter:
-        """The filter after these (day, stock) returns. This one is unchanged."""
+    def advanced(self, returns: np.ndarray, spans: np.ndarray) -> Filter:
+        """A new filter, after (day, stock) returns whose rows span so many days each."""
         interval = _RENEWAL_DAYS if self.layout.width < _LARGE else _LARGE_RENEWAL_DAYS
         due = len(returns) - (self.n_days + len(returns)) % interval
         if due <= 0:
-            return self._after(returns)
-        renewal = self._after(returns[:due])
+            return self._after(returns, spans)
+        renewal = self._after(returns[:due], spans[:due])
         renewal.renewal = None
         renewal.pool = renewal.pool.extended(renewal.pool.values[:, :0], keep=POOL_DAYS)
         renewal.jumps = renewal.jumps[renewal.jumps["day"] >= renewal.n_pooled - POOL_DAYS]
-        later = renewal._after(returns[due:])
+        later = renewal._after(returns[due:], spans[due:])
         later.renewal = renewal if renewal.n_pooled >= WARM_UP else None
         return later
 
-    def _after(self, returns: np.ndarray) -> Filter:
+    def _after(self, returns: np.ndarray, spans: np.ndarray) -> Filter:
         later = copy.copy(self)
         later.stocks, later.estimates = self.stocks.copy(), {}
         later.states = {level: state.copy() for level, state in self.states.items()}
         for start in range(0, len(returns), _DAYS_AT_ONCE):
             stop_if_abandoned()
-            later._take_in(returns[start : start + _DAYS_AT_ONCE])
+            some = slice(start, start + _DAYS_AT_ONCE)
+            later._take_in(returns[some], spans[some])
         return later
 
-    def _take_in(self, returns: np.ndarray) -> None:
+    def _take_in(self, returns: np.ndarray, spans: np.ndarray) -> None:
         days = self.layout.split(returns, self.stocks)
         logs = np.empty((len(returns) + 1, self.layout.width), np.float32)
         of_market = np.zeros(len(returns), np.float32)
+        # A move across several days tells of the volatility by its size per day.
+        daily = days.moves / np.sqrt(spans, dtype=np.float32)[:, None]
         for level, part in self.layout.parts.items():
             dynamics, state = self.dynamics[level], self.states[level]
-            moves, trust = days.moves[:, part], days.trust[:, part]
+            moves, trust = daily[:, part], days.trust[:, part]
             bounds = self.layout.bounds_of(level)
             logs[:-1, part] = remember(moves, trust, bounds, of_market, dynamics, state, level)
             logs[-1, part] = log_variances(state, dynamics)

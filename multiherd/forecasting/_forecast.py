@@ -26,7 +26,7 @@ from multiherd.forecasting._paths import Paths, with_todays_correlations
 from multiherd.forecasting._risk import Risk, check_horizon, risk_of
 from multiherd.forecasting._state import State
 from multiherd.forecasting._stress import Stress, replayed
-from multiherd.forecasting._trading_days import coming_days
+from multiherd.forecasting._trading_days import coming_days, spans_of
 from multiherd.io import (
     Date,
     Holdings,
@@ -80,7 +80,8 @@ class Forecast:
     @cached_property
     def _filter(self) -> Filter:
         layout = Layout(self.history["stock"].values, self.history["sector"].values)
-        return Filter(layout, dynamics_of(self.parameters)).advanced(values_of(self.history))
+        spans = spans_of(self.history["day"].values, self.unit)
+        return Filter(layout, dynamics_of(self.parameters)).advanced(values_of(self.history), spans)
 
     @cached_property
     def _state(self) -> State:
@@ -155,17 +156,21 @@ class Forecast:
             gone = np.empty(len(source.stocks), bool)
             gone[source.layout.order] = source.absences[source.layout.parts["stocks"]] > _LONG_GONE
             if (history := self._growing.followed_by(new_days, gone)) is not None:
-                return self._continued(history, history.last.returns)._checked(self)
+                spans = spans_of(np.append(self._growing.last.days[-1], history.last.days), "day")
+                return self._continued(history, history.last.returns, spans[1:])._checked(self)
         panel = extended(self.history, new_days, sectors)
         seen, returns = values_of(self.history), values_of(panel)
         if np.array_equal(returns[: len(seen)], seen, equal_nan=True):
-            return self._continued(panel, returns[len(seen) :])._checked(self)
+            spans = spans_of(panel["day"].values, self.unit)[len(seen) :]
+            return self._continued(panel, returns[len(seen) :], spans)._checked(self)
         return Forecast(panel, self.parameters)._checked(self)
 
-    def _continued(self, history: xr.Dataset | GrowingHistory, returns: np.ndarray) -> Forecast:
+    def _continued(
+        self, history: xr.Dataset | GrowingHistory, returns: np.ndarray, spans: np.ndarray
+    ) -> Forecast:
         """The forecast of a history that only adds these returns to this one's."""
         later = Forecast(history, self.parameters)
-        vars(later)["_filter"] = self._filter.advanced(returns)
+        vars(later)["_filter"] = self._filter.advanced(returns, spans)
         if np.array_equal(later._state.live, self._state.live):
             vars(later).update(stocks=self.stocks, _order=self._order)
         return later

@@ -13,6 +13,7 @@ from multiherd.forecasting._fit import dynamics_of, fit_dynamics
 from multiherd.forecasting._forecast import Forecast
 from multiherd.forecasting._history import check_units, dated
 from multiherd.forecasting._state import State
+from multiherd.forecasting._trading_days import spans_of
 from multiherd.panel import UNLABELLED, Labels, Returns, calendar_of, values_of
 from multiherd.simulation import booked_returns
 
@@ -77,10 +78,12 @@ def walk(panel: xr.Dataset, first: int, held: Sequence[str] = (), step: int = 1)
     _check(panel.isel(day=slice(first)))
     layout, returns = _layout(_with_known_sectors(panel, first)), values_of(panel)
     source = Filter(layout, dynamics_of(fit_dynamics(layout, returns[:first])))
-    source, is_held, state = source.advanced(returns[:first]), np.isin(layout.stocks, held), None
+    spans = spans_of(panel["day"].values, calendar_of(panel["day"][:first]).unit)
+    source = source.advanced(returns[:first], spans[:first])
+    is_held, state = np.isin(layout.stocks, held), None
     for day in range(first, len(returns), step):
         yield (state := State(source, is_held, state))
-        source = source.advanced(returns[day : day + step])
+        source = source.advanced(returns[day : day + step], spans[day : day + step])
 
 
 def _with_known_sectors(panel: xr.Dataset, first: int) -> xr.Dataset:

@@ -46,7 +46,7 @@ class Stress:
     ) -> None:
         of_kind("stress", moves, Mapping, 'a mapping such as {"market": -0.1}')
         self._state, self._portfolios = state, _named_portfolios(moves, sectors, benchmark)
-        targets = [number(f"The log return of {name}", v, -1, 1) for name, v in moves.items()]
+        targets = [number(f"The log return of {name}", v, -1.99, 1) for name, v in moves.items()]
         self._targets = targets - self._portfolios @ drifts
 
         # A stock's crash is no move of its sector, nor a sector's of the market. So each level is

@@ -10,6 +10,7 @@ import xarray as xr
 from multiherd.panel import Calendar, calendar_of
 
 _RECENT_ROWS = 100
+_LONG_BREAK = 3  # weekdays from one row to the next
 # From Easter Sunday: Carnival, Maundy Thursday to Easter Monday, Ascension, Whitsun, Corpus Christi
 _EASTER_FEASTS = (-48, -47, -3, -2, 1, 39, 50, 60)
 
@@ -28,6 +29,15 @@ def coming_days(history: xr.Dataset, count: int) -> np.ndarray:
     moved = np.nan_to_num(history["returns"].values[-_RECENT_ROWS:]).any(axis=1)
     week = _trading_week(pd.DatetimeIndex(days[-_RECENT_ROWS:]), moved)
     return np.busday_offset(days[-1].astype("M8[D]"), ahead, "backward", week).astype(days.dtype)
+
+
+def spans_of(days: np.ndarray, unit: str) -> np.ndarray:
+    """The trading days that each row spans: 1, but after a break of several weekdays."""
+    if days.dtype.kind != "M" or unit != "day" or np.isnat(days).any():
+        return np.ones(len(days), int)
+    dates = days.astype("M8[D]")
+    weekdays = np.append(1, np.busday_count(dates[:-1], dates[1:]))
+    return np.where(weekdays < _LONG_BREAK, 1, weekdays)
 
 
 def _step(calendar: Calendar) -> pd.DateOffset:

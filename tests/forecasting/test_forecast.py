@@ -178,7 +178,7 @@ def test_daily_updates_of_any_form_equal_the_whole_and_leave_each_other_alone(ta
 def test_no_forecast_depends_on_later_days(ragged):
     def covariances(table):
         panel = mh.panel.as_panel(table, SECTORS)
-        return [state.covariance() for state in walk(panel, 820)]
+        return [state.covariance(2) for state in walk(panel, 820)]
 
     changed = ragged.copy()
     changed.iloc[845:] = 3 * ragged.iloc[::-1].fillna(0.01).to_numpy()[:55]
@@ -186,8 +186,8 @@ def test_no_forecast_depends_on_later_days(ragged):
     assert all(map(np.array_equal, before[:26], after[:26]))
     assert not np.array_equal(before[26], after[26])
     eve = mh.forecast(ragged[:820], sectors=SECTORS)
-    assert before[0] == pytest.approx(eve.covariance().to_numpy())
-    later = eve.update(ragged[820:890], sectors=SECTORS).covariance()
+    assert before[0] == pytest.approx(eve.covariance(2).to_numpy())
+    later = eve.update(ragged[820:890], sectors=SECTORS).covariance(2)
     assert before[70] == pytest.approx(later.sort_index().sort_index(axis=1).to_numpy())
 
 

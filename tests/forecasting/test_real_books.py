@@ -209,6 +209,18 @@ def test_a_replay_compounds_real_returns_and_stands_in_for_a_later_listing():
     assert stand_in == pytest.approx(month.mean(axis=1).sum(), rel=Z * 0.1)  # the error of a β
 
 
+def test_a_row_that_spans_skipped_days_is_no_storm():
+    panel = mh.simulate("nyse-extended", seed=1, days=1500).isel(stock=slice(0, None, 5))
+    prices = mh.to_prices(panel)
+    today, ratios = mh.forecast(mh.read_prices(prices[:1000])), []
+    for end in range(1010, 1250, 10):
+        spanned = today.update(mh.read_prices(prices.iloc[[end - 11, end - 1]]))
+        today = today.update(mh.read_prices(prices[end - 11 : end]))
+        ratios.append(np.log(spanned.levels["stocks"].iloc[-1] / today.levels["stocks"].iloc[-1]))
+    # Taken for one day's, such a move raises the volatility by a half.
+    assert abs(np.mean(ratios)) < Z * stats.sem(ratios) < np.log(1.5)
+
+
 def test_weeks_are_called_weeks():
     table, _ = stocks(12, days=400)
     today = mh.forecast(table.set_axis(pd.date_range("2010", periods=400, freq="W-FRI")))

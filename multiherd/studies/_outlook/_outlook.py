@@ -10,7 +10,7 @@ import xarray as xr
 
 from multiherd._flags import option
 from multiherd.errors import MultiherdWarning, counted, listing
-from multiherd.forecasting import WARM_UP, Forecast, path_corrections
+from multiherd.forecasting import WARM_UP, Forecast, path_corrections, spans_of
 from multiherd.io import Date, Holdings, Weights
 
 TABLES = (
@@ -20,7 +20,6 @@ TABLES = (
 REPLAY_TABLES = ("replay", "replay_by_stock")
 _MOST_LEVERAGE = 10  # plain weights whose sizes add up to more are money
 _MONTH, _YEAR = 21, 252
-_LONG_WEEKEND = 1  # weekdays
 _FEWEST_PATHS, _MOST_PATHS, _CELLS = 200, 5000, 50_000_000
 _QUANTILES = {"worst_1%": 0.01, "worst_5%": 0.05, "median": 0.5, "best_5%": 0.95, "best_1%": 0.99}
 
@@ -110,8 +109,7 @@ class Outlook:
             weights is None or has_moved.reindex(self._held.index, fill_value=False).all()
         ):
             return None
-        if self.forecast.unit == "day" and days.dtype.kind == "M":  # one row may span a week
-            passed = max(passed, len(pd.bdate_range(known[-1], days[-1])) - 1 - _LONG_WEEKEND)
+        passed += int((spans_of(days.to_numpy(), self.forecast.unit)[-len(later) :] - 1).sum())
         with warnings.catch_warnings(action="ignore", category=MultiherdWarning):  # as given today
             then = earlier.risk(weights, days=passed, level=self.risk.level)
         held = then.by_stock["weight"]
