@@ -48,6 +48,7 @@ from multiherd.plots._style import (
 )
 from multiherd.plots._summary import summary
 from multiherd.plots._sweep import sweep
+from multiherd.plots._trend_feedback import moves_after_trends
 
 __all__ = [
     "comovement",
