@@ -1,6 +1,6 @@
 """How often feedback after trends is found, for docs/validation/trend-feedback.md.
 
-Usage: python benchmarks/validation/trend_feedback.py [size] [power] [real] [--panels N]
+Usage: python benchmarks/validation/trend_feedback.py [size] [large] [power] [real] [--panels N]
 """
 
 import argparse
@@ -42,6 +42,16 @@ def size(panels):
     return pd.concat([table, table.agg(["mean", "max"])]).round(1)
 
 
+def large(panels):
+    """A small bias shows best in much data. These worlds come nearest to having one."""
+    rates = {}
+    for kind in "opposite", "bounce", "stale", "carried":
+        rng = np.random.default_rng([SEED, WORLDS.index(kind), 1])
+        worlds = (world(kind, rng, days=4286, stocks=150) for _ in range(panels // 5))
+        rates[kind] = per_cent([found(*one) for one in worlds])
+    return pd.DataFrame(rates).T.round(1)
+
+
 def arrays(panel):
     return values_of(panel), sector_codes(panel)[0]
 
@@ -73,7 +83,7 @@ def real(_panels):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mh.errors.DataWarning)
-    studies = {"size": size, "power": power, "real": real}
+    studies = {"size": size, "large": large, "power": power, "real": real}
     parser = argparse.ArgumentParser()
     parser.add_argument("studies", nargs="*", default=list(studies))
     parser.add_argument("--panels", type=int, default=200)

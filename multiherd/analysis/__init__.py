@@ -56,7 +56,7 @@ from multiherd.analysis._spectrum import leading_eigenvalues, leading_modes, mod
 from multiherd.analysis._statistics import STATISTICS, Statistic, Use, measure, statistics_for
 from multiherd.analysis._tables import MATRIX_TABLES, TABLES, tables
 from multiherd.analysis._tracy_widom import tracy_widom_cdf
-from multiherd.analysis._trend_feedback import trend_feedback, trend_slopes
+from multiherd.analysis._trend_feedback import TREND_NEEDS, trend_feedback, trend_slopes
 from multiherd.analysis._volatility import mean_over_stocks, time_correlations
 
 __all__ = [

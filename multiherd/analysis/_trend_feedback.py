@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-TREND_LEVELS = ("stocks", "sectors", "market")
-LEAST_MONTHS = 6  # for errors, which are clustered by month
-LEAST_GROUP = 5  # stocks that must trade for their market or sector to have a move
+_MONTH = 21  # days, by which errors are clustered
+_WARM_UP, _LEAST_DAYS = 63, 6 * _MONTH  # days that only start a series' trend, and that a fit needs
+_LEAST_GROUP = 5  # stocks that must trade for their market or sector to have a move
+TREND_NEEDS = f"{_LEAST_DAYS} days on which {_LEAST_GROUP} stocks trade, after the first {_WARM_UP}"
 
-_MONTH, _WARM_UP = 21, 63  # days
 _HORIZON, _EXPONENT = 250, 1.12  # of equation 1
 _HALF_LIFE = 32  # of the volatility σ
 _SHORT_HALF_LIVES, _LONG_HALF_LIFE = (2, 8, 128), 1000  # of the controls
@@ -56,10 +56,9 @@ def trend_slopes(returns: np.ndarray, sectors: np.ndarray | None = None) -> tupl
 
     Returns:
         The two pooled slopes, in which 0.05 means 5% for one SD of trend. They are NaN with fewer
-        than 5 stocks, or about 170 days.
+        than 5 stocks, or 189 days.
     """
-    regression = _regression(_moves(returns, sectors)["stocks"])
-    fit = _gamma_fit(regression) if _months(regression) >= LEAST_MONTHS else None
+    fit = _gamma_fit(_regression(_moves(returns, sectors)["stocks"]))
     if fit is None:
         return np.nan, np.nan
     after_rises, after_falls = fit.coefficients[_SLOPES]
@@ -83,7 +82,7 @@ def trend_feedback(
     for level, moves in _moves(returns, sectors).items():
         whole = _regression(moves)
         for name, regression in _samples(whole, samples or {}):
-            fit = _gamma_fit(regression) if _months(regression) >= LEAST_MONTHS else None
+            fit = _gamma_fit(regression)
             rows[name, level] = _test(regression, fit, pools_stocks=level == "stocks")
             if regression is whole:
                 curves[level] = _curve(regression, fit)
@@ -102,7 +101,7 @@ def _moves(returns: np.ndarray, sectors: np.ndarray | None) -> dict[str, np.ndar
     stocks = _residuals(stocks, market)
     codes, sizes = np.unique([] if sectors is None else sectors, return_counts=True)
     sector_moves = []
-    for code in codes[(codes >= 0) & (sizes >= LEAST_GROUP) & (sizes < stocks.shape[1])]:
+    for code in codes[(codes >= 0) & (sizes >= _LEAST_GROUP) & (sizes < stocks.shape[1])]:
         members = np.flatnonzero(sectors == code)
         move = _trimmed_mean(stocks[:, members])
         sector_moves.append(move)
@@ -135,7 +134,7 @@ def _trimmed_mean(values: np.ndarray) -> np.ndarray:
     counts = np.isfinite(values).sum(axis=1)
     ends = np.fmax.reduce(values, axis=1) + np.fmin.reduce(values, axis=1)
     means = (np.nansum(values, axis=1) - ends) / np.maximum(counts - 2, 1)
-    return np.where(counts >= LEAST_GROUP, means, np.nan).astype(np.float32)[:, None]
+    return np.where(counts >= _LEAST_GROUP, means, np.nan).astype(np.float32)[:, None]
 
 
 def _residuals(values: np.ndarray, factor: np.ndarray) -> np.ndarray:
@@ -167,6 +166,10 @@ class _Regression(NamedTuple):
     @property
     def used(self) -> np.ndarray:
         return self.design[:, -1]
+
+    @property
+    def days(self) -> int:
+        return int(self.used.any(axis=1).sum())
 
 
 def _regression(moves: np.ndarray) -> _Regression:
@@ -275,15 +278,6 @@ def _samples(
         yield name, _Regression(*(part[mask] for part in whole))
 
 
-def _days(regression: _Regression) -> int:
-    return int(regression.used.any(axis=1).sum())
-
-
-def _months(regression: _Regression) -> int:
-    """The days' worth in months, so that a few scattered days do not pass for many months."""
-    return -(-_days(regression) // _MONTH)
-
-
 # The fit and the test
 
 
@@ -299,6 +293,8 @@ def _gamma_fit(regression: _Regression) -> _Fit | None:
     Its working weights are constant, so Fisher scoring inverts X'X only once. statsmodels gives the
     same numbers, but is too slow for a fit's objective.
     """
+    if regression.days < _LEAST_DAYS:
+        return None
     sizes, design, used = regression.sizes, regression.design, regression.used
     gram = (design @ design.transpose(0, 2, 1)).sum(axis=0, dtype=float)
     if not gram.diagonal()[_SLOPES].all():  # the trend never rose, or never fell
@@ -340,7 +336,7 @@ def _test(regression: _Regression, fit: _Fit | None, *, pools_stocks: bool) -> d
             t = (slopes - (by_stock / (1 - shares.clip(max=0.5))).max(axis=1)) / errors
         p_value = stdtr(months - 1, -t.min())
     return {
-        "days": _days(regression),
+        "days": regression.days,
         "series": int(regression.used.any(axis=0).sum()),
         "after_rises": slopes[0],
         "after_rises_error": errors[0],

@@ -27,7 +27,7 @@ def test_the_terms_are_those_of_plain_pandas_and_equation_1():
         np.testing.assert_allclose(module._trend(y)[day], expected, atol=1e-4)
 
 
-@pytest.mark.parametrize("level", module.TREND_LEVELS)
+@pytest.mark.parametrize("level", ["stocks", "sectors", "market"])
 def test_slopes_and_errors_are_those_of_statsmodels(level):
     import statsmodels.api as sm
 
