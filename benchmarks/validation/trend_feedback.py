@@ -1,6 +1,6 @@
 """How often feedback after trends is found, for docs/validation/trend-feedback.md.
 
-Usage: python benchmarks/validation/trend_feedback.py [size] [large] [power] [real] [--panels N]
+Usage: python benchmarks/validation/trend_feedback.py [size] [power] [real] [--panels N]
 """
 
 import argparse
@@ -42,16 +42,6 @@ def size(panels):
     return pd.concat([table, table.agg(["mean", "max"])]).round(1)
 
 
-def large(panels):
-    """A small bias shows best in much data. These worlds come nearest to having one."""
-    rates = {}
-    for kind in "opposite", "bounce", "stale", "carried":
-        rng = np.random.default_rng([SEED, WORLDS.index(kind), 1])
-        worlds = (world(kind, rng, days=4286, stocks=150) for _ in range(panels // 5))
-        rates[kind] = per_cent([found(*one) for one in worlds])
-    return pd.DataFrame(rates).T.round(1)
-
-
 def arrays(panel):
     return values_of(panel), sector_codes(panel)[0]
 
@@ -59,31 +49,32 @@ def arrays(panel):
 def power(panels):
     rates = {}
     for preset in "nyse", "hkse":
-        runs = (one_run(mh.simulate(preset, seed=SEED + run)) for run in range(panels // 2))
+        runs = (one_run(mh.simulate(preset, seed=SEED + run)) for run in range(panels // 4))
         rates[preset] = per_cent([found(*arrays(run)) for run in runs])
     return pd.DataFrame(rates).T.round(1)
 
 
-def real(_panels):
-    """Each panel as it is, and with a random sign for each whole day, which removes any trend."""
-    panels = {
+def real(panels):
+    """Each panel as it is, and the findings with a random sign for each day, which are all false."""
+    markets = {
         folder.name: mh.read_prices(folder / "prices.csv.gz", sectors=folder / "sectors.csv")
         for folder in sorted((DATA / "panels").iterdir())
     }
     members = DATA / "members" / "sp500_2013_2018.csv.gz"
-    panels["sp500_2013_2018"] = mh.read_prices(members, min_coverage=0)
+    markets["sp500_2013_2018"] = mh.read_prices(members, min_coverage=0)
     tables, rng = {}, np.random.default_rng(SEED)
-    for name, panel in panels.items():
+    for name, panel in markets.items():
         returns, sectors = arrays(panel)
-        signs = rng.choice([-1, 1], (len(returns), 1))
-        for kind, values in ("as it is", returns), ("random signs", returns * signs):
-            tables[kind, name] = trend_feedback(values, sectors).slopes.loc["all"]
-    return pd.concat(tables).sort_index(level=0, sort_remaining=False).round(3)
+        signs = rng.choice([-1, 1], (panels // 10, len(returns), 1))
+        shuffled = [trend_feedback(returns * one, sectors).slopes["p_value"] for one in signs]
+        false = per_cent([p_values <= 0.05 for p_values in shuffled])
+        tables[name] = trend_feedback(returns, sectors).slopes.assign(false=false).loc["all"]
+    return pd.concat(tables).round(3)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mh.errors.DataWarning)
-    studies = {"size": size, "large": large, "power": power, "real": real}
+    studies = {"size": size, "power": power, "real": real}
     parser = argparse.ArgumentParser()
     parser.add_argument("studies", nargs="*", default=list(studies))
     parser.add_argument("--panels", type=int, default=200)

@@ -21,10 +21,14 @@ TREND_NEEDS = f"{_LEAST_DAYS} days on which {_LEAST_GROUP} stocks trade, after t
 _HORIZON, _EXPONENT = 250, 1.12  # of equation 1
 _HALF_LIFE = 32  # of the volatility σ
 _SHORT_HALF_LIVES, _LONG_HALF_LIFE = (2, 8, 128), 1000  # of the controls
-_SPAN, _SPAN_HALF_LIFE = 4, 8  # days in the longer returns of one more control, and its half-life
+_SPAN, _SPAN_HALF_LIFE = (
+    4,
+    8,
+)  # days in the longer returns of two more controls, and their half-life
 _MOST_MEDIANS, _MOST_SIGMAS = 10, 6  # limits on a stock's return, and on a series' move
 _LEAST_RATIO = 0.02  # of a mean size to σ, which keeps its logarithm finite
 _FILLER_SHARE = 0.9  # of the prices, which stand still on a holiday that was filled in
+_BIAS = 0.003  # real stocks with random signs keep slopes of up to this, which is thus no evidence
 _BLOCK = 64  # days that are filtered in one product of matrices
 _MOST_STEPS, _TOLERANCE = 100, 1e-5
 _BIN_EDGES = np.array([-1.75, -1.25, -0.75, -0.25, 0.25, 0.75, 1.25, 1.75])
@@ -192,9 +196,11 @@ def _regression(moves: np.ndarray) -> _Regression:
     if moves.shape[1] > 1:  # volatility that the series share shows sooner in their mean
         counts = np.maximum(used.sum(axis=1, keepdims=True), 1)
         controls += [own.sum(axis=1, keepdims=True) / counts for own in controls[:-1]]
-    # Bid-ask bounce and stale prices blur daily sizes, but cancel over a few days. Without this
-    # control the trend would pass for feedback, merely as the clearer measure of volatility.
-    controls.append(control(np.abs(_recent_sums(y)) * seen, _SPAN_HALF_LIFE))
+    # Bid-ask bounce and stale prices blur daily sizes, but cancel over a few days, so the trend
+    # could pass for feedback merely as the clearer measure of volatility. The sizes of longer
+    # returns take that role. Beside them stands their size with random signs, which jumps affect.
+    for longer in np.abs(_recent_sums(y)), np.sqrt(_recent_sums(y**2)):
+        controls.append(control(longer * seen, _SPAN_HALF_LIFE))
     terms = [np.maximum(trend, 0), np.maximum(-trend, 0), *controls, 1]
     design = np.empty((len(y), len(terms), y.shape[1]), np.float32)
     for place, term in enumerate(terms):
@@ -317,7 +323,8 @@ def _gamma_fit(regression: _Regression) -> _Fit | None:
 def _test(regression: _Regression, fit: _Fit | None, *, pools_stocks: bool) -> dict[str, float]:
     """Feedback needs both slopes to be positive, so its p-value is the larger of their two.
 
-    Where stocks are pooled, each t leaves out the stock that adds most to its slope.
+    Each t allows for the method's bias and, where stocks are pooled, leaves out the stock that adds
+    most to its slope.
     """
     from scipy.special import stdtr  # slow to import
 
@@ -329,11 +336,12 @@ def _test(regression: _Regression, fit: _Fit | None, *, pools_stocks: bool) -> d
         monthly = _by_month(daily, regression)
         months = len(monthly)
         errors = np.sqrt((monthly**2).sum(axis=0) * months / (months - 1))
-        t = slopes / errors
+        evidence = slopes - _BIAS
         if pools_stocks:
             by_stock = to_slopes @ np.einsum("dts,ds->ts", regression.design, fit.residuals)
             shares = regression.used.sum(axis=0) / regression.used.sum()
-            t = (slopes - (by_stock / (1 - shares.clip(max=0.5))).max(axis=1)) / errors
+            evidence -= (by_stock / (1 - shares.clip(max=0.5))).max(axis=1)
+        t = evidence / errors
         p_value = stdtr(months - 1, -t.min())
     return {
         "days": regression.days,
