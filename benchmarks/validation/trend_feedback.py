@@ -55,7 +55,7 @@ def power(panels):
 
 
 def real(panels):
-    """Each panel as it is, and the findings with a random sign for each day, which are all false."""
+    """Each panel as it is, and its false findings when each day is given a random sign."""
     markets = {
         folder.name: mh.read_prices(folder / "prices.csv.gz", sectors=folder / "sectors.csv")
         for folder in sorted((DATA / "panels").iterdir())

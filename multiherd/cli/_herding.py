@@ -72,14 +72,14 @@ def herding(
     json: Json = False,
     reading: dict[str, Any],
 ) -> None:
-    """Test whether investors herd in your market, and when."""
+    """Look for three signs that investors herd in your market, and when."""
     from multiherd.reports import study_files
     from multiherd.studies import (
-        HERDING_COLUMNS,
         HERDING_FACTOR_TABLES,
         HERDING_HEADINGS,
         HERDING_TABLES,
         expecting_index,
+        main_herding_tables,
         read_index,
         read_market_weights,
     )
@@ -120,7 +120,8 @@ def herding(
         )
         report.line(study.data)
         report.paragraphs(study.findings)
-        report.frame(study.tests[HERDING_COLUMNS].rename(columns=HERDING_HEADINGS))
+        for title, table in main_herding_tables(study).items():
+            _show_table(report, table.rename(columns=HERDING_HEADINGS), title)
         shown = study.tables
         if controls or term or interaction or other_markets:
             _show_journal(report, shown["journal"])
@@ -143,6 +144,15 @@ def herding(
                 report.values[name] = records(table)
         report.print_so_far()
         study.save(folder, tables=tables)
+
+
+def _show_table(report: Report, table: Any, title: str) -> None:
+    """A terminal's table has one column of labels, and shows dates without a time."""
+    dates = table.select_dtypes("datetime").columns
+    table = table.astype(dict.fromkeys(dates, str))
+    if table.index.nlevels > 1:
+        table = table.set_axis(table.index.map(", ".join))
+    report.frame(table, f"\n{title}")
 
 
 def _show_journal(report: Report, journal: Any) -> None:

@@ -15,7 +15,13 @@ from multiherd.plots._curves import (
     volatility_autocorrelation,
 )
 from multiherd.plots._episodes import episodes
-from multiherd.plots._herding import herding_through_time
+from multiherd.plots._herding import (
+    FEEDBACK_HEIGHT,
+    dispersion_height,
+    dispersion_through_time,
+    episodes_height,
+    herding_study,
+)
 from multiherd.plots._herds import herds
 from multiherd.plots._levels import fan, levels, replayed_profit
 from multiherd.plots._market_wide import (

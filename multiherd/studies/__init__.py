@@ -19,13 +19,13 @@ from multiherd.studies._figures import (
     save_figures,
 )
 from multiherd.studies._herding import (
-    HERDING_COLUMNS,
     HERDING_FACTOR_TABLES,
     HERDING_HEADINGS,
     HERDING_TABLES,
     Herding,
     expecting_index,
     herding,
+    main_herding_tables,
     read_index,
     read_market_weights,
 )

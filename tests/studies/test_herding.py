@@ -125,7 +125,7 @@ def test_days_with_few_stocks_are_neither_judged_nor_taken_for_wild_spells():
     with pytest.warns(mh.DataWarning, match="Fewer than 5 stocks"):
         study = mh.herding(table, window=10**6)
     assert study.tests.loc[["calm", "wild"], "stocks"].tolist() == [12, 12]
-    assert "in the 200 days" in study.findings[0]
+    assert "in the 200 days" in " ".join(study.findings)
 
 
 def test_a_gamma2_that_shared_volatility_does_not_explain_is_not_put_down_to_it(study):
@@ -227,7 +227,7 @@ def test_there_is_no_verdict_for_four_stocks():
     assert study.tests["p_value"].isna().all()
     assert study.windows["p_value"].isna().all()
     assert study.tests["gamma2"].notna().all()
-    assert "no verdict" in study.findings[0]
+    assert "wild days? These data allow no verdict" in " ".join(study.findings)
 
 
 @settings(max_examples=15)
@@ -281,7 +281,9 @@ def test_the_command_keeps_short_histories_and_names_as_text(table):
     page = Path("out/report.html").read_text(encoding="utf-8")
     assert "prices.csv" in page
     assert "&lt;b&gt;x" in page
-    assert "No herding was found" in command("herding", "in", "--tables", "latex").stdout
+    assert (
+        "This sign of herding was not found" in command("herding", "in", "--tables", "latex").stdout
+    )
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
 from multiherd.studies._herding._inputs import expecting_index, read_index
 from multiherd.studies._herding._report import HEADINGS as HERDING_HEADINGS
-from multiherd.studies._herding._report import MAIN_COLUMNS as HERDING_COLUMNS
+from multiherd.studies._herding._report import main_tables as main_herding_tables
 from multiherd.studies._herding._result import FACTOR_TABLES as HERDING_FACTOR_TABLES
 from multiherd.studies._herding._result import TABLES as HERDING_TABLES
 from multiherd.studies._herding._result import Herding

@@ -1,10 +1,15 @@
-"""What the HTML report of a study of herding holds."""
+"""What a study of herding shows: its main tables, and its HTML report."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
-from multiherd.reports import Block, Note, Picture, Warnings, what_was_read
+import pandas as pd
 
-MAIN_COLUMNS = ["days", "gamma2", "t", "expected_gamma2", "wild_day_effect", "p_value", "verdict"]
+from multiherd.reports import Block, Note, Picture, Subheading, Warnings, what_was_read
+from multiherd.studies._herding._findings import DISPERSION, EPISODES, FEEDBACK, NO_PROOF, answers
+
+_MAIN_COLUMNS = ["days", "gamma2", "t", "expected_gamma2", "wild_day_effect", "p_value", "verdict"]
 HEADINGS = {
     "days": "Days", "stocks": "Stocks", "alpha": "α", "gamma1": "γ₁", "gamma1_t": "t of γ₁",
     "gamma2": "γ₂", "std_error": "Error", "r_squared": "R²", "lags": "Lags", "verdict": "Verdict",
@@ -12,16 +17,112 @@ HEADINGS = {
     "detectable": "Could be missed", "beta_lower": "β, lower", "beta_upper": "β, upper",
     "t_lower": "t, lower", "t_upper": "t, upper", "first_day": "From",
     "H_random": "H of random sets", "difference": "Difference", "usual_p_value": "Usual p",
-    "expected_difference": "If no change",
+    "expected_difference": "If no change", "series": "Series", "after_rises": "After rises",
+    "after_falls": "After falls", "after_rises_error": "Error, rises",
+    "after_falls_error": "Error, falls", "t_rises": "t, rises", "t_falls": "t, falls",
+    "single_p_value": "p alone", "group": "Group", "last_day": "To", "correlation": "Correlation",
+    "usual_correlation": "Usual", "score": "Score", "wild_day_t": "Its t",
+    "surprise_t": "t, surprise", "beta_spread_t": "t, betas", "allowing_for": "Allowing for",
+    "p_value_ignoring_limits": "p without limits", "first_correlation": "First's correlation",
+    "second_correlation": "Second's correlation",
 }  # fmt: skip
-_VERDICT = ["days", "wild_day_effect", "detectable", "p_value", "verdict"]
+_MAIN_FEEDBACK = ["after_rises", "after_falls", "p_value", "verdict"]
+_MAIN_EPISODES = ["group", "first_day", "last_day", "correlation", "usual_correlation", "p_value"]
+_MOST_EPISODES = 5
+_VERDICT = [
+    "days", "wild_day_effect", "wild_day_t", "surprise_t", "beta_spread_t", "detectable",
+    "allowing_for", "p_value_ignoring_limits", "single_p_value", "p_value", "verdict",
+]  # fmt: skip
 _USUAL = ["alpha", "gamma1", "gamma1_t", "gamma2", "t", "expected_gamma2", "r_squared", "lags"]
 
 
+def main_tables(study: Any) -> dict[str, pd.DataFrame]:
+    """The short tables that are printed under the findings, by their titles."""
+    tables = {}
+    if study.feedback is not None:
+        tables["Growth of moves for one SD of trend"] = study.feedback[_MAIN_FEEDBACK]
+    if study.episodes is not None and len(study.episodes):
+        tables["The largest episodes"] = study.episodes[_MAIN_EPISODES].head(_MOST_EPISODES)
+    return tables | {"Dispersion on wild days": study.tests[_MAIN_COLUMNS]}
+
+
 def opening(study: Any) -> list[Block]:
+    pictures = dict(_pictures(study))
+    blocks: list[Block] = [f"Three signs of herding were looked for. {NO_PROOF}"]
+    blocks.append(Warnings(study.warnings))
+    for question, paragraphs in answers(study).items():
+        blocks += [Subheading(question), *paragraphs]
+        if question in pictures:
+            blocks.append(pictures[question])
+    return blocks
+
+
+def _pictures(study: Any) -> Iterator[tuple[str, Picture]]:
+    from multiherd import plots  # matplotlib is slow to import
+
+    if study.feedback_curves is not None and len(study.feedback_curves):
+        draw = partial(plots.moves_after_trends, study.feedback_curves)
+        caption = (
+            "How much larger a day's move is than earlier sizes predict, by the trend before it. "
+            "The dashed curve is measured alike on a run of the paper's New York market."
+        )
+        yield FEEDBACK, Picture(draw, (8, plots.FEEDBACK_HEIGHT), caption, whole_figure=True)
+    if study.episodes is not None and len(study.episodes):
+        draw = partial(plots.episodes, study.episodes, days=study.daily.index)
+        caption = "Episodes in the market and in each sector. The largest bear their rank."
+        yield EPISODES, Picture(draw, (8, plots.episodes_height(study.episodes)), caption)
+    draw = partial(plots.dispersion_through_time, study.daily, study.windows)
     caption = "The dispersion of the stocks around the market, and both tests in rolling windows."
-    picture = Picture(study.plot, (8, 6), caption, whole_figure=True)
-    return [*study.findings, Warnings(study.warnings), picture]
+    size = 8, plots.dispersion_height(study.windows)
+    yield DISPERSION, Picture(draw, size, caption, whole_figure=True)
+
+
+def _feedback_section(feedback: pd.DataFrame | None) -> list[Any]:
+    if feedback is None:
+        return []
+    return [
+        feedback,
+        Note(
+            "A slope is the share by which the next move grows for one SD of past trend, with "
+            "earlier sizes held fixed. Each t allows for a bias of 0.003, and the stocks' also "
+            "leaves out the stock that adds most to the slope. Feedback needs both slopes to be "
+            "positive, so p alone is that of the lower t. A period's p allows for the others."
+        ),
+    ]
+
+
+def _episodes_section(episodes: pd.DataFrame | None) -> list[Any]:
+    if episodes is None or episodes.empty:
+        return []
+    return [
+        episodes,
+        Note(
+            "The score is how far the stocks' agreement in direction lay above its mean, in "
+            "standard errors. p is how often shuffled days give so high a score anywhere, and a "
+            "sector's allows for the other sectors. Correlations are worked out from signs alone."
+        ),
+    ]
+
+
+def _comovement_section(study: Any) -> list[Any]:
+    if "z" in study.comovement_differences:
+        about_differences = (
+            "The difference is that of H. The test, z and p, is of the two correlations, which "
+            "volatility cannot change. p allows for the other rows."
+        )
+    else:  # the study was stored with the test of H
+        about_differences = (
+            "This test of H is misled by slow swings of volatility, in up to a third of markets "
+            "that never changed. Run the study again for one that holds."
+        )
+    return [
+        "H is the measure of Chen, Tan and Zheng: how far stocks move in one direction on one "
+        "day. It rises with volatility as well as with correlation, and can pass 1 in a crisis.",
+        study.comovement,
+        "Whether stocks moved together more in one sample than in another:",
+        study.comovement_differences,
+        Note(about_differences),
+    ]
 
 
 def _paper_sections(study: Any) -> dict[str, list[Any]]:
@@ -49,13 +150,19 @@ def _paper_sections(study: Any) -> dict[str, list[Any]]:
 
 def sections(study: Any) -> dict[str, list[Block]]:
     blocks: dict[str, list[Any]] = {
-        "The verdict": [
-            study.tests[_VERDICT],
+        "Moves after trends": _feedback_section(study.feedback),
+        "Episodes": _episodes_section(study.episodes),
+        "Dispersion on wild days": [
+            study.tests.filter(_VERDICT),
             Note(
                 "A stock's own move is what its beta leaves. The wild-day effect is how much "
                 "larger those moves are on the 5% of days with the largest market moves, as a "
-                "share: herding makes it negative. p allows for the other samples of the same "
-                "kind. Herding that shrinks the moves by less than the share shown could be missed."
+                "share: herding makes it negative. Either its t is clearly negative, or, from 500 "
+                "days, both of the next two are: for own moves beside days that surprised the "
+                "market as much, and for the spread of the betas. A finding is tested again "
+                "without single stocks, deleted tails and price limits, and the weakest test is "
+                "shown. p allows for the other samples of the same kind. Herding that shrinks the "
+                "moves by less than the share shown could be missed."
             ),
         ],
         "The usual regression": [
@@ -77,21 +184,9 @@ def sections(study: Any) -> dict[str, list[Block]]:
             "flaw, and its errors ignore autocorrelation, so it gets no verdict.",
             study.quantiles,
         ],
-        "Rolling windows": [study.windows[["first_day", *MAIN_COLUMNS[1:]]]]
+        "Rolling windows": [study.windows[["first_day", *_MAIN_COLUMNS[1:]]]]
         * bool(len(study.windows)),
-        "Co-movement": [
-            "H is the measure of Chen, Tan and Zheng: how far stocks move in one direction on one "
-            "day. It rises with volatility as well as with correlation, and can pass 1 in a "
-            "crisis.",
-            study.comovement,
-            "Whether H differs between two samples:",
-            study.comovement_differences,
-            Note(
-                "Errors come from a block bootstrap. Slow swings of volatility outlast its blocks, "
-                "so two stretches of time were called different in up to a third of invented "
-                "markets that never changed. Wild spells have a higher H almost by definition."
-            ),
-        ],
+        "Co-movement": _comovement_section(study),
         "Do sectors move together?": [
             "A few stocks agree by chance, so each sector is set beside random sets of its size.",
             study.sector_comovement,

@@ -15,14 +15,15 @@ from multiherd.io import TableFormat
 from multiherd.reports import html_report, save_study
 from multiherd.studies._herding._findings import findings
 from multiherd.studies._herding._journal import journal_table, with_square_brackets
-from multiherd.studies._herding._report import MAIN_COLUMNS, opening, sections
+from multiherd.studies._herding._report import main_tables, opening, sections
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 TABLES = (
-    "tests", "extremes", "quantiles", "windows", "daily", "comovement", "comovement_differences",
-    "sector_comovement", "regressions", "journal", "gamma2_differences", "descriptive",
+    "feedback", "feedback_curves", "episodes", "tests", "extremes", "quantiles", "windows", "daily",
+    "comovement", "comovement_differences", "sector_comovement", "regressions", "journal",
+    "gamma2_differences", "descriptive",
 )  # fmt: skip
 FACTOR_TABLES = "factor_regressions", "journal_net_of_factors"
 
@@ -32,16 +33,23 @@ class Herding:
     """A study of herding in a market. `mh.herding` makes one; docs/herding.md has the columns.
 
     Attributes:
-        tests: A row for each sample: "all", "up", "down", "calm", "wild", each period and each
-            sector. `gamma2` and its Newey–West `t` are the usual test. `p_value` is the one that
-            holds, or NaN for no verdict, and it allows for the other rows of the same `kind`.
+        feedback: Whether moves grow after trends, by sample and level: the slopes `after_rises` and
+            `after_falls`, in which 0.05 is 5% for one SD of trend, their errors, and the `p_value`.
+            It and the next two are None in a study that was stored without them.
+        feedback_curves: For each level, the `growth` of moves in bins of the past `trend`.
+        episodes: The spells in which the market's or a sector's stocks moved as one, the largest
+            first, as `analysis.episodes` gives them.
+        tests: Whether dispersion shrinks on wild days, for each sample: "all", "up", "down",
+            "calm", "wild", each period and each sector. `gamma2` and its Newey–West `t` are the
+            usual test. `p_value` is the one that holds, or NaN for no verdict, and it allows for
+            the other rows of the same `kind`.
         daily: The `market` return, `CSAD`, `CSSD` and the number of `stocks`, day by day, and the
             `expected_CSAD` if nobody herds.
         extremes: Christie and Huang's regressions, by sample and tail.
         quantiles: The regression of CSAD at each of five quantiles.
         windows: The columns of `tests` for rolling windows, each labelled by its last day.
         comovement: The co-movement degree H and its error, by sample and group of stocks.
-        comovement_differences: Tests of whether H differs between two samples.
+        comovement_differences: Tests of whether the stocks' correlation differs between samples.
         sector_comovement: Each sector's H beside that of random sets of as many stocks.
         data: The data's name and size.
         reading: How its files were understood, as `io.reading_of` gives it.
@@ -75,6 +83,9 @@ class Herding:
     gamma2_differences: pd.DataFrame | None = None
     descriptive: pd.DataFrame | None = None
     factor_regressions: pd.DataFrame | None = None
+    feedback: pd.DataFrame | None = None
+    feedback_curves: pd.DataFrame | None = None
+    episodes: pd.DataFrame | None = None
 
     @property
     def journal(self) -> pd.DataFrame | None:
@@ -90,8 +101,8 @@ class Herding:
 
     @property
     def findings(self) -> list[str]:
-        """What was found, what could have been missed and what the usual test says, in words."""
-        return findings(self.tests, self.windows, self.comovement, self.daily)
+        """The answers to the study's three questions, in paragraphs of plain words."""
+        return findings(self)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -100,7 +111,7 @@ class Herding:
         return {name: table for name, table in tables.items() if table is not None}
 
     def plot(self, *, figure: Figure | None = None) -> Figure:
-        """Draw the dispersion, the verdict and the usual test through time.
+        """Draw moves against the past trend, and the episodes and dispersion through time.
 
         Args:
             figure: The figure to draw on. By default, a new one.
@@ -108,9 +119,9 @@ class Herding:
         Returns:
             The figure.
         """
-        from multiherd.plots import herding_through_time  # matplotlib is slow to import
+        from multiherd.plots import herding_study  # matplotlib is slow to import
 
-        return herding_through_time(self.daily, self.windows, figure)
+        return herding_study(self.feedback_curves, self.episodes, self.daily, self.windows, figure)
 
     def to_html(self) -> str:
         """The whole study as the text of one HTML page, which needs no other file."""
@@ -142,10 +153,17 @@ class Herding:
         return save_study(folder, self.to_html(), written, format=tables, force=force)
 
     def __repr__(self) -> str:
-        table = self.tests[MAIN_COLUMNS].to_string(float_format="{:.3f}".format, na_rep="–")
         words = (textwrap.fill(text, 100) for text in (*self.findings, *self.warnings))
-        return "\n\n".join([self.data, *words, table])
+        tables = (
+            f"{title}\n{table.to_string(float_format='{:.3f}'.format, na_rep='–')}"
+            for title, table in main_tables(self).items()
+        )
+        return "\n\n".join([self.data, *words, *tables])
 
     def _repr_html_(self) -> str:
-        words = "".join(f"<p>{html.escape(text)}</p>" for text in (*self.findings, *self.warnings))
-        return words + self.tests[MAIN_COLUMNS].to_html(float_format="{:.3f}".format, na_rep="–")
+        words = (f"<p>{html.escape(text)}</p>" for text in (*self.findings, *self.warnings))
+        tables = (
+            f"<h4>{title}</h4>{table.to_html(float_format='{:.3f}'.format, na_rep='–')}"
+            for title, table in main_tables(self).items()
+        )
+        return "".join([*words, *tables])

@@ -1,4 +1,4 @@
-"""`herding`: from a panel to the tables and the verdict."""
+"""`herding`: from a panel to the tables and the verdicts."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, get_args
@@ -11,7 +11,7 @@ from multiherd._checks import one_of, whole_number
 from multiherd._flags import option
 from multiherd._parallel import serial_blas
 from multiherd._seeding import resolve_seed
-from multiherd.analysis import comovement_tables
+from multiherd.analysis import comovement_tables, episodes, holm, trend_feedback
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io import reading_of
 from multiherd.panel import UNLABELLED, Labels, Returns, sector_codes, values_of
@@ -21,12 +21,13 @@ from multiherd.studies._herding import _inputs
 from multiherd.studies._herding._censoring import censoring_of
 from multiherd.studies._herding._controls import Calendar
 from multiherd.studies._herding._dispersion import is_filler, mean_return, past_mean
+from multiherd.studies._herding._findings import FEEDBACK_FOUND
 from multiherd.studies._herding._paper_tables import Regression, Sample
 from multiherd.studies._herding._regressions import quantile_regressions
 from multiherd.studies._herding._result import Herding
 from multiherd.studies._herding._samples import compared_samples, period_masks
-from multiherd.studies._herding._tests import Group, judged
-from multiherd.studies._herding._verdict import LEAST_DAYS, LEAST_STOCKS
+from multiherd.studies._herding._tests import NO_VERDICT, NOT_FOUND, Group, judged
+from multiherd.studies._herding._verdict import LEAST_DAYS, LEAST_STOCKS, LEVEL
 from multiherd.studies._herding._weights import market_weights
 
 ReturnKind = Literal["log", "simple"]
@@ -35,8 +36,8 @@ _LEAST_STUDY_DAYS, _MOST_WINDOWS = 30, 20_000
 _REGIME_HALF_LIFE = 20  # days
 _MOST_LOG_SD = 0.3
 _ABOUT_NO_VERDICT = (
-    f"A verdict needs {LEAST_DAYS} days on which {LEAST_STOCKS} stocks trade and the market has a "
-    "return, so there is none for"
+    f"A verdict on dispersion needs {LEAST_DAYS} days on which {LEAST_STOCKS} stocks trade and the "
+    "market has a return, so there is none for"
 )
 _ABOUT_PERCENTAGES = (
     "These returns look like percentages. That changes no verdict, but γ₂ is 100 times smaller, "
@@ -62,14 +63,13 @@ def herding(
     lags: int | None = None,
     seed: int | None = None,
 ) -> Herding:
-    """Test whether investors herd in a market, and when.
+    """Look for three signs of herding in a market's prices.
 
-    If investors follow the market on its wild days, the stocks' returns lie closer to the market's
-    than they otherwise would. Papers test that by regressing the stocks' dispersion on the
-    market's return m, CSAD = α + γ₁|m| + γ₂m², and read γ₂ < 0 as herding. This gives those
-    tables. But γ₂ is often negative where nobody herds, so the verdict comes from another test,
-    whose error rates have been measured. docs/herding.md explains the verdict, and
-    docs/regressions.md the regressions.
+    Do moves grow after trends, as they do in the model of Chen, Tan and Zheng? When did the stocks
+    move as one? And does their dispersion shrink on the market's wild days? Each answer has
+    measured error rates, and none proves that anybody imitates anybody. docs/herding.md explains
+    them. The study also holds the regressions that papers report, such as
+    CSAD = α + γ₁|m| + γ₂m², which docs/regressions.md explains.
 
     Args:
         data: A panel, or a DataFrame or array of log returns with a row for each day. Stocks may
@@ -96,15 +96,15 @@ def herding(
         window: The days in each rolling window.
         step: The days between the ends of two windows.
         lags: The lags of the Newey–West errors. By default ⌊4 (T/100)^(2/9)⌋, for T days.
-        seed: For the co-movement's bootstrap; the verdict needs none. Without one, a seed is
-            drawn and recorded.
+        seed: For the shuffles and resamples of the episodes and the co-movement. Without one, a
+            seed is drawn and recorded.
 
     Returns:
-        A `Herding` study. Its `findings` say in words what was found, `tests` has a row for each
-        sample of days, and `save` writes a report.
+        A `Herding` study. Its `findings` say in words what was found. The tables `feedback`,
+        `episodes` and `tests` answer the three questions, and `save` writes a report.
 
     Warns:
-        DataWarning: If there is no verdict, as with price limits or too few stocks.
+        DataWarning: If dispersion gets no verdict, as with too few stocks.
 
     References:
         Chang, Cheng and Khorana (2000), "An examination of herd behavior in equity markets".
@@ -172,6 +172,7 @@ def herding(
         )
         tests, extremes = _tables(families, lags)
         windows = _windows(whole, days, window, step, lags)
+        feedback, feedback_curves = _feedback(panel, named)
         compared = compared_samples(standard, named)
         comovement = comovement_tables(panel, *compared, seed)
         samples = {
@@ -211,6 +212,9 @@ def herding(
         gamma2_differences=differences,
         descriptive=descriptive,
         factor_regressions=by_factors,
+        feedback=feedback,
+        feedback_curves=feedback_curves,
+        episodes=episodes(panel, seed=seed),
     )
 
 
@@ -253,6 +257,17 @@ def _sector_stocks(panel: xr.Dataset, taken: set[str]) -> dict[str, np.ndarray]:
         for code, name in enumerate(names)
         if names != [UNLABELLED]
     }
+
+
+def _feedback(panel: xr.Dataset, named: dict[str, np.ndarray]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The test of trends and its curves. A period's `p_value` allows for the other periods."""
+    codes = np.where(panel["sector"].values == UNLABELLED, -1, sector_codes(panel)[0])
+    table, curves = trend_feedback(values_of(panel), codes, named)
+    single = table.pop("p_value")
+    families = [table.index.get_level_values("sample") == "all", "level"]
+    p_values = single.groupby(families).transform(lambda family: holm(family.to_numpy()))
+    words = np.select([p_values.isna(), p_values <= LEVEL], [NO_VERDICT, FEEDBACK_FOUND], NOT_FOUND)
+    return table.assign(single_p_value=single, p_value=p_values, verdict=words.tolist()), curves
 
 
 def _tables(
