@@ -37,6 +37,7 @@ def right():
         **{"prices": prices, "sectors": prices.iloc[0].astype(str), "path": "file", "folder": "to"},
         "source": {"XOM": 1.0},
         "tables": {"prices": prices},
+        "table": mh.analysis.episodes(run, seed=1),
         "forecast": mh.forecast(run),
         "found": mh.response(small_market(), mh.Event(0, lean=0.1), states=10, branches=2, seed=1),
         "swept": mh.sweep(small_market(), {"P": [0.3]}, runs=1, seed=1),

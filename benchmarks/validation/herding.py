@@ -45,16 +45,18 @@ def findings(returns, *, parts):
     return found | {"γ₂ bias": (row["gamma2"] - row["expected_gamma2"]) / row["std_error"] / 100}
 
 
+def trial(kind, herding, number):
+    """The parts take most of the time, so only every fifth market without herding has them."""
+    rng = np.random.default_rng([SEED, WORLDS.index(kind), number, bool(herding)])
+    return findings(world(kind, rng, herding), parts=not herding and number % 5 == 0)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     panels, table = int(sys.argv[1]) if sys.argv[1:] else 50, {}
     for kind in sys.argv[2:] or WORLDS:
-        rng = np.random.default_rng([SEED, WORLDS.index(kind)])
         none, some = (
-            pd.DataFrame(
-                findings(world(kind, rng, herding), parts=not herding and number % 5 == 0)
-                for number in range(panels)
-            ).astype(float)
+            pd.DataFrame(trial(kind, herding, number) for number in range(panels)).astype(float)
             for herding in (0, 0.3)
         )
         table[kind] = 100 * pd.concat([none.mean(), some.mean().add_suffix(" with herding")])

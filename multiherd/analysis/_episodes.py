@@ -91,7 +91,8 @@ def episodes(
         [[600, 700]]
     """
     seed, panel = resolve_seed(seed), as_panel(data, sectors)
-    labels, rows = panel["day"].values, []
+    labels = panel["day"].values
+    rows: list[tuple] = []
     with serial_blas:
         groups = dict(_concordances(panel))
         long_enough = {name: g for name, g in groups.items() if _lengths(g.days.size)}

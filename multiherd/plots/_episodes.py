@@ -18,6 +18,12 @@ _MOST_GROUPS, _NUMBERED = 25, 5
 _SHADES = LinearSegmentedColormap.from_list("rise", ["#FBE3C8", RED, "#661100"])
 
 
+def _lists_days(days: Any, known: pd.Series) -> bool:
+    if np.ndim(days) != 1 or len(days) < 2:
+        return False
+    return bool(known.isin(np.asarray(days)).all())
+
+
 def episodes(
     table: pd.DataFrame, *, days: Sequence[Any] | pd.Index | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -37,9 +43,9 @@ def episodes(
     of_kind("table", table, pd.DataFrame, "the table that `analysis.episodes` gives")
     if missing := [name for name in _NEEDED if name not in table]:
         raise InputError(f"table lacks {missing[0]}. Give the table of `analysis.episodes`.")
-    if days is not None and (np.ndim(days) != 1 or not len(days)):
-        raise InputError('days must list the days of the panel, as panel["day"] does.')
     ends = table[["first_day", "last_day"]]
+    if days is not None and not _lists_days(days, ends["first_day"]):
+        raise InputError('days must list the days of the panel, as panel["day"] does.')
     span = pd.Index(np.unique(ends) if days is None else np.asarray(days))
     if span.dtype.kind not in "Miuf":  # labels that are neither dates nor numbers
         ends, span = ends.apply(span.get_indexer_for), pd.RangeIndex(len(span))
