@@ -87,7 +87,8 @@ def test_a_new_method_is_calibrated_compared_and_reported(monkeypatch):
     assert "We guessed." in command("calibrate", "p.csv", "--method", "guess").stdout
     found = command_json("compare", "p.csv", "--methods", "guess,paper", "--runs", 2, "--out", "c")
     assert found["guess_report"] == {"guessed_P": 0.2}
-    assert list(found["scorecard"]) == list(found["misses"]) == ["paper", "guess"]
+    assert list(found["misses"]) == ["paper", "guess"]
+    assert list(found["scorecard"]) == ["paper", "guess", "garch"]
     assert mh.Market.load("c/guess.toml").P == 0.2
     page = Path("c/report.html").read_text(encoding="utf-8")
     assert all(words in page for words in ("aims at nothing", "We guessed", "only a guess"))

@@ -1,4 +1,4 @@
-"""The usual ways to simulate a panel without agents. Each is fitted to (day, stock) returns.
+"""The usual ways to simulate a panel without agents. Most are fitted to (day, stock) returns.
 
 They need `pip install ".[benchmarks]"`.
 """
@@ -7,6 +7,9 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
+
+from multiherd.calibration import fit_garch
+from multiherd.panel import sector_codes, values_of
 
 BURN_IN = 500
 
@@ -39,34 +42,10 @@ class Margins(NamedTuple):
         return self.alpha + self.gamma / 2 + self.beta
 
 
-class Gjr(NamedTuple):
-    margins: Margins
-    residuals: np.ndarray
-
-
-def fit_gjr(returns):
-    """GJR-GARCH with Student-t shocks for each stock, by `arch`."""
-    from arch import arch_model
-
-    parameters, residuals = [], np.full(returns.shape, np.nan)
-    for column, target in zip(returns.T, residuals.T, strict=True):
-        seen = ~np.isnan(column)
-        model = arch_model(column[seen] / column[seen].std(), o=1, dist="t", rescale=False)
-        fit = model.fit(disp="off", show_warning=False)
-        parameters.append(fit.params[["omega", "alpha[1]", "gamma[1]", "beta[1]"]])
-        # Residuals of another variance than 1 would change the persistence.
-        target[seen] = (fit.std_resid - fit.std_resid.mean()) / fit.std_resid.std()
-    return Gjr(Margins(*np.array(parameters).T), residuals)
-
-
-def simulate_gjr(fit, days, rng):
-    """One run whose shocks are whole days of residuals, which keeps the ties between stocks."""
-    omega, alpha, gamma, beta = fit.margins
-    returns, variance = draw_days(fit.residuals, BURN_IN + days, rng), np.ones(len(omega))
-    for today in returns:
-        today *= np.sqrt(variance)
-        variance = omega + (alpha + gamma * (today < 0)) * today**2 + beta * variance
-    return returns[BURN_IN:]
+def factor_garch(panel, days, runs, seed):
+    """Runs of the model with no herding that `compare` scores."""
+    fitted = fit_garch(values_of(panel), sector_codes(panel)[0])
+    return (fitted.simulate(days, seed, run) for run in range(runs))
 
 
 class Dcc(NamedTuple):

@@ -43,10 +43,7 @@ GENERATORS = {
         f"Real days drawn in blocks of {BLOCK}",
         functools.partial(theirs, np.asarray, functools.partial(rivals.draw_days, block=BLOCK)),
     ),
-    "gjr": (
-        "GJR-GARCH-t with resampled days (arch)",
-        functools.partial(theirs, rivals.fit_gjr, rivals.simulate_gjr),
-    ),
+    "gjr": ("Factor GJR-GARCH, as in `compare`", rivals.factor_garch),
     "dcc": (
         "DCC-GJR-t (multiarch)",
         functools.partial(theirs, rivals.fit_dcc, rivals.simulate_dcc),

@@ -4,9 +4,16 @@
 from multiherd.calibration._calibrate import calibrate
 from multiherd.calibration._degrees import comovement, investor_probability
 from multiherd.calibration._fit import Fit, fit
+from multiherd.calibration._garch import FactorGarch, fit_garch
 from multiherd.calibration._methods import METHODS, Method, chosen_methods, method_named
 from multiherd.calibration._recipe import Recipe
-from multiherd.calibration._task import LEAST_FIT_DAYS, Calibration, Task, calibration_panel
+from multiherd.calibration._task import (
+    LEAST_FIT_DAYS,
+    Calibration,
+    Task,
+    calibration_panel,
+    in_sector_order,
+)
 from multiherd.calibration.extended import ExtendedFit, fit_extended
 
 __all__ = [

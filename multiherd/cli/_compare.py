@@ -78,9 +78,13 @@ def _json_of(study: "mh.studies.Comparison", warnings: list[str]) -> dict[str, A
     for method, stats in study.ensembles.items():
         values[method] = statistics_json(stats) | {"warnings": study.fits[method].warnings}
         values[f"{method}_report"] = study.fits[method].to_dict()
+    if study.garch is not None and study.garch_parameters is not None:
+        values["garch"] = statistics_json(study.garch) | {"warnings": []}
+        values["garch_report"] = {"parameters": study.garch_parameters.to_dict("index")}
     values |= {
+        "what_herding_adds": mh.studies.what_herding_adds(study),
         "seed": study.seed,
-        "scorecard": {method: card.to_dict() for method, card in study.scorecards.items()},
+        "scorecard": {method: card.to_dict() for method, card in study.all_scorecards.items()},
         "errors": study.errors.to_dict("index"),
         "error_kinds": {name: mh.studies.ERROR_KINDS[name] for name in study.errors.index},
         "misses": study.misses,
@@ -89,7 +93,7 @@ def _json_of(study: "mh.studies.Comparison", warnings: list[str]) -> dict[str, A
         "sector_agreement": study.agreement,
     }
     if study.held_out is not None and study.held_out_errors is not None:
-        cards = study.held_out_scorecards or {}
+        cards = study.all_held_out_scorecards
         values |= {
             "held_out": statistics_json(study.held_out),
             "held_out_errors": study.held_out_errors.to_dict("index"),
@@ -99,10 +103,10 @@ def _json_of(study: "mh.studies.Comparison", warnings: list[str]) -> dict[str, A
 
 
 def _show(study: "mh.studies.Comparison", report: Report) -> None:
-    _show_period(size_of(study.data), study.scorecards, study.errors, report)
+    _show_period(size_of(study.data), study.all_scorecards, study.errors, report)
     if study.held_out is not None and study.held_out_errors is not None:
         title = f"Held out: {size_of(study.held_out)}"
-        _show_period(title, study.held_out_scorecards or {}, study.held_out_errors, report)
+        _show_period(title, study.all_held_out_scorecards, study.held_out_errors, report)
     if study.agreement is not None:
         report.line(f"Discovered sectors agree with the given ones at {study.agreement:.2f} of 1.")
     for key, misses in study.misses.items():
@@ -117,7 +121,7 @@ def _show(study: "mh.studies.Comparison", report: Report) -> None:
 def _show_period(
     title: str, cards: dict[str, "mh.analysis.Scorecard"], errors: "pd.DataFrame", report: Report
 ) -> None:
-    labels = [mh.calibration.METHODS[method].label for method in cards]
+    labels = [mh.studies.label_of(model) for model in cards]
     report.line(title)
     report.table(
         ["Scorecard", "Facts met", "Checks met", "Spread of runs", "RMS error of C"],

@@ -10,6 +10,8 @@ from multiherd.studies._compare import (
     compare,
     file_names,
     in_plain_words,
+    label_of,
+    what_herding_adds,
 )
 from multiherd.studies._figures import (
     FIGURE_CAPTIONS,

@@ -65,6 +65,10 @@ def test_a_panel_from_known_herds_is_recovered_and_the_recipe_is_not_enough():
         data["sector_correlation"][0]
     )
     assert has_the_herds_of(known, fit.market)
+    estimates, errors = fit.herds["estimate"], fit.herds["std_error"]
+    assert (abs(estimates - [24, 22, 9, 5]) < Z * errors).all()
+    # Twelve fits had RMS errors of 5% to 10%, so errors far from those are wrong too.
+    assert (errors / estimates).between(0.05 / 2, 0.10 * 2).all()
     assert_matches(fresh(fit.market, 8), data)
 
     recipe = mh.calibrate(panel)
@@ -117,6 +121,9 @@ def test_the_command_is_seeded_and_writes_a_market_with_the_panels_stocks():
         0.4, abs=4 / np.sqrt(300)
     )
     market = mh.Market.load("two.toml")
+    assert found["herds"]["herd.0"]["estimate"] == market.sector_herds[0]
+    assert found["herds"]["herd.0"]["std_error"] > 0
+    assert found["herds"]["herd.2"]["std_error"] is None  # a sector of one stock
     assert market == mh.calibrate(mh.read_prices("in"), method="fit", seed=5, workers=1)
     synthetic = mh.to_prices(mh.simulate(market, seed=1))
     assert list(synthetic) == list(prices)

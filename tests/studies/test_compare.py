@@ -17,9 +17,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd.calibration import chosen_methods
+from multiherd.calibration import chosen_methods, fit_garch, in_sector_order
+from multiherd.panel import as_panel, sector_codes
 from multiherd.reports import _page
-from multiherd.studies import file_names
+from multiherd.studies import file_names, what_herding_adds
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -138,7 +139,7 @@ def test_the_page_fits_wide_and_narrow_screens_in_a_browser(study):
         [BROWSER, *flags.split(), address], capture_output=True, text=True, timeout=90
     )
     for screen in json.loads(re.search(r"<body>(\[.*\])", dom.stdout)[1]):
-        assert (screen["overflow"], screen["text"], len(screen["widths"])) == (0, True, 17)
+        assert (screen["overflow"], screen["text"], len(screen["widths"])) == (0, True, 19)
         assert min(screen["widths"]) > 280
 
 
@@ -196,6 +197,31 @@ def test_any_one_method_works_without_sectors_and_with_a_holdout(method, monkeyp
     assert "<td>RMS</td>" in page
     paths = study.save("tables", tables="csv")
     assert [path.name for path in paths] == file_names([method], held_out=True, tables="csv")
+
+
+def test_the_garch_is_scored_as_anyones_runs_are_and_the_words_follow_the_scores():
+    table, sectors = mixed_panel()
+    table *= np.random.default_rng(1).lognormal(0, 0.7, table.shape)  # tails that herds lack
+    study = mh.compare(table, sectors=sectors, methods="paper", seed=1, runs=3, holdout=0.3)
+    panel = in_sector_order(as_panel(table[:210], sectors))
+    garch = fit_garch(panel["returns"].values, sector_codes(panel)[0])
+    runs = [
+        pd.DataFrame(garch.simulate(300, 1, k), columns=panel["stock"].values) for k in range(3)
+    ]
+    periods = (study.all_scorecards, slice(210)), (study.all_held_out_scorecards, slice(210, None))
+    for cards, days in periods:
+        card = mh.scorecard(table[days], [run[days] for run in runs])
+        assert_same_card(cards["garch"].to_dict(), card)
+        ours, theirs = (pd.concat([c.facts, c.checks])["met"] for c in (cards["paper"], card))
+        gained, lost = (ours & ~theirs).sum(), (theirs & ~ours).sum()
+        net = "a net gain" if gained > lost else "so it adds nothing"
+        words = f"matches {gained} measures? that GARCH misses, and misses {lost} that .*?, {net}"
+        assert re.search(words, what_herding_adds(study))
+    within = study.tables["sector_correlations"]
+    assert within["garch"].idxmax() == within["data"].idxmax()
+    for name in "scores", "held_out_scores":
+        assert list(study.tables[name].index) == ["paper", "garch"]
+    assert "garch_error" in study.held_out_errors
 
 
 def test_the_tables_hold_the_studys_own_numbers():

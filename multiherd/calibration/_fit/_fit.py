@@ -8,6 +8,7 @@ import pandas as pd
 from multiherd._parallel import progress_bar, resolve_workers, serial_blas
 from multiherd._seeding import resolve_seed
 from multiherd.calibration._degrees import recipe_market
+from multiherd.calibration._fit._errors import SLOPE_FACTORS, herds_with_errors
 from multiherd.calibration._fit._moments import (
     CORRELATION_RANGE,
     Moments,
@@ -57,7 +58,8 @@ def fit(
         progress: Whether to show a progress bar on standard error.
 
     Returns:
-        A `Fit`, with the market, and each moment's target beside what fresh runs achieve.
+        A `Fit`, with the market, its herds' standard errors, and each moment's target beside what
+        fresh runs achieve.
 
     Warns:
         CalibrationWarning: If the fit does not converge, and for all that it cannot reach.
@@ -89,16 +91,21 @@ def fit_task(task: Task) -> Fit:
     check_fit_days(panel)
     base = recipe_market(panel).replace(name=f"fitted with seed {seed}")
     codes, _ = sector_codes(panel)
-    all_runs = (ROUGH_STEPS + FINE_STEPS) * _RUNS_A_STEP + _CHECK_RUNS
+    all_runs = (ROUGH_STEPS + FINE_STEPS + len(SLOPE_FACTORS)) * _RUNS_A_STEP + _CHECK_RUNS
     with serial_blas, progress_bar("Fitting", all_runs, shown=task.progress) as advance:
         target = moments_of(values_of(panel), codes)
         aim = aim_for(target, np.bincount(codes))
         trials = Trials(np.sort(codes), seed, task.workers, advance)
-        market, at_bound = search(
-            base, aim, lambda trial, fine: mean_of(trials(trial, _RUNS_A_STEP, fine))
+        solution = search(base, aim, lambda trial, fine: mean_of(trials(trial, _RUNS_A_STEP, fine)))
+        checks = trials(solution.market, _CHECK_RUNS, True)
+        herds = herds_with_errors(
+            solution,
+            values_of(panel),
+            codes,
+            checks,
+            lambda trial: trials(trial, _RUNS_A_STEP, True),
         )
-        checks = trials(market, _CHECK_RUNS, True)
-    result = _assess(market, target, aim, checks, at_bound, seed)
+    result = _assess(solution.market, target, aim, checks, solution.at_bound, herds, seed)
     for warning in result.warnings:
         warn(CalibrationWarning(warning))
     return result
@@ -110,6 +117,7 @@ def _assess(
     aim: Moments,
     checks: list[Moments],
     at_bound: np.ndarray,
+    herds: pd.DataFrame,
     seed: int,
 ) -> Fit:
     """Judge a market by the moments of fresh runs. A sector `at_bound` has the weakest herding."""
@@ -128,6 +136,7 @@ def _assess(
         converged=_converged(aim, checks, reachable),
         unreachable=unreachable,
         seed=seed,
+        herds=herds,
     )
 
 

@@ -1,5 +1,6 @@
 """What the fit returns, and how a market of the paper's model is shown."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +25,9 @@ class Fit:
             within 0.03 plus two standard errors. A(t) and the eigenvalue do not count.
         unreachable: Plain words on what the model cannot match in this panel.
         seed: The seed that repeats the fit.
+        herds: The `estimate` and `std_error` of "market_herd" and of each sector's, such as
+            "herd.Utility". A herd that the panel cannot settle has no error. None in a fit that an
+            earlier release stored.
     """
 
     market: Market
@@ -32,6 +36,7 @@ class Fit:
     converged: bool
     unreachable: tuple[str, ...]
     seed: int
+    herds: pd.DataFrame | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -49,6 +54,7 @@ class Fit:
             "moments": self.moments.to_dict("index"),
             "memory_error": self.memory_error,
             "unreachable": self.unreachable,
+            "herds": None if self.herds is None else self.herds.to_dict("index"),
         }
 
     def sections(self) -> list[str | pd.DataFrame]:
@@ -58,28 +64,37 @@ class Fit:
         table[""] = ["" if reachable else "not reached" for reachable in self.moments["reachable"]]
         verdict = "converged" if self.converged else "did not converge"
         last = f"The fit {verdict}. RMS error of A(t): {self.memory_error:.3f}"
-        return [*market_sections(self.market), table.rename_axis(columns="Moment"), last]
+        errors = None if self.herds is None else self.herds["std_error"].tolist()
+        return [*market_sections(self.market, errors), table.rename_axis(columns="Moment"), last]
 
     def summary(self) -> str:
         """Target beside achieved, as text."""
         verdict = "converged" if self.converged else "did NOT converge"
         table = self.moments.to_string(float_format="{:.3f}".format)
         memory = f"RMS error of A(t): {self.memory_error:.3f}"
+        herds = [] if self.herds is None else [self.herds.to_string(float_format="{:.3f}".format)]
         return "\n".join(
-            [f"The fit {verdict} (seed {self.seed}).", table, memory, *self.unreachable]
+            [f"The fit {verdict} (seed {self.seed}).", *herds, table, memory, *self.unreachable]
         )
 
     def __repr__(self) -> str:
         return self.summary()
 
 
-def market_sections(market: Market) -> list[str | pd.DataFrame]:
+def market_sections(market: Market, errors: list[float] | None = None) -> list[str | pd.DataFrame]:
+    """`errors` are the standard errors of the market's herd, and then of each sector's."""
     columns = {
         "Stocks": [str(sector.stocks) for sector in market.sectors],
         **({"H": [f"{sector.H:.4f}" for sector in market.sectors]} if market.H_M else {}),
         "Sector herd": [f"{herd:.1f}" for herd in market.sector_herds],
         "Market herd": [f"{herd:.1f}" for herd in market.market_herds],
     }
+    if errors is not None:
+        shown = ["" if math.isnan(error) else f" ± {error:.1f}" for error in errors]
+        columns["Sector herd ± SE"] = [
+            herd + error for herd, error in zip(columns.pop("Sector herd"), shown[1:], strict=True)
+        ]
+        columns["Market herd ± SE"] = [herd + shown[0] for herd in columns.pop("Market herd")]
     return [
         pd.DataFrame(columns, list(market.sector_names)).rename_axis(columns="Sector"),
         (f"H_M = {market.H_M:.4f}, " if market.H_M else "")

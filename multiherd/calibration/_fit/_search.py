@@ -1,7 +1,8 @@
 """The fit's search: stochastic approximation, steered by rough formulas."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logit
@@ -30,17 +31,32 @@ _FINITE_ODDS = (5e-4, 0.995)  # correlations are kept in this range, so that the
 _HERD_DIGITS = 4  # so that a market file stays readable
 
 
-def search(
-    base: Market, aim: Moments, simulate: Callable[[Market, bool], Moments]
-) -> tuple[Market, np.ndarray]:
-    """The market like `base` whose simulated moments meet `aim`, and its sectors at the bound.
+class Solution(NamedTuple):
+    """The market that the search found, and what it solved the formulas for."""
+
+    market: Market
+    at_bound: np.ndarray  # whether each sector has the weakest herding that there is
+    shape: MemoryShape
+    corrected: list[np.ndarray]  # the aim on the formulas' scales, less their error
+    across: float
+
+    def log_herds(self, shift: Iterable[np.ndarray]) -> np.ndarray:
+        """The log of the market's herd and of each sector's, had the aim been shifted so."""
+        memory, across, excess = (c + s for c, s in zip(self.corrected, shift, strict=True))
+        per_stock = market_herd_for(float(across), shape_for(memory, self.market.days, self.shape))
+        sizes = np.array([sector.stocks for sector in self.market.sectors])
+        return np.log(per_stock * np.append(sizes.sum(), sizes * strength_for(excess, self.across)))
+
+
+def search(base: Market, aim: Moments, simulate: Callable[[Market, bool], Moments]) -> Solution:
+    """The market like `base` whose simulated moments meet `aim`.
 
     Each step simulates the present market, updates a running mean of the formulas' error, and
     solves the corrected formulas for the next market. `simulate` is told whether the step is a
-    fine one. A sector at the bound has the weakest herding that there is.
+    fine one.
     """
     sizes = np.array([sector.stocks for sector in base.sectors])
-    wanted = _on_formula_scales(aim)
+    wanted = on_formula_scales(aim)
     errors = [np.zeros_like(values) for values in wanted]
     shape = PAPER_SHAPE
     for step in range(ROUGH_STEPS + FINE_STEPS + 1):
@@ -58,13 +74,13 @@ def search(
             excess_log_odds(strengths, aim.across),
         )
         gain = _ROUGH_GAIN if step < ROUGH_STEPS else _FINE_GAIN / (step - ROUGH_STEPS + 2)
-        found = _on_formula_scales(simulate(market, step >= ROUGH_STEPS))
+        found = on_formula_scales(simulate(market, step >= ROUGH_STEPS))
         for error, seen, formula in zip(errors, found, expected, strict=True):
             error += gain * (seen - formula - error)
-    return market, strengths < _AT_BOUND
+    return Solution(market, strengths < _AT_BOUND, shape, [memory, across, excess], aim.across)
 
 
-def _on_formula_scales(moments: Moments) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def on_formula_scales(moments: Moments) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     across = logit(np.clip(moments.across, *_FINITE_ODDS))
     within = logit(np.clip(np.nan_to_num(moments.within, nan=moments.across), *_FINITE_ODDS))
     return moments.memory, np.array(across), within - across

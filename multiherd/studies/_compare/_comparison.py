@@ -78,6 +78,11 @@ class Comparison(Findings):
         index_returns: A row for each day, held out or not, with the mean of the stocks'
             standardised returns in the `data` and in each method's first run. Each column has an
             SD of 1. None in a comparison that an earlier release stored.
+        garch: The statistics of the runs of a factor GJR-GARCH, which has no herding. It is
+            "garch" in the tables. This and the next three are None in an earlier release's study.
+        garch_parameters: Its alpha, gamma and beta, for the market, the sectors and the stocks.
+        garch_scorecard: Its scorecard. `all_scorecards` holds it together with the methods'.
+        garch_held_out_scorecard: Its scorecard against the held-out period, if any.
     """
 
     @property
@@ -121,12 +126,12 @@ class Comparison(Findings):
         return [Path(folder, name) for name in names]
 
     def __repr__(self) -> str:
-        methods = list(self.ensembles)
+        methods = list(self.all_ensembles)
         table = self.errors[["data", *methods, *(f"{method}_error" for method in methods)]]
         table = table.assign(error_kind=table.index.map(ERROR_KINDS))
         scores = [
             f"{method}: {card.facts_met} of {card.facts_judged} facts and {card.checks_met} of "
             f"{card.checks_judged} checks met"
-            for method, card in self.scorecards.items()
+            for method, card in self.all_scorecards.items()
         ]
         return "\n".join([*scores, table.to_string(float_format="{:.3f}".format)])

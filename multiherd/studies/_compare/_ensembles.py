@@ -1,5 +1,6 @@
 """A market's runs, each made once, and then both analysed and scored in every period."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,13 +17,14 @@ from multiherd.analysis import (
     longest_lag,
     measure,
 )
-from multiherd.calibration import Task
+from multiherd.calibration import FactorGarch, Task, in_sector_order
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.market import AnyMarket
 from multiherd.panel import sector_codes
 from multiherd.scoring import DataMoments, Measured, Scorecard
 from multiherd.simulation import blank_panel, simulate_run, simulation_record
 from multiherd.studies._compare._errors import LONGEST_LAG
+from multiherd.studies._compare._findings import GARCH_LABEL
 
 
 class Ensemble(NamedTuple):
@@ -49,23 +51,54 @@ class ComparisonTask(Task):
             self._made[market] = self._simulate(market)
         return self._made[market]
 
+    def garch_ensembles(self, garch: FactorGarch) -> list[Ensemble]:
+        """The same for the model with no herding, whose stocks are in a market's order too."""
+        stocks = in_sector_order(self.panel)["sector"].coords
+
+        def labels(days: int) -> xr.Dataset:
+            blank = np.broadcast_to(0.0, (self.runs, days, len(stocks["stock"])))
+            coords = {"run": np.arange(self.runs), "day": np.arange(days), **stocks}
+            return xr.Dataset({"returns": (("run", "day", "stock"), blank)}, coords)
+
+        # Its noise edge is left out, for it is the dearest statistic and decides nothing.
+        return self._measure(
+            GARCH_LABEL, labels, lambda days, run: garch.simulate(days, self.seed, run), shifts=0
+        )
+
     def _simulate(self, market: AnyMarket) -> list[Ensemble]:
-        tasks = filter(None, [self, self.held_out])
-        periods = [_Period(market, t.moments, self.runs, held_out=t is not self) for t in tasks]
+        found = self._measure(
+            market.name,
+            lambda days: blank_panel(market.replace(days=days), self.runs),
+            lambda days, run: simulate_run(market.replace(days=days), self.seed, run),
+            shifts=FEW_DRAWS,
+        )
+        record = simulation_record(market, self.seed, "counts") | {"kind": "statistics"}
+        return [Ensemble(statistics.assign_attrs(record), card) for statistics, card in found]
+
+    def _measure(
+        self,
+        name: str,
+        labels: Callable[[int], xr.Dataset],
+        simulate: Callable[[int, int], np.ndarray],
+        shifts: int,
+    ) -> list[Ensemble]:
+        """`labels` gives a blank ensemble of some days, and `simulate` those days of one run."""
+        periods = [
+            _Period(name, labels(task.moments.n_days), task.moments, shifts, task is not self)
+            for task in filter(None, [self, self.held_out])
+        ]
         ends = np.cumsum([period.data.n_days for period in periods])
-        whole = market.replace(days=int(ends[-1]))
 
         def one(run: int) -> list[_Observed]:
-            parts = np.split(simulate_run(whole, self.seed, run), ends[:-1])
+            parts = np.split(simulate(int(ends[-1]), run), ends[:-1])
             return [period.observe(part) for period, part in zip(periods, parts, strict=True)]
 
-        bar = progress_bar(f"Simulating: {market.name}", self.runs, shown=self.progress)
+        bar = progress_bar(f"Simulating: {name}", self.runs, shown=self.progress)
         with serial_blas, bar as advance:
             for by_period in in_threads(one, range(self.runs), self.workers, advance):
                 for period, observed in zip(periods, by_period, strict=True):
                     period.add(observed)
-            record = simulation_record(market, self.seed, "counts") | {"kind": "statistics"}
-            return [Ensemble(p.total.labelled().assign_attrs(record), p.score()) for p in periods]
+            return [Ensemble(period.total.labelled(), period.score()) for period in periods]
 
 
 class _Observed(NamedTuple):
@@ -76,12 +109,13 @@ class _Observed(NamedTuple):
 class _Period:
     """Sums up the runs in one period. `observe` may be called from any thread."""
 
-    def __init__(self, market: AnyMarket, data: DataMoments, runs: int, held_out: bool) -> None:
-        labels = blank_panel(market.replace(days=data.n_days), runs)
-        self._name, self.data, self._runs = market.name, data, runs
+    def __init__(
+        self, name: str, labels: xr.Dataset, data: DataMoments, shifts: int, held_out: bool
+    ) -> None:
+        self._name, self.data, self._runs = name, data, labels.sizes["run"]
         self._codes, _ = sector_codes(labels)
         # Of a held-out period's statistics, only those in the table of errors are read.
-        max_lag, self._shifts = (LONGEST_LAG, 0) if held_out else (DEFAULT_MAX_LAG, FEW_DRAWS)
+        max_lag, self._shifts = (LONGEST_LAG, 0) if held_out else (DEFAULT_MAX_LAG, shifts)
         self.total = EnsembleStatistics(labels, longest_lag(max_lag, data.n_days))
         self._values: list[dict[str, float]] = []
         self._correlation = np.zeros_like(data.correlation)

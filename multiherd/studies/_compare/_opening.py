@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
-from multiherd.calibration import METHODS
+import pandas as pd
+
+from multiherd.errors import counted
 from multiherd.reports import Block, Bullets
-from multiherd.scoring import Scorecard
-from multiherd.studies._compare._findings import Findings
+from multiherd.scoring import TOLERANCE, Scorecard
+from multiherd.studies._compare._findings import GARCH, Findings, label_of
 
 _NO_PROOF = (
     "A good fit does not prove that investors herd. Common news, and models with no herding at "
@@ -26,7 +28,10 @@ def opening(study: Findings, methods: list[str]) -> Iterator[Block]:
         "closely the stocks move together."
     )
     if study.scorecards:
-        yield Bullets([_result(study, method) for method in methods])
+        models_scored = methods if study.garch is None else [*methods, GARCH]
+        yield Bullets([_result(study, model) for model in models_scored])
+    if added := what_herding_adds(study):
+        yield added
     yield _NO_PROOF
 
 
@@ -36,11 +41,54 @@ def in_plain_words(study: Findings) -> list[str]:
     return [" ".join(b.items) if isinstance(b, Bullets) else str(b) for b in blocks]
 
 
+def closest(study: Findings) -> str:
+    """The herding method that meets the most. Held-out days have no say, so they stay a test."""
+    met = {method: card.facts_met + card.checks_met for method, card in study.scorecards.items()}
+    return max(reversed(met), key=met.__getitem__)
+
+
+def met_by_one(cards: dict[str, Scorecard], method: str) -> tuple[list[str], list[str]]:
+    """The measures that the method meets and GARCH misses, and those the other way round."""
+    ours, theirs = (pd.concat([cards[m].facts, cards[m].checks]) for m in (method, GARCH))
+    herding, garch = ours["z"].abs(), theirs["z"].abs()
+    return (
+        ours["label"][(herding <= TOLERANCE) & (garch > TOLERANCE)].tolist(),
+        ours["label"][(garch <= TOLERANCE) & (herding > TOLERANCE)].tolist(),
+    )
+
+
+def what_herding_adds(study: Findings) -> str:
+    """The closest herding model against the model with none. Empty if nothing was judged."""
+    if study.garch_scorecard is None or not study.garch_scorecard.facts_judged:
+        return ""
+    best, later = closest(study), study.all_held_out_scorecards
+
+    def balance(cards: dict[str, Scorecard]) -> str:
+        gained, lost = map(len, met_by_one(cards, best))
+        net = f"a net gain of {gained - lost}" if gained > lost else "so it adds nothing overall"
+        return (
+            f"herding matches {counted(gained, 'measure')} that GARCH misses, and misses {lost} "
+            f"that GARCH matches, {net}."
+        )
+
+    sentences = [
+        f"What does herding add? Take the closest herding model ({label_of(best)}) and a factor "
+        "GARCH, which has no herding.",
+        f"On the days that both were tuned to, {balance(study.all_scorecards)}",
+    ]
+    if later:
+        sentences.append(f"On the later days, which are the fairer test, {balance(later)}")
+    else:
+        sentences.append("A fit can aim at the measures, so held-out days are the fairer test.")
+    sentences.append("A difference of a few can be chance, and another GARCH might do better.")
+    return " ".join(sentences)
+
+
 def _result(study: Findings, method: str) -> str:
     def met(card: Scorecard) -> str:
         return f"{card.facts_met + card.checks_met} of {card.facts_judged + card.checks_judged}"
 
-    later = (study.held_out_scorecards or {}).get(method)
+    later = study.all_held_out_scorecards.get(method)
     unseen = f", and {met(later)} on the later days that it never saw" if later else ""
-    matches = f"matches {met(study.scorecards[method])} such measures{unseen}"
-    return f"{METHODS[method].label}: {matches}."
+    matches = f"matches {met(study.all_scorecards[method])} such measures{unseen}"
+    return f"{label_of(method)}: {matches}."

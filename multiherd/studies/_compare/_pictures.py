@@ -8,14 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from multiherd import plots
-from multiherd.calibration import METHODS
 from multiherd.reports import HALF, Picture
 from multiherd.scoring import Scorecard
-from multiherd.studies._compare._findings import Findings
-
-
-def label_of(source: str) -> str:
-    return {"data": "Data", "earlier": "Earlier data"}.get(source) or METHODS[source].label
+from multiherd.studies._compare._findings import Findings, label_of
 
 
 class Pictures:
@@ -23,7 +18,7 @@ class Pictures:
 
     def __init__(self, study: Findings, methods: list[str]) -> None:
         self._study, self._methods = study, methods
-        self._stats = {"data": study.data} | {m: study.ensembles[m] for m in methods}
+        self._stats = {"data": study.data} | {m: study.all_ensembles[m] for m in methods}
         # A scorecard colours its models by their order, and the rest of the page follows it.
         self._colours = {"data": plots.INK} | {m: plots.colour(n) for n, m in enumerate(methods)}
 

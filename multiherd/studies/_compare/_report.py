@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from multiherd import plots
-from multiherd.calibration import METHODS
 from multiherd.errors import counted
 from multiherd.reports import (
     Block,
@@ -18,20 +17,22 @@ from multiherd.reports import (
     name_of_data,
     what_was_read,
 )
-from multiherd.scoring import Scorecard
+from multiherd.scoring import Scorecard, misses_of
 from multiherd.studies._compare._errors import ERROR_KINDS, MISSES_SHOWN, SIGNED
-from multiherd.studies._compare._findings import Findings
-from multiherd.studies._compare._opening import opening
-from multiherd.studies._compare._pictures import Pictures, label_of
+from multiherd.studies._compare._findings import GARCH, Findings, about, label_of
+from multiherd.studies._compare._opening import closest, met_by_one, opening
+from multiherd.studies._compare._pictures import Pictures
 from multiherd.studies._compare._tables import tables_of
 
 
 def report_of(study: Findings) -> str:
-    methods = list(study.ensembles)[::-1]  # the closest to real markets first
+    herding = list(study.ensembles)[::-1]  # the closest to real markets first
+    methods = herding if study.garch is None else [*herding, GARCH]
     pictures, daily = Pictures(study, methods), study.index_returns
     together = pictures.together
     sections: dict[str, list[Block]] = {
         "The scorecard": list(_scorecard(study, methods, pictures)),
+        "What herding adds": list(_added(study)),
         f"Where {'each' if methods[1:] else 'the'} model misses": list(_misses(study, methods)),
         "Errors": _errors(study.errors, methods),
         "The held-out period": list(_held_out(study, methods, pictures)),
@@ -64,14 +65,15 @@ def report_of(study: Findings) -> str:
             .rename_axis("Sector")
         ],
         "The spanning tree": _tree(study, pictures),
-        **{f"Calibration: {label_of(m)}": _calibration(study, m) for m in methods},
+        **{f"Calibration: {label_of(m)}": _calibration(study, m) for m in herding},
+        f"Calibration: {label_of(GARCH)}": _garch(study),
         "What was read": what_was_read(study.data),
     }
     return html_report(
         "Multi-level herding beside the data",
         name_of_data(study.data, days=None if daily is None else daily.index),
         opening=[
-            *opening(study, methods),
+            *opening(study, herding),
             *([] if daily is None else [pictures.over_time(daily)]),
         ],
         sections=sections,
@@ -80,21 +82,21 @@ def report_of(study: Findings) -> str:
 
 
 def _scorecard(study: Findings, methods: list[str], pictures: Pictures) -> Iterator[Block]:
-    yield Bullets([f"{label_of(method)}. {METHODS[method].about}" for method in methods])
+    yield Bullets([f"{label_of(method)}. {about(method)}" for method in methods])
     if study.scorecards:
         yield (
             "The measures are of two kinds: stylized facts, at which a fit may aim, and checks, at "
             "which none does. One is met if the runs' mean is within two standard errors of the "
             "data's value."
         )
-        yield _scores(study.scorecards, methods)
+        yield _scores(study.all_scorecards, methods)
         yield Note(
             "The spread is the SD of one run over the data's error, and about 1 is right. C is "
             "the correlation matrix."
         )
         yield Warnings(study.caveats)
         yield pictures.scorecard(
-            study.scorecards,
+            study.all_scorecards,
             "How far the mean of the runs is from the data. A filled mark in the band is met.",
         )
 
@@ -112,15 +114,40 @@ def _scores(cards: dict[str, Scorecard], methods: list[str]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
+def _added(study: Findings) -> Iterator[Block]:
+    if study.garch_scorecard is None:
+        return
+    best = closest(study)
+    yield f"These are the measures that only one of two models meets: {label_of(best)}, or GARCH."
+    periods = {"fitted": study.all_scorecards, "held-out": study.all_held_out_scorecards}
+    for days, cards in periods.items():
+        if cards:
+            herding, garch = ("; ".join(labels) or "none" for labels in met_by_one(cards, best))
+            yield Subheading(f"On the {days} days")
+            yield Bullets([f"Only with herding: {herding}.", f"Only without it: {garch}."])
+
+
+def _garch(study: Findings) -> list[Block]:
+    if study.garch_parameters is None:
+        return []
+    return [
+        study.garch_parameters.map(_number).rename(index=str.title).rename_axis("Part"),
+        Note(
+            "Tomorrow's variance takes alpha of today's squared move, gamma more after a fall, "
+            "and beta of today's variance. All sectors share their values, and so do all stocks."
+        ),
+    ]
+
+
 def _misses(study: Findings, methods: list[str]) -> Iterator[Block]:
-    misses = study.misses
+    misses = {model: misses_of(card) for model, card in study.all_scorecards.items()}
     for method in filter(misses.__contains__, methods):
         yield Subheading(label_of(method))
         worst, rest = misses[method][:MISSES_SHOWN], misses[method][MISSES_SHOWN:]
         yield Bullets(worst or ["Every fact and check that could be judged is met."])
         if rest:
             yield Bullets(rest, summary=counted(len(rest), "smaller one"))
-        if warnings := study.fits[method].warnings:
+        if warnings := study.doubts.get(method):
             yield from (Note("Its calibration warned:"), Warnings(warnings))
 
 
@@ -164,7 +191,7 @@ def _held_out(study: Findings, methods: list[str], pictures: Pictures) -> Iterat
         f"No calibration saw the last {study.held_out.attrs['n_days']:,} days. The earlier data's "
         "own error shows how far the market changed, which no fixed model can follow."
     )
-    if cards := study.held_out_scorecards:
+    if cards := study.all_held_out_scorecards:
         yield _scores(cards, methods)
         yield pictures.scorecard(
             cards, "The scorecard of the held-out period, at which no fit aimed."

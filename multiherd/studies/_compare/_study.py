@@ -6,14 +6,22 @@ from multiherd._checks import whole_number
 from multiherd._parallel import resolve_workers
 from multiherd._seeding import resolve_seed
 from multiherd.analysis import adjusted_rand_index, analyze, discover_sectors, spanning_tree
-from multiherd.calibration import METHODS, Task, calibration_panel, chosen_methods
+from multiherd.calibration import (
+    METHODS,
+    Task,
+    calibration_panel,
+    chosen_methods,
+    fit_garch,
+    in_sector_order,
+)
 from multiherd.errors import DataWarning, warn
 from multiherd.io import Date
-from multiherd.panel import Labels, Returns, has_sectors, one_run
+from multiherd.panel import Labels, Returns, has_sectors, one_run, sector_codes, values_of
 from multiherd.scoring import about_few_runs
 from multiherd.studies._compare._comparison import Comparison, method_fields
 from multiherd.studies._compare._ensembles import ComparisonTask
 from multiherd.studies._compare._errors import error_table
+from multiherd.studies._compare._findings import GARCH
 from multiherd.studies._compare._over_time import index_returns
 from multiherd.studies._compare._periods import split
 
@@ -34,7 +42,8 @@ def compare(
     This is the whole study in one call. Each method gives a market, whose runs are analysed just
     as the data are, and scored: a fact is met if the runs' mean is near the data's, for the
     data's own sampling error. The fits aim at what they are scored on, so use `holdout` to see
-    how they do on days that they have not seen. `Comparison.save` writes a report.
+    how they do on days that they have not seen. A factor GJR-GARCH, which has no herding, is
+    always scored beside them, to show what herding adds. `Comparison.save` writes a report.
 
     Args:
         data: A panel, or a DataFrame or array of returns with a row for each day.
@@ -91,9 +100,13 @@ def compare(
     ensembles = {method: task.ensembles(fit.market) for method, fit in fits.items()}
     statistics = {method: periods[0].statistics for method, periods in ensembles.items()}
     cards = {method: periods[0].scorecard for method, periods in ensembles.items()}
+    ordered = in_sector_order(panel)
+    garch = fit_garch(values_of(ordered), sector_codes(ordered)[0])
+    unherded = task.garch_ensembles(garch)
     held_out_errors = held_out_cards = None
     if held_out is not None:
         forecasts = {method: periods[1].statistics for method, periods in ensembles.items()}
+        forecasts[GARCH] = unherded[1].statistics
         held_out_errors = error_table(held_out, {"earlier": real} | forecasts)
         held_out_cards = {method: periods[1].scorecard for method, periods in ensembles.items()}
 
@@ -101,7 +114,7 @@ def compare(
     discovered = discover_sectors(real) if labelled else panel["sector"].to_series()
     return Comparison(
         data=real,
-        errors=error_table(real, statistics),
+        errors=error_table(real, statistics | {GARCH: unherded[0].statistics}),
         held_out=held_out,
         held_out_errors=held_out_errors,
         tree=spanning_tree(real),
@@ -114,8 +127,13 @@ def compare(
         index_returns=index_returns(
             [panel] if later is None else [panel, later],
             {method: fit.market for method, fit in fits.items()},
+            garch,
             seed,
         ),
+        garch=unherded[0].statistics,
+        garch_parameters=garch.parameters,
+        garch_scorecard=unherded[0].scorecard,
+        garch_held_out_scorecard=None if held_out is None else unherded[1].scorecard,
         **method_fields(fits, statistics),
     )
 

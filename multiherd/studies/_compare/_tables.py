@@ -19,28 +19,34 @@ def table_names(methods: Collection[str], *, held_out: bool) -> list[str]:
     return [
         *_OF_A_PERIOD,
         *(f"held_out_{name}" for name in _OF_A_PERIOD if held_out),
-        *("sector_correlations", "groups", "index_returns"),
+        *("sector_correlations", "groups", "index_returns", "garch_parameters"),
         *(f"{method}_{name}" for method in methods for name in _OF_A_METHOD.get(method, ())),
     ]
 
 
 def tables_of(study: Findings) -> dict[str, pd.DataFrame]:
     """Those that the study has: one stored by an earlier release may lack some."""
-    found = _of_period(study.scorecards, study.errors)
+    found = _of_period(study.all_scorecards, study.errors)
     if study.held_out_errors is not None:
-        later = _of_period(study.held_out_scorecards or {}, study.held_out_errors)
+        later = _of_period(study.all_held_out_scorecards, study.held_out_errors)
         found |= {f"held_out_{name}": table for name, table in later.items()}
-    sources = {"data": study.data, **study.ensembles}
+    sources = {"data": study.data, **study.all_ensembles}
     within = {source: stats["sector_correlation"].to_series() for source, stats in sources.items()}
     found["sector_correlations"] = pd.concat(within, axis=1, sort=False).rename_axis("sector")
     groups = {"sector": study.data["sector"].to_series(), "discovered": study.discovered}
     found["groups"] = pd.concat(groups, axis=1, sort=False).rename_axis("stock")
     if study.index_returns is not None:
         found["index_returns"] = study.index_returns.copy()
+    if study.garch_parameters is not None:
+        found["garch_parameters"] = study.garch_parameters.copy()
     if study.paper_market is not None:
         found["paper_herds"] = _herds(study.paper_market)
     if study.fit_report is not None:
         found["fit_herds"] = _herds(study.fit_report.market)
+        if study.fit_report.herds is not None:
+            of_market, *of_sectors = study.fit_report.herds["std_error"]
+            found["fit_herds"]["sector_herd_error"] = of_sectors
+            found["fit_herds"]["market_herd_error"] = of_market
         found["fit_moments"] = study.fit_report.moments.rename_axis("moment")
     if study.extended_report is not None:
         found["extended_parameters"] = study.extended_report.parameters.rename_axis("parameter")
