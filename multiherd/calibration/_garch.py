@@ -153,7 +153,7 @@ def _gjr_parameters(series: np.ndarray) -> tuple[float, float, float]:
     joined = usable[:, ::step].T.ravel()
     if not joined.size:
         return 0, 0, 0
-    model = arch_model(joined[~np.isnan(joined)], mean="Zero", o=1, dist="t", rescale=False)
+    model = arch_model(joined[~np.isnan(joined)], mean="zero", o=1, dist="t", rescale=False)
     found = model.fit(disp="off", show_warning=False).params
     alpha, gamma, beta = found[["alpha[1]", "gamma[1]", "beta[1]"]]
     gamma = max(gamma, -alpha)  # a search that stops early can leave it just outside
