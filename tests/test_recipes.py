@@ -59,7 +59,7 @@ def test_every_stored_sample_still_opens_after_a_statistic_is_added(use):
         assert again.to_dict() == card.to_dict()
         assert (len(again.facts), len(again.checks)) == (21, 7)
     newer = mh.scorecard(RETURNS, RETURNS[::-1], workers=1)
-    assert len(mh.plots.scorecard({"old": card, "new": newer}).get_yticks()) == 29
+    assert len(mh.plots.scorecard({"old": card, "new": newer}).get_yticks()) == 32
 
 
 @dataclasses.dataclass(frozen=True)

@@ -36,6 +36,7 @@ def row(name, panel, seed):
         seed,
         card.facts_met,
         card.checks_met,
+        " ".join(f"{row.model:.1%} ({row.data:.1%})" for row in card.feedback.itertuples()),
         " ".join(f"{error:+.0%}" for error in modes["model"] / modes["data"] - 1),
         f"{card.correlation_rms:.3f}",
         f"{card.spread:.2f}",
@@ -52,7 +53,10 @@ def main():
     parser.add_argument("--cuts", nargs="+", type=int, default=[])
     options = parser.parse_args()
     warnings.simplefilter("ignore", mh.MultiherdWarning)
-    print("| Panel | Size | Seed | Facts | Checks | λ0 to λ2 | C | Spread | Seconds | Missed |")
+    print(
+        "| Panel | Size | Seed | Facts | Checks | Trend slopes: mean, rises, falls (data's) "
+        "| λ0 to λ2 | C | Spread | Seconds | Missed |"
+    )
     for folder in options.folders:
         whole = mh.read_prices(folder)
         cuts = {f"{folder.name}, cut {number}": cut_of(whole, number) for number in options.cuts}

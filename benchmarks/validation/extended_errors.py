@@ -11,7 +11,7 @@ import pandas as pd
 import multiherd as mh
 
 warnings.simplefilter("ignore", mh.MultiherdWarning)
-market = mh.Market.preset("nyse-extended")
+market = mh.Market.preset("nyse-extended").replace(trend_response=0.4, days=2500)
 tables = []
 for seed in range(int(sys.argv[1]) if sys.argv[1:] else 20):
     table = mh.calibration.fit_extended(mh.simulate(market, seed=100 + seed), seed=seed).parameters

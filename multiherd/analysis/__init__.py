@@ -53,7 +53,14 @@ from multiherd.analysis._sample import DEFAULT_MAX_LAG, Resample, Sample
 from multiherd.analysis._sectors import sector_correlations
 from multiherd.analysis._series import Series
 from multiherd.analysis._spectrum import leading_eigenvalues, leading_modes, modes
-from multiherd.analysis._statistics import STATISTICS, Statistic, Use, measure, statistics_for
+from multiherd.analysis._statistics import (
+    MEAN_TREND_SLOPE,
+    STATISTICS,
+    Statistic,
+    Use,
+    measure,
+    statistics_for,
+)
 from multiherd.analysis._tables import MATRIX_TABLES, TABLES, tables
 from multiherd.analysis._tracy_widom import tracy_widom_cdf
 from multiherd.analysis._trend_feedback import TREND_NEEDS, trend_feedback, trend_slopes

@@ -16,6 +16,7 @@ from multiherd.analysis._overlaps import Overlaps
 from multiherd.analysis._sectors import sector_correlations
 from multiherd.analysis._series import Series
 from multiherd.analysis._tails import kurtosis, sizes_of
+from multiherd.analysis._trend_feedback import _gamma_fit, _moves, _regression, trend_slopes
 from multiherd.analysis._volatility import Curves, time_correlations
 
 DEFAULT_MAX_LAG = 300
@@ -108,6 +109,20 @@ class Sample:
     def index_curves(self) -> Curves:
         return time_correlations(normalize(self.stocks.daily_mean()), self.max_lag)
 
+    @lazy
+    def trend_slopes(self) -> np.ndarray:
+        """After rises and after falls. Sectors are ignored, as in all of the scorecard."""
+        return np.array(trend_slopes(self.returns))
+
+    @lazy
+    def trend_influence(self) -> np.ndarray:
+        """(day, slope): what each day adds to the two slopes, to first order. It sums to zero."""
+        regression = _regression(_moves(self.returns, None)["stocks"])
+        fit = _gamma_fit(regression)
+        if fit is None:
+            return np.full((len(self.returns), 2), np.nan)
+        return np.einsum("dts,ds->dt", regression.design, fit.residuals) @ fit.inverse[:2].T
+
 
 class Resample(Sample):
     """Some days of a sample, which may repeat. Its C is made in single precision."""
@@ -123,6 +138,11 @@ class Resample(Sample):
     @lazy
     def stocks(self) -> Series:
         return self._whole.stocks.on(self._days)
+
+    @lazy
+    def trend_slopes(self) -> np.ndarray:
+        """Each day keeps its real past, so no trend is cut, and nothing is fitted again."""
+        return self._whole.trend_slopes + self._whole.trend_influence[self._days].sum(axis=0)
 
     @lazy
     def correlation(self) -> np.ndarray:

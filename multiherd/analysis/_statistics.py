@@ -23,6 +23,7 @@ class Use(enum.Flag):
     FACT = enum.auto()  # a stylized fact on the scorecard, at which a fit may aim
     CHECK = enum.auto()  # on the scorecard, and no fit aims at it
     FITTED = enum.auto()  # a fact to which the extended model's dynamics are fitted
+    FEEDBACK = enum.auto()  # on the scorecard, but counted with neither the facts nor the checks
 
 
 class Statistic(NamedTuple):
@@ -54,6 +55,8 @@ def _too(subject: str, high: str = "strong", low: str = "weak") -> tuple[str, st
 _SWEPT, _FITTED = Use.ANALYSIS | Use.SWEEP, Use.FACT | Use.FITTED
 _CHECK, _SHOWN_AND_FITTED = Use.ANALYSIS | Use.CHECK, Use.ANALYSIS | _FITTED
 _INDEX_TAIL = 0.05
+_TREND_REACH = 50  # days; with shorter blocks the slopes' errors are too small
+MEAN_TREND_SLOPE = "trend_mean"
 _LARGE_MOVES, _INDEX_MOVES = (
     _too(f"Large moves{whose} are", "common", "rare") for whose in ("", " of the index")
 )
@@ -88,6 +91,20 @@ def _eigenvalue(mode: int) -> Statistic:
         lambda sample: sample.leading_eigenvalues[mode] if sample.codes.size > 1 else float("nan"),
         Use.FACT,
         misses=_too(f"Mode {mode}, usually a sector's, is" if mode else "The market mode is"),
+    )
+
+
+def _trend_slope(key: str, after: str, slope: Callable[[Any], float]) -> Statistic:
+    return Statistic(
+        key,
+        f"Slope after {after}",
+        lambda sample: float(slope(sample.trend_slopes)),
+        Use.FEEDBACK,
+        reach=_TREND_REACH,
+        misses=(
+            f"Stocks' moves grow too much after {after}",
+            f"Stocks' moves grow too little after {after}",
+        ),
     )
 
 
@@ -191,5 +208,10 @@ STATISTICS = [
               misses=_too("After falls, correlations rise", "much", "little")),
     Statistic("index_skewness", "Index's skewness", facts.index_skewness, _CHECK,
               misses=_too("The index's large falls, beside its large rises, are", "small", "big")),
+
+    # The scorecard's trend feedback
+    _trend_slope(MEAN_TREND_SLOPE, "a trend either way", lambda slopes: slopes.mean()),
+    _trend_slope("trend_rises", "a rising trend", lambda slopes: slopes[0]),
+    _trend_slope("trend_falls", "a falling trend", lambda slopes: slopes[1]),
 ]
 # fmt: on

@@ -23,13 +23,13 @@ Card = Scorecard | xr.Dataset
 
 
 def scorecard(cards: Card | Mapping[str, Card], *, ax: Axes | None = None) -> Axes:
-    """Each fact and check as the model's distance from the data, in the data's standard errors.
+    """Each statistic as the model's distance from the data, in the data's standard errors.
 
     A filled mark inside the band is met. An arrow at the edge is a far miss, with its distance.
 
     Args:
         cards: A `Scorecard` or its stored Dataset, or a mapping from each model's label to one.
-        ax: The axes to draw on, which should be about 8 inches tall. By default, new ones.
+        ax: The axes to draw on, which should be about 9 inches tall. By default, new ones.
 
     Returns:
         The axes.
@@ -45,11 +45,12 @@ def scorecard(cards: Card | Mapping[str, Card], *, ax: Axes | None = None) -> Ax
     }
     if ax is None:
         with mpl.rc_context(STYLE):
-            ax = new_figure(None, 8, 8.5).subplots()
+            ax = new_figure(None, 8, 9.3).subplots()
     rows = _rows_of(list(models.values()))
     _draw_rows(axes(ax), rows)
     shifts = _ROW_HEIGHT * ((np.arange(len(models)) + 0.5) / len(models) - 0.5)
-    z = [pd.concat([c.facts["z"], c.checks["z"]]).reindex(rows.index) for c in models.values()]
+    tables = (pd.concat([card.facts, card.checks, card.feedback]) for card in models.values())
+    z = [table["z"].reindex(rows.index) for table in tables]
     places = rows["place"].to_numpy()
     keys = [_draw_model(ax, z[k].to_numpy(), places + shifts[k], k) for k in range(len(models))]
     for row in places[np.isnan(z).all(axis=0)]:
@@ -64,6 +65,7 @@ def _rows_of(cards: list[Scorecard]) -> pd.DataFrame:
     """The label, heading and height of each statistic that any of the cards holds."""
     parts = [card.facts.assign(heading="Facts, at which a fit may aim") for card in cards]
     parts += [card.checks.assign(heading="Checks, at which no fit aims") for card in cards]
+    parts += [card.feedback.assign(heading="Trend feedback, in neither count") for card in cards]
     rows = pd.concat(parts)
     rows = rows[~rows.index.duplicated()]
     headings_above = pd.factorize(rows["heading"])[0]

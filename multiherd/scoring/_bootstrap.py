@@ -14,6 +14,11 @@ def block_length(n_days: int) -> int:
     return max(1, min(_LONGEST_BLOCK, n_days // LEAST_BLOCKS))
 
 
+def shortfall(n_days: int) -> float:
+    """A mean's resampled SD over its true one, since few blocks are centred on their own mean."""
+    return float(np.sqrt(1 - block_length(n_days) / max(n_days, LEAST_BLOCKS)))
+
+
 def resampled_days(n_days: int) -> np.ndarray:
     """The days of each resample, (resample, day)."""
     block = block_length(n_days)

@@ -1,14 +1,14 @@
-"""The verdict on a model: a table of facts, a table of checks, and how they print."""
+"""The verdict on a model: tables of facts, checks and trend feedback, and how they print."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd.analysis import STATISTICS, Use
+from multiherd.analysis import MEAN_TREND_SLOPE, STATISTICS, Use
 from multiherd.errors import InputError
 from multiherd.io import provenance
 from multiherd.panel import text_array, with_long_names
@@ -27,9 +27,15 @@ _LONG_NAMES = _COLUMNS | {
     "correlation_rms": "RMS error of C",
     "statistic": "key of the statistic",
     "label": "name of the statistic",
-    "group": "fact, at which a fit may aim, or check, at which none does",
+    "group": "fact, at which a fit may aim; check, at which none does; or trend feedback",
 }
 _SIZES = ("n_runs", "n_days", "n_stocks")
+_GROUPS = {"fact": Use.FACT, "check": Use.CHECK, "feedback": Use.FEEDBACK}
+
+
+def _no_rows() -> pd.DataFrame:
+    kinds = {"label": object} | dict.fromkeys(_COLUMNS, float) | {"met": bool}
+    return pd.DataFrame(columns=list(kinds)).astype(kinds).rename_axis("statistic")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +53,10 @@ class Scorecard:
         n_runs: The number of runs.
         n_days: The days of the data, and of each run.
         n_stocks: The stocks of the data, and of each run.
+        feedback: A table like `facts`, of how much stocks' moves grow for one SD of their trend,
+            where 0.05 is 5%: `trend_rises`, `trend_falls`, and `trend_mean`, their mean. It comes
+            from the first eight runs, and is in neither count. A scorecard that was stored
+            without it has no rows here.
     """
 
     facts: pd.DataFrame
@@ -55,6 +65,7 @@ class Scorecard:
     n_runs: int
     n_days: int
     n_stocks: int
+    feedback: pd.DataFrame = field(default_factory=_no_rows)
 
     @property
     def facts_met(self) -> int:
@@ -87,25 +98,25 @@ class Scorecard:
         totals = ("facts_met", "facts_judged", "checks_met", "checks_judged", "spread")
         names = (*totals, "correlation_rms", *_SIZES)
         values = {name: _plain(getattr(self, name)) for name in names}
-        return values | {"facts": _rows(self.facts), "checks": _rows(self.checks)}
+        tables = {name: _rows(getattr(self, name)) for name in ("facts", "checks", "feedback")}
+        return values | tables
 
     def to_dataset(self) -> xr.Dataset:
         """The scorecard as a Dataset, for `mh.save`. `from_dataset` is its inverse.
 
         Returns:
-            The tables' columns along the dimension `statistic`, whose coordinate `group` tells a
-            "fact" from a "check", and `correlation_rms`.
+            The tables' columns along the dimension `statistic`, whose coordinate `group` is
+            "fact", "check" or "feedback", and `correlation_rms`.
         """
-        table = pd.concat([self.facts, self.checks])
+        table = pd.concat([self.facts, self.checks, self.feedback], keys=list(_GROUPS))
         variables: dict[str, Any] = {
             name: ("statistic", table[name].to_numpy()) for name in (*_COLUMNS, "met")
         }
         variables["correlation_rms"] = ((), self.correlation_rms)
-        groups = ["fact"] * len(self.facts) + ["check"] * len(self.checks)
         coords = {
-            "statistic": text_array(table.index),
+            "statistic": text_array(table.index.get_level_values(1)),
             "label": ("statistic", text_array(table["label"])),
-            "group": ("statistic", text_array(groups)),
+            "group": ("statistic", text_array(table.index.get_level_values(0))),
         }
         sizes = {name: getattr(self, name) for name in _SIZES}
         stored = xr.Dataset(variables, coords, provenance("scorecard") | sizes)
@@ -125,56 +136,78 @@ class Scorecard:
             raise InputError("Expected a scorecard, as `mh.scorecard` gives, or its Dataset.")
         columns = {name: stored[name].values for name in ("label", *_COLUMNS)}
         table = pd.DataFrame(columns, stored["statistic"].values)
-        tables = _judged(table, stored["group"].values == "fact")
-        sizes = (int(stored.attrs[name]) for name in _SIZES)
-        return cls(*tables, float(stored["correlation_rms"]), *sizes)
+        facts, checks, feedback = _judged(table, stored["group"].values)
+        n_runs, n_days, n_stocks = (int(stored.attrs[name]) for name in _SIZES)
+        rms = float(stored["correlation_rms"])
+        return cls(facts, checks, rms, n_runs, n_days, n_stocks, feedback)
 
     def __repr__(self) -> str:
-        tables = _shown(self.facts, "Facts"), _shown(self.checks, "Checks")
-        return "\n\n".join(["\n".join(self._headlines()), *(t.to_string() for t in tables)])
+        tables = (table.to_string() for table in self._tables())
+        return "\n\n".join(["\n".join(self._headlines()), *tables])
 
     def _repr_html_(self) -> str:
-        tables = _shown(self.facts, "Facts").to_html() + _shown(self.checks, "Checks").to_html()
+        tables = "".join(table.to_html() for table in self._tables())
         return f"<p>{'<br>'.join(self._headlines())}</p>{tables}"
+
+    def _tables(self) -> list[pd.DataFrame]:
+        tables = {"Facts": self.facts, "Checks": self.checks, "Trend feedback": self.feedback}
+        return [_shown(table, heading) for heading, table in tables.items() if len(table)]
 
     def _headlines(self) -> list[str]:
         unjudged = len(self.facts) + len(self.checks) - self.facts_judged - self.checks_judged
-        return [
+        lines = [
             f"Scorecard: {self.facts_met} of {self.facts_judged} facts and {self.checks_met} of "
             f"{self.checks_judged} checks met" + (f"; {unjudged} not judged" if unjudged else ""),
             f"{self.n_runs:,} run{'s' * (self.n_runs > 1)} of {self.n_stocks:,} stocks and "
             f"{self.n_days:,} days. Spread of runs {figure(self.spread, '.2f')} (about 1 is "
             f"right). RMS error of C {figure(self.correlation_rms, '.3f')}",
         ]
+        for row in judged_feedback(self).itertuples():
+            lines.append(
+                f"Trend feedback is {'met' if row.met else 'missed'}: for one SD of trend, moves "
+                f"grow by {figure(row.model, '.1%')} in the runs and {row.data:.1%} in the data"
+            )
+        return lines
+
+
+def judged_feedback(card: Scorecard) -> pd.DataFrame:
+    """The row of the two slopes' mean, or no row if it is not judged."""
+    return card.feedback[card.feedback.index == MEAN_TREND_SLOPE].dropna(subset="error")
 
 
 def card_of(
     data: pd.Series,
     errors: pd.Series,
-    runs: pd.DataFrame,
+    runs: tuple[pd.DataFrame, ...],
     correlation_rms: float,
     n_days: int,
     n_stocks: int,
 ) -> Scorecard:
-    """Judge runs, a row for each, against the data's values and errors. All go by key."""
+    """Judge runs against the data's values and errors. All go by key.
+
+    `runs` are tables with a row for each run in which their columns were measured.
+    """
     declared = {statistic.key: statistic for statistic in STATISTICS}
-    model = runs.mean(skipna=False)
-    columns = data, errors, model, runs.std(skipna=False), (model - data) / errors
+    model = pd.concat([part.mean(skipna=False) for part in runs])[data.index]
+    run_sd = pd.concat([part.std(skipna=False) for part in runs])[data.index]
+    columns = data, errors, model, run_sd, (model - data) / errors
     table = pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
     table.insert(0, "label", [declared[key].label for key in table.index])
-    is_fact = np.array([Use.FACT in declared[key].use for key in table.index])
-    return Scorecard(*_judged(table, is_fact), correlation_rms, len(runs), n_days, n_stocks)
+    groups = [next(g for g, use in _GROUPS.items() if use in declared[k].use) for k in table.index]
+    facts, checks, feedback = _judged(table, np.array(groups))
+    n_runs = max(map(len, runs))
+    return Scorecard(facts, checks, correlation_rms, n_runs, n_days, n_stocks, feedback)
 
 
-def _judged(table: pd.DataFrame, is_fact: np.ndarray) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _judged(table: pd.DataFrame, groups: np.ndarray) -> list[pd.DataFrame]:
     table = table.assign(met=table["z"].abs() <= TOLERANCE).rename_axis("statistic")
-    return table[is_fact].copy(), table[~is_fact].copy()
+    return [table[groups == group].copy() for group in _GROUPS]
 
 
 def misses_of(card: Scorecard) -> list[str]:
-    """A sentence for each fact and check that is judged and not met, the farthest first."""
+    """A sentence for each fact and check, and trend feedback, if missed. The farthest is first."""
     meanings = {statistic.key: statistic.misses for statistic in STATISTICS}
-    table = pd.concat([card.facts, card.checks]).dropna(subset="error")
+    table = pd.concat([card.facts, card.checks, judged_feedback(card)]).dropna(subset="error")
     missed = table[~table["met"]].sort_values("z", key=abs, ascending=False)
     sentences = []
     for key, row in missed.iterrows():
@@ -189,8 +222,7 @@ def misses_of(card: Scorecard) -> list[str]:
 
 def sections_of(card: Scorecard) -> list[str | pd.DataFrame]:
     """A scorecard's tables and totals, as text for a report."""
-    tables = [_shown(card.facts, "Facts"), _shown(card.checks, "Checks")]
-    return [*tables, "\n".join(card._headlines())]
+    return [*card._tables(), "\n".join(card._headlines())]
 
 
 def _plain(value: Any) -> Any:

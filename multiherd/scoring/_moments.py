@@ -11,18 +11,20 @@ from multiherd._parallel import in_threads, progress_bar, serial_blas
 from multiherd.analysis import Resample, Sample, Use, measure, statistics_for
 from multiherd.errors import DataWarning, InputError
 from multiherd.panel import varies
-from multiherd.scoring._bootstrap import RESAMPLES, block_length, resampled_days
+from multiherd.scoring._bootstrap import RESAMPLES, block_length, resampled_days, shortfall
 from multiherd.scoring._card import Scorecard, card_of
 from multiherd.scoring._warnings import about_the_data
 
 _SCORED = Use.FACT | Use.CHECK
+_WITH_FEEDBACK = _SCORED | Use.FEEDBACK
+FEEDBACK_RUNS = 8  # a run's trend slopes cost several times as much as all its other statistics
 _SHORTEST_BLOCK = 10  # with less, so under 60 days, nothing is judged
 _LEAST_MEASURED = 0.9  # the share of resamples in which a statistic must exist to have an error
 _LEAST_ERROR = 1e-6  # below this, resamples differ by rounding alone
 
 
 class Measured(NamedTuple):
-    """One run's facts and checks, by key, and its correlation matrix."""
+    """One run's statistics, by key, and its correlation matrix."""
 
     values: dict[str, float]
     correlation: np.ndarray
@@ -30,7 +32,7 @@ class Measured(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DataMoments:
-    """The facts and checks of the data, by key.
+    """The facts, checks and trend feedback of the data, by key.
 
     Attributes:
         values: NaN where there are too few days or stocks to measure one.
@@ -54,8 +56,11 @@ class DataMoments:
     def n_stocks(self) -> int:
         return len(self.correlation)
 
-    def measure(self, run: np.ndarray | Sample, name: str = "A run") -> Measured:
-        """Measure a (day, stock) run of the data's shape and order, under the data's gaps."""
+    def measure(self, run: np.ndarray | Sample, name: str = "A run", number: int = 0) -> Measured:
+        """Measure a (day, stock) run of the data's shape and order, under the data's gaps.
+
+        Giving the run's `number`, from 0, saves measuring trend feedback that `score` would ignore.
+        """
         sample = run if isinstance(run, Sample) else Sample(run, compiled=True)
         if self.gaps is not None:
             sample = Sample(np.where(self.gaps, np.nan, sample.returns), compiled=True)
@@ -66,8 +71,9 @@ class DataMoments:
                 f"{name} has constant or missing returns for {flat:,} of {self.n_stocks:,} stocks. "
                 "Mend the model that made it."
             )
+        wanted = _WITH_FEEDBACK if number < FEEDBACK_RUNS else _SCORED
         with serial_blas:
-            return Measured(measure(sample, _SCORED), sample.correlation)
+            return Measured(measure(sample, wanted), sample.correlation)
 
     def score(self, runs: Iterable[Measured], *, same_stocks: bool = True) -> Scorecard:
         """Judge the mean of some measured runs, holding one at a time.
@@ -82,7 +88,13 @@ class DataMoments:
         squares = np.square(total / len(values) - self.correlation).sum()
         rms = float(np.sqrt(squares / pairs)) if same_stocks and pairs else np.nan
         table = pd.DataFrame(values, dtype=float)
-        return card_of(self.values, self.errors, table, rms, self.n_days, self.n_stocks)
+        feedback = table[_keys(Use.FEEDBACK)].head(FEEDBACK_RUNS)
+        measured = table[_keys(_SCORED)], feedback
+        return card_of(self.values, self.errors, measured, rms, self.n_days, self.n_stocks)
+
+
+def _keys(use: Use) -> list[str]:
+    return [statistic.key for statistic in statistics_for(use)]
 
 
 def data_moments(
@@ -92,21 +104,24 @@ def data_moments(
     n_days, sample = len(returns), Sample(returns, compiled=True)
 
     def of_resample(days: np.ndarray) -> dict[str, float]:
-        return measure(Resample(sample, days), _SCORED)
+        return measure(Resample(sample, days), _WITH_FEEDBACK)
 
     with serial_blas, progress_bar("Resampling the data", RESAMPLES, shown=progress) as advance:
-        values = pd.Series(measure(sample, _SCORED), dtype=float)
+        values = pd.Series(measure(sample, _WITH_FEEDBACK), dtype=float)
+        _ = sample.trend_influence  # once, before the threads all need it
         drawn = in_threads(of_resample, resampled_days(n_days), workers, advance)
         resamples = pd.DataFrame(list(drawn), dtype=float)
+    slopes = values[_keys(Use.FEEDBACK)]
+    resamples[slopes.index] = slopes + (resamples[slopes.index] - slopes) / shortfall(n_days)
     finite = resamples.where(np.isfinite(resamples))
     # Resampling breaks up whatever reaches across more days than a block.
-    reach = pd.Series({s.key: max(s.reach, _SHORTEST_BLOCK) for s in statistics_for(_SCORED)})
+    reach = pd.Series({s.key: s.reach for s in statistics_for(_WITH_FEEDBACK)})
     errors = finite.std().where(
         (finite.std() > _LEAST_ERROR)
         & (finite.count() >= _LEAST_MEASURED * RESAMPLES)
-        & (reach <= block_length(n_days))
+        & (reach.clip(_SHORTEST_BLOCK) <= block_length(n_days))
         & values.notna()
     )
     gaps = None if sample.stocks.observed is None else np.isnan(returns)
-    warnings = tuple(about_the_data(sample.stocks, values, errors))
+    warnings = tuple(about_the_data(sample.stocks, values, errors[_keys(_SCORED)]))
     return DataMoments(values, resamples, errors, gaps, sample.correlation, n_days, warnings)

@@ -26,7 +26,8 @@ def scorecard(
 
     A statistic is met when its mean over the runs is within two standard errors of the data's
     value. The errors come from a block bootstrap of the data's days, and the same input always
-    gives the same result. docs/scorecard.md defines every statistic.
+    gives the same result. Trend feedback is judged in the same way, and shown beside the two
+    counts. docs/scorecard.md defines every statistic.
 
     Args:
         data: The real returns: a panel, or a DataFrame or array with a row for each day.
@@ -38,7 +39,7 @@ def scorecard(
         progress: Whether to show progress bars on standard error.
 
     Returns:
-        A `Scorecard`, with the tables `facts` and `checks` and the counts that are met.
+        A `Scorecard`, with the tables `facts`, `checks` and `feedback`, and the counts met.
 
     Warns:
         DataWarning: With under 1,200 days or 16 runs, if a statistic cannot be judged, or if
@@ -74,11 +75,12 @@ def scorecard(
         raise InputError("runs is empty. Give at least one simulated run.")
     moments = data_moments(returns, workers, progress)
 
-    def measure(named: tuple[np.ndarray, str]) -> Measured:
-        return moments.measure(*named)
+    def measure(numbered: tuple[int, tuple[np.ndarray, str]]) -> Measured:
+        number, (run, name) = numbered
+        return moments.measure(run, name, number)
 
     with progress_bar("Scoring runs", count_of(runs), shown=progress) as advance:
-        measured = in_threads(measure, itertools.chain(first, aligned), workers, advance)
+        measured = in_threads(measure, enumerate(itertools.chain(first, aligned)), workers, advance)
         card = moments.score(measured, same_stocks=aligner.same_stocks)
     if aligner.with_more_gaps:
         message = "These runs lack returns that the data has, so they may have diverged"

@@ -86,7 +86,7 @@ def plain_values(returns):
 def test_every_statistic_and_a_resample_match_plain_pandas(gaps):
     returns = lively_returns(1, gaps=gaps)
     moments, plain = data_moments(returns, 1), plain_values(returns)
-    assert moments.values.to_numpy() == pytest.approx(plain, rel=2e-5, abs=2e-6)
+    assert moments.values[KEYS].to_numpy() == pytest.approx(plain, rel=2e-5, abs=2e-6)
     for table in returns.astype(np.float32), np.asfortranarray(returns):
         assert dynamic_facts(table) == pytest.approx(plain[:18], rel=2e-5, abs=2e-6)
 
@@ -180,6 +180,6 @@ def test_the_nyse_panel_has_its_known_values_and_errors():
     }  # fmt: skip
     values, errors = np.array(list(known.items())).T
     moments = data_moments(real_panel("nyse150_1990_2006")["returns"].values)
-    assert np.abs((moments.values - values) / errors).max() < 0.05
+    assert np.abs((moments.values[KEYS] - values) / errors).max() < 0.05
     # An SD from 200 resamples is itself uncertain by 5%, here and in the known errors.
-    assert np.abs(np.log(moments.errors / errors)).max() < Z * np.hypot(0.05, 0.05)
+    assert np.abs(np.log(moments.errors[KEYS] / errors)).max() < Z * np.hypot(0.05, 0.05)

@@ -137,7 +137,7 @@ def test_what_a_small_panel_cannot_show_is_not_met(days, stocks, unjudged):
 
 def test_a_card_prints_and_is_stored_whole(card, tmp_path):
     assert f"{card.facts_met} of 21 facts" in repr(card)
-    assert card._repr_html_().count("<table") == 2
+    assert card._repr_html_().count("<table") == 3
     mh.save(card.to_dataset(), tmp_path / "card.nc")
     assert Scorecard.from_dataset(mh.load(tmp_path / "card.nc")).to_dict() == card.to_dict()
 

@@ -33,6 +33,7 @@ def _errors(found: Optimum) -> np.ndarray:
         for scores in (found.scores_of_runs, found.scores_of_resamples)
     )
     sampling = np.maximum(by_runs, by_resamples) + by_runs / len(found.scores_of_runs)
+    sampling += np.square(response @ found.feedback_noise)
     from_prior = np.square(identity - response @ jacobian).sum(axis=1) * PRIOR_SD**2
     # The penalty on the spread, and stopping early, leave the estimate this far from the optimum.
     bias = best_step(found.point, found.moments, found.jacobian, 0, with_spread=False)

@@ -10,6 +10,7 @@ from multiherd.calibration.extended._parameters import STRENGTH, values_at
 from multiherd.market import ExtendedMarket
 
 _DECIMALS = 4  # of a share, so that a market file stays readable
+_TREND_SD = 0.6  # of |T|
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(32)  # for means over a normal law
 _WEIGHTS = _WEIGHTS / _WEIGHTS.sum()
 
@@ -50,7 +51,8 @@ def _typical_variances(values: dict[str, float], base: ExtendedMarket) -> tuple[
     def mean_factor(sd: float, ceiling: float, shift: float = 0) -> float:
         return float(_WEIGHTS @ (1 / (np.exp(shift - sd * _NODES) + 1 / ceiling)))
 
-    own, common = values["stock_response"], values["contagion"]
+    own = math.hypot(values["stock_response"], _TREND_SD * values["trend_response"])
+    common = values["contagion"]
     return (
         mean_factor(math.hypot(own, common), base.herd_ceiling),
         mean_factor(common, base.herd_ceiling, own**2 / 3),  # a sector averages 1/D over stocks

@@ -19,10 +19,12 @@ class Parameter(NamedTuple):
         return float(self.natural(self.low + position * (self.high - self.low)))
 
 
+TREND_RESPONSE = Parameter("trend_response", 0.35, 0, 2)
 DYNAMICS = (
     Parameter("stock_response", 0.7, 0, 2.5),
     Parameter("market_response", 1.8, 0, 4),
     Parameter("contagion", 0.4, 0, 1.5),
+    TREND_RESPONSE,
     # As angles: once falls drive nearly all of a surprise, a larger δ changes little.
     Parameter("stock_asymmetry", 0.2, -1, 1.5, np.tan),
     Parameter("market_asymmetry", 1.1, -1, 1.5, np.tan),

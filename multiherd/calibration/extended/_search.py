@@ -10,7 +10,7 @@ from multiherd.analysis import Sample, leading_modes
 from multiherd.calibration.extended._loadings import first_guess, fit_loadings, simulation_bias
 from multiherd.calibration.extended._markets import Markets
 from multiherd.calibration.extended._objective import Objective, best_step, residuals
-from multiherd.calibration.extended._parameters import START
+from multiherd.calibration.extended._parameters import PARAMETERS, START, TREND_RESPONSE
 from multiherd.calibration.extended._trials import SmallMarket, WholeMarket
 from multiherd.market import ExtendedMarket
 from multiherd.scoring import DataMoments
@@ -18,6 +18,7 @@ from multiherd.scoring import DataMoments
 
 class _Round(NamedTuple):
     runs: int  # of the whole market, which measure where the search stands
+    trend_runs: int  # those of them in which trend feedback is measured
     small_share: float  # of the small market's runs, which predict the effect of a step
     descents: int  # each takes a new Jacobian, then some Levenberg–Marquardt steps
     damping: float = 3  # of those steps
@@ -29,16 +30,22 @@ class _Round(NamedTuple):
 # more exactly, and takes shorter steps. No round checks the last, so it only nudges the point,
 # with the Jacobian that it inherits. The eigenvalues are corrected once the dynamics are near.
 _ROUNDS = (
-    _Round(runs=8, small_share=0.35, descents=2),
-    _Round(runs=12, small_share=0.35, descents=1),
-    _Round(runs=24, small_share=0.5, descents=1, mode_gain=1, proximal=0.2),
-    _Round(runs=56, small_share=1, descents=1, damping=6, mode_gain=1, proximal=0.2),
-    _Round(runs=88, small_share=0.35, descents=0, damping=40, mode_gain=0.8, proximal=0.2),
+    _Round(runs=8, trend_runs=1, small_share=0.35, descents=2),
+    _Round(runs=12, trend_runs=1, small_share=0.35, descents=1),
+    _Round(runs=24, trend_runs=1, small_share=0.5, descents=1, mode_gain=1, proximal=0.2),
+    _Round(runs=56, trend_runs=2, small_share=1, descents=1, damping=6, mode_gain=1, proximal=0.2),
+    _Round(
+        runs=88, trend_runs=4, small_share=0.35, descents=0, damping=40, mode_gain=0.8, proximal=0.2
+    ),
 )
 _STEPS_A_DESCENT = 4
 _RUNS_A_DESCENT = 30  # about its cost, for the progress bar
 WORK = sum(one.runs + _RUNS_A_DESCENT * one.descents for one in _ROUNDS)
 _DIFFERENCE = 0.01  # of the Jacobian's finite differences
+_TREND_DIFFERENCE = 0.1  # wider, because the trend slope is less smooth
+# Trend feedback is dear to measure, and nearly linear. So its own Jacobian is taken only once, when
+# the dynamics are near. Until then the mean slope is taken to be a usual share of the response.
+_TREND_ROUND, _USUAL_SLOPE = 2, 0.11
 _MOST_MODES = 6
 _DIGITS = 4
 
@@ -54,6 +61,7 @@ class Optimum(NamedTuple):
     jacobian: np.ndarray  # (moment, parameter)
     scores_of_runs: np.ndarray  # (run, fact)
     scores_of_resamples: np.ndarray
+    feedback_noise: np.ndarray  # (fact,): the SD that trend feedback has from its few runs
 
 
 def search(
@@ -75,11 +83,18 @@ def search(
     loadings = fit_loadings(target, codes, first_guess(target, codes))
     point, jacobian = START, np.empty(0)
     shifts, bias = np.zeros(n_modes), np.zeros_like(target)
+    usual = [_USUAL_SLOPE * (p.high - p.low) if p is TREND_RESPONSE else 0 for p in PARAMETERS]
+    trend_jacobian = objective.moved_by(np.array(usual))
 
     for number, this in enumerate(_ROUNDS):
-        sample = whole.sample(Markets(loadings, sectors, **labels).at(point), this.runs, advance)
+        market = Markets(loadings, sectors, **labels).at(point)
+        sample = whole.sample(market, this.runs, this.trend_runs, advance)
         moments = objective.moments(sample.facts, smooth=False)
-        surrogate = _surrogate(small, loadings, this.small_share, objective, point, moments)
+        if number == _TREND_ROUND:
+            trend_jacobian = objective.moved_by(_trend_gradient(small, loadings, point))
+        surrogate = _surrogate(
+            small, loadings, this.small_share, objective, point, moments, trend_jacobian
+        )
         for descent in range(max(1, this.descents)):
             if descent < this.descents:
                 jacobian = _jacobian(surrogate, point, moments)
@@ -97,7 +112,15 @@ def search(
 
     market = Markets(loadings, sectors, **labels).at(point, _DIGITS)
     scores = objective.scores(sample.facts), objective.scores(data.resamples)
-    return Optimum(market, point, moments, jacobian, *scores)
+    noise = objective.feedback_weights / np.sqrt(_ROUNDS[-1].trend_runs)
+    return Optimum(market, point, moments, jacobian, *scores, noise)
+
+
+def _trend_gradient(small: SmallMarket, loadings: np.ndarray, point: np.ndarray) -> np.ndarray:
+    """How the mean trend slope changes with each parameter."""
+    markets, steps = small.markets(loadings), _steps(point, _TREND_DIFFERENCE)
+    slopes = small.trend_slopes([markets.at(one) for one in (point, *point + np.diag(steps))])
+    return np.nan_to_num(slopes[1:] - slopes[0]) / steps
 
 
 def _surrogate(
@@ -107,6 +130,7 @@ def _surrogate(
     objective: Objective,
     known: np.ndarray,
     moments: np.ndarray,
+    trend_jacobian: np.ndarray,
 ) -> Moments:
     """The whole market's moments near a `known` point: its own, plus the small market's change."""
     markets = small.markets(loadings)
@@ -116,11 +140,16 @@ def _surrogate(
         return np.array([objective.moments(runs, smooth=True) for runs in facts])
 
     offset = moments - of_small([known])
-    return lambda points: of_small(points) + offset
+    return lambda points: of_small(points) + offset + (points - known) @ trend_jacobian
+
+
+def _steps(point: np.ndarray, size: float) -> np.ndarray:
+    """Finite differences that stay within the parameters' bounds."""
+    return np.where(point + size <= 1, size, -size)
 
 
 def _jacobian(surrogate: Moments, point: np.ndarray, moments: np.ndarray) -> np.ndarray:
-    steps = np.where(point + _DIFFERENCE <= 1, _DIFFERENCE, -_DIFFERENCE)
+    steps = _steps(point, _DIFFERENCE)
     return (surrogate(list(point + np.diag(steps))) - moments).T / steps
 
 

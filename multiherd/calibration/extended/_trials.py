@@ -7,7 +7,15 @@ import numpy as np
 
 from multiherd import simulation
 from multiherd._parallel import Advance, in_threads
-from multiherd.analysis import Overlaps, Sample, Use, correlation_of, leading_eigenvalues, measure
+from multiherd.analysis import (
+    MEAN_TREND_SLOPE,
+    Overlaps,
+    Sample,
+    Use,
+    correlation_of,
+    leading_eigenvalues,
+    measure,
+)
 from multiherd.calibration.extended._markets import Markets
 from multiherd.calibration.extended._objective import Facts
 from multiherd.market import ExtendedMarket
@@ -40,10 +48,13 @@ class WholeMarket:
         """C in single precision, which is close enough to compare like with like."""
         return correlation_of(sample.stocks.r, self._overlaps).astype(float)
 
-    def sample(self, market: ExtendedMarket, runs: int, advance: Advance) -> Runs:
+    def sample(self, market: ExtendedMarket, runs: int, trend_runs: int, advance: Advance) -> Runs:
+        """Trend feedback is dear to measure, so only the first `trend_runs` have it."""
         days = market.burn_in + market.days
         pool_days = max(_LEAST_POOL_RUNS * days, _LEAST_POOL_CELLS // market.n_stocks)
         pool = self._pool = self._pool or _shocks(market, self._seed, _POOL_RUN, pool_days)
+
+        numbers = list(itertools.islice(self._run_numbers, runs))
 
         def one(run: int) -> tuple[dict[str, float], np.ndarray, np.ndarray]:
             shocks = simulation.redraw_shocks(pool, days, self._seed, run)
@@ -51,10 +62,10 @@ class WholeMarket:
             returns[self._gaps] = np.nan
             sample = Sample(returns, compiled=True)
             matrix = self.correlation(sample)
-            return measure(sample, Use.FITTED), leading_eigenvalues(matrix, self._n_modes), matrix
+            use = Use.FITTED | Use.FEEDBACK if run in numbers[:trend_runs] else Use.FITTED
+            return measure(sample, use), leading_eigenvalues(matrix, self._n_modes), matrix
 
         facts, eigenvalues, total = [], [], np.zeros((market.n_stocks,) * 2)
-        numbers = itertools.islice(self._run_numbers, runs)
         for of_run, values, matrix in in_threads(one, numbers, self._workers, advance):
             facts.append(of_run)
             eigenvalues.append(values)
@@ -84,17 +95,30 @@ class SmallMarket:
 
     def facts(self, markets: list[ExtendedMarket], share: float) -> list[Facts]:
         """Each market's, on a `share` of the runs."""
-        if not self._shocks:
-            numbers = range(_FIRST_SMALL_RUN, _FIRST_SMALL_RUN + self._n_runs)
-            days = markets[0].burn_in + self._days
-            self._shocks = [_shocks(markets[0], self._seed, run, days) for run in numbers]
-        shocks = self._shocks[: round(share * self._n_runs)]
+        shocks = self._all_shocks(markets[0])[: round(share * self._n_runs)]
         found = in_threads(
             lambda pair: measure(Sample(simulation.limit_run(*pair), compiled=True), Use.FITTED),
             itertools.product(markets, shocks),
             self._workers,
         )
         return [list(itertools.islice(found, len(shocks))) for _ in markets]
+
+    def trend_slopes(self, markets: list[ExtendedMarket]) -> np.ndarray:
+        """Each market's mean slope, on one run."""
+        shocks = self._all_shocks(markets[0])[0]
+
+        def one(market: ExtendedMarket) -> float:
+            run = Sample(simulation.limit_run(market, shocks))
+            return measure(run, Use.FEEDBACK)[MEAN_TREND_SLOPE]
+
+        return np.array(list(in_threads(one, markets, self._workers)))
+
+    def _all_shocks(self, market: ExtendedMarket) -> list["simulation.Shocks"]:
+        if not self._shocks:
+            numbers = range(_FIRST_SMALL_RUN, _FIRST_SMALL_RUN + self._n_runs)
+            days = market.burn_in + self._days
+            self._shocks = [_shocks(market, self._seed, run, days) for run in numbers]
+        return self._shocks
 
 
 def _shocks(market: ExtendedMarket, seed: int, run: int, days: int) -> "simulation.Shocks":

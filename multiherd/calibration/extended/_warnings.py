@@ -9,7 +9,7 @@ from multiherd.analysis import MarchenkoPastur
 from multiherd.errors import CalibrationWarning
 from multiherd.market import ExtendedMarket
 from multiherd.panel import values_of
-from multiherd.scoring import DataMoments, Scorecard
+from multiherd.scoring import DataMoments, Scorecard, judged_feedback
 from multiherd.simulation import simulate_run
 
 _SMALL_SECTOR = 3
@@ -107,6 +107,11 @@ def _of_the_runs(card: Scorecard) -> Iterator[CalibrationWarning]:
         yield CalibrationWarning(
             f"Fresh runs miss {len(missed)} of the {len(facts)} facts",
             (f"{f.label} ({f.model:.3g} for {f.data:.3g})" for f in missed.itertuples()),
+        )
+    for row in judged_feedback(card).query("not met").itertuples():
+        yield CalibrationWarning(
+            f"Fresh runs miss the trend feedback: for one SD of trend, their moves grow by "
+            f"{row.model:.1%}, and the data's by {row.data:.1%}."
         )
     modes = facts[facts.index.str.startswith("eigenvalue") & facts["met"]]
     if len(off := modes[(modes["model"] / modes["data"] - 1).abs() > _EIGENVALUE_TOLERANCE]):

@@ -30,6 +30,8 @@ def assert_realistic(card):
     assert card.facts_met >= 19
     assert (abs(modes["model"] / modes["data"] - 1) < 0.1).all()
     assert card.correlation_rms < 0.04
+    slopes = card.feedback.loc["trend_mean"]
+    assert abs(slopes["model"] - slopes["data"]) < 0.015
     assert 0.6 < card.spread < 1.5
 
 
@@ -122,6 +124,16 @@ def test_known_parameters_are_recovered_and_the_starting_ones_are_not():
     for (name, truth), start in zip(known.items(), (0.25, 0.2), strict=True):
         estimate, error = fit.parameters.loc[name, ["estimate", "std_error"]]
         assert abs(estimate - truth) < min(Z * error, abs(estimate - start)), name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("truth", [0, 0.8])
+def test_the_trend_response_is_recovered_and_the_starting_one_is_not(truth):
+    market = mh.Market.preset("nyse-extended").replace(days=3000, trend_response=truth)
+    fit, _ = fit_and_warnings(mh.simulate(market, seed=1).isel(stock=slice(0, 150, 4)))
+    estimate, error = fit.parameters.loc["trend_response", ["estimate", "std_error"]]
+    assert abs(estimate - truth) < min(Z * error, abs(estimate - 0.35))
+    assert abs(fit.scorecard.feedback.loc["trend_mean", "z"]) < Z
 
 
 @needs_data
