@@ -51,6 +51,13 @@ class _Concordance(NamedTuple):
         z = (self.values - (self.values @ scale / scale.sum())[:, None]) * scale
         return z / np.maximum(z.std(axis=1, keepdims=True), _ROUNDING)
 
+    def listing_errors(self) -> np.ndarray:
+        """What one standard error in each stock's loading adds to each standardised day."""
+        scale = np.sqrt(self.weights)
+        unit = max(((self.values[0] - self.values[0].mean()) * scale).std(), _ROUNDING)
+        shares = self.shares - (self.shares @ scale / scale.sum())[:, None]
+        return np.sqrt(self.effect_variances)[:, None] * shares * scale / unit
+
     def correlation(self, days: slice = slice(None)) -> float:
         mean = np.average(self.values[0, days], weights=self.weights[days])
         return float(_as_correlation(mean))
@@ -234,7 +241,12 @@ def _episodes_of(family: dict[str, _Concordance], seed: int) -> Iterator[tuple]:
     for name, group in family.items():
         z = group.standardised()
         series[name], sums = z[0], _running_sums(z)
-        scores[name] = {n: _window_scores(sums, n).min(axis=0) for n in _lengths(z.shape[1])}
+        errors, scores[name] = _running_sums(group.listing_errors()), {}
+        for n in _lengths(z.shape[1]):
+            # Where a window holds other stocks than usual, the correction for that has an error.
+            widening = np.sqrt(1 + np.square(_window_scores(errors, n)).sum(axis=0))
+            weakest = _window_scores(sums, n).min(axis=0)
+            scores[name][n] = weakest / widening - _by_luck(n, z.shape[1])
     by_chance = _highest_when_shuffled([(family[name].days, z) for name, z in series.items()], seed)
     for name, group in family.items():
         for start, end, score, p_value in _spells(series[name], scores[name], by_chance):
@@ -264,13 +276,21 @@ def _window_scores(sums: np.ndarray, length: int) -> np.ndarray:
     return (sums[..., length:] - sums[..., :-length]) / _standard_error(length, sums.shape[-1] - 1)
 
 
+def _by_luck(length: int, n_days: int) -> float:
+    """About the highest score that so many windows give by chance, which is taken off each score.
+
+    Short windows are many, and would otherwise use up the whole size of the test.
+    """
+    return float(np.sqrt(2 * np.log(np.e * n_days / length)))
+
+
 def _highest_when_shuffled(series: list[tuple[np.ndarray, np.ndarray]], seed: int) -> np.ndarray:
     """Each shuffle's highest score in any of the (days, z), which are all shuffled alike."""
     rng, n_days = generator(seed, _SHUFFLE_STREAM), 1 + max(days[-1] for days, _ in series)
     padded = np.full((len(series), n_days), np.nan, np.float32)
     for row, (days, z) in zip(padded, series, strict=True):
         row[days] = z
-    highest = np.zeros(_SHUFFLES)
+    highest = np.full(_SHUFFLES, -np.inf)
     for start in range(0, _SHUFFLES, _SHUFFLES_AT_ONCE):
         stop_if_abandoned()
         batch = highest[start : start + _SHUFFLES_AT_ONCE]
@@ -279,7 +299,8 @@ def _highest_when_shuffled(series: list[tuple[np.ndarray, np.ndarray]], seed: in
             shuffled = row.take(orders)
             sums = _running_sums(shuffled[~np.isnan(shuffled)].reshape(batch.size, -1))
             for length in _lengths(days.size):
-                np.maximum(batch, _window_scores(sums, length).max(axis=1), out=batch)
+                best = _window_scores(sums, length).max(axis=1) - _by_luck(length, days.size)
+                np.maximum(batch, best, out=batch)
     return highest
 
 
