@@ -45,6 +45,7 @@ CONTENTS = {
     "Evidence": "docs/validation docs/validation/paper docs/validation/fitting"
     " docs/validation/herding docs/validation/forecasting docs/validation/backtest"
     " docs/validation/regressions"
+    " docs/validation/trend-feedback"
     " docs/validation/extended docs/validation/random-matrices docs/validation/sequential-trade"
     " docs/validation/double-auction docs/validation/call-auction docs/validation/limit-orders"
     " docs/validation/comovement docs/validation/data-checks",

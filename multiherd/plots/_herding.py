@@ -42,7 +42,7 @@ def herding_study(
 
 
 def episodes_height(spells: pd.DataFrame) -> float:
-    return min(1.7 + 0.22 * spells["group"].nunique(), 7)
+    return min(2.2 + 0.2 * spells["group"].nunique(), 7)
 
 
 def dispersion_height(windows: pd.DataFrame) -> float:

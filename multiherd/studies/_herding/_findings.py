@@ -175,7 +175,9 @@ def _episode(row: Any) -> str:
 
 
 def _span(ends: list[Any]) -> str:
-    return " to ".join(pd.Index(ends).astype(str))
+    labels = pd.Index(ends)
+    span = " to ".join(labels.astype(str))
+    return f"day {span}" if labels.dtype.kind in "iuf" else span
 
 
 def _differences(differences: pd.DataFrame, periods: pd.Index) -> Iterator[str]:
