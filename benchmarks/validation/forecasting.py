@@ -134,7 +134,7 @@ def risk_scores(trial, horizon, own, theirs):
     daily = [np.nanmean(loss / np.nanmean(losses[1], axis=0), axis=1) for loss in losses]
     return {
         f"{name} pinball loss over GJR-FHS's": daily[0].mean() / daily[1].mean(),
-        f"{name}: t": diebold_mariano(*daily)[0],
+        f"{name}: t": diebold_mariano(*daily, YEAR / STEPS[horizon])[0],
         f"{name} breaches, %: {OURS}": breach_rate(profits, own),
         f"{name} breaches, %: GJR-FHS": breach_rate(profits, theirs),
     }

@@ -184,7 +184,7 @@ class Filter:
                 of_market = surprises(g, dynamics.asymmetry, level) * trust[:, 0]
         sds, moved = np.exp(logs / 2), np.isfinite(days.moves)
         ages = self._ages + moved.cumsum(axis=0)
-        self._add_to_pool(days, sds[:-1], moved & (ages > WARM_UP))
+        self._add_to_pool(days, _with_typical(sds[:-1], ages > 0), moved & (ages > WARM_UP))
 
         clock = moved[:, :1].cumsum(axis=0)  # a holiday passes no time
         absences = clock - np.maximum.accumulate(np.where(moved, clock, -self.absences))
@@ -227,6 +227,14 @@ class Filter:
         mixed = _mixed(self._keys[series] + (numbers[days].astype(np.uint64) << 32))
         donors = (counts.cumsum() - counts)[days] + (mixed >> 33).astype(int) % counts[days]
         shocks[days, series] = shocks[known][donors].clip(-JUMP, JUMP) * np.where(mixed & 1, 1, -1)
+
+
+def _with_typical(sds: np.ndarray, has_begun: np.ndarray) -> np.ndarray:
+    """A series that has not yet begun has no SD of its own, and takes the mean of that day's."""
+    if has_begun.all():
+        return sds
+    means = (sds * has_begun).sum(axis=1) / np.maximum(has_begun.sum(axis=1), 1)
+    return np.where(has_begun, sds, means[:, None].astype(sds.dtype))
 
 
 def _mixed(keys: np.ndarray) -> np.ndarray:

@@ -123,6 +123,13 @@ def test_a_coin_takes_no_monday_from_the_stocks_and_keeps_its_weekends():
     assert beside.risk({"coin": 1}).volatility == pytest.approx(SD * (7 / 5) ** 0.5, rel=ERROR)
 
 
+@pytest.mark.parametrize("life", [5, 200, 1000])
+def test_late_listings_leave_a_books_volatility_right(life):
+    table, _ = stocks(14, 30)
+    table.iloc[:-life, :2] = np.nan
+    assert mh.forecast(table).risk().volatility == pytest.approx(SD * 0.42**0.5, rel=ERROR)
+
+
 @pytest.mark.parametrize("quote", [np.nan, 0.0])
 @pytest.mark.parametrize("days", [10, 60])
 def test_a_suspended_stock_is_still_held_and_still_risky(quote, days):
