@@ -260,7 +260,7 @@ def _the_usual_test(whole: Any, judged_days: int) -> Iterator[str]:
     is_significant, ours = whole["usual_p_value"] <= LEVEL, whole["verdict"]
     if is_significant and whole["t"] < 0:
         reading = {
-            FOUND: "It agrees.",
+            FOUND: "Papers would read that as herding too.",
             NO_VERDICT: "Papers would read that as herding, but here it is no evidence.",
         }.get(ours, f"Papers would read that as herding. {_why_we_differ(whole, judged_days)}")
     elif ours == FOUND:

@@ -68,9 +68,9 @@ def _pictures(study: Any) -> Iterator[tuple[str, Picture]]:
         )
         yield FEEDBACK, Picture(draw, (8, plots.FEEDBACK_HEIGHT), caption, whole_figure=True)
     if study.episodes is not None and len(study.episodes):
-        draw = partial(plots.episodes, study.episodes, days=study.daily.index)
+        draw_bars = partial(plots.episodes, study.episodes, days=study.daily.index)
         caption = "Episodes in the market and in each sector. The largest bear their rank."
-        yield EPISODES, Picture(draw, (8, plots.episodes_height(study.episodes)), caption)
+        yield EPISODES, Picture(draw_bars, (8, plots.episodes_height(study.episodes)), caption)
     draw = partial(plots.dispersion_through_time, study.daily, study.windows)
     caption = "The dispersion of the stocks around the market, and both tests in rolling windows."
     size = 8, plots.dispersion_height(study.windows)
