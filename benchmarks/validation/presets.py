@@ -1,5 +1,8 @@
 """Make the extended presets in multiherd/market/presets, which hold parameters and no prices.
 
+The released presets were fitted without trend feedback, and must keep their draws. This script now
+fits it too, so give its markets new names.
+
 Usage: python benchmarks/validation/presets.py NYSE_FOLDER HONG_KONG_FOLDER
 """
 
