@@ -58,7 +58,7 @@ class Task:
         moments = self.moments
 
         def one(run: int) -> Any:
-            return moments.measure(simulate_run(market, self.seed, run))
+            return moments.measure(simulate_run(market, self.seed, run), number=run)
 
         with serial_blas, progress_bar("Scoring", _SCORED_RUNS, shown=self.progress) as advance:
             return moments.score(in_threads(one, range(_SCORED_RUNS), self.workers, advance))

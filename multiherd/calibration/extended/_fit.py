@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from multiherd._parallel import in_threads, progress_bar, resolve_workers, serial_blas
+from multiherd._parallel import progress_bar, resolve_workers, serial_blas
 from multiherd._seeding import resolve_seed
 from multiherd.calibration._degrees import recipe_market
 from multiherd.calibration._task import Task, calibration_panel, check_fit_days, in_sector_order
@@ -17,10 +17,7 @@ from multiherd.calibration.extended._warnings import warnings_about
 from multiherd.errors import InputError, warn
 from multiherd.market import MAX_SHARES, ExtendedMarket
 from multiherd.panel import Labels, Returns, sector_codes, values_of
-from multiherd.scoring import Measured, Scorecard, figure, sections_of
-from multiherd.simulation import simulate_run
-
-_SCORED_RUNS = 32
+from multiherd.scoring import Scorecard, figure, sections_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -169,17 +166,9 @@ def fit_task(task: Task) -> ExtendedFit:
     with serial_blas, bar as advance:
         found = search(values_of(panel), data, sectors, labels, seed, task.workers, advance)
         parameters = parameter_table(found)
-    card = _score(task, found.market)
+    card = task.score(found.market)
     warnings = warnings_about(found.market, panel, data, card, seed)
     for warning in *data.warnings, *warnings:
         warn(warning)
     share = own_sector_share(found.market.attention, sector_codes(panel)[0])
     return ExtendedFit(found.market, parameters, card, share, tuple(w.full for w in warnings), seed)
-
-
-def _score(task: Task, market: ExtendedMarket) -> Scorecard:
-    def one(run: int) -> Measured:
-        return task.moments.measure(simulate_run(market, task.seed, run), number=run)
-
-    with serial_blas, progress_bar("Scoring", _SCORED_RUNS, shown=task.progress) as advance:
-        return task.moments.score(in_threads(one, range(_SCORED_RUNS), task.workers, advance))

@@ -91,7 +91,7 @@ class ComparisonTask(Task):
 
         def one(run: int) -> list[_Observed]:
             parts = np.split(simulate(int(ends[-1]), run), ends[:-1])
-            return [period.observe(part) for period, part in zip(periods, parts, strict=True)]
+            return [period.observe(part, run) for period, part in zip(periods, parts, strict=True)]
 
         bar = progress_bar(f"Simulating: {name}", self.runs, shown=self.progress)
         with serial_blas, bar as advance:
@@ -120,11 +120,11 @@ class _Period:
         self._values: list[dict[str, float]] = []
         self._correlation = np.zeros_like(data.correlation)
 
-    def observe(self, returns: np.ndarray) -> _Observed:
+    def observe(self, returns: np.ndarray, run: int) -> _Observed:
         sample = Sample(returns, self._codes, self.total.max_lag, self._shifts, compiled=True)
         statistics = measure(sample, Use.ANALYSIS)
         try:
-            measured = self.data.measure(sample)
+            measured = self.data.measure(sample, number=run)
         except InputError:  # a stock is constant on the days that the data has for it
             measured = None
         return _Observed(statistics, measured)

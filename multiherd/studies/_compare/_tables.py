@@ -63,7 +63,12 @@ def _of_period(cards: Mapping[str, Scorecard], errors: pd.DataFrame) -> dict[str
     rows = {
         (method, group): table
         for method, card in cards.items()
-        for group, table in (("fact", card.facts), ("check", card.checks))
+        for group, table in (
+            ("fact", card.facts),
+            ("check", card.checks),
+            ("feedback", card.feedback),
+        )
+        if table is not None
     }
     return {
         "scores": pd.DataFrame.from_dict(scores, orient="index").rename_axis("method"),
