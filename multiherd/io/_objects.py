@@ -3,8 +3,8 @@
 Arrays become variables, named after their place in the object. The attribute `structure` holds
 the rest as JSON. Nothing is pickled: only multiherd's own plain classes are ever rebuilt.
 
-Files hold public names only. A private or renamed field of a dataclass gives its key in files as
-`dataclasses.field(metadata={"stored_as": "key"})`, and a field added later needs a default.
+Files hold public names only, so that modules can be renamed. A field that is added later needs a
+default, and any other change to a stored class needs a line in `migrations`.
 """
 
 import dataclasses
@@ -13,7 +13,6 @@ import importlib
 import itertools
 import json
 import re
-import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -22,6 +21,7 @@ import pandas as pd
 import xarray as xr
 
 from multiherd.errors import InputError
+from multiherd.io import migrations
 
 STRUCTURE = "structure"
 
@@ -48,42 +48,41 @@ def restored(given: Any) -> Any:
         ) from None
 
 
-def _fields_by_key(kind: Any) -> dict[str, str]:
-    """The name of each field of a dataclass or named tuple, by its key in files."""
+def _field_names(kind: Any) -> list[str]:
+    """The fields from which a dataclass or a named tuple is made. Other classes have none."""
     if dataclasses.is_dataclass(kind):
-        fields = (field for field in dataclasses.fields(kind) if field.init)
-        return {field.metadata.get("stored_as", field.name): field.name for field in fields}
-    return {name: name for name in getattr(kind, "_fields", ())}
-
-
-def _class_named(package: str, name: str) -> Any:
-    """Classes go by their package and not their module, so that code can move."""
-    if not re.fullmatch(r"multiherd(\.[a-z]\w*)*", package):
-        return None
-    kind = getattr(importlib.import_module(package), name, None)
-    is_ours = isinstance(kind, type) and kind.__module__.startswith("multiherd.")
-    return kind if is_ours and _fields_by_key(kind) else None
+        return [field.name for field in dataclasses.fields(kind) if field.init]
+    return list(getattr(kind, "_fields", ()))
 
 
 def _public_package(kind: type) -> str:
-    """The package under which a class is stored. No private name may become a file format."""
-    package, name = kind.__module__.split("._")[0], kind.__name__
-    if _class_named(package, name) is not kind or not any(
-        name in getattr(sys.modules[home], "__all__", ()) for home in (package, "multiherd")
-    ):
-        raise InputError(
-            f"This {name} cannot be stored. Give a Dataset, a table, a fit or a simulation."
-        )
-    if private := [key for key in _fields_by_key(kind) if key.startswith("_")]:
-        raise TypeError(f"{name}.{private[0]} is private, and needs the metadata `stored_as`.")
-    return package
+    """The package under which a class is stored: the nearest above it that exports it."""
+    fields = _field_names(kind)
+    has_public_fields = fields and not any(name.startswith("_") for name in fields)
+    package = kind.__module__
+    while has_public_fields and package.partition(".")[0] == "multiherd":
+        home = importlib.import_module(package)
+        exports = getattr(home, "__all__", ()) if hasattr(home, "__path__") else ()
+        if kind.__name__ in exports and getattr(home, kind.__name__) is kind:
+            return package
+        package = package.rpartition(".")[0]
+    raise InputError(
+        f"This {kind.__name__} cannot be stored. Give a Dataset, a table, a fit or a simulation."
+    )
 
 
-def _object(package: str, name: str, stored: dict[str, Any]) -> Any:
-    """A field that the file lacks, having been added since, takes its default."""
-    kind = _class_named(package, name)
-    fields = _fields_by_key(kind)
-    return kind(**{fields[key]: value for key, value in stored.items()})
+def _object(package: str, name: str, fields: dict[str, Any]) -> Any:
+    """Rebuild one of multiherd's classes. A field that the file lacks takes its default."""
+    public_name, fields = migrations.stored_object(f"{package}.{name}", fields)
+    package, _, name = public_name.rpartition(".")
+    if not re.fullmatch(r"multiherd(\.[a-z]\w*)*", package):
+        raise ImportError(f"{package} is not one of multiherd's public packages.")
+    kind = getattr(importlib.import_module(package), name)
+    if not (isinstance(kind, type) and kind.__module__.startswith("multiherd.")):
+        raise TypeError(f"{public_name} is not one of multiherd's classes.")
+    if not _field_names(kind):
+        raise TypeError(f"{public_name} is not a plain record.")
+    return kind(**fields)
 
 
 class _Packer:
@@ -125,7 +124,7 @@ class _Packer:
             graph = value.graph, list(value.nodes(data=True)), list(value.edges(data=True))
             return ["graph", *(self.pack(part, place) for part in graph)]
         package = _public_package(kind)
-        fields = {key: getattr(value, name) for key, name in _fields_by_key(kind).items()}
+        fields = {name: getattr(value, name) for name in _field_names(kind)}
         return ["object", package, kind.__name__, self.pack(fields, place)]
 
     def _new_name(self, place: str) -> str:

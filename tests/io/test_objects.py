@@ -3,7 +3,9 @@
 import importlib
 import json
 import pkgutil
-from dataclasses import dataclass, field, is_dataclass, make_dataclass
+import sys
+from dataclasses import dataclass, is_dataclass, make_dataclass
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ import xarray as xr
 from helpers import AWKWARD_NAMES, planted_returns, small_market
 
 import multiherd as mh
-from multiherd.io import restored
+from multiherd.io import migrations, restored
 from multiherd.io._objects import _public_package
 
 
@@ -86,18 +88,37 @@ def define(monkeypatch):
 
     def defined(*fields, public=True):
         kind = make_dataclass("Result", fields)
-        kind.__module__ = "multiherd.analysis._result"
+        kind.__module__ = "multiherd.analysis"
         monkeypatch.setattr(mh.analysis, "Result", kind, raising=False)
-        monkeypatch.setattr(mh.analysis, "__all__", ["Result"] * public)
+        monkeypatch.setattr(mh.analysis, "__all__", ["Result"] if public else [])
         return kind
 
     return defined
 
 
-def test_a_file_opens_after_a_field_is_renamed_or_added(define):
-    stored(define(("_old", int, field(metadata={"stored_as": "key"})))(3))
-    later = define(("_new", int, field(metadata={"stored_as": "key"})), ("added", int, 7))
+def test_a_file_opens_after_a_field_is_renamed_dropped_or_added(define, monkeypatch):
+    stored(define("old", "spare")(3, 4))
+    later = define("new", ("added", int, 7))
+    changes = {"old": "new", "spare": None}
+    monkeypatch.setitem(migrations.CHANGED_FIELDS, "multiherd.analysis.Result", changes)
     assert mh.load("result.nc") == later(3, 7)
+
+
+def test_a_file_opens_after_its_class_has_moved(define, monkeypatch):
+    stored(define("ratio")(0.25))
+    moved = "multiherd.analysis.Result", "multiherd.analysis.MarchenkoPastur"
+    monkeypatch.setitem(migrations.MOVED_CLASSES, *moved)
+    assert mh.load("result.nc") == mh.analysis.MarchenkoPastur(0.25)
+
+
+def test_a_file_does_not_name_the_module_of_a_class(monkeypatch):
+    module = ModuleType("multiherd.analysis.renamed")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    monkeypatch.setattr(mh.analysis.MarchenkoPastur, "__module__", module.__name__)
+    law = mh.analysis.MarchenkoPastur(0.25)
+    assert stored(law) == law
+    with xr.open_dataset("result.nc") as plain:
+        assert json.loads(plain.attrs["structure"])[1] == "multiherd.analysis"
 
 
 def test_a_key_of_a_later_release_is_not_dropped_silently(define):
@@ -108,7 +129,7 @@ def test_a_key_of_a_later_release_is_not_dropped_silently(define):
 
 
 def test_private_names_are_not_stored(define):
-    with pytest.raises(TypeError, match="stored_as"):
+    with pytest.raises(mh.InputError, match="cannot be stored"):
         stored(define("_hidden")(1))
     with pytest.raises(mh.InputError, match="cannot be stored"):
         stored(define("shown", public=False)(1))
@@ -123,5 +144,6 @@ def test_every_public_dataclass_can_be_stored():
         for name in getattr(p, "__all__", ())
         if name[0].isupper() and not name.isupper()
     }
+    public.remove(mh.io.Holdings)  # an input, whose stored form is the user's own file
     packages = {kind: _public_package(kind) for kind in public if is_dataclass(kind)}
     assert packages[mh.Market] == "multiherd.market"
