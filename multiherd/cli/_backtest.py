@@ -50,10 +50,10 @@ def backtest(
     reading: dict[str, Any],
 ) -> None:
     """Score past forecasts of your portfolio's risk, beside the usual methods."""
-    from multiherd.reports import study_files
+    from multiherd.results import result_files
     from multiherd.studies import BACKTEST_TABLES, shown_backtest_tables
 
-    files, inputs = study_files(BACKTEST_TABLES, tables), [*prices, weights, *reading.values()]
+    files, inputs = result_files(BACKTEST_TABLES, tables), [*prices, weights, *reading.values()]
     with (
         reporting(json) as report,
         report.writing(out, "backtest", files, force=force, inputs=inputs) as folder,

@@ -70,7 +70,7 @@ def forecast(
 ) -> None:
     """Measure how strongly your market moves today, and forecast a portfolio's risk."""
     from multiherd.forecasting import check_horizon
-    from multiherd.reports import save_study, study_files
+    from multiherd.results import result_files, save_study
     from multiherd.studies import OUTLOOK_TABLES, REPLAY_TABLES, Outlook, outlook_page
 
     with reporting(json) as report:
@@ -86,7 +86,7 @@ def forecast(
         options = take_weights_options(reading, weights)
         held = mh.read_holdings(weights, **options) if weights else None
         table_names = [*OUTLOOK_TABLES, *(REPLAY_TABLES if period else ())]
-        page_file, *table_files = study_files(table_names, tables)
+        page_file, *table_files = result_files(table_names, tables)
         stored_files = ["forecast.nc", "scenarios.nc"] if paths else ["forecast.nc"]
         with report.writing(
             out,
@@ -180,7 +180,7 @@ def _stored_forecast(file: Path) -> Forecast | None:
 
 
 def _show(outlook: Outlook, report: Report) -> None:
-    from multiherd.reports import name_of_data
+    from multiherd.results import name_of_data
 
     today, risk = outlook.forecast, outlook.risk
     report.line(name_of_data(today.history))

@@ -73,7 +73,7 @@ def herding(
     reading: dict[str, Any],
 ) -> None:
     """Look for three signs that investors herd in your market, and when."""
-    from multiherd.reports import study_files
+    from multiherd.results import result_files
     from multiherd.studies import (
         HERDING_FACTOR_TABLES,
         HERDING_HEADINGS,
@@ -87,7 +87,7 @@ def herding(
     periods = _periods(period or [])
     other_markets = _other_markets(other_market or [])
     names = [*HERDING_TABLES, *HERDING_FACTOR_TABLES] if factors else HERDING_TABLES
-    files = study_files(names, tables)
+    files = result_files(names, tables)
     weights_options = take_weights_options(reading, weights)
     inputs = [*prices, index, weights, *reading.values()]
     inputs += [*(controls or []), *(factors or []), *other_markets.values()]

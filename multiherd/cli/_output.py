@@ -1,5 +1,7 @@
 """What a command prints: results on standard output, and all else on standard error."""
 
+from __future__ import annotations
+
 import itertools
 import json
 import logging
@@ -10,7 +12,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box
 from rich.console import Console
@@ -28,6 +30,9 @@ from multiherd._files import (
     reason,
 )
 from multiherd.errors import InputError, MultiherdWarning, listing
+
+if TYPE_CHECKING:
+    from multiherd.results import Block, Result
 
 MOST_ROWS = 80
 
@@ -80,6 +85,31 @@ class Report:
         self.warnings: list[str] = []
         self._files: list[Path] = []
         self._blocks: list[Text | Table] = []
+
+    def show(self, result: Result) -> None:
+        """Print a result as `print` does, fitted to the terminal, or put it in the JSON."""
+        if self._as_json:
+            self.values |= result.to_dict()
+        else:
+            self.blocks([result._subject(), *result._view()])
+            self.print_so_far()
+
+    def blocks(self, blocks: Iterable[Block]) -> None:
+        """Show paragraphs and tables. Warnings are left out: they were shown as they came."""
+        import pandas as pd
+
+        from multiherd.results import Warnings
+        from multiherd.results.text import WIDTH, as_text, text_columns
+
+        for block in blocks:
+            if isinstance(block, pd.DataFrame):
+                columns = text_columns(block)
+                rows = zip(*(column.cells for column in columns), strict=True)
+                self.table([column.heading for column in columns], rows, MOST_ROWS)
+            elif not isinstance(block, Warnings):
+                if text := as_text([block], min(Console().width, WIDTH)):
+                    follows_text = self._blocks and isinstance(self._blocks[-1], Text)
+                    self.line(f"\n{text}" if follows_text else text)
 
     def line(self, text: str) -> None:
         self._blocks.append(_text(text))
@@ -182,8 +212,10 @@ class Report:
         self.print_so_far()
         files = [str(path) for path in self._files]
         if self._as_json:
+            from multiherd.results import plain
+
             whole = self.values | {"files": files, "warnings": self.warnings}
-            print(json.dumps(_strict(whole), allow_nan=False))
+            print(json.dumps(plain(whole), allow_nan=False))
         if files:
             tell("Wrote " + ", ".join(files[:6]) + (" and more" if files[6:] else ""))
 
@@ -204,19 +236,6 @@ def records(table: Any) -> list[dict[str, Any]]:
     rows = table.reset_index()
     dates = [name for name, dtype in rows.dtypes.items() if dtype.kind == "M"]
     return rows.astype(dict.fromkeys(dates, str)).to_dict("records")
-
-
-def _strict(value: Any) -> Any:
-    """Plain Python values, with null for NaN and infinity."""
-    if isinstance(value, dict):
-        return {str(key): _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    if hasattr(value, "to_numpy"):
-        return _strict(value.to_numpy())
-    if hasattr(value, "tolist"):
-        return _strict(value.tolist())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def output_folder(out: Path | None, command: str) -> Path:

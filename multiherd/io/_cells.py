@@ -79,16 +79,28 @@ def _decimals(values: list[float]) -> int:
 
 
 def _cell(value: Any, decimals: int) -> str:
+    if pd.api.types.is_integer(value):
+        return f"{value:,}".replace("-", "−")
+    if not _is_float(value):
+        return number(value)
+    if 0 < abs(value) < 10 ** (1 - decimals) and value % 1:  # it would keep one digit at most
+        decimals = max(decimals, 3 if abs(value) < 1 else 2)
+    return number(value, decimals).replace("-", "−")
+
+
+def number(value: Any, form: int | str = 3) -> str:
+    """A value as a reader sees it in any text or table. A missing one is a dash.
+
+    For a float, `form` is either a format such as "+.1%", or a count of decimals. A float that so
+    many decimals would show as zero, such as a small p-value, gets an exponent.
+    """
     if is_absent(value):
         return "–"
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
-    if isinstance(value, int | np.integer):
-        return f"{value:,}".replace("-", "−")
     if not _is_float(value):
         return _label(value)
-    if 0 < abs(value) < 10 ** (1 - decimals) and value % 1:  # it would keep one digit at most
-        decimals = max(decimals, 3 if abs(value) < 1 else 2)
-    is_extreme = 0 < abs(value) < 0.5 * 10**-decimals or abs(value) >= 1e15
-    text = f"{value:.1e}" if is_extreme else f"{value:z,.{decimals}f}"
-    return text.replace("inf", "∞").replace("-", "−")
+    if isinstance(form, int):
+        is_extreme = 0 < abs(value) < 0.5 * 10**-form or abs(value) >= 1e15
+        form = ".1e" if is_extreme else f"z,.{form}f"
+    return format(value, form).replace("inf", "∞")

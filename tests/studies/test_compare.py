@@ -19,7 +19,7 @@ from hypothesis import strategies as st
 import multiherd as mh
 from multiherd.calibration import chosen_methods, fit_garch, in_sector_order
 from multiherd.panel import as_panel, sector_codes
-from multiherd.reports import _page
+from multiherd.results import page as _page
 from multiherd.studies import file_names, what_herding_adds
 
 BROWSER = next(

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from multiherd.panel import Calendar
-from multiherd.reports import WIDE, Block, Note, Picture, Warnings, what_was_read
+from multiherd.results import WIDE, Block, Note, Picture, Warnings, what_was_read
 from multiherd.studies._backtest._scores import OURS, pinball, qlike
 from multiherd.studies._backtest._stocks import CHANGED_DAYS, QUOTED_DAYS, SEASONED_DAYS
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from multiherd._files import PathLike
 from multiherd.io import TableFormat
-from multiherd.reports import html_report, save_study
+from multiherd.results import html_report, save_study
 from multiherd.studies._backtest._findings import findings
 from multiherd.studies._backtest._report import opening, sections, shown_tables
 

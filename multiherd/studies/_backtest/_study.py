@@ -15,7 +15,7 @@ from multiherd.errors import DataWarning, InputError, must_be, warn
 from multiherd.forecasting import ENOUGH_DAYS, LEAST_DAYS, check_horizon
 from multiherd.io import Weights, reading_of
 from multiherd.panel import Labels, Returns, calendar_of
-from multiherd.reports import name_of_data
+from multiherd.results import name_of_data
 from multiherd.simulation import booked_returns
 from multiherd.studies._backtest._holdings import weights_by_day
 from multiherd.studies._backtest._result import Backtest

@@ -14,7 +14,7 @@ from multiherd._checks import one_of
 from multiherd._files import PathLike, saving
 from multiherd.calibration import Calibration
 from multiherd.io import TableFormat, save, table_files, write_graphml
-from multiherd.reports import save_study, study_files
+from multiherd.results import result_files, save_study
 from multiherd.studies._compare._errors import ERROR_KINDS
 from multiherd.studies._compare._findings import Findings
 from multiherd.studies._compare._tables import table_names, tables_of
@@ -26,7 +26,7 @@ def file_names(methods: Collection[str], *, held_out: bool, tables: str | None =
     """The files that `Comparison.save` writes for a study of these methods."""
     statistics = ["data", *methods, *["held_out"] * held_out]
     return [
-        *study_files([], "csv"),
+        *result_files([], "csv"),
         *(f"{method}.toml" for method in methods),
         _TREE,
         *(f"{name}.nc" for name in statistics),

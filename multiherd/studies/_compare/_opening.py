@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from multiherd.errors import counted
-from multiherd.reports import Block, Bullets
+from multiherd.results import Block, Bullets
 from multiherd.scoring import TOLERANCE, Scorecard
 from multiherd.studies._compare._findings import GARCH, Findings, label_of
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from multiherd import plots
-from multiherd.reports import HALF, Picture
+from multiherd.results import HALF, Picture
 from multiherd.scoring import Scorecard
 from multiherd.studies._compare._findings import Findings, label_of
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from multiherd import plots
 from multiherd.errors import counted
-from multiherd.reports import (
+from multiherd.results import (
     Block,
     Bullets,
     Note,

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from multiherd.reports import Block, Note, Picture, Subheading, Warnings, what_was_read
+from multiherd.results import Block, Note, Picture, Subheading, Warnings, what_was_read
 from multiherd.studies._herding._findings import DISPERSION, EPISODES, FEEDBACK, NO_PROOF, answers
 
 _MAIN_COLUMNS = ["days", "gamma2", "t", "expected_gamma2", "wild_day_effect", "p_value", "verdict"]

@@ -12,7 +12,7 @@ import pandas as pd
 
 from multiherd._files import PathLike
 from multiherd.io import TableFormat
-from multiherd.reports import html_report, save_study
+from multiherd.results import html_report, save_study
 from multiherd.studies._herding._findings import findings
 from multiherd.studies._herding._journal import journal_table, with_square_brackets
 from multiherd.studies._herding._report import main_tables, opening, sections

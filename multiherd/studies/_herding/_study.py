@@ -15,7 +15,7 @@ from multiherd.analysis import comovement_tables, episodes, holm, trend_feedback
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io import reading_of
 from multiherd.panel import UNLABELLED, Labels, Returns, sector_codes, values_of
-from multiherd.reports import name_of_data
+from multiherd.results import name_of_data
 from multiherd.simulation import in_real_units
 from multiherd.studies._herding import _inputs
 from multiherd.studies._herding._censoring import censoring_of

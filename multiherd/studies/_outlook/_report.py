@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from multiherd.panel import has_sectors
-from multiherd.reports import (
+from multiherd.results import (
     WIDE,
     Block,
     Note,

@@ -11,7 +11,7 @@ import xarray as xr
 from multiherd.errors import counted, listing
 from multiherd.io import reading_of
 from multiherd.panel import Returns, as_panel, calendar_of
-from multiherd.reports._blocks import Block, Warnings
+from multiherd.results.blocks import Block, Warnings
 
 
 def name_of_data(data: Returns, *, days: pd.Index | np.ndarray | None = None) -> str:

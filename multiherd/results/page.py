@@ -1,21 +1,30 @@
-"""From a report's blocks to one HTML page, with its pictures inside it."""
+"""A result's blocks as HTML, and its pictures. Jinja and matplotlib are loaded only when used."""
+
+from __future__ import annotations
 
 import base64
 import io
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from importlib.resources import files
-from typing import Any
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from multiherd._version import __version__
-from multiherd.io import shown_columns
-from multiherd.reports._blocks import Block, Picture
+from multiherd.io._cells import shown_columns
+from multiherd.results.blocks import Block, Picture
+
+if TYPE_CHECKING:
+    import jinja2
+    from matplotlib.figure import Figure
 
 _MOST_ROWS, _ROWS_IN_VIEW = 1000, 25
 _WIDEST_IN_A_PAIR = 5.5  # inches
 _DPI = 170
+_GRID_CELL = 5.2, 3.7  # inches
 
 
 def html_report(
@@ -27,11 +36,7 @@ def html_report(
     seed: int | None = None,
 ) -> str:
     """A page about the `data`, as `name_of_data` gives it. Empty sections are left out."""
-    import jinja2
-
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    template = files(__package__).joinpath("report.html.jinja").read_text("utf-8")
-    return environment.from_string(template).render(
+    return _template("report.html.jinja").render(
         title=title,
         data=data,
         opening=list(_parts(opening)),
@@ -39,6 +44,22 @@ def html_report(
         seed=seed,
         version=__version__,
     )
+
+
+def html_fragment(blocks: Sequence[Block]) -> str:
+    """The blocks alone, for a notebook, which brings its own style."""
+    return _template("blocks.html.jinja").render(parts=list(_parts(blocks)))
+
+
+@cache
+def _template(name: str) -> jinja2.Template:
+    import jinja2
+
+    loader = jinja2.PackageLoader("multiherd.results", ".")
+    environment = jinja2.Environment(
+        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
+    )
+    return environment.get_template(name)
 
 
 def _parts(blocks: Sequence[Block]) -> Iterator[tuple[str, Any]]:
@@ -52,7 +73,7 @@ def _parts(blocks: Sequence[Block]) -> Iterator[tuple[str, Any]]:
                 yield "Picture", _drawn(block)
             elif isinstance(block, pd.DataFrame):
                 yield "Table", _table(block)
-            else:
+            elif block:
                 yield "Paragraph" if isinstance(block, str) else type(block).__name__, block
 
 
@@ -71,10 +92,10 @@ def _table(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _drawn(picture: Picture) -> dict[str, Any]:
-    import matplotlib as mpl  # slow to import, so not before it is needed
+    import matplotlib as mpl
     from matplotlib.figure import Figure
 
-    from multiherd.plots import STYLE, render
+    from multiherd.plots._style import STYLE, render
 
     with mpl.rc_context(STYLE):
         figure, image = Figure(figsize=picture.size, layout="compressed"), io.BytesIO()
@@ -85,3 +106,29 @@ def _drawn(picture: Picture) -> dict[str, Any]:
         render(figure, image, "png", dpi=_DPI)
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
     return {"source": source, "caption": picture.caption, "inches": figure.get_figwidth()}
+
+
+def drawn_together(pictures: Sequence[Picture], figure: Figure | None) -> Figure:
+    """One figure with the pictures two to a row, or with the one that takes a whole figure."""
+    import matplotlib as mpl
+
+    from multiherd.plots._style import STYLE, new_figure
+
+    if pictures[0].whole_figure:
+        return pictures[0].draw(figure=figure)
+    columns = min(len(pictures), 2)
+    rows = math.ceil(len(pictures) / columns)
+    with mpl.rc_context(STYLE):
+        figure = new_figure(figure, _GRID_CELL[0] * columns, _GRID_CELL[1] * rows)
+        for place, picture in enumerate(pictures, 1):
+            last = rows * columns if place == len(pictures) else place  # an odd one fills its row
+            picture.draw(ax=figure.add_subplot(rows, columns, (place, last)))
+    return figure
+
+
+def save_pictures(pictures: Sequence[Picture], path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from multiherd.plots._style import save_figure
+
+    save_figure(drawn_together(pictures, Figure()), path)

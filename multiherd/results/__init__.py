@@ -1,0 +1,65 @@
+"""`Result`, which every study, forecast, scorecard and fit is, and the ways in which it is shown.
+
+A subclass says what it found, and `Result` makes the rest: `print`, a notebook's view,
+`to_dict()`, `plot()`, `to_html()` and `save(folder)`. Only `findings` and `tables` are required.
+
+    @dataclass(frozen=True, eq=False, repr=False)  # without repr=False, print shows the fields
+    class Study(Result):
+        title = "Does it hold?"  # with no annotation, so that it is no field
+        tests: pd.DataFrame
+        warnings: tuple[str, ...]  # `warnings` and `seed` are shown if the class has them
+        seed: int
+
+        @property
+        def findings(self) -> list[str]:
+            return [f"The least p-value is {number(self.tests['p_value'].min())}."]
+
+        @property
+        def tables(self) -> dict[str, pd.DataFrame]:
+            return {"tests": self.tests}
+
+To say more, or less, override any of these. `Result` has no fields, so stored files do not change.
+
+    _subject()   a line that names the data, such as `name_of_data` gives
+    _view()      the blocks that `print`, a notebook and a command show
+    _values()    the keys of `to_dict()` and of a command's JSON
+    _pictures()  what `plot()` draws; import `multiherd.plots` inside it, as matplotlib is slow
+    _opening()   the blocks at the top of the report
+    _sections()  the report's further blocks, by heading
+    _files()     what `save` writes beside the report and the tables, by file name
+
+A block is a str, which is a paragraph; a DataFrame; or a `Picture`, `Bullets`, `Warnings`, `Note`
+or `Subheading`. All text is shown as typed. A table's numbers are rounded to about three digits,
+unless `formatted` has chosen their form. `number` formats one value, and `listed_values` several.
+
+A class in a layer below `plots` lists its import of them in pyproject.toml, beside this package's.
+
+A `save` with other arguments or files overrides the method, and calls `write_folder` with
+`REPORT: self.to_html()` among its files.
+
+A command claims `result_files(...)` with `Report.writing` before the work. It then calls
+`report.show(result)`, which prints the view or gives the JSON, and `result.save(folder)`.
+"""
+
+# ruff: noqa: F401  (these names are for the rest of multiherd)
+from multiherd.io._cells import number
+from multiherd.results.base import Result
+from multiherd.results.blocks import (
+    HALF,
+    WIDE,
+    Block,
+    Bullets,
+    Note,
+    Picture,
+    Subheading,
+    Warnings,
+    formatted,
+    listed_values,
+    titled,
+)
+from multiherd.results.folder import REPORT, Content, result_files, save_study, write_folder
+from multiherd.results.page import html_report
+from multiherd.results.sources import name_of_data, what_was_read
+from multiherd.results.text import plain, records
+
+__all__: list[str] = []
