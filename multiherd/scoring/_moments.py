@@ -90,7 +90,17 @@ class DataMoments:
         table = pd.DataFrame(values, dtype=float)
         feedback = table[_keys(Use.FEEDBACK)].head(FEEDBACK_RUNS)
         measured = table[_keys(_SCORED)], feedback
-        return card_of(self.values, self.errors, measured, rms, self.n_days, self.n_stocks)
+        errors = self._errors_beside(feedback)
+        return card_of(self.values, errors, measured, rms, self.n_days, self.n_stocks)
+
+    def _errors_beside(self, feedback: pd.DataFrame) -> pd.Series:
+        """The errors, with those of trend feedback no smaller than the SD of the runs' slopes.
+
+        Feedback makes a panel's slopes wander more slowly than any block of its days can show. If
+        the model is right, the data is one more of its runs, and so varies as much as they do.
+        """
+        run_sd = feedback.std().reindex(self.errors.index)
+        return self.errors.mask(run_sd > self.errors, run_sd)
 
 
 def _keys(use: Use) -> list[str]:

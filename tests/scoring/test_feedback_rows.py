@@ -1,12 +1,14 @@
 """Trend feedback on the scorecard: beside the facts and checks, and in neither count."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import ROOT, Z
 
 import multiherd as mh
 from multiherd.analysis import Resample, Sample, Scorecard, trend_slopes
-from multiherd.scoring import misses_of
+from multiherd.scoring import data_moments, misses_of
 from multiherd.scoring._bootstrap import resampled_days, shortfall
 
 
@@ -53,9 +55,19 @@ def test_a_scorecard_that_was_stored_without_it_shows_none():
     assert "Trend" not in repr(card)
 
 
+def test_the_error_is_the_larger_of_the_bootstraps_and_the_sd_of_the_runs(data):
+    moments = data_moments(data, workers=1)
+    calm, feeding = ([moments.measure(run) for run in runs_of(k, 4, seed=2)] for k in (0, 1.2))
+    unlike = moments.score(calm + feeding)
+    assert (unlike.feedback["error"] > moments.errors[unlike.feedback.index]).all()
+    assert unlike.feedback["error"].tolist() == unlike.feedback["run_sd"].tolist()
+    for card in moments.score(calm[:1]), moments.score(calm[:1] * 2):
+        assert card.feedback["error"].tolist() == moments.errors[card.feedback.index].tolist()
+    assert unlike.facts["error"].tolist() == moments.errors[unlike.facts.index].tolist()
+
+
 @pytest.mark.slow
-def test_the_bootstraps_errors_match_the_spread_of_independent_panels():
-    """Strong feedback makes the slopes wander slowly, and the errors then fall short."""
+def test_the_bootstraps_errors_match_the_spread_of_independent_panels_without_feedback():
     samples = [Sample(run) for run in runs_of(0, 100, seed=3, days=900)]
     drawn = resampled_days(900)[:50]
     variances = [
@@ -65,3 +77,24 @@ def test_the_bootstraps_errors_match_the_spread_of_independent_panels():
     true = np.var([sample.trend_slopes for sample in samples], axis=0, ddof=1)
     ratios = np.mean(variances, axis=0) / shortfall(900) ** 2 / true
     assert abs(np.log(ratios)).max() < Z * np.sqrt(2 / len(samples))
+
+
+@pytest.mark.slow
+def test_the_scorecards_errors_match_the_spread_of_independent_panels_with_feedback():
+    """The bootstrap's errors alone fall short here."""
+    panels = runs_of(1.2, 400, seed=3, days=900)
+    moments = data_moments(panels[0], workers=1)
+    samples = [Sample(panel, compiled=True) for panel in panels]
+    measured = [moments.measure(sample) for sample in samples]
+    drawn, errors, alone = resampled_days(900)[:50], [], []
+    for k, sample in enumerate(samples):
+        own = moments.errors.copy()
+        slopes = [Resample(sample, days).trend_slopes.mean() for days in drawn]
+        own["trend_mean"] = np.std(slopes, ddof=1) / shortfall(900)
+        card = replace(moments, errors=own).score((measured[k + 1 :] + measured[:k])[:8])
+        errors.append(card.feedback.loc["trend_mean", "error"])
+        alone.append(own["trend_mean"])
+    true = np.var([sample.trend_slopes.mean() for sample in samples], ddof=1)
+    tolerance = Z * np.sqrt(2 / len(samples))
+    assert abs(np.log(np.mean(np.square(errors)) / true)) < tolerance
+    assert np.log(np.mean(np.square(alone)) / true) < -tolerance
