@@ -7,10 +7,8 @@ from multiherd.io._graphml import write_graphml
 from multiherd.io._objects import restored, with_object
 from multiherd.io._periods import Date, date_window, first_day_of
 from multiherd.io._results import (
-    LABORATORY_FORMAT,
     NO_RETURN,
     RETURN_BYTES,
-    format_needed,
     load,
     open_result,
     provenance,

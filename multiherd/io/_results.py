@@ -26,16 +26,11 @@ from multiherd._files import (
     reason,
     writing,
 )
-from multiherd._version import __version__
+from multiherd._version import FORMAT_VERSION, __version__
 from multiherd.errors import InputError
 from multiherd.io._checksum import being_written, check_seal, is_open_for_writing, seal
 from multiherd.io._objects import STRUCTURE, restored, with_object
-from multiherd.market import format_of, later_formats, newest_format
 
-FORMAT_VERSION = 1  # of a result that holds no extended market
-_OBJECT_FORMAT = 2  # of a fit, a table or another object
-LABORATORY_FORMAT = 3  # of one that records events, a rule or a shared burn-in
-_LATER_CLASSES = {"ExtendedMarket": 5, "Scorecard": 5}  # they have gained fields since format 2
 _LOADS_AS = "loads_as"
 RETURN_BYTES = 4
 NO_RETURN = -(2**31)  # stands for NaN among whole numbers
@@ -94,7 +89,7 @@ def save(result: Any, path: PathLike, *, force: bool = False) -> None:
     if not isinstance(result, xr.Dataset):
         result = _object_as_dataset(result)
     stamped = result.drop_encoding().assign_attrs(provenance("result") | result.attrs)
-    stamped.attrs["format_version"] = format_needed(stamped.attrs)
+    stamped.attrs["format_version"] = FORMAT_VERSION
     with writing(path, force=force) as temporary:
         # HDF5 does not survive a full disk, so it builds the file in memory.
         temporary.write_bytes(_as_netcdf(stamped, path))
@@ -121,31 +116,7 @@ def _object_as_dataset(result: Any) -> xr.Dataset:
         )
     readable = result.to_dataset() if hasattr(type(result), "to_dataset") else xr.Dataset()
     whole = with_object(readable, result) if STRUCTURE not in readable.attrs else readable
-    later = [v for name, v in _LATER_CLASSES.items() if f'"{name}"' in whole.attrs[STRUCTURE]]
-    needed = max([_OBJECT_FORMAT, *later])
-    return whole.assign_attrs({"format_version": needed, _LOADS_AS: type(result).__name__})
-
-
-def format_needed(attrs: Mapping[str, Any]) -> int:
-    """A result's format version: its own, or a later one that its record needs.
-
-    A parameter may be set in the market, by an event or by a sweep, and each is recorded as JSON.
-    """
-    own = attrs["format_version"]
-    if own == FORMAT_VERSION:
-        own = _format_of_market(attrs)
-    record = "".join(str(attrs.get(key)) for key in ("market", "events", "sweep"))
-    return max([own, *(v for name, v in later_formats().items() if f'"{name}"' in record)])
-
-
-def _format_of_market(attrs: Mapping[str, Any]) -> int:
-    """Statistics, and whatever else is computed from a run, inherit the record of its market."""
-    try:
-        if attrs.keys() & {"events", "rule", "shared_burn_in"} and "engine" in attrs:
-            return LABORATORY_FORMAT
-        return format_of(json.loads(attrs["market"]))
-    except (AttributeError, KeyError, TypeError, ValueError):  # none, or a user's own attribute
-        return FORMAT_VERSION
+    return whole.assign_attrs({_LOADS_AS: type(result).__name__})
 
 
 def save_runs(
@@ -162,8 +133,6 @@ def save_runs(
     The runs fill the variable's last two dimensions, in C order of the others. If there are
     `others` to fill, with floats, each run is a mapping from all these names to arrays.
     """
-    if "format_version" in blank.attrs:
-        blank = blank.assign_attrs(format_version=format_needed(blank.attrs))
     filled = {key: blank[key] for key in (name, *others)}
     size = sum(one.size * (RETURN_BYTES if key == name else 8) for key, one in filled.items())
     clear_abandoned(Path(path).parent)
@@ -215,10 +184,6 @@ class _DeferredErrorFile(io.FileIO):
             raise self._failure
 
 
-def _newest_result() -> int:
-    return max(newest_format(), LABORATORY_FORMAT)
-
-
 def open_result(path: PathLike, *, just_written: bool = False) -> xr.Dataset:
     """Check a stored result and open it. Its arrays are read only when they are used."""
     if not os.path.isfile(as_path("path", path)):
@@ -227,7 +192,7 @@ def open_result(path: PathLike, *, just_written: bool = False) -> xr.Dataset:
         if not just_written:
             check_seal(Path(path))
         result = xr.open_dataset(Path(path), engine="h5netcdf", cache=False, phony_dims="access")
-    check_format_version(path, result.attrs.get("format_version", 1), _newest_result())
+    check_format_version(path, result.attrs.get("format_version", 1), FORMAT_VERSION)
     # Beside an array without dimensions, h5netcdf can give a coordinate that array's length.
     if any("phony_dim_0" in result[dim].dims for dim in result.dims if dim != "phony_dim_0"):
         result.close()

@@ -10,12 +10,21 @@ One piece lives elsewhere, because the writer of folders is in a layer below thi
 
 from typing import Any
 
+Shapes = dict[str, tuple[int, ...]]
+
 # A class is stored under its public name: that of the nearest package above it that lists it in
 # `__all__`. This table leads from a name in old files to today's.
 MOVED_CLASSES: dict[str, str] = {}
 
 # By a class's name today: the field that now holds each old one, or None if it has been dropped.
 CHANGED_FIELDS: dict[str, dict[str, str | None]] = {}
+
+# Unfinished sweeps of formats 1 and 2 do not name a run's statistics. They hold these, in order.
+_UNNAMED_STATISTICS = (
+    "eigenvalues", "inverse_participation_ratio", "sector_loadings", "sector_correlation",
+    "cross_sector_correlation", "volatility_autocorrelation", "return_volatility_correlation",
+    "kurtosis", "tail_index", "tail_probability", "marchenko_pastur",
+)  # fmt: skip
 
 
 def stored_object(name: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any]]:
@@ -24,3 +33,29 @@ def stored_object(name: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any
     changes = CHANGED_FIELDS.get(name, {})
     renamed = {changes.get(key, key): value for key, value in fields.items()}
     return name, {key: value for key, value in renamed.items() if key is not None}
+
+
+def sweep_record(stored: dict[str, Any], today: dict[str, Any]) -> dict[str, Any]:
+    """A sweep's stored record, in a form that can be compared with `today`'s."""
+    record = dict(stored)
+    market = record.get("market")
+    if isinstance(market, dict) and market.get("model") == "extended":
+        record["market"] = {"trend_response": 0.0} | market
+    if "rule" in today and "digest" in record.get("rule", ()):
+        # The rule was known by a digest of its code. Repeating its runs tells if it is the same.
+        record["rule"] = today["rule"]
+    return record
+
+
+def sweep_statistics(plan: dict[str, Any], today: Shapes) -> Shapes | None:
+    """The statistics in each saved run of an unfinished sweep, or None if no run can be kept."""
+    if int(plan["format_version"]) >= 3:
+        return {name: tuple(shape) for name, shape in plan["statistics"]}
+    if plan["sweep"].get("shifts"):  # formats 1 and 2 define the noise edge otherwise
+        return None
+    return {name: today[name] for name in _UNNAMED_STATISTICS}
+
+
+def checksums_omit_plan(plan: dict[str, Any]) -> bool:
+    """Whether the checksum of each saved run of an unfinished sweep covers only its numbers."""
+    return int(plan["format_version"]) == 1

@@ -6,7 +6,7 @@ from multiherd.market._events import MOST_HERD_FACTOR, Event, Events, changed_by
 from multiherd.market._extended import MAX_SHARES, ExtendedMarket
 from multiherd.market._extended_sector import ExtendedSector
 from multiherd.market._lookup import AnyMarket, as_market
-from multiherd.market._models import MODELS, format_of, later_formats, model_of, newest_format
+from multiherd.market._models import MODELS, model_of
 from multiherd.market._original import JOININGS, LEAST_HERD, MAX_HERD, Market, Sector
 
 __all__ = ["Event", "ExtendedMarket", "ExtendedSector", "Market", "Sector"]

@@ -9,7 +9,7 @@ from multiherd._checks import number, one_of, whole_number
 from multiherd._files import PathLike, as_path
 from multiherd.errors import InputError, listing
 from multiherd.market._file import write_market_file
-from multiherd.market._models import format_of, from_dict, load, model_of, preset
+from multiherd.market._models import from_dict, load, model_of, preset
 
 MAX_STOCKS = 10_000
 MAX_DAYS = 10_000_000
@@ -50,7 +50,6 @@ class BaseMarket:
     """Sectors of stocks, a horizon, and the length of a run."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
-    format_version: ClassVar[int]  # the oldest format that can hold this kind of market
 
     sectors: tuple[BaseSector, ...]
     name: str
@@ -135,9 +134,8 @@ class BaseMarket:
             path: The file, usually ending in .toml.
             force: Whether to replace an existing file.
         """
-        comments, path = model_of(self).comments, as_path("path", path)
-        values = self.to_dict()
-        write_market_file(values, format_of(values), comments, path, force=force)
+        comments = model_of(self).comments
+        write_market_file(self.to_dict(), comments, as_path("path", path), force=force)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some parameters changed.

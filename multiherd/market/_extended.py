@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,8 +52,6 @@ _RANGES = {
     "herd_ceiling": (1, 1e6),
     "market_herd_ceiling": (1, 1e6),
 }
-# Each is stored only if it is not 0, so that earlier releases still read the markets without it.
-_LATER_FORMATS = {"trend_response": 5}
 _COMMENTS = {
     "model": "multiherd's own model, not the paper's",
     "stock_response": "how strongly a stock's herds grow after its surprises; 0 is off",
@@ -149,8 +147,6 @@ class ExtendedMarket(BaseMarket):
         9.0
         4.8
     """
-
-    format_version: ClassVar[int] = 2
 
     sectors: tuple[ExtendedSector, ...]
     name: str = "market"
@@ -287,8 +283,8 @@ class ExtendedMarket(BaseMarket):
 
     def to_dict(self) -> dict[str, Any]:
         """The parameters that are set, as plain values."""
-        given = {k: v for k, v in fields_given(self).items() if v or k not in _LATER_FORMATS}
-        return {"model": MODEL.key} | given | {"sectors": [s.to_dict() for s in self.sectors]}
+        sectors = [sector.to_dict() for sector in self.sectors]
+        return {"model": MODEL.key} | fields_given(self) | {"sectors": sectors}
 
     def __repr__(self) -> str:
         size = f"n_stocks={self.n_stocks}, n_sectors={len(self.sectors)}, days={self.days}"
@@ -338,6 +334,4 @@ def _attention(sectors: tuple[ExtendedSector, ...], divided: bool) -> np.ndarray
     return attention
 
 
-MODEL = Model(
-    "extended", ExtendedMarket, _from_dict, EXTENDED_PRESETS, _preset, _COMMENTS, _LATER_FORMATS
-)
+MODEL = Model("extended", ExtendedMarket, _from_dict, EXTENDED_PRESETS, _preset, _COMMENTS)

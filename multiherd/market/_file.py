@@ -9,6 +9,7 @@ from typing import Any
 import tomli_w
 
 from multiherd._files import check_format_version, reason, writing
+from multiherd._version import FORMAT_VERSION
 from multiherd.errors import InputError
 
 _MAX_BYTES = 200_000_000
@@ -20,9 +21,9 @@ _SHARED_COMMENTS = {
 }
 
 
-def read_market_file(path: Path, newest_format: int) -> dict[str, Any]:
+def read_market_file(path: Path) -> dict[str, Any]:
     values = read_toml(path, "market file")
-    check_format_version(path, values.pop("format_version", 1), newest_format)
+    check_format_version(path, values.pop("format_version", 1), FORMAT_VERSION)
     return values
 
 
@@ -47,10 +48,10 @@ def read_toml(path: Path, kind: str) -> dict[str, Any]:
 
 
 def write_market_file(
-    values: dict[str, Any], version: int, comments: Mapping[str, str], path: Path, *, force: bool
+    values: dict[str, Any], comments: Mapping[str, str], path: Path, *, force: bool
 ) -> None:
     comments = {**_SHARED_COMMENTS, **comments}
-    top = {"format_version": version} | {k: v for k, v in values.items() if k != "sectors"}
+    top = {"format_version": FORMAT_VERSION} | {k: v for k, v in values.items() if k != "sectors"}
     parts = ["# A market for multiherd\n" + _table(top, comments)]
     parts += [comments["sectors"]] if "sectors" in comments else []
     parts += ["[[sectors]]\n" + _table(sector, comments) for sector in values["sectors"]]

@@ -18,12 +18,11 @@ class Model(NamedTuple):
     """All that the rest of multiherd needs to make, store and read one model's markets."""
 
     key: str  # a stored market's `model`, and the name of the engines' package in `simulation`
-    market: Any  # its subclass of BaseMarket, which gives its `format_version`
+    market: Any  # its subclass of BaseMarket
     from_dict: Callable[[Mapping[str, Any]], Any]  # the inverse of `to_dict`, without `model`
     presets: tuple[str, ...]
     preset: Callable[[str], Any]
     comments: Mapping[str, str]  # for a market file, by parameter; "sectors" stands above them
-    later_formats: Mapping[str, int] = {}  # the format version that each later parameter needs
 
 
 MODELS: dict[str, Model] = {}
@@ -31,23 +30,6 @@ MODELS: dict[str, Model] = {}
 
 def model_of(market: object) -> Model:
     return next(model for model in MODELS.values() if isinstance(market, model.market))
-
-
-def newest_format() -> int:
-    first = (model.market.format_version for model in MODELS.values())
-    return max(*first, *later_formats().values())
-
-
-def later_formats() -> dict[str, int]:
-    """The format version of each parameter that is newer than its model."""
-    return {k: v for model in MODELS.values() for k, v in model.later_formats.items()}
-
-
-def format_of(values: Mapping[str, Any]) -> int:
-    """The format version that a market needs, from its `to_dict`."""
-    model = MODELS[values.get("model", PAPER)]
-    later = [version for name, version in model.later_formats.items() if name in values]
-    return max([model.market.format_version, *later])
 
 
 def presets() -> dict[str, Model]:
@@ -59,7 +41,7 @@ def preset(name: str) -> Any:
 
 
 def load(path: PathLike) -> Any:
-    values = read_market_file(as_path("path", path), newest_format())
+    values = read_market_file(as_path("path", path))
     try:
         return from_dict(values)
     except InputError as error:

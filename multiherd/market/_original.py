@@ -6,7 +6,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self, get_args
+from typing import Any, Literal, Self, get_args
 
 from multiherd._checks import number, one_of
 from multiherd._paper import (
@@ -131,8 +131,6 @@ class Market(BaseMarket):
         >>> market.replace(P=0.3).trade_probability
         0.3
     """
-
-    format_version: ClassVar[int] = 1
 
     sectors: tuple[Sector, ...]
     name: str = "market"

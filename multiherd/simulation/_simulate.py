@@ -12,7 +12,7 @@ from multiherd._files import PathLike, as_path, check_writable
 from multiherd._parallel import Advance, in_threads, progress_bar, resolve_workers
 from multiherd._seeding import resolve_seed
 from multiherd.errors import CalibrationWarning, InputError, warn
-from multiherd.io import LABORATORY_FORMAT, format_needed, open_result, provenance, save_runs
+from multiherd.io import open_result, provenance, save_runs
 from multiherd.market import AnyMarket, Event, Events, Market, as_market
 from multiherd.panel import (
     LONG_NAMES,
@@ -37,9 +37,8 @@ from multiherd.simulation._run import (
 
 MAX_RUNS = 1_000_000
 STREAM_VERSION = 1  # of the engines' draws, which stored results rely on
-# With events, a rule or a shared burn-in. Unlike the format version, it passes to whatever is
-# computed from a run, so a release that knows none of them never repeats the plain run instead.
-_LABORATORY_STREAMS = 2
+# Of a run with events, a rule or a shared burn-in, which must never be repeated as a plain one
+_EXPERIMENT_STREAM_VERSION = 2
 
 _LONG_NAMES = LONG_NAMES | {"returns": "Buyers minus sellers", "day": "Day after the burn-in"}
 _UNITS = {"returns": "agents"}
@@ -258,18 +257,13 @@ def simulation_record(
         options["rule"] = rule_name(rule)
     if shared_burn_in:
         options["shared_burn_in"] = 1
-    record = (
-        provenance("simulation")
-        | options
-        | {
-            "format_version": LABORATORY_FORMAT if options else market.format_version,
-            "market": json.dumps(market.to_dict(), ensure_ascii=False),
-            "seed": seed,
-            "engine": engine,
-            "stream_version": _LABORATORY_STREAMS if options else STREAM_VERSION,
-        }
-    )
-    return record | {"format_version": format_needed(record)}
+    record = {
+        "market": json.dumps(market.to_dict(), ensure_ascii=False),
+        "seed": seed,
+        "engine": engine,
+        "stream_version": _EXPERIMENT_STREAM_VERSION if options else STREAM_VERSION,
+    }
+    return provenance("simulation") | options | record
 
 
 def market_of(result: xr.Dataset) -> AnyMarket:
@@ -290,7 +284,7 @@ def market_of(result: xr.Dataset) -> AnyMarket:
 def runs_of(record: xr.Dataset, rule: Rule | None = None) -> Runs:
     """The runs that a record was made from. Its `rule` must be given again."""
     market, attrs = market_of(record), record.attrs
-    if attrs["stream_version"] not in (STREAM_VERSION, _LABORATORY_STREAMS):
+    if attrs["stream_version"] not in (STREAM_VERSION, _EXPERIMENT_STREAM_VERSION):
         raise InputError(
             f"This result was drawn by multiherd {record.attrs.get('multiherd_version')}, whose "
             "random streams differ. Install that release to repeat it."

@@ -1,6 +1,9 @@
 """Files stored by earlier releases open whole. tests/formats keeps a sample of each version."""
 
 import os
+import shutil
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +11,7 @@ import xarray as xr
 from helpers import ROOT, run_program, small_market
 
 import multiherd as mh
+from multiherd._version import FORMAT_VERSION
 
 V1 = ROOT / "tests" / "formats" / "v1"
 V2 = V1.with_name("v2")
@@ -37,11 +41,14 @@ def test_statistics_1():
     assert len(mh.plots.summary(stored).axes) == 6
 
 
-def test_a_market_of_the_papers_kind_is_still_written_in_format_1(tmp_path):
-    small_market(days=40).save("market.toml")
-    assert (tmp_path / "market.toml").read_text() == (V1 / "market.toml").read_text()
-    mh.save(mh.analyze(mh.simulate(small_market(), seed=1)), "statistics.nc")
-    assert mh.load("statistics.nc").attrs["format_version"] == 1
+def test_only_todays_format_is_written():
+    small_market().save("market.toml")
+    assert tomllib.loads(Path("market.toml").read_text())["format_version"] == FORMAT_VERSION
+    old = mh.load(V1 / "returns.nc")
+    for result in old, mh.rerun(old), mh.analyze(old, max_lag=2), small_market():
+        mh.save(result, "result.nc", force=True)
+        with xr.open_dataset("result.nc") as plain:
+            assert plain.attrs["format_version"] == FORMAT_VERSION
 
 
 def test_market_file_2():
@@ -71,6 +78,16 @@ def test_sweep_2():
     xr.testing.assert_allclose(again["eigenvalues"], stored["eigenvalues"])
 
 
+def test_a_folder_with_sweep_2_is_known_though_markets_have_gained_a_parameter():
+    os.mkdir("s")
+    shutil.copy(V2 / "sweep.nc", "s")
+    market, vary = mh.Market.load(V2 / "market.toml"), {"divided_attention": [True, False]}
+    found = mh.sweep(market, vary, runs=1, max_lag=2, out="s")
+    xr.testing.assert_identical(found, mh.load(V2 / "sweep.nc"))
+    with pytest.raises(mh.InputError, match="different sweep"):
+        mh.sweep(market.replace(trend_response=0.1), vary, runs=1, max_lag=2, out="s")
+
+
 def contrarians(weighted):
     return {"lean": -0.1 * np.sign(weighted), "buy": 0.3}
 
@@ -96,6 +113,7 @@ def test_simulation_5_replays_to_identical_returns(name):
 
 
 def test_a_later_format_is_refused():
-    mh.save(mh.load(V1 / "returns.nc").assign_attrs(format_version=99), "later.nc")
+    later = mh.load(V1 / "returns.nc").assign_attrs(format_version=FORMAT_VERSION + 1)
+    later.to_netcdf("later.nc", engine="h5netcdf")
     with pytest.raises(mh.InputError, match="Upgrade"):
         mh.load("later.nc")

@@ -31,6 +31,8 @@ def sample(name):
 
 def assert_as_recorded(result, name):
     recorded = json.loads((FOLDERS[name] / "readings" / f"{name}.json").read_text(encoding="utf-8"))
+    # A market once had this constant of its class, which no file holds.
+    recorded = {k: v for k, v in recorded.items() if not k.endswith(".format_version")}
     found = readings(result)
     precision = 1e-4 if name == "forecast" else 1e-6  # it is filtered again, in single precision
     assert {place: found[place] for place in recorded} == {
@@ -40,7 +42,7 @@ def assert_as_recorded(result, name):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n == "comparison")) for n in NAMES]
+    "name", [pytest.param(n, marks=pytest.mark.slow) if "comparison" in n else n for n in NAMES]
 )
 def test_a_result_opens_with_the_values_that_it_had(name):
     result = restored(sample(name))

@@ -2,19 +2,17 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar
 
 import pytest
 
 import multiherd as mh
-from multiherd.market import MODELS, as_market, format_of, model_of
+from multiherd.market import MODELS, as_market, model_of
 from multiherd.market._base import BaseMarket
 from multiherd.market._models import Model, presets
 
 
 @dataclass(frozen=True)
 class ThirdMarket(BaseMarket):
-    format_version: ClassVar[int] = 3
     contrarians: float = 0.1
     sectors: tuple = ()
 
@@ -26,7 +24,6 @@ class ThirdMarket(BaseMarket):
 def test_a_preset_is_of_the_model_that_lists_it(name):
     market = mh.Market.preset(name)
     assert name in model_of(market).presets
-    assert format_of(market.to_dict()) == market.format_version
 
 
 def test_one_entry_gives_a_third_model_its_presets_and_files(monkeypatch):

@@ -61,7 +61,6 @@ def assert_one_law(market, **options):
 def test_recording_herds_changes_no_return(market, engine):
     run = simulate(market, engine=engine, herds=True)
     assert np.array_equal(run["returns"], simulate_run(market, 1, 0, engine))
-    assert run.attrs["format_version"] == market.format_version
     for level in "ism":
         assert np.allclose(run[f"{level}_groups"] * run[f"{level}_degree"], 1)
 
@@ -272,7 +271,6 @@ def test_a_result_records_all_options_and_streams_to_a_file(market):
         xr.testing.assert_identical(stored.drop_attrs(), runs.drop_attrs())
     xr.testing.assert_equal(mh.rerun(runs.sel(run=2)), runs.sel(run=2))
     mh.save(mh.analyze(runs, max_lag=2), "statistics.nc")
-    assert mh.load("statistics.nc").attrs["format_version"] == 3
     xr.testing.assert_equal(mh.rerun("statistics.nc"), runs)
 
 

@@ -282,7 +282,7 @@ def test_stored_unfinished_sweeps_resume(monkeypatch, runs_made, version, change
     assert len(runs_made) == 2
     fresh = mh.sweep(small_market(days=40), **request, seed=1)
     assert ("answer" in fresh, "answer" in resumed) == (changed, False)
-    assert set(resumed) >= set(_store._UNNAMED_STATISTICS) - {"noise_edge"}
+    assert set(resumed) >= set(mh.io.migrations._UNNAMED_STATISTICS)
     xr.testing.assert_allclose(resumed, fresh[list(resumed)])
 
 

@@ -1,6 +1,5 @@
 """A sweep over a table of points."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -58,7 +57,6 @@ def test_a_table_resumes_and_another_is_refused(monkeypatch):
     monkeypatch.setattr(_plan, "simulate_run", lambda *a, **k: 1 / 0 if a[2] else working(*a))
     with pytest.warns(mh.MultiherdWarning, match="3 of 6 runs failed"):
         sweep(out="s")
-    assert json.loads(Path("s/unfinished/plan.json").read_text())["format_version"] == 4
     with pytest.raises(mh.InputError, match="see its points"):
         sweep(TABLE.iloc[[1, 0, 2]], out="s")
     monkeypatch.setattr(_plan, "simulate_run", lambda *a, **k: made.append(a) or working(*a))

@@ -24,7 +24,7 @@ from multiherd.analysis import (
     units,
 )
 from multiherd.errors import InputError
-from multiherd.io import LABORATORY_FORMAT, provenance
+from multiherd.io import migrations, provenance
 from multiherd.market import AnyMarket, Event
 from multiherd.panel import LONG_NAMES as PANEL_NAMES
 from multiherd.panel import text_array, with_long_names
@@ -38,8 +38,7 @@ from multiherd.studies._sweep._grid import (
     rule_arguments,
 )
 
-# A record has these keys only if the sweep uses them, so that older records still match.
-OPTIONAL_KEYS = ("points", "events", "rule")
+_OPTIONAL_KEYS = ("points", "events", "rule")  # a record has these only if the sweep uses them
 _LONG_NAMES = PANEL_NAMES | {"failure": "Why the run failed, or empty", "point": "Row of the table"}
 
 
@@ -69,15 +68,14 @@ class Plan:
             record |= {"vary": [], "points": vary}
         record["events"] = [event.to_dict() for event in self.events]
         record["rule"] = record.pop("rule_record")
-        used = {key: value for key, value in record.items() if value or key not in OPTIONAL_KEYS}
+        used = {key: value for key, value in record.items() if value or key not in _OPTIONAL_KEYS}
         return json.loads(json.dumps(used))
 
 
 def differences(record: dict[str, Any], stored: dict[str, Any]) -> list[str]:
     """The keys in which a stored plan is not that of `record`."""
-    keys = dict.fromkeys([*record, *OPTIONAL_KEYS])
-    if "rule" in record and "digest" in stored.get("rule", ()):
-        del keys["rule"]  # it was recorded by its code, so only repeating its runs can tell
+    stored = migrations.sweep_record(stored, record)
+    keys = dict.fromkeys([*record, *_OPTIONAL_KEYS])
     return [key for key in keys if stored.get(key) != record.get(key)]
 
 
@@ -193,10 +191,6 @@ class Layout:
         }
         variables["failure"] = (tuple(outer), text_array(failures).reshape(sizes))
         record = {"seed": self.plan.seed, "sweep": json.dumps(self.plan.record())}
-        is_plain = not self.plan.events and self.plan.rule is None
-        record["format_version"] = (
-            self.plan.market.format_version if is_plain else LABORATORY_FORMAT
-        )
         result = xr.Dataset(variables, outer | columns | self._coords, provenance("sweep") | record)
         return self.described(result)
 

@@ -25,20 +25,11 @@ from multiherd._files import (
     writing,
 )
 from multiherd._flags import option
+from multiherd._version import FORMAT_VERSION
 from multiherd.errors import InputError, listing
-from multiherd.io import RETURN_BYTES, open_result
-from multiherd.studies._sweep._plan import OPTIONAL_KEYS, Layout, differences
+from multiherd.io import RETURN_BYTES, migrations, open_result
+from multiherd.studies._sweep._plan import Layout, differences
 
-# Of the folder `unfinished`. Format 4 has a table of points, events or a rule in its plan, which a
-# release that knows only format 3 must refuse, and not overlook.
-_PLAIN_FORMAT, _FORMAT = 3, 4
-# Formats 1 and 2 do not name a record's statistics. They always hold these, in this order.
-_UNNAMED_STATISTICS = (
-    "eigenvalues", "inverse_participation_ratio", "sector_loadings", "sector_correlation",
-    "cross_sector_correlation", "noise_edge", "volatility_autocorrelation",
-    "return_volatility_correlation", "kurtosis", "tail_index", "tail_probability",
-    "marchenko_pastur",
-)  # fmt: skip
 _NUMBER_BYTES, _CHECKSUM_BYTES = 8, 4
 
 
@@ -55,8 +46,8 @@ class Store:
         self.folder, self.result = folder, folder / "sweep.nc"
         self._unfinished = folder / "unfinished"
         self._plan, self._journal = self._unfinished / "plan.json", self._unfinished / "runs.bin"
-        self._plan_text, self._format = b"", _FORMAT
-        self._shapes: dict[str, tuple[int, ...]] = {}
+        self._plan_text = b""
+        self._saved_shapes: migrations.Shapes | None = None  # if there are runs to go on from
         self._checksums: dict[int, bytes] = {}
 
     @contextlib.contextmanager
@@ -85,7 +76,7 @@ class Store:
     def finished(self) -> bool:
         return self.result.is_file() and not self._plan.exists()
 
-    def stored_plan(self) -> dict[str, Any] | None:
+    def stored_plan(self, layout: Layout) -> dict[str, Any] | None:
         """The record of the sweep that the folder holds, if it holds one."""
         if self.finished:
             try:
@@ -100,14 +91,12 @@ class Store:
         try:
             self._plan_text = self._plan.read_bytes()
             stored = json.loads(self._plan_text)
-            check_format_version(self._plan, stored["format_version"], _FORMAT)
-            self._format = int(stored["format_version"])
-            if self._format >= 3:
-                self._shapes = {name: tuple(shape) for name, shape in stored["statistics"]}
+            check_format_version(self._plan, stored["format_version"], FORMAT_VERSION)
+            self._saved_shapes = migrations.sweep_statistics(stored, layout.shapes)
             return dict(stored["sweep"])
         except InputError:
             raise
-        except (OSError, ValueError, KeyError, TypeError):
+        except (AttributeError, KeyError, OSError, TypeError, ValueError):
             raise InputError(
                 f"{self._plan} is damaged. Start again with {option('force', True)}."
             ) from None
@@ -117,31 +106,28 @@ class Store:
 
         An earlier result stays until the new one takes its place.
         """
-        record = layout.plan.record()
         if stored is not None:
-            if differing := differences(record, stored):
+            if differing := differences(layout.plan.record(), stored):
                 raise InputError(
                     f"{self.folder} holds a different sweep (see its {listing(differing)}). "
                     f"Choose another folder, or replace that sweep with {option('force', True)}."
                 )
             if self.finished:
                 return self.clear()  # a sweep killed while clearing up leaves its journal
-        # Formats 1 and 2 define the noise edge otherwise, so runs that have one are made again.
-        resuming = stored is not None and not (self._format < 3 and layout.plan.shifts)
-        if resuming:
-            layout.shapes = self._stored_shapes(layout)
+        if self._saved_shapes is not None:
+            self._check_statistics(self._saved_shapes, layout.shapes)
+            layout.shapes = self._saved_shapes
         self._check_replaceable()
         self._check_space(layout)
-        if resuming and self._format > 1:
-            return
-        statistics = list(layout.shapes.items())
-        version = _FORMAT if record.keys() & OPTIONAL_KEYS else _PLAIN_FORMAT
-        plan = {"format_version": version, "sweep": record, "statistics": statistics}
-        self._plan_text = json.dumps(plan).encode()
-        if resuming:
-            self._upgrade_journal(layout)
-        else:
+        if self._saved_shapes is None:
             self.clear()
+            self._write_plan(layout)
+        elif migrations.checksums_omit_plan(json.loads(self._plan_text)):
+            self._upgrade_journal(layout)
+            self._write_plan(layout)
+
+    def _write_plan(self, layout: Layout) -> None:
+        self._plan_text = _plan_text(layout)
         with writing(self._plan, force=True) as temporary:
             temporary.write_bytes(self._plan_text)
 
@@ -164,18 +150,14 @@ class Store:
             with contextlib.suppress(OSError):
                 picture.unlink()
 
-    def _stored_shapes(self, layout: Layout) -> dict[str, tuple[int, ...]]:
+    def _check_statistics(self, saved: migrations.Shapes, today: migrations.Shapes) -> None:
         """A sweep ends with the statistics that it began with, so that every run has them all."""
-        today = layout.shapes
-        if self._format < 3:
-            return {name: today[name] for name in _UNNAMED_STATISTICS if name in today}
-        if unknown := [name for name, shape in self._shapes.items() if today.get(name) != shape]:
+        if unknown := [name for name, shape in saved.items() if today.get(name) != shape]:
             raise InputError(
                 f"{self.folder} was begun by a multiherd that measures {listing(unknown)} as this "
                 f"one does not. Finish it with that one, or start again with "
                 f"{option('force', True)}."
             )
-        return self._shapes
 
     def _check_space(self, layout: Layout) -> None:
         """While the result is written, each run is both in it and in the journal."""
@@ -191,10 +173,11 @@ class Store:
         check_space(self.result, size, remedy)
 
     def _upgrade_journal(self, layout: Layout) -> None:
-        """Copy format 1's records, whose checksums omit the plan. A kill here loses nothing."""
+        """Append each record again, with today's checksum. A kill here loses nothing."""
+        plan_text = _plan_text(layout)
         for _, numbers, returns, checksum in list(self._records(layout)):
             if checksum == _checksum(numbers):
-                self._append(numbers + _checksum(self._plan_text, numbers, _read(returns)))
+                self._append(numbers + _checksum(plan_text, numbers, _read(returns)))
 
     def saved_rows(self, layout: Layout) -> Iterator[tuple[int, np.ndarray]]:
         """The row number and values of each run that is whole, and of this plan."""
@@ -276,6 +259,12 @@ class Store:
             path.unlink(missing_ok=True)
         with contextlib.suppress(OSError):
             self._unfinished.rmdir()
+
+
+def _plan_text(layout: Layout) -> bytes:
+    record, statistics = layout.plan.record(), list(layout.shapes.items())
+    plan = {"format_version": FORMAT_VERSION, "sweep": record, "statistics": statistics}
+    return json.dumps(plan).encode()
 
 
 def _record_size(layout: Layout) -> int:

@@ -152,7 +152,7 @@ def sweep(
             stack.enter_context(store.locked())
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         if store:
-            stored = None if force else store.stored_plan()
+            stored = None if force else store.stored_plan(layout)
             if seed is None and stored:
                 layout.plan = dataclasses.replace(plan, seed=resolve_seed(stored.get("seed")))
             store.open(layout, stored)

@@ -1,6 +1,5 @@
 """An extended market goes wherever one of the paper's kind does."""
 
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -47,7 +46,6 @@ def test_the_commands_simulate_export_and_rerun():
     command_json("rerun", "a/returns.nc", "--out", "b")
     assert mh.Market.from_dict(report["market"]) == market
     xr.testing.assert_identical(mh.load("a/returns.nc"), mh.load("b/returns.nc"))
-    assert {mh.load(path).attrs["format_version"] for path in Path("a").glob("*.nc")} == {2}
     assert Path("a/prices.csv").read_text().startswith("date,W,X,Y,Z")
     returns = mh.to_returns(mh.load("a/returns.nc"))["returns"].values
     assert mh.read_prices("a")["returns"].values == pytest.approx(returns)
@@ -62,7 +60,6 @@ def test_a_sweep_gives_the_runs_of_simulate():
     point, result = {"divided_attention": False, "stock_dispersion": 0.25}, mh.load("s/sweep.nc")
     expected = mh.simulate(tiny_market(**point), seed=4, runs=2)
     assert np.array_equal(result["returns"].sel(point), expected["returns"])
-    assert result.attrs["format_version"] == 2
 
 
 def test_a_sweep_resumes(monkeypatch):
@@ -79,7 +76,6 @@ def test_a_sweep_resumes(monkeypatch):
         patch.setattr(_Work, "_take", take_then_stop)
         with pytest.raises(KeyboardInterrupt):
             sweep(out="s")
-    assert json.loads(Path("s/unfinished/plan.json").read_text())["format_version"] == 3
     xr.testing.assert_identical(sweep(out="s"), sweep())
     xr.testing.assert_identical(mh.load("s/sweep.nc"), sweep())
 

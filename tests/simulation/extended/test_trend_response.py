@@ -1,7 +1,5 @@
 """The extended model's trend feedback in states, events, sweeps and files."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -59,25 +57,12 @@ def test_herds_grow_after_a_trend_either_way(lean):
     assert groups[20, 2] < 30  # near 20, the ceiling's, from about 1,000
 
 
-def version_of(result):
-    mh.save(result, "result.nc", force=True)
-    return mh.load("result.nc").attrs["format_version"]
-
-
-def test_only_what_uses_the_feedback_needs_format_5():
-    for market, version in (PLAIN, 2), (TRENDING, 5):
+def test_a_market_file_keeps_it():
+    for market in PLAIN, TRENDING:
         market.save("market.toml", force=True)
-        text = Path("market.toml").read_text(encoding="utf-8")
-        assert f"format_version = {version}" in text
-        assert ("trend_response" in text) == (version == 5)
         assert mh.Market.load("market.toml") == market
-        run = mh.simulate(market, seed=1)
-        assert run.attrs["format_version"] == version == version_of(mh.analyze(run, max_lag=2))
-    assert version_of(mh.simulate(PLAIN, seed=1, events=[RAISED])) == 5
-    assert version_of(mh.simulate(TRENDING, seed=1, shared_burn_in=True)) == 5
 
 
 def test_a_sweep_varies_it():
     swept = mh.sweep(PLAIN, {"trend_response": [0, 0.8]}, runs=1, seed=1, max_lag=2)
     assert len(np.unique(swept["kurtosis"])) == 2
-    assert version_of(swept) == 5
