@@ -14,8 +14,8 @@ import pandas as pd
 
 import multiherd as mh
 from multiherd.analysis import MEAN_TREND_SLOPE, Resample, Sample
-from multiherd.scoring._bootstrap import resampled_days, shortfall
-from multiherd.scoring._moments import FEEDBACK_RUNS, data_moments
+from multiherd.bootstrap import shortfall
+from multiherd.scoring._moments import FEEDBACK_RUNS, data_moments, resampled_days
 
 PRESET = mh.Market.preset("nyse-extended")
 WORLDS = {

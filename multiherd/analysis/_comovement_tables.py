@@ -14,10 +14,10 @@ from multiherd.analysis._comovement import degree_of, market_and_sectors, trends
 from multiherd.analysis._episodes import LEAST_SAMPLE, correlation_differences, group_names
 from multiherd.analysis._factors import completed
 from multiherd.analysis._normalize import Normalized, normalize
+from multiherd.bootstrap import block_bootstrap, block_length
 from multiherd.panel import has_sectors, sector_codes, values_of
 
 _RESAMPLES, _SHUFFLES = 500, 499
-_LEAST_BLOCKS, _LONGEST_BLOCK = 6, 500
 _DAYS_AT_ONCE, _SETS_AT_ONCE = 128, 512  # keep the sums over random sets in cache
 _ROUNDING = 1e-6  # of an H that was summed in single precision
 _BOOTSTRAP_STREAM, _SHUFFLE_STREAM = 101, 102
@@ -107,8 +107,7 @@ class _Bootstrap:
 
     def resampled_degrees(self, mask: np.ndarray) -> np.ndarray:
         """(set, resample)"""
-        block = np.clip(np.count_nonzero(mask) // _LEAST_BLOCKS, 1, _LONGEST_BLOCK)
-        weights = self._times_drawn(int(block))
+        weights = self._times_drawn(block_length(int(mask.sum())))
         # A resample is standardised anew, by one factor for each set.
         variance = np.maximum(self._squares @ weights, 1e-12) / np.maximum(
             self._stocks @ weights, 1
@@ -118,9 +117,7 @@ class _Bootstrap:
     def _times_drawn(self, block: int) -> np.ndarray:
         """(day, resample)"""
         n_days = self._daily.shape[-1]
-        uniform = generator(self._seed, _BOOTSTRAP_STREAM).random((_RESAMPLES, -(-n_days // block)))
-        days = (n_days * uniform[..., None]).astype(int) + np.arange(block)
-        days = days.reshape(_RESAMPLES, -1)[:, :n_days] % n_days
+        days = block_bootstrap(generator(self._seed, _BOOTSTRAP_STREAM), n_days, block, _RESAMPLES)
         return np.array([np.bincount(row, minlength=n_days) for row in days], float).T
 
 
@@ -130,7 +127,11 @@ def _sd(resampled: np.ndarray) -> np.ndarray:
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:
-    """Holm's adjustment for the number of tests. NaN is no test."""
+    """Holm's adjustment for the number of tests. NaN is no test.
+
+    statsmodels gives the same numbers, but collects garbage in every call. That takes 0.1 s, and
+    a study of herding makes a dozen calls.
+    """
     order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
     adjusted = p_values.copy()
     adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))

@@ -38,3 +38,10 @@ def normalize(returns: np.ndarray) -> Normalized:
     spread[spread <= _ROUNDING * np.abs(means[:, 0])] = 0
     values *= 1 / np.where(spread > 0, spread, np.inf)[:, None]
     return Normalized(values, observed, days, spread)
+
+
+def standardised(returns: np.ndarray, ddof: int = 0) -> np.ndarray:
+    """`normalize` as a (day, stock) array, with NaN in gaps and for a stock that does not vary."""
+    r = normalize(returns)
+    scale = np.where(r.spread > 0, np.sqrt(1 - ddof / r.days), np.nan)
+    return np.where(np.isnan(returns), np.nan, r.values.T * scale)

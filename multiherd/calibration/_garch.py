@@ -20,6 +20,7 @@ import pandas as pd
 from multiherd._jit import kernel
 from multiherd._seeding import generator
 from multiherd.analysis import Sample
+from multiherd.analysis._normalize import standardised
 
 _LEVELS = ("market", "sectors", "stocks")
 _BURN_IN = 500
@@ -59,19 +60,19 @@ def fit_garch(returns: np.ndarray, codes: np.ndarray) -> FactorGarch:
     """Fit (day, stock) returns, which have NaN in their gaps. `codes` number the sectors from 0."""
     members = codes[:, None] == np.arange(codes.max() + 1)
     b, c = _loadings(Sample(returns).correlation, members)
-    stocks = _standardised(returns)
+    stocks = standardised(returns)
     market = _factors(stocks, b[:, None])
     beyond_market = stocks - b * market
     sectors = _factors(beyond_market, c[:, None] * members)
     own = beyond_market - c * sectors[:, codes]
 
-    levels = [_standardised(series) for series in (market, sectors, own)]
+    levels = [standardised(series) for series in (market, sectors, own)]
     fitted = np.array([_gjr_parameters(series) for series in levels])
     alpha, gamma, beta = np.repeat(fitted, [series.shape[1] for series in levels], axis=0).T
     recursions = np.array([1 - alpha - gamma / 2 - beta, alpha, gamma, beta])
     shocks = np.ascontiguousarray(np.hstack(levels))
     _scale(shocks, recursions, np.ones(shocks.shape[1]), False)
-    shocks = np.ascontiguousarray(_standardised(_without_gaps(shocks)))
+    shocks = np.ascontiguousarray(standardised(_without_gaps(shocks)))
     # The market's shocks keep their skew, so its falls need not bring half of their variance.
     falls = np.mean(np.minimum(shocks[:, 0], 0) ** 2)
     recursions[3, 0] = fitted[0, 2] = max(0, beta[0] + gamma[0] * (0.5 - falls))
@@ -125,13 +126,6 @@ def _factors(returns: np.ndarray, loadings: np.ndarray) -> np.ndarray:
     """Each day's regression on the (stock, factor) loadings, over the stocks that it has."""
     weights = ~np.isnan(returns) @ loadings**2
     return np.nan_to_num(returns) @ loadings / np.where(weights > 0, weights, np.nan)
-
-
-def _standardised(series: np.ndarray) -> np.ndarray:
-    """A series that does not vary, as that of a sector with no factor, is all NaN."""
-    table = pd.DataFrame(series)
-    spread = table.std(ddof=0)
-    return ((table - table.mean()) / spread.where(spread > 0)).to_numpy()
 
 
 def _without_gaps(shocks: np.ndarray) -> np.ndarray:

@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from multiherd._parallel import in_threads, progress_bar, serial_blas
+from multiherd._seeding import generator
 from multiherd.analysis import Resample, Sample, Use, measure, statistics_for
+from multiherd.bootstrap import block_bootstrap, block_length, shortfall
 from multiherd.errors import DataWarning, InputError
 from multiherd.panel import varies
-from multiherd.scoring._bootstrap import RESAMPLES, block_length, resampled_days, shortfall
 from multiherd.scoring._card import Scorecard, card_of
 from multiherd.scoring._warnings import about_the_data
 
+RESAMPLES = 200
+_SEED = 0  # fixed, so that the same returns always have the same errors
 _SCORED = Use.FACT | Use.CHECK
 _WITH_FEEDBACK = _SCORED | Use.FEEDBACK
 FEEDBACK_RUNS = 8  # a run's trend slopes cost several times as much as all its other statistics
@@ -65,11 +68,11 @@ class DataMoments:
         if self.gaps is not None:
             sample = Sample(np.where(self.gaps, np.nan, sample.returns), compiled=True)
         if not sample.stocks.finite:
-            raise InputError(f"{name} has diverged to infinity. Mend the model that made it.")
+            raise InputError(f"{name} has diverged to infinity. Correct the model that made it.")
         if flat := np.count_nonzero(~varies(sample.returns)):
             raise InputError(
                 f"{name} has constant or missing returns for {flat:,} of {self.n_stocks:,} stocks. "
-                "Mend the model that made it."
+                "Correct the model that made it."
             )
         wanted = _WITH_FEEDBACK if number < FEEDBACK_RUNS else _SCORED
         with serial_blas:
@@ -105,6 +108,11 @@ class DataMoments:
 
 def _keys(use: Use) -> list[str]:
     return [statistic.key for statistic in statistics_for(use)]
+
+
+def resampled_days(n_days: int) -> np.ndarray:
+    """The days of each resample, (resample, day)."""
+    return block_bootstrap(generator(_SEED), n_days, block_length(n_days), RESAMPLES)
 
 
 def data_moments(

@@ -8,8 +8,9 @@ from helpers import ROOT, Z
 
 import multiherd as mh
 from multiherd.analysis import Resample, Sample, Scorecard, trend_slopes
+from multiherd.bootstrap import shortfall
 from multiherd.scoring import data_moments, misses_of
-from multiherd.scoring._bootstrap import resampled_days, shortfall
+from multiherd.scoring._moments import resampled_days
 
 
 def runs_of(trend_response, runs, seed, days=1200):

@@ -14,6 +14,7 @@ from multiherd._checks import one_of, whole_number
 from multiherd._files import PathLike
 from multiherd._parallel import in_threads, progress_bar, serial_blas
 from multiherd._seeding import generator, resolve_seed
+from multiherd.bootstrap import block_bootstrap
 from multiherd.errors import InputError
 from multiherd.io.tables import Reading
 from multiherd.microstructure._estimates import Z_95, Estimates
@@ -253,9 +254,7 @@ def fit(
 def _resample(choices: Choices, block: int, rng: np.random.Generator) -> Choices:
     """Circular blocks of successive orders, which keep the book's memory."""
     count = choices.option.size
-    block = min(block, count // 10)
-    starts = (rng.random(-(-count // block)) * count).astype(int)
-    return choices.take((starts[:, None] + np.arange(block)).ravel()[:count] % count)
+    return choices.take(block_bootstrap(rng, count, min(block, count // 10), resamples=1)[0])
 
 
 def _identification_warnings(alpha: float, error: float, response: float) -> Iterator[str]:

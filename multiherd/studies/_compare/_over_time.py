@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from multiherd.analysis._normalize import standardised
 from multiherd.calibration import FactorGarch
 from multiherd.market import AnyMarket
 from multiherd.panel import values_of
@@ -27,6 +28,5 @@ def index_returns(
 
 def _index(returns: np.ndarray) -> np.ndarray:
     """The mean of the stocks' standardised returns, in its own standard deviations."""
-    stocks = pd.DataFrame(returns)
-    mean = ((stocks - stocks.mean()) / stocks.std()).mean(axis=1)
+    mean = pd.DataFrame(standardised(returns, ddof=1)).mean(axis=1)
     return (mean / mean.std()).to_numpy()
