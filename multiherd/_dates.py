@@ -174,8 +174,8 @@ def parse_dates(
             )
         )
         return days + early.astype("m8[D]"), f"{form} (local midnights in UTC)"
-    mended = unswapped(days, report)
-    return mended, form if mended is days else f"{form} (days and months swapped back)"
+    corrected = unswapped(days, report)
+    return corrected, form if corrected is days else f"{form} (days and months swapped back)"
 
 
 def _era_of_two_digits(days: np.ndarray, form: str) -> str | None:
@@ -239,7 +239,15 @@ def _parse(
 
 
 def possible_moments(texts: list[str]) -> list[np.ndarray]:
-    """Every way of reading all the texts as dates or months, with any time of day, in UTC."""
+    """Every way of reading all the texts as dates or months, with any time of day.
+
+    With one row a day, the day is taken as written, as in a file. Times within a day are put in
+    UTC, since only their offsets give their order when the clocks go back.
+    """
+    if offset_of(split_time(texts[0])[1]) is not None:
+        parts = [split_time(text) for text in texts]
+        if len({date for date, _ in parts}) == len(parts):
+            texts = [f"{date} {_OFFSET.sub('', clock)}".strip() for date, clock in parts]
     with contextlib.suppress(ValueError):  # the usual form, ten times as quickly
         return [pd.to_datetime(texts, format="ISO8601", utc=True).tz_localize(None).to_numpy()]
     readings = _readings(texts, ("%Y-%m", "%m-%Y", "%b-%Y", "%Y-%b")).values()

@@ -1,4 +1,4 @@
-"""Days of the week, and the swapped days and months that they betray."""
+"""Days of the week, and the swapped days and months that they show."""
 
 from collections.abc import Callable
 
@@ -26,22 +26,22 @@ def unswapped(days: np.ndarray, report: Callable[[DataWarning], None] = warn) ->
     if min(np.count_nonzero(swappable), np.count_nonzero(~swappable)) < 8:
         return days
     swapped = (years + day.astype("m8[M]")) + month.astype("m8[D]")
-    mended = np.where(swappable, swapped, days)
+    corrected = np.where(swappable, swapped, days)
     closed = np.setdiff1d([FRIDAY, SATURDAY, SUNDAY], weekday_of(days[~swappable]))
-    weekends, weekends_left = (np.isin(weekday_of(d), closed).sum() for d in (days, mended))
+    weekends, weekends_left = (np.isin(weekday_of(d), closed).sum() for d in (days, corrected))
     steps, steps_left = (
-        min(np.sum(d[1:] < d[:-1]), np.sum(d[1:] > d[:-1])) for d in (days, mended)
+        min(np.sum(d[1:] < d[:-1]), np.sum(d[1:] > d[:-1])) for d in (days, corrected)
     )
-    is_daily = weekends > 3 and np.median(np.diff(np.unique(mended)).astype(int)) == 1
+    is_daily = weekends > 3 and np.median(np.diff(np.unique(corrected)).astype(int)) == 1
     if not ((steps > 1 and not steps_left) or (is_daily and weekends_left < weekends / 10)):
         return days
-    first = int((days != mended).argmax())
+    first = int((days != corrected).argmax())
     report(
         DataWarning(
             f"Day and month seem swapped in dates up to the 12th: the rows step back {steps} "
             f"times, and {weekends} dates are weekends. They were swapped back, so that "
-            f"{days[first]} is {mended[first]}. Any returns that were computed after sorting by "
+            f"{days[first]} is {corrected[first]}. Any returns that were computed after sorting by "
             "the wrong dates are still wrong."
         )
     )
-    return mended
+    return corrected

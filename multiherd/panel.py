@@ -1,7 +1,8 @@
 """The labelled returns that every layer exchanges.
 
 A panel is an xarray Dataset with `returns(day, stock)` and a coordinate `sector(stock)`. An
-ensemble adds a leading `run` dimension. NaN marks a missing return.
+ensemble adds a leading `run` dimension. NaN marks a missing return. `as_panel` settles the days
+once: they are in order, and they are dates if the coordinate's dtype is datetime64.
 
 A panel that was read from prices also has `prices(day, stock)`, and `first_prices(stock)` from the
 row before its first return. If a stock has a gap, `gap_returns(day, stock)` holds the move across
@@ -16,7 +17,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._day_order import as_dates, in_day_order
+from multiherd._day_order import in_day_order
 from multiherd._judging import LONGEST_STEPS, judge_table
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.market import MAX_STOCKS
@@ -105,10 +106,10 @@ class Calendar:
 
 def calendar_of(days: np.ndarray | pd.Index | xr.DataArray) -> Calendar:
     """The calendar of a panel's latest rows. Rows without dates are taken for trading days."""
-    dates = as_dates(days if isinstance(days, pd.Index) else pd.Index(np.asarray(days)))
-    if dates is None or dates.nunique() < 2:
+    dates = pd.Index(np.asarray(days))
+    if not isinstance(dates, pd.DatetimeIndex) or dates.nunique() < 2:
         return Calendar()
-    dates = dates.dropna().unique().sort_values()
+    dates = dates.tz_localize(None).dropna().unique().sort_values()
     steps = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
     usual = np.median(steps[-100:])
     unit = _UNITS[np.searchsorted(LONGEST_STEPS, usual)]
@@ -150,9 +151,13 @@ def as_panel(
     sectors: Labels | None = None,
     least_days: int = LEAST_DAYS,
     *,
-    keep_prices: bool = False,
+    for_risk: bool = False,
 ) -> xr.Dataset:
-    """A panel from a Dataset, DataFrame or array of returns, with `sectors` as its labels."""
+    """A panel from a Dataset, DataFrame or array of returns, with `sectors` as its labels.
+
+    Its rows are oldest first, and labels that name dates become dates. A panel `for_risk` keeps its
+    prices, and cannot do with labels that name either of two dates.
+    """
     if square_matrix(data) is not None:
         raise InputError(
             "This is a correlation or covariance matrix, being square and symmetric, and this "
@@ -161,7 +166,7 @@ def as_panel(
         )
     is_labelled = isinstance(data, xr.Dataset | xr.DataArray)
     if isinstance(data, xr.Dataset | xr.DataArray):
-        panel = _from_xarray(data, keep_prices)
+        panel = _from_xarray(data, keep_prices=for_risk)
     else:
         panel = _from_table(data)
     n_days, n_stocks = panel.sizes["day"], panel.sizes["stock"]
@@ -176,7 +181,7 @@ def as_panel(
         raise InputError(
             f"Stocks must have different names, but these repeat: {listing(repeated)}."
         )
-    panel = in_day_order(panel, numbers_are_days=is_labelled)
+    panel = in_day_order(panel, numbers_are_days=is_labelled, refuse_ambiguous=for_risk)
     if sectors is None:
         sectors = (
             list(panel["sector"].values) if "sector" in panel.coords else [UNLABELLED] * n_stocks
@@ -292,10 +297,10 @@ def sector_mapping(sectors: Mapping[str, str] | pd.Series) -> dict[str, str]:
 
 def one_run(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
     """The usable stocks of a panel that must not be an ensemble."""
-    return usable_stocks(_only_run(as_panel(data, sectors)))
+    return usable_stocks(only_run(as_panel(data, sectors)))
 
 
-def _only_run(panel: xr.Dataset) -> xr.Dataset:
+def only_run(panel: xr.Dataset) -> xr.Dataset:
     if panel.sizes.get("run", 1) > 1:
         raise InputError("Expected one panel, not an ensemble. Pick a run with .isel(run=0).")
     return panel.isel(run=0) if "run" in panel.dims else panel
@@ -305,7 +310,7 @@ def with_gaps_booked(
     data: Returns, sectors: Labels | None = None, least_days: int = LEAST_DAYS
 ) -> xr.Dataset:
     """One panel, with its prices, whose returns hold each gap's move on the day of reopening."""
-    panel = _only_run(as_panel(data, sectors, least_days, keep_prices=True))
+    panel = only_run(as_panel(data, sectors, least_days, for_risk=True))
     if "gap_returns" not in panel:
         return panel
     returns = values_of(panel)
@@ -325,7 +330,7 @@ def booked(data: Returns, sectors: Labels | None = None) -> xr.Dataset:
     if not known.all():
         warn(DataWarning("Left out, being empty", panel["stock"].values[~known]))
         panel = panel.isel(stock=known)
-    return _judged(panel)
+    return _checked(panel)
 
 
 def usable_stocks(panel: xr.Dataset) -> xr.Dataset:
@@ -337,7 +342,7 @@ def usable_stocks(panel: xr.Dataset) -> xr.Dataset:
     if not usable.all():
         warn(DataWarning("Left out, being constant or empty", panel["stock"].values[~usable]))
         panel = panel.isel(stock=usable)
-    return _judged(panel)
+    return _checked(panel)
 
 
 def _varying_stocks(panel: xr.Dataset) -> np.ndarray:
@@ -360,12 +365,11 @@ def _varying_stocks(panel: xr.Dataset) -> np.ndarray:
     return usable
 
 
-def _judged(panel: xr.Dataset) -> xr.Dataset:
-    """Warn of what the values betray, unless they were simulated, read or judged before."""
+def _checked(panel: xr.Dataset) -> xr.Dataset:
+    """Warn of what the values show, unless they were simulated, read or judged before."""
     if "run" in panel.dims or {"engine", "reading"} & {*panel.attrs} or "judged" in panel.encoding:
         return panel
-    labels = panel.get_index("day")
-    for warning in judge_table(values_of(panel), labels, as_dates(labels), panel["stock"].values):
+    for warning in judge_table(values_of(panel), panel.get_index("day"), panel["stock"].values):
         warn(warning)
     panel = panel.copy()
     panel.encoding["judged"] = True  # unlike an attribute, this is not passed on to results

@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import multiherd as mh
-from multiherd.panel import calendar_of
+from multiherd.panel import as_panel, calendar_of
 from multiherd.simulation import booked_returns
 
 pytestmark = pytest.mark.filterwarnings("ignore::multiherd.errors.DataWarning")
@@ -84,7 +84,8 @@ def test_a_constant_stock_is_kept_and_an_empty_one_is_not(prices):
 )
 def test_the_dates_give_the_rows_in_a_year(frequency, unit, rows):
     days = pd.date_range("1800-01-01", periods=300, freq=frequency)
-    for labels in days, days.to_numpy(), days.astype(str), days.delete(slice(100, 160)):
+    from_text = as_panel(pd.DataFrame({"A": 0.0}, days.astype(str)))["day"]
+    for labels in days, days.to_numpy(), from_text, days.delete(slice(100, 160)):
         calendar = calendar_of(labels)
         assert (calendar.unit, calendar.rows_per_year) == (unit, pytest.approx(rows, rel=0.01))
 

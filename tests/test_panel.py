@@ -9,7 +9,9 @@ import xarray as xr
 from helpers import command_json, small_market
 
 import multiherd as mh
+from multiherd import _day_order
 from multiherd.analysis import adjusted_rand_index
+from multiherd.io.holdings import read_dated_holdings
 from multiherd.panel import as_panel
 
 DATES = pd.bdate_range("2020-01-01", periods=40)
@@ -147,3 +149,45 @@ def test_half_a_correlation_matrix_is_not_taken_for_returns():
     matrix = np.corrcoef(np.random.default_rng(0).normal(size=(6, 50)))
     with pytest.raises(mh.InputError, match="not symmetric"):
         mh.analysis.spanning_tree(np.tril(matrix))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        DATES.strftime("%d/%m/%Y"),
+        DATES.to_period("D"),
+        DATES.date,
+        DATES.strftime("%Y%m%d").astype(int),
+        # Midnight in Hong Kong is the day before in UTC.
+        DATES.strftime("%Y-%m-%d 00:00:00+08:00"),
+        DATES.strftime("%d %b %Y 00:00+0800"),
+        [*DATES[:20].tz_localize("+01:00"), *DATES[20:].tz_localize("+02:00")],
+    ],
+)
+def test_a_panels_days_are_the_dates_as_written(labels):
+    assert np.array_equal(as_panel(pd.DataFrame(RETURNS, labels))["day"], DATES)
+
+
+@pytest.mark.parametrize("study", [mh.analyze, mh.herding, mh.forecast])
+def test_dates_are_parsed_once_in_a_call(study, monkeypatch):
+    calls, parse = [], _day_order.possible_moments
+    monkeypatch.setattr(_day_order, "possible_moments", lambda t: calls.append(t) or parse(t))
+    days = pd.bdate_range("2020", periods=130).strftime("%d/%m/%Y")
+    with warnings.catch_warnings(action="ignore", category=mh.DataWarning):
+        study(pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (130, 3)), days))
+    assert len(calls) == 1
+
+
+def test_labels_that_read_two_ways_are_never_taken_for_one_of_them():
+    table = pd.DataFrame(RETURNS, MONTHS.strftime("%m/%d/%Y"))  # or the first days of January
+    assert as_panel(table)["day"].values.tolist() == table.index.tolist()
+    for study in mh.forecast, mh.backtest:
+        with pytest.raises(mh.InputError, match=r"could be 2018-01-02 or 2018-02-01.*to_datetime"):
+            study(table)
+
+
+def test_dated_weights_that_read_two_ways_need_their_format():
+    weights = pd.DataFrame({"A": 0.6, "B": 0.4}, MONTHS[:3].strftime("%m/%d/%Y"))
+    with pytest.raises(mh.InputError, match="date_format"):
+        read_dated_holdings(weights)
+    assert read_dated_holdings(weights, date_format="%m/%d/%Y").index.equals(MONTHS[:3])

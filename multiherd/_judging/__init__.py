@@ -1,4 +1,4 @@
-"""What a panel's dates and returns betray, whether they come from a file or from a table.
+"""What a panel's dates and returns show to be wrong, whether they come from a file or from a table.
 
 Each check returns its warnings and changes nothing. docs/data-checks.md describes them.
 """

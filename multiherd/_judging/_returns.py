@@ -12,26 +12,35 @@ from multiherd._judging._limits import PriceLimit, price_limits
 from multiherd._judging._repeats import judge_repeats
 from multiherd.errors import DataWarning
 
-_HUGE_TYPICAL_RETURN = 0.15  # larger ones are not fractions
+_LARGEST_TYPICAL_RETURN = 0.15  # a day's is about 0.01, and a month's about 0.06
 _LEAST_ROWS = 3  # in fewer, two stocks' returns agree by chance
 
 
-def judge_table(
-    returns: np.ndarray, labels: pd.Index, dates: pd.DatetimeIndex | None, stocks: np.ndarray
-) -> Iterator[DataWarning]:
+def typical_size(returns: np.ndarray) -> float:
+    """The median size of the returns that are neither missing nor zero. NaN if there are none."""
+    sizes = np.abs(returns)
+    sizes = sizes[sizes > 0]
+    return float(np.median(sizes)) if sizes.size else np.nan
+
+
+def look_like_percentages(returns: np.ndarray) -> bool:
+    """Whether returns are too large to be fractions, in which 0.01 is 1%."""
+    return typical_size(returns) > _LARGEST_TYPICAL_RETURN
+
+
+def judge_table(returns: np.ndarray, labels: pd.Index, stocks: np.ndarray) -> Iterator[DataWarning]:
     """Warnings about returns that no reader has seen, whose units and row labels may be any."""
-    if dates is not None and not dates.hasnans:
-        moments = dates.to_numpy()
+    if isinstance(labels, pd.DatetimeIndex) and not labels.hasnans:
+        moments = labels.to_numpy()
         out_of_step = list(judge_weeks(returns, moments, stocks))
         yield from out_of_step or judge_calendar(moments)
         days = moments.astype("datetime64[D]")
     else:
         days = np.array([f"row {label}" for label in labels.tolist()])
     some = returns[:: max(1, len(returns) // 20)]
-    sizes = np.abs(some[np.abs(some) > 0])
-    if not (sizes % 1).any():  # simulated counts of agents
+    if not np.nan_to_num(some % 1).any():  # simulated counts of agents
         return
-    if np.median(sizes) > _HUGE_TYPICAL_RETURN:
+    if look_like_percentages(some):
         yield from judge_returns(returns / 100, days, stocks, are_log_returns=False)
     else:
         yield from judge_returns(returns, days, stocks)

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._day_order import as_dates
 from multiherd._files import PathLike
+from multiherd._judging._returns import look_like_percentages, typical_size
 from multiherd.errors import DataWarning, InputError, listing, warn, worst_first
 from multiherd.forecasting._corrections import Overlay, with_later_prices, with_later_returns
 from multiherd.forecasting._trading_days import busy_rows, coming_days, skipped_days
@@ -36,30 +36,21 @@ from multiherd.simulation import to_returns
 
 NewDays: TypeAlias = Returns | pd.Series | PathLike | Sequence[PathLike]
 
-_MOST_USUAL_SIZE, _MOST_IN_A_CRASH = 0.12, 0.25  # the median log return of many days, and of a few
+_FEW_ROWS, _CRASH_FACTOR = 20, 5 / 3  # so few rows may be all a crash, and so much larger
 _LIKE_A_SPLIT = 0.4
 _RECENT_ROWS = 31  # a month, even with weekend rows
 _OWN_CALENDAR = 21  # a longer table of returns is trusted to know its holidays
 
 
-def dated(panel: xr.Dataset) -> xr.Dataset:
-    """A copy whose days are dates, if their labels can be read so."""
-    dates = as_dates(panel.get_index("day"))
-    panel = panel.copy(deep=True)
-    return panel if dates is None or dates.hasnans else panel.assign_coords(day=dates.to_numpy())
-
-
 def check_units(returns: np.ndarray) -> None:
-    sizes = np.abs(returns[np.isfinite(returns) & (returns != 0)])
     if np.isinf(returns).any():
         raise InputError("A return is infinite. Set it to NaN, which marks a missing return.")
-    if sizes.size and np.median(sizes) > (
-        _MOST_USUAL_SIZE if len(returns) > 20 else _MOST_IN_A_CRASH
-    ):
-        kind = "prices" if hardly_falls(returns) or np.median(sizes) > 5 else "percentages"
+    if look_like_percentages(returns if len(returns) > _FEW_ROWS else returns / _CRASH_FACTOR):
+        size = typical_size(returns)
+        kind = "prices" if hardly_falls(returns) or size > 5 else "percentages"
         raise InputError(
-            f"These values have a median size of {np.median(sizes):.3g}, like {kind}. Give log "
-            "returns, in which 0.01 is about 1%."
+            f"These values have a median size of {size:.3g}, like {kind}. Give log returns, in "
+            "which 0.01 is about 1%."
         )
 
 
@@ -150,7 +141,7 @@ def _later(history: xr.Dataset, new: Any, sectors: Labels | None) -> _Later:
         new = pd.Series(new).to_frame().T
     elif isinstance(new, np.ndarray) and new.shape[-1:] == (history.sizes["stock"],):
         new = pd.DataFrame(np.atleast_2d(new), columns=history["stock"].values)
-    panel = dated(with_gaps_booked(new, sectors, least_days=1))
+    panel = with_gaps_booked(new, sectors, least_days=1)
     days, stocks = _labels(history, panel.get_index("day")), panel["stock"].values
     returns, prices = pd.DataFrame(values_of(panel), days, stocks), None
     if "prices" in panel and _returns_follow_prices(panel):

@@ -11,7 +11,7 @@ from multiherd.errors import DataWarning, InputError, counted, must_be, warn
 from multiherd.forecasting._filter import Filter, Layout
 from multiherd.forecasting._fit import dynamics_of, fit_dynamics
 from multiherd.forecasting._forecast import Forecast
-from multiherd.forecasting._history import check_units, dated
+from multiherd.forecasting._history import check_units
 from multiherd.forecasting._state import State
 from multiherd.forecasting._trading_days import spans_of
 from multiherd.panel import UNLABELLED, Labels, Returns, calendar_of, values_of
@@ -56,7 +56,7 @@ def forecast(
         >>> today.scenarios(days=21, paths=100, seed=1)["returns"].shape
         (100, 21, 150)
     """
-    panel = dated(booked_returns(data, sectors))
+    panel = booked_returns(data, sectors).copy(deep=True)  # the user may change theirs later
     _check(panel)
     if parameters is None:
         with serial_blas:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from multiherd._parallel import in_threads, progress_bar, resolve_workers
 from multiherd.errors import DataWarning, InputError, warn
-from multiherd.panel import Returns, as_panel, one_run, values_of
+from multiherd.panel import Returns, as_panel, only_run, usable_stocks, values_of
 from multiherd.scoring._card import Scorecard
 from multiherd.scoring._moments import Measured, data_moments
 from multiherd.scoring._runs import Aligner, count_of, each_run
@@ -66,7 +66,7 @@ def scorecard(
     whole = as_panel(data)
     if whole.sizes.get("run", 1) > 1:
         raise InputError("data must be one panel, not an ensemble. Give the real returns first.")
-    panel = one_run(whole)
+    panel = usable_stocks(only_run(whole))
     returns = values_of(panel)
     aligner = Aligner(returns, pd.Index(panel["stock"].values), pd.Index(whole["stock"].values))
     aligned = itertools.starmap(aligner.align, enumerate(each_run(runs)))

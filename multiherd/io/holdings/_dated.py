@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from multiherd._dates import parse_dates
-from multiherd._day_order import as_dates
+from multiherd._day_order import date_readings
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.holdings._amounts import adds_up_to, read_amounts
 from multiherd.io.holdings._headings import is_cash, is_total, may_be_total, meaning
@@ -93,8 +93,8 @@ def _dates_of_wide_frame(frame: pd.DataFrame) -> pd.DatetimeIndex | None:
         return None
     if frame.columns.nlevels > 1 or names_fields([*map(str, frame.columns)]):
         return None
-    dates = as_dates(frame.index)
-    return None if dates is None or dates.hasnans else dates.normalize()
+    readings = date_readings(frame.index)  # `date_format` settles those that read two ways
+    return readings[0].normalize() if len(readings) == 1 and not readings[0].hasnans else None
 
 
 def _wide(

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from multiherd._checks import of_kind
-from multiherd._day_order import as_dates
+from multiherd._day_order import date_readings
 from multiherd._files import PathLike
 from multiherd.errors import DataWarning, InputError, counted, listing, warn
 from multiherd.io.holdings._amounts import Amounts, read_amounts
@@ -220,8 +220,8 @@ def checked_source(source: Source) -> Source:
     of_kind("weights", source, kinds, "a file, or a mapping or Series of weights by ticker")
     if not isinstance(source, pd.Series) or source.index.nlevels != 2:
         return source
-    first = "account" if as_dates(source.index.get_level_values(0)) is None else "date"
-    is_last_date = as_dates(source.index.get_level_values(1)) is not None
+    first = "date" if date_readings(source.index.get_level_values(0)) else "account"
+    is_last_date = bool(date_readings(source.index.get_level_values(1)))
     names = ["ticker", "date"] if is_last_date else [first, "ticker"]
     return source.rename_axis(names).rename("weight").reset_index()
 

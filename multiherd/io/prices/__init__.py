@@ -10,7 +10,7 @@
    in `_evidence`, and step 3 is taken again.
 5. `_conventions` applies a vendor's codes and factors, and `_merging` places each value by day and
    ticker. If two rows disagree, `_repeats` seeks the column that tells them apart. `_unused` then
-   checks the price against the other columns, which may betray a split.
+   checks the price against the other columns, which may show a split.
 6. `_merging` joins the files, and `_adjusting` takes splits and dividends out of the prices where
    another column shows them. `_sector_file` gives each stock its sector, matching the spellings of
    `_tickers`.

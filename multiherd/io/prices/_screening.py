@@ -8,6 +8,7 @@ import pandas as pd
 
 from multiherd._flags import option
 from multiherd._judging import judge_calendar, judge_jumps, judge_returns, judge_weeks
+from multiherd._judging._returns import look_like_percentages, typical_size
 from multiherd._weekdays import SATURDAY, weekday_of
 from multiherd.errors import DataWarning, InputError, counted, listing, worst_first
 from multiherd.io._periods import date_window
@@ -16,7 +17,6 @@ from multiherd.panel import LEAST_DAYS, hardly_falls, last_known, varies
 
 _MISSING_RETURN_CODES = (-99.99, -999.0)  # Kenneth French's
 _LEAST_PRICE = 1e-100  # so that no ratio of two prices overflows
-_HUGE_TYPICAL_RETURN = 0.15
 _TINY_TYPICAL_RETURN = 3e-4
 _LEAST_WEEKENDS = 0.05  # fewer rows or prices than this share are strays
 _DATE_PART = re.compile(r"y(ea)?r|quarter|qtr|month|day|weekday|dow|(yy)?yymm(dd)?|date", re.I)
@@ -160,14 +160,13 @@ class Screen:
             )
         if kind == "percent":
             self.values = self.values / 100
-        sizes = np.abs(self.values[np.abs(self.values) > 0])
-        typical = np.median(sizes) if sizes.size else np.nan
+        typical = typical_size(self.values)
         size = f"{self.source}: as {kind} returns, a typical one is {100 * typical:.3g}%"
-        if kind == "simple" and typical > _HUGE_TYPICAL_RETURN:
+        if kind == "simple" and look_like_percentages(self.values):
             raise InputError(
                 f"{size}, so these look like percentages. Set {option('returns', 'percent')}."
             )
-        if kind == "log" and typical > _HUGE_TYPICAL_RETURN:
+        if kind == "log" and look_like_percentages(self.values):
             self.warnings.append(
                 DataWarning(f"{size}. For percentages, set {option('returns', 'percent')}.")
             )

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._day_order import as_dates
 from multiherd.errors import InputError
 from multiherd.io import Holdings, Weights, by_stock, read_dated_holdings, read_holdings
 from multiherd.panel import calendar_of, last_known
@@ -36,13 +35,12 @@ def _unchanging(holdings: Holdings, panel: xr.Dataset) -> np.ndarray:
 
 def _changing(table: pd.DataFrame, days: pd.Index) -> np.ndarray:
     """A row is held from its date's close, so it earns nothing of a return that began before."""
-    dates = as_dates(days)
-    if dates is None or dates.hasnans:
+    if not isinstance(days, pd.DatetimeIndex) or days.hasnans:
         raise InputError(
             "The weights change with the date, but the returns have no dates. Give the returns "
             "their dates, or give one weight for each stock."
         )
-    dates = dates.normalize()
+    dates = days.normalize()
     if calendar_of(dates).unit == "day":
         starts = dates
     else:  # a week's return starts with the first trading day after the last close

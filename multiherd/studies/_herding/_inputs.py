@@ -105,7 +105,7 @@ def index_returns(market: Any, panel: xr.Dataset) -> tuple[np.ndarray, xr.Datase
     index = one_run(market.to_frame() if isinstance(market, pd.Series) else market)
     if index.sizes["stock"] > 1:
         raise InputError(f"The index has {index.sizes['stock']:,} columns. Give only one.")
-    series = pd.Series(values_of(index)[:, 0], dated(index.get_index("day")))
+    series = pd.Series(values_of(index)[:, 0], index.get_index("day"))
     return _over_the_stocks_days(series, panel), panel
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from multiherd._checks import one_of, whole_number
 from multiherd._flags import option
+from multiherd._judging._returns import look_like_percentages
 from multiherd._parallel import serial_blas
 from multiherd._seeding import resolve_seed
 from multiherd.analysis import comovement_tables, episodes, holm, trend_feedback
@@ -34,7 +35,6 @@ ReturnKind = Literal["log", "simple"]
 
 _LEAST_STUDY_DAYS, _MOST_WINDOWS = 30, 20_000
 _REGIME_HALF_LIFE = 20  # days
-_MOST_LOG_SD = 0.3
 _ABOUT_NO_VERDICT = (
     f"A verdict on dispersion needs {LEAST_DAYS} days on which {LEAST_STOCKS} stocks trade and the "
     "market has a return, so there is none for"
@@ -130,7 +130,6 @@ def herding(
     lags = None if lags is None else whole_number("lags", lags, 0, 10_000)
     with _inputs.expecting_index(market):
         panel, index = in_real_units(data, sectors), None
-    panel = panel.assign_coords(day=_inputs.dated(panel.get_index("day")).to_numpy())
     if market is not None:
         index, panel = _inputs.index_returns(market, panel)
     _check_size(panel, simple, window, step)
@@ -188,7 +187,7 @@ def herding(
     warnings += [*calendar.warnings, *censoring.warnings, *_about_the_days(logs, days, whole.daily)]
     if len(unjudged := tests.index[tests["single_p_value"].isna()]):
         warnings.append(DataWarning(_ABOUT_NO_VERDICT, unjudged))
-    if _look_like_percentages(logs):
+    if look_like_percentages(logs):
         warnings.append(DataWarning(_ABOUT_PERCENTAGES))
     for warning in warnings:
         warn(warning)
@@ -227,15 +226,11 @@ def _check_size(panel: xr.Dataset, simple: bool, window: int, step: int) -> None
         )
     if (n_days - window) // step >= _MOST_WINDOWS:
         raise InputError(f"That makes over {_MOST_WINDOWS:,} windows. Raise {option('step')}.")
-    if simple and _look_like_percentages(values_of(panel)):
+    if simple and look_like_percentages(values_of(panel)):
         raise InputError(
             "These returns look like percentages, from which simple returns cannot be made. Give "
             "log returns, in which 0.01 is about 1%."
         )
-
-
-def _look_like_percentages(logs: np.ndarray) -> bool:
-    return bool(np.median(np.nanstd(logs, axis=0)) > _MOST_LOG_SD)
 
 
 def _standard_samples(daily: pd.DataFrame) -> dict[str, np.ndarray]:
