@@ -5,13 +5,11 @@ import io
 import zipfile
 import zlib
 from pathlib import Path
-from typing import IO
 
 from multiherd._files import reason
 from multiherd.errors import InputError
 
 MAX_BYTES = 4 * 2**30
-_CHUNK = 2**22
 _DEFLATE_BEST_RATIO = 1032
 
 
@@ -26,7 +24,8 @@ def read_bytes(path: Path) -> bytes:
     try:
         if data.startswith(b"\x1f\x8b"):
             if size * _DEFLATE_BEST_RATIO > MAX_BYTES:
-                _measure(path, gzip.GzipFile(fileobj=io.BytesIO(data)))
+                # gzip does not record a large size. Seeking finds it, and keeps nothing.
+                _check_size(path, gzip.GzipFile(fileobj=io.BytesIO(data)).seek(MAX_BYTES + 1))
             return gzip.decompress(data)
         if data.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -40,14 +39,6 @@ def read_bytes(path: Path) -> bytes:
             f"{path} is a compressed file that is cut short or damaged. Copy or save it again."
         ) from None
     return data
-
-
-def _measure(path: Path, unpacking: IO[bytes] | gzip.GzipFile) -> None:
-    """Unpack without keeping anything, because gzip does not record a large size."""
-    size = 0
-    while chunk := unpacking.read(_CHUNK):
-        size += len(chunk)
-        _check_size(path, size)
 
 
 def _check_size(path: Path, size: int) -> None:

@@ -1,31 +1,27 @@
-"""From bytes to UTF-8."""
+"""From bytes to UTF-8. A byte-order mark settles the encoding, and chardetng names a code page."""
 
 import codecs
 import contextlib
+import io
+import itertools
 import re
 from collections.abc import Iterator
 
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-# Most bytes are valid in several of these, so only a usual heading is taken as evidence.
-_TELLING_WORDS = {
-    "gb18030": "日期 时间 收盘 代码 名称 行业 股票 证券",  # holds GBK
-    "cp932": "日付 年月日 終値 銘柄 コード 業種",  # Windows' Shift-JIS
-    "cp950": "日期 年月日 收盤 代號 名稱 證券",
-    "cp949": "날짜 일자 종가 종목",
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it starts with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
 }
-_USUAL_NAMES = {"gb18030": "GBK", "cp932": "Shift-JIS", "cp950": "Big5"}
-_OPENING_BYTES = 4096
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_MOST_CONTROL_SHARE = 0.03  # text has none, and random bytes have a tenth
+# chardetng uses the web's names. In Python, these four lack some characters that Windows writes.
+_PYTHON_CODECS = {"GBK": "gb18030", "Shift_JIS": "cp932", "Big5": "cp950", "EUC-KR": "cp949"}
+_SAMPLE_LINES = 1000
+# The signs that go with numbers, unless they are in a word. chardetng would read £100 as Ł100.
+_NUMBER_SIGNS = re.compile(rb"(?<![\x80-\xff])[%s]+(?![@-\xff])" % "£€¥’–—\xa0".encode("cp1252"))
 
 
 class _GuessedEncoding(DataWarning):
@@ -45,74 +41,60 @@ def naming_encoding(warnings: list[DataWarning]) -> Iterator[None]:
         raise
 
 
-def is_binary(data: bytes) -> bool:
-    """Whether a file is text in no encoding."""
-    opening = data[:_OPENING_BYTES]
-    controls = len(_CONTROL.findall(opening))
-    return controls > _MOST_CONTROL_SHARE * len(opening) and _marked_encoding(data) is None
-
-
 def as_utf8(data: bytes, source: str, encoding: str | None, warnings: list[DataWarning]) -> bytes:
     """Text as UTF-8, with no byte-order mark and no bare carriage return as its line end."""
-    if encoding is not None or not data.isascii() or b"\0" in data[:1000]:
-        data = _decode(data, source, encoding, warnings).lstrip("\ufeff").encode(errors="replace")
-    data = data.rstrip(b"\x1a")  # DOS's end of file
+    marked = (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark))
+    if encoding := encoding or next(marked, None):
+        data = _recoded(data, source, encoding)
     if b"\0" in data:
         raise InputError(
-            f"{source} is not a text table: line {_line_at(data, data.index(0))} holds a zero "
-            f"byte. Save it as CSV, Excel or Parquet, or name its {option('encoding')}."
+            f"Cannot read {source}: it is a binary file, with a zero byte in line "
+            f"{_line_at(data, data.index(0))}. Save the table as CSV, Excel or Parquet. If it is "
+            f"text, name its {option('encoding')}, such as utf-16-le."
         )
+    if not data.isascii():
+        try:
+            data.decode("utf-8")
+        except UnicodeDecodeError as error:
+            place = f"{source}, line {_line_at(data, error.start)}"
+            guess = _code_page(data, place)
+            data = _recoded(data, source, _PYTHON_CODECS.get(guess, guess))
+            remedy = f"If names look wrong, set {option('encoding')}."
+            warnings.append(_GuessedEncoding(f"{place}: not UTF-8, so read as {guess}. {remedy}"))
+    data = data.rstrip(b"\x1a")  # DOS's end of file
     if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data
 
 
-def _decode(data: bytes, source: str, encoding: str | None, warnings: list[DataWarning]) -> str:
-    declared = encoding or _marked_encoding(data)
+def _code_page(data: bytes, place: str) -> str:
+    """The likeliest one. Digits are the same in all of them, so a wrong guess spoils only names."""
     try:
-        return data.decode(declared or "utf-8")
+        from chardetng_py import detect
+    except ImportError:  # pyproject.toml leaves it out where it has no wheel
+        raise _undecodable(place, "UTF-8") from None
+    lines = (line for line in io.BytesIO(data) if not line.isascii())
+    sample = b"".join(itertools.islice(lines, _SAMPLE_LINES))
+    return detect(_NUMBER_SIGNS.sub(b"", sample))
+
+
+def _recoded(data: bytes, source: str, encoding: str) -> bytes:
+    try:
+        return data.decode(encoding).lstrip("\ufeff").encode(errors="replace")
     except LookupError:
         raise InputError(
             f"{option('encoding')} {encoding} is unknown. Try utf-8, cp1252 or gbk."
         ) from None
     except UnicodeError as error:
-        place = f"{source}, line {_line_at(data, getattr(error, 'start', 0))}"
-    for guess in [] if declared else _likely_encodings(data):
-        with contextlib.suppress(UnicodeError):
-            text = data.decode(guess)
-            name = _USUAL_NAMES.get(guess, guess)
-            message = (
-                f"{place}: not UTF-8, so read as {name}. If names look wrong, set "
-                f"{option('encoding')}."
-            )
-            warnings.append(_GuessedEncoding(message))
-            return text
-    raise InputError(
-        f"{place}: the text is not valid {declared or 'UTF-8'}. Name its {option('encoding')}, "
-        "such as cp1250, gbk or shift_jis."
+        line = _line_at(data, getattr(error, "start", 0))
+        raise _undecodable(f"{source}, line {line}", encoding) from None
+
+
+def _undecodable(place: str, encoding: str) -> InputError:
+    return InputError(
+        f"{place}: the text is not valid {encoding}. Name its {option('encoding')}, such as "
+        "cp1252, cp1251, gbk or shift_jis."
     )
-
-
-def _likely_encodings(data: bytes) -> list[str]:
-    """Numbers and dates are the same in every code page, so a wrong guess spoils only names."""
-    opening = data[:_OPENING_BYTES]
-    evident = [
-        encoding
-        for encoding, words in _TELLING_WORDS.items()
-        if any(word.encode(encoding) in opening for word in words.split())
-    ]
-    return [*evident, "cp1252"]
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte beside each digit and Latin letter.
-    even, odd = data[:400:2], data[1:400:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    return "utf-16-be" if even.count(0) > len(even) / 2 > odd.count(0) else None
 
 
 def _line_at(data: bytes, position: int) -> int:

@@ -14,7 +14,7 @@ from multiherd.io.tables._columnar import (
     sas_frame,
     stata_frame,
 )
-from multiherd.io.tables._encodings import as_utf8, is_binary
+from multiherd.io.tables._encodings import as_utf8
 from multiherd.io.tables._frames import FrameGrid
 from multiherd.io.tables._grid import Grid
 from multiherd.io.tables._names import is_dataset_folder
@@ -82,8 +82,6 @@ def open_grid(
     for first_bytes, (kind, remedy) in _REFUSED.items():
         if re.match(first_bytes, data):
             raise InputError(f"Cannot read {name}: it is {kind}. {remedy}")
-    if encoding is None and is_binary(data):
-        raise InputError(f"Cannot read {name}: it is a binary file of an unknown kind. {_SAVE}")
     text = as_utf8(data, name, encoding, warnings)
     as_on_disk = text is data and source.suffix == ".csv" and source.stat().st_size == len(data)
     return open_text(text, name, source if as_on_disk else None, warnings)

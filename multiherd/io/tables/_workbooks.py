@@ -1,29 +1,22 @@
-"""One sheet of a workbook, as CSV."""
+"""One sheet of a workbook, as CSV. Calamine reads the values, and openpyxl the number formats."""
 
 import csv
 import io
 import re
 import zipfile
-import zlib
 from collections.abc import Sequence
 from typing import Any
-from xml.etree import ElementTree
+from warnings import catch_warnings
 
 from multiherd._checks import need_extra
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing
 from multiherd.io.tables._grid import value_text
 
-# Calamine keeps the whole rectangle round a sheet's cells, at 32 bytes a cell. A sheet is too
-# sparse to read if that has more cells than this, and more than the sheet has bytes.
-_HARMLESS_AREA = 2_000_000
-_DIMENSION = re.compile(rb'<dimension ref="\w+:([A-Z]+)(\d+)"')
-_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"([^>]*?)(?:/>|>(.*?)</c>)', re.DOTALL)
-_TAG = re.compile(rb"<[^>]*>")
-_ATTRIBUTE = re.compile(rb'(\w+)="([^"]*)"')
-_NUMBER = re.compile(rb"<v>(-?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)</v>")
+# A sheet is nearly empty if it has more cells than this, and far more than its file has bytes.
+_HARMLESS_CELLS, _MOST_CELLS_PER_BYTE = 2_000_000, 50
+_DELETE_STRAY_CELLS = "Delete what lies far from the table."
 _LITERAL = re.compile(r'"[^"]*"|[\\_*].')  # in a number format, a quoted % multiplies nothing
-_ERROR_TYPE = re.compile(rb'(<c [^>]*)t="e"')
 
 
 class OtherSheets(DataWarning):
@@ -37,33 +30,18 @@ def sheet_as_csv(
 ) -> bytes:
     """The sheet with this name or number, or else the first visible one that holds anything."""
     calamine = need_extra("python_calamine", "files")
-
-    def rows_of(name: str) -> list[list[Any]]:
-        stream = io.BytesIO(_mended(data, name, source, percent_signs))
-        mended = calamine.CalamineWorkbook.from_filelike(stream)
-        return mended.get_sheet_by_name(name).to_python(skip_empty_area=False)
-
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = book.sheet_names
-        if sheet is not None:
-            rows = rows_of(_sheet_name(sheet, names, source))
-        else:
+        if sheet is None:
             shown = calamine.SheetVisibleEnum.Visible
             visible = [about.name for about in book.sheets_metadata if about.visible == shown]
-            filled = ((name, rows) for name in visible if (rows := rows_of(name)))
-            sheet, rows = next(filled, ((visible or names)[0], []))
-            if others := [name for name in names if name != sheet]:
-                if not rows:
-                    raise InputError(
-                        f"{source} shows no sheet with data. Set {option('sheet')} to "
-                        f"{listing(names)}."
-                    )
-                message = f"{source}: read the sheet {sheet!r}. {option('sheet')} picks another"
-                warning = OtherSheets(message, others)
-                warning.sheets = [name for name in others if name in visible]
-                warnings.append(warning)
-    except (calamine.CalamineError, OSError, IndexError):
+            sheet, rows = _first_filled(book, visible, source, warnings)
+        else:
+            sheet = _sheet_name(sheet, book.sheet_names, source)
+            rows = _rows(book, sheet)
+    except (calamine.CalamineError, OSError, IndexError) as error:
+        if "Cell limit" in str(error):
+            raise InputError(f"{source}: a sheet is too large. {_DELETE_STRAY_CELLS}") from None
         raise InputError(
             f"{source} is not a spreadsheet, or is damaged. If it is a zip of several files, "
             "unpack it and give the folder."
@@ -75,8 +53,19 @@ def sheet_as_csv(
             f"{source} has a cell formatted as a date or duration that cannot be one. Format it "
             "as a number, or save the sheet as CSV."
         ) from None
+    if sum(map(len, rows)) > max(_HARMLESS_CELLS, _MOST_CELLS_PER_BYTE * len(data)):
+        raise InputError(
+            f"{source}, sheet {sheet!r}: the cells reach to column {len(rows[0])} and row "
+            f"{len(rows)}, and nearly all are empty. {_DELETE_STRAY_CELLS}"
+        )
+    if percent_signs and rows and _is_xlsx(data):
+        for cell in _percent_cells(data, source, sheet):
+            rows[cell.row - 1][cell.column - 1] = f"{100 * cell.value:.15g}%"
     text = io.StringIO()
-    csv.writer(text).writerows([value_text(cell) for cell in row] for row in rows)
+    csv.writer(text).writerows(
+        [cell.value if type(cell) is calamine.CellError else value_text(cell) for cell in row]
+        for row in rows
+    )
     return text.getvalue().encode()
 
 
@@ -90,99 +79,49 @@ def _sheet_name(wanted: str, names: list[str], source: str) -> str:
     )
 
 
-def _mended(data: bytes, sheet: str, source: str, percent_signs: bool) -> bytes:
-    """An .xlsx workbook without far-off blank cells in one sheet, and with its errors as text.
+def _first_filled(
+    book: Any, visible: list[str], source: str, warnings: list[DataWarning]
+) -> tuple[str, list[list[Any]]]:
+    """The name and the rows of the first visible sheet that has any."""
+    names = book.sheet_names
+    filled = ((name, rows) for name in visible if (rows := _rows(book, name)))
+    sheet, rows = next(filled, (names[0], []))
+    if others := [name for name in names if name != sheet]:
+        if not rows:
+            raise InputError(
+                f"{source} shows no sheet with data. Set {option('sheet')} to {listing(names)}."
+            )
+        message = f"{source}: read the sheet {sheet!r}. {option('sheet')} picks another"
+        warning = OtherSheets(message, others)
+        warning.sheets = [name for name in others if name in visible]
+        warnings.append(warning)
+    return sheet, rows
 
-    Calamine gives #DIV/0! as an empty cell, where the same sheet saved as CSV is refused.
-    """
+
+def _rows(book: Any, name: str) -> list[list[Any]]:
+    """A sheet's values from A1 on. An error such as #DIV/0! is kept, to be refused as in a CSV."""
+    sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+    rows = sheet.to_python(skip_empty_area=False, preserve_errors=True)
+    while rows and not "".join(map(str, rows[-1])).strip():  # a space was typed far below
+        rows.pop()
+    return rows
+
+
+def _is_xlsx(data: bytes) -> bool:
+    return data.startswith(b"PK") and zipfile.Path(io.BytesIO(data), "xl/workbook.xml").exists()
+
+
+def _percent_cells(data: bytes, source: str, name: str) -> list[Any]:
+    """The cells that show their number as a percentage."""
+    openpyxl = need_extra("openpyxl", "files")
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            part = _sheet_part(archive, sheet)
-            xml = original = archive.read(part)
-            if b't="e"' in xml:
-                xml = _ERROR_TYPE.sub(rb'\1t="str"', xml)
-            if _is_mostly_empty(xml, *_extent(xml)):
-                xml = _without_blanks(xml, _blank_strings(archive), f"{source}, sheet {sheet!r}")
-            if percent_signs and (styles := _percent_styles(archive)):
-                xml = _with_percent_signs(xml, styles)
-            if xml is original:
-                return data
-            with zipfile.ZipFile(copy := io.BytesIO(), "w") as mended:
-                for name in dict.fromkeys(archive.namelist()):
-                    mended.writestr(name, xml if name == part else archive.read(name))
-            return copy.getvalue()
-    except (zipfile.BadZipFile, zlib.error, KeyError, ElementTree.ParseError):
-        return data  # another kind of workbook, or a damaged one: calamine will say
-
-
-def _percent_styles(archive: zipfile.ZipFile) -> set[bytes]:
-    """The numbers of the cell styles that show a number as a percentage."""
-    if "xl/styles.xml" not in archive.namelist():
-        return set()
-    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
-    formats = {"9", "10"}  # built in: 0% and 0.00%
-    for custom in styles.iterfind("{*}numFmts/{*}numFmt"):
-        if "%" in _LITERAL.sub("", custom.get("formatCode", "")):
-            formats.add(custom.get("numFmtId", ""))
-    of_cells = styles.iterfind("{*}cellXfs/{*}xf")
-    return {b"%d" % n for n, style in enumerate(of_cells) if style.get("numFmtId") in formats}
-
-
-def _with_percent_signs(xml: bytes, styles: set[bytes]) -> bytes:
-    def as_shown(cell: re.Match[bytes]) -> bytes:
-        attributes, value = dict(_ATTRIBUTE.findall(cell[3])), _NUMBER.search(cell[4] or b"")
-        if not value or attributes.get(b"s") not in styles or attributes.get(b"t", b"n") != b"n":
-            return cell[0]
-        shown = 100 * float(value[1])
-        return b'<c r="%s%s" t="str"><v>%.15g%%</v></c>' % (cell[1], cell[2], shown)
-
-    return _CELL.sub(as_shown, xml)
-
-
-def _sheet_part(archive: zipfile.ZipFile, sheet: str) -> str:
-    """The member of the archive that holds a sheet."""
-    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    ids = {s.get("name"): value for s in sheets for key, value in s.items() if key.endswith("}id")}
-    target = {link.get("Id"): link.attrib["Target"] for link in links}[ids[sheet]]
-    return target[1:] if target.startswith("/") else f"xl/{target}"
-
-
-def _extent(xml: bytes) -> tuple[bytes, int]:
-    """The letters of a sheet's last column, and the number of its last row."""
-    if stated := _DIMENSION.search(xml, 0, 4096):
-        return stated[1], int(stated[2])
-    letters = set(re.findall(rb'<c r="([A-Z]+)', xml))
-    last = _CELL.match(xml, max(0, xml.rfind(b'<c r="')))
-    return max(letters, key=_column_number, default=b"A"), int(last[2]) if last else 0
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**n for n, letter in enumerate(reversed(letters)))
-
-
-def _is_mostly_empty(xml: bytes, last_column: bytes, last_row: int) -> bool:
-    return _column_number(last_column) * last_row > max(_HARMLESS_AREA, len(xml))
-
-
-def _blank_strings(archive: zipfile.ZipFile) -> set[bytes]:
-    """The numbers of the workbook's shared texts that are only spaces."""
-    if "xl/sharedStrings.xml" not in archive.namelist():
-        return set()
-    texts = ElementTree.fromstring(archive.read("xl/sharedStrings.xml"))
-    return {b"%d" % n for n, text in enumerate(texts) if not "".join(text.itertext()).strip()}
-
-
-def _without_blanks(xml: bytes, blank_strings: set[bytes], place: str) -> bytes:
-    def unless_blank(cell: re.Match[bytes]) -> bytes:
-        content = _TAG.sub(b"", cell[4] or b"").decode(errors="replace").strip().encode()
-        return b"" if not content or (b't="s"' in cell[3] and content in blank_strings) else cell[0]
-
-    xml = _DIMENSION.sub(b'<dimension ref="A1"', _CELL.sub(unless_blank, xml))
-    column, row = _extent(xml)
-    if _is_mostly_empty(xml, column, row):
+        with catch_warnings(action="ignore"):  # about styles and extensions that it leaves out
+            sheet = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)[name]
+            sheet.reset_dimensions()  # some programs state them wrongly
+            cells = (cell for row in sheet.rows for cell in row if type(cell.value) in (int, float))
+            return [cell for cell in cells if "%" in _LITERAL.sub("", cell.number_format)]
+    except Exception:  # openpyxl fails on unusual styles in many ways
         raise InputError(
-            f"{place}: the cells reach to column {column.decode()} and row {row}, and nearly all "
-            "are empty. Delete what lies far from the table."
-        )
-    return xml
+            f"{source}: its number formats cannot be read, so 60% cannot be told from 0.6. Save "
+            "it again as an Excel workbook, or as CSV."
+        ) from None

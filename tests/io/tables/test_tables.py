@@ -2,6 +2,7 @@
 
 import gzip
 import pickle
+import sys
 import zipfile
 from pathlib import Path
 
@@ -114,9 +115,8 @@ def test_dataset_folders(tmp_path, names, expected):
         (gzip.compress(b"RDX3\nX\n\0\0\0\3"), r"\.RData"),
         (b"\x89HDF\r\n\x1a\n\0\0", "HDF5"),
         (bytes(12) + b"\xc2\xea\x81\x60", "SAS"),
-        (np.random.default_rng(0).bytes(2000), "binary"),
     ],
-    ids=range(7),
+    ids=range(6),
 )
 def test_other_files_are_refused_by_name(path, content, named):
     with pytest.raises(InputError, match=named) as refusal:
@@ -204,6 +204,10 @@ def test_missing_codes(path):
         ("日期,收盘", "gbk"),
         ("日付,終値", "shift_jis"),
         ("日期,收盤", "big5"),
+        ("銘柄,㈱トヨタ", "cp932"),
+        ("날짜,종가", "cp949"),
+        ("Дата,Сбербанк", "cp1251"),
+        ("Data,Zamknięcie", "cp1250"),
         ("Date,Société", "cp1252"),
     ],
 )
@@ -212,6 +216,31 @@ def test_guessed_encodings_warn_and_are_named_in_errors(path, header, encoding):
     assert (grid.head[0], len(warnings)) == (header.split(","), 1)
     with pytest.raises(InputError, match=r"not a number.*`encoding`"), naming_encoding(warnings):
         table_of(grid_of(path, warnings=warnings)).numbers([1])
+
+
+@pytest.mark.parametrize("cell", ["£1200", "¥1200", "1\xa0200\xa0€", "1’200"])
+def test_signs_in_numbers_are_not_taken_for_letters(path, cell):
+    table = table_of(grid_of(path, f"date,QA\n2021-03-15,{cell}\n".encode("cp1252")))
+    assert table.numbers([1]).item() == 1200
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+def test_a_byte_order_mark_settles_the_encoding(path, encoding):
+    grid = grid_of(path, "\ufeffДата,QA\r\n2021-03-15,1\r\n".encode(encoding), warnings := [])
+    assert (grid.head, warnings) == ([["Дата", "QA"], ["2021-03-15", "1"]], [])
+
+
+def test_zero_bytes_are_refused_until_an_encoding_is_named(path):
+    for content in np.random.default_rng(0).bytes(2000), "date,QA\n".encode("utf-16-le"):
+        with pytest.raises(InputError, match=r"binary.*`encoding`"):
+            grid_of(path, content)
+    assert open_grid(path, "utf-16-le", None, []).head == [["date", "QA"]]
+
+
+def test_without_chardetng_a_code_page_must_be_named(path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "chardetng_py", None)
+    with pytest.raises(InputError, match=r"line 2.*`encoding`"):
+        grid_of(path, "ticker\nСбербанк\n".encode("cp1251"))
 
 
 def test_reshaped_grids_name_the_users_own_cell(path):
@@ -237,19 +266,22 @@ def test_a_frame_can_be_transposed():
     np.testing.assert_array_equal(table.numbers([1]), [[1.5], [np.nan]])
 
 
-def edited_workbook(path, old, new):
+def edited_workbook(path, old=b"", new=b"", stray=b"A62"):
+    """The sample has 61 rows of 4 cells, and a space in one more, which is moved to `stray`."""
     pytest.importorskip("python_calamine")
     with zipfile.ZipFile(SAMPLES / "lastrow.xlsx") as book, zipfile.ZipFile(path, "w") as copy:
         for name in book.namelist():
-            copy.writestr(name, book.read(name).replace(old, new))
+            copy.writestr(name, book.read(name).replace(b"Z1048576", stray).replace(old, new))
     return path
 
 
 def test_stray_cells_in_a_workbook(path):
-    grid = grid_of(edited_workbook(path, b"Z1048576", b"XFD1048576"))
-    assert (len(grid.head), grid.head[0]) == (61, ["date", "A", "B", "C"])
-    with pytest.raises(InputError, match="column Z and row 1048576"):
-        grid_of(edited_workbook(path, b"<t> </t>", b"<t>note</t>"))
+    grid = grid_of(edited_workbook(path, stray=b"Z100000"))
+    assert (len(grid.head), table_of(grid, texts=range(4, 26)).lines[-1]) == (61, 61)
+    with pytest.raises(InputError, match="column 26 and row 100000"):
+        grid_of(edited_workbook(path, b"<t> </t>", b"<t>note</t>", stray=b"Z100000"))
+    with pytest.raises(InputError, match="Delete what lies far"):
+        grid_of(edited_workbook(path, stray=b"XFD1048576"))
 
 
 def test_a_failed_formula_is_refused_as_in_csv(path):
