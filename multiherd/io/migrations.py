@@ -37,14 +37,10 @@ def stored_object(name: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any
 
 def sweep_record(stored: dict[str, Any], today: dict[str, Any]) -> dict[str, Any]:
     """A sweep's stored record, in a form that can be compared with `today`'s."""
-    record = dict(stored)
-    market = record.get("market")
-    if isinstance(market, dict) and market.get("model") == "extended":
-        record["market"] = {"trend_response": 0.0} | market
-    if "rule" in today and "digest" in record.get("rule", ()):
+    if "rule" in today and "digest" in stored.get("rule", ()):
         # The rule was known by a digest of its code. Repeating its runs tells if it is the same.
-        record["rule"] = today["rule"]
-    return record
+        return stored | {"rule": today["rule"]}
+    return stored
 
 
 def sweep_statistics(plan: dict[str, Any], today: Shapes) -> Shapes | None:

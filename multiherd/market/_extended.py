@@ -283,8 +283,12 @@ class ExtendedMarket(BaseMarket):
 
     def to_dict(self) -> dict[str, Any]:
         """The parameters that are set, as plain values."""
-        sectors = [sector.to_dict() for sector in self.sectors]
-        return {"model": MODEL.key} | fields_given(self) | {"sectors": sectors}
+        given = fields_given(self) | {"sectors": [sector.to_dict() for sector in self.sectors]}
+        # A sweep finds its folder by these values, so a parameter that came later and is off
+        # must not appear among them.
+        if not self.trend_response:
+            del given["trend_response"]
+        return {"model": MODEL.key} | given
 
     def __repr__(self) -> str:
         size = f"n_stocks={self.n_stocks}, n_sectors={len(self.sectors)}, days={self.days}"

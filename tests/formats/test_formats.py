@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import ROOT, run_program, small_market
+from helpers import ROOT, command, run_program, small_market
 
 import multiherd as mh
 from multiherd._version import FORMAT_VERSION
@@ -86,6 +86,12 @@ def test_a_folder_with_sweep_2_is_known_though_markets_have_gained_a_parameter()
     xr.testing.assert_identical(found, mh.load(V2 / "sweep.nc"))
     with pytest.raises(mh.InputError, match="different sweep"):
         mh.sweep(market.replace(trend_response=0.1), vary, runs=1, max_lag=2, out="s")
+
+
+def test_a_sweep_of_an_extended_market_keeps_the_folder_that_a_release_gave_it():
+    words = "--vary", "P=0.3", "--runs", 1, "--seed", 1, "--max-lag", 2, "--no-plot"
+    command("sweep", "--market", V2 / "market.toml", *words)
+    assert os.listdir("results") == ["sweep-22baeff2"]
 
 
 def contrarians(weighted):
