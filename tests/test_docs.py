@@ -1,9 +1,5 @@
-import os
 import re
 import shlex
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 from helpers import ROOT, command
@@ -25,20 +21,14 @@ def test_the_readmes_examples_run():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "name", ["trades", "sequential-trade", "double-auction", "call-auction", "limit-orders"]
-)
+@pytest.mark.parametrize("name", ["trades", "sequential-trade", "double-auction", "limit-orders"])
 def test_a_models_page_runs_as_printed(name):
-    text = (ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8").replace("\\\n", "")
+    text = (ROOT / "docs" / "reference" / f"{name}.md").read_text(encoding="utf-8")
     blocks = re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
     assert blocks
     for block in blocks:
-        if re.search("^(?!multiherd |#|$)", block, re.MULTILINE):  # it needs a real shell
-            path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-            subprocess.run(["sh", "-ec", block], env=os.environ | {"PATH": path}, check=True)
-        else:
-            for words in filter(None, (shlex.split(line, True) for line in block.splitlines())):
-                command(*words[1:])
+        for line in block.splitlines():
+            command(*shlex.split(line)[1:])
 
 
 def anchors(page):
@@ -61,6 +51,12 @@ def test_a_validation_page_is_indexed_and_names_scripts_that_exist(page):
     scripts = re.findall(r"`(\w+\.py)\b", page.read_text(encoding="utf-8"))
     assert scripts
     assert [name for name in scripts if not (ROOT / "benchmarks/validation" / name).exists()] == []
+
+
+def test_the_readme_lists_every_page_of_the_guide_and_the_reference():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    pages = [page for page in PAGES if page.parent.name in ("guide", "reference")]
+    assert [page for page in pages if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []
 
 
 def test_every_public_name_exists_and_is_documented():

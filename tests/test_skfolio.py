@@ -109,7 +109,7 @@ def test_percentages_and_short_windows_are_refused(name, returns):
 def test_the_page_s_skfolio_example_runs():
     random_prices(np.random.default_rng(1), list("ABCDEF"), days=1050).to_csv("prices.csv")
     Path("sectors.csv").write_text("ticker,sector\nA,x\nB,x\nC,x\nD,y\nE,y\nF,y\n")
-    page, names = (ROOT / "docs" / "portfolios.md").read_text("utf-8"), {}
+    page, names = (ROOT / "docs/reference/optimisers.md").read_text("utf-8"), {}
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
     assert len(names["walk"]) == 2
 

@@ -25,31 +25,39 @@ COPIED = ["README.md", "CHANGELOG.md", "LICENSE", "CITATION.cff", "docs/**/*.md"
 COPIED += ["docs/images/*", "figures/*.py"]
 COPIED += ["figures/images/*", "analysis/*.ipynb", "calibration/*.ipynb", "calibration/*.csv"]
 RELINKED = {
-    "](../README.md": "](../index.md",
     "](analysis)": "](notebooks.md)",
     "](calibration)": "](notebooks.md)",
 }
+
+
+def pages_in(folder: str, names: str) -> list[str]:
+    return [f"docs/{folder}/{name}" for name in names.split()]
+
+
 # The sidebar. A page that is missing from it fails the build.
 CONTENTS = {
-    "Start": "docs/tutorial notebooks gallery",
-    "What does the model produce?": "docs/model docs/laboratory docs/response docs/sweeps"
-    " docs/extended",
-    "Can it explain my market?": "docs/reading docs/data-checks docs/fitting docs/scorecard",
-    "Do investors herd?": "docs/analysis docs/herding docs/regressions"
-    " docs/comovement docs/random-matrices",
-    "What is my risk?": "docs/forecasting docs/holdings docs/portfolios docs/updating"
-    " docs/backtest",
-    "Four more models": "docs/sequential-trade docs/trades docs/double-auction docs/call-auction"
-    " docs/limit-orders",
-    "Reference": "api/index docs/interface docs/files docs/glossary CHANGELOG",
-    "Evidence": "docs/validation docs/validation/paper docs/validation/fitting"
-    " docs/validation/herding docs/validation/forecasting docs/validation/backtest"
-    " docs/validation/regressions"
-    " docs/validation/trend-feedback"
-    " docs/validation/extended docs/validation/random-matrices docs/validation/sequential-trade"
-    " docs/validation/double-auction docs/validation/call-auction docs/validation/limit-orders"
-    " docs/validation/comovement docs/validation/data-checks",
-    "The project": "docs/performance docs/development",
+    "Guide": pages_in("guide", "start simulate explain herding risk your-files other-models"),
+    "Examples": ["notebooks", "gallery"],
+    "Reference: the models": pages_in("reference", "model laboratory sweeps extended"),
+    "Reference: your data": pages_in("reference", "reading holdings"),
+    "Reference: calibration": pages_in("reference", "fitting scorecard"),
+    "Reference: herding": pages_in(
+        "reference", "analysis random-matrices herding comovement regressions"
+    ),
+    "Reference: risk": pages_in("reference", "forecasting updating backtest optimisers"),
+    "Reference: four more models": pages_in(
+        "reference", "sequential-trade trades double-auction call-auction limit-orders"
+    ),
+    "Reference: programming": ["api/index", *pages_in("reference", "interface files glossary")],
+    "Evidence": [
+        "docs/validation",
+        *pages_in("validation", "paper response fitting extended trend-feedback herding"),
+        *pages_in("validation", "regressions comovement random-matrices forecasting backtest"),
+        *pages_in("validation", "data-checks sequential-trade double-auction call-auction"),
+        "docs/validation/limit-orders",
+        "docs/performance",
+    ],
+    "The project": ["CHANGELOG", "docs/development"],
 }
 
 
@@ -70,7 +78,7 @@ def copied_pages(target: Path) -> dict[str, str]:
         else:
             shutil.copy(path, target / name)
     pages["index.md"] = pages.pop("README.md") + "".join(
-        directive("toctree", ":hidden:", f":caption: {caption}", *names.split())
+        directive("toctree", ":hidden:", f":caption: {caption}", *names)
         for caption, names in CONTENTS.items()
     )
     return pages

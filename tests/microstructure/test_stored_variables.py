@@ -1,4 +1,4 @@
-"""What the models' files hold: every variable says what it is, and docs/files.md lists it."""
+"""What the models' files hold: every variable says what it is, and the manual lists it."""
 
 import re
 
@@ -20,7 +20,7 @@ def _without_pictures(monkeypatch):
 
 def check(result):
     """The variables `stored.NAME` are only the packed object."""
-    manual = (ROOT / "docs" / "files.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference/files.md").read_text(encoding="utf-8")
     named = {n: v.attrs for n, v in result.variables.items() if not n.startswith("stored")}
     assert named
     assert [name for name, attrs in named.items() if not attrs.get("long_name")] == []
