@@ -1,4 +1,4 @@
-"""Whether dates make a market's calendar."""
+"""Checks of a panel's dates: their years, their spacing and their weekends."""
 
 from collections.abc import Iterator
 
@@ -41,7 +41,10 @@ def judge_calendar(moments: np.ndarray) -> Iterator[DataWarning]:
 
 
 def _impossible_stretches(days: np.ndarray) -> list[np.ndarray]:
-    """Simulated prices run far into the future, so a stretch of dates is judged by its start."""
+    """The runs of dates, a year or more apart, that no market can have had.
+
+    Simulated prices run far into the future, so a run is judged by its start.
+    """
     today, steps = np.datetime64("today"), np.diff(days)
     is_daily = len(days) >= _LEAST_ROWS and np.median(steps.astype(int)) == 1
     stretches = np.split(days, np.flatnonzero(steps > _YEAR + 1) + 1)

@@ -12,8 +12,8 @@ _MOST_RATIO = 0.35
 def index_columns(returns: np.ndarray) -> list[int]:
     """The columns that a portfolio of the others tracks closely, the closest first.
 
-    An ordinary stock has moves of its own, so a portfolio leaves at least about half as much of
-    its variance unexplained as its closest neighbour does. Of an index it leaves far less.
+    An ordinary stock has an idiosyncratic return, so a portfolio leaves at least about half as much
+    of its variance unexplained as its closest neighbour does. Of an index it leaves far less.
     """
     sample = returns[:: -(-len(returns) // _MOST_DAYS)]
     known = np.isfinite(sample)

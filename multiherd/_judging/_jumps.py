@@ -7,9 +7,9 @@ import numpy as np
 from multiherd._flags import option
 from multiherd.errors import DataWarning, worst_first
 
-_JUMP = 0.6  # a halving is 0.69, less the day's own move
+_JUMP = 0.6  # a halving is 0.69, less that day's real return
 _SPLITS = np.log([2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30])
-_OWN_MOVE = 0.03  # how far from its ratio a split may leave the day's return
+_SPLIT_TOLERANCE = 0.03  # how far from its ratio a split may leave the day's return
 _PAST_ANY_CRASH = 3.5  # a loss of 97% in a day
 _MARKET_CRASH = (0.04, 0.3)  # the median stock's move; a larger one is a change of currency
 _LEAST_STOCKS = 5  # to tell the market's move
@@ -30,7 +30,9 @@ def judge_jumps(
         yield DataWarning(message, worst_first(stocks[wild], counts[wild]))
     jumps, market = returns[rows, columns], _market_moves(returns, rows)
     sizes = np.abs(jumps)
-    fits_a_split = (np.abs(np.abs(jumps - market)[:, None] - _SPLITS) < _OWN_MOVE).any(axis=1)
+    fits_a_split = (np.abs(np.abs(jumps - market)[:, None] - _SPLITS) < _SPLIT_TOLERANCE).any(
+        axis=1
+    )
     is_split = (fits_a_split | (sizes > _PAST_ANY_CRASH)) & ~wild[columns]
     with_the_market = (market * jumps > 0) & (sizes < _SPLITS[2])
     named = is_split | ~(with_the_market | wild[columns])

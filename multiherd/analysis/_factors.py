@@ -113,10 +113,10 @@ def _first_loadings(pairwise: np.ndarray, overlaps: Overlaps) -> np.ndarray:
     columns: list[np.ndarray] = []
     left, own = trust * pairwise, np.ones(len(pairwise))
     while len(columns) < min(_MOST_FACTORS, len(pairwise) // 2):
-        (strength,), vectors = leading_modes(left, 1)
-        if strength <= edge * own.mean():
+        (eigenvalue,), vectors = leading_modes(left, 1)
+        if eigenvalue <= edge * own.mean():
             break
-        column = vectors[:, 0] * np.sqrt(strength)
+        column = vectors[:, 0] * np.sqrt(eigenvalue)
         for _ in range(_RANK_ONE_STEPS):  # weighted least squares, with a ridge of the noise's size
             column = (column + left @ column / (trust @ np.square(column) + spread)) / 2
         left -= trust * np.outer(column, column)

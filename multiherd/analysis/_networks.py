@@ -67,13 +67,13 @@ def spanning_tree(data: Returns, *, sectors: Labels | None = None) -> "nx.Graph"
 
 def _strongest_links(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Prim's algorithm. SciPy's sorts every pair, which takes many seconds for a whole exchange."""
-    strength, nearest = np.full(len(matrix), -np.inf), np.zeros(len(matrix), int)
+    best_link, nearest = np.full(len(matrix), -np.inf), np.zeros(len(matrix), int)
     outside, newest = np.ones(len(matrix), bool), 0
     for _ in range(len(matrix) - 1):
-        outside[newest], strength[newest] = False, -np.inf
-        nearer = outside & (matrix[newest] > strength)
-        strength[nearer], nearest[nearer] = matrix[newest, nearer], newest
-        newest = int(strength.argmax())
+        outside[newest], best_link[newest] = False, -np.inf
+        nearer = outside & (matrix[newest] > best_link)
+        best_link[nearer], nearest[nearer] = matrix[newest, nearer], newest
+        newest = int(best_link.argmax())
     return nearest[1:], np.arange(1, len(matrix))
 
 

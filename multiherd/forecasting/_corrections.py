@@ -126,7 +126,7 @@ def _last_rows(values: np.ndarray) -> np.ndarray:
 
 
 def _refuse_outdated(both: Overlay, returns: np.ndarray) -> None:
-    """An earlier evening's file may hold an error that a later one has corrected."""
+    """Refuse an old file that would add a jump, which may be an error since corrected."""
     if not np.isnan(both.later_prices[both.last :]).all():
         return
     growth = np.nansum(np.abs(returns) - np.abs(both.returns), axis=0)
@@ -167,7 +167,7 @@ def _adjustments(both: Overlay) -> np.ndarray:
 
     factors, doubts = np.ones(len(firsts)), np.zeros_like(shared)
     differing = np.flatnonzero(np.abs(first_shifts) > 0)
-    own_returns = {row: _own_returns(both.returns, row) for row in {*firsts[differing]}}
+    own_returns = {row: _idiosyncratic_returns(both.returns, row) for row in {*firsts[differing]}}
     for stock in differing:
         rows = np.flatnonzero(shared[:, stock])[:3]
         onward = both.later_prices[rows[0] :, stock]
@@ -199,7 +199,7 @@ def _adjustments(both: Overlay) -> np.ndarray:
     return factors
 
 
-def _own_returns(returns: np.ndarray, row: int) -> tuple[np.ndarray, np.ndarray]:
+def _idiosyncratic_returns(returns: np.ndarray, row: int) -> tuple[np.ndarray, np.ndarray]:
     """Each stock's stored return in a row, less the market's; and its usual size."""
     recent = pd.DataFrame(returns[max(0, row - _RECENT_ROWS) : row + 1])
     market = recent.median(axis=1).where(recent.count(axis=1) >= 5, 0)

@@ -74,7 +74,7 @@ def dispersion_through_time(daily: pd.DataFrame, windows: pd.DataFrame, figure: 
         if effect.isna().all():
             middle.text(0.5, 0.6, "No verdict", ha="center", transform=middle.transAxes)
         middle.set_title(
-            "Our test: own moves on wild days, against other days. Herding shrinks them"
+            "Our test: idiosyncratic returns on wild days, against others. Herding shrinks them"
         )
         middle.yaxis.set_major_formatter(PercentFormatter(1))
         bottom.plot(windows["t"], ".-", color=GREY, markersize=2)

@@ -1,4 +1,4 @@
-"""A forecast's pictures: the strength of each level through time, and a portfolio's futures."""
+"""A forecast's pictures: each level's volatility through time, and a portfolio's futures."""
 
 from collections.abc import Sequence
 
@@ -28,7 +28,7 @@ from multiherd.plots._style import (
 )
 
 _MOST_CURVES = 6  # more sectors are drawn as a map
-_COLOUR_LIMIT = 3  # times the usual strength
+_COLOUR_LIMIT = 3  # times the usual volatility
 
 
 def levels(
@@ -38,12 +38,12 @@ def levels(
     title: str | None = None,
     figure: Figure | None = None,
 ) -> Figure:
-    """The strength of the market, the sectors and the stocks through time, on one figure.
+    """The volatility of the market, the sectors and the stocks through time, on one figure.
 
-    A strength is the SD that is forecast at each close for the next day's move. A sector's move is
-    what the market's leaves, and a stock's own move is what both leave. More than six sectors are
-    drawn as a map of each one's strength over its own median. The first 40 days are left out,
-    because their strengths are mostly a guess.
+    A volatility is the SD that is forecast at each close for the next day's return. A sector's
+    return is what the market's leaves, and a stock's idiosyncratic return is what both leave. More
+    than six sectors are drawn as a map of each one's volatility over its own median. The first 40
+    days are left out, because their volatilities are mostly a guess.
 
     Args:
         forecast: What `mh.forecast` gives.
@@ -104,13 +104,13 @@ def _market(ax: Axes, market: pd.Series) -> None:
     usual, today = market.median(), market.dropna().tail(1)
     ax.axhline(usual, color=GREY, linewidth=0.8, linestyle="--", label=f"Median, {usual:.2%}")
     ax.plot(today, "o", color=RED, markersize=4, label=f"Last close, {today.iloc[0]:.2%}")
-    _as_strengths(ax, "The market's move")
+    _as_volatilities(ax, "The market's move")
 
 
 def _sector_curves(ax: Axes, sectors: pd.DataFrame) -> None:
-    for number, (_, strength) in enumerate(sectors.items()):
-        ax.plot(strength, color=colour(number), linewidth=0.7)
-    _as_strengths(ax, "Each sector's move, beyond the market's", sectors.columns)
+    for number, (_, volatility) in enumerate(sectors.items()):
+        ax.plot(volatility, color=colour(number), linewidth=0.7)
+    _as_volatilities(ax, "Each sector's move, beyond the market's", sectors.columns)
 
 
 def _sector_map(ax: Axes, sectors: pd.DataFrame) -> None:
@@ -137,10 +137,12 @@ def _stocks(ax: Axes, own: pd.DataFrame, named: list[str]) -> None:
     ax.fill_between(own.index, low, high, color=GREY, alpha=0.3, linewidth=0)
     for number, stock in enumerate(named):
         ax.plot(own[stock], color=colour(number), linewidth=0.7)
-    _as_strengths(ax, "The stocks' own moves", ["Median", "80% of the stocks", *named])
+    _as_volatilities(
+        ax, "The stocks' idiosyncratic returns", ["Median", "80% of the stocks", *named]
+    )
 
 
-def _as_strengths(ax: Axes, title: str, names: Sequence[str] = ()) -> None:
+def _as_volatilities(ax: Axes, title: str, names: Sequence[str] = ()) -> None:
     ax.set(title=title, yscale="log")
     low, high = ax.get_ylim()
     ticks = LogLocator(subs=(1, 2, 5), numticks=20) if high > 4 * low else MaxNLocator(4)

@@ -71,7 +71,9 @@ def response(
             ax.set_xlabel("Day")
             ax.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], integer=True))
         handles = [Patch(color=_EVENT_COLOUR), *lines, *faint[:1]]
-        labels = ["Days of the events", *map(shortened, shown), *["Others"] * bool(faint)]
+        labels = ["Days of the events", *map(shortened, shown)]
+        if faint:
+            labels.append("Others")
         literal(figure.legend(handles, labels, loc="outside lower center", ncols=5).get_texts())
         pairs = found.attrs["states"] * found.attrs["branches"]
         figure.suptitle(

@@ -140,7 +140,7 @@ def _grid(
         handles, title = ax.get_legend_handles_labels(), _label(others[0], 90)
         key = figure.legend(*handles, title=title, loc="outside lower center", ncols=_MOST_LINES)
         literal([key.get_title()])
-    _note(figure, values, ", with 95% intervals" * (not is_map))
+    _note(figure, values, "" if is_map else ", with 95% intervals")
     return figure
 
 

@@ -16,7 +16,7 @@ def forecast_of(names, index=None):
     return mh.forecast(pd.DataFrame(returns, index), sectors=sectors)
 
 
-def test_the_curves_are_the_forecast_s_strengths_under_their_names():
+def test_the_curves_are_the_forecast_s_volatilities_under_their_names():
     today = forecast_of(["$x^$", "_under"], pd.bdate_range("2020", periods=200))
     market, sectors, stocks = mh.plots.levels(today, stocks=["5"], figure=Figure()).axes
     levels = today.levels.iloc[WARM_UP:]

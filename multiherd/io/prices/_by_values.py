@@ -79,7 +79,7 @@ def _close_among(
     moves: Moves, head: Head, layout: Layout, warnings: list[DataWarning]
 ) -> tuple[str, list[int]] | None:
     is_wide, columns, header = layout.name == "wide", layout.values, layout.header
-    if_stocks = f" If each column is a stock, set {option('layout', 'wide')}." * is_wide
+    if_stocks = f" If each column is a stock, set {option('layout', 'wide')}." if is_wide else ""
 
     def took(close: str, why: str) -> str:
         warnings.append(DataWarning(f"Took {close} for the close, because {why}.{if_stocks}"))
@@ -98,10 +98,10 @@ def _close_among(
         return None
     closes = [bar.close for bar in bars if bar.is_certain]
     if not closes and len(columns) <= _FEW_FIELDS:
-        closes = _with_own_returns(moves, layout)
+        closes = _with_returns_beside(moves, layout)
         why = "another column gives its change or its previous value"
         if not closes:
-            closes, why = _prices_that_part(moves, columns), "the other prices mirror it but jump"
+            closes, why = _diverging_prices(moves, columns), "the other prices mirror it but jump"
     if (close := _one_of(closes, moves, layout)) is not None:
         return took(header[close], why), [column for bar in bars for column in bar[:3]]
     if not bars:
@@ -147,7 +147,7 @@ def _field_of_each_stock(head: Head, bar: Bar) -> str | None:
     return None
 
 
-def _with_own_returns(moves: Moves, layout: Layout) -> list[int]:
+def _with_returns_beside(moves: Moves, layout: Layout) -> list[int]:
     """The columns of which another one holds the return, the change or the previous value."""
     both_ways = (moves.returns < 0).sum(axis=0) * (moves.returns > 0).sum(axis=0)  # unlike a count
     return [
@@ -164,7 +164,7 @@ def _moving_as_prices(moves: Moves) -> np.ndarray:
     return np.flatnonzero(((sizes > 0) & (sizes < 0.1)).mean(axis=0) > 0.5)
 
 
-def _prices_that_part(moves: Moves, columns: list[int]) -> list[int]:
+def _diverging_prices(moves: Moves, columns: list[int]) -> list[int]:
     """The columns that move as prices do, if their ratio changes by as much as a split."""
     prices = _moving_as_prices(moves)
     levels = moves.now[:, prices][(moves.now[:, prices] > 0).all(axis=1)]

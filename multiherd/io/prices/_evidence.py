@@ -11,7 +11,7 @@ _LEAST_BARS = 20
 _SAME_MOVE = 0.1  # two returns are one if they differ by less than this share of it
 _MOST_DAYS = 0.6
 _DIVIDEND = 0.02  # in a log return; most dividends are smaller
-_LEAST_SPLIT = 0.07  # a bonus of one share in ten is 0.095, less the day's own move
+_LEAST_SPLIT = 0.07  # a bonus of one share in ten is 0.095, less that day's real return
 SPLIT = 0.15  # most issues of shares are smaller, and a split of 5 for 4 is 0.22
 
 

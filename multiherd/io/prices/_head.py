@@ -155,7 +155,7 @@ def _supplied_header(
             "if each is a stock."
         )
     filled = (any(row[column : column + 1] != [""] for row in rows) for column in range(len(shape)))
-    return [f"column {column}" * used for column, used in enumerate(filled, 1)]
+    return [f"column {column}" if used else "" for column, used in enumerate(filled, 1)]
 
 
 def _spans_day(cells: dict[str, str]) -> bool:
@@ -212,17 +212,18 @@ def _date_column(grid: Grid, options: ReadOptions) -> tuple[int, list[int]]:
     most = max(int(rows.sum()) for rows in dated.values())
     likely = [column for column, rows in dated.items() if rows.sum() > most / 2]
     if len(likely) > 1:
-        likely.sort(
-            key=lambda c: (c not in headed, -_calendar_merit(cells[c], options.date_format))
-        )
+        likely.sort(key=lambda c: (c not in headed, -_date_score(cells[c], options.date_format)))
     date = next(iter(likely), None)
     if date is None or (headed and date not in headed and date > min(headed)):
         raise _no_dates(grid, [cells[column] for column in sorted(headed or cells)])
     return date, dated[date].nonzero()[0].tolist()
 
 
-def _calendar_merit(cells: list[str], date_format: str | None) -> int:
-    """From 0 to 2. Unlike volumes, dates kept as numbers run one way and are round."""
+def _date_score(cells: list[str], date_format: str | None) -> int:
+    """How much a column is like dates and unlike volumes, from 0 to 2.
+
+    Numbers get a point for being mostly in order, and a point for being whole days or minutes.
+    """
     counts = np.array([float(cell) for cell in cells if re.fullmatch(r"\d+(\.\d*)?", cell)])
     if len(counts) <= sum(map(bool, cells)) / 2:
         return 2
@@ -239,7 +240,7 @@ def _no_dates(grid: Grid, columns: list[list[str]]) -> InputError:
         f"give it with {option('date_format')}. In a spreadsheet, check {option('sheet')}."
     )
     for form, cells in ((form, own) for own in columns for form in likely_formats(own)):
-        if _calendar_merit(cells, form) == 2:
+        if _date_score(cells, form) == 2:
             remedy = f"If {cells[-1] or cells[1]} is one, set {option('date_format', form)}."
             break
     return InputError(

@@ -105,7 +105,11 @@ def ticker_from_file_name(source: str) -> str:
 
 
 def _headings(head: Head) -> Row:
-    return [name or "date" * (c == head.date) for c, name in enumerate(head.header)]
+    """The header, in which a column of dates that has no name is called "date"."""
+    return [
+        "date" if column == head.date and not name else name
+        for column, name in enumerate(head.header)
+    ]
 
 
 def _wide(head: Head) -> Layout:
@@ -205,7 +209,8 @@ def _pairs(
         value = choose(block)
         field = header[value] or None
         ticker = _title_over(head, date, block)
-        unnamed += [f"column {value + 1}"] * (not ticker)
+        if not ticker:
+            unnamed.append(f"column {value + 1}")
         stocks.append((date, value, ticker or unnamed[-1]))
     if not stocks:
         raise InputError(f"{head.source} has no prices after its dates. Check {option('layout')}.")

@@ -1,4 +1,4 @@
-"""What a price file cannot say about itself."""
+"""The options for reading price files."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

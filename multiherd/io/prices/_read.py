@@ -16,7 +16,7 @@ import xarray as xr
 from multiherd._checks import of_kind
 from multiherd._files import PathLike
 from multiherd._flags import option
-from multiherd.errors import DataWarning, InputError, listing, warn
+from multiherd.errors import DataWarning, InputError, counted, listing, warn
 from multiherd.io._periods import Date
 from multiherd.io._results import provenance
 from multiherd.io.prices._headings import is_field
@@ -380,6 +380,6 @@ def _summary(quotes: Quotes, panel: xr.Dataset) -> str:
     return (
         f"{files}: {seen('layout')} layout, {values}{column}, dates as {seen('date_format')}. "
         f"Kept {panel.sizes['stock']:,} of {len(quotes.tickers):,} stocks"
-        + (f" in {n_sectors} sector{'s' * (n_sectors > 1)}" if n_sectors else ", with no sectors")
+        + (f" in {counted(n_sectors, 'sector')}" if n_sectors else ", with no sectors")
         + f"; {panel.sizes['day']:,} returns from {days[0]} to {days[1]}."
     )

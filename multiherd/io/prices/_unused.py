@@ -1,4 +1,4 @@
-"""What the columns that were not used say about the one that was."""
+"""Checking the price against the file's other columns, which may show a split."""
 
 import re
 from collections.abc import Callable, Collection
@@ -222,4 +222,4 @@ def _remedy(name: str, meaning: str) -> str:
     """The options that read a field in place of the price, if there are any."""
     if meaning in _RETURN_KINDS:
         return f"set {option('price_column', name)} and {option('returns', _RETURN_KINDS[meaning])}"
-    return f"set {option('price_column', name)}" * (meaning == "another adjustment")
+    return f"set {option('price_column', name)}" if meaning == "another adjustment" else ""
