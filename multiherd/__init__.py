@@ -54,7 +54,7 @@ if TYPE_CHECKING:
     from multiherd.market import Event, ExtendedMarket, Market, Sector
     from multiherd.scoring import scorecard
     from multiherd.simulation import rerun, simulate, to_prices, to_returns
-    from multiherd.studies import backtest, compare, herding, response, sweep
+    from multiherd.studies import backtest, compare, herding, response, risk_report, sweep
 
 _NAMES = {
     "analysis": ("analyze",),
@@ -67,7 +67,7 @@ _NAMES = {
     "plots": (),
     "scoring": ("scorecard",),
     "simulation": ("rerun", "simulate", "to_prices", "to_returns"),
-    "studies": ("backtest", "compare", "herding", "response", "sweep"),
+    "studies": ("backtest", "compare", "herding", "response", "risk_report", "sweep"),
 }
 
 __all__ = [
@@ -97,6 +97,7 @@ __all__ = [
     "read_prices",
     "rerun",
     "response",
+    "risk_report",
     "save",
     "scorecard",
     "simulate",

@@ -22,5 +22,8 @@ for holdout in None, 0.3:
         for row in "A(t), lags 1 to 100", "Correlation within sectors":
             cells.append(" / ".join(f"{errors.loc[row, f'{model}_error']:.3f}" for model in models))
         if holdout is None:
-            cells += [f"{study.fit['eigenvalues_runs'][:, 0].std():.1f}", f"{study.agreement:.2f}"]
+            cells += [
+                f"{study.ensembles['fit']['eigenvalues_runs'][:, 0].std():.1f}",
+                f"{study.agreement:.2f}",
+            ]
         print(f"| {Path(folder).name} | {' | '.join(cells)} |", flush=True)

@@ -51,7 +51,7 @@ def backtest(
 ) -> None:
     """Score past forecasts of your portfolio's risk, beside the usual methods."""
     from multiherd.results import result_files
-    from multiherd.studies import BACKTEST_TABLES, shown_backtest_tables
+    from multiherd.studies import BACKTEST_TABLES
 
     files, inputs = result_files(BACKTEST_TABLES, tables), [*prices, weights, *reading.values()]
     with (
@@ -64,25 +64,7 @@ def backtest(
         study = mh.backtest(
             panel, weights=held, days=days, level=level, score_from=score_from, progress=True
         )
-        report.line(study.data)
-        report.paragraphs(study.findings)
-        for title, table in shown_backtest_tables(study).items():
-            report.frame(table, f"\n{title}")
-        report.values |= {
-            "n_stocks": panel.sizes["stock"],
-            "n_days": panel.sizes["day"],
-            "training_days": study.training_days,
-            "periods": len(study.portfolio),
-            "days": study.days,
-            "unit": study.unit,
-            "rows_per_year": study.rows_per_year,
-            "level": study.level,
-            "findings": study.findings,
-        }
-        for name, table in study.tables.items():
-            if table.index.name == "method":
-                report.values[name] = table.to_dict("index")
-        report.print_so_far()
+        report.show(study)
         study.save(folder, tables=tables)
 
 

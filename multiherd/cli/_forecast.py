@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,12 +21,11 @@ from multiherd.cli._options import (
     TableFormat,
     with_reading,
 )
-from multiherd.cli._output import Report, records, reporting, shown_seed, tell
+from multiherd.cli._output import Report, reporting, shown_seed, tell
 from multiherd.cli._panels import open_stored, read_panel
 
 if TYPE_CHECKING:
     from multiherd.forecasting import Forecast
-    from multiherd.studies import Outlook
 
 
 @with_reading(EVERY_STOCK_OPTIONS | WEIGHTS_OPTIONS)
@@ -70,8 +70,7 @@ def forecast(
 ) -> None:
     """Measure how strongly your market moves today, and forecast a portfolio's risk."""
     from multiherd.forecasting import check_horizon
-    from multiherd.results import result_files, save_study
-    from multiherd.studies import OUTLOOK_TABLES, REPLAY_TABLES, Outlook, outlook_page
+    from multiherd.studies._outlook._outlook import risk_report_files
 
     with reporting(json) as report:
         check_horizon(days, level)
@@ -85,20 +84,18 @@ def forecast(
             )
         options = take_weights_options(reading, weights)
         held = mh.read_holdings(weights, **options) if weights else None
-        table_names = [*OUTLOOK_TABLES, *(REPLAY_TABLES if period else ())]
-        page_file, *table_files = result_files(table_names, tables)
-        stored_files = ["forecast.nc", "scenarios.nc"] if paths else ["forecast.nc"]
+        files = risk_report_files(tables, replay=period is not None, scenarios=paths is not None)
         with report.writing(
             out,
             "forecast",
-            [page_file, *stored_files, *table_files],
+            files,
             force=force,
             inputs=[*prices, weights, benchmark, *reading.values()],
             # A new forecast holds the whole history of a stored one, so it may take its place.
             renewed=filter(_stored_forecast, prices),
         ) as folder:
             today, earlier = _forecast_of(prices, reading, report)
-            outlook = Outlook(
+            result = mh.risk_report(
                 today,
                 held,
                 days=days,
@@ -108,15 +105,13 @@ def forecast(
                 benchmark=benchmark,
                 replay=period,
                 earlier=earlier,
+                paths=paths,
             )
             if held is not None:
-                tell(outlook.holdings.note)
-            if paths:
-                mh.save(outlook.scenarios(days, paths, moves), folder / "scenarios.nc")
-            _show(outlook, report)
-            mh.save(today, folder / "forecast.nc")
-            page = outlook_page(outlook, report.warnings)
-            save_study(folder, page, outlook.tables, format=tables)
+                tell(today.holdings(held).note)
+            report.show(result)
+            # The page also lists what reading the prices and making the forecast warned of.
+            replace(result, warnings=tuple(report.warnings)).save(folder, tables=tables)
 
 
 def _moves(typed: list[str]) -> dict[str, float]:
@@ -177,35 +172,3 @@ def _stored_forecast(file: Path) -> Forecast | None:
     with open_stored(file) as stored:
         found = None if "returns" in stored.data_vars else restored(stored.load())
     return found if isinstance(found, mh.forecasting.Forecast) else None
-
-
-def _show(outlook: Outlook, report: Report) -> None:
-    from multiherd.results import name_of_data
-
-    today, risk = outlook.forecast, outlook.risk
-    report.line(name_of_data(today.history))
-    report.paragraphs(outlook.of_the_market)
-    report.frame(outlook.shown_strengths)
-    report.paragraphs([*outlook.of_the_review, *outlook.of_the_portfolio])
-    report.frame(outlook.shown(risk.by_level).rename_axis("comes from"))
-    report.paragraphs([*outlook.of_the_stress, *outlook.of_the_replay, outlook.caution])
-    figures = "days", "level", "volatility", "value_at_risk", "expected_shortfall"
-    splits = "by_level", "by_sector", "by_stock"
-    report.values |= {
-        "n_stocks": len(today.stocks),
-        "n_days": today.history.sizes["day"],
-        "last_day": today.levels.index[-1:].astype(str)[0],
-        "seed": outlook.seed,
-        "strengths": outlook.strengths.to_dict("index"),
-        "parameters": records(today.parameters),
-        "risk": {name: getattr(risk, name) for name in figures}
-        | {name: getattr(risk, name).to_dict("index") for name in splits},
-        "stress": outlook.stress,
-        "profits": records(outlook.profits),
-        "unit": today.unit,
-    }
-    if review := outlook.review:
-        report.values["review"] = review._asdict() | {"breached": review.breached}
-    if outlook.replay is not None:
-        report.values["replay"] = records(outlook.replay.sum(axis=1).rename("profit"))
-    report.print_so_far()

@@ -17,10 +17,8 @@ from multiherd.cli._options import (
     TableFormat,
     with_reading,
 )
-from multiherd.cli._output import Report, records, reporting, shown_seed, tell
+from multiherd.cli._output import reporting, shown_seed, tell
 from multiherd.cli._panels import read_panel
-
-_SAMPLES_ACROSS = 4
 
 
 @with_reading(EVERY_STOCK_OPTIONS | WEIGHTS_OPTIONS)
@@ -76,10 +74,8 @@ def herding(
     from multiherd.results import result_files
     from multiherd.studies import (
         HERDING_FACTOR_TABLES,
-        HERDING_HEADINGS,
         HERDING_TABLES,
         expecting_index,
-        main_herding_tables,
         read_index,
         read_market_weights,
     )
@@ -118,49 +114,8 @@ def herding(
             lags=lags,
             seed=shown_seed(seed),
         )
-        report.line(study.data)
-        report.paragraphs(study.findings)
-        for title, table in main_herding_tables(study).items():
-            _show_table(report, table.rename(columns=HERDING_HEADINGS), title)
-        shown = study.tables
-        if controls or term or interaction or other_markets:
-            _show_journal(report, shown["journal"])
-        if factors:
-            _show_journal(report, shown["journal_net_of_factors"])
-        if periods:
-            differences = shown["gamma2_differences"].drop(columns="std_error")
-            differences = differences.rename(columns=HERDING_HEADINGS)
-            differences.index = differences.index.map(" less ".join)
-            report.frame(differences, "Does γ₂ differ between samples?")
-        report.values |= {
-            "n_stocks": panel.sizes["stock"] - (index is not None and not is_file),
-            "n_days": len(study.daily),
-            "seed": study.seed,
-            "findings": study.findings,
-            "tests": study.tests.to_dict("index"),
-        }
-        for name, table in shown.items():
-            if name not in (*report.values, "daily") and not name.startswith("journal"):
-                report.values[name] = records(table)
-        report.print_so_far()
+        report.show(study)
         study.save(folder, tables=tables)
-
-
-def _show_table(report: Report, table: Any, title: str) -> None:
-    """A terminal's table has one column of labels, and shows dates without a time."""
-    dates = table.select_dtypes("datetime").columns
-    table = table.astype(dict.fromkeys(dates, str))
-    if table.index.nlevels > 1:
-        table = table.set_axis(table.index.map(", ".join))
-    report.frame(table, f"\n{title}")
-
-
-def _show_journal(report: Report, journal: Any) -> None:
-    """A terminal is narrow, so the samples stand side by side a few at a time."""
-    for start in range(0, journal.shape[1], _SAMPLES_ACROSS):
-        part = journal.iloc[:, start : start + _SAMPLES_ACROSS]
-        report.table(["", *part.columns], (list(row) for row in part.itertuples()))
-    report.paragraphs([journal.attrs["footnote"]])
 
 
 def _periods(typed: list[str]) -> dict[str, str]:

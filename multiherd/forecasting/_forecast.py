@@ -7,7 +7,8 @@ import json
 import os
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,8 +36,20 @@ from multiherd.io import (
     match_tickers,
     provenance,
     read_holdings,
+    save,
 )
 from multiherd.panel import MAX_CELLS, Labels, calendar_of, last_known, new_panel, values_of
+from multiherd.results import (
+    Block,
+    Content,
+    Note,
+    Picture,
+    Result,
+    formatted,
+    name_of_data,
+    records,
+    what_was_read,
+)
 
 _YOUNG_DAYS = 120
 _LONG_GONE = 31  # days without trading, after which an update no longer names a stock
@@ -57,7 +70,7 @@ class _MadeOnUse:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
+class Forecast(Result):
     """The state of a market at its last close. `mh.forecast` makes one, and `mh.save` stores it.
 
     Attributes:
@@ -65,6 +78,8 @@ class Forecast:
         parameters: A row for each level and parameter, with its `estimate` and `std_error`. An
             estimate at the end of its range has no error.
     """
+
+    title = "Today's market"
 
     history: _MadeOnUse = _MadeOnUse()
     parameters: pd.DataFrame  # type: ignore[misc]  # mypy takes the descriptor for a default
@@ -416,23 +431,79 @@ class Forecast:
         return amounts[self._state.stocks].to_numpy()
 
     def summary(self) -> str:
-        """Where the market's strength stands today, in a sentence."""
+        """Where the market's volatility stands today, in a sentence."""
         market = self.levels["market"].iloc[WARM_UP:].dropna()
         return (
             f"At the close of {self._days[-1:].astype(str)[0]}, the market of {len(self.stocks):,} "
             f"stocks is forecast to move by {market.iloc[-1]:.2%} a {self.unit} (SD). That is "
-            f"{market.iloc[-1] / market.median():.1f} times its usual strength, and more than on "
+            f"{market.iloc[-1] / market.median():.1f} times its usual volatility, and more than on "
             f"{(market < market.iloc[-1]).mean():.0%} of the earlier {self.unit}s."
         )
 
-    def __repr__(self) -> str:
-        today = (
-            self.levels.iloc[-1]
-            .rename_axis("Strength today")
-            .to_string(float_format="{:.4f}".format)
-        )
-        table = self.parameters.to_string(float_format="{:.3f}".format, na_rep="–")
-        return "\n\n".join([self.summary(), today, table])
+    @property
+    def strengths(self) -> pd.DataFrame:
+        """Each level's volatility `today`, its `usual` one, their `ratio`, and `calmer_days`."""
+        levels = self.levels.iloc[WARM_UP:]
+        levels = levels.loc[:, levels.notna().any()]
+        today, usual = levels.iloc[-1], levels.median()
+        calmer = ((levels < today).sum() / levels.count()).where(today.notna())
+        columns = {"today": today, "usual": usual, "ratio": today / usual, "calmer_days": calmer}
+        return pd.DataFrame(columns).rename_axis("level")
+
+    @property
+    def findings(self) -> list[str]:
+        """The `summary`."""
+        return [self.summary()]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`strengths`, `levels` and `parameters` by name, as `io.write_tables` takes them."""
+        return {"strengths": self.strengths, "levels": self.levels, "parameters": self.parameters}
+
+    def _subject(self) -> str:
+        return name_of_data(self.history)
+
+    def _view(self) -> list[Block]:
+        return [*self.findings, *volatility_today(self), formatted(self.parameters)]
+
+    def _values(self) -> dict[str, Any]:
+        return {
+            "n_stocks": len(self.stocks),
+            "n_days": self.history.sizes["day"],
+            "last_day": self._days[-1:].astype(str)[0],
+            "unit": self.unit,
+            "strengths": self.strengths.to_dict("index"),
+            "parameters": records(self.parameters),
+        }
+
+    def _pictures(self) -> list[Picture]:
+        from multiherd.plots import levels  # matplotlib is slow to import
+
+        caption = "The volatility of each level, as it was forecast at each close."
+        return [Picture(partial(levels, self), (9, 6.6), caption, whole_figure=True)]
+
+    def _sections(self) -> dict[str, list[Block]]:
+        return {"What was read": what_was_read(self.history)}
+
+    def _files(self) -> dict[str, Content]:
+        return {"forecast.nc": partial(save, self)}
+
+
+def volatility_today(forecast: Forecast) -> list[Block]:
+    """The `strengths` as a reader sees them, with a note that explains them."""
+    table, unit = forecast.strengths, forecast.unit
+    forms = {"today": ".2%", "usual": ".2%", "ratio": ".2f", "calmer_days": ".0%"}
+    shown = pd.concat([formatted(table[[name]], form) for name, form in forms.items()], axis=1)
+    note = (
+        f"A level's volatility is the standard deviation (SD) of a {unit}'s move. A sector's move "
+        "is what the market's leaves, and \"stocks\" is what is left of the median stock's. The "
+        "usual volatility is the median of the history."
+    )
+    today = forecast.levels.iloc[-1]
+    if today.hasnans:
+        note += f" Too few stocks trade to give one for {listing(today.index[today.isna()])}."
+    headings = ["Today", "Usual", "Times usual", f"Calmer {unit}s"]
+    return [shown.set_axis(headings, axis=1), Note(note)]
 
 
 def path_corrections(forecast: Forecast, held: pd.Series, days: int) -> np.ndarray:

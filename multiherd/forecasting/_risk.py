@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from multiherd.forecasting._tails import (
     shortfall_weights,
     to_todays_variance,
 )
+from multiherd.results import Block, Picture, Result, formatted
 
 MOST_DAYS = 2520
 _LEAST_TAIL_DAYS = 5
@@ -35,7 +37,7 @@ def check_horizon(days: int, level: float = 0.99) -> tuple[int, float]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Risk:
+class Risk(Result):
     """The risk of a portfolio that is bought and held. `Forecast.risk` gives it.
 
     Every figure is in the units of the weights: a share of the capital, or money. A loss is
@@ -55,6 +57,8 @@ class Risk:
         unit: What a row of the returns spans, such as "day" or "week".
     """
 
+    title = "A portfolio's risk"
+
     volatility: float
     value_at_risk: float
     expected_shortfall: float
@@ -70,9 +74,13 @@ class Risk:
         """Such as "the next 10 days"."""
         return f"the next {self.unit if self.days == 1 else counted(self.days, self.unit)}"
 
+    @property
+    def _form(self) -> str:
+        return ",.0f" if self.volatility >= 100 else ".4g"
+
     def summary(self) -> str:
         """The three figures in a sentence."""
-        form = ",.0f" if self.volatility >= 100 else ".4g"
+        form = self._form
         return (
             f"Over {self.horizon} the portfolio's volatility is {self.volatility:{form}}. With a "
             f"chance of {100 * (1 - self.level):.3g}% it loses more than "
@@ -80,11 +88,34 @@ class Risk:
             f"{self.expected_shortfall:{form}} on average (its expected shortfall)."
         )
 
-    def __repr__(self) -> str:
-        tables = (
-            t.to_string(float_format="{:.4g}".format) for t in (self.by_level, self.by_sector)
-        )
-        return "\n\n".join([self.summary(), *tables])
+    @property
+    def findings(self) -> list[str]:
+        """The `summary`."""
+        return [self.summary()]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The three tables by their names, as `io.write_tables` takes them."""
+        return {"by_level": self.by_level, "by_sector": self.by_sector, "by_stock": self.by_stock}
+
+    def _view(self) -> list[Block]:
+        tables = [formatted(table, self._form) for table in (self.by_level, self.by_sector)]
+        return [*self.findings, *tables]
+
+    def _values(self) -> dict[str, Any]:
+        figures = "days", "level", "volatility", "value_at_risk", "expected_shortfall"
+        tables = {name: table.to_dict("index") for name, table in self.tables.items()}
+        return {name: getattr(self, name) for name in figures} | tables
+
+    def _pictures(self) -> list[Picture]:
+        def draw(ax: Any) -> None:
+            ax.bar(self.by_level.index, self.by_level["value_at_risk"])
+            ax.set_ylabel("Part of the value at risk")
+
+        return [Picture(draw, caption="Where the value at risk comes from.")]
+
+    def _sections(self) -> dict[str, list[Block]]:
+        return {"By stock": [self.by_stock]}
 
 
 def risk_of(

@@ -30,9 +30,35 @@ _UNNAMED_STATISTICS = (
 def stored_object(name: str, fields: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """Today's public name and fields of an object that was stored with these."""
     name = MOVED_CLASSES.get(name, name)
+    if name == "multiherd.studies.Comparison" and "markets" not in fields:
+        fields = _comparison_by_method(fields)
     changes = CHANGED_FIELDS.get(name, {})
     renamed = {changes.get(key, key): value for key, value in fields.items()}
     return name, {key: value for key, value in renamed.items() if key is not None}
+
+
+def _comparison_by_method(stored: dict[str, Any]) -> dict[str, Any]:
+    """A comparison once had a field for each method, where it now has dictionaries by method."""
+    fields = dict(stored)
+
+    def gathered(**by_model: str) -> dict[str, Any]:
+        found = {model: fields.pop(name, None) for model, name in by_model.items()}
+        return {model: value for model, value in found.items() if value is not None}
+
+    fields.pop("other_methods", None)  # no release had another method
+    reports = gathered(fit="fit_report", extended="extended_report")
+    markets = gathered(paper="paper_market") | {m: fit.market for m, fit in reports.items()}
+    ensembles = gathered(paper="paper", fit="fit", extended="extended", garch="garch")
+    cards = fields.pop("scorecards", {}) | gathered(garch="garch_scorecard")
+    later = fields.pop("held_out_scorecards", None) or {}
+    later |= gathered(garch="garch_held_out_scorecard")
+    return fields | {
+        "markets": markets,
+        "reports": reports,
+        "all_ensembles": ensembles,
+        "all_scorecards": cards,
+        "all_held_out_scorecards": later,
+    }
 
 
 def sweep_record(stored: dict[str, Any], today: dict[str, Any]) -> dict[str, Any]:

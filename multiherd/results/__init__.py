@@ -57,7 +57,7 @@ from multiherd.results.blocks import (
     listed_values,
     titled,
 )
-from multiherd.results.folder import REPORT, Content, result_files, save_study, write_folder
+from multiherd.results.folder import REPORT, Content, result_files, write_folder
 from multiherd.results.page import html_report
 from multiherd.results.sources import name_of_data, what_was_read
 from multiherd.results.text import plain, records

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._files import PathLike, saving
-from multiherd.io import save, table_files, table_writers, write_csv
+from multiherd.io import save, table_files, write_csv
 from multiherd.results.blocks import Picture
 from multiherd.results.page import save_pictures
 
@@ -49,14 +49,3 @@ def _write(content: Content, path: Path) -> None:
         save_pictures(content, path)
     else:
         content(path)
-
-
-def save_study(
-    folder: PathLike,
-    page: str,
-    tables: Mapping[str, pd.DataFrame],
-    *,
-    format: str = "csv",
-    force: bool = False,
-) -> list[Path]:
-    return write_folder(folder, {REPORT: page, **table_writers(tables, format)}, force=force)

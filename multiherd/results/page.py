@@ -109,17 +109,20 @@ def _drawn(picture: Picture) -> dict[str, Any]:
 
 
 def drawn_together(pictures: Sequence[Picture], figure: Figure | None) -> Figure:
-    """One figure with the pictures two to a row, or with the one that takes a whole figure."""
+    """One figure with the pictures two to a row, or with the first if it takes a whole figure."""
     import matplotlib as mpl
 
     from multiherd.plots._style import STYLE, new_figure
 
-    if pictures[0].whole_figure:
-        return pictures[0].draw(figure=figure)
     columns = min(len(pictures), 2)
     rows = math.ceil(len(pictures) / columns)
+    width, height = map(max, pictures[0].size, _GRID_CELL)
     with mpl.rc_context(STYLE):
-        figure = new_figure(figure, _GRID_CELL[0] * columns, _GRID_CELL[1] * rows)
+        if pictures[0].whole_figure:
+            figure = new_figure(figure, *pictures[0].size)
+            pictures[0].draw(figure=figure)
+            return figure
+        figure = new_figure(figure, width * columns, height * rows)
         for place, picture in enumerate(pictures, 1):
             last = rows * columns if place == len(pictures) else place  # an odd one fills its row
             picture.draw(ax=figure.add_subplot(rows, columns, (place, last)))

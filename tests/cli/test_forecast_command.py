@@ -26,7 +26,7 @@ def prices():
 
 @pytest.fixture
 def without_pictures(monkeypatch):
-    monkeypatch.setattr("multiherd.studies.outlook_page", lambda *_: "")
+    monkeypatch.setattr("multiherd.studies.RiskReport.to_html", lambda *_: "")
 
 
 def test_the_command_gives_what_python_gives(prices, without_pictures):

@@ -18,6 +18,11 @@ from multiherd.microstructure import call_auction, double_auction, limit_orders,
 V2 = Path(__file__).with_name("v2")
 FOLDERS = {path.stem: path.parents[1] for path in V2.parent.glob("v*/readings/*.json")}
 NAMES = sorted(FOLDERS)
+MOVED_IN_A_COMPARISON = {
+    ".fit[": ".all_ensembles[fit][",
+    ".fit_report": ".reports[fit]",
+    ".paper_market": ".fits[paper].market",
+}
 
 
 def sample(name):
@@ -34,6 +39,9 @@ def assert_as_recorded(result, name):
     # A market once had this constant of its class, which no file holds.
     recorded = {k: v for k, v in recorded.items() if not k.endswith(".format_version")}
     found = readings(result)
+    if name == "comparison":
+        for old, new in MOVED_IN_A_COMPARISON.items():
+            found |= {old + k.removeprefix(new): v for k, v in found.items() if k.startswith(new)}
     precision = 1e-4 if name == "forecast" else 1e-6  # it is filtered again, in single precision
     assert {place: found[place] for place in recorded} == {
         place: pytest.approx(value, precision, nan_ok=True) if isinstance(value, float) else value

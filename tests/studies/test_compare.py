@@ -20,7 +20,8 @@ import multiherd as mh
 from multiherd.calibration import chosen_methods, fit_garch, in_sector_order
 from multiherd.panel import as_panel, sector_codes
 from multiherd.results import page as _page
-from multiherd.studies import file_names, what_herding_adds
+from multiherd.studies import file_names
+from multiherd.studies._compare._opening import what_herding_adds
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
@@ -163,12 +164,12 @@ def test_one_method_alone_is_scored_with_its_stocks_in_the_datas_order():
     table, sectors = mixed_panel()
     study = mh.compare(table, sectors=sectors, methods="paper", seed=1, runs=3)
     assert list(study.data["stock"].values) == list(table)
-    runs = mh.simulate(study.paper_market, seed=1, runs=3)
+    runs = mh.simulate(study.markets["paper"], seed=1, runs=3)
     assert_same_card(study.scorecards["paper"].to_dict(), mh.scorecard(table, runs))
-    assert (study.fit, study.fit_report, study.extended, study.extended_report) == (None,) * 4
+    assert (study.reports, study.extended, study.extended_report) == ({}, None, None)
     assert list(study.misses) == list(study.scorecards) == ["paper"]
     assert any("only 3 runs" in caveat for caveat in study.caveats)
-    assert re.search(r"A\(t\).* RMS\n.*A\(1\).* signed", repr(study))
+    assert re.search(r"A\(t\).* RMS .*\n.*A\(1\).* signed", repr(study))
 
 
 @pytest.mark.parametrize("first_day", [0, 90], ids=["a gap", "no gap"])
@@ -176,7 +177,7 @@ def test_an_ensemble_is_measured_as_analyze_and_scorecard_measure_its_runs(first
     table, sectors = mixed_panel()
     table = table[first_day:]
     study = mh.compare(table, sectors=sectors, methods="paper", seed=1, runs=3)
-    runs = mh.simulate(study.paper_market, seed=1, runs=3)
+    runs = mh.simulate(study.markets["paper"], seed=1, runs=3)
     xr.testing.assert_allclose(study.paper, mh.analyze(runs, shifts=3), rtol=1e-4, atol=1e-5)
     assert_same_card(study.scorecards["paper"].to_dict(), mh.scorecard(table, runs))
 
@@ -235,7 +236,7 @@ def test_the_tables_hold_the_studys_own_numbers():
     within = table.loc[:, np.array(sectors) == "sector 1"].corr().to_numpy()
     found = tables["sector_correlations"].loc["sector 1", "data"]
     assert found == pytest.approx(within[np.triu_indices(3, 1)].mean())
-    run = mh.simulate(study.paper_market, seed=1)["returns"].to_pandas()
+    run = mh.simulate(study.markets["paper"], seed=1)["returns"].to_pandas()
     for name, returns in ("data", table), ("paper", run):
         index = returns.apply(lambda stock: (stock - stock.mean()) / stock.std()).mean(axis=1)
         assert tables["index_returns"][name].values == pytest.approx(index / index.std())

@@ -8,7 +8,8 @@ from helpers import AWKWARD_NAMES, command, command_json, planted_returns
 
 import multiherd as mh
 from multiherd.panel import as_panel
-from multiherd.studies import FIGURE_CAPTIONS, FigureSources, paper_figure
+from multiherd.studies import paper_figure
+from multiherd.studies._figures import FIGURE_CAPTIONS, FigureSources
 
 pytestmark = pytest.mark.filterwarnings("ignore::multiherd.DataWarning")
 

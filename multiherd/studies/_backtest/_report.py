@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from multiherd.panel import Calendar
-from multiherd.results import WIDE, Block, Note, Picture, Warnings, what_was_read
+from multiherd.results import WIDE, Block, Note, Picture, what_was_read
 from multiherd.studies._backtest._scores import OURS, pinball, qlike
 from multiherd.studies._backtest._stocks import CHANGED_DAYS, QUOTED_DAYS, SEASONED_DAYS
 
@@ -38,12 +38,6 @@ def shown_tables(study: Any) -> dict[str, pd.DataFrame]:
         ),
     }
     return {title: table.rename(columns=_HEADINGS) for title, table in tables.items()}
-
-
-def opening(study: Any) -> list[Block]:
-    caption = "The portfolio's profits beside the forecasts, and each method's count of breaches."
-    picture = Picture(study.plot, (8, 6), caption, whole_figure=True)
-    return [*study.findings, Warnings(study.warnings), picture]
 
 
 def sections(study: Any) -> dict[str, list[Block]]:

@@ -1,33 +1,21 @@
 """The result of `backtest`."""
 
-from __future__ import annotations
-
-import html
-import textwrap
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
-from multiherd._files import PathLike
-from multiherd.io import TableFormat
-from multiherd.results import html_report, save_study
+from multiherd.results import Block, Picture, Result, Warnings, formatted, titled
 from multiherd.studies._backtest._findings import findings
-from multiherd.studies._backtest._report import opening, sections, shown_tables
+from multiherd.studies._backtest._report import sections, shown_tables
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-TABLES = (
-    "breaches", "pinball", "qlike", "minimum_variance",
-    "portfolio", "value_at_risk", "volatility", "minimum_variance_returns",
-)  # fmt: skip
-_NUMBERS: dict[str, Any] = {"float_format": "{:.3f}".format, "na_rep": "–", "index_names": False}
+_BY_METHOD = "breaches", "pinball", "qlike", "minimum_variance"
+TABLES = (*_BY_METHOD, "portfolio", "value_at_risk", "volatility", "minimum_variance_returns")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class Backtest(Result):
     """Past forecasts, scored. `mh.backtest` makes one; docs/backtest.md has the columns.
 
     The first four tables have a row for each method. The next four have a row for each period,
@@ -55,7 +43,10 @@ class Backtest:
         unit: What a row of the data is: "day", "week", "month", "quarter" or "year". `days` and
             `training_days` count such rows.
         rows_per_year: How many of them a year has, by their dates.
+        n_stocks, n_days: The size of the data. None in a backtest that was stored without them.
     """
+
+    title = "Would the forecasts have held?"
 
     breaches: pd.DataFrame
     pinball: pd.DataFrame
@@ -73,6 +64,8 @@ class Backtest:
     warnings: tuple[str, ...]
     unit: str = "day"
     rows_per_year: float = 252.0
+    n_stocks: int | None = None
+    n_days: int | None = None
 
     @property
     def findings(self) -> list[str]:
@@ -84,49 +77,39 @@ class Backtest:
         """Every table by its name, as `io.write_tables` takes them."""
         return {name: getattr(self, name) for name in TABLES}
 
-    def plot(self, *, figure: Figure | None = None) -> Figure:
-        """Draw the profits beside multiherd's value at risk, and every method's breaches.
+    def _subject(self) -> str:
+        return self.data
 
-        Args:
-            figure: The figure to draw on. By default, a new one.
+    def _view(self) -> list[Block]:
+        tables = {title: formatted(table) for title, table in shown_tables(self).items()}
+        return [*self.findings, *titled(tables)]
 
-        Returns:
-            The figure.
-        """
+    def _values(self) -> dict[str, Any]:
+        return {
+            "n_stocks": self.n_stocks,
+            "n_days": self.n_days,
+            "training_days": self.training_days,
+            "periods": len(self.portfolio),
+            "days": self.days,
+            "unit": self.unit,
+            "rows_per_year": self.rows_per_year,
+            "level": self.level,
+            "findings": self.findings,
+            **{name: getattr(self, name).to_dict("index") for name in _BY_METHOD},
+        }
+
+    def _pictures(self) -> list[Picture]:
         from multiherd.plots import breaches_through_time  # matplotlib is slow to import
 
-        return breaches_through_time(
-            self.portfolio["profit"], self.value_at_risk, self.level, figure
+        profits = self.portfolio["profit"]
+        draw = partial(breaches_through_time, profits, self.value_at_risk, self.level)
+        caption = (
+            "The portfolio's profits beside the forecasts, and each method's count of breaches."
         )
+        return [Picture(draw, (8, 6), caption, whole_figure=True)]
 
-    def to_html(self) -> str:
-        """The report, as the text of one HTML page that needs no other file."""
-        title = "Would the forecasts have held?"
-        return html_report(title, self.data, opening=opening(self), sections=sections(self))
+    def _opening(self) -> list[Block]:
+        return [*self.findings, Warnings(self.warnings), *self._pictures()]
 
-    def save(
-        self, folder: PathLike, *, tables: TableFormat = "csv", force: bool = False
-    ) -> list[Path]:
-        """Write report.html and all the tables, or else nothing.
-
-        Args:
-            folder: Where they go.
-            tables: The tables' format: "csv", "xlsx" or "latex".
-            force: Whether existing files may be replaced.
-
-        Returns:
-            The files' paths, the report's first.
-        """
-        return save_study(folder, self.to_html(), self.tables, format=tables, force=force)
-
-    def __repr__(self) -> str:
-        words = (textwrap.fill(text, 100) for text in (*self.findings, *self.warnings))
-        tables = (f"{title}\n{t.to_string(**_NUMBERS)}" for title, t in shown_tables(self).items())
-        return "\n\n".join([self.data, *words, *tables])
-
-    def _repr_html_(self) -> str:
-        words = [f"<p>{html.escape(text)}</p>" for text in (*self.findings, *self.warnings)]
-        tables = [
-            f"<h4>{title}</h4>{t.to_html(**_NUMBERS)}" for title, t in shown_tables(self).items()
-        ]
-        return "".join(words + tables)
+    def _sections(self) -> dict[str, list[Block]]:
+        return sections(self)

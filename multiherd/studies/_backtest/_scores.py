@@ -63,8 +63,11 @@ def breach_tests(breached: pd.DataFrame, level: float) -> pd.DataFrame:
     for method, column in breached.items():
         rate, hits = column.mean(), column.to_numpy()
         count, order = kupiec(hits, level), christoffersen(hits)
-        faults = ["too many" if rate > 1 - level else "too few"] * int(count[1] < SIZE / 2)
-        faults += ["clustered"] * int(order[1] < SIZE / 2)
+        faults = []
+        if count[1] < SIZE / 2:
+            faults.append("too many" if rate > 1 - level else "too few")
+        if order[1] < SIZE / 2:
+            faults.append("clustered")
         verdict = " and ".join(faults) or "passes"
         rows[method] = hits.sum(), len(hits) * (1 - level), rate, *count, *order, verdict
     columns = "breaches expected rate kupiec kupiec_p christoffersen christoffersen_p verdict"

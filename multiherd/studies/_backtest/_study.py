@@ -148,6 +148,8 @@ def backtest(
         warnings=tuple(warning.full for warning in warnings),
         unit=calendar.unit,
         rows_per_year=calendar.rows_per_year,
+        n_stocks=whole.sizes["stock"],
+        n_days=whole.sizes["day"],
     )
 
 

@@ -4,58 +4,53 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 import xarray as xr
 
-from multiherd._checks import one_of
-from multiherd._files import PathLike, saving
-from multiherd.calibration import Calibration
-from multiherd.io import TableFormat, save, table_files, write_graphml
-from multiherd.results import result_files, save_study
+from multiherd._files import PathLike
+from multiherd.analysis._tables import statistics_json
+from multiherd.calibration import Calibration, ExtendedFit, Recipe
+from multiherd.io import TableFormat, reading_of, write_graphml
+from multiherd.market import AnyMarket, Market
+from multiherd.results import Block, Content, Picture, Result, Warnings, name_of_data, result_files
+from multiherd.scoring import Scorecard, misses_of
 from multiherd.studies._compare._errors import ERROR_KINDS
-from multiherd.studies._compare._findings import Findings
+from multiherd.studies._compare._findings import GARCH, view
+from multiherd.studies._compare._opening import in_plain_words, what_herding_adds
 from multiherd.studies._compare._tables import table_names, tables_of
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 _TREE = "tree.graphml"
 
 
 def file_names(methods: Collection[str], *, held_out: bool, tables: str | None = None) -> list[str]:
     """The files that `Comparison.save` writes for a study of these methods."""
-    statistics = ["data", *methods, *["held_out"] * held_out]
-    return [
-        *result_files([], "csv"),
-        *(f"{method}.toml" for method in methods),
-        _TREE,
-        *(f"{name}.nc" for name in statistics),
-        *([] if tables is None else table_files(table_names(methods, held_out=held_out), tables)),
-    ]
+    statistics = ["data", *methods, "held_out"] if held_out else ["data", *methods]
+    others = [*(f"{m}.toml" for m in methods), _TREE, *(f"{name}.nc" for name in statistics)]
+    return result_files(table_names(methods, held_out=held_out), tables, others)
 
 
-def method_fields(fits: dict[str, Calibration], ensembles: dict[str, xr.Dataset]) -> dict[str, Any]:
-    """Each method's results as fields of a `Comparison`. Three have attributes of their own."""
-    named = {method: ensembles.get(method) for method in ("paper", "fit", "extended")}
-    return named | {
-        "paper_market": fits["paper"].market if "paper" in fits else None,
-        "fit_report": fits.get("fit"),
-        "extended_report": fits.get("extended"),
-        "other_methods": {m: (fits[m], ensembles[m]) for m in fits if m not in named},
-    }
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison(Findings):
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Result):
     """Real data beside ensembles from the paper's recipe, the fit and the extended model.
 
-    The statistics, market and report of a method that was not chosen are None, and the tables
-    have no columns for it.
+    Results are kept by method: "paper", "fit" and "extended", if they were chosen. The names that
+    start with `all_` also hold "garch", a factor GJR-GARCH with no herding, unless an earlier
+    release stored the study.
 
     Attributes:
         data: The statistics of the data that the calibrations saw.
-        paper: Those of the recipe's ensemble.
-        fit: Those of the fit's ensemble.
+        markets: Each method's market.
+        reports: The `Fit` or `ExtendedFit` of each method that searches for its market.
+        all_ensembles: The statistics of each model's runs.
+        all_scorecards: Each model's scorecard against the data that it saw.
+        all_held_out_scorecards: Each model's scorecard against the held-out period, if any.
         errors: A row for each statistic, with the value in the `data`; and for each method the
             mean, its `_error`, and the `_low` and `_high` ends of 95% of runs. An error is the
             mean less the data, except that for A(t) it is the RMS over lags, and for the
@@ -63,38 +58,94 @@ class Comparison(Findings):
         held_out: The statistics of the period that was held out, if any.
         held_out_errors: The same table for that period. `earlier` is the calibration period's own
             value, which shows how much the market itself changed.
-        paper_market: The recipe's market.
-        fit_report: The fitted market, with the fit's moments.
         tree: The data's minimum spanning tree.
         discovered: Each stock's sector, as found from the correlations without labels.
         agreement: Their adjusted Rand index with the given sectors. None if none were given.
         seed: The seed that repeats the study.
-        extended: The statistics of the extended model's ensemble.
-        extended_report: The extended market, with its parameters' errors.
-        scorecards: Each method's scorecard against the data that it saw.
-        held_out_scorecards: Each method's scorecard against the held-out period, if any.
         caveats: Warnings that the scorecards are not firm, such as for too few days or runs.
-        other_methods: The fit and the statistics of any further method, by its key.
         index_returns: A row for each day, held out or not, with the mean of the stocks'
             standardised returns in the `data` and in each method's first run. Each column has an
             SD of 1. None in a comparison that an earlier release stored.
-        garch: The statistics of the runs of a factor GJR-GARCH, which has no herding. It is
-            "garch" in the tables. This and the next three are None in an earlier release's study.
-        garch_parameters: Its alpha, gamma and beta, for the market, the sectors and the stocks.
-        garch_scorecard: Its scorecard. `all_scorecards` holds it together with the methods'.
-        garch_held_out_scorecard: Its scorecard against the held-out period, if any.
+        garch_parameters: The GARCH's alpha, gamma and beta, for the market, the sectors and the
+            stocks. None likewise.
     """
+
+    title = "Multi-level herding beside the data"
+
+    data: xr.Dataset
+    markets: dict[str, AnyMarket]
+    reports: dict[str, Any]
+    all_ensembles: dict[str, xr.Dataset]
+    all_scorecards: dict[str, Scorecard]
+    all_held_out_scorecards: dict[str, Scorecard]
+    errors: pd.DataFrame
+    held_out: xr.Dataset | None
+    held_out_errors: pd.DataFrame | None
+    tree: nx.Graph
+    discovered: pd.Series
+    agreement: float | None
+    seed: int
+    caveats: tuple[str, ...] = ()
+    index_returns: pd.DataFrame | None = None
+    garch_parameters: pd.DataFrame | None = None
+
+    @property
+    def ensembles(self) -> dict[str, xr.Dataset]:
+        """The statistics of each method's runs."""
+        return _without_garch(self.all_ensembles)
+
+    @property
+    def scorecards(self) -> dict[str, Scorecard]:
+        """Each method's scorecard against the data that it saw."""
+        return _without_garch(self.all_scorecards)
+
+    @property
+    def held_out_scorecards(self) -> dict[str, Scorecard] | None:
+        """Each method's scorecard against the held-out period, or None if there is none."""
+        return _without_garch(self.all_held_out_scorecards) or None
+
+    @property
+    def paper(self) -> xr.Dataset | None:
+        """The statistics of the recipe's runs, if it was chosen."""
+        return self.all_ensembles.get("paper")
+
+    @property
+    def extended(self) -> xr.Dataset | None:
+        """The statistics of the extended model's runs, if it was chosen."""
+        return self.all_ensembles.get("extended")
+
+    @property
+    def extended_report(self) -> ExtendedFit | None:
+        """The extended market with its parameters' errors, if it was chosen."""
+        return self.reports.get("extended")
+
+    @property
+    def fits(self) -> dict[str, Calibration]:
+        """Each method's result, with its `market`, `warnings` and `to_dict()`."""
+        return {
+            method: self.reports.get(method) or Recipe(cast(Market, market))
+            for method, market in self.markets.items()
+        }
+
+    @property
+    def doubts(self) -> dict[str, tuple[str, ...]]:
+        """What each method's own calibration warned of."""
+        return {method: fit.warnings for method, fit in self.fits.items()}
+
+    @property
+    def misses(self) -> dict[str, list[str]]:
+        """For each method, a sentence on each fact and check that its scorecard misses."""
+        return {method: misses_of(card) for method, card in self.scorecards.items()}
+
+    @property
+    def findings(self) -> list[str]:
+        """How many measures each model matches, and what herding adds, in plain words."""
+        return in_plain_words(self)
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
         """The study's tables by name, for `io.write_tables`. docs/fitting.md describes each."""
         return tables_of(self)
-
-    def to_html(self) -> str:
-        """The whole study as the text of one HTML page, which needs no other file."""
-        from multiherd.studies._compare._report import report_of  # matplotlib is slow to import
-
-        return report_of(self)
 
     def save(
         self, folder: PathLike, *, tables: TableFormat | None = None, force: bool = False
@@ -109,29 +160,71 @@ class Comparison(Findings):
         Returns:
             The files' paths, the report's first.
         """
-        if tables is not None:
-            one_of("tables", tables, get_args(TableFormat))
-        chosen, form = ({}, "csv") if tables is None else (self.tables, tables)
-        names = file_names(self.ensembles, held_out=self.held_out is not None)
-        names += table_files(chosen, form)
-        statistics = {"data": self.data, **self.ensembles, "held_out": self.held_out}
-        with saving(folder, names, force=force) as waiting:
-            save_study(waiting, self.to_html(), chosen, format=form)
-            for method, market in self.markets.items():
-                market.save(waiting / f"{method}.toml")
-            write_graphml(self.tree, waiting / _TREE)
-            for name, stats in statistics.items():
-                if stats is not None:
-                    save(stats, waiting / f"{name}.nc")
-        return [Path(folder, name) for name in names]
+        return super().save(folder, tables=tables, force=force)
 
-    def __repr__(self) -> str:
-        methods = list(self.all_ensembles)
-        table = self.errors[["data", *methods, *(f"{method}_error" for method in methods)]]
-        table = table.assign(error_kind=table.index.map(ERROR_KINDS))
-        scores = [
-            f"{method}: {card.facts_met} of {card.facts_judged} facts and {card.checks_met} of "
-            f"{card.checks_judged} checks met"
-            for method, card in self.all_scorecards.items()
-        ]
-        return "\n".join([*scores, table.to_string(float_format="{:.3f}".format)])
+    def _subject(self) -> str:
+        days = None if self.index_returns is None else self.index_returns.index
+        return name_of_data(self.data, days=days)
+
+    def _view(self) -> list[Block]:
+        return list(view(self))
+
+    def _warnings(self) -> Warnings:
+        return Warnings(self.caveats)
+
+    def _values(self) -> dict[str, Any]:
+        of_reading = (reading_of(self.data) or {}).get("warnings", [])
+        values: dict[str, Any] = {
+            "data": statistics_json(self.data) | {"warnings": [*of_reading, *self.caveats]}
+        }
+        for model, stats in self.all_ensembles.items():
+            values[model] = statistics_json(stats) | {"warnings": self.doubts.get(model, [])}
+        values |= {f"{method}_report": fit.to_dict() for method, fit in self.fits.items()}
+        if self.garch_parameters is not None:
+            values["garch_report"] = {"parameters": self.garch_parameters.to_dict("index")}
+        values |= {
+            "what_herding_adds": what_herding_adds(self),
+            "seed": self.seed,
+            "scorecard": {model: card.to_dict() for model, card in self.all_scorecards.items()},
+            "errors": self.errors.to_dict("index"),
+            "error_kinds": {name: ERROR_KINDS[name] for name in self.errors.index},
+            "misses": self.misses,
+            "tree": self.tree.graph,
+            "discovered_sectors": self.discovered.to_dict(),
+            "sector_agreement": self.agreement,
+        }
+        if self.held_out is not None and self.held_out_errors is not None:
+            cards = self.all_held_out_scorecards
+            values |= {
+                "held_out": statistics_json(self.held_out),
+                "held_out_errors": self.held_out_errors.to_dict("index"),
+                "held_out_scorecard": {model: card.to_dict() for model, card in cards.items()},
+            }
+        return values
+
+    def _pictures(self) -> list[Picture]:
+        from multiherd.studies._compare._report import main_picture  # this imports matplotlib
+
+        return [main_picture(self)]
+
+    def _opening(self) -> list[Block]:
+        from multiherd.studies._compare._report import report_opening
+
+        return report_opening(self)
+
+    def _sections(self) -> dict[str, list[Block]]:
+        from multiherd.studies._compare._report import sections
+
+        return sections(self)
+
+    def _files(self) -> dict[str, Content]:
+        statistics = {"data": self.data, **self.ensembles, "held_out": self.held_out}
+        return {
+            **{f"{method}.toml": market.save for method, market in self.markets.items()},
+            _TREE: partial(write_graphml, self.tree),
+            **{f"{name}.nc": stats for name, stats in statistics.items() if stats is not None},
+        }
+
+
+def _without_garch(by_model: dict[str, Any]) -> dict[str, Any]:
+    return {model: value for model, value in by_model.items() if model != GARCH}

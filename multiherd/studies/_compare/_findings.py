@@ -1,19 +1,19 @@
-"""What a comparison holds. Its tables and its report are made from this."""
+"""A comparison's models by name, and the tables that it prints."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import pandas as pd
-import xarray as xr
 
-from multiherd.calibration import METHODS, Calibration, ExtendedFit, Fit, Recipe
-from multiherd.market import AnyMarket, Market
-from multiherd.scoring import Scorecard, misses_of
+from multiherd.calibration import METHODS
+from multiherd.results import Block, Bullets, Subheading, formatted, number
+from multiherd.scoring import Scorecard
+from multiherd.studies._compare._errors import ERROR_KINDS, MISSES_SHOWN, SIGNED
 
 if TYPE_CHECKING:
-    import networkx as nx
+    from multiherd.studies._compare._comparison import Comparison
 
 # The model with no herding. It gives no market, and so is not among the calibration methods.
 GARCH, GARCH_LABEL = "garch", "No herding (GARCH)"
@@ -33,83 +33,50 @@ def about(model: str) -> str:
     return _ABOUT_GARCH if model == GARCH else METHODS[model].about
 
 
-@dataclass(frozen=True, eq=False)
-class Findings:
-    """The fields of a `Comparison`, which describes them."""
+def view(study: Comparison) -> Iterator[Block]:
+    """The scores and errors of each period, each method's largest misses, and the findings."""
+    models = list(study.all_ensembles)
+    yield from _period(study.all_scorecards, study.errors, models)
+    if study.held_out is not None and study.held_out_errors is not None:
+        yield Subheading(f"Held out: {study.held_out.attrs['n_days']:,} days")
+        yield from _period(study.all_held_out_scorecards, study.held_out_errors, models)
+    if study.agreement is not None:
+        yield f"Discovered sectors agree with the given ones at {study.agreement:.2f} of 1."
+    for method, misses in study.misses.items():
+        shown = misses[:MISSES_SHOWN] or ["None."]
+        if rest := misses[MISSES_SHOWN:]:
+            shown.append(f"{len(rest)} smaller ones, which the report lists.")
+        yield f"{label_of(method)}. {about(method)}"
+        yield Bullets(shown, summary="Its misses:")
+    yield from study.findings
 
-    data: xr.Dataset
-    paper: xr.Dataset | None
-    fit: xr.Dataset | None
-    errors: pd.DataFrame
-    held_out: xr.Dataset | None
-    held_out_errors: pd.DataFrame | None
-    paper_market: Market | None
-    fit_report: Fit | None
-    tree: nx.Graph
-    discovered: pd.Series
-    agreement: float | None
-    seed: int
-    extended: xr.Dataset | None = None
-    extended_report: ExtendedFit | None = None
-    scorecards: dict[str, Scorecard] = field(default_factory=dict)
-    held_out_scorecards: dict[str, Scorecard] | None = None
-    caveats: tuple[str, ...] = ()
-    other_methods: dict[str, tuple[Calibration, xr.Dataset]] = field(default_factory=dict)
-    index_returns: pd.DataFrame | None = None
-    garch: xr.Dataset | None = None
-    garch_parameters: pd.DataFrame | None = None
-    garch_scorecard: Scorecard | None = None
-    garch_held_out_scorecard: Scorecard | None = None
 
-    @property
-    def _by_method(self) -> dict[str, tuple[Any, Any]]:
-        named = {
-            "paper": (self.paper_market and Recipe(self.paper_market), self.paper),
-            "fit": (self.fit_report, self.fit),
-            "extended": (self.extended_report, self.extended),
+def _period(
+    cards: Mapping[str, Scorecard], errors: pd.DataFrame, models: Sequence[str]
+) -> Iterator[Block]:
+    if cards:
+        yield scores_table(cards, models).rename_axis("Scorecard")
+    yield (
+        formatted(errors[["data", *models]], ".3f")
+        .rename(columns=label_of)
+        .rename_axis("Statistic")
+    )
+    gaps = {}
+    for name, row in errors.iterrows():
+        form = "+.3f" if ERROR_KINDS[name] == SIGNED else ".3f"
+        gaps[name] = {"Kind": ERROR_KINDS[name]}
+        gaps[name] |= {label_of(model): number(row[f"{model}_error"], form) for model in models}
+    yield pd.DataFrame.from_dict(gaps, orient="index").rename_axis("Model less data")
+
+
+def scores_table(cards: Mapping[str, Scorecard], models: Sequence[str]) -> pd.DataFrame:
+    rows = {}
+    for model in models:
+        card = cards[model]
+        rows[label_of(model)] = {
+            "Facts met": f"{card.facts_met} of {card.facts_judged}",
+            "Checks met": f"{card.checks_met} of {card.checks_judged}",
+            "Spread of runs": card.spread,
+            "RMS error of C": card.correlation_rms,
         }
-        return {m: parts for m, parts in (named | self.other_methods).items() if parts[0]}
-
-    @property
-    def fits(self) -> dict[str, Calibration]:
-        """Each chosen method's result, with its `market`, `warnings` and `to_dict()`."""
-        return {method: fit for method, (fit, _) in self._by_method.items()}
-
-    @property
-    def ensembles(self) -> dict[str, xr.Dataset]:
-        """The statistics of each chosen method's runs."""
-        return {method: statistics for method, (_, statistics) in self._by_method.items()}
-
-    @property
-    def all_ensembles(self) -> dict[str, xr.Dataset]:
-        """The `ensembles`, and last that of the model with no herding, as "garch"."""
-        return _with_garch(self.ensembles, self.garch)
-
-    @property
-    def all_scorecards(self) -> dict[str, Scorecard]:
-        """The `scorecards`, and last that of "garch"."""
-        return _with_garch(self.scorecards, self.garch_scorecard)
-
-    @property
-    def all_held_out_scorecards(self) -> dict[str, Scorecard]:
-        """The same for the held-out period. Empty if there is none."""
-        return _with_garch(self.held_out_scorecards or {}, self.garch_held_out_scorecard)
-
-    @property
-    def markets(self) -> dict[str, AnyMarket]:
-        """Each chosen method's market."""
-        return {method: fit.market for method, fit in self.fits.items()}
-
-    @property
-    def doubts(self) -> dict[str, tuple[str, ...]]:
-        """What each chosen method's own calibration warned of."""
-        return {method: fit.warnings for method, fit in self.fits.items()}
-
-    @property
-    def misses(self) -> dict[str, list[str]]:
-        """For each chosen method, a sentence on each fact and check that its scorecard misses."""
-        return {method: misses_of(card) for method, card in self.scorecards.items()}
-
-
-def _with_garch(by_method: dict[str, Any], garch: Any) -> dict[str, Any]:
-    return by_method if garch is None else by_method | {GARCH: garch}
+    return pd.DataFrame.from_dict(rows, orient="index")

@@ -1,13 +1,19 @@
 """A comparison in a few plain sentences."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from multiherd.errors import counted
 from multiherd.results import Block, Bullets
 from multiherd.scoring import TOLERANCE, Scorecard
-from multiherd.studies._compare._findings import GARCH, Findings, label_of
+from multiherd.studies._compare._findings import GARCH, label_of
+
+if TYPE_CHECKING:
+    from multiherd.studies._compare._comparison import Comparison
 
 _NO_PROOF = (
     "A good fit does not prove that investors herd. Common news, and models with no herding at "
@@ -15,7 +21,7 @@ _NO_PROOF = (
 )
 
 
-def opening(study: Findings, methods: list[str]) -> Iterator[Block]:
+def opening(study: Comparison, methods: list[str]) -> Iterator[Block]:
     models = f"{len(methods)} models of herding were" if methods[1:] else "a model of herding was"
     days = "these stocks"
     if study.held_out is not None:
@@ -28,20 +34,20 @@ def opening(study: Findings, methods: list[str]) -> Iterator[Block]:
         "closely the stocks move together."
     )
     if study.scorecards:
-        models_scored = methods if study.garch is None else [*methods, GARCH]
+        models_scored = [*methods, GARCH] if GARCH in study.all_scorecards else methods
         yield Bullets([_result(study, model) for model in models_scored])
     if added := what_herding_adds(study):
         yield added
     yield _NO_PROOF
 
 
-def in_plain_words(study: Findings) -> list[str]:
+def in_plain_words(study: Comparison) -> list[str]:
     """The report's opening, as paragraphs."""
     blocks = opening(study, list(study.ensembles))
     return [" ".join(b.items) if isinstance(b, Bullets) else str(b) for b in blocks]
 
 
-def closest(study: Findings) -> str:
+def closest(study: Comparison) -> str:
     """The herding method that meets the most. Held-out days have no say, so they stay a test."""
     met = {method: card.facts_met + card.checks_met for method, card in study.scorecards.items()}
     return max(reversed(met), key=met.__getitem__)
@@ -57,9 +63,9 @@ def met_by_one(cards: dict[str, Scorecard], method: str) -> tuple[list[str], lis
     )
 
 
-def what_herding_adds(study: Findings) -> str:
+def what_herding_adds(study: Comparison) -> str:
     """The closest herding model against the model with none. Empty if nothing was judged."""
-    if study.garch_scorecard is None or not study.garch_scorecard.facts_judged:
+    if GARCH not in study.all_scorecards or not study.all_scorecards[GARCH].facts_judged:
         return ""
     best, later = closest(study), study.all_held_out_scorecards
 
@@ -84,7 +90,7 @@ def what_herding_adds(study: Findings) -> str:
     return " ".join(sentences)
 
 
-def _result(study: Findings, method: str) -> str:
+def _result(study: Comparison, method: str) -> str:
     def met(card: Scorecard) -> str:
         return f"{card.facts_met + card.checks_met} of {card.facts_judged + card.checks_judged}"
 

@@ -1,7 +1,10 @@
 """The pictures of a comparison's report."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 from functools import partial
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,13 +13,16 @@ from matplotlib.figure import Figure
 from multiherd import plots
 from multiherd.results import HALF, Picture
 from multiherd.scoring import Scorecard
-from multiherd.studies._compare._findings import Findings, label_of
+from multiherd.studies._compare._findings import label_of
+
+if TYPE_CHECKING:
+    from multiherd.studies._compare._comparison import Comparison
 
 
 class Pictures:
     """Draws the data and some `methods`, each in one colour throughout."""
 
-    def __init__(self, study: Findings, methods: list[str]) -> None:
+    def __init__(self, study: Comparison, methods: list[str]) -> None:
         self._study, self._methods = study, methods
         self._stats = {"data": study.data} | {m: study.all_ensembles[m] for m in methods}
         # A scorecard colours its models by their order, and the rest of the page follows it.
@@ -38,7 +44,9 @@ class Pictures:
         caption = (
             "The mean return of the stocks, each first scaled to the same volatility. Look at how "
             "calm and wild spells alternate. A run does not try to match the dates of real ones."
-        ) + " The shaded days were held out." * (self._study.held_out is not None)
+        )
+        if self._study.held_out is not None:
+            caption += " The shaded days were held out."
         return Picture(draw, (8, 0.3 + 1.05 * len(self._stats)), caption, whole_figure=True)
 
     def scorecard(self, cards: Mapping[str, Scorecard], caption: str) -> Picture:

@@ -1,8 +1,10 @@
 """What a comparison's report says."""
 
-from collections.abc import Iterator
+from __future__ import annotations
 
-import numpy as np
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
 import pandas as pd
 
 from multiherd import plots
@@ -11,27 +13,51 @@ from multiherd.results import (
     Block,
     Bullets,
     Note,
+    Picture,
     Subheading,
     Warnings,
-    html_report,
-    name_of_data,
+    number,
     what_was_read,
 )
-from multiherd.scoring import Scorecard, misses_of
+from multiherd.scoring import misses_of
 from multiherd.studies._compare._errors import ERROR_KINDS, MISSES_SHOWN, SIGNED
-from multiherd.studies._compare._findings import GARCH, Findings, about, label_of
+from multiherd.studies._compare._findings import GARCH, about, label_of, scores_table
 from multiherd.studies._compare._opening import closest, met_by_one, opening
 from multiherd.studies._compare._pictures import Pictures
 from multiherd.studies._compare._tables import tables_of
 
+if TYPE_CHECKING:
+    from multiherd.studies._compare._comparison import Comparison
 
-def report_of(study: Findings) -> str:
-    herding = list(study.ensembles)[::-1]  # the closest to real markets first
-    methods = herding if study.garch is None else [*herding, GARCH]
-    pictures, daily = Pictures(study, methods), study.index_returns
+_ABOUT_SCORECARD = (
+    "How far the mean of the runs is from the data. A filled mark in the band is met."
+)
+
+
+def _models(study: Comparison) -> tuple[list[str], list[str]]:
+    """The herding models, the closest to real markets first; and those with the GARCH."""
+    herding = list(study.ensembles)[::-1]
+    return herding, [*herding, GARCH] if GARCH in study.all_ensembles else herding
+
+
+def main_picture(study: Comparison) -> Picture:
+    return Pictures(study, _models(study)[1]).scorecard(study.all_scorecards, _ABOUT_SCORECARD)
+
+
+def report_opening(study: Comparison) -> list[Block]:
+    herding, methods = _models(study)
+    blocks = list(opening(study, herding))
+    if study.index_returns is not None:
+        blocks.append(Pictures(study, methods).over_time(study.index_returns))
+    return blocks
+
+
+def sections(study: Comparison) -> dict[str, list[Block]]:
+    herding, methods = _models(study)
+    pictures = Pictures(study, methods)
     together = pictures.together
-    sections: dict[str, list[Block]] = {
-        "The scorecard": list(_scorecard(study, methods, pictures)),
+    return {
+        "The scorecard": list(_scorecard(study, methods)),
         "What herding adds": list(_added(study)),
         f"Where {'each' if methods[1:] else 'the'} model misses": list(_misses(study, methods)),
         "Errors": _errors(study.errors, methods),
@@ -69,19 +95,9 @@ def report_of(study: Findings) -> str:
         f"Calibration: {label_of(GARCH)}": _garch(study),
         "What was read": what_was_read(study.data),
     }
-    return html_report(
-        "Multi-level herding beside the data",
-        name_of_data(study.data, days=None if daily is None else daily.index),
-        opening=[
-            *opening(study, herding),
-            *([] if daily is None else [pictures.over_time(daily)]),
-        ],
-        sections=sections,
-        seed=study.seed,
-    )
 
 
-def _scorecard(study: Findings, methods: list[str], pictures: Pictures) -> Iterator[Block]:
+def _scorecard(study: Comparison, methods: list[str]) -> Iterator[Block]:
     yield Bullets([f"{label_of(method)}. {about(method)}" for method in methods])
     if study.scorecards:
         yield (
@@ -89,33 +105,17 @@ def _scorecard(study: Findings, methods: list[str], pictures: Pictures) -> Itera
             "which none does. One is met if the runs' mean is within two standard errors of the "
             "data's value."
         )
-        yield _scores(study.all_scorecards, methods)
+        yield scores_table(study.all_scorecards, methods)
         yield Note(
             "The spread is the SD of one run over the data's error, and about 1 is right. C is "
             "the correlation matrix."
         )
         yield Warnings(study.caveats)
-        yield pictures.scorecard(
-            study.all_scorecards,
-            "How far the mean of the runs is from the data. A filled mark in the band is met.",
-        )
+        yield main_picture(study)
 
 
-def _scores(cards: dict[str, Scorecard], methods: list[str]) -> pd.DataFrame:
-    rows = {
-        label_of(method): {
-            "Facts met": f"{(card := cards[method]).facts_met} of {card.facts_judged}",
-            "Checks met": f"{card.checks_met} of {card.checks_judged}",
-            "Spread of runs": card.spread,
-            "RMS error of C": card.correlation_rms,
-        }
-        for method in methods
-    }
-    return pd.DataFrame.from_dict(rows, orient="index")
-
-
-def _added(study: Findings) -> Iterator[Block]:
-    if study.garch_scorecard is None:
+def _added(study: Comparison) -> Iterator[Block]:
+    if GARCH not in study.all_scorecards:
         return
     best = closest(study)
     yield f"These are the measures that only one of two models meets: {label_of(best)}, or GARCH."
@@ -127,11 +127,11 @@ def _added(study: Findings) -> Iterator[Block]:
             yield Bullets([f"Only with herding: {herding}.", f"Only without it: {garch}."])
 
 
-def _garch(study: Findings) -> list[Block]:
+def _garch(study: Comparison) -> list[Block]:
     if study.garch_parameters is None:
         return []
     return [
-        study.garch_parameters.map(_number).rename(index=str.title).rename_axis("Part"),
+        study.garch_parameters.map(_three_digits).rename(index=str.title).rename_axis("Part"),
         Note(
             "Tomorrow's variance takes alpha of today's squared move, gamma more after a fall, "
             "and beta of today's variance. All sectors share their values, and so do all stocks."
@@ -139,7 +139,7 @@ def _garch(study: Findings) -> list[Block]:
     ]
 
 
-def _misses(study: Findings, methods: list[str]) -> Iterator[Block]:
+def _misses(study: Comparison, methods: list[str]) -> Iterator[Block]:
     misses = {model: misses_of(card) for model, card in study.all_scorecards.items()}
     for method in filter(misses.__contains__, methods):
         yield Subheading(label_of(method))
@@ -152,13 +152,13 @@ def _misses(study: Findings, methods: list[str]) -> Iterator[Block]:
 
 
 def _errors(errors: pd.DataFrame, methods: list[str]) -> list[Block]:
-    sources = [*methods, *["earlier"] * ("earlier" in errors)]
+    sources = [*methods, "earlier"] if "earlier" in errors else methods
     values, gaps = {}, {}
     for name, row in errors.iterrows():
         values[name] = {label_of(source): _value(row, source) for source in ["data", *sources]}
         sign = "+" if ERROR_KINDS[name] == SIGNED else ""
         gaps[name] = {"Kind": ERROR_KINDS[name]}
-        gaps[name] |= {label_of(s): _number(row[f"{s}_error"], sign) for s in sources}
+        gaps[name] |= {label_of(s): _three_digits(row[f"{s}_error"], sign) for s in sources}
     return [
         pd.DataFrame.from_dict(values, orient="index").rename_axis("Statistic"),
         Note("The figures in brackets span 95% of runs."),
@@ -172,19 +172,18 @@ def _errors(errors: pd.DataFrame, methods: list[str]) -> list[Block]:
 
 def _value(row: pd.Series, source: str) -> str:
     if f"{source}_low" not in row:
-        return _number(row[source])
-    mean, low, high = (_number(row[source + end]) for end in ("", "_low", "_high"))
+        return _three_digits(row[source])
+    mean, low, high = (_three_digits(row[source + end]) for end in ("", "_low", "_high"))
     return f"{mean} ({low} to {high})"
 
 
-def _number(value: float, sign: str = "") -> str:
-    if not np.isfinite(value):
-        return "–"
-    digits = 3 if abs(value) < 1 else 2 if abs(value) < 10 else 1
-    return f"{value:{sign},.{digits}f}".replace("-", "−")
+def _three_digits(value: float, sign: str = "") -> str:
+    """Each cell has its own decimals, because the rows are of very unlike sizes."""
+    decimals = 3 if abs(value) < 1 else 2 if abs(value) < 10 else 1
+    return number(float(value), f"{sign},.{decimals}f").replace("-", "−")
 
 
-def _held_out(study: Findings, methods: list[str], pictures: Pictures) -> Iterator[Block]:
+def _held_out(study: Comparison, methods: list[str], pictures: Pictures) -> Iterator[Block]:
     if study.held_out is None or study.held_out_errors is None:
         return
     yield (
@@ -192,22 +191,22 @@ def _held_out(study: Findings, methods: list[str], pictures: Pictures) -> Iterat
         "own error shows how far the market changed, which no fixed model can follow."
     )
     if cards := study.all_held_out_scorecards:
-        yield _scores(cards, methods)
+        yield scores_table(cards, methods)
         yield pictures.scorecard(
             cards, "The scorecard of the held-out period, at which no fit aimed."
         )
     yield from _errors(study.held_out_errors, methods)
 
 
-def _tree(study: Findings, pictures: Pictures) -> list[Block]:
+def _tree(study: Comparison, pictures: Pictures) -> list[Block]:
     groups = study.discovered.groupby(study.discovered).groups
     count = counted(len(groups), "group")
     found = f"No sectors were given, and the correlations show {count}."
     if study.agreement is not None:
         found = (
             f"Without the labels, the correlations show {count}. Their agreement with "
-            f"the given sectors is {_number(study.agreement)} (adjusted Rand index: 1 if alike, 0 "
-            "by chance)."
+            f"the given sectors is {_three_digits(study.agreement)} (adjusted Rand index: "
+            "1 if alike, 0 by chance)."
         )
     share = study.tree.graph["sector_share"]
     return [
@@ -222,7 +221,7 @@ def _tree(study: Findings, pictures: Pictures) -> list[Block]:
     ]
 
 
-def _calibration(study: Findings, method: str) -> list[Block]:
+def _calibration(study: Comparison, method: str) -> list[Block]:
     return [
         part if isinstance(part, str) else part.rename_axis(part.columns.name)
         for part in study.fits[method].sections()

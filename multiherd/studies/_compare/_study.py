@@ -8,6 +8,7 @@ from multiherd._seeding import resolve_seed
 from multiherd.analysis import adjusted_rand_index, analyze, discover_sectors, spanning_tree
 from multiherd.calibration import (
     METHODS,
+    Recipe,
     Task,
     calibration_panel,
     chosen_methods,
@@ -18,7 +19,7 @@ from multiherd.errors import DataWarning, warn
 from multiherd.io import Date
 from multiherd.panel import Labels, Returns, has_sectors, one_run, sector_codes, values_of
 from multiherd.scoring import about_few_runs
-from multiherd.studies._compare._comparison import Comparison, method_fields
+from multiherd.studies._compare._comparison import Comparison
 from multiherd.studies._compare._ensembles import ComparisonTask
 from multiherd.studies._compare._errors import error_table
 from multiherd.studies._compare._findings import GARCH
@@ -97,44 +98,39 @@ def compare(
 
     task = ComparisonTask(panel, seed, workers, progress, runs=runs, held_out=later_task)
     fits = {method: METHODS[method].run(task) for method in chosen}
-    ensembles = {method: task.ensembles(fit.market) for method, fit in fits.items()}
-    statistics = {method: periods[0].statistics for method, periods in ensembles.items()}
-    cards = {method: periods[0].scorecard for method, periods in ensembles.items()}
+    markets = {method: fit.market for method, fit in fits.items()}
+    ensembles = {method: task.ensembles(market) for method, market in markets.items()}
     ordered = in_sector_order(panel)
     garch = fit_garch(values_of(ordered), sector_codes(ordered)[0])
-    unherded = task.garch_ensembles(garch)
-    held_out_errors = held_out_cards = None
+    ensembles[GARCH] = task.garch_ensembles(garch)
+    statistics = {model: periods[0].statistics for model, periods in ensembles.items()}
+    held_out_errors, held_out_cards = None, {}
     if held_out is not None:
-        forecasts = {method: periods[1].statistics for method, periods in ensembles.items()}
-        forecasts[GARCH] = unherded[1].statistics
+        forecasts = {model: periods[1].statistics for model, periods in ensembles.items()}
         held_out_errors = error_table(held_out, {"earlier": real} | forecasts)
-        held_out_cards = {method: periods[1].scorecard for method, periods in ensembles.items()}
+        held_out_cards = {model: periods[1].scorecard for model, periods in ensembles.items()}
 
     labelled = has_sectors(given)
     discovered = discover_sectors(real) if labelled else panel["sector"].to_series()
     return Comparison(
         data=real,
-        errors=error_table(real, statistics | {GARCH: unherded[0].statistics}),
+        markets=markets,
+        reports={method: fit for method, fit in fits.items() if not isinstance(fit, Recipe)},
+        all_ensembles=statistics,
+        all_scorecards={model: periods[0].scorecard for model, periods in ensembles.items()},
+        all_held_out_scorecards=held_out_cards,
+        errors=error_table(real, statistics),
         held_out=held_out,
         held_out_errors=held_out_errors,
         tree=spanning_tree(real),
         discovered=discovered,
         agreement=adjusted_rand_index(discovered, panel["sector"]) if labelled else None,
         seed=seed,
-        scorecards=cards,
-        held_out_scorecards=held_out_cards,
         caveats=_warn_of_weak_scores(task),
         index_returns=index_returns(
-            [panel] if later is None else [panel, later],
-            {method: fit.market for method, fit in fits.items()},
-            garch,
-            seed,
+            [panel] if later is None else [panel, later], markets, garch, seed
         ),
-        garch=unherded[0].statistics,
         garch_parameters=garch.parameters,
-        garch_scorecard=unherded[0].scorecard,
-        garch_held_out_scorecard=None if held_out is None else unherded[1].scorecard,
-        **method_fields(fits, statistics),
     )
 
 

@@ -1,13 +1,18 @@
 """A comparison as DataFrames."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from multiherd.market import Market
 from multiherd.scoring import Scorecard
 from multiherd.studies._compare._errors import ERROR_KINDS
-from multiherd.studies._compare._findings import Findings
+
+if TYPE_CHECKING:
+    from multiherd.studies._compare._comparison import Comparison
 
 _OF_A_PERIOD = ("scores", "scorecard", "errors")
 _OF_A_METHOD = {"paper": ["herds"], "fit": ["herds", "moments"], "extended": ["parameters"]}
@@ -24,7 +29,7 @@ def table_names(methods: Collection[str], *, held_out: bool) -> list[str]:
     ]
 
 
-def tables_of(study: Findings) -> dict[str, pd.DataFrame]:
+def tables_of(study: Comparison) -> dict[str, pd.DataFrame]:
     """Those that the study has: one stored by an earlier release may lack some."""
     found = _of_period(study.all_scorecards, study.errors)
     if study.held_out_errors is not None:
@@ -39,17 +44,17 @@ def tables_of(study: Findings) -> dict[str, pd.DataFrame]:
         found["index_returns"] = study.index_returns.copy()
     if study.garch_parameters is not None:
         found["garch_parameters"] = study.garch_parameters.copy()
-    if study.paper_market is not None:
-        found["paper_herds"] = _herds(study.paper_market)
-    if study.fit_report is not None:
-        found["fit_herds"] = _herds(study.fit_report.market)
-        if study.fit_report.herds is not None:
-            of_market, *of_sectors = study.fit_report.herds["std_error"]
+    if isinstance(recipe := study.markets.get("paper"), Market):
+        found["paper_herds"] = _herds(recipe)
+    if fit := study.reports.get("fit"):
+        found["fit_herds"] = _herds(fit.market)
+        if fit.herds is not None:
+            of_market, *of_sectors = fit.herds["std_error"]
             found["fit_herds"]["sector_herd_error"] = of_sectors
             found["fit_herds"]["market_herd_error"] = of_market
-        found["fit_moments"] = study.fit_report.moments.rename_axis("moment")
-    if study.extended_report is not None:
-        found["extended_parameters"] = study.extended_report.parameters.rename_axis("parameter")
+        found["fit_moments"] = fit.moments.rename_axis("moment")
+    if extended := study.reports.get("extended"):
+        found["extended_parameters"] = extended.parameters.rename_axis("parameter")
     return found
 
 
@@ -68,7 +73,6 @@ def _of_period(cards: Mapping[str, Scorecard], errors: pd.DataFrame) -> dict[str
             ("check", card.checks),
             ("feedback", card.feedback),
         )
-        if table is not None
     }
     return {
         "scores": pd.DataFrame.from_dict(scores, orient="index").rename_axis("method"),

@@ -4,7 +4,7 @@
 from multiherd.studies._figures._sources import FigureSources
 from multiherd.studies._figures._study import (
     FIGURE_CAPTIONS,
+    PaperFigures,
     figure_files,
     paper_figure,
-    save_figures,
 )

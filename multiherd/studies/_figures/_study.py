@@ -1,13 +1,16 @@
 """`paper_figure`, and the folder of all the figures."""
 
-import functools
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from multiherd._checks import one_of
-from multiherd._files import PathLike, write_result
-from multiherd.io import table_files, table_writers
+from multiherd._files import PathLike
+from multiherd.io import TableFormat, table_files, table_writers
+from multiherd.results import Block, Picture, Result, Subheading, formatted, records, write_folder
 from multiherd.studies._figures._sources import RUNS, FigureSources, Prices
 
 if TYPE_CHECKING:
@@ -23,6 +26,16 @@ FIGURE_CAPTIONS = {
     _TABLE: "The co-movement degrees H: how far a market and each sector move as one.",
 }
 _DPI = 250
+_SIZE = 7.2, 3.4  # inches, for two columns of a journal
+_MEANING = (
+    "H nears 0 for many unrelated stocks, and is 1 for stocks that move as one. The paper measured "
+    "its H on real prices and set the model's herds from it, so a simulated run need not give the "
+    "same H back."
+)
+_NOT_CALIBRATED = (
+    "The model here has the paper's parameters, and knows nothing of your prices. To see whether "
+    "it can explain them, use multiherd compare."
+)
 
 
 def paper_figure(
@@ -68,42 +81,114 @@ def paper_figure(
     return _draw(name, FigureSources(data, seed, runs, workers, progress))
 
 
-def _draw(name: str, sources: FigureSources) -> "Figure":
+def _draw(name: str, sources: FigureSources, figure: "Figure | None" = None) -> "Figure":
     import matplotlib as mpl
     from matplotlib.figure import Figure
 
     from multiherd.plots import STYLE
+    from multiherd.plots._style import new_figure
     from multiherd.studies._figures import _mechanism, _statistics, _table
 
     painters: dict[str, Callable[[Figure, FigureSources], None]] = {
         "figure1_mechanism": lambda figure, _: _mechanism.draw(figure),
         "figure2_volatility": _statistics.draw_volatility,
-        "figure3_nyse_modes": functools.partial(_statistics.draw_modes, market="nyse"),
-        "figure4_hkse_modes": functools.partial(_statistics.draw_modes, market="hkse"),
+        "figure3_nyse_modes": partial(_statistics.draw_modes, market="nyse"),
+        "figure4_hkse_modes": partial(_statistics.draw_modes, market="hkse"),
         "figure5_spectrum": _statistics.draw_spectrum,
         _TABLE: _table.draw,
     }
     with mpl.rc_context(STYLE | {"font.size": 8, "axes.titlesize": 9, "legend.fontsize": 7}):
-        figure = Figure(figsize=(7.2, 3.4), layout="constrained")  # two columns of a journal
+        figure = new_figure(Figure() if figure is None else figure, *_SIZE)
         figure.set_label(f"{name}, seed {sources.seed}")
         painters[name](figure, sources)
     return figure
 
 
 def figure_files(format: str, tables: str) -> list[str]:
-    """The files that `save_figures` writes."""
+    """The files that `PaperFigures.save` writes."""
     return [*(f"{name}.{format}" for name in FIGURE_CAPTIONS), *table_files([_TABLE], tables)]
 
 
-def save_figures(
-    sources: FigureSources, folder: PathLike, *, format: str, tables: str, force: bool = False
-) -> list[Path]:
-    """Write every picture and the table, all or none."""
-    from multiherd.plots import render
+class PaperFigures(Result):
+    """All of the paper's figures and its table, as `multiherd figures` gives them.
 
-    pictures = {
-        f"{name}.{format}": functools.partial(render, _draw(name, sources), form=format, dpi=_DPI)
-        for name in FIGURE_CAPTIONS
-    }
-    table = table_writers({_TABLE: sources.degrees}, tables)
-    return write_result(folder, {**pictures, **table}, force=force)
+    Args:
+        data, seed, runs, workers, progress: As in `paper_figure`.
+        format: The format in which `save` writes the pictures: "png", "pdf" or "svg".
+    """
+
+    title = "The paper's figures"
+
+    def __init__(
+        self,
+        data: Prices = None,
+        *,
+        seed: int | None = None,
+        runs: int = RUNS,
+        format: str = "png",
+        workers: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self._format = one_of("format", format, ("png", "pdf", "svg"))
+        self._sources = FigureSources(data, seed, runs, workers, progress)
+        self.seed = self._sources.seed
+
+    @property
+    def findings(self) -> list[str]:
+        """How to read the table."""
+        return [_MEANING, _NOT_CALIBRATED] if self._sources.panels else [_MEANING]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The paper's Table 1, of co-movement degrees, as "table1_degrees"."""
+        return {_TABLE: self._sources.degrees}
+
+    def save(
+        self, folder: PathLike, *, tables: TableFormat | None = "csv", force: bool = False
+    ) -> list[Path]:
+        """Write each picture as a file of its own, and the table.
+
+        Args:
+            folder: Where they go. Nothing is written unless every file can be.
+            tables: The table's format: "csv", "xlsx" or "latex". None leaves it out.
+            force: Whether to replace an earlier result. Your own files are never replaced.
+
+        Returns:
+            The files' paths.
+        """
+        from multiherd.plots import render
+
+        table = {} if tables is None else table_writers(self.tables, tables)
+        write = partial(render, form=self._format, dpi=_DPI)
+        pictures = {
+            f"{name}.{self._format}": partial(write, _draw(name, self._sources))
+            for name in FIGURE_CAPTIONS
+        }
+        return write_folder(folder, {**pictures, **table}, force=force)
+
+    @property
+    def _captions(self) -> dict[str, str]:
+        return {f"{name}.{self._format}": text for name, text in FIGURE_CAPTIONS.items()}
+
+    def _view(self) -> list[Block]:
+        table = formatted(self._sources.degrees).rename(index={"": "Whole market"}, level=1)
+        return [
+            Subheading("Table 1: the co-movement degree H"),
+            table.rename(columns=str.capitalize).rename_axis(["Market", "Sector"]),
+            *self.findings,
+            "\n".join(f"{name:<24}{text}" for name, text in self._captions.items()),
+        ]
+
+    def _values(self) -> dict[str, Any]:
+        return {
+            "seed": self.seed,
+            "runs": self._sources.runs,
+            "figures": self._captions,
+            "degrees": records(self._sources.degrees),
+        }
+
+    def _pictures(self) -> list[Picture]:
+        return [
+            Picture(partial(_draw, name, self._sources), _SIZE, caption, whole_figure=True)
+            for name, caption in FIGURE_CAPTIONS.items()
+        ]

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from multiherd.plots import INK, literal, shortened
+from multiherd.results import number
 from multiherd.studies._figures._sources import FigureSources
 
 _HEADINGS = {"paper": "The paper", "simulated": "One simulated run", "prices": "Real prices"}
@@ -27,7 +28,7 @@ def draw(figure: Figure, sources: FigureSources) -> None:
             ax.axhline(0.5 - line, color=INK, linewidth=0.5)
         literal([ax.text(0.13, -line, shortened(sector, 36) or "Whole market", va="center")])
         for x, H in zip(places.values(), degrees, strict=True):
-            ax.text(x, -line, "–" if np.isnan(H) else f"{H:.3f}", ha="center", va="center")
+            ax.text(x, -line, number(H, ".3f"), ha="center", va="center")
     foot = -len(table) - 0.6
     ax.hlines([0.6, foot], 0, 1, color=INK, linewidth=0.9)
     if unshown := len(whole) - len(table):

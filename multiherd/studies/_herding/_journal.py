@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from multiherd.results import number
+
 _STARS = {0.01: "***", 0.05: "**", 0.1: "*"}
 _SYMBOLS = {"alpha": "Constant", "gamma1": "|m|", "gamma2": "m²"}
 _FOOTNOTE = (
@@ -28,6 +30,11 @@ def journal_table(regressions: pd.DataFrame, dependent: str) -> pd.DataFrame:
     return table
 
 
+def has_further_terms(regressions: pd.DataFrame) -> bool:
+    """Whether the regressions have a control or a dummy beside the usual three terms."""
+    return not set(regressions.index.unique("term")) <= set(_SYMBOLS)
+
+
 def with_square_brackets(table: pd.DataFrame) -> pd.DataFrame:
     """For a CSV file, in which a spreadsheet would read (2.31) as the number −2.31."""
     return table.replace(r"^\((.*)\)$", r"[\1]", regex=True)
@@ -43,4 +50,4 @@ def _estimate(value: float) -> str:
 
 
 def _fixed(value: float, decimals: int) -> str:
-    return "–" if np.isnan(value) else f"{value:z.{decimals}f}".replace("-", "−")
+    return number(float(value), f"z.{decimals}f").replace("-", "−")

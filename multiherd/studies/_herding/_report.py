@@ -6,11 +6,21 @@ from typing import Any
 
 import pandas as pd
 
-from multiherd.results import Block, Note, Picture, Subheading, Warnings, what_was_read
+from multiherd.results import (
+    Block,
+    Note,
+    Picture,
+    Subheading,
+    Warnings,
+    formatted,
+    titled,
+    what_was_read,
+)
 from multiherd.studies._herding._findings import DISPERSION, EPISODES, FEEDBACK, NO_PROOF, answers
+from multiherd.studies._herding._journal import has_further_terms
 
 _MAIN_COLUMNS = ["days", "gamma2", "t", "expected_gamma2", "wild_day_effect", "p_value", "verdict"]
-HEADINGS = {
+_HEADINGS = {
     "days": "Days", "stocks": "Stocks", "alpha": "α", "gamma1": "γ₁", "gamma1_t": "t of γ₁",
     "gamma2": "γ₂", "std_error": "Error", "r_squared": "R²", "lags": "Lags", "verdict": "Verdict",
     "expected_gamma2": "γ₂ if no herding", "wild_day_effect": "Wild-day effect", "p_value": "p",
@@ -29,6 +39,7 @@ HEADINGS = {
 _MAIN_FEEDBACK = ["after_rises", "after_falls", "p_value", "verdict"]
 _MAIN_EPISODES = ["group", "first_day", "last_day", "correlation", "usual_correlation", "p_value"]
 _MOST_EPISODES = 5
+_SAMPLES_ACROSS = 4  # of a journal's table, in a terminal
 _VERDICT = [
     "days", "wild_day_effect", "wild_day_t", "surprise_t", "beta_spread_t", "detectable",
     "allowing_for", "p_value_ignoring_limits", "single_p_value", "p_value", "verdict",
@@ -36,7 +47,35 @@ _VERDICT = [
 _USUAL = ["alpha", "gamma1", "gamma1_t", "gamma2", "t", "expected_gamma2", "r_squared", "lags"]
 
 
-def main_tables(study: Any) -> dict[str, pd.DataFrame]:
+def view(study: Any) -> list[Block]:
+    """The findings and the main tables, and those of any further terms, factors or periods."""
+    blocks = [*study.findings, *titled({t: _shown(x) for t, x in _main_tables(study).items()})]
+    if study.regressions is None:
+        return blocks
+    if has_further_terms(study.regressions):
+        blocks += _in_parts(study.journal)
+    if study.factor_regressions is not None:
+        blocks += _in_parts(study.journal_net_of_factors)
+    if (study.tests["kind"] == "period").any():
+        differences = _shown(study.gamma2_differences.drop(columns="std_error"), " less ")
+        blocks += [Subheading("Does γ₂ differ between samples?"), differences]
+    return blocks
+
+
+def _shown(table: pd.DataFrame, separator: str = ", ") -> pd.DataFrame:
+    """With one column of labels, because a terminal is narrow."""
+    if table.index.nlevels > 1:
+        table = table.set_axis(table.index.map(separator.join))
+    return formatted(table).rename(columns=_HEADINGS)
+
+
+def _in_parts(journal: pd.DataFrame) -> list[Block]:
+    starts = range(0, journal.shape[1], _SAMPLES_ACROSS)
+    parts = [journal.iloc[:, start : start + _SAMPLES_ACROSS] for start in starts]
+    return [*parts, Note(journal.attrs["footnote"])]
+
+
+def _main_tables(study: Any) -> dict[str, pd.DataFrame]:
     """The short tables that are printed under the findings, by their titles."""
     tables = {}
     if study.feedback is not None:
@@ -125,6 +164,15 @@ def _comovement_section(study: Any) -> list[Any]:
     ]
 
 
+def _sectors_section(sectors: pd.DataFrame) -> list[Any]:
+    if sectors.empty:
+        return []
+    return [
+        "A few stocks agree by chance, so each sector is set beside random sets of its size.",
+        sectors,
+    ]
+
+
 def _paper_sections(study: Any) -> dict[str, list[Any]]:
     if study.regressions is None:
         return {}
@@ -149,6 +197,7 @@ def _paper_sections(study: Any) -> dict[str, list[Any]]:
 
 
 def sections(study: Any) -> dict[str, list[Block]]:
+    windows = study.windows[["first_day", *_MAIN_COLUMNS[1:]]]
     blocks: dict[str, list[Any]] = {
         "Moves after trends": _feedback_section(study.feedback),
         "Episodes": _episodes_section(study.episodes),
@@ -184,17 +233,12 @@ def sections(study: Any) -> dict[str, list[Block]]:
             "flaw, and its errors ignore autocorrelation, so it gets no verdict.",
             study.quantiles,
         ],
-        "Rolling windows": [study.windows[["first_day", *_MAIN_COLUMNS[1:]]]]
-        * bool(len(study.windows)),
+        "Rolling windows": [windows] if len(windows) else [],
         "Co-movement": _comovement_section(study),
-        "Do sectors move together?": [
-            "A few stocks agree by chance, so each sector is set beside random sets of its size.",
-            study.sector_comovement,
-        ]
-        * bool(len(study.sector_comovement)),
+        "Do sectors move together?": _sectors_section(study.sector_comovement),
         "What was read": what_was_read(study.reading),
     }
     return {
-        title: [b.rename(columns=HEADINGS) if hasattr(b, "columns") else b for b in section]
+        title: [b.rename(columns=_HEADINGS) if hasattr(b, "columns") else b for b in section]
         for title, section in blocks.items()
     }

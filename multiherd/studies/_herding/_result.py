@@ -1,24 +1,16 @@
 """The result of `herding`."""
 
-from __future__ import annotations
-
-import html
-import textwrap
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
-from multiherd._files import PathLike
 from multiherd.io import TableFormat
-from multiherd.results import html_report, save_study
+from multiherd.results import Block, Picture, Result, records
 from multiherd.studies._herding._findings import findings
 from multiherd.studies._herding._journal import journal_table, with_square_brackets
-from multiherd.studies._herding._report import main_tables, opening, sections
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from multiherd.studies._herding._report import opening, sections, view
 
 TABLES = (
     "feedback", "feedback_curves", "episodes", "tests", "extremes", "quantiles", "windows", "daily",
@@ -26,10 +18,11 @@ TABLES = (
     "gamma2_differences", "descriptive",
 )  # fmt: skip
 FACTOR_TABLES = "factor_regressions", "journal_net_of_factors"
+_JOURNALS = "journal", "journal_net_of_factors"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Herding:
+class Herding(Result):
     """A study of herding in a market. `mh.herding` makes one; docs/herding.md has the columns.
 
     Attributes:
@@ -63,7 +56,10 @@ class Herding:
         descriptive: The moments and autocorrelations of the dispersion, by sample and series.
         factor_regressions: With `factors`, the `regressions` of two parts of CSAD: "net" of the
             factors, and "explained" by them.
+        n_stocks: The stocks that were studied. None in a study that was stored without it.
     """
+
+    title = "Do investors herd?"
 
     tests: pd.DataFrame
     daily: pd.DataFrame
@@ -86,6 +82,7 @@ class Herding:
     feedback: pd.DataFrame | None = None
     feedback_curves: pd.DataFrame | None = None
     episodes: pd.DataFrame | None = None
+    n_stocks: int | None = None
 
     @property
     def journal(self) -> pd.DataFrame | None:
@@ -110,60 +107,37 @@ class Herding:
         tables = {name: getattr(self, name) for name in (*TABLES, *FACTOR_TABLES)}
         return {name: table for name, table in tables.items() if table is not None}
 
-    def plot(self, *, figure: Figure | None = None) -> Figure:
-        """Draw moves against the past trend, and the episodes and dispersion through time.
+    def _subject(self) -> str:
+        return self.data
 
-        Args:
-            figure: The figure to draw on. By default, a new one.
+    def _view(self) -> list[Block]:
+        return view(self)
 
-        Returns:
-            The figure.
-        """
+    def _values(self) -> dict[str, Any]:
+        values = {
+            "n_stocks": self.n_stocks,
+            "n_days": len(self.daily),
+            "seed": self.seed,
+            "findings": self.findings,
+            "tests": self.tests.to_dict("index"),
+        }
+        left_out = "tests", "daily", *_JOURNALS
+        return values | {n: records(table) for n, table in self.tables.items() if n not in left_out}
+
+    def _pictures(self) -> list[Picture]:
         from multiherd.plots import herding_study  # matplotlib is slow to import
 
-        return herding_study(self.feedback_curves, self.episodes, self.daily, self.windows, figure)
+        draw = partial(herding_study, self.feedback_curves, self.episodes, self.daily, self.windows)
+        return [Picture(draw, whole_figure=True)]
 
-    def to_html(self) -> str:
-        """The whole study as the text of one HTML page, which needs no other file."""
-        return html_report(
-            "Do investors herd?",
-            self.data,
-            opening=opening(self),
-            sections=sections(self),
-            seed=self.seed,
-        )
+    def _opening(self) -> list[Block]:
+        return opening(self)
 
-    def save(
-        self, folder: PathLike, *, tables: TableFormat = "csv", force: bool = False
-    ) -> list[Path]:
-        """Write the report and the tables.
+    def _sections(self) -> dict[str, list[Block]]:
+        return sections(self)
 
-        Args:
-            folder: Where they go. Nothing is written unless every file can be.
-            tables: Their format: "csv", "xlsx" or "latex".
-            force: Whether to replace an earlier result. Your own files are never replaced.
-
-        Returns:
-            The files' paths, the report's first.
-        """
-        written = self.tables
-        if tables == "csv":
-            journals = [name for name in written if name.startswith("journal")]
-            written |= {name: with_square_brackets(written[name]) for name in journals}
-        return save_study(folder, self.to_html(), written, format=tables, force=force)
-
-    def __repr__(self) -> str:
-        words = (textwrap.fill(text, 100) for text in (*self.findings, *self.warnings))
-        tables = (
-            f"{title}\n{table.to_string(float_format='{:.3f}'.format, na_rep='–')}"
-            for title, table in main_tables(self).items()
-        )
-        return "\n\n".join([self.data, *words, *tables])
-
-    def _repr_html_(self) -> str:
-        words = (f"<p>{html.escape(text)}</p>" for text in (*self.findings, *self.warnings))
-        tables = (
-            f"<h4>{title}</h4>{table.to_html(float_format='{:.3f}'.format, na_rep='–')}"
-            for title, table in main_tables(self).items()
-        )
-        return "".join([*words, *tables])
+    def _tables_to_write(self, format: TableFormat) -> dict[str, pd.DataFrame]:
+        return {
+            name: with_square_brackets(table) if format == "csv" and name in _JOURNALS else table
+            for name, table in self.tables.items()
+        }

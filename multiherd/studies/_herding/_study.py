@@ -214,6 +214,7 @@ def herding(
         feedback=feedback,
         feedback_curves=feedback_curves,
         episodes=episodes(panel, seed=seed),
+        n_stocks=panel.sizes["stock"],
     )
 
 

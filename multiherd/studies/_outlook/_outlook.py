@@ -1,23 +1,28 @@
-"""A forecast and a portfolio's risk, as tables and in words."""
+"""`risk_report`: a portfolio's risk under a forecast, with its futures, a stress and a replay."""
 
 import warnings
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._flags import option
-from multiherd.errors import MultiherdWarning, counted, listing
-from multiherd.forecasting import WARM_UP, Forecast, path_corrections, spans_of
+from multiherd._checks import of_kind, whole_number
+from multiherd._seeding import resolve_seed
+from multiherd.errors import MultiherdWarning, must_be
+from multiherd.forecasting import Forecast, Risk, path_corrections, spans_of
 from multiherd.io import Date, Holdings, Weights
+from multiherd.results import Block, Content, Picture, Result, records, result_files
+from multiherd.studies._outlook._report import findings, opening, sections, view
 
-TABLES = (
+_TABLES = (
     *("strengths", "levels", "parameters", "covariance"),
     *("risk_by_level", "risk_by_sector", "risk_by_stock", "profits"),
 )
-REPLAY_TABLES = ("replay", "replay_by_stock")
+_REPLAY_TABLES = ("replay", "replay_by_stock")
 _MOST_LEVERAGE = 10  # plain weights whose sizes add up to more are money
 _MONTH, _YEAR = 21, 252
 _FEWEST_PATHS, _MOST_PATHS, _CELLS = 200, 5000, 50_000_000
@@ -25,7 +30,14 @@ _QUANTILES = {"worst_1%": 0.01, "worst_5%": 0.05, "median": 0.5, "best_5%": 0.95
 
 
 class Review(NamedTuple):
-    """What the holdings made since an earlier forecast, beside the value at risk that it gave."""
+    """What the holdings made since an earlier forecast, beside the value at risk that it gave.
+
+    Attributes:
+        since, until: The last closes of the earlier forecast and of this one.
+        days: The days between them.
+        value_at_risk: The earlier forecast's, for these holdings and so many days.
+        profit: What the holdings made.
+    """
 
     since: str
     until: str
@@ -35,97 +47,45 @@ class Review(NamedTuple):
 
     @property
     def breached(self) -> bool:
+        """Whether the loss passed the value at risk."""
         return -self.profit > self.value_at_risk
 
 
-class Outlook:
-    """A portfolio under a forecast. Without `weights`, it holds every stock equally.
+@dataclass(frozen=True, eq=False, repr=False)
+class RiskReport(Result):
+    """A portfolio under a forecast. `mh.risk_report` makes one; docs/portfolios.md has its tables.
 
     Attributes:
-        risk: Its risk, which no stress changes.
+        forecast: The market's state.
         in_shares: Whether the weights are shares of the capital, and not money.
+        cash: What is held beside the stocks.
+        has_own_weights: False if no weights were given, so that it holds every stock equally.
+        risk: Its risk, which no stress changes.
         paths: Its (path, day) profits since the last close, under "usual" and any "stressed".
+        stress: The first day's log returns in the stress, by name. Empty if there is none.
+        has_benchmark: Whether "market" in the stress means a benchmark.
         replay: Each holding's profit through a past period, if one was named.
-        review: How it did since the `earlier` forecast, if this one is an update of that.
+        review: How it did since the earlier forecast, if one was given.
+        scenarios: Paths of every stock's log returns, if they were asked for.
+        seed: The seed that repeats the paths.
+        warnings: What it warned of.
     """
 
-    caution = (
-        "This method is multiherd's own and not the paper's, and a forecast can fail. It knows "
-        "only past prices: it foresees no news, and says nothing of which way prices will go."
-    )
+    title = "Today's market and tomorrow's risk"
 
-    def __init__(
-        self,
-        forecast: Forecast,
-        weights: Holdings | None,
-        *,
-        days: int,
-        level: float,
-        stress: Mapping[str, float],
-        seed: int,
-        benchmark: Weights | None = None,
-        replay: tuple[Date, Date] | None = None,
-        earlier: Forecast | None = None,
-    ) -> None:
-        self.forecast, self.stress, self.seed = forecast, stress, seed
-        self._is_default, self._benchmark = weights is None, benchmark
-        self.holdings = forecast.holdings(weights)
-        self.risk = forecast.risk(weights, days=days, level=level)
-        self._held = self.risk.by_stock["weight"]
-        self.in_shares = self.holdings.unit == "share" or (
-            self.holdings.unit is None and bool(self._held.abs().sum() <= _MOST_LEVERAGE)
-        )
-        self._of_holdings = forecast.including(self._held.index)
-        self.paths = {"usual": self._paths(None)}
-        if stress:
-            self.paths["stressed"] = self._paths(stress)
-        self.replay = None
-        if replay:
-            self.replay = forecast.replay(weights, start=replay[0], end=replay[1])
-        self.review = None if earlier is None else self._reviewed(earlier, weights)
-
-    def scenarios(self, days: int, paths: int, stress: Mapping[str, float] | None) -> xr.Dataset:
-        return self._of_holdings.scenarios(
-            days, paths, stress=stress or None, benchmark=self._benchmark, seed=self.seed
-        )
-
-    def _paths(self, stress: Mapping[str, float] | None) -> np.ndarray:
-        days, stocks = min(max(self.risk.days, _MONTH), _YEAR), self._of_holdings.stocks
-        count = int(np.clip(_CELLS // (days * len(stocks)), _FEWEST_PATHS, _MOST_PATHS))
-        logs = self.scenarios(days, count, stress)["returns"].values
-        held = self._held.reindex(stocks, fill_value=0).to_numpy()
-        profits = np.array([np.expm1(path.cumsum(axis=0, dtype=float)) @ held for path in logs])
-        # Scenarios follow the covariance, which the portfolio's own history may have corrected.
-        factors = path_corrections(self._of_holdings, self._held, days)
-        return profits + (factors - 1) * (profits - profits.mean(axis=0))
-
-    def _reviewed(self, earlier: Forecast, weights: Holdings | None) -> Review | None:
-        """None if no trading day has passed, or if a holding is newer than the earlier forecast."""
-        days, known = (f.history.get_index("day") for f in (self.forecast, earlier))
-        later = self.forecast.history["returns"].to_pandas()[days > known[-1]]
-        passed = int((later.count(axis=1) >= later.count(axis=1).max() / 2).sum())
-        has_moved = earlier.history["returns"].to_pandas().fillna(0).any()
-        if not passed or not (
-            weights is None or has_moved.reindex(self._held.index, fill_value=False).all()
-        ):
-            return None
-        passed += int((spans_of(days.to_numpy(), self.forecast.unit)[-len(later) :] - 1).sum())
-        with warnings.catch_warnings(action="ignore", category=MultiherdWarning):  # as given today
-            then = earlier.risk(weights, days=passed, level=self.risk.level)
-        held = then.by_stock["weight"]
-        since, until = days[[days.get_loc(known[-1]), -1]].astype(str)
-        profit = float(np.expm1(later[held.index].sum()) @ held)
-        return Review(since, until, passed, then.value_at_risk, profit)
-
-    @property
-    def strengths(self) -> pd.DataFrame:
-        """Each level's strength today, beside its median over the history."""
-        levels = self.forecast.levels.iloc[WARM_UP:]
-        levels = levels.loc[:, levels.notna().any()]
-        today, usual = levels.iloc[-1], levels.median()
-        calmer = ((levels < today).sum() / levels.count()).where(today.notna())
-        columns = {"today": today, "usual": usual, "ratio": today / usual, "calmer_days": calmer}
-        return pd.DataFrame(columns).rename_axis("level")
+    forecast: Forecast
+    in_shares: bool
+    cash: float
+    has_own_weights: bool
+    risk: Risk
+    paths: dict[str, np.ndarray]
+    stress: dict[str, float]
+    has_benchmark: bool
+    replay: pd.DataFrame | None
+    review: Review | None
+    scenarios: xr.Dataset | None
+    seed: int
+    warnings: tuple[str, ...]
 
     @property
     def profits(self) -> pd.DataFrame:
@@ -141,123 +101,205 @@ class Outlook:
         return pd.concat(tables, names=["case", "days"])
 
     @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        forecast, risk = self.forecast, self.risk
-        tables = self.strengths, forecast.levels, forecast.parameters
-        splits = risk.by_level, risk.by_sector, risk.by_stock
-        every = *tables, forecast.covariance(risk.days), *splits, self.profits
-        named = dict(zip(TABLES, every, strict=True))
-        if self.replay is not None:
-            named["replay"] = self.replay.sum(axis=1).to_frame("profit")
-            named["replay_by_stock"] = self.replayed_by_stock
-        return named
-
-    @property
-    def replayed_by_stock(self) -> pd.DataFrame:
-        assert self.replay is not None
-        table = pd.DataFrame({"weight": self._held, "profit": self.replay.iloc[-1]})
-        return table.sort_values("profit").rename_axis("stock")
-
-    def amount(self, value: float) -> str:
-        """A profit or a holding, in the units of the weights."""
-        if self.in_shares:
-            return f"{value:z.2%}"
-        return f"{value:z,.{0 if self.risk.volatility >= 100 else 2}f}"
-
-    def shown(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A table of amounts, for reading."""
-        return table.map(self.amount).rename(columns=lambda c: c.replace("_", " ").capitalize())
-
-    @property
-    def shown_strengths(self) -> pd.DataFrame:
-        forms = {
-            "Today": "{:.2%}",
-            "Usual": "{:.2%}",
-            "Times usual": "{:.2f}",
-            f"Calmer {self.forecast.unit}s": "{:.0%}",
-        }
-        table = self.strengths.set_axis(list(forms), axis=1)
-        return table.apply(lambda c: c.map(forms[c.name].format).where(c.notna(), "–"))
-
-    @property
-    def of_the_market(self) -> list[str]:
-        today = self.forecast.levels.iloc[-1]
-        small = today.index[today.isna()]
-        return [
-            self.forecast.summary(),
-            f"A strength is the standard deviation (SD) of a {self.forecast.unit}'s move. A "
-            "sector's move is what the market's leaves, and \"stocks\" is what is left of the "
-            "median stock's. The usual strength is the median of the history."
-            + (f" Too few stocks trade to give one for {listing(small)}." if len(small) else ""),
-        ]
-
-    @property
-    def of_the_review(self) -> list[str]:
-        if (review := self.review) is None:
-            return []
-        result = "lost" if review.profit < 0 else "gained"
-        verdict = "That is a breach" if review.breached else "That is no breach"
-        return [
-            f"At the close of {review.since}, these holdings' value at risk over "
-            f"{counted(review.days, self.forecast.unit)} was {self.amount(review.value_at_risk)}. "
-            f"From then to {review.until} they {result} {self.amount(abs(review.profit))}. "
-            f"{verdict}; {100 * (1 - self.risk.level):.3g}% of such periods should bring one."
-        ]
-
-    @property
-    def of_the_portfolio(self) -> list[str]:
-        risk, amount = self.risk, self.amount
-        return [
-            self._holdings(),
-            f"Over {risk.horizon}, its volatility (the SD of its profit) is "
-            f"{amount(risk.volatility)}. "
-            f"With a chance of {100 * (1 - risk.level):.3g}% it loses more than "
-            f"{amount(risk.value_at_risk)}, which is its value at risk. When that happens it loses "
-            f"{amount(risk.expected_shortfall)} on average, which is its expected shortfall.",
-        ]
-
-    def _holdings(self) -> str:
-        held, stocks = self._held, counted(len(self._held), "stock")
-        if self._is_default:
-            return (
-                f"The portfolio holds equal shares of all {stocks}, because no weights were given. "
-                f"Give your own with {option('weights')}."
-            )
-        long, short = self.amount(held[held > 0].sum()), self.amount(-held[held < 0].sum())
-        sides = f"{long} long and {short} short" if (held < 0).any() else f"{long} in all"
-        units = "shares of the capital" if self.in_shares else "money"
-        cash = f", beside {self.amount(self.holdings.cash)} in cash" if self.holdings.cash else ""
-        return (
-            f"The portfolio holds {stocks}, {sides}{cash}. Its weights are taken as {units}, and "
-            "so is every profit and loss."
-        )
-
-    @property
-    def of_the_stress(self) -> list[str]:
-        if not self.stress:
-            return []
-        market = "the market" if self._benchmark is None else "the benchmark"
-        moves = " and ".join(
-            f"{market if name == 'market' else name} by {np.expm1(move):+.1%}"
-            for name, move in self.stress.items()
-        )
-        paths, amount, unit = self.paths["stressed"], self.amount, self.forecast.unit
-        return [
-            f"The stress moves {moves} in the first {unit}, and the other stocks follow. The "
-            f"portfolio's mean profit in that {unit} is {amount(paths[:, 0].mean())}. After "
-            f"{counted(paths.shape[1], unit)}, the worst 5% of its paths end below "
-            f"{amount(np.quantile(paths[:, -1], 0.05))}, against "
-            f"{amount(np.quantile(self.paths['usual'][:, -1], 0.05))} without the stress. The "
-            "value at risk and the shortfall leave the stress out."
-        ]
-
-    @property
-    def of_the_replay(self) -> list[str]:
+    def replay_by_stock(self) -> pd.DataFrame | None:
+        """Each holding's `weight`, and its `profit` at the end of the `replay`."""
         if self.replay is None:
-            return []
-        profits = self.replay.sum(axis=1).set_axis(self.replay.index.astype(str))
-        return [
-            f"If {profits.index[0]} to {profits.index[-1]} happened again, today's holdings would "
-            f"end with a profit of {self.amount(profits.iloc[-1])}. It would be lowest on "
-            f"{profits.idxmin()}, at {self.amount(profits.min())}."
-        ]
+            return None
+        columns = {"weight": self.risk.by_stock["weight"], "profit": self.replay.iloc[-1]}
+        return pd.DataFrame(columns).sort_values("profit").rename_axis("stock")
+
+    @property
+    def findings(self) -> list[str]:
+        """The market today, the portfolio's risk, and any review, stress or replay, in words."""
+        return findings(self)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table by its name, as `io.write_tables` takes them."""
+        tables = {
+            **self.forecast.tables,
+            "covariance": self.forecast.covariance(self.risk.days),
+            **{f"risk_{name}": table for name, table in self.risk.tables.items()},
+            "profits": self.profits,
+        }
+        if self.replay is not None:
+            tables["replay"] = self.replay.sum(axis=1).to_frame("profit")
+            tables["replay_by_stock"] = self.replay_by_stock
+        return tables
+
+    def _subject(self) -> str:
+        return self.forecast._subject()
+
+    def _view(self) -> list[Block]:
+        return view(self)
+
+    def _values(self) -> dict[str, Any]:
+        values = self.forecast.to_dict() | {
+            "seed": self.seed,
+            "risk": self.risk.to_dict(),
+            "stress": self.stress,
+            "profits": records(self.profits),
+        }
+        if self.review is not None:
+            values["review"] = self.review._asdict() | {"breached": self.review.breached}
+        if self.replay is not None:
+            values["replay"] = records(self.replay.sum(axis=1).rename("profit"))
+        return values
+
+    def _pictures(self) -> list[Picture]:
+        return self.forecast._pictures()
+
+    def _opening(self) -> list[Block]:
+        return [*opening(self), self._warnings(), *self._pictures()]
+
+    def _sections(self) -> dict[str, list[Block]]:
+        return sections(self)
+
+    def _files(self) -> dict[str, Content]:
+        files = self.forecast._files()
+        if self.scenarios is not None:
+            files["scenarios.nc"] = self.scenarios
+        return files
+
+
+def risk_report_files(format: str, *, replay: bool, scenarios: bool) -> list[str]:
+    """The files that `RiskReport.save` writes, which a command claims before the work."""
+    tables = (*_TABLES, *_REPLAY_TABLES) if replay else _TABLES
+    stored = ["forecast.nc", "scenarios.nc"] if scenarios else ["forecast.nc"]
+    return result_files(tables, format, stored)
+
+
+def risk_report(
+    forecast: Forecast,
+    weights: Weights | None = None,
+    *,
+    days: int = 1,
+    level: float = 0.99,
+    stress: Mapping[str, float] | None = None,
+    benchmark: Weights | None = None,
+    replay: tuple[Date, Date] | None = None,
+    earlier: Forecast | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+) -> RiskReport:
+    """Report on today's market and on a portfolio's risk, as `multiherd forecast` does.
+
+    Args:
+        forecast: The market's state, from `mh.forecast`.
+        weights: The holdings, as `Forecast.risk` takes them. By default, equal shares.
+        days: The days for which the portfolio is held.
+        level: The chance that the loss stays within the value at risk.
+        stress: The first day's log return of the "market", of sectors or of stocks, by name.
+        benchmark: What "market" means in the stress: a ticker, or an index's weights.
+        replay: A past period to put the holdings through, such as ("2008-09", "2009-02").
+        earlier: The forecast of which this one is an update. The value at risk that it gave is
+            then set beside the profit since.
+        paths: Also keep `scenarios` of every stock, with so many paths of `days` days.
+        seed: The seed of the paths. Without one, a seed is drawn and recorded.
+
+    Returns:
+        A `RiskReport`. Print it, or write its page and tables with `save`.
+
+    Example:
+        >>> import multiherd as mh
+        >>> panel = mh.simulate("nyse-extended", seed=1, days=1000).isel(stock=slice(0, None, 10))
+        >>> held = {"S1.01": 6000, "S5.01": 4000}
+        >>> report = mh.risk_report(mh.forecast(panel), held, stress={"market": -0.1}, seed=1)
+        >>> report.profits.index.unique("case").tolist()
+        ['usual', 'stressed']
+    """
+    of_kind("forecast", forecast, Forecast, "a Forecast, as `mh.forecast` gives")
+    if earlier is not None:
+        _check_earlier(earlier, forecast)
+    if replay is not None and not (isinstance(replay, tuple | list) and len(replay) == 2):
+        raise must_be("replay", f'a first and last date, such as ("2008", "2009"), not {replay!r}.')
+    if stress is not None:
+        of_kind("stress", stress, Mapping, 'log returns by name, such as {"market": -0.1}')
+    paths = None if paths is None else whole_number("paths", paths, 1, 10**7)
+    seed, stress = resolve_seed(seed), dict(stress or {})
+    with _noting_warnings() as noted:
+        holdings, risk = forecast.holdings(weights), forecast.risk(weights, days=days, level=level)
+        held = risk.by_stock["weight"]
+        market = forecast.including(held.index)  # a held stock may no longer trade
+        usual: dict[str, Any] = {"benchmark": benchmark, "seed": seed}
+        stressed = usual | {"stress": stress or None}
+        profits = {"usual": _profit_paths(market, held, risk.days, usual)}
+        if stress:
+            profits["stressed"] = _profit_paths(market, held, risk.days, stressed)
+        past = None if replay is None else forecast.replay(weights, start=replay[0], end=replay[1])
+        review = None if earlier is None else _review(forecast, earlier, weights, risk)
+        scenarios = None if paths is None else market.scenarios(risk.days, paths, **stressed)
+    return RiskReport(
+        forecast=forecast,
+        in_shares=_are_shares(holdings),
+        cash=holdings.cash,
+        has_own_weights=weights is not None,
+        risk=risk,
+        paths=profits,
+        stress=stress,
+        has_benchmark=benchmark is not None,
+        replay=past,
+        review=review,
+        scenarios=scenarios,
+        seed=seed,
+        warnings=tuple(noted),
+    )
+
+
+def _are_shares(holdings: Holdings) -> bool:
+    if holdings.unit is None:
+        return bool(holdings.amounts.abs().sum() <= _MOST_LEVERAGE)
+    return holdings.unit == "share"
+
+
+def _check_earlier(earlier: Forecast, forecast: Forecast) -> None:
+    of_kind("earlier", earlier, Forecast, "a Forecast")
+    if earlier.history.get_index("day")[-1] not in forecast.history.get_index("day"):
+        raise must_be("earlier", "a forecast whose last day is in the history of this one.")
+
+
+@contextmanager
+def _noting_warnings() -> Iterator[list[str]]:
+    """Give a list that then holds multiherd's warnings in full. Each is still issued, once."""
+    noted: list[str] = []
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        yield noted
+    for warning in {str(item.message): item.message for item in caught}.values():
+        warnings.warn(warning, stacklevel=4)
+        if isinstance(warning, MultiherdWarning):
+            noted.append(warning.full)
+
+
+def _profit_paths(
+    market: Forecast, held: pd.Series, days: int, options: dict[str, Any]
+) -> np.ndarray:
+    """(path, day), the profit since the last close, in scenarios with these `options`."""
+    days = min(max(days, _MONTH), _YEAR)
+    count = int(np.clip(_CELLS // (days * len(market.stocks)), _FEWEST_PATHS, _MOST_PATHS))
+    logs = market.scenarios(days, count, **options)["returns"].values
+    weights = held.reindex(market.stocks, fill_value=0).to_numpy()
+    profits = np.array([np.expm1(path.cumsum(axis=0, dtype=float)) @ weights for path in logs])
+    # Scenarios follow the covariance, which the portfolio's own history may have corrected.
+    factors = path_corrections(market, held, days)
+    return profits + (factors - 1) * (profits - profits.mean(axis=0))
+
+
+def _review(
+    forecast: Forecast, earlier: Forecast, weights: Weights | None, risk: Risk
+) -> Review | None:
+    """None if no trading day has passed, or if a holding is newer than the earlier forecast."""
+    days, known = (f.history.get_index("day") for f in (forecast, earlier))
+    later = forecast.history["returns"].to_pandas()[days > known[-1]]
+    passed = int((later.count(axis=1) >= later.count(axis=1).max() / 2).sum())
+    has_moved = earlier.history["returns"].to_pandas().fillna(0).any()
+    if not passed or not (
+        weights is None or has_moved.reindex(risk.by_stock.index, fill_value=False).all()
+    ):
+        return None
+    passed += int((spans_of(days.to_numpy(), forecast.unit)[-len(later) :] - 1).sum())
+    with warnings.catch_warnings(action="ignore", category=MultiherdWarning):  # as given today
+        then = earlier.risk(weights, days=passed, level=risk.level)
+    held = then.by_stock["weight"]
+    since, until = days[[days.get_loc(known[-1]), -1]].astype(str)
+    profit = float(np.expm1(later[held.index].sum()) @ held)
+    return Review(since, until, passed, then.value_at_risk, profit)
