@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 _DAYS_AT_ONCE = 256  # keeps the transposition in cache
 _ROUNDING = 1e-12  # an SD this small beside the mean is that of a constant
@@ -41,7 +42,10 @@ def normalize(returns: np.ndarray) -> Normalized:
 
 
 def standardised(returns: np.ndarray, ddof: int = 0) -> np.ndarray:
-    """`normalize` as a (day, stock) array, with NaN in gaps and for a stock that does not vary."""
-    r = normalize(returns)
-    scale = np.where(r.spread > 0, np.sqrt(1 - ddof / r.days), np.nan)
-    return np.where(np.isnan(returns), np.nan, r.values.T * scale)
+    """Like `normalize`, but (day, stock), with NaN in gaps and for a stock that does not vary.
+
+    It rounds otherwise than `normalize`, which is enough to move a GARCH fit in its fifth digit.
+    """
+    table = pd.DataFrame(returns)
+    spread = table.std(ddof=ddof)
+    return ((table - table.mean()) / spread.where(spread > 0)).to_numpy()
