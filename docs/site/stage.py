@@ -38,7 +38,7 @@ def pages_in(folder: str, names: str) -> list[str]:
 CONTENTS = {
     "Guide": pages_in("guide", "start simulate explain herding risk your-files other-models"),
     "Examples": ["notebooks", "gallery"],
-    "Reference: the models": pages_in("reference", "model laboratory sweeps extended"),
+    "Reference: the models": pages_in("reference", "model laboratory sweeps extended units"),
     "Reference: your data": pages_in("reference", "reading holdings"),
     "Reference: calibration": pages_in("reference", "fitting scorecard"),
     "Reference: herding": pages_in(
@@ -48,7 +48,10 @@ CONTENTS = {
     "Reference: four more models": pages_in(
         "reference", "sequential-trade trades double-auction call-auction limit-orders"
     ),
-    "Reference: programming": ["api/index", *pages_in("reference", "interface files glossary")],
+    "Reference: programming": [
+        "api/index",
+        *pages_in("reference", "interface folders files glossary"),
+    ],
     "Evidence": [
         "docs/validation",
         *pages_in("validation", "paper response fitting extended trend-feedback herding"),
