@@ -125,9 +125,9 @@ class Forecast(Result):
 
     @cached_property
     def levels(self) -> pd.DataFrame:
-        """The strength of the "market", of each sector, and of the median of the "stocks".
+        """The volatility of the "market", of each sector, and of the median of the "stocks".
 
-        A strength is the SD that is forecast for that level's move on the next day. There is a row
+        That is the SD that is forecast for that level's move on the next day. There is a row
         for each close, so the last is today's.
         """
         source, sds = self._filter, self._filter.closes.values[0]
@@ -137,7 +137,7 @@ class Forecast(Result):
 
     @cached_property
     def stock_levels(self) -> pd.DataFrame:
-        """The strength of each stock's own move at each close, and NaN while it does not trade."""
+        """Each stock's idiosyncratic volatility at each close, and NaN while it does not trade."""
         source, sds = self._filter, self._filter.closes.values[0]
         own = sds[:, source.layout.parts["stocks"]][:, np.argsort(source.layout.order)]
         return pd.DataFrame(own, self._days, self.history.get_index("stock"), float)

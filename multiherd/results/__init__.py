@@ -27,6 +27,7 @@ To say more, or less, override any of these. `Result` has no fields, so stored f
     _opening()   the blocks at the top of the report
     _sections()  the report's further blocks, by heading
     _files()     what `save` writes beside the report and the tables, by file name
+    _warnings()  the `Warnings` that `print`, a notebook and the report add to the view
 
 A block is a str, which is a paragraph; a DataFrame; or a `Picture`, `Bullets`, `Warnings`, `Note`
 or `Subheading`. All text is shown as typed. A table's numbers are rounded to about three digits,

@@ -1,7 +1,7 @@
 """The test behind `p_value`: are the stocks drawn to the market on its wildest days?
 
 The usual γ₂ turns negative whenever stocks share their volatility. So this test looks at each
-stock's own move, which is what its beta leaves, beside the own moves of the days just before.
+stock's idiosyncratic return, which is what its beta leaves, beside those of the days just before.
 docs/validation/herding.md explains its two routes, and measures their errors.
 """
 
@@ -16,30 +16,30 @@ from multiherd.studies._herding._regressions import newey_west
 
 LEVEL, LEAST_STOCKS, LEAST_DAYS = 0.05, 5, 60
 _WILD_SHARE, _LEAST_WILD_DAYS = 0.05, 10
-_RECENT, _SLOW, _MARKET = 3, 20, 10  # half-lives in days: two for own moves, one for the market's
+_RECENT, _SLOW, _MARKET = 3, 20, 10  # half-lives in days: two for the stocks, one for the market
 _BETA_PRIOR = 20  # days on which a stock's beta is 1, which steady a short history
 _BURST_DAYS = 500  # a shorter sample has too few wild days for the second route's regressions
 _LEVEL_SHARE = 0.4  # of the test's size goes to the first route, where both are open
 _WINSORISED_AT = 4  # standard deviations
 _POWER = 0.8
 # How far a return is taken to have passed its cap: a share of the cap, which is the mean excess in
-# a power-law tail with the exponent 3.5, or a multiple of recent own moves if that is more.
+# a power-law tail with the exponent 3.5, or a multiple of recent idiosyncratic returns if more.
 _EXCESS_OF_CAP, _EXCESS_OF_OWN = 0.4, 1.5
 
 
 class Verdict(NamedTuple):
     """One sample's result. It is all NaN where there are too few days or stocks."""
 
-    wild_day_effect: float = np.nan  # how much larger own moves are on wild days, as a share
+    wild_day_effect: float = np.nan  # the share by which idiosyncratic returns grow on wild days
     wild_day_t: float = np.nan  # the first route: that effect's t
-    surprise_t: float = np.nan  # the second: of own moves, beside days that surprised as much
+    surprise_t: float = np.nan  # the second: of those, beside days that surprised as much
     beta_spread_t: float = np.nan  # and of the betas' spread on wild days
     detectable: float = np.nan  # the shrinking that would have been found four times in five
     single_p_value: float = np.nan
 
 
 class OwnMoves:
-    """The stocks' own moves on the days that can be judged, which are `self.days`.
+    """The stocks' idiosyncratic returns on the days that can be judged, which are `self.days`.
 
     The (day, stock) returns that `cut` marks are taken to have been larger than they are shown.
     """
@@ -110,9 +110,9 @@ class OwnMoves:
     def _despite_bursts(self, chosen: np.ndarray, wild: np.ndarray) -> list[float]:
         """A burst of one day swells every move, and hides herding from the first route.
 
-        Two signs survive it. Own moves are smaller than on other days that surprised the market as
-        much, and the betas draw together. Each alone can have another cause, so both must show.
-        This gives the t of each.
+        Two signs survive it. Idiosyncratic returns are smaller than on other days that surprised
+        the market as much, and the betas draw together. Each alone can have another cause, so both
+        must show. This gives the t of each.
         """
         log_size = self._log_size[chosen]
         weights = np.exp(-log_size)
@@ -127,7 +127,7 @@ class OwnMoves:
 
 
 def _uncut(r: np.ndarray, explained: np.ndarray, stocks: np.ndarray) -> np.ndarray:
-    """The own move that each return would hide if it had been cut short. It errs on the high side.
+    """The idiosyncratic return that each return would hide if it was cut short. It errs high.
 
     Even where the market itself passed the limit, and every stock shows the same return, the
     stocks are so given more than their usual dispersion.
@@ -172,7 +172,7 @@ def _beta_spread(
 
 
 def _without_herding(log_size: np.ndarray, history: np.ndarray, shock: np.ndarray) -> np.ndarray:
-    """The factor that gives each day's own moves the size to expect if nobody herds.
+    """The factor that gives each day's idiosyncratic returns the size to expect if nobody herds.
 
     That size follows the recent past, and may rise with the market's shock but never fall.
     """

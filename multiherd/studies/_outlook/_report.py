@@ -85,7 +85,7 @@ def sections(report: RiskReport) -> dict[str, list[Block]]:
 def _replay(report: RiskReport) -> list[Block]:
     from multiherd.plots import replayed_profit
 
-    if report.replay is None:
+    if report.replay is None or report.replay_by_stock is None:
         return []
     draw = partial(replayed_profit, report.replay.sum(axis=1), in_shares=report.in_shares)
     return [
