@@ -51,7 +51,7 @@ class FactorGarch:
         rng = generator(seed, run, _STREAM)
         paths = self.shocks[(rng.random(_BURN_IN + days) * len(self.shocks)).astype(int)]
         paths[:, 1:] *= np.sign(rng.random((len(paths), paths.shape[1] - 1)) - 0.5)
-        _scale(paths, self.recursions, np.ones(paths.shape[1]), True)
+        _garch_filter(paths, self.recursions, np.ones(paths.shape[1]), True)
         kept, (b, c, d) = paths[_BURN_IN:], self.loadings
         return b * kept[:, :1] + c * kept[:, 1 + self.codes] + d * kept[:, -self.codes.size :]
 
@@ -64,14 +64,14 @@ def fit_garch(returns: np.ndarray, codes: np.ndarray) -> FactorGarch:
     market = _factors(stocks, b[:, None])
     beyond_market = stocks - b * market
     sectors = _factors(beyond_market, c[:, None] * members)
-    own = beyond_market - c * sectors[:, codes]
+    idiosyncratic = beyond_market - c * sectors[:, codes]
 
-    levels = [standardised(series) for series in (market, sectors, own)]
+    levels = [standardised(series) for series in (market, sectors, idiosyncratic)]
     fitted = np.array([_gjr_parameters(series) for series in levels])
     alpha, gamma, beta = np.repeat(fitted, [series.shape[1] for series in levels], axis=0).T
     recursions = np.array([1 - alpha - gamma / 2 - beta, alpha, gamma, beta])
     shocks = np.ascontiguousarray(np.hstack(levels))
-    _scale(shocks, recursions, np.ones(shocks.shape[1]), False)
+    _garch_filter(shocks, recursions, np.ones(shocks.shape[1]), False)
     shocks = np.ascontiguousarray(standardised(_without_gaps(shocks)))
     # The market's shocks keep their skew, so its falls need not bring half of their variance.
     falls = np.mean(np.minimum(shocks[:, 0], 0) ** 2)
@@ -92,7 +92,7 @@ def _usual_sd(shocks: np.ndarray, recursions: np.ndarray, components: np.ndarray
     rng, chosen = generator(0), np.resize(components, _PILOT_PATHS)
     days = (rng.random((_BURN_IN + len(shocks), _PILOT_PATHS)) * len(shocks)).astype(int)
     paths = shocks[days, chosen] * np.where(chosen == 0, 1, np.sign(rng.random(days.shape) - 0.5))
-    _scale(paths, np.ascontiguousarray(recursions[:, chosen]), np.ones(_PILOT_PATHS), True)
+    _garch_filter(paths, np.ascontiguousarray(recursions[:, chosen]), np.ones(_PILOT_PATHS), True)
     return float(np.exp(np.log(paths[_BURN_IN:].std(axis=0)).mean()))
 
 
@@ -156,13 +156,15 @@ def _gjr_parameters(series: np.ndarray) -> tuple[float, float, float]:
 
 
 @kernel
-def _scale(values: np.ndarray, recursions: np.ndarray, variances: np.ndarray, up: bool) -> None:
-    """Turn (day, component) shocks into returns if `up`, and else returns into shocks, in place."""
+def _garch_filter(
+    values: np.ndarray, recursions: np.ndarray, variances: np.ndarray, to_returns: bool
+) -> None:
+    """Turn (day, component) shocks into returns, or else returns into shocks, in place."""
     for day in range(values.shape[0]):
         for k in range(values.shape[1]):
             value, sd = values[day, k], np.sqrt(variances[k])
             if not np.isnan(value):
-                x = value * sd if up else value
-                values[day, k] = x if up else value / sd
+                x = value * sd if to_returns else value
+                values[day, k] = x if to_returns else value / sd
                 response = recursions[1, k] + (recursions[2, k] if x < 0 else 0.0)
                 variances[k] = recursions[0, k] + response * x * x + recursions[3, k] * variances[k]

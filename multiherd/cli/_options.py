@@ -52,7 +52,6 @@ RECORD_OPTIONS = {
         list[str] | None,
         Option(
             "--column",
-            "--columns",
             help="Which column is which: NAME=HEADING or NAME=NUMBER, such as price=2. Repeat it.",
             rich_help_panel="Reading the files",
         ),

@@ -58,8 +58,8 @@ def _steepness(solution: Solution, simulate: Callable[[Market], list[Moments]]) 
         pairs = zip(market.sectors, herds.tolist(), strict=True)
         changed = market.replace(sectors=[dataclasses.replace(s, herd=herd) for s, herd in pairs])
         found.append(on_formula_scales(mean_of(simulate(changed)))[2])
-        strengths = herds / sizes / (market.market_herds[0] / sizes.sum())
-        expected.append(excess_log_odds(strengths, solution.across))
+        herd_ratios = herds / sizes / (market.market_herds[0] / sizes.sum())
+        expected.append(excess_log_odds(herd_ratios, solution.across))
     return np.clip((found[1] - found[0]) / (expected[1] - expected[0]), *_STEEPNESS_RANGE)
 
 

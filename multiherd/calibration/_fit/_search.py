@@ -16,9 +16,9 @@ from multiherd.calibration._fit._surrogate import (
     cross_log_odds,
     excess_log_odds,
     expected_memory,
+    herd_ratio_for,
     market_herd_for,
     shape_for,
-    strength_for,
 )
 from multiherd.market import LEAST_HERD, MAX_HERD, Market
 
@@ -26,7 +26,7 @@ ROUGH_STEPS, FINE_STEPS = 5, 14  # short runs to get near, then runs as long as 
 _LAST_RESHAPING = 13  # the later steps settle the correlations at one horizon and number of agents
 _ROUGH_GAIN = 0.7  # the weight of a rough step in the running mean of the formulas' error
 _FINE_GAIN = 1.5  # the k-th fine step, from 1, has this over k + 1, so that the noise averages out
-_AT_BOUND = 1.01 * WEAKEST  # a strength below this is the weakest, but for rounding
+_AT_BOUND = 1.01 * WEAKEST  # a herd ratio below this is the weakest, but for rounding
 _FINITE_ODDS = (5e-4, 0.995)  # correlations are kept in this range, so that they have log odds
 _HERD_DIGITS = 4  # so that a market file stays readable
 
@@ -45,7 +45,9 @@ class Solution(NamedTuple):
         memory, across, excess = (c + s for c, s in zip(self.corrected, shift, strict=True))
         per_stock = market_herd_for(float(across), shape_for(memory, self.market.days, self.shape))
         sizes = np.array([sector.stocks for sector in self.market.sectors])
-        return np.log(per_stock * np.append(sizes.sum(), sizes * strength_for(excess, self.across)))
+        return np.log(
+            per_stock * np.append(sizes.sum(), sizes * herd_ratio_for(excess, self.across))
+        )
 
 
 def search(base: Market, aim: Moments, simulate: Callable[[Market, bool], Moments]) -> Solution:
@@ -64,20 +66,20 @@ def search(base: Market, aim: Moments, simulate: Callable[[Market, bool], Moment
         if step <= _LAST_RESHAPING:
             shape = shape_for(memory, base.days, shape)
         per_stock = market_herd_for(float(across), shape)
-        strengths = strength_for(excess, aim.across)
-        market = _market(base, shape, per_stock * sizes.sum(), per_stock * sizes * strengths)
+        herd_ratios = herd_ratio_for(excess, aim.across)
+        market = _market(base, shape, per_stock * sizes.sum(), per_stock * sizes * herd_ratios)
         if step == ROUGH_STEPS + FINE_STEPS:
             break
         expected = (
             expected_memory(shape, base.days, memory.size),
             cross_log_odds(per_stock, shape),
-            excess_log_odds(strengths, aim.across),
+            excess_log_odds(herd_ratios, aim.across),
         )
         gain = _ROUGH_GAIN if step < ROUGH_STEPS else _FINE_GAIN / (step - ROUGH_STEPS + 2)
         found = on_formula_scales(simulate(market, step >= ROUGH_STEPS))
         for error, seen, formula in zip(errors, found, expected, strict=True):
             error += gain * (seen - formula - error)
-    return Solution(market, strengths < _AT_BOUND, shape, [memory, across, excess], aim.across)
+    return Solution(market, herd_ratios < _AT_BOUND, shape, [memory, across, excess], aim.across)
 
 
 def on_formula_scales(moments: Moments) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -28,9 +28,9 @@ _CROSS_CROWD_SLOPE = 0.26  # and fall by this much for each unit of the log crow
 
 # The formula for a sector's own correlation
 _BLEND = 2.5  # how sharply a sector's own herd takes over from the market's
-_DIP_FADING = 2  # how fast a weak sector's dip fades: it has halved at a strength of 1 over this
-WEAKEST = 0.05  # a sector's herding has no effect below this strength
-_STRENGTHS = np.geomspace(WEAKEST, 1e4, 400)  # the grid on which the formula is inverted
+_DIP_FADING = 2  # a weak sector's dip in correlation has halved at a herd ratio of 1 over this
+WEAKEST = 0.05  # a sector's herding has no effect below this herd ratio
+_HERD_RATIOS = np.geomspace(WEAKEST, 1e4, 400)  # the grid on which the formula is inverted
 
 # Choosing a shape of memory
 _PENALTY = 0.002  # the error in A(t) that is worth one step away from the paper's values
@@ -115,18 +115,18 @@ def market_herd_for(log_odds: float, shape: MemoryShape) -> float:
     return float(np.exp(log_odds - cross_log_odds(1.0, shape)))
 
 
-def excess_log_odds(strength: np.ndarray, across: float) -> np.ndarray:
+def excess_log_odds(herd_ratio: np.ndarray, across: float) -> np.ndarray:
     """About how far a sector's log odds exceed those of the cross-sector correlation `across`.
 
-    A sector's strength is (s_j/n_j)/(m/n). Below 1 it has more S-groups than there are M-groups.
+    A sector's herd ratio is (s_j/n_j)/(m/n). Below 1 it has more S-groups than there are M-groups.
     Its own herding then hardly shows, and its correlation even dips a little.
     """
-    return np.log1p(strength**_BLEND) / _BLEND - across / (1 + _DIP_FADING * strength)
+    return np.log1p(herd_ratio**_BLEND) / _BLEND - across / (1 + _DIP_FADING * herd_ratio)
 
 
-def strength_for(excess: np.ndarray, across: float) -> np.ndarray:
+def herd_ratio_for(excess: np.ndarray, across: float) -> np.ndarray:
     """The inverse of `excess_log_odds`, and at least WEAKEST."""
-    return np.exp(np.interp(excess, excess_log_odds(_STRENGTHS, across), np.log(_STRENGTHS)))
+    return np.exp(np.interp(excess, excess_log_odds(_HERD_RATIOS, across), np.log(_HERD_RATIOS)))
 
 
 def mean_correlation(market: Market) -> float:
@@ -136,7 +136,7 @@ def mean_correlation(market: Market) -> float:
     shape = PAPER_SHAPE._replace(log_crowd=max(log_crowd, _BOUNDS[0].log_crowd))
     per_stock = np.average(market.market_herds, weights=sizes) / market.n_stocks
     log_odds = cross_log_odds(per_stock, shape)
-    across, strengths = expit(log_odds), market.sector_herds / sizes / per_stock
-    within = expit(log_odds + excess_log_odds(strengths, across))
+    across, herd_ratios = expit(log_odds), market.sector_herds / sizes / per_stock
+    within = expit(log_odds + excess_log_odds(herd_ratios, across))
     shares_of_pairs = sizes * (sizes - 1) / (market.n_stocks * (market.n_stocks - 1))
     return float(across + shares_of_pairs @ (within - across))

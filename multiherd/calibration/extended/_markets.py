@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from multiherd.calibration.extended._loadings import SECTOR_REACH
-from multiherd.calibration.extended._parameters import STRENGTH, values_at
+from multiherd.calibration.extended._parameters import LOADING_SCALE, values_at
 from multiherd.market import ExtendedMarket
 
 _DECIMALS = 4  # of a share, so that a market file stays readable
@@ -20,25 +20,27 @@ class Markets:
 
     def __init__(self, loadings: np.ndarray, sectors: dict[str, int], **fixed: Any) -> None:
         over_noise = loadings / np.sqrt(1 - np.square(loadings).sum(axis=1, keepdims=True))
-        # Shares are chances, so a unit brings the largest down to 1. Fewer groups make up for it.
+        # Shares are probabilities, so they are scaled to at most 1. Fewer groups make up for it.
         self._unit = max(1.0, over_noise[:, 0].max())
-        to_sectors = _cut(over_noise[:, 1:] / (self._unit * SECTOR_REACH))
-        to_market = _cut(np.maximum(over_noise[:, 0] / self._unit - to_sectors.sum(axis=1), 0))
+        to_sectors = _rounded_down(over_noise[:, 1:] / (self._unit * SECTOR_REACH))
+        to_market = _rounded_down(
+            np.maximum(over_noise[:, 0] / self._unit - to_sectors.sum(axis=1), 0)
+        )
         shares = np.column_stack([to_market, to_sectors])
         self._base = ExtendedMarket.from_arrays(shares, sectors, **fixed)
 
     def at(self, point: np.ndarray, digits: int = 12) -> ExtendedMarket:
         values = values_at(point)
-        strength, base = values.pop(STRENGTH.name), self._base
+        loading_scale, base = values.pop(LOADING_SCALE.name), self._base
         own, sector, market = _typical_variances(values, base)
         groups = base.i_groups / (own * self._unit**2)
         values["s_groups"] = max(1, groups * sector / SECTOR_REACH**2)
-        values["m_groups"] = max(1, groups * market / strength**2)
+        values["m_groups"] = max(1, groups * market / loading_scale**2)
         return base.replace(**{name: float(f"{v:.{digits}g}") for name, v in values.items()})
 
 
-def _cut(shares: np.ndarray) -> np.ndarray:
-    """Rounded down, so that they still sum to at most 1."""
+def _rounded_down(shares: np.ndarray) -> np.ndarray:
+    """Shares are rounded down, so that they still sum to at most 1."""
     return np.floor(shares * 10**_DECIMALS) / 10**_DECIMALS
 
 

@@ -37,8 +37,8 @@ DYNAMICS = (
     Parameter("market_herd_ceiling", np.log(100), np.log(5), np.log(2000), np.exp),
 )
 # A factor on every market loading, which makes up for what `_markets` only approximates
-STRENGTH = Parameter("strength", 0, -2.5, 2.5, np.exp)
-PARAMETERS = (*DYNAMICS, STRENGTH)
+LOADING_SCALE = Parameter("loading_scale", 0, -2.5, 2.5, np.exp)
+PARAMETERS = (*DYNAMICS, LOADING_SCALE)
 
 START = np.array([(p.start - p.low) / (p.high - p.low) for p in PARAMETERS])
 PRIOR_SD = 0.5  # a weak pull to START, which settles what the data leave open

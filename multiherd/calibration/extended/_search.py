@@ -43,7 +43,7 @@ _RUNS_A_DESCENT = 30  # about its cost, for the progress bar
 WORK = sum(one.runs + _RUNS_A_DESCENT * one.descents for one in _ROUNDS)
 _DIFFERENCE = 0.01  # of the Jacobian's finite differences
 _TREND_DIFFERENCE = 0.1  # wider, because the trend slope is less smooth
-# Trend feedback is dear to measure, and nearly linear. So its own Jacobian is taken only once, when
+# Trend feedback is slow to measure, and nearly linear. So its own Jacobian is taken only once, when
 # the dynamics are near. Until then the mean slope is taken to be a usual share of the response.
 _TREND_ROUND, _USUAL_SLOPE = 2, 0.11
 _MOST_MODES = 6

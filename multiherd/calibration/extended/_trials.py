@@ -49,7 +49,7 @@ class WholeMarket:
         return correlation_of(sample.stocks.r, self._overlaps).astype(float)
 
     def sample(self, market: ExtendedMarket, runs: int, trend_runs: int, advance: Advance) -> Runs:
-        """Trend feedback is dear to measure, so only the first `trend_runs` have it."""
+        """Trend feedback is slow to measure, so only the first `trend_runs` have it."""
         days = market.burn_in + market.days
         pool_days = max(_LEAST_POOL_RUNS * days, _LEAST_POOL_CELLS // market.n_stocks)
         pool = self._pool = self._pool or _shocks(market, self._seed, _POOL_RUN, pool_days)

@@ -83,7 +83,7 @@ def _of_volatilities(market: ExtendedMarket, panel: xr.Dataset) -> Iterator[Cali
 def _of_near_copies(
     market: ExtendedMarket, matrix: np.ndarray, seed: int
 ) -> Iterator[CalibrationWarning]:
-    """One pair hardly moves the RMS error of C, however far off it is."""
+    """Warn of nearly identical stocks, as one missed pair hardly shows in C's RMS error."""
     earlier = np.tril(matrix, -1)
     pairs = [(int(row.argmax()), i) for i, row in enumerate(earlier) if row.max() > _NEAR_COPY]
     if not pairs:

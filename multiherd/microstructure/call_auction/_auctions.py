@@ -24,13 +24,13 @@ _TEXTS = {
     "ticker": "name code isin",
     "side": "imbalanceside imbalancedirection surplusside",
 }
-_UNSAID = 2
+_UNKNOWN_SIDE = 2
 _SIDES = {
     **SIDES,
     **dict.fromkeys(["bid", "buyer", "buyers", "buy imbalance"], 1),
     **dict.fromkeys(["a", "ask", "offer", "seller", "sellers", "sell imbalance"], -1),
     **dict.fromkeys(["n", "none", "0", "balanced", "no imbalance"], 0),
-    "o": _UNSAID,  # Nasdaq's "too few orders to calculate"
+    "o": _UNKNOWN_SIDE,  # Nasdaq's "too few orders to calculate"
 }
 _SIMULATED = ["date", "price", "imbalance", "informed"]
 
@@ -109,7 +109,7 @@ def read_stocks(source: Data, **reading: Unpack[Reading]) -> dict[str, Auctions]
     source = restored(source)
     if isinstance(source, Auctions):
         return {"": source}
-    if isinstance(source, pd.DataFrame) and not reading and _is_sound(source):
+    if isinstance(source, pd.DataFrame) and not reading and _is_clean(source):
         rows = source[["date", "price", "imbalance"]].astype({"price": float, "imbalance": float})
         return {"": _auctions(rows, "The table", rows["date"].to_numpy())}
     records = Records(source, numbers=_NUMBERS, texts=_TEXTS, **reading)
@@ -135,8 +135,8 @@ def read_stocks(source: Data, **reading: Unpack[Reading]) -> dict[str, Auctions]
     return stocks
 
 
-def _is_sound(table: pd.DataFrame) -> bool:
-    """A table as `simulate` makes it needs no parsing, unless an edit has spoilt it."""
+def _is_clean(table: pd.DataFrame) -> bool:
+    """Whether a table is valid and in the form that `simulate` gives, so needs no parsing."""
     if [*table.columns] not in (_SIMULATED, _SIMULATED[:3]) or table.empty:
         return False
     dates, prices, imbalances = (table[name].to_numpy() for name in _SIMULATED[:3])
@@ -173,10 +173,10 @@ def _imbalances(records: Records) -> np.ndarray:
             )
             warn(DataWarning(message, records.lines(against)))
         return sizes
-    sides = records.choices("side", _SIDES, gap=_UNSAID)
-    if (texts == "+").any():  # a dash is then no mark of a gap
+    sides = records.choices("side", _SIDES, gap=_UNKNOWN_SIDE)
+    if (texts == "+").any():  # then "-" means sell, and not a missing value
         sides = np.select([texts == "+", np.isin(texts, ["-", "−"])], [1, -1], sides)
-    signed = np.where(sides == _UNSAID, np.nan, sides * sizes)
+    signed = np.where(sides == _UNKNOWN_SIDE, np.nan, sides * sizes)
     return np.where((sizes == 0) | (sides == 0), 0, signed)
 
 

@@ -151,7 +151,9 @@ def fit(
         "return": auctions.returns,
         "next_imbalance": auctions.before + 2 * auctions.bounce,
     }
-    notes = [*_warnings(auctions, flat, poor, error)] + [UNRESOLVED] * (not proposal.cells.resolved)
+    notes = list(_warnings(auctions, flat, poor, error))
+    if not proposal.cells.resolved:
+        notes.append(UNRESOLVED)
     variables = {n: (("chain", "draw"), sample[n].copy()) for n in NAMES}
     return Fit(
         estimates=flat.mean(),

@@ -63,7 +63,7 @@ def run_chain(
 
 @kernel
 def _accept(log_weights: np.ndarray, exponentials: np.ndarray, held: np.ndarray) -> None:
-    """The point that the chain holds after each proposal, from point 0. An exponential is -ln U."""
+    """The index of the chain's point after each proposal. Exponential draws stand for -ln U."""
     current = 0
     for sweep in range(held.size):
         if log_weights[sweep + 1] + exponentials[sweep] > log_weights[current]:

@@ -28,8 +28,8 @@ def is_tape(log: pd.DataFrame) -> bool:
     return "side" not in log
 
 
-def is_sound(table: pd.DataFrame) -> bool:
-    """Whether a table is a log as it stands. If not, the reader mends it or names the fault."""
+def is_clean(table: pd.DataFrame) -> bool:
+    """Whether a table is already a valid log, so that parsing can be skipped."""
     names, tape = {*table}, is_tape(table)
     needed = {*KEYS, "time", "price"} | (set() if tape else {"quote"})
     if table.empty or not table.columns.is_unique:

@@ -118,7 +118,7 @@ def _designs(orders: pd.DataFrame, codes: np.ndarray) -> pd.DataFrame:
     )
     by_unit = rows.groupby(["cell", "trader", "value", "side"])
     units = np.maximum(by_unit["traded"].sum(), by_unit["sought"].max()).reset_index(name="count")
-    # With buyers and sellers numbered apart, one number on both sides has two values.
+    # If buyers and sellers are numbered separately, buyer 1 and seller 1 have different values.
     one_value = rows.groupby(["cell", "trader"])["value"].nunique().groupby("cell").max() == 1
     on_both_sides = units.duplicated(["cell", "trader", "value"]).groupby(units["cell"]).any()
     two_sided = on_both_sides & (one_value | ("prior" in orders))

@@ -15,7 +15,7 @@ from multiherd.microstructure.double_auction._log import (
     MAX_UNITS,
     as_log,
     in_order,
-    is_sound,
+    is_clean,
     unmatched_units,
 )
 from multiherd.microstructure.double_auction._runs import Data, Runs, as_stored
@@ -82,7 +82,7 @@ def read_log(
     """
     source = as_stored(source)
     table: Source = source.orders if isinstance(source, Runs) else source
-    if isinstance(table, pd.DataFrame) and treatment is None and not reading and is_sound(table):
+    if isinstance(table, pd.DataFrame) and treatment is None and not reading and is_clean(table):
         return in_order(table)
     records = Records(table, numbers=_NUMBERS, texts=_TEXTS, **reading)
     _keep_treatment(records, treatment)
@@ -145,7 +145,7 @@ def _sides_and_quotes(records: Records) -> tuple[np.ndarray, np.ndarray]:
 
 def _orders(records: Records) -> pd.DataFrame:
     (sides, quotes), prices = _sides_and_quotes(records), records.numbers("price", gaps=True)
-    # A price of 0 means no trade, unless every such seller asked for no more.
+    # A price of 0 means no trade, unless every seller with that price also asked 0 or less.
     asks = (prices <= 0) & (sides < 0)
     if (prices <= 0).any() and not (asks.any() and (quotes <= prices)[asks].all()):
         message = f"{records.source}: a price of 0 or less was taken to mean no trade"

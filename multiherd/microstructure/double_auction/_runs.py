@@ -146,14 +146,14 @@ def _measured_runs(
 
 
 def summary_of(result: Runs) -> xr.Dataset:
-    """The measures, with what replays the log, which would take a thousand times the room."""
+    """The measures, with the scenario and seed. The log is too large to store, and is replayed."""
     summary = with_long_names(result.periods.to_xarray(), _LONG_NAMES, _UNITS)
     record = {"scenario": json.dumps(asdict(result.scenario)), "seed": result.seed}
     return summary.assign_attrs(provenance(_KIND) | record | {"runs": summary.sizes["run"]})
 
 
 def as_stored(given: Any) -> Any:
-    """What a Dataset holds, or the simulation that it sums up. Anything else stays as it is."""
+    """The object in a Dataset, or the replay of a `periods.nc`. Anything else is left as it is."""
     if not isinstance(given := restored(given), xr.Dataset):
         return given
     try:

@@ -39,7 +39,7 @@ def _warn_of_restarts(log: pd.DataFrame, records: Records) -> None:
     times = periods["time"]
     falls, spans = -times.diff(), times.transform("max") - times.transform("min")
     if not (falls > 0.5 * spans).any() or (falls > 0).mean() > 0.25:
-        return  # in order, or in no order of time at all
+        return  # the rows are sorted by time, or are shuffled
     for name in log.columns.intersection(["side", "trader", "buyer", "seller"]):
         stretches = (log[name] != periods[name].shift()).sum()
         if stretches == periods[name].nunique().sum() < len(log):

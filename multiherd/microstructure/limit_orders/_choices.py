@@ -73,7 +73,7 @@ class Choices(NamedTuple):
 
     @property
     def sides(self) -> np.ndarray:
-        """Of each option."""
+        """The side of each option: -1 to sell and 1 to buy."""
         return np.repeat([-1.0, 1.0], self.prices.shape[1] // 2)
 
     @property

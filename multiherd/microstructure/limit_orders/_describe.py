@@ -106,7 +106,7 @@ def describe(
 
 def _daily(orders: pd.DataFrame, is_market: np.ndarray, day_length: float | None) -> pd.DataFrame:
     if day_length is None:
-        days = orders["time"] // _DAY * _is_dated(orders)
+        days = orders["time"] // _DAY if _is_dated(orders) else pd.Series(0, orders.index)
     else:
         days = orders["time"] // number("day_length", day_length, 0, 1e19, above=True)
     # A market order's own price may be a limit far beyond the quote that it met.
@@ -163,7 +163,7 @@ def _is_dated(orders: pd.DataFrame) -> bool:
 
 
 def _is_high(values: pd.Series) -> pd.Series:
-    """Of the orders that have a value."""
+    """Whether each value is above the median. Missing values are left out."""
     values, median = values.dropna(), values.median()
     return values > median if values.max() > median else values >= values.max()
 

@@ -44,7 +44,7 @@ def fit_envelope(
 def _best_alpha(
     choices: Choices, expected: Expectations, start: float, wide: bool
 ) -> tuple[float, float]:
-    """Also returns a natural unit of α: the change that moves the cuts by their own SD."""
+    """The best α, and its natural unit: the change that moves the cuts by their own SD."""
     kept = choices.take(expected.usual)
     cuts = cuts_by_alpha(kept, Expectations(*(values[expected.usual] for values in expected)))
     low, middle, high = np.quantile(cuts(start)[::7], [0.16, 0.5, 0.84])

@@ -18,7 +18,7 @@ _SUBMISSION, _EXECUTION, _HIDDEN_EXECUTION = 1, 4, 5
 _PRICE_UNIT, _NO_QUOTE = 10_000, 9_999_999_999
 _NAME = re.compile(r"([^_]+)_(\d{4}-\d\d-\d\d)_")  # the ticker and the day
 _DAY = 86_400
-_ROUNDING = 5e-7  # seconds: what a float loses of a dated time
+_ROUNDING = 5e-7  # seconds: the rounding error of an epoch time as a float
 
 
 def is_lobster(path: object) -> bool:
@@ -148,7 +148,7 @@ def _ticker_and_day(path: object) -> tuple[str | None, str | None]:
 
 
 def _factor(source: Source, messages: PathLike, reading: Reading) -> tuple[np.ndarray, np.ndarray]:
-    """Its times in seconds after midnight, and its values."""
+    """The factor's times, in seconds after midnight, and its values."""
     own_ticker, own_day = _ticker_and_day(messages)
     if is_lobster(source):
         events, after = _events(source, None)

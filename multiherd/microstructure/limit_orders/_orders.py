@@ -54,14 +54,14 @@ def read_orders(source: Orders, **reading: Unpack[Reading]) -> pd.DataFrame:
         )
     elif is_lobster(source):
         source = read_lobster(source)
-    if isinstance(source, pd.DataFrame) and not reading and _is_still_sound(source):
+    if isinstance(source, pd.DataFrame) and not reading and _is_clean(source):
         whole = dict.fromkeys(source.columns.drop("side"), float) | {"executed": int}
         return source.astype(whole).reset_index(drop=True)
     return _parsed(source, reading)
 
 
-def _is_still_sound(table: pd.DataFrame) -> bool:
-    """Whether multiherd made the table, and no edit since needs a parser, warning or refusal."""
+def _is_clean(table: pd.DataFrame) -> bool:
+    """Whether multiherd made the table and it is still valid, so that parsing can be skipped."""
     names = table.columns
     headings = {*_TEXTS, *_NEEDED, *_OPTIONAL, *(_TEXTS | _NEEDED | _OPTIONAL).values()}
     ours = {"time", "side", "executed", *_NEEDED}
@@ -111,7 +111,7 @@ def _parsed(source: Source, reading: Reading) -> pd.DataFrame:
     blank = table["price"].isna().to_numpy()
     unpriced = (table["price"].to_numpy() <= 0) | (blank & (blank.mean() > 0.02))
     records.refuse(unpriced, "price", "give a market order the quote that it met.")
-    sound = _sound(table, records)
+    sound = _usable_rows(table, records)
     marketable = _marketable(table)
     if (unfilled := 1 - table["executed"][sound & marketable].mean()) > _MOST_UNFILLED:
         message = f"{records.source}: {unfilled:.0%} of the orders that meet the opposite quote"
@@ -168,7 +168,7 @@ def _without_outliers(table: pd.DataFrame, kept: pd.Series) -> pd.Series:
     return kept
 
 
-def _sound(table: pd.DataFrame, records: Records) -> pd.Series:
+def _usable_rows(table: pd.DataFrame, records: Records) -> pd.Series:
     """The orders to keep, with a warning about the others."""
     sound = _complete(table)
     if sound.mean() < 0.5:

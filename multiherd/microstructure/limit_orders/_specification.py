@@ -160,7 +160,7 @@ def _functional_form(choices: Choices, stage: KernelStage) -> dict[str, Row]:
 
 
 def _wald(estimates: Linear, lags: int) -> Row:
-    """That every value is zero."""
+    """The Wald test that every value is zero."""
     values = estimates.values
     statistic = float(values @ precision(estimates.influence, lags) @ values)
     return Row(statistic, values.size, float(chdtrc(values.size, statistic)))

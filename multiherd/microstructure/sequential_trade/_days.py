@@ -35,7 +35,7 @@ def days_of(data: Decisions, **preparation: Any) -> Days:
         if not len(data) or np.ndim(data) != 1:
             raise InputError('Give one day as a list of actions, such as ["buy", "none"].')
         data = pd.DataFrame({"day": 0, "action": list(data)})
-    if not preparation and (days := _if_sound(data)):
+    if not preparation and (days := _without_parsing(data)):
         return days
     table = prepare(data, **preparation)
     return _days(table, pd.factorize(table["day"])[0])
@@ -48,8 +48,8 @@ def check_day(table: pd.DataFrame, day: object) -> None:
         raise InputError(f"There is no day {day}. Choose from {listing(names)}.")
 
 
-def _if_sound(table: Any) -> Days | None:
-    """A table as `prepare` or `simulate` made it needs no parsing, unless an edit has spoilt it."""
+def _without_parsing(table: Any) -> Days | None:
+    """The days of a valid table from `prepare` or `simulate`, or None if it must be parsed."""
     if not (
         isinstance(table, pd.DataFrame)
         and len(table)

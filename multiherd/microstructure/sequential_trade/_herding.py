@@ -102,7 +102,7 @@ def herding(data: Decisions, parameters: Given = TABLE_1, *, certainty: float = 
         for state, following in zip(news, (right, 1 - right), strict=True):
             against = days.sums((path[f"{side}_{state}"] - following).clip(0) * in_herd[side])
             share = against / days.lengths / max(1 - following, 1e-300)
-            known = kinds == {"high": "good", "low": "bad"}[state]
+            known = kinds == ("good" if state == "high" else "bad")
             by_day.loc[known, f"{side}_herders"] = share[known]
             shift += direction * parameters.mu * by_day[state].to_numpy() * against
     by_day["lsv"], n_trades = _lsv(days), days.sums(days.actions != 0)

@@ -172,7 +172,7 @@ def _finish(ax: Axes, rows: pd.DataFrame, label: str) -> Axes:
 
 
 def _caption(ax: Axes, verdict: str, *, below: Artist) -> None:
-    """A picture of a fit's herds travels without the fit, so it carries the verdict."""
+    """Write the fit's verdict under the picture, which may be shown without the fit."""
     if verdict:
         inches = ax.bbox.width / ax.figure.dpi
         unbroken = verdict.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}")

@@ -23,7 +23,7 @@ def decisions(days: np.ndarray, actions: np.ndarray) -> pd.DataFrame:
 
 
 def is_prepared(records: Records, by_us: bool) -> bool:
-    """Signed trades may have an `action` too, but they have times and never a no-trade."""
+    """Whether the rows are decisions. Signed trades differ in having times, and no no-trades."""
     if "action" not in records:
         return False
     return (
@@ -34,7 +34,7 @@ def is_prepared(records: Records, by_us: bool) -> bool:
 
 
 def as_prepared(records: Records, ticker: str | None, *, merge: bool) -> pd.DataFrame:
-    """One stock's decisions, with each day's together. To `merge` leaves one trade an order."""
+    """One stock's decisions, grouped by day. With `merge`, a split order counts as one trade."""
     table = decisions(_days(records), records.choices("action", ACTIONS | SIGNS))
     if "time" in records:
         table["time"] = records.texts("time")
@@ -52,7 +52,7 @@ def as_prepared(records: Records, ticker: str | None, *, merge: bool) -> pd.Data
 
 
 def _days(records: Records) -> np.ndarray:
-    """Any label may name a day, so a mistyped date would count as a day of its own."""
+    """Each row's day. Any label is allowed, so warn of labels that look like mistyped dates."""
     days = records.keys("date")
     if days.dtype != object:
         return days

@@ -74,7 +74,7 @@ def _usual_signs(records: Records, column: str) -> np.ndarray:
 def checked_signs(
     signs: np.ndarray, by_quote: np.ndarray, by_tick: np.ndarray, source: str, *, may_turn: bool
 ) -> np.ndarray:
-    """Takers buy above the midquote and lift the price. Signs that clearly do not are makers'."""
+    """Check that the signs are the takers', who buy above the midquote and lift the price."""
     against, count = _contradicted(signs, by_quote)
     evidence, clear = "quotes", count >= 3 and against > 0.75
     if clear and may_turn:

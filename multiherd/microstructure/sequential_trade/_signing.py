@@ -257,7 +257,7 @@ def _beside_own_quotes(trades: pd.DataFrame, records: Records, lag: float | None
 
 
 def _with_quotes(rows: pd.DataFrame, records: Records) -> pd.DataFrame:
-    """The rows that have a sound bid and ask."""
+    """The rows that have a valid bid and ask."""
     bid, ask = (prices_of(records, name)[rows.index] for name in ("bid", "ask"))
     sound = ask >= bid
     if sound.sum() < 0.5 * sound.size and (bid > ask).sum() > sound.sum():

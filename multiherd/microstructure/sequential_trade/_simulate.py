@@ -36,7 +36,7 @@ _MAX_PERIODS = 10_000_000
 
 
 class _Traders(NamedTuple):
-    """Those of some days."""
+    """The random draws behind the traders of some days."""
 
     news: np.ndarray
     epsilons: np.ndarray

@@ -27,7 +27,7 @@ def continue_orders(
         traders = np.where(signs > 0, *(records.texts(n)[rows] for n in ("buyer_id", "seller_id")))
     codes, names = pd.factorize(traders)
     named = np.array([name.casefold() not in _UNKNOWN for name in names], bool)
-    if named.sum() < 2:  # one name for all tells no traders apart
+    if named.sum() < 2:  # a single identifier cannot tell traders apart
         return continuing
     known = named[codes] & (signs != 0)
     previous = pd.Series(signs[known]).groupby([days[known], codes[known]]).shift()
