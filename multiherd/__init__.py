@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from multiherd.market import Event, ExtendedMarket, Market, Sector
     from multiherd.scoring import scorecard
     from multiherd.simulation import rerun, simulate, to_prices, to_returns
+    from multiherd.statistics_report import report
     from multiherd.studies import backtest, compare, herding, response, risk_report, sweep
 
 _NAMES = {
@@ -67,6 +68,7 @@ _NAMES = {
     "plots": (),
     "scoring": ("scorecard",),
     "simulation": ("rerun", "simulate", "to_prices", "to_returns"),
+    "statistics_report": ("report",),
     "studies": ("backtest", "compare", "herding", "response", "risk_report", "sweep"),
 }
 
@@ -95,6 +97,7 @@ __all__ = [
     "plots",
     "read_holdings",
     "read_prices",
+    "report",
     "rerun",
     "response",
     "risk_report",

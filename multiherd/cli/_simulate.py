@@ -10,7 +10,6 @@ from typer import Option
 import multiherd as mh
 from multiherd._checks import one_of, whole_number
 from multiherd._files import check_space
-from multiherd._paper import PAPER_MARKETS
 from multiherd.cli._options import (
     Agents,
     Days,
@@ -25,7 +24,7 @@ from multiherd.cli._options import (
 )
 from multiherd.cli._output import Report, reporting, shown_seed
 from multiherd.cli._painter import Painter
-from multiherd.cli._panels import save_statistics, show_statistics, size_of, statistics_files
+from multiherd.cli._panels import save_statistics, statistics_files
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -109,6 +108,7 @@ def simulate_into(
 ) -> xr.Dataset:
     """Simulate, analyse, report, and write the returns (`scaled` to log returns) and the rest."""
     from multiherd.simulation import simulate_runs
+    from multiherd.statistics_report import SimulationReport
 
     if scaled:
         result = mh.to_returns(simulate_runs(plan, workers=workers, progress=True))
@@ -116,14 +116,9 @@ def simulate_into(
     else:
         result = simulate_runs(plan, workers=workers, out=folder / _RETURNS, progress=True)
     stats = mh.analyze(result, workers=workers, progress=True)
-    market, seed = plan.market, plan.seed
-    title = f"{market.name}: {size_of(stats)}, seed {seed}"
-    published = () if plan.events else _published_eigenvalues(market)
-    show_statistics(stats, title, report, published)
-    report.values |= {"seed": seed, "engine": plan.engine, "market": market.to_dict()}
-    if plan.events:
-        report.values["events"] = [event.to_dict() for event in plan.events]
-    save_statistics(stats, title, folder, painter, report)
+    found = SimulationReport(stats, plan=plan)
+    report.show(found)
+    save_statistics(found, folder, painter)
     if plan.herds and painter.wanted:
         _draw_herds(result, folder / _HERDS)
     return result
@@ -134,15 +129,6 @@ def _draw_herds(result: xr.Dataset, path: Path) -> None:
 
     first = result.isel(run=0, missing_dims="ignore")
     mh.plots.save_figure(mh.plots.herds(first, figure=Figure()), path)
-
-
-def _published_eigenvalues(market: mh.Market | mh.ExtendedMarket) -> tuple[float, ...]:
-    from multiherd.market import as_market
-
-    for name, paper in PAPER_MARKETS.items():
-        if market.replace(days=paper.days) == as_market(name):
-            return paper.simulated_eigenvalues
-    return ()
 
 
 def _export_folders(runs: int | None) -> list[Path]:

@@ -1,0 +1,262 @@
+"""The statistics from `analyze` as a result: their main figures in words, as JSON and as files."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from multiherd import analysis
+from multiherd._checks import of_kind
+from multiherd._paper import PAPER_MARKETS
+from multiherd.analysis._tables import statistics_json
+from multiherd.errors import InputError, counted
+from multiherd.io import TableFormat, write_graphml
+from multiherd.market import as_market
+from multiherd.panel import has_sectors
+from multiherd.results import WIDE, Block, Content, Picture, Result, number
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from multiherd.simulation import Runs
+
+_MODES_SHOWN = 5
+_CLEAR_CLUSTERING, _CLEAR_KURTOSIS = 0.05, 4
+
+
+def report(stats: xr.Dataset) -> StatisticsReport:
+    """Sum up a panel's statistics, as the command `multiherd analyze` does.
+
+    Args:
+        stats: What `analyze` gave, for one panel or for an ensemble.
+
+    Returns:
+        A result to print, which has `findings`, `tables`, `to_dict()`, `plot()` and `save(folder)`.
+
+    Example:
+        >>> import multiherd as mh
+        >>> found = mh.report(mh.analyze(mh.simulate("nyse", seed=1, days=500)))
+        >>> found.to_dict()["n_stocks"]
+        150
+    """
+    of_kind("stats", stats, xr.Dataset, "the statistics from `analyze`")
+    if "noise_edge" not in stats or not {"mode", "lag", "sector_name"} <= {*stats.dims}:
+        raise InputError("Expected the whole of the statistics that `analyze` gives.")
+    return StatisticsReport(stats)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StatisticsReport(Result):
+    """The leading modes, volatility clustering, tails and, for one panel, its groups of stocks.
+
+    Attributes:
+        stats: What `analyze` gave.
+        name: What to call the data, such as its file's name.
+    """
+
+    title = "How do these stocks move together?"
+
+    stats: xr.Dataset
+    name: str = ""
+
+    @property
+    def findings(self) -> list[str]:
+        """The main figures, for a reader who has not met them before."""
+        return [_in_plain_words(self.stats)]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Those of `analysis.tables`."""
+        return analysis.tables(self.stats)
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether the report has a spanning tree and discovered sectors. An ensemble's has not."""
+        return self.stats.sizes.get("run", 1) == 1 and self.stats.sizes["stock"] > 1
+
+    @cached_property
+    def tree(self) -> nx.Graph:
+        """The minimum spanning tree of the correlations."""
+        return analysis.spanning_tree(self.stats)
+
+    @property
+    def heading(self) -> str:
+        """The data's name and size."""
+        size = size_of(self.stats)
+        return f"{self.name}: {size}" if self.name else size
+
+    def _subject(self) -> str:
+        return self.heading
+
+    def _view(self) -> list[Block]:
+        modes = _leading_modes(self.stats, self._published_eigenvalues())
+        groups = [self._groups_in_words()] if self.has_groups else []
+        return [modes, _main_figures(self.stats), *self.findings, *groups]
+
+    def _values(self) -> dict[str, Any]:
+        return statistics_json(self.stats) | (self._groups if self.has_groups else {})
+
+    def _pictures(self) -> list[Picture]:
+        from multiherd.plots import summary
+
+        return [Picture(partial(summary, self.stats, title=self.heading), WIDE, whole_figure=True)]
+
+    def _files(self) -> dict[str, Content]:
+        files: dict[str, Content] = {"statistics.nc": self.stats, "summary.png": self._pictures()}
+        if self.has_groups:
+            files["tree.graphml"] = partial(write_graphml, self.tree)
+        return files
+
+    def _tables_to_write(self, format: TableFormat) -> dict[str, pd.DataFrame]:
+        tables = self.tables
+        return {name: tables[name] for name in table_names(format)}
+
+    def _published_eigenvalues(self) -> tuple[float, ...]:
+        return ()
+
+    @cached_property
+    def _groups(self) -> dict[str, Any]:
+        stats, agreement = self.stats, None
+        discovered = analysis.discover_sectors(stats)
+        if has_sectors(stats):
+            agreement = analysis.adjusted_rand_index(discovered, stats["sector"])
+        return {
+            "significant_modes": _significant_modes(stats),
+            "tree": self.tree.graph,
+            "discovered_sectors": discovered.to_dict(),
+            "sector_agreement": agreement,
+        }
+
+    def _groups_in_words(self) -> str:
+        found = self._groups
+        text = (
+            f"Modes beyond noise: {found['significant_modes']} by the Tracy–Widom test at 5%\n"
+            f"Groups in the correlations: {len(set(found['discovered_sectors'].values()))}"
+        )
+        if found["sector_agreement"] is None:
+            return text
+        return (
+            f"{text}, agreeing with the sectors at {found['sector_agreement']:.2f} (adjusted Rand "
+            "index)\n"
+            f"Spanning tree: {found['tree']['sector_share']:.0%} of links are inside a sector"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SimulationReport(StatisticsReport):
+    """The statistics of simulated runs, with what was simulated and the paper's eigenvalues."""
+
+    plan: Runs
+
+    @property
+    def has_groups(self) -> bool:
+        """A simulation's sectors are known, so none are sought."""
+        return False
+
+    @property
+    def heading(self) -> str:
+        """The market's name, its size and the seed."""
+        return f"{self.plan.market.name}: {size_of(self.stats)}, seed {self.plan.seed}"
+
+    def _values(self) -> dict[str, Any]:
+        plan = self.plan
+        record = {"seed": plan.seed, "engine": plan.engine, "market": plan.market.to_dict()}
+        if plan.events:
+            record["events"] = [event.to_dict() for event in plan.events]
+        return super()._values() | record
+
+    def _published_eigenvalues(self) -> tuple[float, ...]:
+        if self.plan.events:
+            return ()
+        for name, paper in PAPER_MARKETS.items():
+            if self.plan.market.replace(days=paper.days) == as_market(name):
+                return paper.simulated_eigenvalues
+        return ()
+
+
+def table_names(format: str) -> list[str]:
+    """The tables that are written in a format. LaTeX has no room for a column for each stock."""
+    left_out = analysis.MATRIX_TABLES if format == "latex" else ()
+    return [name for name in analysis.TABLES if name not in left_out]
+
+
+def size_of(stats: xr.Dataset) -> str:
+    size = f"{counted(stats.attrs['n_stocks'], 'stock')}, {stats.attrs['n_days']:,} days"
+    runs = stats.sizes.get("run", 1)
+    return f"{size}, mean of {runs:,} runs" if runs > 1 else size
+
+
+def _significant_modes(stats: xr.Dataset) -> int:
+    return int((stats["eigenvalues"] > stats["noise_edge"]).sum())
+
+
+def _leading_modes(stats: xr.Dataset, published: tuple[float, ...]) -> pd.DataFrame:
+    modes = pd.RangeIndex(min(_MODES_SHOWN, stats.sizes["mode"]), name="Mode")
+    table = pd.DataFrame(index=modes)
+    table["Eigenvalue"] = [number(value, ".2f") for value in stats["eigenvalues"].values[modes]]
+    if stats.sizes.get("run", 1) > 1:
+        bands = stats["eigenvalues_band"].values.T[modes]
+        table["95% of runs"] = [f"{low:.2f} to {high:.2f}" for low, high in bands]
+    if published:
+        table["Paper"] = pd.Series(published).reindex(modes).apply(number, form=".2f")
+    if stats.sizes["sector_name"] > 1:
+        table["Dominant sector"] = [_dominant_sector(stats, mode) for mode in modes]
+    return table
+
+
+def _dominant_sector(stats: xr.Dataset, mode: int) -> str:
+    if stats["eigenvalues"][mode] <= stats["noise_edge"]:
+        return "none: within the noise"
+    name = stats["dominant_sectors"].values[mode]
+    share = float(stats["sector_loadings"].sel(leading_mode=mode, sector_name=name))
+    vector = stats["eigenvectors"].values[:, mode]
+    whole_market = mode == 0 and (vector > 0).mean() > 0.9 and share < 0.7
+    return f"whole market; {name} {share:.0%}" if whole_market else f"{name} {share:.0%}"
+
+
+def _main_figures(stats: xr.Dataset) -> str:
+    def shown(name: str, form: str = ".3f") -> str:
+        return number(float(stats[name]), form)
+
+    lower, upper = stats["marchenko_pastur"].values
+    memory = stats["volatility_autocorrelation"].values
+    lags = [f"A({lag}) = {number(memory[lag], '.3f')}" for lag in (1, 10, 100) if lag < len(memory)]
+    lines = [
+        f"Noise edge: {shown('noise_edge', '.2f')}, above which a mode is real "
+        f"(Marchenko–Pastur's bulk is {lower:.2f} to {upper:.2f})",
+        "Volatility clustering: " + ", ".join(lags),
+        f"Tails: kurtosis {shown('kurtosis', '.2f')}, tail index {shown('tail_index', '.2f')}",
+    ]
+    if "volatility_comovement" in stats:
+        lines.append(
+            f"Moving together: correlation of r {shown('mean_correlation')}, "
+            f"of |r| {shown('volatility_comovement')}, "
+            f"tail dependence {shown('tail_dependence')}, "
+            f"index's skewness {shown('index_skewness', '.2f')}"
+        )
+    return "\n".join(lines)
+
+
+def _in_plain_words(stats: xr.Dataset) -> str:
+    eigenvalues, modes = stats["eigenvalues"].values, _significant_modes(stats)
+    if modes:
+        share = eigenvalues[0] / eigenvalues.size
+        words = [f"the strongest common move (mode 0) holds {share:.0%} of the stocks' variance."]
+    else:
+        words = ["these stocks move together no more than chance would make them."]
+    if modes > 1:
+        leaders = dict.fromkeys(stats["dominant_sectors"].values[1:modes][:2])
+        led = f", led by {' and '.join(leaders)}" if stats.sizes["sector_name"] > 1 else ""
+        words.append(
+            f"Beyond chance, groups of stocks share {counted(modes - 1, 'more move')}{led}."
+        )
+    memory = stats["volatility_autocorrelation"].values[1:11]
+    if memory.size and memory.mean() > max(_CLEAR_CLUSTERING, 2 / stats.attrs["n_days"] ** 0.5):
+        words.append("Wild days come in spells, as A(t) above 0 shows.")
+    if stats["kurtosis"] > _CLEAR_KURTOSIS:
+        words.append("Large moves are more common than in a normal law, whose kurtosis is 3.")
+    return "In plain words: " + " ".join(words)
