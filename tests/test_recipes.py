@@ -71,7 +71,7 @@ class Guess:
         return {"guessed_P": self.market.P}
 
     def sections(self):
-        return ["We guessed.", pd.DataFrame({"Value": ["0.2"]}, ["P"]).rename_axis(columns="Name")]
+        return ["We guessed.", pd.DataFrame({"Value": ["0.2"]}, ["P"]).rename_axis("Name")]
 
 
 def guess(task: Task):

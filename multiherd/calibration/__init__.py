@@ -1,7 +1,7 @@
 """From a panel to a market."""
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
-from multiherd.calibration._calibrate import calibrate
+from multiherd.calibration._calibrate import calibrate, report
 from multiherd.calibration._degrees import comovement, investor_probability
 from multiherd.calibration._fit import Fit, fit
 from multiherd.calibration._garch import FactorGarch, fit_garch
@@ -24,4 +24,5 @@ __all__ = [
     "fit",
     "fit_extended",
     "investor_probability",
+    "report",
 ]

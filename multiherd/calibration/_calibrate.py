@@ -1,11 +1,22 @@
-"""`calibrate`: from a panel to a market."""
+"""`calibrate`, from a panel to a market, and `report`, which also says how it came about."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
 
 from multiherd._parallel import resolve_workers
 from multiherd._seeding import resolve_seed
+from multiherd.analysis import sectors_against_random_sets
+from multiherd.calibration._degrees import comovement
 from multiherd.calibration._methods import method_named
-from multiherd.calibration._task import Task, calibration_panel
+from multiherd.calibration._task import Calibration, Task, calibration_panel
 from multiherd.market import AnyMarket
-from multiherd.panel import Labels, Returns
+from multiherd.panel import Labels, Returns, has_sectors, one_run
+from multiherd.results import Block, formatted
+
+_SETS_SEED = 0  # fixed, so that the same prices always give the same table
 
 
 def calibrate(
@@ -61,3 +72,100 @@ def calibrate(
     chosen = method_named(method, given_p="" if p is None else "p")
     seed, workers = resolve_seed(seed), resolve_workers(workers)
     return chosen.run(Task(calibration_panel(data, sectors), seed, workers, progress, p)).market
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CalibrationReport(Calibration):
+    """A calibration, beside the co-movement that was measured in its panel.
+
+    Attributes:
+        market: The calibrated market.
+        fit: The method's own result, such as a `Fit` or an `ExtendedFit`.
+        H_M: The market's degree of co-movement.
+        H: Each sector's, by name.
+        sector_tests: Each sector's `H` beside `H_random`, that of random sets of as many `stocks`,
+            with a `p_value`.
+        discovered: Whether the sectors were found in the data. Their p-values are then NaN.
+    """
+
+    market: AnyMarket
+    fit: Calibration
+    H_M: float
+    H: dict[str, float]
+    sector_tests: pd.DataFrame
+    discovered: bool
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Plain words on what the method could not match."""
+        return self.fit.warnings
+
+    @property
+    def findings(self) -> list[str]:
+        """Those of the method."""
+        return self.fit.findings
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`sector_tests` and the method's tables, by name."""
+        return {"sector_tests": self.sector_tests, **self.fit.tables}
+
+    def sections(self) -> list[Block]:
+        """The tests of the sectors, and then the method's own paragraphs and tables."""
+        tests = self.sector_tests
+        table = formatted(tests[["stocks", "H", "H_random"]], ".4f")
+        table = table.join(formatted(tests[["p_value"]], ".3f")).rename_axis("Sector")
+        table.columns = ["Stocks", "H", "H of random sets", "p-value"]
+        if self.discovered:
+            note = "These sectors were chosen for moving together, so they get no p-value."
+        else:
+            note = (
+                "A p-value under 0.05 marks a sector that moves together more than random sets of "
+                "its size."
+            )
+        return [table, note, *self.fit.sections()]
+
+    def _subject(self) -> str:
+        return f"{self.market.n_stocks:,} stocks, {self.market.days:,} days"
+
+    def _values(self) -> dict[str, Any]:
+        return {
+            "sector_tests": self.sector_tests.to_dict("index"),
+            "n_stocks": self.market.n_stocks,
+            "n_days": self.market.days,
+            "H_M": self.H_M,
+            "H": self.H,
+            **self.fit.to_dict(),
+            "market": self.market.to_dict(),
+        }
+
+
+def report(
+    data: Returns,
+    *,
+    method: str = "paper",
+    sectors: Labels | None = None,
+    p: float | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+) -> CalibrationReport:
+    """Calibrate, and return all that the command `multiherd calibrate` shows.
+
+    Args:
+        data, method, sectors, p, seed, workers, progress: As in `calibrate`.
+
+    Returns:
+        A result to print or `save`. It has the `market`, the method's own `fit`, the degrees `H_M`
+        and `H`, and `sector_tests`, which set each sector's H beside that of random sets of stocks.
+    """
+    chosen = method_named(method, given_p="" if p is None else "p")
+    seed, workers = resolve_seed(seed), resolve_workers(workers)
+    given = one_run(data, sectors)
+    panel = calibration_panel(given, None)
+    H_M, H = comovement(panel)
+    fit = chosen.run(Task(panel, seed, workers, progress, p))
+    tests = sectors_against_random_sets(panel, _SETS_SEED)
+    if not has_sectors(given):  # sectors found by their co-movement would pass any test of it
+        tests["p_value"] = math.nan
+    return CalibrationReport(fit.market, fit, H_M, H, tests, discovered=not has_sectors(given))

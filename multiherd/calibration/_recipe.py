@@ -9,30 +9,42 @@ import xarray as xr
 from multiherd._flags import option
 from multiherd.analysis import Series
 from multiherd.calibration._degrees import recipe_market
-from multiherd.calibration._fit import expected_correlation, market_sections
-from multiherd.calibration._task import Task
+from multiherd.calibration._fit import expected_correlation
+from multiherd.calibration._fit._result import market_constants, market_sections, sector_table
+from multiherd.calibration._task import Calibration, Task
 from multiherd.errors import CalibrationWarning, warn
 from multiherd.market import Market
 from multiherd.panel import values_of
+from multiherd.results import Block
 
 _SMALL_SECTOR = 10
 # The data's mean correlation over the formula's, which is up to twice the market's own
 _LIKE_CORRELATIONS = (0.4, 1.5)
 
 
-@dataclass(frozen=True)
-class Recipe:
+@dataclass(frozen=True, repr=False)
+class Recipe(Calibration):
+    """The market that the paper's recipe gives."""
+
     market: Market
 
     @property
     def warnings(self) -> tuple[str, ...]:
         return self.market.warnings
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"p": self.market.p, "P": self.market.trade_probability}
+    @property
+    def findings(self) -> list[str]:
+        return [market_constants(self.market)]
 
-    def sections(self) -> list[str | pd.DataFrame]:
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"sectors": sector_table(self.market)}
+
+    def sections(self) -> list[Block]:
         return market_sections(self.market)
+
+    def _values(self) -> dict[str, Any]:
+        return {"p": self.market.p, "P": self.market.trade_probability}
 
 
 def _try_the_fit() -> str:

@@ -2,10 +2,9 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from multiherd._parallel import in_threads, progress_bar, serial_blas
@@ -13,6 +12,7 @@ from multiherd.analysis import about_estimated_pairs, discover_sectors
 from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.market import AnyMarket
 from multiherd.panel import Labels, Returns, as_panel, has_sectors, one_run, sector_codes, values_of
+from multiherd.results import Block, Content, Result
 from multiherd.scoring import DataMoments, Scorecard, data_moments
 from multiherd.simulation import in_log_returns, simulate_run
 
@@ -21,21 +21,30 @@ MOST_VOLATILITY = 1
 _SCORED_RUNS = 32
 
 
-class Calibration(Protocol):
-    """The result of any method. It is a frozen dataclass, so that `mh.save` can store it."""
+class Calibration(Result):
+    """The result of any method. A subclass is a frozen dataclass, so that `mh.save` can store it.
 
-    @property
-    def market(self) -> AnyMarket: ...
+    It gives its `market`, `warnings` and `sections`, beside every result's `findings` and `tables`.
+    """
+
+    title = "The calibrated market"
+
+    market: AnyMarket
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Plain words on what the method could not match."""
+        return ()
 
-    def to_dict(self) -> dict[str, Any]:
-        """Its keys in a command's JSON."""
+    def sections(self) -> list[Block]:
+        """The paragraphs and tables of text that `print`, the command line and reports show."""
+        raise NotImplementedError
 
-    def sections(self) -> list[str | pd.DataFrame]:
-        """Its paragraphs and tables of text, for the command line and for reports."""
+    def _view(self) -> list[Block]:
+        return self.sections()
+
+    def _files(self) -> dict[str, Content]:
+        return {"market.toml": self.market.save}
 
 
 @dataclass(eq=False)

@@ -8,9 +8,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import multiherd as mh
-from multiherd.cli._estimates import estimates_json, model_commands, show_estimates
+from multiherd.cli._estimates import model_commands, show_values
 from multiherd.cli._options import RECORD_OPTIONS, Folder, Force, Json, Seed, Workers, with_reading
-from multiherd.cli._output import Report, figure, reporting, shown_seed
+from multiherd.cli._output import reporting, shown_seed
 
 app = model_commands("Estimate insider trading in call auctions (Brünner).")
 
@@ -49,26 +49,9 @@ def fit(
             fits = model.fit_stocks(file, **options)
         else:
             fits = {ticker: model.fit(file, ticker=ticker, **options)}
-        if "" not in fits:
-            _show_stocks(fits, report)
-        if len(fits) == 1:
-            (result,) = fits.values()
-            show_estimates(result, report)
-        model.save_stocks(fits, folder)
-
-
-def _show_stocks(fits: dict[str, Any], report: Report) -> None:
-    stocks = {ticker: estimates_json(result) | result.facts() for ticker, result in fits.items()}
-    report.values["stocks"] = stocks
-    for key in "estimates", "std_errors", "log_bayes_factor":
-        report.values[key] = {ticker: values[key] for ticker, values in stocks.items()}
-    rows = (
-        [ticker]
-        + [f"{mean:.3f}\n({sd:.3f})" for mean, sd in zip(f.estimates, f.std_errors, strict=True)]
-        + [figure(f.log_bayes_factor, 2), figure(f.insider_probability, 2)]
-        for ticker, f in fits.items()
-    )
-    report.table(["Stock", "S", "λ", "σ", "μ", "ln B", "P(λ > 0)"], rows)
+        found = model.report(fits)
+        report.show(found)
+        found.save(folder)
 
 
 @app.command()
@@ -97,4 +80,5 @@ def simulate(
         )
         write_csv(table, folder / "auctions.csv")
         report.values["parameters"] = parameters
-        report.facts({"n_auctions": auctions, "informed": table["informed"].sum(), **table.attrs})
+        informed = table["informed"].sum()
+        show_values({"n_auctions": auctions, "informed": informed, **table.attrs}, report)

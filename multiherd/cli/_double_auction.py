@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from pathlib import Path
 from typing import Annotated, Any, Literal, cast
 
@@ -12,7 +11,7 @@ import multiherd as mh
 from multiherd._checks import whole_number
 from multiherd.cli._estimates import model_commands
 from multiherd.cli._options import RECORD_OPTIONS, Folder, Force, Json, Seed, Workers, with_reading
-from multiherd.cli._output import Report, reporting, shown_seed, tell
+from multiherd.cli._output import reporting, shown_seed, tell
 from multiherd.errors import InputError
 
 app = model_commands("Simulate and measure laboratory double auctions (Grazzini).")
@@ -46,7 +45,7 @@ def simulate(
 ) -> None:
     """Simulate a scenario, and measure its convergence or its bubbles."""
     model = mh.microstructure.double_auction
-    names = "periods.nc", "orders.csv", "trades.csv", "auction.png"
+    names = "periods.nc", "orders.csv", "trades.csv", "auction.png", "report.html"
     with (
         reporting(json) as report,
         report.writing(out, "double-auction", names, force=force, inputs=[schedule]) as folder,
@@ -61,12 +60,8 @@ def simulate(
         result = model.simulate(
             chosen, runs=runs, seed=shown_seed(seed), workers=workers, progress=True
         )
-        record = {"scenario": dataclasses.asdict(chosen), "seed": result.seed, "runs": runs}
-        report.values |= record
-        _show_means(
-            result.periods, f"{scenario}{', changed' * bool(given)}: means of {runs:,} runs", report
-        )
-        _show_outcome(result, report)
+        report.line(f"Scenario: {scenario}, changed" if given else f"Scenario: {scenario}")
+        report.show(result)
         result.save(folder, logged_runs=logged_runs)
         if runs > logged_runs:
             tell(f"The logs hold the first {logged_runs:,} runs. --logged-runs gives more.")
@@ -82,28 +77,6 @@ def _change(option: str) -> tuple[str, Any]:
     except ValueError:
         value = {"true": True, "false": False}.get(text.lower(), text)
     return name.replace("-", "_"), value
-
-
-def _show_means(measures: Any, title: str, report: Report) -> None:
-    step = measures.index.names[-1]
-    means = measures.groupby(step).mean().dropna(axis=1, how="all")
-    report.values[f"{step}s"] = means.reset_index().to_dict("records")
-    by_step = means.reindex(columns=["alpha", "efficiency"])
-    report.values |= by_step.to_dict("list")
-    shown = means.drop(columns=["order_alpha", "informed", "bubble"], errors="ignore")
-    if "bids_above" in shown:  # a mean over good and bad news would mislead
-        shown = shown.drop(columns=["equilibrium", "close"], errors="ignore")
-    report.frame(shown, title, digits=2)
-    report.facts({f"{step}s_without_trade": int((measures["trades"] == 0).sum())})
-
-
-def _show_outcome(result: Any, report: Report) -> None:
-    if result.scenario.market != "dividend":
-        report.values["equilibrium"] = result.scenario.curves.equilibrium._asdict()
-    elif result.scenario.informed:
-        low, high = result.bubble_interval
-        report.values |= {"bubble_rate": result.bubble_rate, "bubble_interval": [low, high]}
-        report.line(f"Bubble rate {result.bubble_rate:.3f} (95%: {low:.3f} to {high:.3f})")
 
 
 @app.command()
@@ -123,7 +96,7 @@ def measure(
 ) -> None:
     """Measure convergence, efficiency and non-compatible orders in a log."""
     model = mh.microstructure.double_auction
-    names = "measures.csv", "auction.png", "observer.csv"
+    names = "measures.csv", "auction.png", "observer.csv", "report.html"
     with (
         reporting(json) as report,
         report.writing(
@@ -134,5 +107,6 @@ def measure(
         unmapped = {name: value for name, value in reading.items() if name != "columns"}
         design = None if schedule is None else model.Schedule.read(schedule, **unmapped)
         measures = model.measure(log, by=by, schedule=design, equilibrium=equilibrium, prior=prior)
-        _show_means(measures, f"Means of {log['run'].nunique():,} runs", report)
-        model.save_measures(measures, log, folder, prior=prior)
+        found = model.report(measures, log, prior=prior)
+        report.show(found)
+        found.save(folder)

@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import typer
 
 from multiherd.cli._output import Report
-
-if TYPE_CHECKING:
-    from multiherd.microstructure import Estimates
 
 
 def model_commands(text: str) -> typer.Typer:
@@ -24,16 +21,9 @@ def _record_command(context: typer.Context) -> None:
         context.with_resource(recording_command(["multiherd", *sys.argv[1:]]))
 
 
-def estimates_json(fit: Estimates) -> dict[str, Any]:
-    return {
-        "table": fit.table().to_dict("index"),
-        "estimates": fit.estimates.to_dict(),
-        "std_errors": fit.std_errors.to_dict(),
-        "intervals": dict(zip(fit.intervals.index, fit.intervals.to_numpy(), strict=True)),
-    }
+def show_values(values: dict[str, Any], report: Report) -> None:
+    """For a command that makes a table of data, and so has only a few numbers to show."""
+    from multiherd.results import listed_values
 
-
-def show_estimates(fit: Estimates, report: Report) -> None:
-    report.values |= estimates_json(fit)
-    report.frame(fit.table(), digits=4)
-    report.facts(fit.facts())
+    report.values |= values
+    report.blocks([listed_values(values)])

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from typer import Argument, Option
 
 import multiherd as mh
-from multiherd.cli._estimates import model_commands, show_estimates
+from multiherd.cli._estimates import model_commands, show_values
 from multiherd.cli._options import (
     RECORD_OPTIONS,
     Folder,
@@ -66,8 +66,10 @@ def simulate(
             scenario, orders=orders, seed=shown_seed(seed), workers=workers, progress=True
         )
         result.save(folder)
-        report.frame(model.describe(result).flow, key="flow")
-        report.facts(result.facts())
+        flow = model.describe(result).flow
+        report.blocks([flow])
+        report.values["flow"] = flow.to_dict("index")
+        show_values(result.facts(), report)
 
 
 @app.command()
@@ -83,23 +85,8 @@ def describe(
 ) -> None:
     """Describe the order flow, as in the paper's Tables 1 to 5. It needs no factor."""
     with reporting(json) as report:
-        tables = mh.microstructure.limit_orders.describe(
-            _read(file, reading), classes=classes, tick=tick, day_length=day_length
-        )
-        report.frame(tables.daily, "Price and volume, by day (Table 1)", key="daily")
-        report.frame(tables.flow, "Order flow (Table 2)", key="flow")
-        report.frame(tables.book, "The book (Table 3)", key="book")
-        for key in "execution", "choices":
-            report.values[key] = getattr(tables, key).reset_index().to_dict("records")
-        execution = tables.execution.dropna(how="all")
-        if len(execution):
-            labels = [", ".join(pair) for pair in execution.index]
-            report.frame(execution.set_axis(labels), "Execution (Table 4)")
-        else:
-            report.line("There are too few orders to compare chances of execution.")
-        # One row a kind is narrow enough for a terminal.
-        for variable, rows in tables.choices.groupby("variable", sort=False):
-            report.frame(rows.droplevel(0).T, f"Choices (Table 5), by {variable}")
+        model, orders = mh.microstructure.limit_orders, _read(file, reading)
+        report.show(model.describe(orders, classes=classes, tick=tick, day_length=day_length))
 
 
 @app.command()
@@ -124,7 +111,7 @@ def fit(
 ) -> None:
     """Estimate the common value, the private values and the gains from trade."""
     model = mh.microstructure.limit_orders
-    names, inputs = ["fit.nc", "fit.png"], [file, *reading.values()]
+    names, inputs = ["fit.nc", "fit.png", "report.html"], [file, *reading.values()]
     with (
         reporting(json) as report,
         report.writing(out, "limit-orders", names, force=force, inputs=inputs) as folder,
@@ -143,7 +130,7 @@ def fit(
             workers=workers,
             progress=True,
         )
-        _show(result, report)
+        report.show(result)
         if tests:
             table = model.specification_tests(
                 orders, result, classes=classes, tick=tick, states=state or ()
@@ -153,19 +140,9 @@ def fit(
 
 
 def _show_tests(table: Any, report: Report) -> None:
+    from multiherd.results import formatted, titled
+
     report.values["tests"] = table.to_dict("index")
-    report.frame(table.drop(columns="note"), "Specification tests")
-    for note, rows in table[table["note"] != ""].groupby("note", sort=False):
-        report.line(f"{'; '.join(rows.index)}\n  {note}")
-
-
-def _show(result: Any, report: Report) -> None:
-    show_estimates(result, report)
-    report.line(
-        "Least squares is the midquote's slope on the factor, and response is the choices' t."
-    )
-    report.values["valuations"] = {"u": result.valuations.index, "G": result.valuations["G"]}
-    if len(result.equations):
-        report.line("Overidentification has no p-value: it rejects a true model too often.")
-        report.frame(result.equations, "\nThe equations' scales", key="equations", digits=5)
-    report.frame(result.welfare, "\nBounds on welfare, per order", key="welfare")
+    report.blocks(titled({"Specification tests": formatted(table.drop(columns="note"))}))
+    noted = table[table["note"] != ""].groupby("note", sort=False)
+    report.blocks(f"{'; '.join(rows.index)}\n  {note}" for note, rows in noted)

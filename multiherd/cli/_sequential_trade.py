@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import multiherd as mh
-from multiherd.cli._estimates import estimates_json, model_commands
+from multiherd.cli._estimates import model_commands
 from multiherd.cli._options import (
     Folder,
     Force,
@@ -69,37 +69,21 @@ def fit(
         options: dict[str, Any] = {"seed": shown_seed(seed), "starts": starts, "workers": workers}
         options |= {"shuffles": shuffles, "uneven": uneven}
         result = model.fit(days, bootstrap=bootstrap, progress=True, **options)
-        report.values |= estimates_json(result)
-        report.frame(result.table().drop(columns="bootstrap_error"), digits=4)
-        report.facts(result.facts())
-        report.values["restricted"] = vars(result.restricted)
-        report.values["optima"] = result.optima.to_dict("records")
-        report.values["bootstrap_errors"] = result.bootstrap.std().to_dict()
-        _show_herding(model.herding(days, result), report)
+        report.show(result)
         if others:
             reading.pop("interval", None)
             refits = model.fit_intervals(file, others, progress=True, **options, **reading)
-            report.values["refits"] = refits.reset_index().to_dict("records")
-            report.frame(
-                refits.filter(regex="^(?!autocorrelation).*(?<!_error)$"),
-                "\nOther no-trade intervals (Table 2)",
-            )
+            _show_refits(refits, report)
         result.save(folder, day=day)
 
 
-def _show_herding(found: Any, report: Report) -> None:
-    report.values |= {"caution": found.caution, "verdict": found.verdict}
-    report.line(f"\n{found.verdict} Tables 4 to 6 only show what the estimates would imply.")
-    report.frame(found.frequency.T, "\nPeriods of herding (Table 4)", key="frequency", digits=2)
-    report.frame(found.herders.T, "Informed traders who herd (Table 5)", key="herders")
-    report.frame(found.trades, "Trades on event days (Table 6)", key="trades")
-    kinds = found.days["kind"]
-    if not kinds.isin(["good", "bad"]).any():
-        report.line("No day is surely good or bad, so Tables 5 and 6 are empty.")
-    counts = {
-        f"{kind}_days": int((kinds == kind).sum()) for kind in ("good", "bad", "none", "unclear")
-    }
-    report.facts(counts | {"lsv": found.lsv, "model_lsv": found.model_lsv})
+def _show_refits(refits: Any, report: Report) -> None:
+    from multiherd.results import formatted, records, titled
+
+    report.values["refits"] = records(refits)
+    # The whole table is too wide for a terminal.
+    shown = [name for name in refits if not name.endswith(("_error", "autocorrelation_p_value"))]
+    report.blocks(titled({"Other no-trade intervals (Table 2)": formatted(refits[shown])}))
 
 
 @app.command()
@@ -147,9 +131,12 @@ def inefficiency(
     json: Json = False,
 ) -> None:
     """Measure how far herding takes the price from two efficient benchmarks (Table 7)."""
+    from multiherd.results import formatted, titled
+
     model = mh.microstructure.sequential_trade
     with reporting(json) as report:
         parameters = model.Parameters(alpha=alpha, delta=delta, mu=mu, tau=tau, epsilon=epsilon)
         table = model.inefficiency(parameters, days=days, periods=periods, seed=shown_seed(seed))
-        report.frame(table, "As a share of the expected value", key="inefficiency", digits=4)
+        report.blocks(titled({"As a share of the expected value": formatted(table, 4)}))
+        report.values["inefficiency"] = table.to_dict("index")
         report.values |= {"parameters": vars(parameters), "seed": table.attrs["seed"]}

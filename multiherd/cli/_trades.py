@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import multiherd as mh
+from multiherd.cli._estimates import show_values
 from multiherd.cli._options import RECORD_OPTIONS, Force, Json, reading_option, with_reading
 from multiherd.cli._output import Report, output_file, reporting
 from multiherd.errors import InputError
@@ -43,8 +44,11 @@ Trades = Annotated[Path, Argument(help="Trades with quotes or sides, or prepared
 
 
 def with_tick(reading: dict[str, Any]) -> dict[str, Any]:
+    """The options, with a tick such as 1/16 as a number."""
+    if "tick" not in reading:
+        return reading
     try:
-        return reading | ({"tick": float(Fraction(reading["tick"]))} if "tick" in reading else {})
+        return reading | {"tick": float(Fraction(reading["tick"]))}
     except (ValueError, ArithmeticError):
         raise InputError(f"--tick must be like 0.01 or 1/16, not {reading['tick']!r}.") from None
 
@@ -54,10 +58,8 @@ def write_days(table: Any, path: Path, report: Report, *, force: bool = False) -
 
     write_csv(table[["day", "action"]], path, force=force)
     counts = table["action"].value_counts()
-    report.facts(
-        {"n_days": table["day"].nunique(), "buys": counts["buy"], "sells": counts["sell"]}
-        | {"no_trades": counts["none"]}
-    )
+    days = {"n_days": table["day"].nunique(), "buys": counts["buy"], "sells": counts["sell"]}
+    show_values(days | {"no_trades": counts["none"]}, report)
 
 
 @with_reading(PREPARATION)
@@ -76,4 +78,4 @@ def prepare(
         table = mh.microstructure.sequential_trade.prepare(file, **with_tick(reading))
         write_days(table, path, report, force=force)
         report.wrote(path)
-        report.facts({"interval": table.attrs["interval"]})
+        show_values({"interval": table.attrs["interval"]}, report)

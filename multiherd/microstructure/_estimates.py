@@ -1,17 +1,29 @@
-"""What the result of every `fit` has."""
+"""What the results of the four models share: their folders, and every fit's estimates."""
 
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, ClassVar
 
 import pandas as pd
 import xarray as xr
 
 from multiherd._checks import one_of
+from multiherd._files import PathLike
 from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.io import provenance, restored, with_object
 from multiherd.panel import text_array, with_long_names
+from multiherd.results import (
+    REPORT,
+    Block,
+    Content,
+    Result,
+    formatted,
+    html_report,
+    listed_values,
+    write_folder,
+)
 
 Z_95 = 1.959963984540054
 _LONG_NAMES = {  # of the columns of every model's table
@@ -28,12 +40,30 @@ _LONG_NAMES = {  # of the columns of every model's table
 }
 
 
+def write_with_report(
+    result: Result,
+    folder: PathLike,
+    files: Mapping[str, Content],
+    *,
+    force: bool,
+    source: object = None,
+) -> list[Path]:
+    """Write a model's files and then its report, all or none.
+
+    The picture is among the files. It is slow to draw, so the report does not repeat it.
+    """
+    opening = [*result._view(), result._warnings()]
+    seed = getattr(result, "seed", None)
+    page = html_report(result.title, result._subject(), opening=opening, sections={}, seed=seed)
+    return write_folder(folder, {**files, REPORT: page}, force=force, source=source)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Estimates:
+class Estimates(Result):
     """What the result of every model's `fit` has: named parameters with their errors.
 
-    Each model's `Fit` adds its own fields. A fit prints as its `summary`, and `multiherd.save`
-    stores it whole.
+    Each model's `Fit` adds its own fields. A fit prints as its `summary`, `save` writes its
+    folder, and `multiherd.save` stores it whole in one file.
 
     Attributes:
         estimates: Each parameter's value, by name.
@@ -58,6 +88,11 @@ class Estimates:
         for note in self.warnings:
             warn(CalibrationWarning(note))
 
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table by its name. `estimates` is what `table` gives."""
+        return {"estimates": self.table()}
+
     def table(self) -> pd.DataFrame:
         """A row for each parameter, with its `estimate`, `std_error`, `lower` and `upper`."""
         columns = {"estimate": self.estimates, "std_error": self.std_errors}
@@ -68,15 +103,8 @@ class Estimates:
         return {"converged": self.converged, "seed": self.seed}
 
     def summary(self) -> str:
-        """The table, the facts and the warnings, as text."""
-        facts = [
-            f"{k}: {v:.7g}" if isinstance(v, float) else f"{k}: {v}"
-            for k, v in self.facts().items()
-            if not (isinstance(v, float) and pd.isna(v))
-        ]
-        return "\n".join(
-            [self.table().to_string(float_format="{:.4f}".format), *facts, *self.warnings]
-        )
+        """The tables, the facts, the findings and the warnings, as text."""
+        return str(self)
 
     def to_dataset(self) -> xr.Dataset:
         """The fit as a Dataset. Whatever takes the fit also takes this.
@@ -94,8 +122,17 @@ class Estimates:
         )
         return with_object(with_long_names(summary, _LONG_NAMES), self)
 
-    def __repr__(self) -> str:
-        return self.summary()
+    def _view(self) -> list[Block]:
+        return [formatted(self.table(), 4), listed_values(self.facts()), *self.findings]
+
+    def _values(self) -> dict[str, Any]:
+        return {
+            "table": self.table().to_dict("index"),
+            "estimates": self.estimates.to_dict(),
+            "std_errors": self.std_errors.to_dict(),
+            "intervals": self.intervals.T.to_dict("list"),
+            **self.facts(),
+        }
 
 
 def named_values(given: object, names: Sequence[str]) -> dict[str, Any]:

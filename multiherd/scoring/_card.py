@@ -9,9 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from multiherd.analysis import MEAN_TREND_SLOPE, STATISTICS, Use
-from multiherd.errors import InputError
+from multiherd.errors import InputError, counted
 from multiherd.io import provenance
 from multiherd.panel import text_array, with_long_names
+from multiherd.results import Block, Result, formatted, number
 
 TOLERANCE = 2  # the data's errors within which a model meets a statistic
 
@@ -39,7 +40,7 @@ def _no_rows() -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Scorecard:
+class Scorecard(Result):
     """How closely some simulated runs resemble a real panel. `mh.scorecard` makes one.
 
     Attributes:
@@ -58,6 +59,8 @@ class Scorecard:
             from the first eight runs, and is in neither count. A scorecard that was stored
             without it has no rows here.
     """
+
+    title = "Does the model have the data's stylized facts?"
 
     facts: pd.DataFrame
     checks: pd.DataFrame
@@ -93,13 +96,15 @@ class Scorecard:
         ratios = (self.facts["run_sd"] / self.facts["error"]).dropna()
         return float(ratios.median()) if len(ratios) else math.nan
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values for JSON, with None for what is unknown or not judged."""
-        totals = ("facts_met", "facts_judged", "checks_met", "checks_judged", "spread")
-        names = (*totals, "correlation_rms", *_SIZES)
-        values = {name: _plain(getattr(self, name)) for name in names}
-        tables = {name: _rows(getattr(self, name)) for name in ("facts", "checks", "feedback")}
-        return values | tables
+    @property
+    def findings(self) -> list[str]:
+        """The totals, and then a sentence for each statistic that is missed."""
+        return [*self._headlines(), *misses_of(self)]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`facts`, `checks` and `feedback`, by name."""
+        return {"facts": self.facts, "checks": self.checks, "feedback": self.feedback}
 
     def to_dataset(self) -> xr.Dataset:
         """The scorecard as a Dataset, for `mh.save`. `from_dataset` is its inverse.
@@ -141,15 +146,15 @@ class Scorecard:
         rms = float(stored["correlation_rms"])
         return cls(facts, checks, rms, n_runs, n_days, n_stocks, feedback)
 
-    def __repr__(self) -> str:
-        tables = (table.to_string() for table in self._tables())
-        return "\n\n".join(["\n".join(self._headlines()), *tables])
+    def _view(self) -> list[Block]:
+        return ["\n".join(self._headlines()), *self._shown_tables()]
 
-    def _repr_html_(self) -> str:
-        tables = "".join(table.to_html() for table in self._tables())
-        return f"<p>{'<br>'.join(self._headlines())}</p>{tables}"
+    def _values(self) -> dict[str, Any]:
+        totals = ("facts_met", "facts_judged", "checks_met", "checks_judged", "spread")
+        values = {name: getattr(self, name) for name in (*totals, "correlation_rms", *_SIZES)}
+        return values | {name: _rows(table) for name, table in self.tables.items()}
 
-    def _tables(self) -> list[pd.DataFrame]:
+    def _shown_tables(self) -> list[pd.DataFrame]:
         tables = {"Facts": self.facts, "Checks": self.checks, "Trend feedback": self.feedback}
         return [_shown(table, heading) for heading, table in tables.items() if len(table)]
 
@@ -158,14 +163,14 @@ class Scorecard:
         lines = [
             f"Scorecard: {self.facts_met} of {self.facts_judged} facts and {self.checks_met} of "
             f"{self.checks_judged} checks met" + (f"; {unjudged} not judged" if unjudged else ""),
-            f"{self.n_runs:,} run{'s' * (self.n_runs > 1)} of {self.n_stocks:,} stocks and "
-            f"{self.n_days:,} days. Spread of runs {figure(self.spread, '.2f')} (about 1 is "
-            f"right). RMS error of C {figure(self.correlation_rms, '.3f')}",
+            f"{counted(self.n_runs, 'run')} of {self.n_stocks:,} stocks and "
+            f"{self.n_days:,} days. Spread of runs {number(self.spread, '.2f')} (about 1 is "
+            f"right). RMS error of C {number(self.correlation_rms, '.3f')}",
         ]
         for row in judged_feedback(self).itertuples():
             lines.append(
                 f"Trend feedback is {'met' if row.met else 'missed'}: for one SD of trend, moves "
-                f"grow by {figure(row.model, '.1%')} in the runs and {row.data:.1%} in the data"
+                f"grow by {number(row.model, '.1%')} in the runs and {row.data:.1%} in the data"
             )
         return lines
 
@@ -212,39 +217,27 @@ def misses_of(card: Scorecard) -> list[str]:
     sentences = []
     for key, row in missed.iterrows():
         high, low = meanings.get(str(key)) or ("Too high", "Too low")
-        meaning = high if row["z"] > 0 else low if row["z"] < 0 else "Not measurable in every run"
+        if math.isnan(row["z"]):
+            meaning = "Not measurable in every run"
+        else:
+            meaning = high if row["z"] > 0 else low
         sentences.append(
-            f"{meaning} ({row['label']}: {figure(row['model'], '.3g')} against the data's "
-            f"{row['data']:.3g}, z = {figure(row['z'], '+.1f')})."
+            f"{meaning} ({row['label']}: {number(row['model'], '.3g')} against the data's "
+            f"{row['data']:.3g}, z = {number(row['z'], '+.1f')})."
         )
     return sentences
 
 
-def sections_of(card: Scorecard) -> list[str | pd.DataFrame]:
-    """A scorecard's tables and totals, as text for a report."""
-    return [*card._tables(), "\n".join(card._headlines())]
-
-
-def _plain(value: Any) -> Any:
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _rows(table: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    return {
-        key: {name: _plain(value) for name, value in row.items()}
-        | ({"met": None} if math.isnan(row["error"]) else {})
-        for key, row in table.to_dict("index").items()
-    }
-
-
-def figure(value: float, form: str = ".3f") -> str:
-    return format(value, form) if math.isfinite(value) else "–"
+def _rows(table: pd.DataFrame) -> dict[Any, Any]:
+    """A statistic that is not judged is neither met nor missed."""
+    met = table["met"].astype(object).where(table["error"].notna())
+    return table.assign(met=met).to_dict("index")
 
 
 def _shown(table: pd.DataFrame, heading: str) -> pd.DataFrame:
     headings = {"data": "Data", "error": "Error", "model": "Model", "run_sd": "Run SD"}
-    shown = {title: [figure(v, ".4f") for v in table[name]] for name, title in headings.items()}
-    shown["z"] = [figure(z, "+.1f") for z in table["z"]]
+    shown = formatted(table[list(headings)], ".4f").rename(columns=headings)
+    shown["z"] = formatted(table[["z"]], "+.1f")
     verdicts = np.where(table["met"], "met", "missed")
-    shown["Verdict"] = np.where(table["error"].isna(), "not judged", verdicts).tolist()
-    return pd.DataFrame(shown, table["label"].tolist()).rename_axis(columns=heading)
+    shown["Verdict"] = np.where(table["error"].isna(), "not judged", verdicts)
+    return shown.set_axis(pd.Index(table["label"], name=heading))

@@ -3,6 +3,7 @@
 Each version's folder `readings` holds what `readings` found in each result when it was stored.
 """
 
+import html
 import json
 import lzma
 from pathlib import Path
@@ -61,7 +62,7 @@ def test_a_result_opens_with_the_values_that_it_had(name):
 def test_a_scorecard_prints_and_is_drawn():
     card = sample("scorecard")
     assert f"{card.facts_met} of {card.facts_judged} facts" in repr(card)
-    assert card.facts["label"].iloc[0] in card._repr_html_()
+    assert card.facts["label"].iloc[0] in html.unescape(card._repr_html_())
     for dataset in sample("scorecard_dataset"), card.to_dataset():
         assert mh.analysis.Scorecard.from_dataset(dataset).to_dict() == card.to_dict()
     assert len(mh.plots.scorecard(card).get_yticks()) >= 28

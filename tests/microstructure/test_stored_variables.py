@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::multiherd.MultiherdWarning")
 
 @pytest.fixture(autouse=True)
 def _without_pictures(monkeypatch):
-    monkeypatch.setattr("multiherd.microstructure._folders._save_plots", lambda *_: None)
+    monkeypatch.setattr("multiherd.results.folder.save_pictures", lambda *_: None)
 
 
 def check(result):

@@ -2,5 +2,5 @@
 
 # ruff: noqa: F401  (these names are for the rest of multiherd)
 from multiherd.calibration._fit._fit import fit, fit_task
-from multiherd.calibration._fit._result import Fit, market_sections
+from multiherd.calibration._fit._result import Fit
 from multiherd.calibration._fit._surrogate import mean_correlation as expected_correlation

@@ -6,12 +6,13 @@ from typing import Any
 
 import pandas as pd
 
+from multiherd.calibration._task import Calibration
 from multiherd.market import Market
-from multiherd.scoring import figure
+from multiherd.results import Block, formatted
 
 
-@dataclass(frozen=True, eq=False)
-class Fit:
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Calibration):
     """A fitted market, and how well fresh runs of it match the data. `fit` returns one.
 
     Attributes:
@@ -44,28 +45,25 @@ class Fit:
         failed = "The fit did not converge. Check its moments, or try another seed."
         return self.unreachable if self.converged else (failed, *self.unreachable)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values, as the command line gives them in JSON."""
-        return {
-            "p": self.market.p,
-            "P": self.market.trade_probability,
-            "seed": self.seed,
-            "converged": self.converged,
-            "moments": self.moments.to_dict("index"),
-            "memory_error": self.memory_error,
-            "unreachable": self.unreachable,
-            "herds": None if self.herds is None else self.herds.to_dict("index"),
-        }
-
-    def sections(self) -> list[str | pd.DataFrame]:
-        """The paragraphs and tables of text that the command line and reports show."""
-        headings = {"target": "Target", "achieved": "Achieved", "sd": "SD of a run"}
-        table = self.moments[list(headings)].map(figure).rename(columns=headings)
-        table[""] = ["" if reachable else "not reached" for reachable in self.moments["reachable"]]
+    @property
+    def findings(self) -> list[str]:
+        """Whether the fit converged, and how far its volatility memory is from the data's."""
         verdict = "converged" if self.converged else "did not converge"
-        last = f"The fit {verdict}. RMS error of A(t): {self.memory_error:.3f}"
+        return [f"The fit {verdict}. RMS error of A(t): {self.memory_error:.3f}"]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The market's `sectors`, the `moments` and the `herds`, by name."""
+        tables = {"sectors": sector_table(self.market), "moments": self.moments}
+        return tables if self.herds is None else tables | {"herds": self.herds}
+
+    def sections(self) -> list[Block]:
+        """The paragraphs and tables of text that `print`, the command line and reports show."""
+        headings = {"target": "Target", "achieved": "Achieved", "sd": "SD of a run"}
+        table = formatted(self.moments[list(headings)], ".3f").rename(columns=headings)
+        table[""] = ["" if reachable else "not reached" for reachable in self.moments["reachable"]]
         errors = None if self.herds is None else self.herds["std_error"].tolist()
-        return [*market_sections(self.market, errors), table.rename_axis(columns="Moment"), last]
+        return [*market_sections(self.market, errors), table.rename_axis("Moment"), *self.findings]
 
     def summary(self) -> str:
         """Target beside achieved, as text."""
@@ -77,27 +75,47 @@ class Fit:
             [f"The fit {verdict} (seed {self.seed}).", *herds, table, memory, *self.unreachable]
         )
 
-    def __repr__(self) -> str:
-        return self.summary()
+    def _values(self) -> dict[str, Any]:
+        return {
+            "p": self.market.p,
+            "P": self.market.trade_probability,
+            "seed": self.seed,
+            "converged": self.converged,
+            "moments": self.moments.to_dict("index"),
+            "memory_error": self.memory_error,
+            "unreachable": self.unreachable,
+            "herds": None if self.herds is None else self.herds.to_dict("index"),
+        }
 
 
-def market_sections(market: Market, errors: list[float] | None = None) -> list[str | pd.DataFrame]:
+def sector_table(market: Market) -> pd.DataFrame:
+    """Each sector's number of stocks, its H if that was measured, and its two herd sizes."""
+    table = pd.DataFrame(index=pd.Index(market.sector_names, name="sector"))
+    table["stocks"] = [sector.stocks for sector in market.sectors]
+    if market.H_M:
+        table["H"] = [sector.H for sector in market.sectors]
+    return table.assign(sector_herd=market.sector_herds, market_herd=market.market_herds)
+
+
+def market_constants(market: Market) -> str:
+    """The parameters that all sectors share, in one line."""
+    constants = (
+        f"P = {market.trade_probability:.4f}, {market.n_agents:,} agents, horizon "
+        f"{market.horizon} with exponent {market.horizon_exponent:.2f}"
+    )
+    return f"H_M = {market.H_M:.4f}, {constants}" if market.H_M else constants
+
+
+def market_sections(market: Market, errors: list[float] | None = None) -> list[Block]:
     """`errors` are the standard errors of the market's herd, and then of each sector's."""
-    columns = {
-        "Stocks": [str(sector.stocks) for sector in market.sectors],
-        **({"H": [f"{sector.H:.4f}" for sector in market.sectors]} if market.H_M else {}),
-        "Sector herd": [f"{herd:.1f}" for herd in market.sector_herds],
-        "Market herd": [f"{herd:.1f}" for herd in market.market_herds],
-    }
-    if errors is not None:
-        shown = ["" if math.isnan(error) else f" ± {error:.1f}" for error in errors]
-        columns["Sector herd ± SE"] = [
-            herd + error for herd, error in zip(columns.pop("Sector herd"), shown[1:], strict=True)
-        ]
-        columns["Market herd ± SE"] = [herd + shown[0] for herd in columns.pop("Market herd")]
-    return [
-        pd.DataFrame(columns, list(market.sector_names)).rename_axis(columns="Sector"),
-        (f"H_M = {market.H_M:.4f}, " if market.H_M else "")
-        + f"P = {market.trade_probability:.4f}, {market.n_agents:,} agents, horizon "
-        f"{market.horizon} with exponent {market.horizon_exponent:.2f}",
-    ]
+    table = sector_table(market).drop(columns=["sector_herd", "market_herd"])
+    table = formatted(table, ".4f").rename(columns={"stocks": "Stocks"}).rename_axis("Sector")
+    market_error, *sector_errors = errors or [math.nan] * (1 + len(table))
+    suffix = " ± SE" if errors else ""
+    table[f"Sector herd{suffix}"] = list(map(_with_error, market.sector_herds, sector_errors))
+    table[f"Market herd{suffix}"] = [_with_error(m, market_error) for m in market.market_herds]
+    return [table, market_constants(market)]
+
+
+def _with_error(herd: float, error: float) -> str:
+    return f"{herd:.1f}" if math.isnan(error) else f"{herd:.1f} ± {error:.1f}"

@@ -9,7 +9,13 @@ import xarray as xr
 from multiherd._parallel import progress_bar, resolve_workers, serial_blas
 from multiherd._seeding import resolve_seed
 from multiherd.calibration._degrees import recipe_market
-from multiherd.calibration._task import Task, calibration_panel, check_fit_days, in_sector_order
+from multiherd.calibration._task import (
+    Calibration,
+    Task,
+    calibration_panel,
+    check_fit_days,
+    in_sector_order,
+)
 from multiherd.calibration.extended._errors import parameter_table
 from multiherd.calibration.extended._loadings import own_sector_share
 from multiherd.calibration.extended._search import WORK, search
@@ -17,11 +23,12 @@ from multiherd.calibration.extended._warnings import warnings_about
 from multiherd.errors import InputError, warn
 from multiherd.market import MAX_SHARES, ExtendedMarket
 from multiherd.panel import Labels, Returns, sector_codes, values_of
-from multiherd.scoring import Scorecard, figure, sections_of
+from multiherd.results import Block, formatted
+from multiherd.scoring import Scorecard
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ExtendedFit:
+class ExtendedFit(Calibration):
     """A fitted extended market, how sure its parameters are, and how well it matches the data.
 
     Attributes:
@@ -49,8 +56,50 @@ class ExtendedFit:
         """Plain words on what the model cannot match in this panel."""
         return self.doubts
 
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values, as the command line gives them in JSON."""
+    @property
+    def findings(self) -> list[str]:
+        """How far stocks follow their own sectors, and then the scorecard's findings."""
+        return [self._about_sectors(), *self.scorecard.findings]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The `parameters`, and the scorecard's `facts`, `checks` and `feedback`, by name."""
+        return {"parameters": self.parameters, **self.scorecard.tables}
+
+    def sections(self) -> list[Block]:
+        """The paragraphs and tables of text that `print`, the command line and reports show."""
+        shown = formatted(self.parameters, ".3f")
+        interval = shown["lower"] + " to " + shown["upper"]
+        columns = {
+            "Estimate": shown["estimate"],
+            "Standard error": shown["std_error"],
+            "95% interval": interval.where(self.parameters["identified"], "not identified"),
+        }
+        return [
+            "The extended model is multiherd's own, not the paper's.",
+            pd.DataFrame(columns).rename_axis("Parameter"),
+            self._about_sectors(),
+            *self.scorecard._view(),
+        ]
+
+    def summary(self) -> str:
+        """The parameters, the scorecard and any warnings, as text."""
+        title = f"The extended model, fitted with seed {self.seed}"
+        parameters = self.parameters.to_string(float_format="{:.3f}".format, na_rep="–")
+        totals = "\n".join(self.scorecard._headlines())
+        tables = [
+            table.rename_axis(index=None, columns=table.index.name).to_string()
+            for table in self.scorecard._shown_tables()
+        ]
+        return "\n\n".join([title, parameters, totals, *tables, *self.doubts])
+
+    def _about_sectors(self) -> str:
+        return (
+            f"{self.own_sector_share:.0%} of the stocks attend most to their own sector.\n"
+            "Where that is low, a sector's herd stands for a common factor, not an industry."
+        )
+
+    def _values(self) -> dict[str, Any]:
         return {
             "p": None,
             "P": self.market.P,
@@ -60,32 +109,6 @@ class ExtendedFit:
             "doubts": self.doubts,
             "scorecard": self.scorecard.to_dict(),
         }
-
-    def sections(self) -> list[str | pd.DataFrame]:
-        """The paragraphs and tables of text that the command line and reports show."""
-        shown = self.parameters.drop(columns="identified").map(figure)
-        interval = shown["lower"] + " to " + shown["upper"]
-        columns = {
-            "Estimate": shown["estimate"],
-            "Standard error": shown["std_error"],
-            "95% interval": interval.where(self.parameters["identified"], "not identified"),
-        }
-        return [
-            "The extended model is multiherd's own, not the paper's.",
-            pd.DataFrame(columns).rename_axis(columns="Parameter"),
-            f"{self.own_sector_share:.0%} of the stocks attend most to their own sector.",
-            "Where that is low, a sector's herd stands for a common factor, not an industry.",
-            *sections_of(self.scorecard),
-        ]
-
-    def summary(self) -> str:
-        """The parameters, the scorecard and any warnings, as text."""
-        table = self.parameters.to_string(float_format="{:.3f}".format, na_rep="–")
-        title = f"The extended model, fitted with seed {self.seed}"
-        return "\n\n".join([title, table, repr(self.scorecard), *self.doubts])
-
-    def __repr__(self) -> str:
-        return self.summary()
 
 
 def fit_extended(

@@ -7,7 +7,7 @@ from multiherd.microstructure.call_auction._integration import integrate
 from multiherd.microstructure.call_auction._model import Parameters, log_likelihood, simulate
 from multiherd.microstructure.call_auction._plots import plot_posterior, plot_predictive, plot_trace
 from multiherd.microstructure.call_auction._result import table_of
-from multiherd.microstructure.call_auction._save import FILES, save_stocks
+from multiherd.microstructure.call_auction.stock_fits import FILES, report, save_stocks
 
 __all__ = [
     "Auctions",
@@ -21,6 +21,7 @@ __all__ = [
     "plot_predictive",
     "plot_trace",
     "read_auctions",
+    "report",
     "save_stocks",
     "simulate",
     "table_of",

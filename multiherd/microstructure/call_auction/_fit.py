@@ -32,8 +32,9 @@ from multiherd.microstructure.call_auction._model import NAMES
 from multiherd.microstructure.call_auction._posterior import Posterior
 from multiherd.microstructure.call_auction._result import LONG_NAMES, UNITS, PosteriorSample
 from multiherd.microstructure.call_auction._sampler import Proposal, run_chain
-from multiherd.microstructure.call_auction._save import save_stocks
+from multiherd.microstructure.call_auction.stock_fits import posterior_pictures, save_stocks
 from multiherd.panel import with_long_names
+from multiherd.results import Picture
 
 GOOD_R_HAT, GOOD_SIZE = 1.01, 400
 _MOST_UNCHANGED = 0.25
@@ -65,8 +66,8 @@ class Fit(PosteriorSample):
             auction was `informed`.
     """
 
-    def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:
-        """Write `draws.nc`, `informed.csv`, `table.csv` and `posterior.png`.
+    def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:  # type: ignore[override]
+        """Write `draws.nc`, `informed.csv`, `table.csv`, `posterior.png` and `report.html`.
 
         Args:
             folder: Where to write.
@@ -76,6 +77,9 @@ class Fit(PosteriorSample):
             The paths written.
         """
         return save_stocks({"": self}, folder, force=force)
+
+    def _pictures(self) -> list[Picture]:
+        return posterior_pictures(self)
 
 
 def fit(

@@ -28,9 +28,10 @@ UNITS = dict.fromkeys(("S", "sigma", "mu"), "%")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class PosteriorSample(Estimates):
-    """What plots and tables need of a `Fit`, which describes the fields and adds `save`."""
+    """A `Fit` without its pictures and files, so that the plots can import it."""
 
     kind = "call_auction_fit"
+    title = "Does an insider trade in these call auctions?"
 
     draws: xr.Dataset
     r_hat: pd.Series
@@ -43,6 +44,19 @@ class PosteriorSample(Estimates):
     def insider_probability(self) -> float:
         """P(λ > 0) = B / (1 + B), for even prior odds."""
         return float(expit(self.log_bayes_factor))
+
+    @property
+    def findings(self) -> list[str]:
+        """What the Bayes factor says of an insider."""
+        return [
+            f"From even odds, the chance that an insider trades is {self.insider_probability:.2f} "
+            f"(ln B = {self.log_bayes_factor:.2f}), if the model holds."
+        ]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The `estimates` and the `auctions`, by name."""
+        return super().tables | {"auctions": self.auctions}
 
     def table(self) -> pd.DataFrame:
         """A row for each parameter.

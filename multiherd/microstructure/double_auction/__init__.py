@@ -9,11 +9,11 @@ from multiherd.microstructure.double_auction._plots import (
     plot_signals,
 )
 from multiherd.microstructure.double_auction._read import read_log
-from multiherd.microstructure.double_auction._save import save_measures
 from multiherd.microstructure.double_auction._scenario import Scenario
 from multiherd.microstructure.double_auction._schedule import Equilibrium, Schedule
 from multiherd.microstructure.double_auction._signals import signals_by_minute
 from multiherd.microstructure.double_auction._simulate import Simulation, simulate
+from multiherd.microstructure.double_auction.measures_report import report, save_measures
 
 __all__ = [
     "Equilibrium",
@@ -28,6 +28,7 @@ __all__ = [
     "plot_schedule",
     "plot_signals",
     "read_log",
+    "report",
     "save_measures",
     "signals_by_minute",
     "simulate",

@@ -48,7 +48,7 @@ _UNITS = dict.fromkeys(("alpha", "order_alpha"), "%")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Runs:
-    """What readers need of a `Simulation`, which describes the fields and adds `save`."""
+    """The data of a `Simulation`, kept apart so that the readers and plots can import it."""
 
     scenario: Scenario
     seed: int
@@ -75,10 +75,6 @@ class Runs:
         low = betaincinv(bubbles, count - bubbles + 1, 0.025) if bubbles else 0
         high = betaincinv(bubbles + 1, count - bubbles, 0.975) if bubbles < count else 1
         return float(low), float(high)
-
-    def __repr__(self) -> str:
-        means = self.periods.groupby("period").mean().dropna(axis=1, how="all")
-        return f"Means over runs, seed {self.seed}\n{means.round(3)}"
 
 
 Data: TypeAlias = Source | Runs | xr.Dataset

@@ -1,18 +1,19 @@
 """Simulating a scenario, and saving the result."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 
 from multiherd._checks import whole_number
 from multiherd._files import PathLike
 from multiherd._seeding import resolve_seed
 from multiherd.io import restored
-from multiherd.microstructure._folders import Plots, write_folder
+from multiherd.microstructure._estimates import write_with_report
 from multiherd.microstructure.double_auction._plots import (
     plot_convergence,
     plot_orders,
@@ -21,10 +22,12 @@ from multiherd.microstructure.double_auction._plots import (
 )
 from multiherd.microstructure.double_auction._runs import Runs, run_scenario, summary_of
 from multiherd.microstructure.double_auction._scenario import Preset, Scenario
+from multiherd.microstructure.double_auction.measures_report import Measures
+from multiherd.results import Block, Content, Picture, Result
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation(Runs):
+class Simulation(Runs, Result):
     """Runs of one scenario. Every function that takes a log also takes this.
 
     Attributes:
@@ -37,8 +40,24 @@ class Simulation(Runs):
             market, the `dividend` that a unit pays.
     """
 
-    def save(self, folder: PathLike, *, logged_runs: int = 100, force: bool = False) -> list[Path]:
-        """Write `periods.nc`, `orders.csv`, `trades.csv` and `auction.png`.
+    title = "A simulated double auction"
+
+    @property
+    def findings(self) -> list[str]:
+        """How many periods had no trade and, with informed traders, how many were bubbles."""
+        found = self._measures.findings
+        if self._has_bubbles:
+            low, high = self.bubble_interval
+            found.append(f"Bubble rate {self.bubble_rate:.3f} (95%: {low:.3f} to {high:.3f})")
+        return found
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`periods`, `orders`, `trades` and `traders`, by name."""
+        return {name: getattr(self, name) for name in ("periods", "orders", "trades", "traders")}
+
+    def save(self, folder: PathLike, *, logged_runs: int = 100, force: bool = False) -> list[Path]:  # type: ignore[override]
+        """Write `periods.nc`, `orders.csv`, `trades.csv`, `auction.png` and `report.html`.
 
         Args:
             folder: Where to write.
@@ -49,12 +68,39 @@ class Simulation(Runs):
             The paths written.
         """
         logged_runs = whole_number("logged_runs", logged_runs, 0, 10**9)
-        files: dict[str, Any] = {"periods.nc": summary_of(self)}
+        files: dict[str, Content] = {"periods.nc": summary_of(self)}
         for name, table in ("orders.csv", self.orders), ("trades.csv", self.trades):
             files[name] = table[table["run"] < logged_runs]
-        if len(self.orders):
-            files["auction.png"] = _plots(self)
-        return write_folder(folder, files, force=force)
+        if pictures := self._pictures():
+            files["auction.png"] = pictures
+        return write_with_report(self, folder, files, force=force)
+
+    @property
+    def _measures(self) -> Measures:
+        return Measures(self.periods, self.orders)
+
+    @property
+    def _has_bubbles(self) -> bool:
+        return self.scenario.market == "dividend" and self.scenario.informed > 0
+
+    def _subject(self) -> str:
+        return f"{self._measures._subject()}, seed {self.seed}"
+
+    def _view(self) -> list[Block]:
+        return [self._measures._shown_means(), *self.findings]
+
+    def _values(self) -> dict[str, Any]:
+        runs = len(self.periods.index.unique("run"))
+        values = {"scenario": asdict(self.scenario), "seed": self.seed, "runs": runs}
+        values |= self._measures._values()
+        if self.scenario.curves is not None:
+            values["equilibrium"] = self.scenario.curves.equilibrium._asdict()
+        if self._has_bubbles:
+            values |= {"bubble_rate": self.bubble_rate, "bubble_interval": self.bubble_interval}
+        return values
+
+    def _pictures(self) -> list[Picture]:
+        return [Picture(plot) for plot in _plots(self)] if len(self.orders) else []
 
 
 def simulate(
@@ -104,7 +150,7 @@ def simulate(
     return Simulation(**vars(run_scenario(scenario, runs, seed, workers, progress)))
 
 
-def _plots(result: Runs) -> Plots:
+def _plots(result: Runs) -> Sequence[Callable[..., object]]:
     if result.scenario.informed:
         bubbles = result.periods["bubble"]
         examples = [

@@ -1,7 +1,7 @@
 """The paper's descriptive Tables 1 to 5, which need no factor."""
 
 from dataclasses import dataclass, field
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from multiherd.microstructure.limit_orders._choices import (
 )
 from multiherd.microstructure.limit_orders._independence import independence
 from multiherd.microstructure.limit_orders._orders import Orders, further_states, read_orders
+from multiherd.results import Block, Result, formatted, records, titled
 
 _RECENT = 50  # orders
 _DAY = 86_400
@@ -25,7 +26,7 @@ _TEST = ["chi2", "p_value"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Description:
+class Description(Result):
     """The order flow, by day, by kind of order and by the state of the market.
 
     Each state variable is split at its median. Volatility is the midquote's movement over the last
@@ -41,15 +42,44 @@ class Description:
             market orders' value, and the numbers of orders.
     """
 
+    title = "The order flow"
+
     flow: pd.DataFrame
     book: pd.DataFrame
     execution: pd.DataFrame
     choices: pd.DataFrame
     daily: pd.DataFrame = field(default_factory=pd.DataFrame)
 
-    def __repr__(self) -> str:
-        tables = self.daily, self.flow, self.book, self.execution, self.choices
-        return "\n\n".join(table.round(3).to_string() for table in tables if len(table))
+    @property
+    def findings(self) -> list[str]:
+        """How many orders there are, and whether they are too few for Table 4."""
+        found = [f"The tables describe {self.flow['orders'].sum():,} orders."]
+        if self.execution.dropna(how="all").empty:
+            found.append("There are too few orders to compare chances of execution.")
+        return found
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The five tables, by name."""
+        names = "daily", "flow", "book", "execution", "choices"
+        return {name: getattr(self, name) for name in names}
+
+    def _view(self) -> list[Block]:
+        tables = {
+            "Price and volume, by day (Table 1)": self.daily,
+            "Order flow (Table 2)": self.flow,
+            "The book (Table 3)": self.book,
+            "Execution (Table 4)": self.execution.dropna(how="all"),
+        }
+        # With a row for each kind of order, Table 5 is narrow enough for a terminal.
+        for variable, rows in self.choices.groupby("variable", sort=False):
+            tables[f"Choices (Table 5), by {variable}"] = rows.droplevel(0).T
+        shown = {title: formatted(table) for title, table in tables.items() if len(table)}
+        return [*self.findings, *titled(shown)]
+
+    def _values(self) -> dict[str, Any]:
+        by_label = {name: self.tables[name].to_dict("index") for name in ("daily", "flow", "book")}
+        return by_label | {"execution": records(self.execution), "choices": records(self.choices)}
 
 
 def describe(

@@ -17,8 +17,7 @@ from multiherd._seeding import generator, resolve_seed
 from multiherd.bootstrap import block_bootstrap
 from multiherd.errors import InputError
 from multiherd.io.tables import Reading
-from multiherd.microstructure._estimates import Z_95, Estimates
-from multiherd.microstructure._folders import write_folder
+from multiherd.microstructure._estimates import Z_95, Estimates, write_with_report
 from multiherd.microstructure.limit_orders._choices import Choices, Classes
 from multiherd.microstructure.limit_orders._derivatives import equations_of, fit_derivatives
 from multiherd.microstructure.limit_orders._envelope import cuts_by_alpha, fit_envelope
@@ -33,6 +32,7 @@ from multiherd.microstructure.limit_orders._valuations import (
 )
 from multiherd.microstructure.limit_orders._welfare import welfare_bounds
 from multiherd.panel import text_array, with_long_names
+from multiherd.results import Block, Content, Note, Picture, Subheading, formatted
 
 Method: TypeAlias = Literal["envelope", "paper"]
 Smoothing: TypeAlias = Literal["logit", "kernel"]
@@ -79,6 +79,7 @@ class Fit(Estimates):
     """
 
     kind = "limit_orders_fit"
+    title = "What do these traders gain from trade?"
 
     method: Method
     identified: bool
@@ -88,6 +89,18 @@ class Fit(Estimates):
     bootstrap: np.ndarray
     equations: pd.DataFrame
     diagnostics: dict[str, float]
+
+    @property
+    def findings(self) -> list[str]:
+        """α, and whether the choices identify it."""
+        verdict = "identify" if self.identified else "do not identify"
+        return [f"Alpha is estimated at {self.estimates['alpha']:.4g}. The choices {verdict} it."]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The `estimates`, `valuations`, `welfare`, `common_value` and any `equations`, by name."""
+        names = "valuations", "welfare", "common_value", "equations"
+        return super().tables | {n: getattr(self, n) for n in names if len(getattr(self, n))}
 
     def facts(self) -> dict[str, Any]:
         """The `method`, `n_orders`, `identified`, the diagnostics, `converged` and `seed`."""
@@ -115,8 +128,8 @@ class Fit(Estimates):
         )
         return super().to_dataset().assign(with_long_names(readable, _LONG_NAMES))
 
-    def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:
-        """Write `fit.nc` and `fit.png`.
+    def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:  # type: ignore[override]
+        """Write `fit.nc`, `fit.png` and `report.html`.
 
         Args:
             folder: Where to write.
@@ -125,9 +138,37 @@ class Fit(Estimates):
         Returns:
             The paths written.
         """
-        plots = [partial(plot_valuations, self, periods=split) for split in (False, True)]
-        plots.append(partial(plot_common_value, self))
-        return write_folder(folder, {"fit.nc": self.to_dataset(), "fit.png": plots}, force=force)
+        files: dict[str, Content] = {"fit.nc": self.to_dataset(), "fit.png": self._pictures()}
+        return write_with_report(self, folder, files, force=force)
+
+    def _view(self) -> list[Block]:
+        blocks = [
+            *super()._view(),
+            Note(
+                "Least squares is the midquote's slope on the factor. Response is the choices' t."
+            ),
+        ]
+        if len(self.equations):
+            blocks += [
+                Note("Overidentification has no p-value: it rejects a true model too often."),
+                Subheading("The equations' scales"),
+                formatted(self.equations, 5),
+            ]
+        return [*blocks, Subheading("Bounds on welfare, per order"), formatted(self.welfare)]
+
+    def _values(self) -> dict[str, Any]:
+        values = super()._values()
+        values["valuations"] = {"u": self.valuations.index, "G": self.valuations["G"]}
+        if len(self.equations):
+            values["equations"] = self.equations.to_dict("index")
+        return values | {"welfare": self.welfare.to_dict("index")}
+
+    def _pictures(self) -> list[Picture]:
+        return [
+            Picture(partial(plot_valuations, self)),
+            Picture(partial(plot_valuations, self, periods=True)),
+            Picture(partial(plot_common_value, self)),
+        ]
 
 
 def fit(

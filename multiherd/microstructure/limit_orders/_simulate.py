@@ -13,8 +13,8 @@ from multiherd._files import PathLike
 from multiherd._parallel import in_threads, progress_bar, resolve_workers
 from multiherd._seeding import generator, resolve_seed
 from multiherd.io import provenance, restored, with_object
-from multiherd.microstructure._folders import write_folder
 from multiherd.microstructure.limit_orders._book import BELIEF_SHAPE, ORDER, run_market, tally
+from multiherd.results import Content, write_folder
 
 Preset: TypeAlias = Literal["default", "weak-index"]
 MAX_ORDERS = 20_000_000
@@ -108,7 +108,7 @@ class Simulation:
         Returns:
             The paths written.
         """
-        files = {"orders.csv": self.orders, "truth.nc": self.to_dataset()}
+        files: dict[str, Content] = {"orders.csv": self.orders, "truth.nc": self.to_dataset()}
         return write_folder(folder, files, force=force)
 
 

@@ -18,8 +18,7 @@ from multiherd._parallel import Advance, in_threads, progress_bar
 from multiherd._seeding import generator, resolve_seed
 from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.io.tables import Source
-from multiherd.microstructure._estimates import Estimates
-from multiherd.microstructure._folders import write_folder
+from multiherd.microstructure._estimates import Estimates, write_with_report
 from multiherd.microstructure.sequential_trade._days import Days, check_day, days_of
 from multiherd.microstructure.sequential_trade._equilibrium import equilibrium
 from multiherd.microstructure.sequential_trade._errors import (
@@ -29,7 +28,7 @@ from multiherd.microstructure.sequential_trade._errors import (
     pooled_bootstrap,
     resampled_fit,
 )
-from multiherd.microstructure.sequential_trade._herding import herding
+from multiherd.microstructure.sequential_trade._herding import Herding, herding
 from multiherd.microstructure.sequential_trade._likelihood import Likelihood
 from multiherd.microstructure.sequential_trade._parameters import (
     NAMES,
@@ -51,10 +50,11 @@ from multiherd.microstructure.sequential_trade._warnings import (
     data_warnings,
     search_warnings,
 )
+from multiherd.results import REPORT, Block, Content, Picture, Warnings, formatted, listed_values
 
 LEAST_DAYS = 10
 _log_likelihood = operator.attrgetter("log_likelihood")
-FILES = "fit.nc", "herding.csv", "herds.csv", "day.png"
+FILES = "fit.nc", "herding.csv", "herds.csv", "day.png", REPORT
 _BY_INTERVAL = "interval", "Lambda", "Gamma", "PIN", "p_value", "autocorrelation_p_value"
 _SAME_PEAK = 0.5  # in log-likelihood
 _STARTS, _RESTRICTED, _RESAMPLES = range(3)  # random streams
@@ -88,6 +88,7 @@ class Fit(Estimates):
     """
 
     kind = "sequential_trade_fit"
+    title = "Do informed traders herd?"
 
     log_likelihood: float
     optima: pd.DataFrame
@@ -109,6 +110,16 @@ class Fit(Estimates):
     def parameters(self) -> Parameters:
         """The estimates, as the other functions take them."""
         return as_parameters(self.estimates)
+
+    @property
+    def findings(self) -> list[str]:
+        """The verdict, and how to read the tables of herding."""
+        return self._herding.findings
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The `estimates`, the `optima`, and the tables of `herding` for these days, by name."""
+        return super().tables | {"optima": self.optima} | self._herding.tables
 
     def table(self) -> pd.DataFrame:
         """A row for each parameter.
@@ -147,28 +158,52 @@ class Fit(Estimates):
             "Lambda": self.parameters.activity(interval) if interval > 0 else np.nan,
         } | super().facts()
 
-    def summary(self) -> str:
-        """The table, the facts, the warnings and the verdict, as text."""
-        said = not self.verdict or self.verdict in self.warnings
-        return super().summary() + ("" if said else f"\n{self.verdict}")
-
-    def save(self, folder: PathLike, *, day: object = None, force: bool = False) -> list[Path]:
+    def save(self, folder: PathLike, *, day: object = None, force: bool = False) -> list[Path]:  # type: ignore[override]
         """Write the fit, its herding by day and by spell, and a picture of one day.
 
         Args:
-            folder: Where to write `fit.nc`, `herding.csv`, `herds.csv` and `day.png`.
+            folder: For `fit.nc`, `herding.csv`, `herds.csv`, `day.png` and `report.html`.
             day: The day to draw. By default, the one with the most herding.
             force: Whether to replace an earlier result. Your own files are never replaced.
 
         Returns:
             The paths written.
         """
-        found, path = herding(self.data, self), equilibrium(self.data, self)
         if day is not None:
             check_day(self.data, day)
-        plots = [functools.partial(plot, path, day=day) for plot in (plot_thresholds, plot_price)]
-        contents: list[Any] = [self.to_dataset(), found.days.reset_index(), found.herds, plots]
-        return write_folder(folder, dict(zip(FILES, contents, strict=True)), force=force)
+        files: dict[str, Content] = {
+            "fit.nc": self.to_dataset(),
+            "herding.csv": self._herding.days.reset_index(),
+            "herds.csv": self._herding.herds,
+            "day.png": self._pictures(day),
+        }
+        return write_with_report(self, folder, files, force=force)
+
+    @functools.cached_property
+    def _herding(self) -> Herding:
+        return herding(self.data, self)
+
+    def _view(self) -> list[Block]:
+        table = formatted(self.table().drop(columns="bootstrap_error"), 4)
+        return [table, listed_values(self.facts()), *self._herding._view()]
+
+    def _warnings(self) -> Warnings:
+        """The view already has the verdict."""
+        return Warnings([text for text in self.warnings if text != self.verdict])
+
+    def _values(self) -> dict[str, Any]:
+        return {
+            **super()._values(),
+            "restricted": vars(self.restricted),
+            "optima": self.optima.to_dict("records"),
+            "bootstrap_errors": self.bootstrap.std().to_dict(),
+            **self._herding._values(),
+        }
+
+    def _pictures(self, day: object = None) -> list[Picture]:
+        path = equilibrium(self.data, self)
+        plots = plot_thresholds, plot_price
+        return [Picture(functools.partial(plot, path, day=day)) for plot in plots]
 
 
 def fit(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,13 +17,14 @@ from multiherd.microstructure.sequential_trade._parameters import (
     Given,
     as_parameters,
 )
+from multiherd.results import Block, Result, formatted, listed_values, titled
 
 SIDES = ("buy", "sell")
 _UNTESTED = "These tables take the parameters on trust. Give the fit itself to have its test shown."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Herding:
+class Herding(Result):
     """Informed traders herd when they trade with the crowd and against their own signal.
 
     Attributes:
@@ -41,6 +43,8 @@ class Herding:
         verdict: The fit's, which also says what else could have caused a rejection.
     """
 
+    title = "How much herding was there?"
+
     days: pd.DataFrame
     herds: pd.DataFrame
     frequency: pd.DataFrame
@@ -51,10 +55,43 @@ class Herding:
     caution: str = ""
     verdict: str = ""
 
-    def __repr__(self) -> str:
-        tables = (t.round(3).to_string() for t in (self.frequency, self.herders, self.trades))
-        lsv = f"LSV {self.lsv:.4f}; the model's {self.model_lsv:.4f}"
-        return "\n\n".join(filter(None, [self.verdict or self.caution, *tables, lsv]))
+    @property
+    def findings(self) -> list[str]:
+        """The verdict, and how to read the tables."""
+        verdict = self.verdict or self.caution
+        found = [f"{verdict} Tables 4 to 6 only show what the estimates would imply.".lstrip()]
+        if not self.days["kind"].isin(["good", "bad"]).any():
+            found.append("No day is surely good or bad, so Tables 5 and 6 are empty.")
+        return found
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`days`, `herds`, `frequency`, `herders` and `trades`, by name."""
+        names = "days", "herds", "frequency", "herders", "trades"
+        return {name: getattr(self, name) for name in names}
+
+    def _facts(self) -> dict[str, Any]:
+        kinds = "good", "bad", "none", "unclear"
+        counts = {f"{kind}_days": int((self.days["kind"] == kind).sum()) for kind in kinds}
+        return counts | {"lsv": self.lsv, "model_lsv": self.model_lsv}
+
+    def _view(self) -> list[Block]:
+        tables = {
+            "Periods of herding (Table 4)": formatted(self.frequency.T, 2),
+            "Informed traders who herd (Table 5)": formatted(self.herders.T),
+            "Trades on event days (Table 6)": formatted(self.trades),
+        }
+        return [*self.findings, *titled(tables), listed_values(self._facts())]
+
+    def _values(self) -> dict[str, Any]:
+        return {
+            "caution": self.caution,
+            "verdict": self.verdict,
+            "frequency": self.frequency.to_dict(),
+            "herders": self.herders.to_dict(),
+            "trades": self.trades.to_dict("index"),
+            **self._facts(),
+        }
 
 
 def herding(data: Decisions, parameters: Given = TABLE_1, *, certainty: float = 0.9) -> Herding:

@@ -5,7 +5,8 @@ bursts of equal length, a burst being the trades between two no-trades. So it ke
 counts, the timing of its activity, and the fills of an order together.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from multiherd.microstructure.sequential_trade._likelihood import Likelihood
 from multiherd.microstructure.sequential_trade._parameters import NAMES, Parameters, as_parameters
 from multiherd.microstructure.sequential_trade._search import Search
 from multiherd.microstructure.sequential_trade._verdict import caution_of, verdict_of
+from multiherd.results import Block, Result, listed_values
 
 SHUFFLES = 999
 _STREAM = 3  # after the fit's own
@@ -29,7 +31,7 @@ _LONG_LAG = 4  # a lag in trades that is longer than most split orders and short
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class HerdingTest:
+class HerdingTest(Result):
     """Whether the order of the trades is more like herding than chance would make it.
 
     Attributes:
@@ -41,6 +43,8 @@ class HerdingTest:
         autocorrelation_p_value: Small if the fitted model does not explain the autocorrelation of
             the signs, as when orders are split over time.
     """
+
+    title = "Does the order of the trades matter?"
 
     p_value: float
     shuffles: int
@@ -60,9 +64,21 @@ class HerdingTest:
         """The `caution`, or else what other than herding could have caused the rejection."""
         return verdict_of(self.p_value, self.caution)
 
-    def __repr__(self) -> str:
-        fields = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
-        return f"HerdingTest({fields})\n{self.verdict}"
+    @property
+    def findings(self) -> list[str]:
+        """The `verdict`."""
+        return [self.verdict]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`test`, whose one row holds the attributes."""
+        return {"test": pd.DataFrame([asdict(self)])}
+
+    def _view(self) -> list[Block]:
+        return [listed_values(asdict(self)), *self.findings]
+
+    def _values(self) -> dict[str, Any]:
+        return asdict(self) | {"caution": self.caution, "verdict": self.verdict}
 
 
 def herding_test(

@@ -91,7 +91,7 @@ def sections(study: Comparison) -> dict[str, list[Block]]:
             .rename_axis("Sector")
         ],
         "The spanning tree": _tree(study, pictures),
-        **{f"Calibration: {label_of(m)}": _calibration(study, m) for m in herding},
+        **{f"Calibration: {label_of(m)}": study.fits[m].sections() for m in herding},
         f"Calibration: {label_of(GARCH)}": _garch(study),
         "What was read": what_was_read(study.data),
     }
@@ -218,11 +218,4 @@ def _tree(study: Comparison, pictures: Pictures) -> list[Block]:
             [f"{group}: {', '.join(stocks)}" for group, stocks in groups.items()],
             summary="The groups found from the correlations",
         ),
-    ]
-
-
-def _calibration(study: Comparison, method: str) -> list[Block]:
-    return [
-        part if isinstance(part, str) else part.rename_axis(part.columns.name)
-        for part in study.fits[method].sections()
     ]

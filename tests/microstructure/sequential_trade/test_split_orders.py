@@ -44,7 +44,7 @@ def test_split_orders_do_not_establish_herding():
     assert test.p_value <= 0.05
     assert test.autocorrelation_p_value < 1e-6
     assert "not established" in test.caution
-    assert test.caution in repr(test)
+    assert test.caution in " ".join(repr(test).split())
 
 
 def test_identified_traders_remove_the_false_herding():
@@ -82,4 +82,4 @@ def test_a_rejection_is_never_shown_without_its_other_causes():
     captions = [ax.texts[0].get_text().replace("\n", " ") for ax in pictures]
     untested = dataclasses.replace(fit, autocorrelation_p_value=np.nan)  # as once stored
     for text in repr(fit), repr(untested), repr(model.herding(days, fit)), *captions:
-        assert "Orders split over time" in text
+        assert "Orders split over time" in " ".join(text.split())
