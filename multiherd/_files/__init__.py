@@ -7,7 +7,6 @@ from multiherd._files._folder import (
     check_not_inputs,
     not_a_result,
     saving,
-    write_result,
     write_together,
 )
 from multiherd._files._locks import LockHeld, acquire, release

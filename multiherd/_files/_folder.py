@@ -134,13 +134,6 @@ def saving(
         yield waiting
 
 
-def write_result(folder: PathLike, writers: Writers, *, force: bool) -> list[Path]:
-    """Save a result whose files are each written by a function, and return their paths."""
-    with saving(folder, list(writers), force=force) as waiting:
-        _write_each(waiting, writers)
-    return [Path(folder, name) for name in writers]
-
-
 def write_together(folder: PathLike, writers: Writers, *, force: bool) -> list[Path]:
     """Write files that the user has named, all or none. They are the user's, and no result's."""
     folder, names = as_path("folder", folder), list(writers)

@@ -5,9 +5,7 @@ from __future__ import annotations
 import itertools
 import json
 import logging
-import math
 import os
-import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -59,23 +57,6 @@ def show_notices() -> None:
     logger.propagate = False
 
 
-def figure(value: Any, digits: int = 3) -> str:
-    """A number for a table, or a dash where there is none."""
-    return "-" if value is None or not math.isfinite(value) else f"{float(value):.{digits}f}"
-
-
-def _cell(value: Any, digits: int) -> str:
-    if isinstance(value, float):
-        if value == math.inf:
-            return "∞"
-        return f"{value:.1e}" if 0 < abs(value) < 0.5 * 10**-digits else figure(value, digits)
-    return ("no", "yes")[value] if isinstance(value, bool) else str(value)
-
-
-def _in_words(name: object) -> str:
-    return str(name).replace("_", " ")
-
-
 class Report:
     """A command's results, printed as tables, or at its end as one JSON object."""
 
@@ -114,11 +95,6 @@ class Report:
     def line(self, text: str) -> None:
         self._blocks.append(_text(text))
 
-    def paragraphs(self, texts: Iterable[str]) -> None:
-        """Prose, wrapped between words."""
-        for text in texts:
-            self.line("\n" + textwrap.fill(text, min(Console().width, 100)))
-
     def table(
         self, headings: Sequence[str], rows: Iterable[Sequence[object]], most: int | None = None
     ) -> None:
@@ -138,22 +114,6 @@ class Report:
         self._blocks.append(table)
         if unshown > 0:
             self.line(f"{unshown:,} more rows are not shown. --json gives all.")
-
-    def frame(self, table: Any, title: str = "", *, key: str = "", digits: int = 3) -> None:
-        """Show a DataFrame with its index. With a `key`, the JSON holds it too, row by row."""
-        if key:
-            self.values[key] = table.to_dict("index")
-        if title:
-            self.line(title)
-        headings = [_in_words(name or "") for name in (table.index.name, *table.columns)]
-        self.table(
-            headings, ([_cell(v, digits) for v in row] for row in table.itertuples()), MOST_ROWS
-        )
-
-    def facts(self, values: dict[str, Any]) -> None:
-        """Show single values, and put them in the JSON."""
-        self.values |= values
-        self.line("\n".join(f"{_in_words(name):<28}{_cell(v, 4)}" for name, v in values.items()))
 
     @contextmanager
     def writing(
@@ -229,13 +189,6 @@ def reporting(as_json: bool) -> Iterator[Report]:
         warnings.showwarning = report._show_warning
         yield report
     report._finish()
-
-
-def records(table: Any) -> list[dict[str, Any]]:
-    """A DataFrame for the JSON: a list of its rows, with its index, and with dates as text."""
-    rows = table.reset_index()
-    dates = [name for name, dtype in rows.dtypes.items() if dtype.kind == "M"]
-    return rows.astype(dict.fromkeys(dates, str)).to_dict("records")
 
 
 def output_folder(out: Path | None, command: str) -> Path:

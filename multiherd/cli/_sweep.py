@@ -20,7 +20,7 @@ from multiherd.cli._options import (
     Workers,
     number_list,
 )
-from multiherd.cli._output import MOST_ROWS, Report, figure, reporting, tell
+from multiherd.cli._output import MOST_ROWS, Report, reporting, tell
 from multiherd.errors import InputError, MultiherdWarning, warn
 
 if TYPE_CHECKING:
@@ -131,6 +131,8 @@ def _values(name: str, text: str) -> list[Any]:
 def _show(result: xr.Dataset, report: Report) -> None:
     import xarray as xr
 
+    from multiherd.results import number
+
     names = list(result["failure"].dims[:-1])
     values, memory = result["eigenvalues"], result["volatility_autocorrelation"]
     by_run = {f"eigenvalue_{k}": values.isel(mode=k) for k in range(min(2, values.sizes["mode"]))}
@@ -157,7 +159,7 @@ def _show(result: xr.Dataset, report: Report) -> None:
         [*map(str, names), *headings.values(), "Failed"],
         (
             [_short(p[name]) for name in names]
-            + [*(figure(p.get(key)) for key in headings), p["failed"]]
+            + [*(number(p.get(key), ".3f") for key in headings), p["failed"]]
             for p in points
         ),
         MOST_ROWS,

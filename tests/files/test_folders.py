@@ -17,7 +17,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd._files import NewResult, clear_abandoned, discard_unfinished, write_result
+from multiherd._files import NewResult, clear_abandoned, discard_unfinished
+from multiherd.results import write_folder
 
 
 def contents(folder="d"):
@@ -116,7 +117,7 @@ def test_no_table_is_added_to_a_folder_of_prices():
 def test_python_replaces_only_the_results_that_share_a_name():
     write("prices", "old")
     write("report old", "old", force=False)
-    write_result("d", {"report": put}, force=True)
+    write_folder("d", {"report": put}, force=True)
     assert files_in("d") == ["prices", "report"]
 
 
@@ -148,10 +149,10 @@ def test_the_next_command_undoes_the_moves_of_one_that_was_killed(fatal):
     before = contents()
     code = f"""
 import itertools, os
-from multiherd._files import write_result
+from multiherd.results import write_folder
 moves, replace = itertools.count(), os.replace
 os.replace = lambda *paths: os._exit(9) if next(moves) == {fatal} else replace(*paths)
-write_result("d", dict.fromkeys("ca", lambda path: path.write_text("new")), force=True)
+write_folder("d", dict.fromkeys("ca", lambda path: path.write_text("new")), force=True)
 """
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 9
     assert contents() != before

@@ -19,9 +19,9 @@ from multiherd._files import (
     clear_abandoned,
     discard_unfinished,
     release,
-    write_result,
     writing,
 )
+from multiherd.results import write_folder
 
 fcntl = pytest.importorskip("fcntl")
 DENIED = PermissionError(errno.EACCES, "")
@@ -185,11 +185,11 @@ def test_what_killed_processes_left_is_cleared(system):
 @pytest.mark.parametrize("system", [windows], indirect=True)
 def test_windows_users_are_told_to_close_the_file_to_be_replaced(system):
     writers = dict.fromkeys(["report", "table"], lambda path: path.write_text("first"))
-    write_result("out", writers, force=False)
+    write_folder("out", writers, force=False)
     before = everything()
     with open("out/table") as file:
         with pytest.raises(mh.InputError, match="Close it"):
             write("out/table", "second", force=True)
         with pytest.raises(mh.InputError, match=r"out/table: permission denied\. Close it"):
-            write_result("out", writers, force=True)
+            write_folder("out", writers, force=True)
         assert (everything(), file.read()) == (before, "first")

@@ -222,7 +222,7 @@ def risk_report(
         held = risk.by_stock["weight"]
         market = forecast.including(held.index)  # a held stock may no longer trade
         usual: dict[str, Any] = {"benchmark": benchmark, "seed": seed}
-        stressed = usual | {"stress": stress or None}
+        stressed: dict[str, Any] = usual | {"stress": stress or None}
         profits = {"usual": _profit_paths(market, held, risk.days, usual)}
         if stress:
             profits["stressed"] = _profit_paths(market, held, risk.days, stressed)
