@@ -21,7 +21,6 @@ from multiherd.results import (
     Result,
     formatted,
     html_report,
-    listed_values,
     write_folder,
 )
 
@@ -38,6 +37,12 @@ _LONG_NAMES = {  # of the columns of every model's table
     "r_hat": "Rank-normalised split R-hat",
     "effective_size": "Bulk effective sample size",
 }
+
+
+def facts_table(facts: Mapping[str, object]) -> pd.DataFrame:
+    """Single numbers as a table of text, with a row for each."""
+    names = [name.replace("_", " ") for name in facts]
+    return formatted(pd.DataFrame({"value": list(facts.values())}, names, dtype=object), 4)
 
 
 def write_with_report(
@@ -123,7 +128,7 @@ class Estimates(Result):
         return with_object(with_long_names(summary, _LONG_NAMES), self)
 
     def _view(self) -> list[Block]:
-        return [formatted(self.table(), 4), listed_values(self.facts()), *self.findings]
+        return [formatted(self.table(), 4), facts_table(self.facts()), *self.findings]
 
     def _values(self) -> dict[str, Any]:
         return {

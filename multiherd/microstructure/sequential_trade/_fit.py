@@ -18,7 +18,7 @@ from multiherd._parallel import Advance, in_threads, progress_bar
 from multiherd._seeding import generator, resolve_seed
 from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.io.tables import Source
-from multiherd.microstructure._estimates import Estimates, write_with_report
+from multiherd.microstructure._estimates import Estimates, facts_table, write_with_report
 from multiherd.microstructure.sequential_trade._days import Days, check_day, days_of
 from multiherd.microstructure.sequential_trade._equilibrium import equilibrium
 from multiherd.microstructure.sequential_trade._errors import (
@@ -50,7 +50,7 @@ from multiherd.microstructure.sequential_trade._warnings import (
     data_warnings,
     search_warnings,
 )
-from multiherd.results import REPORT, Block, Content, Picture, Warnings, formatted, listed_values
+from multiherd.results import REPORT, Block, Content, Picture, Warnings, formatted
 
 LEAST_DAYS = 10
 _log_likelihood = operator.attrgetter("log_likelihood")
@@ -185,7 +185,7 @@ class Fit(Estimates):
 
     def _view(self) -> list[Block]:
         table = formatted(self.table().drop(columns="bootstrap_error"), 4)
-        return [table, listed_values(self.facts()), *self._herding._view()]
+        return [table, facts_table(self.facts()), *self._herding._view()]
 
     def _warnings(self) -> Warnings:
         """The view already has the verdict."""

@@ -10,6 +10,7 @@ from scipy.stats import binom
 
 from multiherd._checks import number
 from multiherd.io import restored
+from multiherd.microstructure._estimates import facts_table
 from multiherd.microstructure.sequential_trade._days import Days, Decisions, days_of
 from multiherd.microstructure.sequential_trade._equilibrium import paths_of
 from multiherd.microstructure.sequential_trade._parameters import (
@@ -17,7 +18,7 @@ from multiherd.microstructure.sequential_trade._parameters import (
     Given,
     as_parameters,
 )
-from multiherd.results import Block, Result, formatted, listed_values, titled
+from multiherd.results import Block, Result, formatted, titled
 
 SIDES = ("buy", "sell")
 _UNTESTED = "These tables take the parameters on trust. Give the fit itself to have its test shown."
@@ -81,7 +82,7 @@ class Herding(Result):
             "Informed traders who herd (Table 5)": formatted(self.herders.T),
             "Trades on event days (Table 6)": formatted(self.trades),
         }
-        return [*self.findings, *titled(tables), listed_values(self._facts())]
+        return [*self.findings, *titled(tables), facts_table(self._facts())]
 
     def _values(self) -> dict[str, Any]:
         return {

@@ -14,13 +14,14 @@ import pandas as pd
 from multiherd._checks import whole_number
 from multiherd._parallel import Advance, ignore_progress, in_threads, progress_bar
 from multiherd._seeding import generator, resolve_seed
+from multiherd.microstructure._estimates import facts_table
 from multiherd.microstructure.sequential_trade._autocorrelation import autocorrelation_test
 from multiherd.microstructure.sequential_trade._days import Days, Decisions, days_of
 from multiherd.microstructure.sequential_trade._likelihood import Likelihood
 from multiherd.microstructure.sequential_trade._parameters import NAMES, Parameters, as_parameters
 from multiherd.microstructure.sequential_trade._search import Search
 from multiherd.microstructure.sequential_trade._verdict import caution_of, verdict_of
-from multiherd.results import Block, Result, listed_values
+from multiherd.results import Block, Result
 
 SHUFFLES = 999
 _STREAM = 3  # after the fit's own
@@ -75,7 +76,7 @@ class HerdingTest(Result):
         return {"test": pd.DataFrame([asdict(self)])}
 
     def _view(self) -> list[Block]:
-        return [listed_values(asdict(self)), *self.findings]
+        return [facts_table(asdict(self)), *self.findings]
 
     def _values(self) -> dict[str, Any]:
         return asdict(self) | {"caution": self.caution, "verdict": self.verdict}
