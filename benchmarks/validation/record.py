@@ -56,8 +56,8 @@ analyze {DEMO} --no-plot --tables xlsx --out analyze-xlsx
 analyze {DEMO} --no-plot --tables latex --out analyze-latex
 herding {DEMO} --period early=2000:2000 --interaction early --seed 1 --out herding
 forecast {DEMO} --weights held.csv --days 10 --paths 100 --stress market=-0.1 --seed 1 --out today
-forecast {DEMO} --end 2001 --out earlier
-forecast earlier/forecast.nc demo/prices.csv --weights held.csv --out later
+forecast {DEMO} --end 2001 --seed 1 --out earlier
+forecast earlier/forecast.nc demo/prices.csv --weights held.csv --seed 1 --out later
 backtest {DEMO} --weights held.csv --out backtest
 download missing.csv --start 2020
 sequential-trade simulate --days 30 --periods 40 --seed 1 --out days
@@ -75,7 +75,7 @@ simulate --market small.toml --out demo
 simulate --market nowhere
 simulate --days 0
 analyze held.csv
-herding {DEMO} --period late=2090:2091
+herding {DEMO} --period late=2090:2091 --seed 1
 forecast {DEMO} --level 2
 """.strip().splitlines()
 # These are run once more, for the text that they print.
@@ -83,7 +83,7 @@ PRINTED = f"""
 simulate --market small.toml --seed 1 --no-plot --out printed
 calibrate {DEMO} --out printed.toml
 analyze {DEMO} --no-plot --out printed-analyze
-forecast {DEMO} --weights held.csv --out printed-today
+forecast {DEMO} --weights held.csv --seed 1 --out printed-today
 sequential-trade inefficiency --days 200 --seed 1
 limit-orders describe book/orders.csv
 """.strip().splitlines()
@@ -134,9 +134,9 @@ READING = {
     "members": {"min_coverage": 0},
 }
 CASE_COMMANDS = """
-forecast cases/risk/jumps.csv --weights cases/risk/acme_held.csv
-forecast cases/risk/opposites.csv --weights cases/risk/opposites_held.csv
-forecast cases/risk/twins.csv --weights cases/risk/twins_held.csv
+forecast cases/risk/jumps.csv --weights cases/risk/acme_held.csv --seed 1
+forecast cases/risk/opposites.csv --weights cases/risk/opposites_held.csv --seed 1
+forecast cases/risk/twins.csv --weights cases/risk/twins_held.csv --seed 1
 backtest cases/risk/gap_crash.csv --weights cases/risk/acme_held.csv --days 5
 backtest cases/risk/weekly.csv
 herding cases/herding/deleted_returns.csv --returns log --seed 1
