@@ -30,8 +30,8 @@ def sample(name):
     """A stored result. One that is kept compressed is unpacked into the test's folder."""
     path = FOLDERS.get(name, V2) / f"{name}.nc"
     if not path.exists():
-        path = Path(path.name)
-        path.write_bytes(lzma.decompress((V2 / f"{path}.xz").read_bytes()))
+        packed, path = path.with_suffix(".nc.xz"), Path(path.name)
+        path.write_bytes(lzma.decompress(packed.read_bytes()))
     return mh.load(path)
 
 
@@ -43,7 +43,7 @@ def assert_as_recorded(result, name):
     if name == "comparison":
         for old, new in MOVED_IN_A_COMPARISON.items():
             found |= {old + k.removeprefix(new): v for k, v in found.items() if k.startswith(new)}
-    precision = 1e-4 if name == "forecast" else 1e-6  # it is filtered again, in single precision
+    precision = 1e-4 if "forecast" in name else 1e-6  # it is filtered again, in single precision
     assert {place: found[place] for place in recorded} == {
         place: pytest.approx(value, precision, nan_ok=True) if isinstance(value, float) else value
         for place, value in recorded.items()
