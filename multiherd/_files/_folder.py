@@ -3,13 +3,12 @@ result, and touches neither an input nor a file of the user's.
 """
 
 import os
-import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from multiherd._files._locks import LockHeld, acquire, release
+from multiherd._files._locks import acquire, release
 from multiherd._files._record import RECORD, EarlierResult, record_of, result_of, results_in
 from multiherd._files._staging import Stage
 from multiherd._files._writing import (
@@ -198,12 +197,7 @@ def _taking_turns(folder: Path) -> Iterator[None]:
     """Commands whose files have different names may share a folder, and so its record."""
     lock = folder / ".00000000.claim"
     with suppress(OSError):  # the folder is yet to be made, or writing there will fail and say why
-        while True:
-            try:
-                acquire(lock)
-                break
-            except LockHeld:
-                time.sleep(0.05)
+        acquire(lock, wait=True)
     try:
         yield
     finally:

@@ -14,11 +14,14 @@ class LockHeld(Exception):
     """A living process holds the lock."""
 
 
-def acquire(path: Path) -> None:
-    """Hold a lock file until `release`. On a file system without locks, everyone succeeds."""
+def acquire(path: Path, *, wait: bool = False) -> None:
+    """Hold a lock file until `release`. On a file system without locks, everyone succeeds.
+
+    If another process holds it, raise `LockHeld`, or with `wait`, wait for it.
+    """
     while True:
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-        if _try_lock(descriptor) is False:
+        if _try_lock(descriptor, wait=wait) is False:
             os.close(descriptor)
             raise LockHeld
         if _is_at(path, descriptor):
@@ -66,12 +69,12 @@ def _is_at(path: Path, descriptor: int) -> bool:
         return False
 
 
-def _try_lock(descriptor: int) -> bool | None:
+def _try_lock(descriptor: int, *, wait: bool = False) -> bool | None:
     """Whether the lock was won. None where the file system has no locks."""
     # Imported late for a quick start. `FileLock` would leave its file behind on Unix.
     from filelock import lock_descriptor
 
     try:
-        return lock_descriptor(descriptor, blocking=False)
+        return lock_descriptor(descriptor, blocking=wait)
     except OSError:
         return None

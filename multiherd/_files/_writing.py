@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from multiherd._files._claims import claim, release_claims
-from multiherd._files._locks import LockHeld, acquire, release, release_all, remove_if_abandoned
+from multiherd._files._locks import acquire, release, release_all, remove_if_abandoned
 from multiherd._files._staging import Stage
 from multiherd._flags import option
 from multiherd.errors import InputError
@@ -91,16 +91,12 @@ def is_temporary(folder: Path) -> bool:
 @contextmanager
 def temporary_in(folder: Path) -> Iterator[Path]:
     """Yield a hidden name for a file or a `Stage`. A locked sibling shows that it is in use."""
-    # Version 0.1 would remove an unlocked .partial file whose name had 12 digits.
     temporary = folder / f".{secrets.token_hex(8)}.partial"
     lock = temporary.with_suffix(".claim")
     _unfinished.add(temporary)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        while True:
-            with suppress(LockHeld):  # for an instant, by another process that is tidying
-                acquire(lock)
-                break
+        acquire(lock, wait=True)  # another process that is tidying may hold it for an instant
         yield temporary
     finally:
         _discard(temporary)

@@ -4,6 +4,7 @@ import builtins
 import errno
 import io
 import os
+import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -171,6 +172,19 @@ def test_a_claimed_name_is_refused_before_the_work(system):
         claimed("file")
     release(marker)
     assert everything() == []
+
+
+def test_a_lock_can_be_waited_for():
+    lock = Path("lock").absolute()
+    acquire(lock)
+    waiter = threading.Thread(target=acquire, args=[lock], kwargs={"wait": True}, daemon=True)
+    waiter.start()
+    waiter.join(0.2)
+    assert waiter.is_alive()
+    release(lock)
+    waiter.join(30)
+    assert everything() == ["lock"]  # made anew, since its first holder removed it
+    release(lock)
 
 
 @with_locks
