@@ -8,7 +8,6 @@ import os
 import platform
 import sys
 import time
-import uuid
 import warnings
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
@@ -113,22 +112,24 @@ def on_cluster(client: Any, tasks: Iterable[Task]) -> Iterator[Outcome]:
             _check_connection(client)
             fit = workers.fit()
             # dask repeats a lost worker's batch only on the others that it was allowed.
-            for arrival in [
-                a for a in sent if not a.done() and fit.keys().isdisjoint(sent[a].allowed)
-            ]:
-                sent[arrival].future.release()  # cancelling `arrival` would log a traceback
-                yield from retries.requeue(sent.pop(arrival).batch)
+            for arrival, (batch, allowed, future) in list(sent.items()):
+                if not arrival.done() and fit.keys().isdisjoint(allowed):
+                    future.release()  # cancelling `arrival` would log a traceback
+                    del sent[arrival]
+                    yield from retries.requeue(batch)
             # A cluster that grows on demand starts no worker until it has a task.
-            demand = None if fit else demand or client.submit(int, key=_new_key())
+            if fit:
+                demand = None
+            elif demand is None:
+                demand = client.submit(int, pure=False)
             slots = _BATCHES_PER_THREAD * sum(fit.values())
             while waiting and len(sent) < slots:
                 batch = _next_batch(waiting, slots)
                 # As an argument, the batch would be searched for tasks of dask's own.
                 work = functools.partial(_perform_all, batch, CODE_DIGEST)
-                future = client.submit(work, key=_new_key(), workers=list(fit))
-                sent[run_in_client(client, _outcomes(future, batch))] = _Sent(
-                    batch, list(fit), future
-                )
+                future = client.submit(work, pure=False, workers=list(fit))
+                arrival = run_in_client(client, _outcomes(future, batch))
+                sent[arrival] = _Sent(batch, list(fit), future)
             if not sent:
                 time.sleep(_POLL_SECONDS)
             for arrival in wait(sent, _POLL_SECONDS, FIRST_COMPLETED).done:
@@ -137,9 +138,8 @@ def on_cluster(client: Any, tasks: Iterable[Task]) -> Iterator[Outcome]:
     except InputError:
         raise
     except Exception as error:
-        if client.status == "running" and not isinstance(
-            error, CancelledError | OSError | RuntimeError
-        ):
+        is_connection_error = isinstance(error, CancelledError | OSError | RuntimeError)
+        if client.status == "running" and not is_connection_error:
             raise
         raise InputError(
             "The cluster was lost: its scheduler does not answer. Start it again, and repeat the "
@@ -155,10 +155,6 @@ def on_cluster(client: Any, tasks: Iterable[Task]) -> Iterator[Outcome]:
 def _check_connection(client: Any) -> None:
     if client.status != "running":
         raise ConnectionError
-
-
-def _new_key() -> str:
-    return f"multiherd-{uuid.uuid4().hex}"
 
 
 async def _outcomes(future: Any, batch: list[Task]) -> list[Outcome] | None:

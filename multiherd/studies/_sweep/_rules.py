@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
+import multiherd
 from multiherd._checks import need_extra
 from multiherd._flags import option
 from multiherd._parallel import in_threads, progress_bar
@@ -47,7 +48,7 @@ _LIBRARIES = (
     sysconfig.get_path("stdlib"),
     *site.getsitepackages(),
     site.getusersitepackages(),
-    str(Path(__file__).parents[2]),
+    str(Path(multiherd.__file__).parent),
 )
 
 
@@ -72,10 +73,11 @@ def answers(task: Task) -> str:
     rule, market, rng = task.rule, task.plan.market, generator(0)
     assert rule is not None
     sizes = np.geomspace(1e-5, 1, _MADE_UP_DAYS)[:, None] * market.n_agents / market.n_stocks
-    common, own = rng.random((_MADE_UP_DAYS, 1)), rng.random((_MADE_UP_DAYS, market.n_stocks))
+    common = rng.random((_MADE_UP_DAYS, 1))
+    idiosyncratic = rng.random((_MADE_UP_DAYS, market.n_stocks))
     digest = hashlib.sha256()
     with np.errstate(all="ignore"):
-        for weighted in sizes * (common + own - 1):
+        for weighted in sizes * (common + idiosyncratic - 1):
             try:
                 for key, value in sorted(rule(weighted).items()):
                     numbers = list(value.values()) if isinstance(value, Mapping) else value

@@ -10,6 +10,7 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
+import multiherd
 from multiherd._version import __version__
 from multiherd.errors import InputError, MultiherdWarning, warn
 
@@ -19,18 +20,14 @@ _RECOUNT_SECONDS = 1
 _GRACE_SECONDS = 10  # for a fit worker to join, where all so far are unfit
 _QUIET_SECONDS = 15  # the longest that checking workers goes unmentioned
 _REMINDER_SECONDS = 600
-_SOURCES_OF_A_RUN = (
-    "*.py",
-    "market/**/*.py",
-    "simulation/**/*.py",
-    "analysis/**/*.py",
-    "studies/_sweep/*.py",
-)
+_SOURCES_OF_A_RUN = ("*.py", "market/**/*.py", "simulation/**/*.py", "analysis/**/*.py")
 
 
 def _code_digest() -> str:
-    package = Path(__file__).parents[2]
-    paths = (path for pattern in _SOURCES_OF_A_RUN for path in package.glob(pattern))
+    """Of the modules that a run uses, and the sweep's own."""
+    package = Path(multiherd.__file__).parent
+    paths = [path for pattern in _SOURCES_OF_A_RUN for path in package.glob(pattern)]
+    paths += Path(__file__).parent.glob("*.py")
     sources = sorted(path.read_bytes().replace(b"\r\n", b"\n") for path in paths)
     return hashlib.sha256(b"".join(sources)).hexdigest()
 
@@ -132,11 +129,12 @@ class Workers:
                 f"None of the cluster's workers is fit: {name} {fault}. Install the same "
                 "multiherd and distributed on every machine, and start the workers again."
             )
-        if now < self._told + _REMINDER_SECONDS or (
-            checking and now < self._last_fit + _QUIET_SECONDS
-        ):
+        was_just_told = now < self._told + _REMINDER_SECONDS
+        if was_just_told or (checking and now < self._last_fit + _QUIET_SECONDS):
             return
         self._told = now
-        state = "no fit worker left" if self._any_was_fit else "no fit worker yet"
-        state = state if self._threads or self._any_was_fit else "no workers yet"
+        if self._any_was_fit:
+            state = "no fit worker left"
+        else:
+            state = "no fit worker yet" if self._threads else "no workers yet"
         warn(MultiherdWarning(f"The cluster has {state}. The sweep waits."))
