@@ -1,4 +1,4 @@
-"""What a short-lived process can spare itself."""
+"""Start faster, by skipping imports and garbage collection that a command does not need."""
 
 import atexit
 import contextlib

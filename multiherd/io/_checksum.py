@@ -31,10 +31,8 @@ def seal(path: Path) -> None:
 def check_seal(path: Path) -> None:
     """Refuse a sealed file that has changed. One from before seals, or another writer, passes."""
     with path.open("rb") as file:
-        end, body = (
-            _end_of_hdf5(file.read(_HEAD_SIZE)),
-            os.fstat(file.fileno()).st_size - _SEAL_SIZE,
-        )
+        end = _end_of_hdf5(file.read(_HEAD_SIZE))
+        body = os.fstat(file.fileno()).st_size - _SEAL_SIZE
         if end is not None and end < body and _seal_at(file, end).startswith(_LABEL):
             body = end  # a copy was padded, as tapes and block devices do
         found = _seal_at(file, max(body, 0))

@@ -1,5 +1,6 @@
 """A table as LaTeX that pdflatex compiles, whatever its text holds."""
 
+import itertools
 import re
 import textwrap
 import unicodedata
@@ -94,7 +95,9 @@ def _width(column: Column) -> int:
 
 def _alignment(column: Column) -> str:
     is_wrapped = max(map(len, [column.heading, *column.cells])) > _width(column)
-    return _WRAPPED if is_wrapped else "lr"[column.is_numeric]
+    if is_wrapped:
+        return _WRAPPED
+    return "r" if column.is_numeric else "l"
 
 
 def _environment(kind: str, columns: list[Column]) -> str:
@@ -156,8 +159,10 @@ def _ruled(kind: str, alignment: str, head: str, rows: list[str]) -> str:
 
 def _escaped(text: str) -> str:
     text = " ".join(unicodedata.normalize("NFC", text).split())
-    text = re.sub(r"(?<=-)-", "\0", text)  # two hyphens would become a dash
-    return "".join("{-}" if character == "\0" else _spelling(character) for character in text)
+    return "".join(
+        "{-}" if before == character == "-" else _spelling(character)  # -- would become a dash
+        for before, character in itertools.pairwise(f" {text}")
+    )
 
 
 def _spelling(character: str) -> str:

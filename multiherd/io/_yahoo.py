@@ -106,7 +106,8 @@ def _days(start: Date, end: Date | None) -> tuple[np.datetime64, np.datetime64]:
             f"Yahoo has no prices from {first} to {last}. Choose dates from 1900 to today."
         )
     # An exchange to the east may already be in tomorrow.
-    return max(first, _EARLIEST), min(last, today + np.timedelta64(1 if end else 0, "D"))
+    latest = today + np.timedelta64(1, "D") if end else today
+    return max(first, _EARLIEST), min(last, latest)
 
 
 class _Yahoo:
@@ -123,12 +124,12 @@ class _Yahoo:
                 raise NoAnswer(str(latest))
         earlier, self._unanswered = self._unanswered, []
         try:
-            return self._patiently(ticker, () if earlier else _WAITS)
+            return self._with_retries(ticker, () if earlier else _WAITS)
         except NoAnswer as failure:
             self._unanswered = [*earlier, type(failure)(f"{failure}; try again later")]
             raise self._unanswered[-1] from None
 
-    def _patiently(self, ticker: str, waits: Sequence[int]) -> pd.Series:
+    def _with_retries(self, ticker: str, waits: Sequence[int]) -> pd.Series:
         for wait in waits:
             try:
                 return self._once(ticker)

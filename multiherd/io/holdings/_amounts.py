@@ -272,9 +272,10 @@ class _Book:
         statement.check_decimal(column)
         values, cells = statement.numbers(column), statement.cells[column]
         needed = self.wanted & (self.rows["kind"] != "cash") & (self.count != 0)
-        if (
-            bad := (needed & values.isna() & (not allows_gaps)) | (self.wanted & np.isinf(values))
-        ).any():
+        bad = self.wanted & np.isinf(values)
+        if not allows_gaps:
+            bad |= needed & values.isna()
+        if bad.any():
             text = cells[bad].iloc[0]
             fault = "is missing" if is_missing(text) else f"is {text[:40]!r}, which is no number"
             raise InputError(

@@ -85,7 +85,8 @@ class Holdings:
         matches = match_tickers([row.name for row in self._set_aside], stocks)
         for name, kind, amount in self._set_aside:
             if name not in matches:
-                small_futures += [name] if kind == "future" else []
+                if kind == "future":
+                    small_futures.append(name)
             elif np.isnan(amount):
                 raise InputError(f"The weight of {name} is missing. Give a number, or 0.")
             elif kind != "future" and not matches[name].startswith(name):
@@ -96,8 +97,8 @@ class Holdings:
                 )
             else:
                 amounts[name] = amounts.get(name, 0.0) + amount
-                cash -= amount if kind == "cash" else 0.0
                 if kind == "cash":
+                    cash -= amount
                     warn(DataWarning(f"{name} is taken for the stock. Call cash `Cash balance`."))
         if small_futures:
             message = (
@@ -285,8 +286,10 @@ def _added_up(amounts: Amounts, source: str) -> Holdings:
 def _note(held: pd.Series, cash: float, amounts: Amounts, source: str, accounts: int) -> str:
     form = {"share": "{:.1%}", "money": "{:,.2f}"}.get(amounts.unit or "", "{:,.6g}").format
     parts = [f"{form(held[held > 0].sum())} long"]
-    parts += [f"{form(-held[held < 0].sum())} short"] if (held < 0).any() else []
-    parts += [f"{form(cash)} in cash"] if cash else []
+    if (held < 0).any():
+        parts.append(f"{form(-held[held < 0].sum())} short")
+    if cash:
+        parts.append(f"{form(cash)} in cash")
     origin = f", taking {amounts.origin}" if amounts.origin else ""
     origin += f" as {_IN_WORDS[amounts.unit]}" if amounts.origin or amounts.unit else ""
     spread = f" in {accounts} accounts" if accounts > 1 else ""

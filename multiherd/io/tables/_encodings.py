@@ -17,8 +17,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-# chardetng uses the web's names. In Python, these four lack some characters that Windows writes.
-_PYTHON_CODECS = {"GBK": "gb18030", "Shift_JIS": "cp932", "Big5": "cp950", "EUC-KR": "cp949"}
+# chardetng uses the web's names. In Python, these three lack some characters that Windows writes.
+_PYTHON_CODECS = {"Shift_JIS": "cp932", "Big5": "cp950", "EUC-KR": "cp949"}
 _SAMPLE_LINES = 1000
 # The signs that go with numbers, unless they are in a word. chardetng would read £100 as Ł100.
 _NUMBER_SIGNS = re.compile(rb"(?<![\x80-\xff])[%s]+(?![@-\xff])" % "£€¥’–—\xa0".encode("cp1252"))

@@ -112,7 +112,7 @@ def _parse(cell: object, decimal: str, percent: bool, missing: Collection[str]) 
     """The value of one cell: NaN if it is missing, and infinity if it is no number."""
     if isinstance(cell, float):
         return cell
-    text = str(cell).removesuffix("%" * percent)
+    text = str(cell).removesuffix("%") if percent else str(cell)
     if _UNADORNED[decimal].fullmatch(text) and text not in missing:  # five times as quick
         return float(text.replace(",", "."))
     text = _bare(str(cell))

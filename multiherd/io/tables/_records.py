@@ -37,7 +37,7 @@ _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 
 
 class Reading(TypedDict, total=False):
-    """What a file cannot say about itself.
+    """Options for reading a table, for what cannot be told from the file.
 
     Attributes:
         columns: Which column is which, where the headings do not tell: our name for each, with
@@ -103,11 +103,12 @@ class Records:
             start += 1
         self.others = self._take_other_numbers(grid.head[start:]) if more_numbers else []
         numeric = [column for name, column in self._columns.items() if name not in texts]
+        first_row = dict(enumerate(grid.head[start]))
         self._table = Table(
             grid,
             self.header,
             start,
-            key=next((c for c in numeric if not is_text("".join(grid.head[start][c:][:1]))), None),
+            key=next((c for c in numeric if not is_text(first_row.get(c, ""))), None),
             text_columns=set(self._columns.values()) - set(numeric),
             number_columns=numeric,
             decimal=reading.get("decimal"),

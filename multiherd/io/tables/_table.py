@@ -98,7 +98,9 @@ class Table:
         """A column as codes into its distinct texts, in order of appearance. Empty is ""."""
         if column not in self._texts:
             codes, distinct = pd.factorize(self._cells[column])
-            names = [*map(str, distinct.tolist())] + [""] * bool((codes < 0).any())
+            names = [*map(str, distinct.tolist())]
+            if (codes < 0).any():  # an empty cell has the code -1, which picks the last name
+                names.append("")
             if not (all(names) and _TRIM.fullmatch("".join(names)) and distinct.dtype != object):
                 merged, trimmed = pd.factorize(np.array([*map(cell_text, names)], dtype=object))
                 codes, names = merged[codes], trimmed.tolist()

@@ -290,6 +290,13 @@ def test_a_failed_formula_is_refused_as_in_csv(path):
         table_of(grid_of(path)).numbers([1])
 
 
+def test_percentages_are_not_guessed_if_the_styles_cannot_be_read(path):
+    edited_workbook(path, b"gray125", b"unknown")
+    assert len(grid_of(path).head) == 61
+    with pytest.raises(InputError, match="number formats cannot be read"):
+        open_grid(path, None, None, [], percent_signs=True)
+
+
 def test_hidden_sheets_are_passed_over():
     pytest.importorskip("python_calamine")
     book = SAMPLES / "hiddenfirst.xlsx"
