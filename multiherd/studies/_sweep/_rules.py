@@ -20,7 +20,6 @@ from typing import Any, TypeVar
 import numpy as np
 import xarray as xr
 
-import multiherd
 from multiherd._checks import need_extra
 from multiherd._flags import option
 from multiherd._parallel import in_threads, progress_bar
@@ -48,7 +47,7 @@ _LIBRARIES = (
     sysconfig.get_path("stdlib"),
     *site.getsitepackages(),
     site.getusersitepackages(),
-    str(Path(multiherd.__file__).parent),
+    *sys.modules["multiherd"].__path__,
 )
 
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-import multiherd
 from multiherd._version import __version__
 from multiherd.errors import InputError, MultiherdWarning, warn
 
@@ -25,7 +24,7 @@ _SOURCES_OF_A_RUN = ("*.py", "market/**/*.py", "simulation/**/*.py", "analysis/*
 
 def _code_digest() -> str:
     """Of the modules that a run uses, and the sweep's own."""
-    package = Path(multiherd.__file__).parent
+    package = Path(sys.modules["multiherd"].__path__[0])
     paths = [path for pattern in _SOURCES_OF_A_RUN for path in package.glob(pattern)]
     paths += Path(__file__).parent.glob("*.py")
     sources = sorted(path.read_bytes().replace(b"\r\n", b"\n") for path in paths)
