@@ -11,6 +11,7 @@ from multiherd._jit import kernel
 from multiherd.forecasting._baseline import FAST_DECAY, Baseline, weighted_products
 from multiherd.forecasting._close import Close
 from multiherd.forecasting._filter import Filter
+from multiherd.forecasting._funds import averaged, share_of_recent_returns
 from multiherd.forecasting._jumps import Jumps, jumps_between
 
 _LEAST_OWN_SHARE = 1e-9  # of a stock's variance. Copies of a stock would leave the matrix singular
@@ -75,6 +76,9 @@ class State(Close):
         of_fast = kept * np.sqrt(share / (matrix.diagonal() + faded * baseline.fast.diagonal()))
         _mix(matrix, faded, baseline.fast, of_fast, baseline.slow, kept * np.sqrt(1 - share))
         np.fill_diagonal(matrix, np.square(baseline.sds))
+        if share := share_of_recent_returns(self, baseline.shrinkage):
+            scales = np.outer(self.sds, self.sds)
+            return averaged(self, matrix * scales, share, self.jump_list.days) / scales
         return matrix
 
     def _expected_sds(self, days: int) -> np.ndarray:

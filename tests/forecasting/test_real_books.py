@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import multiherd as mh
+from multiherd.forecasting import walk
 
 DAYS, SD = 1500, 0.01
 # A forecast's SD rests on about 200 recent days.
@@ -37,6 +38,18 @@ def test_a_spread_has_its_true_volatility(correlation, count):
     weights = {"S0": 1.0, "twin": -np.sign(correlation)}
     truth = (np.expm1(table[list(weights)]) @ pd.Series(weights)).std()
     assert mh.forecast(table).risk(weights).volatility == pytest.approx(truth, rel=ERROR)
+
+
+def test_the_covariance_of_funds_shows_their_safest_mix():
+    table = mh.to_returns(mh.simulate("nyse-extended", seed=1, days=DAYS))["returns"]
+    funds = table.groupby("sector").mean().to_pandas()
+    noise = np.random.default_rng(15).normal(0, 0.0005, DAYS)
+    funds["geared"] = 2 * funds.mean(axis=1) + noise  # twice the five, less this, is only noise
+    profits = []
+    for day, state in enumerate(walk(mh.panel.as_panel(funds), 1200), 1200):
+        weights = np.linalg.solve(state.covariance(), np.ones(6))
+        profits.append(weights @ funds.iloc[day][state.stocks] / weights.sum())
+    assert np.std(profits) == pytest.approx(0.0005, rel=Z / np.sqrt(2 * len(profits)))
 
 
 def test_stocks_hedged_with_their_index_keep_only_the_tracking_error():
