@@ -1,6 +1,6 @@
 """What a panel's dates and returns show to be wrong, whether they come from a file or from a table.
 
-Each check returns its warnings and changes nothing. docs/data-checks.md describes them.
+Each check returns its warnings and changes nothing. docs/reference/reading.md describes them.
 """
 
 # ruff: noqa: F401  (these names are for the rest of multiherd)

@@ -52,9 +52,9 @@ def analyze(
         A Dataset that the functions of `plots` draw. Among its variables are `eigenvalues(mode)`,
         `eigenvectors(stock, mode)`, `correlation(stock, other_stock)`, `noise_edge`,
         `dominant_sectors(leading_mode)`, `volatility_autocorrelation(lag)` and `kurtosis`. Each has
-        a `long_name`, and docs/analysis.md defines them all. For an ensemble they are means over
-        the runs, and most come with `X_runs`, for every run, and `X_band`, the central 95%.
-        `analysis.tables` gives them as DataFrames, which the Dataset's `to_dataframe` cannot.
+        a `long_name`, and docs/reference/analysis.md defines them all. For an ensemble they are
+        means over the runs, and most come with `X_runs`, for every run, and `X_band`, the central
+        95%. `analysis.tables` gives them as DataFrames, which the Dataset's `to_dataframe` cannot.
 
     Warns:
         DataWarning: If stocks are left out for being constant, if there are no more days than

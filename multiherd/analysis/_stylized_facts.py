@@ -1,4 +1,4 @@
-"""The functions behind the scorecard's stylized facts. docs/scorecard.md defines each."""
+"""The functions behind the scorecard's stylized facts. docs/reference/scorecard.md defines each."""
 
 from typing import Any
 

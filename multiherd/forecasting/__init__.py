@@ -1,4 +1,4 @@
-"""From today's market to tomorrow's risk. docs/forecasting.md gives our method."""
+"""From today's market to tomorrow's risk. docs/reference/forecasting.md gives our method."""
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
 from multiherd.forecasting._filter import WARM_UP

@@ -155,7 +155,7 @@ class Forecast(Result):
         """Take in later days without fitting again. It equals filtering all the days at once.
 
         The new days may overlap the history, and their corrections are then adopted. Trading days
-        that they skip are refused. docs/updating.md gives the rules.
+        that they skip are refused. docs/reference/updating.md gives the rules.
 
         Args:
             new_days: Files of later prices; or later log returns, as a panel or a table, or one

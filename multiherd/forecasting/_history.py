@@ -1,4 +1,4 @@
-"""A forecast's history: checking it, and adding later days. docs/updating.md has the rules."""
+"""A forecast's history: checking it, and adding later days. See docs/reference/updating.md."""
 
 import contextlib
 import os

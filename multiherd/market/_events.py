@@ -30,7 +30,7 @@ class Event:
 
     Give `simulate` a list of events. Each may have a `lean`, a factor on `herds`, and `parameters`.
     Where events overlap, leans add (up to ±1), factors multiply, and the parameters of the event
-    that is listed later prevail. docs/laboratory.md gives the exact laws.
+    that is listed later prevail. docs/reference/laboratory.md gives the exact laws.
 
     Attributes:
         day: The first day, counted from 0 after the burn-in.

@@ -92,7 +92,7 @@ class ExtendedMarket(BaseMarket):
 
     They bring what the paper's model lacks: fat tails, a leverage effect, volatility that stocks
     share, and stocks that differ within a sector. `calibrate(panel, method="extended")` fits one to
-    real returns. docs/extended.md gives the equations.
+    real returns. docs/reference/extended.md gives the equations.
 
     Attributes:
         sectors: One or more ExtendedSectors, which hold each stock's shares of attention.

@@ -27,7 +27,7 @@ def scorecard(
     A statistic is met when its mean over the runs is within two standard errors of the data's
     value. The errors come from a block bootstrap of the data's days, and the same input always
     gives the same result. Trend feedback is shown beside the two counts, and its error is never
-    less than the SD of the runs' own slopes. docs/scorecard.md defines every statistic.
+    less than the SD of the runs' own slopes. docs/reference/scorecard.md defines every statistic.
 
     Args:
         data: The real returns: a panel, or a DataFrame or array with a row for each day.

@@ -83,7 +83,7 @@ def simulate(
             in an I-group), "sector_herds" and "market_herds" (I-groups in an S-group and in an
             M-group), "buy" and "sell" (an M-group's chances), or "lean" (as in an `Event`). The
             paper's own is `lambda weighted: {"stock_herds": abs(weighted)}`.
-            See docs/laboratory.md.
+            See docs/reference/laboratory.md.
         shared_burn_in: Whether all runs branch from the end of one burn-in. That is far quicker for
             short runs, which then share their past and so are not independent markets.
         workers: The threads that share an ensemble. By default, one for each core.

@@ -1,4 +1,4 @@
-"""The filter of docs/forecasting.md in plain NumPy, for panels without gaps."""
+"""The filter of docs/reference/forecasting.md in plain NumPy, for panels without gaps."""
 
 import numpy as np
 

@@ -46,7 +46,7 @@ def fit(
     misses the data's correlations. The market's herd size is chosen to match the mean correlation
     across sectors, and each sector's to match its own. The agents and the horizon are chosen to
     match A(t), the autocorrelation of the size of returns, at lags 1 to 100. P stays at 0.36.
-    The search is stochastic approximation; docs/fitting.md gives its steps.
+    The search is stochastic approximation; docs/reference/fitting.md gives its steps.
 
     Args:
         data: A panel, or a DataFrame or array of returns with a row for each day. It needs 60

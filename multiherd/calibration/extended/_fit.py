@@ -126,8 +126,8 @@ def fit_extended(
     matrix. The dynamics are fitted by the simulated method of moments: they minimise
     Σ((model − data) / standard error)² over the scorecard's facts other than the eigenvalues,
     and over its mean trend feedback. That and the mean correlation have extra weight, and there
-    are penalties on the spread of runs and on distance from the starting values. docs/extended.md
-    gives the equations and the method.
+    are penalties on the spread of runs and on distance from the starting values.
+    docs/reference/extended.md gives the equations and the method.
 
     Args:
         data: A panel, or a DataFrame or array of returns with a row for each day. It needs 60

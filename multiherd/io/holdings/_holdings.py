@@ -167,7 +167,7 @@ def read_holdings(
 
     A column is used only if its heading or the file's arithmetic shows whether it holds money, a
     share of the capital or a number of shares. Accounts are added up, cash is set apart, and
-    totals and notices are passed over. docs/holdings.md gives the rules.
+    totals and notices are passed over. docs/reference/holdings.md gives the rules.
 
     Args:
         source: A file or DataFrame with a row for each position, or a mapping or Series of

@@ -62,7 +62,7 @@ def read_prices(
 
     The layout, the dates and the spelling of numbers are worked out from the file, so most files
     need no option. Where a file could mean two things, the error names the option that settles
-    it. Gaps are never filled. docs/reading.md lists the forms and the rules.
+    it. Gaps are never filled. docs/reference/reading.md lists the forms and the rules.
 
     Args:
         prices: A file, a folder or a DataFrame, or a list of them to join on the date.

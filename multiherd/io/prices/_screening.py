@@ -51,7 +51,7 @@ class Screen:
             self.days, self.values = self.days[kept], self.values[kept]
 
     def to_log_returns(self, options: ReadOptions, known_splits: Collection[str]) -> None:
-        """Apply every rule of docs/reading.md, in its order."""
+        """Apply every rule of docs/reference/reading.md, in its order."""
         self._cut_to_window(*date_window(options.start, options.end))
         if options.returns is None:
             self._check_prices()

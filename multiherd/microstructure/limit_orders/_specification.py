@@ -72,7 +72,8 @@ def specification_tests(
 
     Returns:
         A row for each test, with its `statistic`, number of `restrictions` and `p_value`. Where no
-        p-value holds it is NaN, and `note` says why. docs/limit-orders.md has the measured sizes.
+        p-value holds it is NaN, and `note` says why. docs/validation/limit-orders.md has the
+        measured sizes.
 
     References:
         B. Hollifield, R. Miller and P. Sandås (1999), "An empirical analysis of limit order

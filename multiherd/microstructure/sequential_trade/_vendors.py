@@ -52,7 +52,7 @@ _DUMPS = {  # the aggregated ones come first, since a large id can pass for a ti
     "times, prices and quantities": ("time", "price", "quantity"),
 }
 
-# TAQ's sale conditions, which docs/trades.md spells out
+# TAQ's sale conditions, which docs/reference/trades.md spells out
 _AUCTIONS = "OX56"
 AFTER_HOURS = "T"
 IRREGULAR = "BCGHLMNPQRUVWZ479" + _AUCTIONS + AFTER_HOURS

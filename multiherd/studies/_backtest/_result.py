@@ -16,7 +16,7 @@ TABLES = (*_BY_METHOD, "portfolio", "value_at_risk", "volatility", "minimum_vari
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest(Result):
-    """Past forecasts, scored. `mh.backtest` makes one; docs/backtest.md has the columns.
+    """Past forecasts, scored. `mh.backtest` makes one; docs/reference/backtest.md has the columns.
 
     The first four tables have a row for each method. The next four have a row for each period,
     labelled by its first day.

@@ -49,7 +49,7 @@ def backtest(
     On the eve of each day, every method forecasts a portfolio's value at risk and volatility from
     the earlier days alone. The rivals are historical simulation, EWMA, Ledoit–Wolf and filtered
     historical simulation. The methods that forecast a covariance matrix also build the portfolio
-    of least variance. docs/backtest.md explains the scores.
+    of least variance. docs/reference/backtest.md explains the scores.
 
     Args:
         data: A panel, or a DataFrame or array of daily log returns. Stocks may come and go; read

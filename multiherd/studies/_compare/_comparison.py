@@ -144,7 +144,7 @@ class Comparison(Result):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The study's tables by name, for `io.write_tables`. docs/fitting.md describes each."""
+        """The study's tables by name, for `io.write_tables`. See docs/reference/fitting.md."""
         return tables_of(self)
 
     def save(

@@ -23,7 +23,7 @@ _JOURNALS = "journal", "journal_net_of_factors"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Herding(Result):
-    """A study of herding in a market. `mh.herding` makes one; docs/herding.md has the columns.
+    """A study of herding in a market. `mh.herding` makes one; see docs/reference/herding.md.
 
     Attributes:
         feedback: Whether moves grow after trends, by sample and level: the slopes `after_rises` and
@@ -51,7 +51,8 @@ class Herding(Result):
         warnings: What the study warned of.
         seed: The seed that repeats it.
         regressions: The regression of CSAD with any controls, by sample and term: `estimate`,
-            `std_error` and `t`. docs/regressions.md explains this table and the next three.
+            `std_error` and `t`. docs/reference/regressions.md explains this table and the next
+            three.
         gamma2_differences: Tests of whether γ₂ differs between two samples.
         descriptive: The moments and autocorrelations of the dispersion, by sample and series.
         factor_regressions: With `factors`, the `regressions` of two parts of CSAD: "net" of the

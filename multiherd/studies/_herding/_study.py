@@ -67,9 +67,9 @@ def herding(
 
     Do moves grow after trends, as they do in the model of Chen, Tan and Zheng? When did the stocks
     move as one? And does their dispersion shrink on the market's wild days? Each answer has
-    measured error rates, and none proves that anybody imitates anybody. docs/herding.md explains
-    them. The study also holds the regressions that papers report, such as
-    CSAD = α + γ₁|m| + γ₂m², which docs/regressions.md explains.
+    measured error rates, and none proves that anybody imitates anybody. docs/reference/herding.md
+    explains them. The study also holds the regressions that papers report, such as
+    CSAD = α + γ₁|m| + γ₂m², which docs/reference/regressions.md explains.
 
     Args:
         data: A panel, or a DataFrame or array of log returns with a row for each day. Stocks may

@@ -53,7 +53,7 @@ class Review(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RiskReport(Result):
-    """A portfolio under a forecast. `mh.risk_report` makes one; docs/portfolios.md has its tables.
+    """A portfolio under a forecast. `mh.risk_report` makes one; see docs/reference/forecasting.md.
 
     Attributes:
         forecast: The market's state.

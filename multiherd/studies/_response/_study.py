@@ -65,7 +65,7 @@ def response(
 
     The market is burnt in several times, each of which leaves a *state*. From every state, runs
     branch in pairs: one meets the events, and the other is undisturbed. The response is their mean
-    difference. `plots.response` draws it, and docs/response.md says how to read it.
+    difference. `plots.response` draws it, and docs/reference/laboratory.md says how to read it.
 
     Args:
         market: A `Market` or `ExtendedMarket`, the name of a preset, or a market file.

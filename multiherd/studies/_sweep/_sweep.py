@@ -61,7 +61,7 @@ def sweep(
 
     Use it to see what a parameter does. Every point has the same seed, so a point's runs can be
     had again from `simulate`. A long sweep can be kept in a folder, stopped and resumed, or
-    handed to a dask cluster; docs/sweeps.md says how.
+    handed to a dask cluster; docs/reference/sweeps.md says how.
 
     Args:
         market: A `Market` or `ExtendedMarket`, the name of a preset, or a market file.
