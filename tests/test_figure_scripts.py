@@ -48,7 +48,7 @@ def test_a_script_needs_public_names_only(script):
     "source",
     [
         "import multiherd._paper",
-        "from multiherd.plots._style import INK",
+        "from multiherd.results.style import INK",
         "from multiherd.market import LEAST_HERD",
         "import multiherd as mh; mh.plots.RED",
         "from multiherd import plots as drawing; drawing.colour(1)",

@@ -37,11 +37,12 @@ def analyze(
 ) -> None:
     """Measure volatility clustering, the correlation spectrum and sector modes."""
     with reporting(json) as report, Painter(wanted=not no_plot, workers=workers) as painter:
+        from multiherd.io._table_files import table_files
         from multiherd.statistics_report import StatisticsReport, table_names
 
         names = [*statistics_files(painter), _TREE]
         if tables:
-            names += mh.io.table_files(table_names(tables), tables)
+            names += table_files(table_names(tables), tables)
         inputs = [*prices, *reading.values()]
         with report.writing(out, "analyze", names, force=force, inputs=inputs) as folder:
             stats = mh.analyze(read_panel(prices, reading, report), workers=workers, progress=True)

@@ -67,6 +67,7 @@ def simulate(
 ) -> None:
     """Simulate a market, and analyse its returns."""
     with reporting(json) as report, Painter(wanted=not no_plot, workers=workers) as painter:
+        from multiherd.io._csv import PRICE_FILES
         from multiherd.market import MAX_DAYS, as_market
         from multiherd.panel import LEAST_DAYS
         from multiherd.simulation import Runs, as_events, run_numbers
@@ -79,7 +80,7 @@ def simulate(
         options = as_events(events, chosen), None, shared_burn_in, herds
         exports = _export_folders(runs) if csv else []
         names = simulation_files(painter, herds=herds)
-        names += [(place / name).as_posix() for place in exports for name in mh.io.PRICE_FILES]
+        names += [(place / name).as_posix() for place in exports for name in PRICE_FILES]
         with report.writing(out, "simulate", names, force=force, inputs=[market, events]) as folder:
             if exports:
                 _check_room_for_prices(folder, chosen, len(exports))
@@ -127,8 +128,10 @@ def simulate_into(
 def _draw_herds(result: xr.Dataset, path: Path) -> None:
     from matplotlib.figure import Figure
 
+    from multiherd.results.style import save_figure
+
     first = result.isel(run=0, missing_dims="ignore")
-    mh.plots.save_figure(mh.plots.herds(first, figure=Figure()), path)
+    save_figure(mh.plots.herds(first, figure=Figure()), path)
 
 
 def _export_folders(runs: int | None) -> list[Path]:

@@ -100,8 +100,10 @@ def _draw(result: xr.Dataset, folder: Path, report: Report) -> None:
         return
     from matplotlib.figure import Figure
 
+    from multiherd.results.style import save_figure
+
     try:
-        mh.plots.save_figure(mh.plots.sweep(result, figure=Figure()), path)
+        save_figure(mh.plots.sweep(result, figure=Figure()), path)
     except InputError as error:
         warn(MultiherdWarning(f"The sweep is saved, but has no picture. {error}"))
     else:
@@ -109,22 +111,26 @@ def _draw(result: xr.Dataset, folder: Path, report: Report) -> None:
 
 
 def _grid(options: list[str]) -> dict[str, list[Any]]:
+    from multiherd.studies._sweep._grid import is_whole
+
     grid: dict[str, list[Any]] = {}
     for option in options:
         name, _, values = (part.strip() for part in option.rpartition("="))
         if not name or name in grid:
             raise InputError(f"--vary {option}: name each parameter once, as in horizon=250,1000.")
         grid[name] = _values(name, values)
-        if ":" in values and mh.studies.is_whole(name):
+        if ":" in values and is_whole(name):
             grid[name] = list(dict.fromkeys(round(value, 0) for value in grid[name]))
     return grid
 
 
 def _values(name: str, text: str) -> list[Any]:
+    from multiherd.studies._sweep._grid import truth_of
+
     if name == "joining":
         return text.split(",")
     if name == "divided_attention":
-        return [mh.studies.truth_of(word) for word in text.split(",")]
+        return [truth_of(word) for word in text.split(",")]
     return number_list(f"--vary {name}", text)
 
 

@@ -477,10 +477,11 @@ class Forecast(Result):
         }
 
     def _pictures(self) -> list[Picture]:
-        from multiherd.plots import levels  # matplotlib is slow to import
+        from multiherd.forecasting.pictures import draw_levels  # matplotlib is slow to import
 
         caption = "The volatility of each level, as it was forecast at each close."
-        return [Picture(partial(levels, self), (9, 6.6), caption, whole_figure=True)]
+        draw = partial(draw_levels, self.levels, self.stock_levels, unit=self.unit)
+        return [Picture(draw, (9, 6.6), caption, whole_figure=True)]
 
     def _sections(self) -> dict[str, list[Block]]:
         return {"What was read": what_was_read(self.history)}

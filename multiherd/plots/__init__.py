@@ -23,7 +23,7 @@ from multiherd.plots._herding import (
     herding_study,
 )
 from multiherd.plots._herds import herds
-from multiherd.plots._levels import fan, levels, replayed_profit
+from multiherd.plots._levels import levels
 from multiherd.plots._market_wide import (
     comovement,
     index_return_volatility_correlation,
@@ -34,7 +34,10 @@ from multiherd.plots._response import response
 from multiherd.plots._rolling import rolling
 from multiherd.plots._scorecard import scorecard
 from multiherd.plots._sectors import colour_limit, correlation, eigenvector, sector_loadings
-from multiherd.plots._style import (
+from multiherd.plots._summary import summary
+from multiherd.plots._sweep import sweep
+from multiherd.plots._trend_feedback import moves_after_trends
+from multiherd.results.style import (
     BLUE,
     DPI,
     GREEN,
@@ -52,9 +55,6 @@ from multiherd.plots._style import (
     save_figure,
     shortened,
 )
-from multiherd.plots._summary import summary
-from multiherd.plots._sweep import sweep
-from multiherd.plots._trend_feedback import moves_after_trends
 
 __all__ = [
     "comovement",

@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 from scipy import stats
 
 from multiherd.panel import Calendar
-from multiherd.plots._style import GREY, INK, RED, STYLE, colour, legend, new_figure
+from multiherd.results.style import GREY, INK, RED, STYLE, colour, legend, new_figure
 
 _LEAST_WINDOW = 20  # periods
 

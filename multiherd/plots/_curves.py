@@ -9,7 +9,7 @@ from scipy.special import erfc
 from multiherd.analysis import MarchenkoPastur
 from multiherd.errors import InputError
 from multiherd.plots._arguments import check_arguments
-from multiherd.plots._style import BLUE, GREY, INK, axes, legend, plain_log_ticks
+from multiherd.results.style import BLUE, GREY, INK, axes, legend, plain_log_ticks
 
 
 def _curve(

@@ -11,7 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 
 from multiherd._checks import of_kind
 from multiherd.errors import InputError
-from multiherd.plots._style import GREY, INK, RED, axes, literal, shortened
+from multiherd.results.style import GREY, INK, RED, axes, literal, shortened
 
 _NEEDED = ("group", "first_day", "last_day", "correlation", "usual_correlation")
 _MOST_GROUPS, _NUMBERED = 25, 5

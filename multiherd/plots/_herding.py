@@ -9,8 +9,8 @@ from matplotlib.figure import Figure, FigureBase
 from matplotlib.ticker import PercentFormatter
 
 from multiherd.plots._episodes import episodes
-from multiherd.plots._style import BLUE, GREY, INK, RED, STYLE, legend, new_figure
 from multiherd.plots._trend_feedback import moves_after_trends
+from multiherd.results.style import BLUE, GREY, INK, RED, STYLE, legend, new_figure
 
 FEEDBACK_HEIGHT = 2.9  # inches
 _MONTH = 21

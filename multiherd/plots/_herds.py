@@ -12,7 +12,16 @@ from numpy.typing import ArrayLike
 
 from multiherd._checks import of_kind, one_of
 from multiherd.errors import InputError
-from multiherd.plots._style import GREY, INK, PALETTE, STYLE, colour, literal, new_figure, shortened
+from multiherd.results.style import (
+    GREY,
+    INK,
+    PALETTE,
+    STYLE,
+    colour,
+    literal,
+    new_figure,
+    shortened,
+)
 
 _LEVELS = "i_groups", "s_groups", "m_groups"
 

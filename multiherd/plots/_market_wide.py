@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 
 from multiherd.plots import _curves
 from multiherd.plots._arguments import check_arguments
-from multiherd.plots._style import BLUE, GREY, axes, legend
+from multiherd.results.style import BLUE, GREY, axes, legend
 
 _COMOVEMENT = {
     "mean_correlation": "Correlation of r",

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 
 from multiherd._checks import of_kind
 from multiherd.errors import InputError
-from multiherd.plots._style import GREY, PALETTE, axes, colour, literal, shortened
+from multiherd.results.style import GREY, PALETTE, axes, colour, literal, shortened
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 
 from multiherd._checks import of_kind, one_of
 from multiherd.errors import InputError
-from multiherd.plots._style import GREY, INK, STYLE, colour, literal, new_figure, shortened
+from multiherd.results.style import GREY, INK, STYLE, colour, literal, new_figure, shortened
 
 _MOST_GROUPS = 7
 _EVENT_COLOUR = "#ececec"

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from multiherd._checks import of_kind
 from multiherd.errors import InputError
-from multiherd.plots._style import (
+from multiherd.results.style import (
     BLUE,
     GREY,
     INK,

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from multiherd.errors import InputError
-from multiherd.plots._style import GREY, INK, STYLE, axes, colour, literal, new_figure, shortened
+from multiherd.results.style import GREY, INK, STYLE, axes, colour, literal, new_figure, shortened
 from multiherd.scoring import TOLERANCE, Scorecard
 
 _FARTHEST = 8  # errors; a miss beyond it is drawn at the edge

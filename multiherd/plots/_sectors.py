@@ -8,8 +8,8 @@ from matplotlib.ticker import MaxNLocator
 from multiherd._checks import number, whole_number
 from multiherd.panel import sector_codes
 from multiherd.plots._arguments import check_arguments
-from multiherd.plots._names import fitting_size, name_sectors
-from multiherd.plots._style import GREY, axes, colour
+from multiherd.results.sector_names import fitting_size, name_sectors
+from multiherd.results.style import GREY, axes, colour
 
 _MOST_DOTS = 600  # along a side of the matrix
 _MOST_SECTORS = 25  # with more, borders and figures would crowd a plot

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from multiherd.plots import _curves, _market_wide, _sectors
 from multiherd.plots._arguments import check_arguments
-from multiherd.plots._style import ORANGE, STYLE, literal, new_figure
+from multiherd.results.style import ORANGE, STYLE, literal, new_figure
 
 _LEFTS = (0.06, 0.345, 0.735)  # the last column leaves room for the sectors' names
 

@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 
 from multiherd._checks import of_kind
 from multiherd.errors import InputError, listing
-from multiherd.plots._style import BLUE, STYLE, colour, literal, new_figure, shortened
+from multiherd.results.style import BLUE, STYLE, colour, literal, new_figure, shortened
 
 _MOST_LINES = 6
 _MOST_PARAMETERS = 20

@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter
 
 from multiherd.analysis import trend_feedback
 from multiherd.panel import one_run, sector_codes, values_of
-from multiherd.plots._style import BLUE, GREY, INK, STYLE, legend
+from multiherd.results.style import BLUE, GREY, INK, STYLE, legend
 from multiherd.simulation import simulate
 
 _MODEL, _MODEL_DAYS, _MODEL_SEED = "nyse", 10_000, 2015

@@ -23,7 +23,7 @@ To say more, or less, override any of these. `Result` has no fields, so stored f
     _subject()   a line that names the data, such as `name_of_data` gives
     _view()      the blocks that `print`, a notebook and a command show
     _values()    the keys of `to_dict()` and of a command's JSON
-    _pictures()  what `plot()` draws; import `multiherd.plots` inside it, as matplotlib is slow
+    _pictures()  what `plot()` draws; import the drawing inside it, as matplotlib is slow
     _opening()   the blocks at the top of the report
     _sections()  the report's further blocks, by heading
     _files()     what `save` writes beside the report and the tables, by file name
@@ -33,7 +33,8 @@ A block is a str, which is a paragraph; a DataFrame; or a `Picture`, `Bullets`, 
 or `Subheading`. All text is shown as typed. A table's numbers are rounded to about three digits,
 unless `formatted` has chosen their form. `number` formats one value, and `listed_values` several.
 
-A class in a layer below `plots` lists its import of them in pyproject.toml, beside this package's.
+A drawing takes tables, not the result, so that it need not import the class that imports it. Its
+colours and axes come from `results.style`.
 
 A `save` with other arguments or files overrides the method, and calls `write_folder` with
 `REPORT: self.to_html()` among its files.

@@ -95,7 +95,7 @@ def _drawn(picture: Picture) -> dict[str, Any]:
     import matplotlib as mpl
     from matplotlib.figure import Figure
 
-    from multiherd.plots._style import STYLE, render
+    from multiherd.results.style import STYLE, render
 
     with mpl.rc_context(STYLE):
         figure, image = Figure(figsize=picture.size, layout="compressed"), io.BytesIO()
@@ -112,7 +112,7 @@ def drawn_together(pictures: Sequence[Picture], figure: Figure | None) -> Figure
     """One figure with the pictures two to a row, or with the first if it takes a whole figure."""
     import matplotlib as mpl
 
-    from multiherd.plots._style import STYLE, new_figure
+    from multiherd.results.style import STYLE, new_figure
 
     columns = min(len(pictures), 2)
     rows = math.ceil(len(pictures) / columns)
@@ -132,6 +132,6 @@ def drawn_together(pictures: Sequence[Picture], figure: Figure | None) -> Figure
 def save_pictures(pictures: Sequence[Picture], path: Path) -> None:
     from matplotlib.figure import Figure
 
-    from multiherd.plots._style import save_figure
+    from multiherd.results.style import save_figure
 
     save_figure(drawn_together(pictures, Figure()), path)

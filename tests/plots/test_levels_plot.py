@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 
 import multiherd as mh
 from multiherd.forecasting import WARM_UP
+from multiherd.forecasting.pictures import fan
+from multiherd.results.style import render
 
 
 def forecast_of(names, index=None):
@@ -31,7 +33,7 @@ def test_the_curves_are_the_forecast_s_volatilities_under_their_names():
 def test_many_sectors_are_a_map_of_each_over_its_median():
     today = forecast_of(AWKWARD_NAMES)
     figure = mh.plots.levels(today, title="$x^$", figure=Figure())
-    mh.plots.render(figure, io.BytesIO(), "png", 50)
+    render(figure, io.BytesIO(), "png", 50)
     ax = figure.axes[1]
     sectors = today.levels[[name.get_text() for name in ax.get_yticklabels()]].iloc[WARM_UP:]
     np.testing.assert_allclose(ax.collections[0].get_array(), (sectors / sectors.median()).T)
@@ -46,6 +48,6 @@ def test_without_sectors_or_dates_there_are_two_plots():
 
 def test_a_fan_s_bands_hold_their_shares_of_the_paths():
     ax = Figure().subplots()
-    mh.plots.fan(np.linspace(-1, 1, 201)[:, None], in_shares=True, ax=ax)
+    fan(np.linspace(-1, 1, 201)[:, None], in_shares=True, ax=ax)
     edges = [band.get_paths()[0].vertices[:, 1].max() for band in ax.collections]
     assert edges == pytest.approx([0.98, 0.9, 0.5])

@@ -10,6 +10,7 @@ from helpers import command, command_json, small_market
 
 import multiherd as mh
 from multiherd.studies._sweep import _plan
+from multiherd.studies._sweep._points import checked_points
 
 TABLE = pd.DataFrame(
     {
@@ -48,7 +49,7 @@ def test_a_file_of_one_column_and_one_of_truths():
     assert sweep("one.csv")["P"].values.tolist() == [0.25, 0.125]
     Path("truths.csv").write_text("divided_attention,burn_in\nTrue,1\nfalse,2\n")
     market = mh.Market.preset("nyse-extended")
-    found = mh.studies.checked_points(market, "truths.csv")
+    found = checked_points(market, "truths.csv")
     assert found == {"divided_attention": [True, False], "burn_in": [1, 2]}
 
 
@@ -119,11 +120,11 @@ def test_the_command_takes_a_file_and_draws_once():
 def test_a_file_with_only_a_header_is_refused(text):
     Path("p.csv").write_text(text)
     with pytest.raises(mh.InputError, match="has no points"):
-        mh.studies.checked_points(mh.Market.preset("nyse"), "p.csv")
+        checked_points(mh.Market.preset("nyse"), "p.csv")
 
 
 @pytest.mark.parametrize("delimiter", ";,\t")
 def test_excels_line_that_names_the_delimiter_is_skipped(delimiter):
     Path("p.csv").write_text("sep=;\nhorizon;herd\n250;5\n".replace(";", delimiter))
-    found = mh.studies.checked_points(mh.Market.preset("nyse"), "p.csv")
+    found = checked_points(mh.Market.preset("nyse"), "p.csv")
     assert found == {"horizon": [250], "herd": [5]}

@@ -1,30 +1,22 @@
 """The result of `compare`."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import pandas as pd
-import xarray as xr
 
 from multiherd._files import PathLike
 from multiherd.analysis._tables import statistics_json
-from multiherd.calibration import Calibration, ExtendedFit, Recipe
 from multiherd.io import TableFormat, reading_of, write_graphml
-from multiherd.market import AnyMarket, Market
 from multiherd.results import Block, Content, Picture, Result, Warnings, name_of_data, result_files
-from multiherd.scoring import Scorecard, misses_of
 from multiherd.studies._compare._errors import ERROR_KINDS
-from multiherd.studies._compare._findings import GARCH, view
+from multiherd.studies._compare._findings import view
 from multiherd.studies._compare._opening import in_plain_words, what_herding_adds
 from multiherd.studies._compare._tables import table_names, tables_of
-
-if TYPE_CHECKING:
-    import networkx as nx
+from multiherd.studies._compare.record import ComparisonRecord
 
 _TREE = "tree.graphml"
 
@@ -37,7 +29,7 @@ def file_names(methods: Collection[str], *, held_out: bool, tables: str | None =
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Result):
+class Comparison(ComparisonRecord, Result):
     """Real data beside ensembles from the paper's recipe, the fit and the extended model.
 
     Results are kept by method: "paper", "fit" and "extended", if they were chosen. The names that
@@ -72,71 +64,6 @@ class Comparison(Result):
 
     title = "Multi-level herding beside the data"
 
-    data: xr.Dataset
-    markets: dict[str, AnyMarket]
-    reports: dict[str, Any]
-    all_ensembles: dict[str, xr.Dataset]
-    all_scorecards: dict[str, Scorecard]
-    all_held_out_scorecards: dict[str, Scorecard]
-    errors: pd.DataFrame
-    held_out: xr.Dataset | None
-    held_out_errors: pd.DataFrame | None
-    tree: nx.Graph
-    discovered: pd.Series
-    agreement: float | None
-    seed: int
-    caveats: tuple[str, ...] = ()
-    index_returns: pd.DataFrame | None = None
-    garch_parameters: pd.DataFrame | None = None
-
-    @property
-    def ensembles(self) -> dict[str, xr.Dataset]:
-        """The statistics of each method's runs."""
-        return _without_garch(self.all_ensembles)
-
-    @property
-    def scorecards(self) -> dict[str, Scorecard]:
-        """Each method's scorecard against the data that it saw."""
-        return _without_garch(self.all_scorecards)
-
-    @property
-    def held_out_scorecards(self) -> dict[str, Scorecard] | None:
-        """Each method's scorecard against the held-out period, or None if there is none."""
-        return _without_garch(self.all_held_out_scorecards) or None
-
-    @property
-    def paper(self) -> xr.Dataset | None:
-        """The statistics of the recipe's runs, if it was chosen."""
-        return self.all_ensembles.get("paper")
-
-    @property
-    def extended(self) -> xr.Dataset | None:
-        """The statistics of the extended model's runs, if it was chosen."""
-        return self.all_ensembles.get("extended")
-
-    @property
-    def extended_report(self) -> ExtendedFit | None:
-        """The extended market with its parameters' errors, if it was chosen."""
-        return self.reports.get("extended")
-
-    @property
-    def fits(self) -> dict[str, Calibration]:
-        """Each method's result, with its `market`, `warnings` and `to_dict()`."""
-        return {
-            method: self.reports.get(method) or Recipe(cast(Market, market))
-            for method, market in self.markets.items()
-        }
-
-    @property
-    def doubts(self) -> dict[str, tuple[str, ...]]:
-        """What each method's own calibration warned of."""
-        return {method: fit.warnings for method, fit in self.fits.items()}
-
-    @property
-    def misses(self) -> dict[str, list[str]]:
-        """For each method, a sentence on each fact and check that its scorecard misses."""
-        return {method: misses_of(card) for method, card in self.scorecards.items()}
-
     @property
     def findings(self) -> list[str]:
         """How many measures each model matches, and what herding adds, in plain words."""
@@ -167,7 +94,7 @@ class Comparison(Result):
         return name_of_data(self.data, days=days)
 
     def _view(self) -> list[Block]:
-        return list(view(self))
+        return [*view(self), *self.findings]
 
     def _warnings(self) -> Warnings:
         return Warnings(self.caveats)
@@ -224,7 +151,3 @@ class Comparison(Result):
             _TREE: partial(write_graphml, self.tree),
             **{f"{name}.nc": stats for name, stats in statistics.items() if stats is not None},
         }
-
-
-def _without_garch(by_model: dict[str, Any]) -> dict[str, Any]:
-    return {model: value for model, value in by_model.items() if model != GARCH}

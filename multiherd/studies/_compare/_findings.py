@@ -1,9 +1,6 @@
 """A comparison's models by name, and the tables that it prints."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,12 +8,9 @@ from multiherd.calibration import METHODS
 from multiherd.results import Block, Bullets, Subheading, formatted, number
 from multiherd.scoring import Scorecard
 from multiherd.studies._compare._errors import ERROR_KINDS, MISSES_SHOWN, SIGNED
+from multiherd.studies._compare.record import GARCH, ComparisonRecord
 
-if TYPE_CHECKING:
-    from multiherd.studies._compare._comparison import Comparison
-
-# The model with no herding. It gives no market, and so is not among the calibration methods.
-GARCH, GARCH_LABEL = "garch", "No herding (GARCH)"
+GARCH_LABEL = "No herding (GARCH)"
 _ABOUT_GARCH = (
     "A factor GJR-GARCH: each return is the sum of a market's part, a sector's and the stock's "
     "own, whose variances each follow their own past. It has no investors. It was fitted to the "
@@ -33,8 +27,8 @@ def about(model: str) -> str:
     return _ABOUT_GARCH if model == GARCH else METHODS[model].about
 
 
-def view(study: Comparison) -> Iterator[Block]:
-    """The scores and errors of each period, each method's largest misses, and the findings."""
+def view(study: ComparisonRecord) -> Iterator[Block]:
+    """The scores and errors of each period, and each method's largest misses."""
     models = list(study.all_ensembles)
     yield from _period(study.all_scorecards, study.errors, models)
     if study.held_out is not None and study.held_out_errors is not None:
@@ -48,7 +42,6 @@ def view(study: Comparison) -> Iterator[Block]:
             shown.append(f"{len(rest)} smaller ones, which the report lists.")
         yield f"{label_of(method)}. {about(method)}"
         yield Bullets(shown, summary="Its misses:")
-    yield from study.findings
 
 
 def _period(

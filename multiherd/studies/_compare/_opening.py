@@ -1,19 +1,14 @@
 """A comparison in a few plain sentences."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from multiherd.errors import counted
 from multiherd.results import Block, Bullets
 from multiherd.scoring import TOLERANCE, Scorecard
-from multiherd.studies._compare._findings import GARCH, label_of
-
-if TYPE_CHECKING:
-    from multiherd.studies._compare._comparison import Comparison
+from multiherd.studies._compare._findings import label_of
+from multiherd.studies._compare.record import GARCH, ComparisonRecord
 
 _NO_PROOF = (
     "A good fit does not prove that investors herd. Common news, and models with no herding at "
@@ -21,7 +16,7 @@ _NO_PROOF = (
 )
 
 
-def opening(study: Comparison, methods: list[str]) -> Iterator[Block]:
+def opening(study: ComparisonRecord, methods: list[str]) -> Iterator[Block]:
     models = f"{len(methods)} models of herding were" if methods[1:] else "a model of herding was"
     days = "these stocks"
     if study.held_out is not None:
@@ -41,13 +36,13 @@ def opening(study: Comparison, methods: list[str]) -> Iterator[Block]:
     yield _NO_PROOF
 
 
-def in_plain_words(study: Comparison) -> list[str]:
+def in_plain_words(study: ComparisonRecord) -> list[str]:
     """The report's opening, as paragraphs."""
     blocks = opening(study, list(study.ensembles))
     return [" ".join(b.items) if isinstance(b, Bullets) else str(b) for b in blocks]
 
 
-def closest(study: Comparison) -> str:
+def closest(study: ComparisonRecord) -> str:
     """The herding method that meets the most. Held-out days have no say, so they stay a test."""
     met = {method: card.facts_met + card.checks_met for method, card in study.scorecards.items()}
     return max(reversed(met), key=met.__getitem__)
@@ -63,7 +58,7 @@ def met_by_one(cards: dict[str, Scorecard], method: str) -> tuple[list[str], lis
     )
 
 
-def what_herding_adds(study: Comparison) -> str:
+def what_herding_adds(study: ComparisonRecord) -> str:
     """The closest herding model against the model with none. Empty if nothing was judged."""
     if GARCH not in study.all_scorecards or not study.all_scorecards[GARCH].facts_judged:
         return ""
@@ -90,7 +85,7 @@ def what_herding_adds(study: Comparison) -> str:
     return " ".join(sentences)
 
 
-def _result(study: Comparison, method: str) -> str:
+def _result(study: ComparisonRecord, method: str) -> str:
     def met(card: Scorecard) -> str:
         return f"{card.facts_met + card.checks_met} of {card.facts_judged + card.checks_judged}"
 

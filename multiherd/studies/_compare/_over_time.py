@@ -11,7 +11,7 @@ from multiherd.calibration import FactorGarch
 from multiherd.market import AnyMarket
 from multiherd.panel import values_of
 from multiherd.simulation import simulate_run
-from multiherd.studies._compare._findings import GARCH
+from multiherd.studies._compare.record import GARCH
 
 
 def index_returns(

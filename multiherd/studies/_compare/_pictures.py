@@ -1,10 +1,7 @@
 """The pictures of a comparison's report."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,15 +11,13 @@ from multiherd import plots
 from multiherd.results import HALF, Picture
 from multiherd.scoring import Scorecard
 from multiherd.studies._compare._findings import label_of
-
-if TYPE_CHECKING:
-    from multiherd.studies._compare._comparison import Comparison
+from multiherd.studies._compare.record import ComparisonRecord
 
 
 class Pictures:
     """Draws the data and some `methods`, each in one colour throughout."""
 
-    def __init__(self, study: Comparison, methods: list[str]) -> None:
+    def __init__(self, study: ComparisonRecord, methods: list[str]) -> None:
         self._study, self._methods = study, methods
         self._stats = {"data": study.data} | {m: study.all_ensembles[m] for m in methods}
         # A scorecard colours its models by their order, and the rest of the page follows it.

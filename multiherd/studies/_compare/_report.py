@@ -1,9 +1,6 @@
 """What a comparison's report says."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -21,30 +18,28 @@ from multiherd.results import (
 )
 from multiherd.scoring import misses_of
 from multiherd.studies._compare._errors import ERROR_KINDS, MISSES_SHOWN, SIGNED
-from multiherd.studies._compare._findings import GARCH, about, label_of, scores_table
+from multiherd.studies._compare._findings import about, label_of, scores_table
 from multiherd.studies._compare._opening import closest, met_by_one, opening
 from multiherd.studies._compare._pictures import Pictures
 from multiherd.studies._compare._tables import tables_of
-
-if TYPE_CHECKING:
-    from multiherd.studies._compare._comparison import Comparison
+from multiherd.studies._compare.record import GARCH, ComparisonRecord
 
 _ABOUT_SCORECARD = (
     "How far the mean of the runs is from the data. A filled mark in the band is met."
 )
 
 
-def _models(study: Comparison) -> tuple[list[str], list[str]]:
+def _models(study: ComparisonRecord) -> tuple[list[str], list[str]]:
     """The herding models, the closest to real markets first; and those with the GARCH."""
     herding = list(study.ensembles)[::-1]
     return herding, [*herding, GARCH] if GARCH in study.all_ensembles else herding
 
 
-def main_picture(study: Comparison) -> Picture:
+def main_picture(study: ComparisonRecord) -> Picture:
     return Pictures(study, _models(study)[1]).scorecard(study.all_scorecards, _ABOUT_SCORECARD)
 
 
-def report_opening(study: Comparison) -> list[Block]:
+def report_opening(study: ComparisonRecord) -> list[Block]:
     herding, methods = _models(study)
     blocks = list(opening(study, herding))
     if study.index_returns is not None:
@@ -52,7 +47,7 @@ def report_opening(study: Comparison) -> list[Block]:
     return blocks
 
 
-def sections(study: Comparison) -> dict[str, list[Block]]:
+def sections(study: ComparisonRecord) -> dict[str, list[Block]]:
     herding, methods = _models(study)
     pictures = Pictures(study, methods)
     together = pictures.together
@@ -97,7 +92,7 @@ def sections(study: Comparison) -> dict[str, list[Block]]:
     }
 
 
-def _scorecard(study: Comparison, methods: list[str]) -> Iterator[Block]:
+def _scorecard(study: ComparisonRecord, methods: list[str]) -> Iterator[Block]:
     yield Bullets([f"{label_of(method)}. {about(method)}" for method in methods])
     if study.scorecards:
         yield (
@@ -114,7 +109,7 @@ def _scorecard(study: Comparison, methods: list[str]) -> Iterator[Block]:
         yield main_picture(study)
 
 
-def _added(study: Comparison) -> Iterator[Block]:
+def _added(study: ComparisonRecord) -> Iterator[Block]:
     if GARCH not in study.all_scorecards:
         return
     best = closest(study)
@@ -127,7 +122,7 @@ def _added(study: Comparison) -> Iterator[Block]:
             yield Bullets([f"Only with herding: {herding}.", f"Only without it: {garch}."])
 
 
-def _garch(study: Comparison) -> list[Block]:
+def _garch(study: ComparisonRecord) -> list[Block]:
     if study.garch_parameters is None:
         return []
     return [
@@ -139,7 +134,7 @@ def _garch(study: Comparison) -> list[Block]:
     ]
 
 
-def _misses(study: Comparison, methods: list[str]) -> Iterator[Block]:
+def _misses(study: ComparisonRecord, methods: list[str]) -> Iterator[Block]:
     misses = {model: misses_of(card) for model, card in study.all_scorecards.items()}
     for method in filter(misses.__contains__, methods):
         yield Subheading(label_of(method))
@@ -183,7 +178,7 @@ def _three_digits(value: float, sign: str = "") -> str:
     return number(float(value), f"{sign},.{decimals}f").replace("-", "−")
 
 
-def _held_out(study: Comparison, methods: list[str], pictures: Pictures) -> Iterator[Block]:
+def _held_out(study: ComparisonRecord, methods: list[str], pictures: Pictures) -> Iterator[Block]:
     if study.held_out is None or study.held_out_errors is None:
         return
     yield (
@@ -198,7 +193,7 @@ def _held_out(study: Comparison, methods: list[str], pictures: Pictures) -> Iter
     yield from _errors(study.held_out_errors, methods)
 
 
-def _tree(study: Comparison, pictures: Pictures) -> list[Block]:
+def _tree(study: ComparisonRecord, pictures: Pictures) -> list[Block]:
     groups = study.discovered.groupby(study.discovered).groups
     count = counted(len(groups), "group")
     found = f"No sectors were given, and the correlations show {count}."

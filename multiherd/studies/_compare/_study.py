@@ -22,9 +22,9 @@ from multiherd.scoring import about_few_runs
 from multiherd.studies._compare._comparison import Comparison
 from multiherd.studies._compare._ensembles import ComparisonTask
 from multiherd.studies._compare._errors import error_table
-from multiherd.studies._compare._findings import GARCH
 from multiherd.studies._compare._over_time import index_returns
 from multiherd.studies._compare._periods import split
+from multiherd.studies._compare.record import GARCH
 
 
 def compare(

@@ -1,18 +1,13 @@
 """A comparison as DataFrames."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from multiherd.market import Market
 from multiherd.scoring import Scorecard
 from multiherd.studies._compare._errors import ERROR_KINDS
-
-if TYPE_CHECKING:
-    from multiherd.studies._compare._comparison import Comparison
+from multiherd.studies._compare.record import ComparisonRecord
 
 _OF_A_PERIOD = ("scores", "scorecard", "errors")
 _OF_A_METHOD = {"paper": ["herds"], "fit": ["herds", "moments"], "extended": ["parameters"]}
@@ -29,7 +24,7 @@ def table_names(methods: Collection[str], *, held_out: bool) -> list[str]:
     ]
 
 
-def tables_of(study: Comparison) -> dict[str, pd.DataFrame]:
+def tables_of(study: ComparisonRecord) -> dict[str, pd.DataFrame]:
     """Those that the study has: one stored by an earlier release may lack some."""
     found = _of_period(study.all_scorecards, study.errors)
     if study.held_out_errors is not None:

@@ -86,7 +86,7 @@ def _draw(name: str, sources: FigureSources, figure: "Figure | None" = None) -> 
     from matplotlib.figure import Figure
 
     from multiherd.plots import STYLE
-    from multiherd.plots._style import new_figure
+    from multiherd.results.style import new_figure
     from multiherd.studies._figures import _mechanism, _statistics, _table
 
     painters: dict[str, Callable[[Figure, FigureSources], None]] = {

@@ -1,9 +1,7 @@
 """What a study found, in plain words: three questions in turn, and what no answer proves."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -11,9 +9,7 @@ from multiherd.analysis import TREND_NEEDS
 from multiherd.errors import counted, listing
 from multiherd.studies._herding._tests import FOUND, NO_VERDICT, NOT_FOUND
 from multiherd.studies._herding._verdict import LEVEL
-
-if TYPE_CHECKING:
-    from multiherd.studies._herding._result import Herding
+from multiherd.studies._herding.record import HerdingRecord
 
 FEEDBACK_FOUND = "feedback"
 FEEDBACK = "Do moves grow after trends?"
@@ -37,7 +33,7 @@ _SAMPLES = {
 }
 
 
-def answers(study: Herding) -> dict[str, list[str]]:
+def answers(study: HerdingRecord) -> dict[str, list[str]]:
     """The paragraphs that answer each question. A study that was stored may have only the last."""
     found = {}
     if study.feedback is not None:
@@ -55,7 +51,7 @@ def answers(study: Herding) -> dict[str, list[str]]:
     return found
 
 
-def findings(study: Herding) -> list[str]:
+def findings(study: HerdingRecord) -> list[str]:
     paragraphs = []
     for question, (first, *rest) in answers(study).items():
         paragraphs += [f"{question} {first}", *rest]

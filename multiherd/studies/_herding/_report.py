@@ -16,8 +16,16 @@ from multiherd.results import (
     titled,
     what_was_read,
 )
-from multiherd.studies._herding._findings import DISPERSION, EPISODES, FEEDBACK, NO_PROOF, answers
+from multiherd.studies._herding._findings import (
+    DISPERSION,
+    EPISODES,
+    FEEDBACK,
+    NO_PROOF,
+    answers,
+    findings,
+)
 from multiherd.studies._herding._journal import has_further_terms
+from multiherd.studies._herding.record import HerdingRecord
 
 _MAIN_COLUMNS = ["days", "gamma2", "t", "expected_gamma2", "wild_day_effect", "p_value", "verdict"]
 _HEADINGS = {
@@ -47,9 +55,9 @@ _VERDICT = [
 _USUAL = ["alpha", "gamma1", "gamma1_t", "gamma2", "t", "expected_gamma2", "r_squared", "lags"]
 
 
-def view(study: Any) -> list[Block]:
+def view(study: HerdingRecord) -> list[Block]:
     """The findings and the main tables, and those of any further terms, factors or periods."""
-    blocks = [*study.findings, *titled({t: _shown(x) for t, x in _main_tables(study).items()})]
+    blocks = [*findings(study), *titled({t: _shown(x) for t, x in _main_tables(study).items()})]
     if study.regressions is None:
         return blocks
     if has_further_terms(study.regressions):
@@ -75,7 +83,7 @@ def _in_parts(journal: pd.DataFrame) -> list[Block]:
     return [*parts, Note(journal.attrs["footnote"])]
 
 
-def _main_tables(study: Any) -> dict[str, pd.DataFrame]:
+def _main_tables(study: HerdingRecord) -> dict[str, pd.DataFrame]:
     """The short tables that are printed under the findings, by their titles."""
     tables = {}
     if study.feedback is not None:
@@ -85,7 +93,7 @@ def _main_tables(study: Any) -> dict[str, pd.DataFrame]:
     return tables | {"Dispersion on wild days": study.tests[_MAIN_COLUMNS]}
 
 
-def opening(study: Any) -> list[Block]:
+def opening(study: HerdingRecord) -> list[Block]:
     pictures = dict(_pictures(study))
     blocks: list[Block] = [f"Three signs of herding were looked for. {NO_PROOF}"]
     blocks.append(Warnings(study.warnings))
@@ -96,7 +104,7 @@ def opening(study: Any) -> list[Block]:
     return blocks
 
 
-def _pictures(study: Any) -> Iterator[tuple[str, Picture]]:
+def _pictures(study: HerdingRecord) -> Iterator[tuple[str, Picture]]:
     from multiherd import plots  # matplotlib is slow to import
 
     if study.feedback_curves is not None and len(study.feedback_curves):
@@ -143,7 +151,7 @@ def _episodes_section(episodes: pd.DataFrame | None) -> list[Any]:
     ]
 
 
-def _comovement_section(study: Any) -> list[Any]:
+def _comovement_section(study: HerdingRecord) -> list[Any]:
     if "z" in study.comovement_differences:
         about_differences = (
             "The difference is that of H. The test, z and p, is of the two correlations, which "
@@ -173,7 +181,7 @@ def _sectors_section(sectors: pd.DataFrame) -> list[Any]:
     ]
 
 
-def _paper_sections(study: Any) -> dict[str, list[Any]]:
+def _paper_sections(study: HerdingRecord) -> dict[str, list[Any]]:
     if study.regressions is None:
         return {}
     journals = [t for t in (study.journal, study.journal_net_of_factors) if t is not None]
@@ -196,7 +204,7 @@ def _paper_sections(study: Any) -> dict[str, list[Any]]:
     }
 
 
-def sections(study: Any) -> dict[str, list[Block]]:
+def sections(study: HerdingRecord) -> dict[str, list[Block]]:
     windows = study.windows[["first_day", *_MAIN_COLUMNS[1:]]]
     blocks: dict[str, list[Any]] = {
         "Moves after trends": _feedback_section(study.feedback),

@@ -9,8 +9,9 @@ import pandas as pd
 from multiherd.io import TableFormat
 from multiherd.results import Block, Picture, Result, records
 from multiherd.studies._herding._findings import findings
-from multiherd.studies._herding._journal import journal_table, with_square_brackets
+from multiherd.studies._herding._journal import with_square_brackets
 from multiherd.studies._herding._report import opening, sections, view
+from multiherd.studies._herding.record import HerdingRecord
 
 TABLES = (
     "feedback", "feedback_curves", "episodes", "tests", "extremes", "quantiles", "windows", "daily",
@@ -22,7 +23,7 @@ _JOURNALS = "journal", "journal_net_of_factors"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Herding(Result):
+class Herding(HerdingRecord, Result):
     """A study of herding in a market. `mh.herding` makes one; see docs/reference/herding.md.
 
     Attributes:
@@ -61,41 +62,6 @@ class Herding(Result):
     """
 
     title = "Do investors herd?"
-
-    tests: pd.DataFrame
-    daily: pd.DataFrame
-    extremes: pd.DataFrame
-    quantiles: pd.DataFrame
-    windows: pd.DataFrame
-    comovement: pd.DataFrame
-    comovement_differences: pd.DataFrame
-    sector_comovement: pd.DataFrame
-    data: str
-    reading: dict[str, Any] | None
-    market: str
-    returns: str
-    warnings: tuple[str, ...]
-    seed: int
-    regressions: pd.DataFrame | None = None
-    gamma2_differences: pd.DataFrame | None = None
-    descriptive: pd.DataFrame | None = None
-    factor_regressions: pd.DataFrame | None = None
-    feedback: pd.DataFrame | None = None
-    feedback_curves: pd.DataFrame | None = None
-    episodes: pd.DataFrame | None = None
-    n_stocks: int | None = None
-
-    @property
-    def journal(self) -> pd.DataFrame | None:
-        """The `regressions` as a journal prints them, with t in brackets, and stars."""
-        return None if self.regressions is None else journal_table(self.regressions, "CSAD")
-
-    @property
-    def journal_net_of_factors(self) -> pd.DataFrame | None:
-        """The same table for CSAD net of the `factors`, if the study has any."""
-        if self.factor_regressions is None:
-            return None
-        return journal_table(self.factor_regressions.loc[["net"]], "CSAD net of the factors")
 
     @property
     def findings(self) -> list[str]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import Formatter
 
-from multiherd.plots._style import literal, shortened
+from multiherd.results.style import literal, shortened
 
 _MOST_NAMES = 60  # every tick takes time, even a blank one
 _LINE = 1.05  # the least distance between two names, in font sizes

@@ -1,4 +1,4 @@
-"""What all plots share: colours, axes, users' text, and saving."""
+"""What all pictures share: colours, axes, users' text, and saving."""
 
 import functools
 import math
