@@ -14,7 +14,7 @@ from multiherd.calibration._methods import method_named
 from multiherd.calibration._task import Calibration, Task, calibration_panel
 from multiherd.market import AnyMarket
 from multiherd.panel import Labels, Returns, has_sectors, one_run
-from multiherd.results import Block, formatted
+from multiherd.results import Block, Picture, formatted
 
 _SETS_SEED = 0  # fixed, so that the same prices always give the same table
 
@@ -127,6 +127,9 @@ class CalibrationReport(Calibration):
 
     def _subject(self) -> str:
         return f"{self.market.n_stocks:,} stocks, {self.market.days:,} days"
+
+    def _pictures(self) -> list[Picture]:
+        return self.fit._pictures()
 
     def _values(self) -> dict[str, Any]:
         return {

@@ -1,8 +1,10 @@
 """The verdict on a model: tables of facts, checks and trend feedback, and how they print."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,10 @@ from multiherd.analysis import MEAN_TREND_SLOPE, STATISTICS, Use
 from multiherd.errors import InputError, counted
 from multiherd.io import provenance
 from multiherd.panel import text_array, with_long_names
-from multiherd.results import Block, Result, formatted, number
+from multiherd.results import Block, Picture, Result, formatted, number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 TOLERANCE = 2  # the data's errors within which a model meets a statistic
 
@@ -154,6 +159,10 @@ class Scorecard(Result):
         values = {name: getattr(self, name) for name in (*totals, "correlation_rms", *_SIZES)}
         return values | {name: _rows(table) for name, table in self.tables.items()}
 
+    def _pictures(self) -> list[Picture]:
+        caption = "How far the model is from the data. A filled mark inside the band is met."
+        return [Picture(partial(draw_cards, {"": self}), (8, 9.3), caption)]
+
     def _shown_tables(self) -> list[pd.DataFrame]:
         tables = {"Facts": self.facts, "Checks": self.checks, "Trend feedback": self.feedback}
         return [_shown(table, heading) for heading, table in tables.items() if len(table)]
@@ -173,6 +182,20 @@ class Scorecard(Result):
                 f"grow by {number(row.model, '.1%')} in the runs and {row.data:.1%} in the data"
             )
         return lines
+
+
+def draw_cards(cards: Mapping[str, Scorecard], *, ax: "Axes | None") -> "Axes":
+    """Some models' scorecards in one picture, by their labels. A lone model needs no label."""
+    from multiherd.scoring.picture import Scores, draw_scores  # matplotlib is slow to import
+
+    models = []
+    for label, card in cards.items():
+        counts = (
+            f"{card.facts_met} of {card.facts_judged} facts, "
+            f"{card.checks_met} of {card.checks_judged} checks"
+        )
+        models.append(Scores(label, counts, card.facts, card.checks, card.feedback))
+    return draw_scores(models, TOLERANCE, ax)
 
 
 def judged_feedback(card: Scorecard) -> pd.DataFrame:

@@ -23,7 +23,7 @@ from multiherd.calibration.extended._warnings import warnings_about
 from multiherd.errors import InputError, warn
 from multiherd.market import MAX_SHARES, ExtendedMarket
 from multiherd.panel import Labels, Returns, sector_codes, values_of
-from multiherd.results import Block, formatted
+from multiherd.results import Block, Picture, formatted
 from multiherd.scoring import Scorecard
 
 
@@ -98,6 +98,9 @@ class ExtendedFit(Calibration):
             f"{self.own_sector_share:.0%} of the stocks attend most to their own sector.\n"
             "Where that is low, a sector's herd stands for a common factor, not an industry."
         )
+
+    def _pictures(self) -> list[Picture]:
+        return self.scorecard._pictures()
 
     def _values(self) -> dict[str, Any]:
         return {

@@ -64,7 +64,7 @@ def view(study: HerdingRecord) -> list[Block]:
         blocks += _in_parts(study.journal)
     if study.factor_regressions is not None:
         blocks += _in_parts(study.journal_net_of_factors)
-    if (study.tests["kind"] == "period").any():
+    if study.gamma2_differences is not None and (study.tests["kind"] == "period").any():
         differences = _shown(study.gamma2_differences.drop(columns="std_error"), " less ")
         blocks += [Subheading("Does γ₂ differ between samples?"), differences]
     return blocks
