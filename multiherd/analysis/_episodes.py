@@ -9,6 +9,7 @@ how the tables turn it into a correlation.
 docs/validation/comovement.md measures the tests' errors.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -237,7 +238,8 @@ def _episodes_of(family: dict[str, _Concordance], seed: int) -> Iterator[tuple]:
     """The table's rows. Each score is set against the highest of any group (max-T)."""
     if not family:
         return
-    series, scores = {}, {}
+    series: dict[str, np.ndarray] = {}
+    scores: dict[str, dict[int, np.ndarray]] = {}
     for name, group in family.items():
         z = group.standardised()
         series[name], sums = z[0], _running_sums(z)
@@ -281,7 +283,7 @@ def _by_luck(length: int, n_days: int) -> float:
 
     Short windows are many, and would otherwise use up the whole size of the test.
     """
-    return float(np.sqrt(2 * np.log(np.e * n_days / length)))
+    return float(np.sqrt(2 * np.log(math.e * n_days / length)))
 
 
 def _highest_when_shuffled(series: list[tuple[np.ndarray, np.ndarray]], seed: int) -> np.ndarray:
