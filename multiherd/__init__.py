@@ -46,19 +46,18 @@ if TYPE_CHECKING:
         simulation,
         studies,
     )
-    from multiherd.analysis import analyze
+    from multiherd.analysis import analyze, scorecard
     from multiherd.calibration import calibrate
     from multiherd.errors import CalibrationWarning, DataWarning, InputError, MultiherdWarning
     from multiherd.forecasting import forecast
     from multiherd.io import load, read_holdings, read_prices, save
     from multiherd.market import Event, ExtendedMarket, Market, Sector
-    from multiherd.scoring import scorecard
     from multiherd.simulation import rerun, simulate, to_prices, to_returns
     from multiherd.statistics_report import report
     from multiherd.studies import backtest, compare, herding, response, risk_report, sweep
 
 _NAMES = {
-    "analysis": ("analyze",),
+    "analysis": ("analyze", "scorecard"),
     "calibration": ("calibrate",),
     "errors": ("CalibrationWarning", "DataWarning", "InputError", "MultiherdWarning"),
     "forecasting": ("forecast",),
@@ -66,7 +65,6 @@ _NAMES = {
     "market": ("Event", "ExtendedMarket", "Market", "Sector"),
     "microstructure": (),
     "plots": (),
-    "scoring": ("scorecard",),
     "simulation": ("rerun", "simulate", "to_prices", "to_returns"),
     "statistics_report": ("report",),
     "studies": ("backtest", "compare", "herding", "response", "risk_report", "sweep"),

@@ -11,9 +11,9 @@ from helpers import ROOT, command, command_json, planted_returns, small_market
 
 import multiherd as mh
 from multiherd.analysis import STATISTICS, Statistic, Use
+from multiherd.analysis.scoring import data_moments
 from multiherd.calibration import METHODS, Method, Task
 from multiherd.calibration.extended._objective import Objective
-from multiherd.scoring import data_moments
 
 SAMPLES = sorted((ROOT / "tests" / "formats").rglob("*.nc"))
 RETURNS = planted_returns(np.random.default_rng(1), (3, 3), 200)[0]

@@ -14,8 +14,8 @@ import pandas as pd
 
 import multiherd as mh
 from multiherd.analysis import MEAN_TREND_SLOPE, Resample, Sample
+from multiherd.analysis.scoring._moments import FEEDBACK_RUNS, data_moments, resampled_days
 from multiherd.bootstrap import shortfall
-from multiherd.scoring._moments import FEEDBACK_RUNS, data_moments, resampled_days
 
 PRESET = mh.Market.preset("nyse-extended")
 WORLDS = {

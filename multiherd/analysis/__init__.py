@@ -3,13 +3,10 @@
 `analyze` measures a panel. `clean`, `decompose`, `count_modes` and `level_spacings` tell signal
 from noise in a correlation matrix, and `rolling` follows it through time. `spanning_tree` and
 `discover_sectors` find its groups. `stationarity_test` and `ergodicity_test` are for any simulated
-series.
+series. `scorecard` judges simulated runs against a real panel.
 """
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
-import importlib
-from typing import Any
-
 from multiherd.analysis._analyze import analyze
 from multiherd.analysis._cleaning import Cleaning, Parts, clean, decompose, shrunk
 from multiherd.analysis._comovement import degree
@@ -65,6 +62,7 @@ from multiherd.analysis._tables import MATRIX_TABLES, TABLES, tables
 from multiherd.analysis._tracy_widom import tracy_widom_cdf
 from multiherd.analysis._trend_feedback import TREND_NEEDS, trend_feedback, trend_slopes
 from multiherd.analysis._volatility import mean_over_stocks, time_correlations
+from multiherd.analysis.scoring import Scorecard, scorecard
 
 __all__ = [
     "LevelSpacings",
@@ -89,10 +87,3 @@ __all__ = [
     "tables",
     "tracy_widom_cdf",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    """Programs and stored files may look here for the scorecard, which is in the layer above."""
-    if name in ("Scorecard", "scorecard"):
-        return getattr(importlib.import_module("multiherd.scoring"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

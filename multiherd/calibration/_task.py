@@ -9,11 +9,11 @@ import xarray as xr
 
 from multiherd._parallel import in_threads, progress_bar, serial_blas
 from multiherd.analysis import about_estimated_pairs, discover_sectors
+from multiherd.analysis.scoring import DataMoments, Scorecard, data_moments
 from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.market import AnyMarket
 from multiherd.panel import Labels, Returns, as_panel, has_sectors, one_run, sector_codes, values_of
 from multiherd.results import Block, Content, Result
-from multiherd.scoring import DataMoments, Scorecard, data_moments
 from multiherd.simulation import in_log_returns, simulate_run
 
 LEAST_FIT_DAYS = 60

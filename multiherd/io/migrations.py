@@ -14,7 +14,7 @@ Shapes = dict[str, tuple[int, ...]]
 
 # A class is stored under its public name: that of the nearest package above it that lists it in
 # `__all__`. This table leads from a name in old files to today's.
-MOVED_CLASSES: dict[str, str] = {}
+MOVED_CLASSES: dict[str, str] = {"multiherd.scoring.Scorecard": "multiherd.analysis.Scorecard"}
 
 # By a class's name today: the field that now holds each old one, or None if it has been dropped.
 CHANGED_FIELDS: dict[str, dict[str, str | None]] = {}

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import xarray as xr
 from matplotlib.axes import Axes
 
+from multiherd.analysis.scoring._card import Scorecard, draw_cards
 from multiherd.errors import InputError
-from multiherd.scoring._card import Scorecard, draw_cards
 
 Card = Scorecard | xr.Dataset
 

@@ -8,6 +8,7 @@ import xarray as xr
 
 from multiherd._parallel import progress_bar, resolve_workers, serial_blas
 from multiherd._seeding import resolve_seed
+from multiherd.analysis.scoring import Scorecard
 from multiherd.calibration._degrees import recipe_market
 from multiherd.calibration._task import (
     Calibration,
@@ -24,7 +25,6 @@ from multiherd.errors import InputError, warn
 from multiherd.market import MAX_SHARES, ExtendedMarket
 from multiherd.panel import Labels, Returns, sector_codes, values_of
 from multiherd.results import Block, Picture, formatted
-from multiherd.scoring import Scorecard
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 from multiherd.analysis import MEAN_TREND_SLOPE, Use, statistics_for
+from multiherd.analysis.scoring import DataMoments
 from multiherd.calibration.extended._parameters import PRIOR_SD, START
-from multiherd.scoring import DataMoments
 
 Facts = list[dict[str, float]]  # by key, for each of some runs
 

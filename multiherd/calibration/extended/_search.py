@@ -7,13 +7,13 @@ import numpy as np
 
 from multiherd._parallel import Advance
 from multiherd.analysis import Sample, leading_modes
+from multiherd.analysis.scoring import DataMoments
 from multiherd.calibration.extended._loadings import first_guess, fit_loadings, simulation_bias
 from multiherd.calibration.extended._markets import Markets
 from multiherd.calibration.extended._objective import Objective, best_step, residuals
 from multiherd.calibration.extended._parameters import PARAMETERS, START, TREND_RESPONSE
 from multiherd.calibration.extended._trials import SmallMarket, WholeMarket
 from multiherd.market import ExtendedMarket
-from multiherd.scoring import DataMoments
 
 
 class _Round(NamedTuple):

@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from multiherd.analysis import MarchenkoPastur
+from multiherd.analysis.scoring import DataMoments, Scorecard, judged_feedback
 from multiherd.errors import CalibrationWarning
 from multiherd.market import ExtendedMarket
 from multiherd.panel import values_of
-from multiherd.scoring import DataMoments, Scorecard, judged_feedback
 from multiherd.simulation import simulate_run
 
 _SMALL_SECTOR = 3

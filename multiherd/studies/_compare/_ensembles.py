@@ -17,11 +17,11 @@ from multiherd.analysis import (
     longest_lag,
     measure,
 )
+from multiherd.analysis.scoring import DataMoments, Measured, Scorecard
 from multiherd.calibration import FactorGarch, Task, in_sector_order
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.market import AnyMarket
 from multiherd.panel import sector_codes
-from multiherd.scoring import DataMoments, Measured, Scorecard
 from multiherd.simulation import blank_panel, simulate_run, simulation_record
 from multiherd.studies._compare._errors import LONGEST_LAG
 from multiherd.studies._compare._findings import GARCH_LABEL

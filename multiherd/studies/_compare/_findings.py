@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
+from multiherd.analysis.scoring import Scorecard
 from multiherd.calibration import METHODS
 from multiherd.results import Block, Bullets, Subheading, formatted, number
-from multiherd.scoring import Scorecard
 from multiherd.studies._compare._errors import ERROR_KINDS, MISSES_SHOWN, SIGNED
 from multiherd.studies._compare.record import GARCH, ComparisonRecord
 

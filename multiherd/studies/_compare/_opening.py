@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from multiherd.analysis.scoring import TOLERANCE, Scorecard
 from multiherd.errors import counted
 from multiherd.results import Block, Bullets
-from multiherd.scoring import TOLERANCE, Scorecard
 from multiherd.studies._compare._findings import label_of
 from multiherd.studies._compare.record import GARCH, ComparisonRecord
 

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from multiherd import plots
+from multiherd.analysis.scoring import Scorecard
 from multiherd.results import HALF, Picture
-from multiherd.scoring import Scorecard
 from multiherd.studies._compare._findings import label_of
 from multiherd.studies._compare.record import ComparisonRecord
 

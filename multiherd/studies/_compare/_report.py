@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from multiherd import plots
+from multiherd.analysis.scoring import misses_of
 from multiherd.errors import counted
 from multiherd.results import (
     Block,
@@ -16,7 +17,6 @@ from multiherd.results import (
     number,
     what_was_read,
 )
-from multiherd.scoring import misses_of
 from multiherd.studies._compare._errors import ERROR_KINDS, MISSES_SHOWN, SIGNED
 from multiherd.studies._compare._findings import about, label_of, scores_table
 from multiherd.studies._compare._opening import closest, met_by_one, opening

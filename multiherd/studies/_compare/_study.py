@@ -6,6 +6,7 @@ from multiherd._checks import whole_number
 from multiherd._parallel import resolve_workers
 from multiherd._seeding import resolve_seed
 from multiherd.analysis import adjusted_rand_index, analyze, discover_sectors, spanning_tree
+from multiherd.analysis.scoring import about_few_runs
 from multiherd.calibration import (
     METHODS,
     Recipe,
@@ -18,7 +19,6 @@ from multiherd.calibration import (
 from multiherd.errors import DataWarning, warn
 from multiherd.io import Date
 from multiherd.panel import Labels, Returns, has_sectors, one_run, sector_codes, values_of
-from multiherd.scoring import about_few_runs
 from multiherd.studies._compare._comparison import Comparison
 from multiherd.studies._compare._ensembles import ComparisonTask
 from multiherd.studies._compare._errors import error_table

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 
 import pandas as pd
 
+from multiherd.analysis.scoring import Scorecard
 from multiherd.market import Market
-from multiherd.scoring import Scorecard
 from multiherd.studies._compare._errors import ERROR_KINDS
 from multiherd.studies._compare.record import ComparisonRecord
 

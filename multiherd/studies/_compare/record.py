@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, cast
 import pandas as pd
 import xarray as xr
 
+from multiherd.analysis.scoring import Scorecard, misses_of
 from multiherd.calibration import Calibration, ExtendedFit, Recipe
 from multiherd.market import AnyMarket, Market
-from multiherd.scoring import Scorecard, misses_of
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import multiherd as mh
 from multiherd.analysis import Sample, Use, measure, statistics_for
-from multiherd.scoring import data_moments
+from multiherd.analysis.scoring import data_moments
 
 KEYS = [statistic.key for statistic in statistics_for(Use.FACT | Use.CHECK)]
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from multiherd._parallel import in_threads, progress_bar, resolve_workers
+from multiherd.analysis.scoring._card import Scorecard
+from multiherd.analysis.scoring._moments import Measured, data_moments
+from multiherd.analysis.scoring._runs import Aligner, count_of, each_run
+from multiherd.analysis.scoring._warnings import about_few_runs, about_levels
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.panel import Returns, as_panel, only_run, usable_stocks, values_of
-from multiherd.scoring._card import Scorecard
-from multiherd.scoring._moments import Measured, data_moments
-from multiherd.scoring._runs import Aligner, count_of, each_run
-from multiherd.scoring._warnings import about_few_runs, about_levels
 
 
 def scorecard(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd.analysis import MEAN_TREND_SLOPE, STATISTICS, Use
+from multiherd.analysis._statistics import MEAN_TREND_SLOPE, STATISTICS, Use
 from multiherd.errors import InputError, counted
 from multiherd.io import provenance
 from multiherd.panel import text_array, with_long_names
@@ -186,7 +186,10 @@ class Scorecard(Result):
 
 def draw_cards(cards: Mapping[str, Scorecard], *, ax: "Axes | None") -> "Axes":
     """Some models' scorecards in one picture, by their labels. A lone model needs no label."""
-    from multiherd.scoring.picture import Scores, draw_scores  # matplotlib is slow to import
+    from multiherd.analysis.scoring.picture import (  # matplotlib is slow to import
+        Scores,
+        draw_scores,
+    )
 
     models = []
     for label, card in cards.items():

@@ -9,12 +9,13 @@ import pandas as pd
 
 from multiherd._parallel import in_threads, progress_bar, serial_blas
 from multiherd._seeding import generator
-from multiherd.analysis import Resample, Sample, Use, measure, statistics_for
+from multiherd.analysis._sample import Resample, Sample
+from multiherd.analysis._statistics import Use, measure, statistics_for
+from multiherd.analysis.scoring._card import Scorecard, card_of
+from multiherd.analysis.scoring._warnings import about_the_data
 from multiherd.bootstrap import block_bootstrap, block_length, shortfall
 from multiherd.errors import DataWarning, InputError
 from multiherd.panel import varies
-from multiherd.scoring._card import Scorecard, card_of
-from multiherd.scoring._warnings import about_the_data
 
 RESAMPLES = 200
 _SEED = 0  # fixed, so that the same returns always have the same errors

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from multiherd.analysis import Series, about_estimated_pairs
+from multiherd.analysis._correlation import about_estimated_pairs
+from multiherd.analysis._series import Series
 from multiherd.errors import DataWarning
 
 ENOUGH_RUNS = 16  # the mean of so many good runs is off by a quarter of the data's error

@@ -8,9 +8,9 @@ from helpers import ROOT, Z
 
 import multiherd as mh
 from multiherd.analysis import Resample, Sample, Scorecard, trend_slopes
+from multiherd.analysis.scoring import data_moments, misses_of
+from multiherd.analysis.scoring._moments import resampled_days
 from multiherd.bootstrap import shortfall
-from multiherd.scoring import data_moments, misses_of
-from multiherd.scoring._moments import resampled_days
 
 
 def runs_of(trend_response, runs, seed, days=1200):
