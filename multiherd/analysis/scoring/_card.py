@@ -61,8 +61,8 @@ class Scorecard(Result):
         n_stocks: The stocks of the data, and of each run.
         feedback: A table like `facts`, of how much stocks' moves grow for one SD of their trend,
             where 0.05 is 5%: `trend_rises`, `trend_falls`, and `trend_mean`, their mean. It comes
-            from the first eight runs, and is in neither count. A scorecard that was stored
-            without it has no rows here.
+            from the first eight runs, and is in neither count. Its `error` is never less than its
+            `run_sd`. A scorecard that was stored without it has no rows here.
     """
 
     title = "Does the model have the data's stylized facts?"

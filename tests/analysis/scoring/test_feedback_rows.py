@@ -1,6 +1,7 @@
 """Trend feedback on the scorecard: beside the facts and checks, and in neither count."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -99,3 +100,9 @@ def test_the_scorecards_errors_match_the_spread_of_independent_panels_with_feedb
     tolerance = Z * np.sqrt(2 / len(samples))
     assert abs(np.log(np.mean(np.square(errors)) / true)) < tolerance
     assert np.log(np.mean(np.square(alone)) / true) < -tolerance
+
+
+def test_a_scorecard_that_names_the_package_scoring_opens():
+    card = mh.load(Path(__file__).with_name("stored_under_scoring.nc"))
+    assert isinstance(card, Scorecard)
+    assert (card.n_runs, card.n_days, card.n_stocks, len(card.facts)) == (2, 300, 6, 21)
