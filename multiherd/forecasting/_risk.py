@@ -49,7 +49,7 @@ class Risk(Result):
         volatility: The SD of the profit, measured in log returns.
         value_at_risk: The loss that is passed with a chance of 1 - `level`.
         expected_shortfall: The mean loss when that happens.
-        days: The days, or other `unit`s, for which the portfolio is held.
+        days: The days, or other units, for which the portfolio is held.
         level: The confidence level.
         by_level: The parts that come from the market's moves, the sectors' and the stocks' own.
         by_sector: The parts of the holdings in each sector, with their `weight`.

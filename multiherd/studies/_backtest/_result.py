@@ -43,7 +43,8 @@ class Backtest(Result):
         unit: What a row of the data is: "day", "week", "month", "quarter" or "year". `days` and
             `training_days` count such rows.
         rows_per_year: How many of them a year has, by their dates.
-        n_stocks, n_days: The size of the data. None in a backtest that was stored without them.
+        n_stocks: The stocks in the data, or None in a backtest that was stored without this.
+        n_days: Their days, likewise.
     """
 
     title = "Would the forecasts have held?"
