@@ -12,7 +12,7 @@ import xarray as xr
 from multiherd import analysis
 from multiherd._checks import of_kind
 from multiherd._paper import PAPER_MARKETS
-from multiherd.analysis._tables import statistics_json
+from multiherd.analysis._tables import MATRIX_TABLES, TABLES, statistics_json
 from multiherd.errors import InputError, counted
 from multiherd.io import TableFormat, write_graphml
 from multiherd.market import as_market
@@ -180,8 +180,8 @@ class SimulationReport(StatisticsReport):
 
 def table_names(format: str) -> list[str]:
     """The tables that are written in a format. LaTeX has no room for a column for each stock."""
-    left_out = analysis.MATRIX_TABLES if format == "latex" else ()
-    return [name for name in analysis.TABLES if name not in left_out]
+    left_out = MATRIX_TABLES if format == "latex" else ()
+    return [name for name in TABLES if name not in left_out]
 
 
 def size_of(stats: xr.Dataset) -> str:

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import xarray as xr
 
 from multiherd._checks import one_of
-from multiherd.calibration import _fit, extended
+from multiherd.calibration._fit import _fit as paper_fit
 from multiherd.calibration._recipe import by_recipe
 from multiherd.calibration._task import Calibration, Task, check_fit_days
+from multiherd.calibration.extended import _fit as extended_fit
 from multiherd.errors import InputError
 
 
@@ -34,14 +35,14 @@ METHODS = {
         "Fit",
         "The mechanism of Chen, Tan and Zheng (2015), with its parameters chosen by simulation. "
         "It aimed at the mean correlations, λ0 and the stocks' A(t).",
-        _fit.fit_task,
+        paper_fit.fit_task,
     ),
     "extended": Method(
         "Extended",
         "This is multiherd's own model, and not the paper's. It builds on the three levels of "
         "herding of Chen, Tan and Zheng (2015). Its fit aimed at the facts, and not at the checks.",
-        extended.fit_task,
-        extended.check_size,
+        extended_fit.fit_task,
+        extended_fit.check_size,
     ),
 }
 

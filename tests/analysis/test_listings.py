@@ -10,6 +10,7 @@ from scipy import stats
 
 import multiherd as mh
 from multiherd import analysis
+from multiherd.analysis._sample import Resample, Sample
 
 DAYS, LIFE = 1500, 450
 ERROR = 1 / np.sqrt(LIFE)  # of a correlation from one life; a mean over many pairs has less
@@ -48,8 +49,8 @@ def test_the_recipe_and_the_scorecard_see_the_whole_market(lives):
     with pytest.warns(mh.DataWarning, match="estimated from the common factors"):
         market = mh.calibrate(short, sectors=codes)
     assert pytest.approx(mh.calibrate(whole, sectors=codes).H_M, rel=Z * ERROR / 2) == market.H_M
-    run = analysis.Sample(short, compiled=True)
-    again = analysis.Resample(run, np.arange(DAYS))
+    run = Sample(short, compiled=True)
+    again = Resample(run, np.arange(DAYS))
     assert again.leading_eigenvalues[:2] == pytest.approx(run.leading_eigenvalues[:2], rel=1e-3)
 
 

@@ -1,11 +1,10 @@
 """Runs of the normal limit: the whole market's give the facts, and a small one's their Jacobian."""
 
 import itertools
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from multiherd import simulation
 from multiherd._parallel import Advance, in_threads
 from multiherd.analysis import (
     MEAN_TREND_SLOPE,
@@ -19,6 +18,10 @@ from multiherd.analysis import (
 from multiherd.calibration.extended._markets import Markets
 from multiherd.calibration.extended._objective import Facts
 from multiherd.market import ExtendedMarket
+
+# The extended engines load numba, which is slow, so each is imported where it is used.
+if TYPE_CHECKING:
+    from multiherd.simulation.extended._shocks import Shocks
 
 _POOL_RUN, _FIRST_SMALL_RUN = 2**39, 2**40  # far from the whole market's runs
 _LEAST_POOL_RUNS, _LEAST_POOL_CELLS = 2, 4_000_000
@@ -42,7 +45,7 @@ class WholeMarket:
         self._gaps, self._n_modes, self._seed, self._workers = gaps, n_modes, seed, workers
         self._overlaps = Overlaps((~gaps).astype(np.float32) if gaps.any() else None)
         self._run_numbers = itertools.count()
-        self._pool: simulation.Shocks | None = None
+        self._pool: Shocks | None = None
 
     def correlation(self, sample: Sample) -> np.ndarray:
         """C in single precision, which is close enough to compare like with like."""
@@ -50,6 +53,9 @@ class WholeMarket:
 
     def sample(self, market: ExtendedMarket, runs: int, trend_runs: int, advance: Advance) -> Runs:
         """Trend feedback is slow to measure, so only the first `trend_runs` have it."""
+        from multiherd.simulation.extended._limit import limit_run
+        from multiherd.simulation.extended._shocks import redraw_shocks
+
         days = market.burn_in + market.days
         pool_days = max(_LEAST_POOL_RUNS * days, _LEAST_POOL_CELLS // market.n_stocks)
         pool = self._pool = self._pool or _shocks(market, self._seed, _POOL_RUN, pool_days)
@@ -57,8 +63,8 @@ class WholeMarket:
         numbers = list(itertools.islice(self._run_numbers, runs))
 
         def one(run: int) -> tuple[dict[str, float], np.ndarray, np.ndarray]:
-            shocks = simulation.redraw_shocks(pool, days, self._seed, run)
-            returns = simulation.limit_run(market, shocks)
+            shocks = redraw_shocks(pool, days, self._seed, run)
+            returns = limit_run(market, shocks)
             returns[self._gaps] = np.nan
             sample = Sample(returns, compiled=True)
             matrix = self.correlation(sample)
@@ -87,7 +93,7 @@ class SmallMarket:
         self._sectors = {str(code): int(count) for code, count in zip(present, sizes, strict=True)}
         self._days, self._seed, self._workers = days, seed, workers
         self._n_runs = int(np.clip(_SMALL_STOCK_RUNS // size, *_SMALL_RUNS))
-        self._shocks: list[simulation.Shocks] = []
+        self._shocks: list[Shocks] = []
 
     def markets(self, loadings: np.ndarray) -> Markets:
         kept = loadings[np.ix_(self._stocks, self._columns)]
@@ -95,9 +101,11 @@ class SmallMarket:
 
     def facts(self, markets: list[ExtendedMarket], share: float) -> list[Facts]:
         """Each market's, on a `share` of the runs."""
+        from multiherd.simulation.extended._limit import limit_run
+
         shocks = self._all_shocks(markets[0])[: round(share * self._n_runs)]
         found = in_threads(
-            lambda pair: measure(Sample(simulation.limit_run(*pair), compiled=True), Use.FITTED),
+            lambda pair: measure(Sample(limit_run(*pair), compiled=True), Use.FITTED),
             itertools.product(markets, shocks),
             self._workers,
         )
@@ -105,15 +113,17 @@ class SmallMarket:
 
     def trend_slopes(self, markets: list[ExtendedMarket]) -> np.ndarray:
         """Each market's mean slope, on one run."""
+        from multiherd.simulation.extended._limit import limit_run
+
         shocks = self._all_shocks(markets[0])[0]
 
         def one(market: ExtendedMarket) -> float:
-            run = Sample(simulation.limit_run(market, shocks))
+            run = Sample(limit_run(market, shocks))
             return measure(run, Use.FEEDBACK)[MEAN_TREND_SLOPE]
 
         return np.array(list(in_threads(one, markets, self._workers)))
 
-    def _all_shocks(self, market: ExtendedMarket) -> list["simulation.Shocks"]:
+    def _all_shocks(self, market: ExtendedMarket) -> list["Shocks"]:
         if not self._shocks:
             numbers = range(_FIRST_SMALL_RUN, _FIRST_SMALL_RUN + self._n_runs)
             days = market.burn_in + self._days
@@ -121,5 +131,7 @@ class SmallMarket:
         return self._shocks
 
 
-def _shocks(market: ExtendedMarket, seed: int, run: int, days: int) -> "simulation.Shocks":
-    return simulation.draw_shocks(market.n_stocks, len(market.sectors), days, seed, run)
+def _shocks(market: ExtendedMarket, seed: int, run: int, days: int) -> "Shocks":
+    from multiherd.simulation.extended._shocks import draw_shocks
+
+    return draw_shocks(market.n_stocks, len(market.sectors), days, seed, run)

@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 
 from multiherd import plots
 from multiherd.analysis.scoring import Scorecard
+from multiherd.plots._sectors import colour_limit
 from multiherd.results import HALF, Picture
+from multiherd.results.style import GREY, INK, colour
 from multiherd.studies._compare._findings import label_of
 from multiherd.studies._compare.record import ComparisonRecord
 
@@ -21,19 +23,19 @@ class Pictures:
         self._study, self._methods = study, methods
         self._stats = {"data": study.data} | {m: study.all_ensembles[m] for m in methods}
         # A scorecard colours its models by their order, and the rest of the page follows it.
-        self._colours = {"data": plots.INK} | {m: plots.colour(n) for n, m in enumerate(methods)}
+        self._colours = {"data": INK} | {m: colour(n) for n, m in enumerate(methods)}
 
     def over_time(self, returns: pd.DataFrame) -> Picture:
         def draw(*, figure: Figure) -> None:
             rows = figure.subplots(len(self._stats), sharex=True, sharey=True)
             days = returns.index if returns.index.dtype.kind in "Miuf" else range(len(returns))
-            for ax, (source, colour) in zip(rows, self._colours.items(), strict=True):
-                ax.plot(days, returns[source].to_numpy(), color=colour, linewidth=0.4)
+            for ax, (source, color) in zip(rows, self._colours.items(), strict=True):
+                ax.plot(days, returns[source].to_numpy(), color=color, linewidth=0.4)
                 ax.set_title(label_of(source) + ("" if source == "data" else ", one run"), pad=2)
                 ax.margins(x=0)
                 if self._study.held_out is not None:
                     first = days[self._study.data.attrs["n_days"]]
-                    ax.axvspan(first, days[-1], color=plots.GREY, alpha=0.15, linewidth=0)
+                    ax.axvspan(first, days[-1], color=GREY, alpha=0.15, linewidth=0)
             figure.supylabel("Return, in standard deviations", fontsize="medium")
 
         caption = (
@@ -59,7 +61,7 @@ class Pictures:
         return self._each(plots.sector_loadings, (4.2, 3))
 
     def matrices(self) -> list[Picture]:
-        limit = plots.colour_limit(self._study.data["correlation"].values)
+        limit = colour_limit(self._study.data["correlation"].values)
         return self._each(partial(plots.correlation, limit=limit), (4.4, 2.6))
 
     def tree(self, caption: str) -> Picture:

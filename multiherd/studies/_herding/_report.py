@@ -105,22 +105,30 @@ def opening(study: HerdingRecord) -> list[Block]:
 
 
 def _pictures(study: HerdingRecord) -> Iterator[tuple[str, Picture]]:
-    from multiherd import plots  # matplotlib is slow to import
+    # Imported here, as matplotlib is slow to import
+    from multiherd.plots._episodes import episodes
+    from multiherd.plots._herding import (
+        FEEDBACK_HEIGHT,
+        dispersion_height,
+        dispersion_through_time,
+        episodes_height,
+    )
+    from multiherd.plots._trend_feedback import moves_after_trends
 
     if study.feedback_curves is not None and len(study.feedback_curves):
-        draw = partial(plots.moves_after_trends, study.feedback_curves)
+        draw = partial(moves_after_trends, study.feedback_curves)
         caption = (
             "How much larger a day's move is than earlier sizes predict, by the trend before it. "
             "The dashed curve is measured alike on a run of the paper's New York market."
         )
-        yield FEEDBACK, Picture(draw, (8, plots.FEEDBACK_HEIGHT), caption, whole_figure=True)
+        yield FEEDBACK, Picture(draw, (8, FEEDBACK_HEIGHT), caption, whole_figure=True)
     if study.episodes is not None and len(study.episodes):
-        draw_bars = partial(plots.episodes, study.episodes, days=study.daily.index)
+        draw_bars = partial(episodes, study.episodes, days=study.daily.index)
         caption = "Episodes in the market and in each sector. The largest bear their rank."
-        yield EPISODES, Picture(draw_bars, (8, plots.episodes_height(study.episodes)), caption)
-    draw = partial(plots.dispersion_through_time, study.daily, study.windows)
+        yield EPISODES, Picture(draw_bars, (8, episodes_height(study.episodes)), caption)
+    draw = partial(dispersion_through_time, study.daily, study.windows)
     caption = "The dispersion of the stocks around the market, and both tests in rolling windows."
-    size = 8, plots.dispersion_height(study.windows)
+    size = 8, dispersion_height(study.windows)
     yield DISPERSION, Picture(draw, size, caption, whole_figure=True)
 
 

@@ -10,7 +10,9 @@ from scipy import stats
 
 import multiherd as mh
 from multiherd._seeding import seed_sequence
-from multiherd.simulation import _horizon, paper, run_engine, simulate_run, start
+from multiherd.simulation import _horizon, run_engine, simulate_run, start
+from multiherd.simulation.paper import ENGINES
+from multiherd.simulation.paper._counts import CountsEngine
 from multiherd.simulation.paper._parameters import count_groups
 
 # Every level has laps and a remainder, and the sectors reach different numbers of M-groups.
@@ -27,7 +29,7 @@ TINY = mh.Market(
 
 def one_day_repeated(engine, market, **misreading):
     """With all weights zero, every day is a fresh draw of the same day."""
-    made = paper.ENGINES[engine](market, np.array([5.0, 2.0, 3.0]), seed_sequence(7))
+    made = ENGINES[engine](market, np.array([5.0, 2.0, 3.0]), seed_sequence(7))
     made.params = made.params._replace(**misreading)
     no_weights = _horizon.Filter(*map(np.zeros_like, made.memory.filter))
     made.memory = made.memory._replace(filter=no_weights)
@@ -78,7 +80,7 @@ def test_whole_runs():
 
 def test_group_counts_follow_equations_3_to_6():
     market = mh.Market(sectors=(mh.Sector("A", 2, H=0.9), mh.Sector("B", 8, H=0.6)), H_M=0.4)
-    engine = paper.CountsEngine(market, np.full(10, 1000.0), seed_sequence(1))
+    engine = CountsEngine(market, np.full(10, 1000.0), seed_sequence(1))
     params, counts = engine.params, engine.counts
     compiled(count_groups)(params, np.array([0.2, -3, *[8] * 7, 5000], np.float32), counts)
     assert list(counts.i_groups) == [1000, 333, *[125] * 7, 1]
