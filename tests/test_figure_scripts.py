@@ -50,7 +50,7 @@ def test_a_script_needs_public_names_only(script):
         "import multiherd._paper",
         "from multiherd.results.style import INK",
         "from multiherd.market import LEAST_HERD",
-        "import multiherd as mh; mh.plots.RED",
+        "import multiherd as mh; mh.plots.risk",
         "from multiherd import plots as drawing; drawing.colour(1)",
         "import multiherd as mh; mh.simulate('nyse')._variables",
     ],

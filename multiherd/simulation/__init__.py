@@ -1,8 +1,6 @@
 """From a market to a panel of returns."""
 
 # ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
-from typing import TYPE_CHECKING, Any
-
 from multiherd.market import Event, Events
 from multiherd.simulation._engine import Engine, Rule, State
 from multiherd.simulation._events import as_events
@@ -43,9 +41,6 @@ from multiherd.simulation._simulate import (
     simulation_record,
 )
 
-if TYPE_CHECKING:
-    from multiherd.simulation.extended import Shocks, draw_shocks, limit_run, redraw_shocks
-
 __all__ = [
     "Groups",
     "groups",
@@ -56,12 +51,3 @@ __all__ = [
     "to_prices",
     "to_returns",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    """The extended model is imported only when it is used."""
-    if name in ("Shocks", "draw_shocks", "limit_run", "redraw_shocks"):
-        from multiherd.simulation import extended
-
-        return getattr(extended, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import multiherd as mh
 from multiherd.calibration.extended._loadings import SECTOR_REACH, first_guess, fit_loadings
-from multiherd.simulation import draw_shocks, redraw_shocks
+from multiherd.simulation.extended import draw_shocks, redraw_shocks
 
 
 def few_stocks(days=400, **changes):

@@ -11,8 +11,16 @@ from scipy import special, stats
 
 import multiherd as mh
 from multiherd._seeding import seed_sequence
-from multiherd.simulation import _samplers, draw_shocks, limit_run, simulate_run
-from multiherd.simulation.extended import ENGINES, _equations, _mixing, _mood_and_idling, _shocks
+from multiherd.simulation import _samplers, simulate_run
+from multiherd.simulation.extended import (
+    ENGINES,
+    _equations,
+    _mixing,
+    _mood_and_idling,
+    _shocks,
+    draw_shocks,
+    limit_run,
+)
 
 HOLDINGS = np.array([12.0, 5.0, 20.0, 11.0])
 
