@@ -5,7 +5,7 @@ from _measure import best_times, show
 
 import multiherd as mh
 from multiherd._parallel import serial_blas
-from multiherd.analysis import comovement_tables
+from multiherd.analysis.comovement import comovement_tables
 from multiherd.panel import one_run
 
 DAYS, WINDOW, STEP = 4286, 250, 250

@@ -7,8 +7,8 @@ from pathlib import Path
 from _measure import best_times, show
 
 from multiherd.microstructure import sequential_trade as model
-from multiherd.microstructure.sequential_trade._days import days_of
-from multiherd.microstructure.sequential_trade._likelihood import Likelihood
+from multiherd.microstructure.sequential_trade.likelihood import Likelihood
+from multiherd.microstructure.sequential_trade.preparation import days_of
 
 sys.path.append(str(Path(__file__).parents[1] / "tests/microstructure/sequential_trade"))
 from plain_sequential_trade import plain_day

@@ -6,9 +6,9 @@ from skrmt.covariance import analytical_shrinkage_estimator, sample_estimator
 
 import multiherd as mh
 from multiherd._parallel import serial_blas
-from multiherd.analysis import correlation
-from multiherd.analysis._normalize import normalize
-from multiherd.analysis._spectrum import modes
+from multiherd.analysis.correlation import correlation
+from multiherd.analysis.normalization import normalize
+from multiherd.analysis.spectrum import modes
 
 
 def standardised(returns: np.ndarray) -> np.ndarray:

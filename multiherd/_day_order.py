@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._dates import AmbiguousDates, possible_moments
-from multiherd._weekdays import unswapped
+from multiherd._dates import AmbiguousDates, possible_moments, unswapped
 from multiherd.errors import DataWarning, warn
 
 _YYYYMMDD = (10_000_101, 29_991_231)

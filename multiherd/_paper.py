@@ -46,3 +46,10 @@ TURNOVER = 1.64
 INSTITUTIONAL_SHARE = 0.603
 TRADING_DAYS = 250
 INVESTOR_PROBABILITY = 0.00826  # p, as the paper rounds it
+
+
+# The names of the built-in markets, apart from the models so that `--help` need not load them.
+
+PAPER_PRESETS = tuple(PAPER_MARKETS)
+EXTENDED_PRESETS = ("nyse-extended", "hkse-extended")
+PRESETS = PAPER_PRESETS + EXTENDED_PRESETS

@@ -18,9 +18,10 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._day_order import in_day_order
-from multiherd._judging import LONGEST_STEPS, judge_table
+from multiherd.checks.calendar import LONGEST_STEPS
+from multiherd.checks.returns import judge_table
 from multiherd.errors import DataWarning, InputError, listing, warn
-from multiherd.market import MAX_STOCKS
+from multiherd.market.base import MAX_STOCKS
 
 __all__: list[str] = []
 

@@ -10,9 +10,12 @@ import numpy as np
 import pandas as pd
 
 from multiherd._checks import need_extra
-from multiherd.analysis import Cleaning, clean
+from multiherd.analysis import clean
+from multiherd.analysis.cleaning import Cleaning
 from multiherd.errors import DataWarning, InputError, must_be, warn
-from multiherd.forecasting import LEAST_DAYS, Forecast, check_horizon, forecast
+from multiherd.forecasting import Forecast, forecast
+from multiherd.forecasting.risk import check_horizon
+from multiherd.forecasting.start import LEAST_DAYS
 from multiherd.panel import Labels, varies
 
 need_extra("skfolio", "skfolio")

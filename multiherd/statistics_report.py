@@ -12,17 +12,20 @@ import xarray as xr
 from multiherd import analysis
 from multiherd._checks import of_kind
 from multiherd._paper import PAPER_MARKETS
-from multiherd.analysis._tables import MATRIX_TABLES, TABLES, statistics_json
+from multiherd.analysis.frames import MATRIX_TABLES, TABLES, statistics_json
 from multiherd.errors import InputError, counted
-from multiherd.io import TableFormat, write_graphml
-from multiherd.market import as_market
+from multiherd.io import write_graphml
+from multiherd.io.cells import number
+from multiherd.io.table_files import TableFormat
+from multiherd.market.lookup import as_market
 from multiherd.panel import has_sectors
-from multiherd.results import WIDE, Block, Content, Picture, Result, number
+from multiherd.results.base import Content, Result
+from multiherd.results.blocks import WIDE, Block, Picture
 
 if TYPE_CHECKING:
     import networkx as nx
 
-    from multiherd.simulation import Runs
+    from multiherd.simulation.ensemble import Runs
 
 _MODES_SHOWN = 5
 _CLEAR_CLUSTERING, _CLEAR_KURTOSIS = 0.05, 4

@@ -13,7 +13,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 import multiherd as mh
-from multiherd.cli._app import app
+from multiherd.cli.app import app
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"

@@ -68,7 +68,7 @@ def wrong_values(parameter, right):
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_wrong_kinds_of_argument(name, right, monkeypatch):
-    monkeypatch.setattr("multiherd.io._yahoo.adjusted_closes", lambda *_: pytest.fail("network"))
+    monkeypatch.setattr("multiherd.io.yahoo.adjusted_closes", lambda *_: pytest.fail("network"))
     function, faults = FUNCTIONS[name], []
     parameters = inspect.signature(function).parameters
     given = {key: right[key] for key, one in parameters.items() if one.default is one.empty}

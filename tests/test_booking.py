@@ -7,7 +7,7 @@ import xarray as xr
 
 import multiherd as mh
 from multiherd.panel import as_panel, calendar_of
-from multiherd.simulation import booked_returns
+from multiherd.simulation.scale import booked_returns
 
 pytestmark = pytest.mark.filterwarnings("ignore::multiherd.errors.DataWarning")
 

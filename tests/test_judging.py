@@ -9,7 +9,7 @@ import pytest
 from helpers import log_returns, needs_data, real_panel, small_market
 
 import multiherd as mh
-from multiherd._judging import price_limits
+from multiherd.checks.price_limits import price_limits
 from multiherd.panel import one_run
 
 DAYS = pd.bdate_range("2022-01-03", periods=250)

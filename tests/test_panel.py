@@ -11,7 +11,7 @@ from helpers import command_json, small_market
 import multiherd as mh
 from multiherd import _day_order
 from multiherd.analysis import adjusted_rand_index
-from multiherd.io.holdings import read_dated_holdings
+from multiherd.io.holdings.dated import read_dated_holdings
 from multiherd.panel import as_panel
 
 DATES = pd.bdate_range("2020-01-01", periods=40)

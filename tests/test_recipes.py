@@ -10,10 +10,11 @@ from formats.test_stored_results import assert_as_recorded, sample
 from helpers import ROOT, command, command_json, planted_returns, small_market
 
 import multiherd as mh
-from multiherd.analysis import STATISTICS, Statistic, Use
-from multiherd.analysis.scoring import data_moments
-from multiherd.calibration import METHODS, Method, Task
-from multiherd.calibration.extended._objective import Objective
+from multiherd.analysis.scoring.moments import data_moments
+from multiherd.analysis.statistics import STATISTICS, Statistic, Use
+from multiherd.calibration.extended.search import Objective
+from multiherd.calibration.methods import METHODS, Method
+from multiherd.calibration.task import Task
 
 SAMPLES = sorted((ROOT / "tests" / "formats").rglob("*.nc"))
 RETURNS = planted_returns(np.random.default_rng(1), (3, 3), 200)[0]

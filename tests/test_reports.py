@@ -17,7 +17,7 @@ FORMATS = Path(__file__).with_name("formats")
 
 @pytest.fixture(autouse=True)
 def _without_pictures(monkeypatch):
-    monkeypatch.setattr("multiherd.results.folder.save_pictures", lambda _, path: path.touch())
+    monkeypatch.setattr("multiherd.results.base.save_pictures", lambda _, path: path.touch())
 
 
 def result_of(*arguments):

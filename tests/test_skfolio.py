@@ -32,7 +32,7 @@ def returns():
 
 
 def test_multiherd_leaves_skfolio_alone():
-    code = "from multiherd import *; import multiherd.cli._app, sys; print(*sys.modules)"
+    code = "from multiherd import *; import multiherd.cli.app, sys; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
     assert "multiherd.forecasting" in loaded
     assert "skfolio" not in loaded

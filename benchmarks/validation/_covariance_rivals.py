@@ -8,7 +8,7 @@ from multiarch import DCC, DCCResult
 from skfolio import moments
 
 import multiherd as mh
-from multiherd.studies._backtest._rivals import IteratedEwma, LedoitWolf
+from multiherd.studies.backtesting.rivals import IteratedEwma, LedoitWolf
 
 DCC_REFIT_DAYS, DCC_MOST_DAYS, DCC_BURN_IN = 750, 2000, 500
 

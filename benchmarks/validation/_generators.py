@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from multiherd.calibration import fit_garch
+from multiherd.calibration.garch import fit_garch
 from multiherd.panel import sector_codes, values_of
 
 BURN_IN = 500

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import optimize, stats
 from scipy.signal import lfilter
 
-from multiherd.analysis import holm
-from multiherd.studies._backtest import _scores as scores
+from multiherd.analysis.comovement import holm
+from multiherd.studies.backtesting import scores
 
 METHODS = [scores.OURS, *"ABCD"]
 LEVEL, ERROR, TOO_LOW, YEAR = 0.99, 0.15, 0.85, 252

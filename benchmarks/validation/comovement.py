@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.signal import fftconvolve, lfilter
 
 import multiherd as mh
-from multiherd.analysis import sectors_against_random_sets
+from multiherd.analysis.comovement import sectors_against_random_sets
 from multiherd.panel import new_panel
 
 DAYS, SECTOR_DAYS, PANELS, ROLLING_PANELS = 2500, 500, 100, 10

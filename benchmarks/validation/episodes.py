@@ -10,8 +10,8 @@ import numpy as np
 from comovement import DAY, DAYS, LOG_VOLATILITY, SECTORS, returns, show
 
 import multiherd as mh
-from multiherd.analysis import holm
-from multiherd.analysis._episodes import correlation_differences
+from multiherd.analysis.comovement import holm
+from multiherd.analysis.comovement_episodes import correlation_differences
 from multiherd.panel import one_run
 
 PANELS, MODEL_RUNS, POWER_PANELS, SLOW = 200, 100, 50, "shared, slow"

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from multiherd.studies._herding._censoring import censoring_of
-from multiherd.studies._herding._study import _standard_samples
-from multiherd.studies._herding._tests import FOUND, NO_VERDICT, Group, judged
+from multiherd.studies.herding_tests.study import _standard_samples
+from multiherd.studies.herding_tests.tests import FOUND, NO_VERDICT, Group, judged
+from multiherd.studies.herding_tests.verdict import censoring_of
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from herding_worlds import WORLDS, world

@@ -16,9 +16,10 @@ from forecasting import cached, read
 
 import multiherd as mh
 from multiherd._parallel import serial_blas
-from multiherd.forecasting import outcomes, walk
+from multiherd.forecasting.start import walk
+from multiherd.forecasting.tails import outcomes
 from multiherd.panel import as_panel
-from multiherd.studies._backtest._rivals import minimum_variance
+from multiherd.studies.backtesting.rivals import minimum_variance
 
 CORRELATIONS = 0.5, 0.9, 0.99, 0.999, -0.5, -0.9, -0.99, -0.999
 OTHERS, MOST_DAYS = 40, 3000  # stocks beside a hedge, and days of a panel

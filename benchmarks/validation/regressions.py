@@ -10,11 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from multiherd.studies._herding._differences import gamma2_differences
-from multiherd.studies._herding._dispersion import daily_dispersion, is_filler, mean_return
-from multiherd.studies._herding._regressions import newey_west
-from multiherd.studies._herding._study import _standard_samples
-from multiherd.studies._herding._verdict import LEAST_STOCKS
+from multiherd.studies.herding_tests.paper_tables import gamma2_differences
+from multiherd.studies.herding_tests.regressions import (
+    daily_dispersion,
+    is_filler,
+    mean_return,
+    newey_west,
+)
+from multiherd.studies.herding_tests.study import _standard_samples
+from multiherd.studies.herding_tests.verdict import LEAST_STOCKS
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from herding_worlds import WORLDS, world

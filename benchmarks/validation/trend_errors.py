@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 import multiherd as mh
-from multiherd.analysis import MEAN_TREND_SLOPE, Resample, Sample
-from multiherd.analysis.scoring._moments import FEEDBACK_RUNS, data_moments, resampled_days
+from multiherd.analysis.sample import Resample, Sample
+from multiherd.analysis.scoring.moments import FEEDBACK_RUNS, data_moments, resampled_days
+from multiherd.analysis.statistics import MEAN_TREND_SLOPE
 from multiherd.bootstrap import shortfall
 
 PRESET = mh.Market.preset("nyse-extended")

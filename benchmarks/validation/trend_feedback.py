@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import multiherd as mh
-from multiherd.analysis import trend_feedback
+from multiherd.analysis.feedback import trend_feedback
 from multiherd.panel import one_run, sector_codes, values_of
 
 ROOT = Path(__file__).parents[2]

@@ -6,63 +6,18 @@ from noise in a correlation matrix, and `rolling` follows it through time. `span
 series. `scorecard` judges simulated runs against a real panel.
 """
 
-# ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
-from multiherd.analysis._analyze import analyze
-from multiherd.analysis._cleaning import Cleaning, Parts, clean, decompose, shrunk
-from multiherd.analysis._comovement import degree
-from multiherd.analysis._comovement_tables import (
-    ComovementTables,
-    comovement_tables,
-    holm,
-    sectors_against_random_sets,
-)
-from multiherd.analysis._correlation import (
-    about_estimated_pairs,
-    correlation,
-    correlation_of,
-    unit_diagonal,
-)
-from multiherd.analysis._ensemble import EnsembleStatistics
-from multiherd.analysis._episodes import episodes
-from multiherd.analysis._factors import completed
-from multiherd.analysis._labels import (
-    MAX_LAG,
-    MAX_SHIFTS,
-    long_names,
-    longest_lag,
-    summary_coords,
-    units,
-)
-from multiherd.analysis._marchenko_pastur import MarchenkoPastur
-from multiherd.analysis._networks import adjusted_rand_index, discover_sectors, spanning_tree
-from multiherd.analysis._noise import FEW_DRAWS
-from multiherd.analysis._noise_tests import (
-    LevelSpacings,
-    ModeCount,
-    count_modes,
-    level_spacings,
-)
-from multiherd.analysis._normalize import normalize
-from multiherd.analysis._overlaps import Overlaps
-from multiherd.analysis._rolling import rolling
-from multiherd.analysis._runs_tests import RunsTest, ergodicity_test, stationarity_test
-from multiherd.analysis._sample import DEFAULT_MAX_LAG, Resample, Sample
-from multiherd.analysis._sectors import sector_correlations
-from multiherd.analysis._series import Series
-from multiherd.analysis._spectrum import leading_eigenvalues, leading_modes, modes
-from multiherd.analysis._statistics import (
-    MEAN_TREND_SLOPE,
-    STATISTICS,
-    Statistic,
-    Use,
-    measure,
-    statistics_for,
-)
-from multiherd.analysis._tables import MATRIX_TABLES, TABLES, tables
-from multiherd.analysis._tracy_widom import tracy_widom_cdf
-from multiherd.analysis._trend_feedback import TREND_NEEDS, trend_feedback, trend_slopes
-from multiherd.analysis._volatility import mean_over_stocks, time_correlations
-from multiherd.analysis.scoring import Scorecard, scorecard
+from multiherd.analysis.cleaning import Parts, clean, decompose
+from multiherd.analysis.comovement_episodes import episodes
+from multiherd.analysis.frames import tables
+from multiherd.analysis.marchenko_pastur import MarchenkoPastur
+from multiherd.analysis.networks import adjusted_rand_index, discover_sectors, spanning_tree
+from multiherd.analysis.noise import tracy_widom_cdf
+from multiherd.analysis.noise_tests import LevelSpacings, ModeCount, count_modes, level_spacings
+from multiherd.analysis.runs_tests import RunsTest, ergodicity_test, stationarity_test
+from multiherd.analysis.scoring.card import Scorecard
+from multiherd.analysis.scoring.judging import scorecard
+from multiherd.analysis.summary import analyze
+from multiherd.analysis.windows import rolling
 
 __all__ = [
     "LevelSpacings",

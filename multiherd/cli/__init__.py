@@ -8,13 +8,10 @@ import sys
 import threading
 import time
 
-from multiherd._files import discard_unfinished
 from multiherd._flags import flag_of
-from multiherd.cli._start import start_quickly
-from multiherd.cli._streams import forgiving_streams
+from multiherd.cli.streams import forgiving_streams, start_quickly
 from multiherd.errors import InputError
-
-__all__: list[str] = []
+from multiherd.files.writing import discard_unfinished
 
 _STOPS = (signal.SIGINT, signal.SIGTERM)
 _stopping = threading.Lock()
@@ -24,8 +21,8 @@ def main() -> None:
     """Run `multiherd`."""
     _stop_on_signals()
     start_quickly()
-    from multiherd.cli._app import app
-    from multiherd.cli._output import show_notices, tell
+    from multiherd.cli.app import app
+    from multiherd.cli.output import show_notices, tell
 
     show_notices()
     try:

@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from multiherd._checks import one_of
-from multiherd.forecasting._filter import WARM_UP
-from multiherd.results.sector_names import name_sectors
+from multiherd.forecasting.filter import WARM_UP
 from multiherd.results.style import (
     BLUE,
     GREY,
@@ -23,6 +22,7 @@ from multiherd.results.style import (
     colour,
     legend,
     literal,
+    name_sectors,
     new_figure,
     shortened,
 )

@@ -5,7 +5,7 @@ moves a stored class, or renames or drops one of its fields, adds a line to a ta
 field needs no line, only a default. tests/formats keeps samples of every format.
 
 One piece lives elsewhere, because the writer of folders is in a layer below this one:
-`multiherd._files` recognises the results in a folder that has no record of its files.
+`multiherd.files` recognises the results in a folder that has no record of its files.
 """
 
 from typing import Any

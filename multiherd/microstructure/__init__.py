@@ -10,14 +10,14 @@ if TYPE_CHECKING:
         limit_orders,
         sequential_trade,
     )
-    from multiherd.microstructure._estimates import Estimates
+    from multiherd.microstructure.estimates import Estimates
 
 __all__ = ["Estimates", "call_auction", "double_auction", "limit_orders", "sequential_trade"]
 
 
 def __getattr__(name: str) -> Any:
     if name == "Estimates":
-        return importlib.import_module(f"{__name__}._estimates").Estimates
+        return importlib.import_module(f"{__name__}.estimates").Estimates
     if name in __all__:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -5,56 +5,23 @@ draw a whole figure. The others take an optional `ax`, and return it. Those with
 called again on the same axes, to compare.
 """
 
-# ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
-from multiherd.plots._backtest import breaches_through_time, running_lead, running_volatility
-from multiherd.plots._curves import (
+from multiherd.plots.experiments import herds, response
+from multiherd.plots.herding import episodes
+from multiherd.plots.overview import scorecard, summary
+from multiherd.plots.risk import levels
+from multiherd.plots.sectors import correlation, eigenvector, sector_loadings, spanning_tree
+from multiherd.plots.statistics import (
+    comovement,
     eigenvalues,
+    index_return_volatility_correlation,
+    index_volatility_autocorrelation,
     return_volatility_correlation,
     spectrum,
     tails,
     volatility_autocorrelation,
 )
-from multiherd.plots._episodes import episodes
-from multiherd.plots._herding import (
-    FEEDBACK_HEIGHT,
-    dispersion_height,
-    dispersion_through_time,
-    episodes_height,
-    herding_study,
-)
-from multiherd.plots._herds import herds
-from multiherd.plots._levels import levels
-from multiherd.plots._market_wide import (
-    comovement,
-    index_return_volatility_correlation,
-    index_volatility_autocorrelation,
-)
-from multiherd.plots._networks import spanning_tree
-from multiherd.plots._response import response
-from multiherd.plots._rolling import rolling
-from multiherd.plots._scorecard import scorecard
-from multiherd.plots._sectors import colour_limit, correlation, eigenvector, sector_loadings
-from multiherd.plots._summary import summary
-from multiherd.plots._sweep import sweep
-from multiherd.plots._trend_feedback import moves_after_trends
-from multiherd.results.style import (
-    BLUE,
-    DPI,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    RED,
-    STYLE,
-    axes,
-    colour,
-    legend,
-    literal,
-    plain_log_ticks,
-    render,
-    save_figure,
-    shortened,
-)
+from multiherd.plots.sweeps import sweep
+from multiherd.plots.windows import rolling
 
 __all__ = [
     "comovement",

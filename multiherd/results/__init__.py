@@ -42,26 +42,3 @@ A `save` with other arguments or files overrides the method, and calls `write_fo
 A command claims `result_files(...)` with `Report.writing` before the work. It then calls
 `report.show(result)`, which prints the view or gives the JSON, and `result.save(folder)`.
 """
-
-# ruff: noqa: F401  (these names are for the rest of multiherd)
-from multiherd.io._cells import number
-from multiherd.results.base import Result
-from multiherd.results.blocks import (
-    HALF,
-    WIDE,
-    Block,
-    Bullets,
-    Note,
-    Picture,
-    Subheading,
-    Warnings,
-    formatted,
-    listed_values,
-    titled,
-)
-from multiherd.results.folder import REPORT, Content, result_files, write_folder
-from multiherd.results.page import html_report
-from multiherd.results.sources import name_of_data, what_was_read
-from multiherd.results.text import plain, records
-
-__all__: list[str] = []

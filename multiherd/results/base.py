@@ -2,22 +2,69 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, get_args
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias, get_args
 
 import pandas as pd
+import xarray as xr
 
 from multiherd._checks import one_of
-from multiherd._files import PathLike
 from multiherd.errors import InputError
-from multiherd.io import TableFormat, table_writers
+from multiherd.files.folder import saving
+from multiherd.files.writing import PathLike
+from multiherd.io import save
+from multiherd.io.table_files import TableFormat, table_files, table_writers, write_csv
 from multiherd.results.blocks import Block, Picture, Warnings, titled
-from multiherd.results.folder import REPORT, Content, write_folder
-from multiherd.results.page import drawn_together, html_fragment, html_report
+from multiherd.results.page import drawn_together, html_fragment, html_report, save_pictures
 from multiherd.results.text import as_text, plain, records
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+# A result's folder: its report, its tables and its other files.
+
+REPORT = "report.html"
+
+Content: TypeAlias = str | pd.DataFrame | xr.Dataset | list[Picture] | Callable[[Path], object]
+
+
+def result_files(
+    tables: Iterable[str], format: str | None, others: Iterable[str] = ()
+) -> list[str]:
+    """The files that `Result.save` writes for these tables and `others`, in its order."""
+    return [REPORT, *others, *([] if format is None else table_files(tables, format))]
+
+
+def write_folder(
+    folder: PathLike, files: Mapping[str, Content], *, force: bool, source: object = None
+) -> list[Path]:
+    """Write each file by its name, all or none, and return the paths.
+
+    Text is written as it is, a table as `write_csv` does, a Dataset as NetCDF, and pictures as one
+    image. A function is called with the path. `source` may be an input file, which is then safe.
+    """
+    with saving(folder, list(files), force=force, source=source) as waiting:
+        for name, content in files.items():
+            _write(content, waiting / name)
+    return [Path(folder, name) for name in files]
+
+
+def _write(content: Content, path: Path) -> None:
+    if isinstance(content, str):
+        path.write_text(content, encoding="utf-8")
+    elif isinstance(content, pd.DataFrame):
+        write_csv(content, path)
+    elif isinstance(content, xr.Dataset):
+        save(content, path)
+    elif isinstance(content, list):
+        save_pictures(content, path)
+    else:
+        content(path)
+
+
+# The base class of all results. The package's docstring says how to write a subclass.
 
 
 class Result:

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from multiherd._version import __version__
-from multiherd.io._cells import shown_columns
+from multiherd.io.cells import shown_columns
 from multiherd.results.blocks import Block, Picture
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from multiherd.io._cells import Column, shown_columns
+from multiherd.io.cells import Column, shown_columns
 from multiherd.results.blocks import Block, Bullets, Note, Picture, Subheading, Warnings
 
 WIDTH = 100

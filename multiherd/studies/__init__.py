@@ -1,29 +1,15 @@
 """Whole studies, each of which answers one question."""
 
-# ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
-from multiherd.studies._backtest import BACKTEST_TABLES, Backtest, backtest
-from multiherd.studies._compare import (
-    Comparison,
-    compare,
-    file_names,
-)
-from multiherd.studies._figures import (
-    PaperFigures,
-    figure_files,
-    paper_figure,
-)
-from multiherd.studies._herding import (
-    HERDING_FACTOR_TABLES,
-    HERDING_TABLES,
-    Herding,
-    expecting_index,
-    herding,
-    read_index,
-    read_market_weights,
-)
-from multiherd.studies._outlook import Review, RiskReport, risk_report
-from multiherd.studies._response import response
-from multiherd.studies._sweep import checked_events, checked_points, is_whole, sweep, truth_of
+from multiherd.studies.backtesting.result import Backtest
+from multiherd.studies.backtesting.study import backtest
+from multiherd.studies.comparison.comparison import Comparison
+from multiherd.studies.comparison.study import compare
+from multiherd.studies.herding_tests.result import Herding
+from multiherd.studies.herding_tests.study import herding
+from multiherd.studies.paper_figures.study import PaperFigures, paper_figure
+from multiherd.studies.responses import response
+from multiherd.studies.risk_reports import Review, RiskReport, risk_report
+from multiherd.studies.sweeps.sweep import sweep
 
 __all__ = [
     "Backtest",

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import multiherd as mh
-from multiherd.analysis import comovement_tables, sectors_against_random_sets
+from multiherd.analysis.comovement import comovement_tables, sectors_against_random_sets
 from multiherd.panel import one_run
 
 DAYS = 600

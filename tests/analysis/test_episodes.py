@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import multiherd as mh
-from multiherd.analysis._episodes import _concordance, correlation_differences
+from multiherd.analysis.comovement_episodes import _concordance, correlation_differences
 from multiherd.panel import one_run
 
 DAYS = 1200

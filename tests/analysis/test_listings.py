@@ -10,7 +10,7 @@ from scipy import stats
 
 import multiherd as mh
 from multiherd import analysis
-from multiherd.analysis._sample import Resample, Sample
+from multiherd.analysis.sample import Resample, Sample
 
 DAYS, LIFE = 1500, 450
 ERROR = 1 / np.sqrt(LIFE)  # of a correlation from one life; a mean over many pairs has less

@@ -4,7 +4,7 @@ import xarray as xr
 from helpers import planted_returns, random_prices, small_market
 
 import multiherd as mh
-from multiherd.analysis import long_names
+from multiherd.analysis.summary import long_names
 
 
 def runs(count=None, **options):

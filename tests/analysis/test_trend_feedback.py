@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from trend_worlds import with_feedback, world
 
 import multiherd as mh
-from multiherd.analysis import _trend_feedback as module
-from multiherd.analysis import trend_feedback, trend_slopes
+from multiherd.analysis import feedback as module
+from multiherd.analysis.feedback import trend_feedback, trend_slopes
 
 SLOPES = ["after_rises", "after_falls"]
 

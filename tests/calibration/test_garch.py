@@ -8,7 +8,7 @@ from helpers import Z, planted_returns
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from multiherd.calibration import fit_garch
+from multiherd.calibration.garch import fit_garch
 
 
 def test_a_market_factor_that_arch_simulated_is_recovered():

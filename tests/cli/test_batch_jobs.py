@@ -12,7 +12,7 @@ import pytest
 from helpers import command, program, run_program, small_market
 
 import multiherd as mh
-from multiherd._files import LockHeld, acquire
+from multiherd.files.claims import LockHeld, acquire
 
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 

@@ -17,8 +17,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd._files import NewResult, clear_abandoned, discard_unfinished
-from multiherd.results import write_folder
+from multiherd.files.folder import NewResult
+from multiherd.files.writing import clear_abandoned, discard_unfinished
+from multiherd.results.base import write_folder
 
 
 def contents(folder="d"):

@@ -13,16 +13,9 @@ import xarray as xr
 from helpers import command, small_market
 
 import multiherd as mh
-from multiherd._files import (
-    acquire,
-    claim_names,
-    claiming,
-    clear_abandoned,
-    discard_unfinished,
-    release,
-    writing,
-)
-from multiherd.results import write_folder
+from multiherd.files.claims import acquire, claiming, release
+from multiherd.files.writing import claim_names, clear_abandoned, discard_unfinished, writing
+from multiherd.results.base import write_folder
 
 fcntl = pytest.importorskip("fcntl")
 DENIED = PermissionError(errno.EACCES, "")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from multiherd.forecasting import _moves
+from multiherd.forecasting import moves as _moves
 
 TAU = np.array([2, 8, 32, 128, 512.0])
 

@@ -14,10 +14,10 @@ from plain_filter import plain_moves, plain_sds
 from scipy import stats
 
 import multiherd as mh
-from multiherd.forecasting import walk
-from multiherd.forecasting._filter import Layout
-from multiherd.forecasting._fit import _PRIORS, _from_the_start, _maximise, dynamics_of
-from multiherd.forecasting._memory import Dynamics
+from multiherd.forecasting.filter import Layout
+from multiherd.forecasting.fitting import _PRIORS, _from_the_start, _maximise, dynamics_of
+from multiherd.forecasting.memory import Dynamics
+from multiherd.forecasting.start import walk
 
 CODES = np.repeat(np.arange(3), 4)
 SECTORS = dict(zip("ABCDEFGHIJKL", np.array(["x", "y", "z"])[CODES], strict=True))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import multiherd as mh
-from multiherd.forecasting import walk
+from multiherd.forecasting.start import walk
 
 DAYS, SD = 1500, 0.01
 # A forecast's SD rests on about 200 recent days.

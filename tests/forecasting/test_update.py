@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from pandas.tseries.holiday import GoodFriday, USFederalHolidayCalendar
 
 import multiherd as mh
-from multiherd.forecasting._history import coming_days, extended
-from multiherd.simulation import booked_returns
+from multiherd.forecasting.history import coming_days, extended
+from multiherd.simulation.scale import booked_returns
 
 pytestmark = pytest.mark.filterwarnings("ignore::multiherd.errors.DataWarning")
 

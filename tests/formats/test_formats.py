@@ -12,7 +12,7 @@ from helpers import ROOT, command, run_program, small_market
 
 import multiherd as mh
 from multiherd._version import FORMAT_VERSION
-from multiherd.studies._sweep import _plan
+from multiherd.studies.sweeps import plan
 
 V1 = ROOT / "tests" / "formats" / "v1"
 V2 = V1.with_name("v2")
@@ -123,8 +123,8 @@ def test_unfinished_sweep_5_keeps_its_saved_runs(monkeypatch):
     shutil.copytree(V5 / "sweep", "s")
     request = {"vary": {"trend_response": [0, 0.4]}, "runs": 2, "seed": 1, "max_lag": 2}
     fresh = mh.sweep(V5 / "market.toml", **request)
-    working, made = _plan.simulate_run, []
-    monkeypatch.setattr(_plan, "simulate_run", lambda *a, **k: made.append(a) or working(*a, **k))
+    working, made = plan.simulate_run, []
+    monkeypatch.setattr(plan, "simulate_run", lambda *a, **k: made.append(a) or working(*a, **k))
     resumed = mh.sweep(V5 / "market.toml", **request, out="s")
     assert len(made) == 2
     xr.testing.assert_allclose(resumed, fresh[list(resumed)])

@@ -13,7 +13,7 @@ import pytest
 from formats.readings import readings
 
 import multiherd as mh
-from multiherd.io import restored
+from multiherd.io.objects import restored
 from multiherd.microstructure import call_auction, double_auction, limit_orders, sequential_trade
 
 V2 = Path(__file__).with_name("v2")

@@ -81,7 +81,7 @@ def waits(monkeypatch, tmp_path_factory, script, asked):
         return Reply({"chart": {"result": [chart(ticker, params)], "error": None}})
 
     monkeypatch.setattr("yfinance.data.YfData._make_request", get)
-    monkeypatch.setattr("multiherd.io._yahoo.time.sleep", paused.append)
+    monkeypatch.setattr("multiherd.io.yahoo.time.sleep", paused.append)
     yfinance.set_tz_cache_location(str(tmp_path_factory.mktemp("yfinance")))
     return paused
 

@@ -14,8 +14,8 @@ import xarray as xr
 from helpers import AWKWARD_NAMES, planted_returns, small_market
 
 import multiherd as mh
-from multiherd.io import migrations, restored
-from multiherd.io._objects import _public_package
+from multiherd.io import migrations
+from multiherd.io.objects import _public_package, restored
 
 
 def stored(value):

@@ -14,7 +14,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd.io import shown_columns, table_files, write_tables
+from multiherd.io import write_tables
+from multiherd.io.cells import shown_columns
+from multiherd.io.table_files import table_files
 
 TEXTS = ["=1+1", "(a) λ & 5% of γ₂", r"[x] \end{tabular} $_^~#", "*Nestlé <b>|", "#N/A", "银行 ą"]
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 import multiherd as mh
-from multiherd.market import MODELS, as_market, model_of
-from multiherd.market._base import BaseMarket
-from multiherd.market._models import Model, presets
+from multiherd.market.base import BaseMarket
+from multiherd.market.lookup import as_market
+from multiherd.market.models import MODELS, Model, model_of, presets
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::multiherd.MultiherdWarning")
 
 @pytest.fixture(autouse=True)
 def _without_pictures(monkeypatch):
-    monkeypatch.setattr("multiherd.results.folder.save_pictures", lambda *_: None)
+    monkeypatch.setattr("multiherd.results.base.save_pictures", lambda *_: None)
 
 
 def check(result):

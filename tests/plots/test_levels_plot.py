@@ -7,7 +7,7 @@ from helpers import AWKWARD_NAMES, planted_returns
 from matplotlib.figure import Figure
 
 import multiherd as mh
-from multiherd.forecasting import WARM_UP
+from multiherd.forecasting.filter import WARM_UP
 from multiherd.forecasting.pictures import fan
 from multiherd.results.style import render
 

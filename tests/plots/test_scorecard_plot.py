@@ -3,7 +3,7 @@ from helpers import ROOT
 from matplotlib.figure import Figure
 
 import multiherd as mh
-from multiherd.calibration._calibrate import CalibrationReport
+from multiherd.calibration.methods import CalibrationReport
 
 
 @pytest.fixture(scope="module")

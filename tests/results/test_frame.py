@@ -6,10 +6,9 @@ import pytest
 from helpers import random_prices, small_market
 
 import multiherd as mh
-from multiherd._files import write_together
-from multiherd.results.blocks import Bullets, Note, Picture, Subheading, Warnings
+from multiherd.files.folder import write_together
+from multiherd.results.blocks import Bullets, Note, Picture, Subheading, Warnings, name_of_data
 from multiherd.results.page import html_report
-from multiherd.results.sources import name_of_data
 
 
 def test_text_stays_text_in_every_block():

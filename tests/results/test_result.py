@@ -10,8 +10,10 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import multiherd as mh
-from multiherd.cli._output import reporting
-from multiherd.results import Picture, Result, formatted, number, result_files
+from multiherd.cli.output import reporting
+from multiherd.io.cells import number
+from multiherd.results.base import Result, result_files
+from multiherd.results.blocks import Picture, formatted
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,7 +4,8 @@ from helpers import compiled
 from hypothesis import given
 from hypothesis import strategies as st
 
-from multiherd.simulation import _horizon, horizon_weights
+from multiherd.simulation import horizon as _horizon
+from multiherd.simulation import horizon_weights
 
 remember = compiled(_horizon.remember)
 

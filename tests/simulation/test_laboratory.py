@@ -14,7 +14,8 @@ from scipy import stats
 
 import multiherd as mh
 from multiherd.market import ExtendedSector
-from multiherd.simulation import ENGINES, as_events, branch, run_engine, simulate_run, start
+from multiherd.simulation.engine import as_events
+from multiherd.simulation.run import ENGINES, branch, run_engine, simulate_run, start
 
 PAPER = small_market(agents=2400, days=60, burn_in=50)
 EXTENDED = mh.ExtendedMarket(

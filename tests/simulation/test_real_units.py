@@ -11,8 +11,8 @@ import xarray as xr
 from helpers import command_json, small_market
 
 import multiherd as mh
-from multiherd._presets import PRESETS
-from multiherd.market import MODELS
+from multiherd._paper import PRESETS
+from multiherd.market.models import MODELS
 
 
 @pytest.fixture(scope="module")

@@ -8,26 +8,26 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from multiherd._seeding import seed_sequence
-from multiherd.simulation import _proposals, _samplers
+from multiherd.simulation import samplers
 
 # SciPy divides by zero for the kurtosis of the smallest urns, which is not used here.
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning:scipy")
 
-squeeze_test, log_mass_ratio = compiled(_samplers.squeeze_test), compiled(_samplers.log_mass_ratio)
-next_bits, approximate_log = compiled(_proposals.next_bits), compiled(_proposals.approximate_log)
+squeeze_test, log_mass_ratio = compiled(samplers.squeeze_test), compiled(samplers.log_mass_ratio)
+next_bits, approximate_log = compiled(samplers.next_bits), compiled(samplers.approximate_log)
 
 
 def loaded(sample, good, total, seed=1):
-    sampler = _samplers.new_sampler(seed_sequence(seed)).view(np.recarray)[0]
+    sampler = samplers.new_sampler(seed_sequence(seed)).view(np.recarray)[0]
     sampler["sample"], sampler["good"], sampler["total"] = sample, good, total
     return sampler
 
 
-def draws(sample, good, total, replace, batches=1500, count=_samplers.BATCH):
+def draws(sample, good, total, replace, batches=1500, count=samplers.BATCH):
     sampler = loaded(sample, good, total)
     rows = np.empty((batches, count))
     for row in rows:
-        _samplers.draw(sampler, count, replace)
+        samplers.draw(sampler, count, replace)
         row[:] = sampler["drawn"][:count]
     return rows
 
@@ -114,7 +114,7 @@ def urns(draw):
 @given(urns(), st.booleans())
 def test_the_hat_covers_the_law_and_the_squeeze_never_misjudges(urn, replace):
     sampler, expected = loaded(*urn), law(*urn, replace)
-    _samplers.draw(sampler, 1, replace)
+    samplers.draw(sampler, 1, replace)
     centre, width, mode = (sampler[field][0] for field in ("centre", "width", "mode"))
     values = np.unique(np.rint(mode + np.linspace(-9, 9, 61) * max(expected.std(), 1)))
     exact = expected.logpmf(values) - expected.logpmf(mode)
@@ -124,11 +124,11 @@ def test_the_hat_covers_the_law_and_the_squeeze_never_misjudges(urn, replace):
     for value, truth in zip(values, exact, strict=True):
         ratio = (value + 0.5 - centre) / width
         # A stored log_u2 may be LOG_ERROR from the truth, either way.
-        slack = _proposals.LOG_ERROR - 1e-8
+        slack = samplers.LOG_ERROR - 1e-8
         missing = max(truth, -1e3) - slack
-        assert squeeze_test(sampler, 0, ratio, missing) != _samplers.ACCEPTED
+        assert squeeze_test(sampler, 0, ratio, missing) != samplers.ACCEPTED
         if np.isfinite(truth):
-            assert squeeze_test(sampler, 0, ratio, truth + slack) != _samplers.REJECTED
+            assert squeeze_test(sampler, 0, ratio, truth + slack) != samplers.REJECTED
         assert log_mass_ratio(sampler, 0, replace) == pytest.approx(truth, abs=1e-8)
 
 
@@ -143,4 +143,4 @@ def test_each_generator_is_numpys_sfc64():
 def test_the_approximate_logarithm_keeps_its_bound():
     points = np.concatenate([np.linspace(0.5, 1, 20_001), np.geomspace(2.0**-53, 1, 2000)])
     errors = [abs(approximate_log(x) - math.log(x)) for x in points]
-    assert max(errors) < _proposals.LOG_ERROR / 2
+    assert max(errors) < samplers.LOG_ERROR / 2

@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd.market import MODELS, ExtendedSector
-from multiherd.simulation import ENGINES, branch, resume, run_engine, simulate_run, start
+from multiherd.market import ExtendedSector
+from multiherd.market.models import MODELS
+from multiherd.simulation.run import ENGINES, branch, resume, run_engine, simulate_run, start
 
 DAYS = 300
 RUN = {"horizon": 120, "days": DAYS, "burn_in": 0}  # long enough for every part of the memory

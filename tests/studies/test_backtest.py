@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import multiherd as mh
-from multiherd.studies._backtest import _rivals, _scores
-from multiherd.studies._backtest._findings import _who_won
+from multiherd.studies.backtesting import rivals
+from multiherd.studies.backtesting import scores as _scores
+from multiherd.studies.backtesting.result import _who_won
 
 FIRST = 200
 FORECASTS = "value_at_risk", "volatility"
@@ -83,7 +84,7 @@ def test_a_longer_period_is_bought_and_held_and_does_not_overlap():
 def test_least_variance_and_turnover_follow_from_the_matrix():
     table = returns(206)
     simple, found = np.expm1(table.to_numpy()), run(table)
-    weights = np.linalg.inv(_rivals.LedoitWolf().estimate(simple[:FIRST])).sum(axis=0)
+    weights = np.linalg.inv(rivals.LedoitWolf().estimate(simple[:FIRST])).sum(axis=0)
     weights /= weights.sum()
     gains = simple[FIRST:] @ weights
     drifted = weights * (1 + simple[FIRST:-1]) / (1 + gains[:-1, None])
@@ -95,7 +96,7 @@ def test_least_variance_and_turnover_follow_from_the_matrix():
 @pytest.mark.slow
 def test_ledoit_wolf_is_scikit_learns():
     theirs, table = pytest.importorskip("sklearn.covariance").ledoit_wolf, returns(30).to_numpy()
-    np.testing.assert_allclose(_rivals.LedoitWolf().estimate(table), theirs(table)[0])
+    np.testing.assert_allclose(rivals.LedoitWolf().estimate(table), theirs(table)[0])
 
 
 def test_filtered_simulation_follows_archs_own_forecast():
@@ -104,7 +105,7 @@ def test_filtered_simulation_follows_archs_own_forecast():
     profits = returns(1000)["A"].to_numpy()
     fit = arch_model(profits / profits.std(), mean="zero", o=1, dist="t").fit(disp="off")
     sd = np.sqrt(fit.forecast().variance.iloc[-1, 0]) * profits.std()
-    found = _rivals.FilteredSimulation()(profits, 1, 0.95).value_at_risk
+    found = rivals.FilteredSimulation()(profits, 1, 0.95).value_at_risk
     smoothed = stats.mstats.hdquantiles(fit.std_resid, 0.05)[0]
     assert found == pytest.approx(-sd * smoothed, rel=0.005)
 
@@ -113,13 +114,13 @@ def test_filtered_simulation_follows_archs_own_forecast():
 def test_the_simulations_compound_a_position_as_holding_it_does(weight):
     logs = 3 * returns(400)["A"]
     totals = weight * np.expm1(logs.rolling(10).sum().dropna())
-    found = _rivals.historical_simulation(weight * np.expm1(logs.to_numpy()), 10, 0.9, [weight])
+    found = rivals.historical_simulation(weight * np.expm1(logs.to_numpy()), 10, 0.9, [weight])
     assert found.value_at_risk == pytest.approx(-np.quantile(totals, 0.1, method="weibull"))
 
 
 def test_filtered_simulation_loses_no_more_than_a_long_position_is_worth():
     profits = np.random.default_rng(1).choice([-20.0, 20.0], 500)
-    assert 90 < _rivals.FilteredSimulation()(profits, 60, 0.99, [100]).value_at_risk < 100
+    assert 90 < rivals.FilteredSimulation()(profits, 60, 0.99, [100]).value_at_risk < 100
 
 
 def test_the_breach_statistics_are_archs(study):

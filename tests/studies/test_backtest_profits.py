@@ -8,10 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd.io import read_dated_holdings
+from multiherd.io.holdings.dated import read_dated_holdings
 from multiherd.panel import new_panel, values_of
-from multiherd.studies._backtest import _rivals, _stocks
-from multiherd.studies._backtest._trading_days import on_trading_days
+from multiherd.studies.backtesting import rivals
+from multiherd.studies.backtesting import stocks as _stocks
+from multiherd.studies.backtesting.study import on_trading_days
 
 FIRST = 200
 PAIR = {"A": 0.5, "B": 0.5}
@@ -159,9 +160,9 @@ def test_the_year_and_the_name_of_a_row_come_from_the_dates(freq, unit, year):
 
 def test_garch_is_fitted_again_when_the_portfolio_becomes_another():
     one, other = (prices(600).pct_change()[name][1:].to_numpy() ** 3 for name in "AB")
-    used = _rivals.FilteredSimulation()
+    used = rivals.FilteredSimulation()
     used(one, 1, 0.99)
-    assert used(other, 1, 0.99) == _rivals.FilteredSimulation()(other, 1, 0.99)
+    assert used(other, 1, 0.99) == rivals.FilteredSimulation()(other, 1, 0.99)
 
 
 def by_date(table):

@@ -17,11 +17,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd.calibration import chosen_methods, fit_garch, in_sector_order
+from multiherd.calibration.garch import fit_garch
+from multiherd.calibration.methods import chosen_methods
+from multiherd.calibration.task import in_sector_order
 from multiherd.panel import as_panel, sector_codes
 from multiherd.results import page as _page
-from multiherd.studies import file_names
-from multiherd.studies._compare._opening import what_herding_adds
+from multiherd.studies.comparison.comparison import file_names
+from multiherd.studies.comparison.findings import what_herding_adds
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None

@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import multiherd as mh
-from multiherd.studies._herding._dispersion import mean_return
-from multiherd.studies._herding._tests import Group
-from multiherd.studies._herding._verdict import OwnMoves
+from multiherd.studies.herding_tests.regressions import mean_return
+from multiherd.studies.herding_tests.tests import Group
+from multiherd.studies.herding_tests.verdict import OwnMoves
 
 CRISIS = {"crisis": ("2011-03", "2011-12")}
 

@@ -8,10 +8,9 @@ from herding_worlds import world
 from scipy import stats
 
 import multiherd as mh
-from multiherd.studies._herding._censoring import censoring_of
-from multiherd.studies._herding._dispersion import mean_return
-from multiherd.studies._herding._tests import Group, judged
-from multiherd.studies._herding._verdict import OwnMoves
+from multiherd.studies.herding_tests.regressions import mean_return
+from multiherd.studies.herding_tests.tests import Group, judged
+from multiherd.studies.herding_tests.verdict import OwnMoves, censoring_of
 
 DAYS, PANELS = 1500, 6
 EVERY_DAY = np.ones(DAYS, bool)

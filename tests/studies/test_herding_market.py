@@ -10,10 +10,8 @@ from helpers import command_json
 
 import multiherd as mh
 from multiherd.panel import one_run
-from multiherd.studies import read_index
-from multiherd.studies._herding._dispersion import mean_return
-from multiherd.studies._herding._inputs import index_returns
-from multiherd.studies._herding._weights import market_weights
+from multiherd.studies.herding_tests.inputs import index_returns, market_weights, read_index
+from multiherd.studies.herding_tests.regressions import mean_return
 
 RNG = np.random.default_rng(1)
 MOVES = RNG.normal(0, 0.01, (301, 1)) + RNG.normal(0, 0.02, (301, 12))

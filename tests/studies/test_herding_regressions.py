@@ -12,13 +12,12 @@ from hypothesis import strategies as st
 from statsmodels.tsa.stattools import adfuller
 
 import multiherd as mh
-from multiherd.io import date_window
-from multiherd.studies._herding._controls import Calendar
-from multiherd.studies._herding._differences import gamma2_differences
-from multiherd.studies._herding._dispersion import daily_dispersion
-from multiherd.studies._herding._regressions import christie_huang
-from multiherd.studies._herding._samples import compared_samples, period_masks
-from multiherd.studies._herding._series_file import read_series
+from multiherd.io.periods import date_window
+from multiherd.studies.herding_tests.controls import Calendar
+from multiherd.studies.herding_tests.inputs import read_series
+from multiherd.studies.herding_tests.paper_tables import gamma2_differences
+from multiherd.studies.herding_tests.regressions import christie_huang, daily_dispersion
+from multiherd.studies.herding_tests.samples import compared_samples, period_masks
 from tests.helpers import command_json
 from tests.herding_worlds import world
 

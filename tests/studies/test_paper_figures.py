@@ -9,7 +9,8 @@ from helpers import AWKWARD_NAMES, command, command_json, planted_returns
 import multiherd as mh
 from multiherd.panel import as_panel
 from multiherd.studies import paper_figure
-from multiherd.studies._figures import FIGURE_CAPTIONS, FigureSources
+from multiherd.studies.paper_figures.sources import FigureSources
+from multiherd.studies.paper_figures.study import FIGURE_CAPTIONS
 
 pytestmark = pytest.mark.filterwarnings("ignore::multiherd.DataWarning")
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import multiherd as mh
-from multiherd.studies._response._measures import Moments, groups_of, moments_of, responses
+from multiherd.studies.responses import Moments, groups_of, moments_of, responses
 
 MARKET = small_market(horizon=10, burn_in=40)
 EVENTS = [mh.Event(1, 2, sector="A", lean=-0.1), mh.Event(2, stock="S2.1", herds=5)]

@@ -14,11 +14,12 @@ import xarray as xr
 from helpers import ROOT, command, command_json, program, small_market
 
 import multiherd as mh
-from multiherd._files import _locks
 from multiherd._flags import keeping_flags
-from multiherd.analysis import _statistics
-from multiherd.studies._sweep import _plan, _store
-from multiherd.studies._sweep._sweep import _Work
+from multiherd.analysis import statistics
+from multiherd.files import claims
+from multiherd.studies.sweeps import plan as _plan
+from multiherd.studies.sweeps import store
+from multiherd.studies.sweeps.sweep import _Work
 
 VARY = {"horizon": [10, 50], "herd.A": [2, 6.5, 12]}
 
@@ -152,7 +153,7 @@ def test_a_folder_in_use_is_refused(monkeypatch, force):
 
 def test_without_locks_a_displaced_sweep_stops(monkeypatch):
     other = sweep(seed=4)
-    monkeypatch.setattr(_locks, "_try_lock", lambda descriptor: None)
+    monkeypatch.setattr(claims, "_try_lock", lambda descriptor: None)
     after_runs(monkeypatch, 3, lambda: sweep(out="s", seed=4, force=True))
     with pytest.raises(mh.InputError, match="Another program changed s"):
         sweep(out="s")
@@ -267,8 +268,8 @@ def test_refusals(vary, message):
 
 def change_the_statistics(patch):
     """As a later version might: one more statistic, and the others in another order."""
-    answer = _statistics.Statistic("answer", "New", lambda sample: 42.0, _statistics.Use.SWEEP)
-    patch.setattr(_statistics, "STATISTICS", [answer, *reversed(_statistics.STATISTICS)])
+    answer = statistics.Statistic("answer", "New", lambda sample: 42.0, statistics.Use.SWEEP)
+    patch.setattr(statistics, "STATISTICS", [answer, *reversed(statistics.STATISTICS)])
 
 
 @pytest.mark.parametrize("changed", [False, True])
@@ -324,7 +325,7 @@ def test_an_upgrade_that_is_stopped_loses_nothing(monkeypatch, runs_made):
     shutil.copytree(ROOT / "tests" / "formats" / "v1" / "sweep", "s")
     request = {"vary": {"P": [0.2, 0.3]}, "runs": 2, "max_lag": 5, "out": "s"}
     with monkeypatch.context() as patch:
-        patch.setattr(_store, "writing", lambda *arguments, **options: sys.exit())
+        patch.setattr(store, "writing", lambda *arguments, **options: sys.exit())
         with pytest.raises(SystemExit):
             mh.sweep(small_market(days=40), **request)
     mh.sweep(small_market(days=40), **request)

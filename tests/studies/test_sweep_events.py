@@ -17,8 +17,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd.studies._sweep import _plan, _rules, _sweep
-from multiherd.studies._sweep._rules import SentRule, rows_to_repeat
+from multiherd.studies.sweeps import plan, rules
+from multiherd.studies.sweeps import sweep as _sweep
+from multiherd.studies.sweeps.rules import SentRule, rows_to_repeat
 
 MARKET = small_market(days=60, burn_in=20)
 SALE = mh.Event(day=40, days=5, sector="A", lean=-0.2)
@@ -53,9 +54,9 @@ def sweep(**options):
 
 
 def stop_half_way(monkeypatch, **options):
-    working = _plan.simulate_run
+    working = plan.simulate_run
     with monkeypatch.context() as patch:
-        patch.setattr(_plan, "simulate_run", lambda *a, **k: 1 / 0 if a[2] else working(*a, **k))
+        patch.setattr(plan, "simulate_run", lambda *a, **k: 1 / 0 if a[2] else working(*a, **k))
         with pytest.warns(mh.MultiherdWarning, match="runs failed"):
             sweep(out="s", **options)
 
@@ -133,7 +134,7 @@ def test_a_change_on_days_that_few_runs_meet_is_refused():
 @given(st.integers(1, 12), st.integers(1, 12), st.integers(1, 9))
 def test_repeats_reach_every_point_or_else_every_value(rows, columns, runs):
     vary = {"rule.a": list(range(rows)), "rule.b": list(range(columns))}
-    layout = _plan.Layout(_plan.Plan(MARKET, vary, runs, 1, "counts", 5, 0, False))
+    layout = plan.Layout(plan.Plan(MARKET, vary, runs, 1, "counts", 5, 0, False))
     points = [layout.points[row // runs] for row in rows_to_repeat(layout, range(layout.n_rows))]
     if runs >= 8 or rows * columns <= 32:
         assert points == layout.points
@@ -203,9 +204,9 @@ def test_a_worker_that_holds_an_old_helper_is_refused(constants, monkeypatch):
             sweep(**request, scheduler=client, out="s")
         with monkeypatch.context() as patch:  # even if its answers on made-up days agreed
             set_factor(2)
-            agreeing = _rules.answers(_plan.Task(0, 0, plan_of(importing), {"power": 0.8}))
+            agreeing = rules.answers(plan.Task(0, 0, plan_of(importing), {"power": 0.8}))
             set_factor(1)
-            patch.setattr(_rules, "answers", lambda task: agreeing)
+            patch.setattr(rules, "answers", lambda task: agreeing)
             with pytest.raises(mh.InputError, match="otherwise on the worker"):
                 sweep(vary={"rule.power": [0.8]}, rule=importing, scheduler=client)
         client.run(exec, holding.format(1), {})
@@ -213,7 +214,7 @@ def test_a_worker_that_holds_an_old_helper_is_refused(constants, monkeypatch):
 
 
 def plan_of(rule):
-    return _plan.Plan(MARKET, {}, 1, 1, "counts", 5, 0, False, rule=rule)
+    return plan.Plan(MARKET, {}, 1, 1, "counts", 5, 0, False, rule=rule)
 
 
 def test_a_rule_that_cannot_travel_is_refused():
@@ -263,8 +264,8 @@ def test_the_command_takes_events():
 def test_a_stored_sweep_of_format_4_resumes(monkeypatch):
     shutil.copytree(ROOT / "tests" / "formats" / "v4" / "sweep", "s")
     request = {"vary": None, "points": {"P": [0.3, 0.2]}, "rule": None, "max_lag": 5}
-    fresh, working, made = sweep(**request), _plan.simulate_run, []
-    monkeypatch.setattr(_plan, "simulate_run", lambda *a, **k: made.append(a) or working(*a, **k))
+    fresh, working, made = sweep(**request), plan.simulate_run, []
+    monkeypatch.setattr(plan, "simulate_run", lambda *a, **k: made.append(a) or working(*a, **k))
     resumed = sweep(**request, out="s")
     assert len(made) == 2
     xr.testing.assert_allclose(resumed, fresh[list(resumed)])

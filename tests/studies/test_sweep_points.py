@@ -9,8 +9,8 @@ import xarray as xr
 from helpers import command, command_json, small_market
 
 import multiherd as mh
-from multiherd.studies._sweep import _plan
-from multiherd.studies._sweep._points import checked_points
+from multiherd.studies.sweeps import plan
+from multiherd.studies.sweeps.grid import checked_points
 
 TABLE = pd.DataFrame(
     {
@@ -54,13 +54,13 @@ def test_a_file_of_one_column_and_one_of_truths():
 
 
 def test_a_table_resumes_and_another_is_refused(monkeypatch):
-    working, made = _plan.simulate_run, []
-    monkeypatch.setattr(_plan, "simulate_run", lambda *a, **k: 1 / 0 if a[2] else working(*a))
+    working, made = plan.simulate_run, []
+    monkeypatch.setattr(plan, "simulate_run", lambda *a, **k: 1 / 0 if a[2] else working(*a))
     with pytest.warns(mh.MultiherdWarning, match="3 of 6 runs failed"):
         sweep(out="s")
     with pytest.raises(mh.InputError, match="see its points"):
         sweep(TABLE.iloc[[1, 0, 2]], out="s")
-    monkeypatch.setattr(_plan, "simulate_run", lambda *a, **k: made.append(a) or working(*a))
+    monkeypatch.setattr(plan, "simulate_run", lambda *a, **k: made.append(a) or working(*a))
     resumed = sweep(out="s", seed=None)
     assert len(made) == 3
     xr.testing.assert_identical(resumed, sweep())

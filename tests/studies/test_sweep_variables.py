@@ -6,7 +6,7 @@ import xarray as xr
 from helpers import small_market
 
 import multiherd as mh
-from multiherd.studies._sweep._grid import long_name
+from multiherd.studies.sweeps.grid import long_name
 
 
 def unnamed(result):

@@ -1,6 +1,5 @@
 """Fitting the extended herding model. docs/reference/extended.md gives the method."""
 
-# ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
-from multiherd.calibration.extended._fit import ExtendedFit, check_size, fit_extended, fit_task
+from multiherd.calibration.extended.estimation import ExtendedFit, fit_extended
 
 __all__ = ["ExtendedFit", "fit_extended"]

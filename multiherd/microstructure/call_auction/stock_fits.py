@@ -10,20 +10,23 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from multiherd._files import PathLike
-from multiherd.io import provenance, with_object
-from multiherd.microstructure._estimates import write_with_report
-from multiherd.microstructure.call_auction._model import NAMES
-from multiherd.microstructure.call_auction._plots import plot_posterior, plot_predictive, plot_trace
-from multiherd.microstructure.call_auction._result import (
+from multiherd.files.writing import PathLike
+from multiherd.io.cells import number
+from multiherd.io.objects import with_object
+from multiherd.io.stored import provenance
+from multiherd.microstructure.call_auction.model import NAMES
+from multiherd.microstructure.call_auction.plots import plot_posterior, plot_predictive, plot_trace
+from multiherd.microstructure.call_auction.result import (
     LONG_NAMES,
     UNITS,
     PosteriorSample,
     as_fits,
     table_of,
 )
+from multiherd.microstructure.estimates import write_with_report
 from multiherd.panel import with_long_names
-from multiherd.results import REPORT, Block, Content, Picture, Result, number
+from multiherd.results.base import REPORT, Content, Result
+from multiherd.results.blocks import Block, Picture
 
 FILES = "draws.nc", "informed.csv", "table.csv", "posterior.png", REPORT
 

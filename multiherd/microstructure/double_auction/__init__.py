@@ -1,19 +1,18 @@
 """Laboratory double auctions with learning and bubbles (Grazzini, 2011)."""
 
-from multiherd.microstructure.double_auction._measures import measure, observe
-from multiherd.microstructure.double_auction._plots import (
+from multiherd.microstructure.double_auction.measures_report import report, save_measures
+from multiherd.microstructure.double_auction.measuring import measure, observe, signals_by_minute
+from multiherd.microstructure.double_auction.plots import (
     plot_convergence,
     plot_orders,
     plot_prices,
     plot_schedule,
     plot_signals,
 )
-from multiherd.microstructure.double_auction._read import read_log
-from multiherd.microstructure.double_auction._scenario import Scenario
-from multiherd.microstructure.double_auction._schedule import Equilibrium, Schedule
-from multiherd.microstructure.double_auction._signals import signals_by_minute
-from multiherd.microstructure.double_auction._simulate import Simulation, simulate
-from multiherd.microstructure.double_auction.measures_report import report, save_measures
+from multiherd.microstructure.double_auction.reading import read_log
+from multiherd.microstructure.double_auction.scenario import Scenario
+from multiherd.microstructure.double_auction.schedule import Equilibrium, Schedule
+from multiherd.microstructure.double_auction.simulation import Simulation, simulate
 
 __all__ = [
     "Equilibrium",

@@ -8,16 +8,18 @@ from typing import Any
 import pandas as pd
 
 from multiherd._checks import of_kind
-from multiherd._files import PathLike
 from multiherd.errors import counted
-from multiherd.io import restored
-from multiherd.microstructure._estimates import write_with_report
-from multiherd.microstructure.double_auction._log import KEYS, is_tape
-from multiherd.microstructure.double_auction._measures import observe, with_prior
-from multiherd.microstructure.double_auction._plots import plot_convergence, plot_prices
-from multiherd.microstructure.double_auction._read import read_log
-from multiherd.microstructure.double_auction._runs import Data
-from multiherd.results import Block, Content, Picture, Result, formatted, records
+from multiherd.files.writing import PathLike
+from multiherd.io.objects import restored
+from multiherd.microstructure.double_auction.log import KEYS, is_tape
+from multiherd.microstructure.double_auction.measuring import observe, with_prior
+from multiherd.microstructure.double_auction.plots import plot_convergence, plot_prices
+from multiherd.microstructure.double_auction.reading import read_log
+from multiherd.microstructure.double_auction.runs import Data
+from multiherd.microstructure.estimates import write_with_report
+from multiherd.results.base import Content, Result
+from multiherd.results.blocks import Block, Picture, formatted
+from multiherd.results.text import records
 
 
 @dataclass(frozen=True, eq=False, repr=False)

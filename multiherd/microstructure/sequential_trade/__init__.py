@@ -1,22 +1,20 @@
 """Informational herding, measured from trades (Cipriani and Guarino, 2014)."""
 
-# ruff: noqa: F401  (names outside __all__ are for the rest of multiherd)
-from multiherd.microstructure.sequential_trade._days import check_day
-from multiherd.microstructure.sequential_trade._equilibrium import equilibrium
-from multiherd.microstructure.sequential_trade._fit import FILES, Fit, fit, fit_intervals
-from multiherd.microstructure.sequential_trade._herding import Herding, herding
-from multiherd.microstructure.sequential_trade._likelihood import log_likelihood
-from multiherd.microstructure.sequential_trade._parameters import Parameters, UnevenParameters
-from multiherd.microstructure.sequential_trade._plots import (
+from multiherd.microstructure.sequential_trade.beliefs import equilibrium
+from multiherd.microstructure.sequential_trade.estimation import Fit, fit, fit_intervals
+from multiherd.microstructure.sequential_trade.herding_days import Herding, herding
+from multiherd.microstructure.sequential_trade.likelihood import log_likelihood
+from multiherd.microstructure.sequential_trade.parameters import Parameters, UnevenParameters
+from multiherd.microstructure.sequential_trade.plots import (
     plot_decision,
     plot_price,
     plot_signals,
     plot_thresholds,
 )
-from multiherd.microstructure.sequential_trade._prepare import prepare
-from multiherd.microstructure.sequential_trade._shuffling import HerdingTest, herding_test
-from multiherd.microstructure.sequential_trade._signing import sign_trades
-from multiherd.microstructure.sequential_trade._simulate import inefficiency, simulate
+from multiherd.microstructure.sequential_trade.preparation import prepare
+from multiherd.microstructure.sequential_trade.shuffling import HerdingTest, herding_test
+from multiherd.microstructure.sequential_trade.signing import sign_trades
+from multiherd.microstructure.sequential_trade.simulation import inefficiency, simulate
 
 __all__ = [
     "Fit",

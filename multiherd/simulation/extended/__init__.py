@@ -1,9 +1,8 @@
 """The extended herding model: its law, two exact engines, and the normal limit for fitting."""
 
-from multiherd.simulation.extended._agents import AgentsEngine
-from multiherd.simulation.extended._counts import CountsEngine
-from multiherd.simulation.extended._limit import limit_run
-from multiherd.simulation.extended._shocks import Shocks, draw_shocks, redraw_shocks
+from multiherd.simulation.extended.agents import AgentsEngine
+from multiherd.simulation.extended.counts import CountsEngine
+from multiherd.simulation.extended.limit import Shocks, draw_shocks, limit_run, redraw_shocks
 
 ENGINES = {engine.name: engine for engine in (CountsEngine, AgentsEngine)}
 

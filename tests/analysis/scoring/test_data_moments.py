@@ -11,8 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd.analysis import Sample, Use, measure, statistics_for
-from multiherd.analysis.scoring import data_moments
+from multiherd.analysis.sample import Sample
+from multiherd.analysis.scoring.moments import data_moments
+from multiherd.analysis.statistics import Use, measure, statistics_for
 
 KEYS = [statistic.key for statistic in statistics_for(Use.FACT | Use.CHECK)]
 

@@ -8,9 +8,11 @@ import pytest
 from helpers import ROOT, Z
 
 import multiherd as mh
-from multiherd.analysis import Resample, Sample, Scorecard, trend_slopes
-from multiherd.analysis.scoring import data_moments, misses_of
-from multiherd.analysis.scoring._moments import resampled_days
+from multiherd.analysis import Scorecard
+from multiherd.analysis.feedback import trend_slopes
+from multiherd.analysis.sample import Resample, Sample
+from multiherd.analysis.scoring.card import misses_of
+from multiherd.analysis.scoring.moments import data_moments, resampled_days
 from multiherd.bootstrap import shortfall
 
 

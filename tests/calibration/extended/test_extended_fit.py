@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd.calibration.extended._loadings import SECTOR_REACH, first_guess, fit_loadings
+from multiherd.calibration.extended.markets import SECTOR_REACH, first_guess, fit_loadings
 from multiherd.simulation.extended import draw_shocks, redraw_shocks
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import multiherd as mh
-from multiherd.io import read_dated_holdings
+from multiherd.io.holdings.dated import read_dated_holdings
 
 DATES = pd.to_datetime(["2022-01-31", "2022-02-28"])
 EXPECTED = pd.DataFrame({"QAA": [0.6, 0.9], "QBB": [0.3, 0.0]}, DATES)

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import multiherd as mh
-from multiherd.io import read_dated_holdings
+from multiherd.io.holdings.dated import read_dated_holdings
 
 
 def written(text):

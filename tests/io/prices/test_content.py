@@ -172,7 +172,7 @@ def test_options_settle_what_a_file_cannot():
 
 
 def test_a_file_that_unpacks_past_the_limit(monkeypatch):
-    monkeypatch.setattr("multiherd.io.tables._bytes.MAX_BYTES", 1000)
+    monkeypatch.setattr("multiherd.io.tables.sources.MAX_BYTES", 1000)
     Path("p.csv.gz").write_bytes(gzip.compress(b"0" * 5000))
     with pytest.raises(mh.InputError, match="limit"):
         mh.read_prices("p.csv.gz")

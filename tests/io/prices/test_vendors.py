@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd.io.prices._tickers import match_tickers
+from multiherd.io.prices.tickers import match_tickers
 
 SAMPLES = Path(__file__).parent / "samples"
 BASE = pd.DataFrame(

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import multiherd as mh
-from multiherd.io.tables import Records
-from multiherd.io.tables._moments import epoch_of
+from multiherd.io.tables.moments import epoch_of
+from multiherd.io.tables.records import Records
 
 
 def read(text, **options):

@@ -13,14 +13,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from multiherd.errors import InputError
-from multiherd.io.tables import (
-    Table,
-    is_dataset_folder,
-    naming_encoding,
-    open_grid,
-    transposed,
-    with_header,
-)
+from multiherd.io.tables.encodings import naming_encoding
+from multiherd.io.tables.sources import is_dataset_folder, open_grid
+from multiherd.io.tables.table import Table
+from multiherd.io.tables.text import transposed, with_header
 
 SAMPLES = Path(__file__).parent / "samples"
 DAYS = ["2021-03-15", "2021-03-16"]

@@ -244,7 +244,7 @@ def test_the_taiwan_stocks(stock):
 
 
 def test_stocks_fitted_apart_make_one_table(fitted, monkeypatch):
-    monkeypatch.setattr("multiherd.results.folder.save_pictures", lambda *_: None)
+    monkeypatch.setattr("multiherd.results.base.save_pictures", lambda *_: None)
     fitted.save("first")
     table = model.table_of({"stored": mh.load("first/draws.nc"), "fresh": fitted})
     assert table["lambda"].tolist() == [fitted.estimates["lambda"]] * 2

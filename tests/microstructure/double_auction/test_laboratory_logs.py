@@ -112,7 +112,7 @@ def test_a_checked_log_is_not_parsed_again_unless_it_is_spoilt(monkeypatch):
     for column, value in ("time", -1.0), ("quote", np.nan), ("quantity", -1), ("price", np.inf):
         with pytest.raises(mh.InputError):
             model.measure(log.assign(**{column: value}))
-    monkeypatch.delattr("multiherd.io.tables._records.open_grid")
+    monkeypatch.delattr("multiherd.io.tables.records.open_grid")
     pd.testing.assert_frame_equal(model.read_log(log[::-1]), log)
 
 

@@ -10,11 +10,11 @@ from scipy import optimize, stats
 
 import multiherd as mh
 from multiherd.microstructure import limit_orders as model
-from multiherd.microstructure.limit_orders._derivatives import minimum_distance
-from multiherd.microstructure.limit_orders._independence import independence
-from multiherd.microstructure.limit_orders._smoothing import Smoother
-from multiherd.microstructure.limit_orders._specification import wolak
-from multiherd.microstructure.limit_orders._welfare import welfare_bounds
+from multiherd.microstructure.limit_orders.derivatives import minimum_distance
+from multiherd.microstructure.limit_orders.description import independence
+from multiherd.microstructure.limit_orders.estimation import welfare_bounds
+from multiherd.microstructure.limit_orders.first_stage import Smoother
+from multiherd.microstructure.limit_orders.specification import wolak
 
 LOBSTER = DATA / "orders/lobster"
 option = st.tuples(
@@ -267,7 +267,7 @@ def test_a_simulation_and_a_fit_serve_after_storing():
 
 def test_a_checked_table_is_not_parsed_again(sample, monkeypatch):
     parsed = model.read_orders(sample.orders, decimal=".")
-    monkeypatch.setattr("multiherd.microstructure.limit_orders._orders.Records", None)
+    monkeypatch.setattr("multiherd.microstructure.limit_orders.orders.Records", None)
     for checked in parsed, sample:
         pd.testing.assert_frame_equal(model.read_orders(checked), parsed, check_like=True)
 

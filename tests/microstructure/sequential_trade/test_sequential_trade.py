@@ -14,8 +14,8 @@ from scipy import integrate, special, stats
 
 import multiherd as mh
 from multiherd.microstructure import sequential_trade as model
-from multiherd.microstructure.sequential_trade._days import days_of
-from multiherd.microstructure.sequential_trade._shuffling import Bursts
+from multiherd.microstructure.sequential_trade.preparation import days_of
+from multiherd.microstructure.sequential_trade.shuffling import Bursts
 
 DAY = ["buy", "buy", "none", "sell", "buy", "buy", "buy", "none", "sell", "buy"]
 PAPER = model.Parameters()

@@ -11,8 +11,8 @@ from scipy import stats
 
 import multiherd as mh
 from multiherd.microstructure import sequential_trade as model
-from multiherd.microstructure.sequential_trade._autocorrelation import autocorrelation_test
-from multiherd.microstructure.sequential_trade._days import days_of
+from multiherd.microstructure.sequential_trade.preparation import days_of
+from multiherd.microstructure.sequential_trade.shuffling import autocorrelation_test
 
 pytestmark = pytest.mark.filterwarnings("ignore::multiherd.MultiherdWarning")
 

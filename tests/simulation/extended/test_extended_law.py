@@ -11,16 +11,10 @@ from scipy import special, stats
 
 import multiherd as mh
 from multiherd._seeding import seed_sequence
-from multiherd.simulation import _samplers, simulate_run
-from multiherd.simulation.extended import (
-    ENGINES,
-    _equations,
-    _mixing,
-    _mood_and_idling,
-    _shocks,
-    draw_shocks,
-    limit_run,
-)
+from multiherd.simulation import samplers as _samplers
+from multiherd.simulation.extended import ENGINES, draw_shocks, equations, herds, limit, limit_run
+from multiherd.simulation.extended import mixing as _mixing
+from multiherd.simulation.run import simulate_run
 
 HOLDINGS = np.array([12.0, 5.0, 20.0, 11.0])
 
@@ -35,7 +29,7 @@ def mixing_law(dispersion):
     return stats.chi2(1 / dispersion, scale=1 / (1 / dispersion - 2))
 
 
-exp = numba.njit(_equations.exp)
+exp = numba.njit(equations.exp)
 
 
 @given(st.floats(-60, 60, width=32))
@@ -61,17 +55,15 @@ def test_mixing_is_chi_square_into_its_tails(dispersion):
 
 @pytest.mark.parametrize("dispersion", [0.499, 0.25, 0.01, 1e-8])
 def test_the_limits_table_holds_the_quantiles(dispersion):
-    exact = mixing_law(dispersion).ppf(special.expit(_shocks._LOG_ODDS))
-    assert _shocks.mixing_quantiles(dispersion) == pytest.approx(exact, rel=2e-4, abs=0)
+    exact = mixing_law(dispersion).ppf(special.expit(limit._LOG_ODDS))
+    assert limit.mixing_quantiles(dispersion) == pytest.approx(exact, rel=2e-4, abs=0)
 
 
 def test_shocks_have_their_laws():
     shocks = draw_shocks(40, 3, 5000, 1, 0)
     assert stats.kstest(shocks.normals.ravel(), "norm").pvalue > CHANCE
     assert (
-        stats.kstest(
-            _shocks.mixing_quantiles(0.3)[shocks.ranks.ravel()], mixing_law(0.3).cdf
-        ).pvalue
+        stats.kstest(limit.mixing_quantiles(0.3)[shocks.ranks.ravel()], mixing_law(0.3).cdf).pvalue
         > CHANCE
     )
 
@@ -85,7 +77,7 @@ def test_the_markets_and_sectors_shocks_do_not_depend_on_the_stocks():
 
 @numba.njit
 def moods(samplers, count):
-    return [_mood_and_idling.draw_mood(samplers[0].proposals) for _ in range(count)]
+    return [herds.draw_mood(samplers[0].proposals) for _ in range(count)]
 
 
 def test_moods_are_exponential():
@@ -184,8 +176,8 @@ def test_the_limit_follows_the_equations(horizon, trend):
         horizon=horizon, stock_response=0.6, market_response=0.9, idle_chance=0.1
     )
     shocks = draw_shocks(4, 2, 1220, 3, 0)
-    mixing = _shocks.mixing_quantiles(market.stock_dispersion)[shocks.ranks]
-    mixing[:, 0] = _shocks.mixing_quantiles(market.market_dispersion)[shocks.ranks[:, 0]]
+    mixing = limit.mixing_quantiles(market.stock_dispersion)[shocks.ranks]
+    mixing[:, 0] = limit.mixing_quantiles(market.market_dispersion)[shocks.ranks[:, 0]]
     idle = shocks.activity / 2**16 < 0.1
     expected = 10_000 * plain_limit(market, shocks.normals, mixing, shocks.moods, idle)
     assert limit_run(market, shocks) == pytest.approx(expected, rel=1e-4, abs=1e-4 * expected.std())

@@ -12,7 +12,7 @@ from plain_extended import SHARES, tiny_market
 
 import multiherd as mh
 from multiherd import _jit
-from multiherd.studies._sweep._sweep import _Work
+from multiherd.studies.sweeps.sweep import _Work
 
 
 @pytest.mark.parametrize("engine", ["counts", "agents"])
@@ -97,7 +97,7 @@ def test_bad_sweeps(vary, message):
 def test_the_papers_model_does_not_import_this_one():
     code = "import sys, multiherd as m; m.simulate(days=3); m.sweep; print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "multiherd.simulation.paper._counts" in modules
+    assert "multiherd.simulation.paper.counts" in modules
     assert "multiherd.simulation.extended" not in modules
 
 

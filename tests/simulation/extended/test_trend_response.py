@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from plain_extended import NO_MEMORY, tiny_market
 
 import multiherd as mh
-from multiherd.simulation import ENGINES, branch, resume, run_engine, simulate_run, start
-from multiherd.simulation._horizon import row_of_today
+from multiherd.simulation.horizon import row_of_today
+from multiherd.simulation.run import ENGINES, branch, resume, run_engine, simulate_run, start
 
 TRENDING = tiny_market(trend_response=0.8, horizon=130, burn_in=130, days=60)
 PLAIN = TRENDING.replace(trend_response=0)

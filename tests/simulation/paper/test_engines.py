@@ -10,10 +10,11 @@ from scipy import stats
 
 import multiherd as mh
 from multiherd._seeding import seed_sequence
-from multiherd.simulation import _horizon, run_engine, simulate_run, start
+from multiherd.simulation import horizon as _horizon
 from multiherd.simulation.paper import ENGINES
-from multiherd.simulation.paper._counts import CountsEngine
-from multiherd.simulation.paper._parameters import count_groups
+from multiherd.simulation.paper.counts import CountsEngine
+from multiherd.simulation.paper.parameters import count_groups
+from multiherd.simulation.run import run_engine, simulate_run, start
 
 # Every level has laps and a remainder, and the sectors reach different numbers of M-groups.
 TINY = mh.Market(

@@ -13,7 +13,7 @@ from helpers import Z
 
 import multiherd as mh
 from multiherd._paper import PAPER_MARKETS
-from multiherd.simulation import run_engine, start
+from multiherd.simulation.run import run_engine, start
 
 RUNS = 50
 ENSEMBLES = json.loads(Path(__file__).with_name("reference.json").read_text())

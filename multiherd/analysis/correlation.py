@@ -1,0 +1,318 @@
+"""The one place where the correlation matrix C is made.
+
+A factor model for stocks that come and go, fitted by expectation–maximisation (EM).
+
+On day t, r = L f + e. The stocks that trade show the factors f, and a stock's own days show its
+loadings L. So two stocks that never met are linked through those that met both. The level of
+the factors' variances, and that of all stocks' own, change from quarter to quarter. So a life
+spent in calm years is not taken for that of a calm stock.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from multiherd._parallel import stop_if_abandoned
+from multiherd._seeding import generator
+from multiherd.analysis.normalization import Normalized, lazy, normalize
+from multiherd.analysis.spectrum import leading_modes
+from multiherd.errors import DataWarning
+
+# The days that each pair of stocks shares, and Pearson's correlations over them.
+
+_LEAST_OVERLAP = 3  # two common days always give a correlation of ±1
+_ENOUGH_DAYS, _ENOUGH_SHARE = 250, 0.25  # a pair with fewer than both is barely known
+
+
+class Overlaps:
+    """What follows from a pattern of gaps, for any returns that have it.
+
+    Attributes:
+        has_gaps: Without gaps, only `pearson` and the counts of pairs may be used.
+        observed: (day, stock) ones and zeros.
+        weights: How often each day counts, which in a resample need not be once.
+        stretches: (stretch, day) weights, which sum over each run of days with the same stocks.
+        present: (stretch, stock) ones and zeros.
+        days: (stock, stock), the number of shared days.
+        enough_days: A pair that shares fewer is barely known.
+    """
+
+    def __init__(self, observed: np.ndarray | None, counts: np.ndarray | None = None) -> None:
+        self._counts, self.has_gaps = counts, observed is not None
+        if observed is None:
+            return
+        self.observed, self.weights = observed, self._weights(observed)
+        # Real gaps come in long stretches, so each stretch is summed before any product.
+        starts = np.flatnonzero(np.append(True, (observed[1:] != observed[:-1]).any(axis=1)))
+        layout = np.arange(len(observed)), np.append(starts, len(observed))
+        self.stretches, self.present = sparse.csr_array((self.weights, *layout)), observed[starts]
+        self.days = self._sums(observed)
+        self._all_days = self.weights @ observed.any(axis=1)
+        self.enough_days = min(_ENOUGH_DAYS, int(_ENOUGH_SHARE * self._all_days))
+
+    def _weights(self, like: np.ndarray) -> np.ndarray:
+        return (np.ones(len(like)) if self._counts is None else self._counts).astype(like.dtype)
+
+    def _sums(self, values: np.ndarray) -> np.ndarray:
+        """Each stock's sum of values over the days of each other stock."""
+        return (self.stretches @ values).T @ self.present
+
+    def mean_by_stock(self, values: np.ndarray) -> np.ndarray:
+        return self.weights @ values / np.maximum(self.days.diagonal(), 1)
+
+    @lazy
+    def barely_known_pairs(self) -> int:
+        return _pairs(self.days < self.enough_days) if self.has_gaps else 0
+
+    @lazy
+    def is_estimated(self) -> np.ndarray:
+        return (self.days < self._all_days / 2) & ~np.eye(len(self.days), dtype=bool)
+
+    @property
+    def estimated_pairs(self) -> int:
+        return _pairs(self.is_estimated) if self.barely_known_pairs else 0
+
+    @lazy
+    def trust(self) -> np.ndarray:
+        """How far each pair's own days are believed: not at all without any, fully with enough."""
+        return np.minimum(self.days / max(self.enough_days, 1), 1) * (self.days >= _LEAST_OVERLAP)
+
+    @lazy
+    def variances(self) -> np.ndarray:
+        """The sampling variance of each correlation of unrelated stocks, zero on the diagonal."""
+        variances = np.square(self.trust) / np.maximum(self.days, 1)
+        np.fill_diagonal(variances, 0)
+        return variances
+
+    def pearson(self, r: np.ndarray) -> np.ndarray:
+        """The correlations of (day, stock) values that are roughly standardised, and 0 in a gap."""
+        weights = self._weights(r)
+        weighted = r if self._counts is None else r * np.sqrt(weights)[:, None]
+        matrix = weighted.T @ weighted
+        if not self.has_gaps:
+            sums = weights @ r / np.sqrt(weights.sum())
+            matrix -= np.outer(sums, sums)
+            scale = 1 / np.sqrt(np.maximum(matrix.diagonal(), 1e-9))
+            matrix *= np.outer(scale, scale)  # in one step, so that it stays exactly symmetric
+        else:
+            days, sums = np.maximum(self.days, 1), self._sums(r)
+            squares = self._sums(r * r) - sums**2 / days
+            known = (days >= _LEAST_OVERLAP) & (np.minimum(squares, squares.T) > 1e-9)
+            matrix -= sums * sums.T / days
+            matrix /= np.sqrt(np.where(known, squares * squares.T, np.inf))
+        np.fill_diagonal(matrix, 1)
+        return np.clip(matrix, -1, 1, out=matrix)
+
+
+def overlaps_of(r: Normalized, dtype: type = float) -> Overlaps:
+    return Overlaps(None if r.observed is None else r.observed.T.astype(dtype, copy=False))
+
+
+def _pairs(chosen: np.ndarray) -> int:
+    return int(np.count_nonzero(chosen) - np.count_nonzero(chosen.diagonal())) // 2
+
+
+# A factor model for stocks that come and go, fitted by expectation–maximisation (EM).
+
+_MOST_FACTORS = 6
+_NOISE_MARGIN = 1.5  # over normal noise, because a spurious factor can split a real one in two
+_RANK_ONE_STEPS, _EM_STEPS = 6, 8
+_SEED = 0  # fixed, so that the same returns are always completed alike
+_QUARTER = 63  # days
+_LEVEL_PRIOR = 2  # observations at the usual variance, which steady a quarter that has few
+_LEAST_OWN = 0.05  # of a stock's variance
+# Loadings drift, so each stock's are shrunk to the mean's by days worth this share of a life.
+_PRIOR_SHARE, _LEAST_PRIOR_DAYS = 0.025, 5
+
+
+class FactorModel(NamedTuple):
+    """Variances are those of the whole period, in which the factors are uncorrelated with SD 1."""
+
+    loadings: np.ndarray  # (stock, factor)
+    own_variances: np.ndarray  # (stock,)
+    factors: np.ndarray  # (day, factor), their posterior means
+    errors: np.ndarray  # (day, factor, factor), and their posterior covariances
+    levels: np.ndarray  # (day,) of the own variances, with a mean of 1
+    absorbed: np.ndarray  # (stock, stock), the covariance of the errors in L f on the stocks' days
+
+
+def fit_factors(r: np.ndarray, overlaps: Overlaps, pairwise: np.ndarray) -> FactorModel:
+    """Fit (day, stock) values that are roughly standardised, and zero in a gap."""
+    loadings = _first_loadings(pairwise, overlaps).astype(r.dtype)
+    own = np.maximum(1 - np.square(loadings).sum(axis=1), _LEAST_OWN)
+    weights, quarter = overlaps.weights, np.arange(len(r)) // _QUARTER
+    stretch = np.repeat(np.arange(len(overlaps.present)), np.diff(overlaps.stretches.indptr))
+    # The days of one stretch and one quarter share their factors' posterior covariance.
+    _, firsts, piece = np.unique(stretch + quarter, return_index=True, return_inverse=True)
+    trading = overlaps.present.sum(axis=1)[stretch]
+    open_days = weights * (trading > 0) / (weights @ (trading > 0))
+    days, squares = np.maximum(overlaps.days.diagonal(), 1), np.square(r)
+    prior_days = max(_PRIOR_SHARE * float(np.median(days)), _LEAST_PRIOR_DAYS)
+    identity = np.eye(loadings.shape[1], dtype=r.dtype)
+    levels, factor_levels = np.ones((2, len(r)), r.dtype)
+
+    def by_quarter(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        totals = (np.bincount(quarter, weights * part) + _LEVEL_PRIOR for part in (sums, counts))
+        means = np.divide(*totals)[quarter]
+        return (means / (open_days @ means)).astype(r.dtype)
+
+    for _ in range(_EM_STEPS):
+        stop_if_abandoned()
+        # Expectation: each day's factors, given the stocks that trade
+        weighted = loadings / own[:, None]
+        precisions = _summed(overlaps.present, _outer(weighted, loadings))[stretch]
+        priors = identity / factor_levels[firsts, None, None]
+        errors = np.linalg.inv(precisions[firsts] / levels[firsts, None, None] + priors)[piece]
+        signals = r @ weighted
+        factors = _times(errors, signals / levels[:, None])
+        moments = errors + _outer(factors, factors)
+
+        # Maximisation: each quarter's level, and each stock's regression on the factors
+        fitted = 2 * _dots(signals, factors) - np.einsum("tij,tij->t", precisions, moments)
+        levels = by_quarter(squares @ (1 / own) - fitted, trading)
+        gram, products = _by_stock(moments, overlaps), r.T @ (factors * weights[:, None])
+        prior = prior_days * (days @ loadings) / days.sum()
+        loadings = _times(np.linalg.inv(gram + prior_days * identity), products + prior)
+        explained = _dots(loadings, 2 * products - _times(gram, loadings))
+        unexplained = np.maximum(weights @ squares - explained, _LEAST_OWN * days)
+        own = unexplained / np.maximum((overlaps.stretches @ levels) @ overlaps.present, 1e-9)
+
+        # Parameter expansion: scale the factors to an SD of 1 over the whole period.
+        root = np.linalg.cholesky(_summed(open_days, moments) + 1e-6 * identity)
+        loadings, inverse = loadings @ root, np.linalg.inv(root)
+        squared_factors = np.tensordot(moments, inverse.T @ inverse) * (trading > 0)
+        factor_levels = by_quarter(squared_factors, len(identity) * (trading > 0))
+    factors, errors = factors @ inverse.T, inverse @ errors @ inverse.T
+    absorbed = _times(_by_stock(errors, overlaps), loadings / days[:, None]) @ loadings.T
+    return FactorModel(loadings, own, factors, errors, levels, (absorbed + absorbed.T) / 2)
+
+
+def completed(r: Normalized) -> Normalized:
+    """The returns, with their gaps drawn from the factor model if some pairs are barely known.
+
+    This is for measures of a day's cross-section, which would change with its number of stocks.
+    """
+    overlaps, values = overlaps_of(r), r.values.T
+    if not overlaps.barely_known_pairs:
+        return r
+    model, rng = fit_factors(values, overlaps, overlaps.pearson(values)), generator(_SEED)
+    chance = _times(np.linalg.cholesky(model.errors), rng.standard_normal(model.factors.shape))
+    drawn = rng.standard_normal(values.shape) * np.sqrt(np.outer(model.levels, model.own_variances))
+    drawn += (model.factors + chance) @ model.loadings.T
+    drawn[~overlaps.observed.any(axis=1)] = np.nan
+    return normalize(np.where(overlaps.observed, values, drawn))
+
+
+def _first_loadings(pairwise: np.ndarray, overlaps: Overlaps) -> np.ndarray:
+    """Take factors from the known pairs one by one, while they stand well above the noise."""
+    trust = overlaps.trust * (1 - np.eye(len(pairwise), dtype=pairwise.dtype))
+    spread = overlaps.variances.sum(axis=1).mean()
+    edge = _NOISE_MARGIN * (2 * np.sqrt(spread) + spread)  # Marchenko–Pastur's, less the diagonal
+    columns: list[np.ndarray] = []
+    left, own = trust * pairwise, np.ones(len(pairwise))
+    while len(columns) < min(_MOST_FACTORS, len(pairwise) // 2):
+        (eigenvalue,), vectors = leading_modes(left, 1)
+        if eigenvalue <= edge * own.mean():
+            break
+        column = vectors[:, 0] * np.sqrt(eigenvalue)
+        for _ in range(_RANK_ONE_STEPS):  # weighted least squares, with a ridge of the noise's size
+            column = (column + left @ column / (trust @ np.square(column) + spread)) / 2
+        left -= trust * np.outer(column, column)
+        own = np.maximum(own - np.square(column), _LEAST_OWN)
+        columns.append(column)
+    return np.array(columns).reshape(-1, len(pairwise)).T
+
+
+def _dots(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.einsum("ti,ti->t", one, other)
+
+
+def _times(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("tij,tj->ti", matrices, vectors)
+
+
+def _outer(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return one[:, :, None] * other[:, None, :]
+
+
+def _summed(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    return np.tensordot(weights, matrices, 1)
+
+
+def _by_stock(daily: np.ndarray, overlaps: Overlaps) -> np.ndarray:
+    """The sum of a matrix for each day, over each stock's days."""
+    sums = overlaps.stretches @ daily.reshape(len(daily), daily[0].size)
+    return _summed(overlaps.present.T, sums.reshape(len(sums), *daily.shape[1:]))
+
+
+# The one place where the correlation matrix C is made.
+
+
+def correlation(r: Normalized) -> np.ndarray:
+    """Equation 14, C_ij = <r_i r_j>, as `correlation_of` extends it to gaps.
+
+    Gaps can leave negative eigenvalues. They are raised to zero, and the unit diagonal restored.
+    """
+    matrix = correlation_of(r.values.T, overlaps_of(r))
+    return matrix if r.observed is None else semidefinite(matrix)
+
+
+def correlation_of(r: np.ndarray, overlaps: Overlaps) -> np.ndarray:
+    """C of (day, stock) values that are roughly standardised, and zero in a gap.
+
+    Each pair uses the days that both stocks have. But if listings and delistings leave some pairs
+    barely known, those that share under half of the days are estimated from the common factors.
+    """
+    pairwise = overlaps.pearson(r)
+    if not overlaps.barely_known_pairs:
+        return pairwise
+    estimate = _from_factors(fit_factors(r, overlaps, pairwise), r, overlaps)
+    return np.where(overlaps.is_estimated, estimate, pairwise)
+
+
+def _from_factors(model: FactorModel, r: np.ndarray, overlaps: Overlaps) -> np.ndarray:
+    """The factors' part over the whole period, and what each pair's own days show beyond it."""
+    residuals = (r - model.factors @ model.loadings.T) * overlaps.observed
+    # Fitted factors absorb some of the residuals' covariance, which their error gives back.
+    seen = np.sqrt(overlaps.mean_by_stock(np.square(residuals)))
+    beyond = overlaps.pearson(residuals) * np.outer(seen, seen) + model.absorbed
+    own = np.sqrt(model.own_variances / np.maximum(beyond.diagonal(), 1e-12))
+    beyond *= overlaps.trust * np.outer(own, own)
+    np.fill_diagonal(beyond, model.own_variances)
+    return unit_diagonal(model.loadings @ model.loadings.T + beyond).clip(-1, 1)
+
+
+def about_estimated_pairs(returns: np.ndarray) -> Iterator[DataWarning]:
+    """What to tell the user if part of the C of these (day, stock) returns is an estimate."""
+    if not (gaps := np.isnan(returns)).any():
+        return
+    overlaps, n_stocks = Overlaps((~gaps).astype(np.float32)), returns.shape[1]
+    if overlaps.barely_known_pairs:
+        apart = np.count_nonzero(overlaps.days == 0) // 2
+        yield DataWarning(
+            f"Of the {n_stocks * (n_stocks - 1) // 2:,} pairs of stocks, {apart:,} never traded "
+            f"together, and {overlaps.barely_known_pairs - apart:,} more share under "
+            f"{overlaps.enough_days:,} days. So the correlations of the "
+            f"{overlaps.estimated_pairs:,} pairs that share under half of the days were estimated "
+            "from the common factors, for the whole period. Weak modes are less sure than usual."
+        )
+
+
+def semidefinite(matrix: np.ndarray) -> np.ndarray:
+    """The matrix itself if no eigenvalue is negative, and otherwise its repair."""
+    try:
+        np.linalg.cholesky(matrix)  # a tenth of the cost of the eigenvalues
+    except np.linalg.LinAlgError:
+        values, vectors = np.linalg.eigh(matrix)
+        return unit_diagonal((vectors * np.maximum(values, 0)) @ vectors.T)
+    return matrix
+
+
+def unit_diagonal(matrix: np.ndarray) -> np.ndarray:
+    """The correlations of a covariance matrix."""
+    scale = np.sqrt(np.diag(matrix))
+    scaled = (matrix + matrix.T) / (2 * np.outer(scale, scale))
+    np.fill_diagonal(scaled, 1)
+    return scaled

@@ -1,0 +1,236 @@
+"""The fit's search: stochastic approximation, steered by rough formulas.
+
+Rough formulas for what the model does, which tell the fit how far to move each parameter.
+
+They were read off simulations of the model, not off any market's data. The fit measures their
+error at every step and corrects for it, so they affect its speed far more than its answer.
+"""
+
+import dataclasses
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+from scipy.special import expit, logit
+
+from multiherd._paper import AGENTS_PER_STOCK
+from multiherd.calibration.simulated_moments.moments import Moments
+from multiherd.market import Market
+from multiherd.market.paper import LEAST_HERD, MAX_HERD
+from multiherd.simulation import horizon_weights
+
+# Rough formulas for what the model does, which tell the fit how far to move each parameter.
+
+TRADE_PROBABILITY = 0.36  # the paper's; changing it does much the same as changing N
+
+# The formula for A(t)
+_DECAY_POWER = 2.2  # A(t) falls as this power of the autocorrelation of R'
+_TOP_LEVEL = 0.35  # the level that A(t) nears at short lags as the crowd grows
+_LEVEL_SHORTFALL = 7  # with a crowd of 1, the level is the top one over 1 plus this
+_SHORTFALL_DECAY = 0.7  # the shortfall shrinks as the crowd to this power
+
+# The formula for the correlation across sectors
+_CROSS_OFFSET = 0.1  # its log odds lie this far below log(m/n) with a crowd of 1
+_CROSS_CROWD_SLOPE = 0.26  # and fall by this much for each unit of the log crowd
+
+# The formula for a sector's own correlation
+_BLEND = 2.5  # how sharply a sector's own herd takes over from the market's
+_DIP_FADING = 2  # a weak sector's dip in correlation has halved at a herd ratio of 1 over this
+WEAKEST = 0.05  # a sector's herding has no effect below this herd ratio
+_HERD_RATIOS = np.geomspace(WEAKEST, 1e4, 400)  # the grid on which the formula is inverted
+
+# Choosing a shape of memory
+_PENALTY = 0.002  # the error in A(t) that is worth one step away from the paper's values
+# Past this crowd single runs differ widely, so each step further must gain this much more.
+_BURSTY_CROWD, _BURST_PENALTY = 60, 0.008
+_JACOBIAN_STEP = 0.01  # relative; wide, because the horizon is a whole number
+_LEAST_GAIN = 1e-4  # the solver stops once a step lowers its cost by a smaller share
+_SHAPE_DECIMALS = 3  # kept of the solver's answer
+
+
+class MemoryShape(NamedTuple):
+    """The parameters behind A(t).
+
+    The crowd is the agents of a stock times Σw². It sets how far |R'| usually lies above the
+    floor of one agent, and so the level of A(t), whatever the horizon.
+    """
+
+    log_crowd: float
+    log_horizon: float
+    exponent: float
+
+    @property
+    def horizon(self) -> int:
+        return round(np.exp(self.log_horizon))
+
+    @property
+    def agents_per_stock(self) -> int:
+        weights = horizon_weights(self.horizon, self.exponent)
+        return max(1, round(np.exp(self.log_crowd) / np.square(weights).sum()))
+
+
+_PAPER_WEIGHTS = horizon_weights(Market.horizon, Market.horizon_exponent)
+PAPER_SHAPE = MemoryShape(
+    np.log(AGENTS_PER_STOCK * np.square(_PAPER_WEIGHTS).sum()),
+    np.log(Market.horizon),
+    Market.horizon_exponent,
+)
+# Larger crowds and horizons add little memory, and make runs slow and very unlike each other.
+_BOUNDS = (
+    MemoryShape(log_crowd=np.log(0.5), log_horizon=np.log(20), exponent=0.0),
+    MemoryShape(log_crowd=np.log(500), log_horizon=np.log(3000), exponent=2.5),
+)
+# What `_PENALTY` counts as one step in each parameter
+_STEP_SIZES = np.array(MemoryShape(log_crowd=1.0, log_horizon=1.0, exponent=0.25))
+
+
+def expected_memory(shape: MemoryShape, n_days: int, max_lag: int) -> np.ndarray:
+    """About A(1) to A(max_lag): a level times a power of the autocorrelation of R'."""
+    weights = horizon_weights(shape.horizon, shape.exponent)
+    overlap = np.fft.irfft(np.abs(np.fft.rfft(weights, 2 * weights.size)) ** 2)[: weights.size]
+    decay = np.zeros(n_days)
+    decay[: weights.size] = np.maximum(overlap[:n_days] / overlap[0], 0) ** _DECAY_POWER
+    bias = (2 * decay @ (1 - np.arange(n_days) / n_days) - 1) / n_days  # from the sample's mean
+    level = _TOP_LEVEL / (1 + _LEVEL_SHORTFALL * np.exp(-_SHORTFALL_DECAY * shape.log_crowd))
+    return level * (decay[1 : max_lag + 1] - bias) / (1 - level * bias)
+
+
+def shape_for(wanted: np.ndarray, n_days: int, start: MemoryShape) -> MemoryShape:
+    """The shape whose `expected_memory` is nearest to `wanted`, or among equals the paper's."""
+
+    def residuals(values: np.ndarray) -> np.ndarray:
+        misfit = expected_memory(MemoryShape(*values), n_days, wanted.size) - wanted
+        prior = _PENALTY * (values - PAPER_SHAPE) / _STEP_SIZES
+        bursts = _BURST_PENALTY * max(values[0] - np.log(_BURSTY_CROWD), 0)
+        return np.concatenate([misfit / np.sqrt(wanted.size), prior, [bursts]])
+
+    found = least_squares(
+        residuals, start, "3-point", _BOUNDS, diff_step=_JACOBIAN_STEP, ftol=_LEAST_GAIN
+    )
+    return MemoryShape(*np.clip(found.x.round(_SHAPE_DECIMALS), *_BOUNDS).tolist())
+
+
+def cross_log_odds(market_herd_per_stock: float, shape: MemoryShape) -> float:
+    """About the log odds of the cross-sector correlation, given m/n."""
+    return float(
+        np.log(market_herd_per_stock) - _CROSS_OFFSET - _CROSS_CROWD_SLOPE * shape.log_crowd
+    )
+
+
+def market_herd_for(log_odds: float, shape: MemoryShape) -> float:
+    """The inverse of `cross_log_odds`."""
+    return float(np.exp(log_odds - cross_log_odds(1.0, shape)))
+
+
+def excess_log_odds(herd_ratio: np.ndarray, across: float) -> np.ndarray:
+    """About how far a sector's log odds exceed those of the cross-sector correlation `across`.
+
+    A sector's herd ratio is (s_j/n_j)/(m/n). Below 1 it has more S-groups than there are M-groups.
+    Its own herding then hardly shows, and its correlation even dips a little.
+    """
+    return np.log1p(herd_ratio**_BLEND) / _BLEND - across / (1 + _DIP_FADING * herd_ratio)
+
+
+def herd_ratio_for(excess: np.ndarray, across: float) -> np.ndarray:
+    """The inverse of `excess_log_odds`, and at least WEAKEST."""
+    return np.exp(np.interp(excess, excess_log_odds(_HERD_RATIOS, across), np.log(_HERD_RATIOS)))
+
+
+def mean_correlation(market: Market) -> float:
+    """About the mean correlation of two stocks, in a market with the paper's N and horizon."""
+    sizes = np.array([sector.stocks for sector in market.sectors])
+    log_crowd = PAPER_SHAPE.log_crowd + np.log(market.trade_probability / TRADE_PROBABILITY)
+    shape = PAPER_SHAPE._replace(log_crowd=max(log_crowd, _BOUNDS[0].log_crowd))
+    per_stock = np.average(market.market_herds, weights=sizes) / market.n_stocks
+    log_odds = cross_log_odds(per_stock, shape)
+    across, herd_ratios = expit(log_odds), market.sector_herds / sizes / per_stock
+    within = expit(log_odds + excess_log_odds(herd_ratios, across))
+    shares_of_pairs = sizes * (sizes - 1) / (market.n_stocks * (market.n_stocks - 1))
+    return float(across + shares_of_pairs @ (within - across))
+
+
+# The fit's search: stochastic approximation, steered by rough formulas.
+
+ROUGH_STEPS, FINE_STEPS = 5, 14  # short runs to get near, then runs as long as their noise demands
+_LAST_RESHAPING = 13  # the later steps settle the correlations at one horizon and number of agents
+_ROUGH_GAIN = 0.7  # the weight of a rough step in the running mean of the formulas' error
+_FINE_GAIN = 1.5  # the k-th fine step, from 1, has this over k + 1, so that the noise averages out
+_AT_BOUND = 1.01 * WEAKEST  # a herd ratio below this is the weakest, but for rounding
+_FINITE_ODDS = (5e-4, 0.995)  # correlations are kept in this range, so that they have log odds
+_HERD_DIGITS = 4  # so that a market file stays readable
+
+
+class Solution(NamedTuple):
+    """The market that the search found, and what it solved the formulas for."""
+
+    market: Market
+    at_bound: np.ndarray  # whether each sector has the weakest herding that there is
+    shape: MemoryShape
+    corrected: list[np.ndarray]  # the aim on the formulas' scales, less their error
+    across: float
+
+    def log_herds(self, shift: Iterable[np.ndarray]) -> np.ndarray:
+        """The log of the market's herd and of each sector's, had the aim been shifted so."""
+        memory, across, excess = (c + s for c, s in zip(self.corrected, shift, strict=True))
+        per_stock = market_herd_for(float(across), shape_for(memory, self.market.days, self.shape))
+        sizes = np.array([sector.stocks for sector in self.market.sectors])
+        return np.log(
+            per_stock * np.append(sizes.sum(), sizes * herd_ratio_for(excess, self.across))
+        )
+
+
+def search(base: Market, aim: Moments, simulate: Callable[[Market, bool], Moments]) -> Solution:
+    """The market like `base` whose simulated moments meet `aim`.
+
+    Each step simulates the present market, updates a running mean of the formulas' error, and
+    solves the corrected formulas for the next market. `simulate` is told whether the step is a
+    fine one.
+    """
+    sizes = np.array([sector.stocks for sector in base.sectors])
+    wanted = on_formula_scales(aim)
+    errors = [np.zeros_like(values) for values in wanted]
+    shape = PAPER_SHAPE
+    for step in range(ROUGH_STEPS + FINE_STEPS + 1):
+        memory, across, excess = (w - error for w, error in zip(wanted, errors, strict=True))
+        if step <= _LAST_RESHAPING:
+            shape = shape_for(memory, base.days, shape)
+        per_stock = market_herd_for(float(across), shape)
+        herd_ratios = herd_ratio_for(excess, aim.across)
+        market = _market(base, shape, per_stock * sizes.sum(), per_stock * sizes * herd_ratios)
+        if step == ROUGH_STEPS + FINE_STEPS:
+            break
+        expected = (
+            expected_memory(shape, base.days, memory.size),
+            cross_log_odds(per_stock, shape),
+            excess_log_odds(herd_ratios, aim.across),
+        )
+        gain = _ROUGH_GAIN if step < ROUGH_STEPS else _FINE_GAIN / (step - ROUGH_STEPS + 2)
+        found = on_formula_scales(simulate(market, step >= ROUGH_STEPS))
+        for error, seen, formula in zip(errors, found, expected, strict=True):
+            error += gain * (seen - formula - error)
+    return Solution(market, herd_ratios < _AT_BOUND, shape, [memory, across, excess], aim.across)
+
+
+def on_formula_scales(moments: Moments) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    across = logit(np.clip(moments.across, *_FINITE_ODDS))
+    within = logit(np.clip(np.nan_to_num(moments.within, nan=moments.across), *_FINITE_ODDS))
+    return moments.memory, np.array(across), within - across
+
+
+def _market(base: Market, shape: MemoryShape, market_herd: float, herds: np.ndarray) -> Market:
+    def tidy(herd: float) -> float:
+        return float(f"{np.clip(herd, LEAST_HERD, MAX_HERD):.{_HERD_DIGITS}g}")
+
+    return base.replace(
+        sectors=[
+            dataclasses.replace(sector, H=None, herd=tidy(herd))
+            for sector, herd in zip(base.sectors, herds, strict=True)
+        ],
+        H_M=None,
+        market_herd=tidy(market_herd),
+        P=TRADE_PROBABILITY,
+        agents=shape.agents_per_stock * base.n_stocks,
+        horizon=shape.horizon,
+        horizon_exponent=shape.exponent,
+    )

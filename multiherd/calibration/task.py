@@ -1,0 +1,116 @@
+"""What every calibration method is given, and what it gives back."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from multiherd._parallel import in_threads, progress_bar, serial_blas
+from multiherd.analysis import discover_sectors
+from multiherd.analysis.correlation import about_estimated_pairs
+from multiherd.analysis.scoring.card import Scorecard
+from multiherd.analysis.scoring.moments import DataMoments, data_moments
+from multiherd.errors import CalibrationWarning, InputError, warn
+from multiherd.market.lookup import AnyMarket
+from multiherd.panel import Labels, Returns, as_panel, has_sectors, one_run, sector_codes, values_of
+from multiherd.results.base import Content, Result
+from multiherd.results.blocks import Block
+from multiherd.simulation.run import simulate_run
+from multiherd.simulation.scale import in_log_returns
+
+LEAST_FIT_DAYS = 60
+MOST_VOLATILITY = 1
+_SCORED_RUNS = 32
+
+
+class Calibration(Result):
+    """The result of any method. A subclass is a frozen dataclass, so that `mh.save` can store it.
+
+    It gives its `market`, `warnings` and `sections`, beside every result's `findings` and `tables`.
+    """
+
+    title = "The calibrated market"
+
+    market: AnyMarket
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Plain words on what the method could not match."""
+        return ()
+
+    def sections(self) -> list[Block]:
+        """The paragraphs and tables of text that `print`, the command line and reports show."""
+        raise NotImplementedError
+
+    def _view(self) -> list[Block]:
+        return self.sections()
+
+    def _files(self) -> dict[str, Content]:
+        return {"market.toml": self.market.save}
+
+
+@dataclass(eq=False)
+class Task:
+    """A `calibration_panel` to calibrate on, with the options and the work that methods share."""
+
+    panel: xr.Dataset
+    seed: int
+    workers: int
+    progress: bool
+    p: float | None = None
+
+    @cached_property
+    def moments(self) -> DataMoments:
+        """The panel's stylized facts, with its stocks in the order of a calibrated market's."""
+        return data_moments(values_of(in_sector_order(self.panel)), self.workers, self.progress)
+
+    def score(self, market: AnyMarket) -> Scorecard:
+        """The scorecard of fresh runs of a market that was calibrated on this panel."""
+        moments = self.moments
+
+        def one(run: int) -> Any:
+            return moments.measure(simulate_run(market, self.seed, run), number=run)
+
+        with serial_blas, progress_bar("Scoring", _SCORED_RUNS, shown=self.progress) as advance:
+            return moments.score(in_threads(one, range(_SCORED_RUNS), self.workers, advance))
+
+
+def in_sector_order(panel: xr.Dataset) -> xr.Dataset:
+    """The panel with its stocks as a market orders them."""
+    return panel.isel(stock=np.argsort(sector_codes(panel)[0], kind="stable"))
+
+
+def calibration_panel(data: Returns, sectors: Labels | None) -> xr.Dataset:
+    """One panel of usable stocks, with discovered sectors if it has none."""
+    panel = one_run(data, sectors)
+    if panel.sizes["stock"] < 2:
+        raise InputError("One stock has no co-movement to calibrate on. Give at least two.")
+    if is_real(panel) and (huge := np.nanstd(values_of(panel), axis=0) > MOST_VOLATILITY).any():
+        message = (
+            "The market keeps no volatilities, so its exported prices will all move 2% a day. "
+            "These stocks' SD is over 100%, as with returns in per cent or wrong prices"
+        )
+        warn(CalibrationWarning(message, panel["stock"].values[huge]))
+    for warning in about_estimated_pairs(values_of(panel)):
+        warn(warning)
+    if has_sectors(panel):
+        return panel
+    found = discover_sectors(panel)
+    sizes = [f"{name} ({size})" for name, size in found.value_counts().items()]
+    warn(CalibrationWarning("No sectors were given, so these were found in the data", sizes))
+    return as_panel(panel, found)
+
+
+def is_real(panel: xr.Dataset) -> bool:
+    """Whether the returns are in real units. Until `to_returns`, simulated ones count agents."""
+    return "engine" not in panel.attrs or in_log_returns(panel)
+
+
+def check_fit_days(panel: xr.Dataset) -> None:
+    if panel.sizes["day"] < LEAST_FIT_DAYS:
+        raise InputError(
+            f"A fit needs at least {LEAST_FIT_DAYS} days of returns, and has "
+            f"{panel.sizes['day']}. Give a longer period, or use the paper's method."
+        )

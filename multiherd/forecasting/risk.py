@@ -1,0 +1,205 @@
+"""A portfolio's risk, and how it divides among the levels, the sectors and the stocks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from multiherd._checks import number, whole_number
+from multiherd.errors import DataWarning, InputError, counted, warn
+from multiherd.forecasting.filter import LEVELS
+from multiherd.forecasting.own_history import corrections
+from multiherd.forecasting.state import State
+from multiherd.forecasting.tails import (
+    Outcomes,
+    outcomes,
+    quantile_weights,
+    shortfall_weights,
+    to_todays_variance,
+)
+from multiherd.results.base import Result
+from multiherd.results.blocks import Block, Picture, formatted
+
+MOST_DAYS = 2520
+_LEAST_TAIL_DAYS = 5
+_STEP, _MOST_CHANGED = 1e-5, 250
+
+
+def check_horizon(days: int, level: float = 0.99) -> tuple[int, float]:
+    days, level = whole_number("days", days, 1, MOST_DAYS), number("level", level, 0, 100)
+    if not 0.5 < level <= 0.9999:
+        raise InputError(
+            f"level is the chance that the loss stays within the value at risk, such as 0.99, and "
+            f"lies above 0.5 and at most at 0.9999. It cannot be {level:g}."
+        )
+    return days, level
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Risk(Result):
+    """The risk of a portfolio that is bought and held. `Forecast.risk` gives it.
+
+    Every figure is in the units of the weights: a share of the capital, or money. A loss is
+    positive. Each table has the three figures as its columns, and each column adds up to its
+    figure. A holding's part says what changing it does: with 1% more of it, the figure grows by 1%
+    of that part. A holding that hedges the rest has a negative part.
+
+    Attributes:
+        volatility: The SD of the profit, measured in log returns.
+        value_at_risk: The loss that is passed with a chance of 1 - `level`.
+        expected_shortfall: The mean loss when that happens.
+        days: The days, or other units, for which the portfolio is held.
+        level: The confidence level.
+        by_level: The parts that come from the market's moves, the sectors' and the stocks' own.
+        by_sector: The parts of the holdings in each sector, with their `weight`.
+        by_stock: The part of each holding, with its `weight`.
+        unit: What a row of the returns spans, such as "day" or "week".
+    """
+
+    title = "A portfolio's risk"
+
+    volatility: float
+    value_at_risk: float
+    expected_shortfall: float
+    days: int
+    level: float
+    by_level: pd.DataFrame
+    by_sector: pd.DataFrame
+    by_stock: pd.DataFrame
+    unit: str = "day"
+
+    @property
+    def horizon(self) -> str:
+        """Such as "the next 10 days"."""
+        return f"the next {self.unit if self.days == 1 else counted(self.days, self.unit)}"
+
+    @property
+    def _form(self) -> str:
+        return ",.0f" if self.volatility >= 100 else ".4g"
+
+    def summary(self) -> str:
+        """The three figures in a sentence."""
+        form = self._form
+        return (
+            f"Over {self.horizon} the portfolio's volatility is {self.volatility:{form}}. With a "
+            f"chance of {100 * (1 - self.level):.3g}% it loses more than "
+            f"{self.value_at_risk:{form}} (its value at risk), and then "
+            f"{self.expected_shortfall:{form}} on average (its expected shortfall)."
+        )
+
+    @property
+    def findings(self) -> list[str]:
+        """The `summary`."""
+        return [self.summary()]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The three tables by their names, as `io.write_tables` takes them."""
+        return {"by_level": self.by_level, "by_sector": self.by_sector, "by_stock": self.by_stock}
+
+    def _view(self) -> list[Block]:
+        tables = [formatted(table, self._form) for table in (self.by_level, self.by_sector)]
+        return [*self.findings, *tables]
+
+    def _values(self) -> dict[str, Any]:
+        figures = "days", "level", "volatility", "value_at_risk", "expected_shortfall"
+        tables = {name: table.to_dict("index") for name, table in self.tables.items()}
+        return {name: getattr(self, name) for name in figures} | tables
+
+    def _pictures(self) -> list[Picture]:
+        def draw(ax: Any) -> None:
+            ax.bar(self.by_level.index, self.by_level["value_at_risk"])
+            ax.set_ylabel("Part of the value at risk")
+
+        return [Picture(draw, caption="Where the value at risk comes from.")]
+
+    def _sections(self) -> dict[str, list[Block]]:
+        return {"By stock": [self.by_stock]}
+
+
+def risk_of(
+    state: State, weights: pd.Series, sectors: pd.Series, days: int, level: float, unit: str
+) -> Risk:
+    """`weights` has the state's stocks, in its order."""
+    if (1 - level) * state.n_days < _LEAST_TAIL_DAYS:
+        warn(
+            DataWarning(
+                f"Of the {counted(state.n_days, unit)} of history, under {_LEAST_TAIL_DAYS} "
+                f"are as rare as a level of {level:g} asks. The value at risk and the shortfall "
+                "are rough, and likely too low."
+            )
+        )
+    held = weights.to_numpy()
+    found = outcomes(state, held[None], days)
+    # How a holding changes the factors on the whole portfolio is a part of its contribution.
+    of_correction = np.zeros((2, len(held)))
+    if (found.corrections != 1).any():
+        of_correction = _elasticities(lambda w: corrections(state, w, days), held)
+    of_scale = of_correction.copy()
+    of_scale[0] += _elasticities(lambda w: to_todays_variance(state, w, days), held)
+
+    count = found.profits.shape[1]
+    parts = {
+        "volatility": _volatility_parts(state, held, days, found, of_correction),
+        "value_at_risk": _loss_parts(state, held, found, quantile_weights(count, level), of_scale),
+        "expected_shortfall": _loss_parts(
+            state, held, found, shortfall_weights(count, level), of_scale
+        ),
+    }
+    by_level = pd.DataFrame({k: v[0] for k, v in parts.items()}, pd.Index(LEVELS, name="level"))
+    by_stock = pd.DataFrame({"weight": held} | {k: v[1] for k, v in parts.items()}, weights.index)
+    by_stock = by_stock[held != 0].sort_values("volatility", ascending=False)
+    by_sector = by_stock.groupby(sectors.rename("sector")).sum()
+    by_sector = by_sector.sort_values("volatility", ascending=False)
+    volatility, loss, shortfall = by_level.sum().tolist()
+    return Risk(volatility, loss, shortfall, days, level, by_level, by_sector, by_stock, unit)
+
+
+def _volatility_parts(
+    state: State, held: np.ndarray, days: int, found: Outcomes, of_correction: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """By level, and by stock."""
+    squares, volatility = np.square(found.corrections), found.volatility[0] or np.inf
+    variances = squares * np.vstack(
+        [f(held[None], days) for f in (state.variances_by_series, state.jump_variances_by_series)]
+    )
+    by_level = np.array([variances[:, part].sum() for part in state.parts.values()])
+    covariances = [f(days) @ held for f in (state.usual_covariance, state.jump_covariance)]
+    by_stock = held * (squares * covariances).sum(axis=0) + variances.sum(axis=1) @ of_correction
+    return by_level / volatility, by_stock / volatility
+
+
+def _loss_parts(
+    state: State, held: np.ndarray, found: Outcomes, by_rank: np.ndarray, of_scale: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A mean of the losses, with these weights from the worst outcome on, by level and by stock."""
+    matters = by_rank > 1e-12
+    chosen, chances = np.argsort(found.profits[0])[matters], by_rank[matters]
+    both = found.scales[..., None] * found.futures.chosen(chosen)
+    parts = np.array(state.parts_of(both.sum(axis=0)))  # (level, outcome, stock)
+    logs = parts.sum(axis=0)
+    growth = np.divide(np.expm1(logs), logs, out=np.ones_like(logs), where=logs != 0)
+    losses = -held * (chances @ (parts * growth))
+    # The loss's slopes in the logs of the two scales
+    slopes = [-chances @ (np.exp(logs) * state.returns_of(moves)) @ held for moves in both]
+    return losses.sum(axis=1), losses.sum(axis=0) + slopes @ of_scale
+
+
+def _elasticities(factor: Callable[[np.ndarray], np.ndarray], held: np.ndarray) -> np.ndarray:
+    """d ln factor / d ln weight of each holding, by central differences.
+
+    Beyond the largest holdings, the rest are changed together, and share the effect by their size.
+    """
+    largest = np.argsort(-np.abs(held))[: np.count_nonzero(held)]
+    groups = np.zeros((min(len(largest), _MOST_CHANGED), len(held)))
+    groups[np.arange(len(largest)).clip(max=_MOST_CHANGED - 1), largest] = 1
+    up, down = (factor(held * (1 + step * groups)) for step in (_STEP, -_STEP))
+    effects = np.log(np.maximum(up, 1e-300) / np.maximum(down, 1e-300)) / (2 * _STEP)
+    shares = groups * np.abs(held)
+    elasticities = effects @ (shares / shares.sum(axis=1, keepdims=True))
+    # Scaling the whole portfolio changes no factor, so they add up to 0 but for rounding.
+    return (
+        elasticities - elasticities.sum(axis=-1, keepdims=True) * np.abs(held) / np.abs(held).sum()
+    )

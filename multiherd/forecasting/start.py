@@ -1,0 +1,125 @@
+"""`forecast`: fit the filter to a panel, and stand at its last close."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from multiherd._parallel import serial_blas
+from multiherd.errors import DataWarning, InputError, counted, must_be, warn
+from multiherd.forecasting.filter import Filter, Layout
+from multiherd.forecasting.fitting import dynamics_of, fit_dynamics
+from multiherd.forecasting.history import check_units
+from multiherd.forecasting.result import Forecast
+from multiherd.forecasting.state import State
+from multiherd.forecasting.trading_days import spans_of
+from multiherd.panel import UNLABELLED, Labels, Returns, calendar_of, values_of
+from multiherd.simulation.scale import booked_returns
+
+LEAST_DAYS, ENOUGH_DAYS = 120, 750
+
+
+def forecast(
+    data: Returns, *, sectors: Labels | None = None, parameters: pd.DataFrame | None = None
+) -> Forecast:
+    """Read today's state of a market from its returns, to forecast its covariance and risk.
+
+    Each return is split into the market's move, the sector's and the stock's own. The strength of
+    each, which is its daily SD, follows a long memory of its surprises, and a cleaned correlation
+    matrix joins them. The method is multiherd's own and not the paper's. It is a factor model, so
+    a good forecast is no evidence of herding. docs/reference/forecasting.md gives its steps and its
+    limits.
+
+    Args:
+        data: A panel, or a DataFrame or array of daily log returns, in which 0.01 is about 1%. It
+            needs 120 days and two stocks, and 750 days are better. Stocks may come and go; read
+            such a file with `min_coverage=0`.
+        sectors: A sector for each stock, as a mapping or a list. Replaces a panel's own. Without
+            any, there is no sector level, and the correlation matrix does its work.
+        parameters: The `parameters` of an earlier forecast, to use in place of a fit.
+
+    Returns:
+        A `Forecast` that stands at the last close.
+
+    Warns:
+        DataWarning: If the history is short, if the rows are not days, or if stocks have left.
+
+    Example:
+        >>> import multiherd as mh
+        >>> panel = mh.to_returns(mh.simulate("nyse-extended", seed=1, days=1000))
+        >>> today = mh.forecast(panel)
+        >>> today.covariance().shape
+        (150, 150)
+        >>> risk = today.risk({"S1.01": 6000, "S5.01": 4000}, days=10, level=0.99)
+        >>> risk.volatility < risk.value_at_risk < risk.expected_shortfall
+        True
+        >>> today.scenarios(days=21, paths=100, seed=1)["returns"].shape
+        (100, 21, 150)
+    """
+    panel = booked_returns(data, sectors).copy(deep=True)  # the user may change theirs later
+    _check(panel)
+    if parameters is None:
+        with serial_blas:
+            parameters = fit_dynamics(_layout(panel), values_of(panel))
+    else:
+        try:
+            dynamics_of(parameters)
+        except (AttributeError, IndexError, KeyError, TypeError):
+            raise must_be("parameters", "the `parameters` of an earlier forecast.") from None
+    return Forecast(panel, parameters)._checked()
+
+
+def walk(panel: xr.Dataset, first: int, held: Sequence[str] = (), step: int = 1) -> Iterator[State]:
+    """The state on the eve of every `step`-th day from number `first`, fitted to the days before.
+
+    Each is what `forecast` and `update` give. The `held` stocks stay in it through any suspension.
+    Use it within `serial_blas`.
+    """
+    _check(panel.isel(day=slice(first)))
+    layout, returns = _layout(_with_known_sectors(panel, first)), values_of(panel)
+    source = Filter(layout, dynamics_of(fit_dynamics(layout, returns[:first])))
+    spans = spans_of(panel["day"].values, calendar_of(panel["day"][:first]).unit)
+    source = source.advanced(returns[:first], spans[:first])
+    is_held, state = np.isin(layout.stocks, held), None
+    for day in range(first, len(returns), step):
+        yield (state := State(source, is_held, state))
+        source = source.advanced(returns[day : day + step], spans[day : day + step])
+
+
+def _with_known_sectors(panel: xr.Dataset, first: int) -> xr.Dataset:
+    """A sector whose stocks all list later loses its label, which would tell of the future."""
+    labels = panel["sector"].values
+    known = np.unique(labels[np.isfinite(values_of(panel)[:first]).any(axis=0)])
+    kept = np.isin(labels, known) & (len(known) > 1)
+    return panel.assign_coords(sector=("stock", np.where(kept, labels, UNLABELLED)))
+
+
+def _layout(panel: xr.Dataset) -> Layout:
+    return Layout(panel["stock"].values, panel["sector"].values)
+
+
+def _check(panel: xr.Dataset) -> None:
+    returns = values_of(panel)
+    days = int(np.count_nonzero((np.nan_to_num(returns) != 0).sum(axis=1) > 1))
+    unit = calendar_of(panel["day"]).unit
+    if days < LEAST_DAYS:
+        raise InputError(
+            f"A forecast needs {counted(LEAST_DAYS, unit)} on which two stocks or more move, and "
+            f"these returns have {days:,}. Give a longer history, of at least two stocks."
+        )
+    check_units(returns)
+    if days < ENOUGH_DAYS:
+        warn(
+            DataWarning(
+                f"A history of {counted(days, unit)} is short, and {ENOUGH_DAYS} are better. It "
+                "may hold no storm, so the value at risk and the expected shortfall may be too low."
+            )
+        )
+    if unit != "day":
+        warn(
+            DataWarning(
+                f"There is a row for each {unit}, so the forecast counts in {unit}s. The method is "
+                "made for daily returns."
+            )
+        )

@@ -1,0 +1,1 @@
+"""Would the forecasts have held in the past?"""

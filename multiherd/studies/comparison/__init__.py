@@ -1,0 +1,1 @@
+"""Real data beside calibrations of the models."""

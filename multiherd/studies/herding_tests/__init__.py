@@ -1,0 +1,1 @@
+"""Do investors herd in a market, and when?"""

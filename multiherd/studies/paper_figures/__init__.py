@@ -1,0 +1,1 @@
+"""The paper's five figures and its table, beside real prices."""

@@ -1,0 +1,1 @@
+"""Sweeps: a market's statistics at many values of its parameters, on threads or a cluster."""
