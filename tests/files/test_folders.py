@@ -150,7 +150,7 @@ def test_the_next_command_undoes_the_moves_of_one_that_was_killed(fatal):
     before = contents()
     code = f"""
 import itertools, os
-from multiherd.results import write_folder
+from multiherd.results.base import write_folder
 moves, replace = itertools.count(), os.replace
 os.replace = lambda *paths: os._exit(9) if next(moves) == {fatal} else replace(*paths)
 write_folder("d", dict.fromkeys("ca", lambda path: path.write_text("new")), force=True)

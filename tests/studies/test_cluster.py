@@ -89,7 +89,7 @@ SPOILERS = {
     "has no multiherd": "sys.modules['multiherd'] = None",
     "has multiherd 0.0.1, not": "sys.modules['multiherd'] = type(sys)('multiherd'); "
     "sys.modules['multiherd'].__version__ = '0.0.1'",
-    "has other code": "from multiherd.studies.sweeps import _workers as w; w.CODE_DIGEST = 'other'",
+    "has other code": "from multiherd.studies.sweeps import cluster as w; w.CODE_DIGEST = 'other'",
     "has distributed 2020.1, not": "import distributed; distributed.__version__ = '2020.1'",
 }
 
@@ -170,7 +170,7 @@ def test_runs_that_dask_gives_up_with_their_worker_are_sent_again(client, monkey
 
 def test_a_run_that_kills_every_worker_fails_and_the_sweep_ends(dask, empty, caplog):
     deadly = (
-        "import os; from multiherd.studies.sweeps import _cluster as c; perform = c.perform;"
+        "import os; from multiherd.studies.sweeps import cluster as c; perform = c.perform;"
         "c.perform = lambda task: os._exit(1) if task.row == 2 else perform(task)"
     )
 

@@ -153,7 +153,7 @@ def test_a_folder_in_use_is_refused(monkeypatch, force):
 
 def test_without_locks_a_displaced_sweep_stops(monkeypatch):
     other = sweep(seed=4)
-    monkeypatch.setattr(claims, "_try_lock", lambda descriptor: None)
+    monkeypatch.setattr(claims, "_try_lock", lambda descriptor, wait: None)
     after_runs(monkeypatch, 3, lambda: sweep(out="s", seed=4, force=True))
     with pytest.raises(mh.InputError, match="Another program changed s"):
         sweep(out="s")
@@ -242,7 +242,7 @@ def test_the_same_command_resumes(stop, runs_made):
 def test_the_command_prints_each_point():
     small_market().save("m.toml")
     output = command("sweep", "--market", "m.toml", "--vary", "P=0.3,0.9", "--runs", 2).stdout
-    assert output.split()[-7:] == ["0.9", "-", "-", "-", "-", "-", "2"]
+    assert output.split()[-7:] == ["0.9", "–", "–", "–", "–", "–", "2"]
     with pytest.raises(mh.InputError, match="450000"):
         command("sweep", "--vary", "agents=450,000")
 
