@@ -53,8 +53,6 @@ def unswapped(days: np.ndarray, report: Callable[[DataWarning], None] = warn) ->
     return corrected
 
 
-# Dates and times of day, in files and in labels. A column has one format, chosen on evidence.
-
 SECOND = 10**9  # whole nanoseconds compare exactly
 DAY = 86_400 * SECOND
 

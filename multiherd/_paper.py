@@ -1,4 +1,4 @@
-"""Figures published by Chen, Tan and Zheng, Scientific Reports 5, 8399 (2015)."""
+"""The presets' names, and figures of Chen, Tan and Zheng, Scientific Reports 5, 8399 (2015)."""
 
 from typing import NamedTuple
 

@@ -68,8 +68,6 @@ def market_and_sectors(codes: np.ndarray, n_sectors: int) -> sparse.csr_array:
     return sparse.csr_array(members)
 
 
-# The co-movement degrees with their errors, and tests between samples and between sectors.
-
 _RESAMPLES, _SHUFFLES = 500, 499
 _DAYS_AT_ONCE, _SETS_AT_ONCE = 128, 512  # keep the sums over random sets in cache
 _ROUNDING = 1e-6  # of an H that was summed in single precision

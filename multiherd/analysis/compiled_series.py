@@ -99,8 +99,6 @@ def gather_falls(r: np.ndarray, most: float, out: np.ndarray, counts: np.ndarray
             counts[stock] = count
 
 
-# `Series` on compiled loops, for the bootstrap and the fits, which need thousands of them.
-
 LONGEST_WINDOW = 100  # the last lag that `lagged_means` can reach
 _LANES = 512  # partial sums: they vectorise, and keep single precision exact to about 1e-7
 _LARGE_FALL = -1.0  # most stocks have over 5% of r below it, which shortens a search

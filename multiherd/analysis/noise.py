@@ -1,4 +1,7 @@
-"""How large an eigenvalue can be by chance, given a panel's own gaps, tails and clustering."""
+"""How large an eigenvalue can be by chance, given a panel's own gaps, tails and clustering.
+
+The noise edge follows from the Tracy–Widom law of the largest eigenvalue.
+"""
 
 import functools
 import math

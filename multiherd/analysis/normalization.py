@@ -1,4 +1,4 @@
-"""Equation 9: returns with zero mean and unit variance."""
+"""Equation 9: returns with zero mean and unit variance. Also `lazy`, which caches attributes."""
 
 from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar

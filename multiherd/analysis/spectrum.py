@@ -1,4 +1,4 @@
-"""The modes of a correlation matrix: its eigenvalues and eigenvectors."""
+"""The modes of a correlation matrix, and how the sectors show in the matrix and its modes."""
 
 import numpy as np
 from scipy.linalg import eigh

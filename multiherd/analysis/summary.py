@@ -1,4 +1,4 @@
-"""`analyze`: the same statistics for real and simulated returns."""
+"""`analyze`: the same labelled statistics for real returns, a run or an ensemble of runs."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -144,7 +144,7 @@ class EnsembleStatistics:
         return described(statistics.assign_coords(coords))
 
 
-# `analyze`: the same statistics for real and simulated returns.
+# The analysis itself.
 
 _MANY_GAPS = 0.95  # effective days, as a share of all
 _UNLIKE_CURVES = 0.04  # a gap between two autocorrelations

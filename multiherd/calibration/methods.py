@@ -1,4 +1,4 @@
-"""`calibrate`, from a panel to a market, and `report`, which also says how it came about."""
+"""The list of calibration methods, and `calibrate` and `report`, which apply one to a panel."""
 
 import math
 from collections.abc import Callable, Iterable
@@ -75,8 +75,6 @@ def chosen_methods(methods: str | Iterable[str]) -> tuple[str, ...]:
         raise InputError(f"methods is empty. Give one or more of {', '.join(METHODS)}.")
     return tuple(method for method in METHODS if method in chosen)
 
-
-# `calibrate`, from a panel to a market, and `report`, which also says how it came about.
 
 _SETS_SEED = 0  # fixed, so that the same prices always give the same table
 

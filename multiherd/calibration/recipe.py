@@ -1,4 +1,4 @@
-"""The paper's recipe: herds that follow at once from the measured co-movement degrees."""
+"""The paper's recipe: a panel's co-movement degrees, and the herds that follow from them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -125,8 +125,6 @@ def investor_probability(
         )
     return turnover / individual_share / days / 2
 
-
-# The paper's recipe: herds that follow at once from the measured co-movement degrees.
 
 _SMALL_SECTOR = 10
 # The data's mean correlation over the formula's, which is up to twice the market's own

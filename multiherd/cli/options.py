@@ -1,8 +1,7 @@
 """Options that several commands share.
 
-The options for reading a file of holdings, which every command with --weights takes.
-
-Each is the argument of `read_holdings` that its name ends with. A command takes them all at once:
+Every command with --weights takes the options for reading a file of holdings. Each is the argument
+of `read_holdings` that its name ends with. A command takes them all at once:
 
     @with_reading(PRICE_OPTIONS | WEIGHTS_OPTIONS)
     def command(weights: Path, reading: dict[str, Any]) -> None:

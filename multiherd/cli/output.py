@@ -1,4 +1,7 @@
-"""What a command prints: results on standard output, and all else on standard error."""
+"""What a command prints: results on standard output, and all else on standard error.
+
+The helpers that the four microstructure models' commands share are here too.
+"""
 
 from __future__ import annotations
 

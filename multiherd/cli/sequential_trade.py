@@ -99,8 +99,6 @@ def prepare(
         show_values({"interval": table.attrs["interval"]}, report)
 
 
-# multiherd sequential-trade
-
 app = model_commands("Measure informational herding from trades (Cipriani and Guarino).")
 app.command()(prepare)
 

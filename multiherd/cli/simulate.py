@@ -1,4 +1,4 @@
-"""multiherd simulate"""
+"""multiherd simulate, and multiherd rerun"""
 
 from __future__ import annotations
 

@@ -1,8 +1,8 @@
 """Names that a command holds while it works, so that another finds the clash before it starts.
 
-Lock files, which exist only while they are held. The system unlocks a killed process's.
-
-They hold no data, because an SMB share lets no second descriptor write to a locked file.
+A claim is a lock file, which exists only while it is held. The system releases the locks of a
+killed process. The files hold no data, because an SMB share lets no second descriptor write to a
+locked file.
 """
 
 import contextlib
@@ -89,8 +89,6 @@ def _try_lock(descriptor: int, *, wait: bool = False) -> bool | None:
     except OSError:
         return None
 
-
-# Names that a command holds while it works, so that another finds the clash before it starts.
 
 _TRIES = 3
 _MOST_CLAIMS = 100  # each keeps a file open; a command's first names are enough to show a clash

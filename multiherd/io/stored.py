@@ -1,10 +1,9 @@
 """The one writer and reader of results: NetCDF with a format version and provenance.
 
-A checksum of a whole NetCDF file, which is tested before HDF5 sees a byte.
-
-HDF5 can hang on damaged structure, and returns damaged numbers as they are. It ignores whatever
-follows its own end of file, so the checksum stands there, and any other reader opens the file.
-HDF5 cuts it off when it closes a file that was open for writing, which then opens unchecked.
+Each file has a checksum, which is tested before HDF5 sees a byte, because HDF5 can hang on damaged
+structure, and returns damaged numbers as they are. It ignores whatever follows its own end of file,
+so the checksum stands there, and any other reader opens the file. HDF5 cuts it off when it closes a
+file that was open for writing, which then opens unchecked.
 """
 
 import contextlib
@@ -116,8 +115,6 @@ def _end_of_hdf5(head: bytes) -> int | None:
 def _superblock_version(head: bytes) -> int:
     return head[8] if head.startswith(_HDF5) and len(head) == _HEAD_SIZE else -1
 
-
-# The one writer and reader of results: NetCDF with a format version and provenance.
 
 _LOADS_AS = "loads_as"
 RETURN_BYTES = 4

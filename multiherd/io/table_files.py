@@ -175,7 +175,7 @@ def _cell(excel: Any, sheet: Any, value: Any) -> Any:
     return cell
 
 
-# The one writer of results' tables, as CSV, Excel or LaTeX.
+# A result's tables, in the format that was asked for.
 
 TableFormat = Literal["csv", "xlsx", "latex"]
 

@@ -1,6 +1,4 @@
-"""Adjusted closes from Yahoo Finance, through yfinance.
-
-One request to Yahoo Finance, and what its reply means.
+"""Adjusted closes from Yahoo Finance, in a download that can be stopped and resumed.
 
 yfinance makes the request, with the cookies that Yahoo wants. Its `history` is not used: that
 reports an outage as a delisting, caches the outage, and passes off closes as adjusted ones.
@@ -165,7 +163,7 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-# Adjusted closes from Yahoo Finance, through yfinance.
+# The whole download.
 
 _WAITS = (5, 20, 60)  # seconds before each new try, when Yahoo gives no answer
 _MOST_UNANSWERED = 5  # tickers in a row, after which Yahoo is taken to be down

@@ -1,4 +1,4 @@
-"""ExtendedMarket: the parameters of the extended herding model, which is not the paper's."""
+"""The parameters of the extended herding model, which is not the paper's, and of its sectors."""
 
 from __future__ import annotations
 
@@ -160,8 +160,6 @@ def _by_sector(name: str, to_sectors: Any) -> Mapping[str, Any]:
             f"{{ Banks = 0.1 }}, not {to_sectors!r}."
         ) from None
 
-
-# ExtendedMarket: the parameters of the extended herding model, which is not the paper's.
 
 AGENTS_PER_STOCK = 10**8  # so many that their number hardly matters
 MAX_SHARES = 2_000_000  # stocks times sectors

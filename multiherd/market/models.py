@@ -1,4 +1,4 @@
-"""The table of models, and the market that a preset's name, a file or plain values stand for.
+"""Market files, the table of models, and the market that a name, file or mapping stands for.
 
 This module knows no model, so that every market class can use it. `lookup` fills the table.
 """
@@ -93,8 +93,6 @@ def _value(value: Any) -> str:
 def _key(name: str) -> str:
     return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
 
-
-# The table of models, and the market that a preset's name, a file or plain values stand for.
 
 PAPER = "paper"  # the model of a stored market that names none
 

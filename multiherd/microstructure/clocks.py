@@ -1,4 +1,4 @@
-"""Columns of times, which may hold plain numbers, epoch counts or clock readings."""
+"""Columns of plain numbers, epoch counts or clock readings, and the option that names a column."""
 
 import numpy as np
 import pandas as pd

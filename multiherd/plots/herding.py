@@ -1,4 +1,4 @@
-"""The pictures of a study of herding."""
+"""The pictures of a study of herding: episodes, moves after trends, and dispersion."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -146,7 +146,7 @@ def _curves_of_the_model() -> pd.DataFrame:
     return trend_feedback(values_of(run), sector_codes(run)[0]).curves
 
 
-# The pictures of a study of herding.
+# The study's main picture, and dispersion through time.
 
 FEEDBACK_HEIGHT = 2.9  # inches
 _MONTH = 21

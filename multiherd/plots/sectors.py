@@ -1,4 +1,4 @@
-"""Pictures of the sector structure."""
+"""Pictures of the sector structure: modes, the correlation matrix and the spanning tree."""
 
 from typing import TYPE_CHECKING, Any
 

@@ -1,4 +1,7 @@
-"""Statistics as curves. Call one again on the same axes to compare two sets of statistics."""
+"""Statistics of the stocks and of their index, as curves.
+
+Call a function again on the same axes to compare two sets of statistics.
+"""
 
 import numpy as np
 import xarray as xr
@@ -35,9 +38,6 @@ def check_arguments(stats: xr.Dataset, *needed: str, color: object = None) -> No
             raise InputError(f"{name} has lost a dimension. Give it whole, or select with a list.")
     if color is not None and not is_color_like(color):
         raise InputError(f'color must be a colour, such as "red" or "#0072B2", not {color!r}.')
-
-
-# Statistics as curves. Call one again on the same axes to compare two sets of statistics.
 
 
 def _curve(
@@ -232,7 +232,7 @@ def spectrum(
     return ax
 
 
-# The index, and how stocks move together. Call one again on the same axes to compare.
+# The index, and how stocks move together.
 
 _COMOVEMENT = {
     "mean_correlation": "Correlation of r",

@@ -1,4 +1,7 @@
-"""The base class of all results. The package's docstring says how to write a subclass."""
+"""The base class of all results, and the writing of a result's folder.
+
+The package's docstring says how to write a subclass.
+"""
 
 from __future__ import annotations
 
@@ -64,7 +67,7 @@ def _write(content: Content, path: Path) -> None:
         content(path)
 
 
-# The base class of all results. The package's docstring says how to write a subclass.
+# The base class.
 
 
 class Result:

@@ -1,4 +1,4 @@
-"""The blocks of which a result's text and its report are made."""
+"""The blocks of which a result's text and report are made, and the words that name its data."""
 
 import json
 from collections.abc import Callable, Mapping, Sequence

@@ -1,4 +1,4 @@
-"""`response`: the mean effect of some events, day by day."""
+"""`response`: the mean effect of some events, day by day, on the market, sectors and stocks."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -120,8 +120,6 @@ def _volatility_and_correlation(moments: Moments, groups: Groups) -> tuple[np.nd
 def _ratio(above: np.ndarray, below: np.ndarray) -> np.ndarray:
     return above / np.where(below > 0, below, np.nan)
 
-
-# `response`: the mean effect of some events, day by day.
 
 _DAYS_AFTER = 50
 _LEAST_STATES = 10  # from fewer, a standard error is itself too uncertain

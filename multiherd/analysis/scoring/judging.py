@@ -1,4 +1,4 @@
-"""`scorecard`: any generator's runs against a real panel."""
+"""`scorecard`: any generator's runs, aligned with a real panel and scored against it."""
 
 import hashlib
 import itertools
@@ -148,9 +148,6 @@ class Aligner:
 def _numbered(names: pd.Index) -> bool:
     """Whether the stocks have only the names that an array's columns get."""
     return names.tolist() == [str(number) for number in range(len(names))]
-
-
-# `scorecard`: any generator's runs against a real panel.
 
 
 def scorecard(

@@ -1,4 +1,4 @@
-"""The data's stylized facts with their bootstrap errors, against which any runs can be scored."""
+"""The data's stylized facts with their bootstrap errors, and warnings of a weak scorecard."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -84,8 +84,6 @@ def _of_gaps(stocks: Series) -> Iterator[DataWarning]:
         )
     yield from about_estimated_pairs(np.where(stocks.observed, 0, np.nan))
 
-
-# The data's stylized facts with their bootstrap errors, against which any runs can be scored.
 
 RESAMPLES = 200
 _SEED = 0  # fixed, so that the same returns always have the same errors

@@ -1,4 +1,4 @@
-"""`fit_extended`: the extended model for a panel, with its errors and its scorecard."""
+"""`fit_extended`: the extended model for a panel, with its errors, warnings and scorecard."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -202,7 +202,7 @@ def _of_the_runs(card: Scorecard) -> Iterator[CalibrationWarning]:
         )
 
 
-# `fit_extended`: the extended model for a panel, with its errors and its scorecard.
+# The fit and its result.
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,4 +1,4 @@
-"""From loadings and dynamics to a market: the shares of attention and the numbers of groups."""
+"""The extended fit's trial markets: their loadings, and the dynamics that the search moves."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,7 @@
-"""The search: rounds that measure the whole market, then correct its loadings and dynamics."""
+"""The extended fit's search, with its objective and the runs that measure a trial market.
+
+Each round measures the whole market, and then corrects its loadings and dynamics.
+"""
 
 import itertools
 from collections.abc import Callable
@@ -215,7 +218,7 @@ def _shocks(market: ExtendedMarket, seed: int, run: int, days: int) -> "Shocks":
     return draw_shocks(market.n_stocks, len(market.sectors), days, seed, run)
 
 
-# The search: rounds that measure the whole market, then correct its loadings and dynamics.
+# The rounds of the search.
 
 
 class _Round(NamedTuple):

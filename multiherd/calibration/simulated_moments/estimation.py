@@ -1,11 +1,10 @@
 """The fit: the paper's mechanism, with its parameters chosen by simulation.
 
-Standard errors of the fitted herd sizes.
-
-Another sample of days would have had other moments, and so other herds. The search's corrected
-formulas turn such moments into herds. How far the moments could differ is measured twice, and each
-herd takes the larger error. A jackknife of the data sees heavy tails that the model lacks, and the
-fit's own runs see bursts of herding that one panel may lack.
+The fitted herd sizes have standard errors, because another sample of days would have had other
+moments, and so other herds. The search's corrected formulas turn such moments into herds. How far
+the moments could differ is measured twice, and each herd takes the larger error. A jackknife of the
+data sees heavy tails that the model lacks, and the fit's own runs see bursts of herding that one
+panel may lack.
 """
 
 import dataclasses
@@ -113,8 +112,6 @@ def _log_errors(
     shifts = zip(*(stretch * (part - part.mean(axis=0)) for part in parts), strict=True)
     return np.std([solution.log_herds(shift) for shift in shifts], axis=0, ddof=1)
 
-
-# The fit: the paper's mechanism, with its parameters chosen by simulation.
 
 _CORRELATION_TOLERANCE = 0.03
 _EIGENVALUE_TOLERANCE = 0.08

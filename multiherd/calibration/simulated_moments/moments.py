@@ -1,4 +1,4 @@
-"""What the fit matches, and what it can hope to reach."""
+"""The moments that the fit matches, which values it can reach, and their simulation."""
 
 import itertools
 from typing import NamedTuple

@@ -1,9 +1,8 @@
 """The fit's search: stochastic approximation, steered by rough formulas.
 
-Rough formulas for what the model does, which tell the fit how far to move each parameter.
-
-They were read off simulations of the model, not off any market's data. The fit measures their
-error at every step and corrects for it, so they affect its speed far more than its answer.
+The formulas say what the model does, and so tell the fit how far to move each parameter. They were
+read off simulations of the model, not off any market's data. The fit measures their error at every
+step and corrects for it, so they affect its speed far more than its answer.
 """
 
 import dataclasses
@@ -149,8 +148,6 @@ def mean_correlation(market: Market) -> float:
     shares_of_pairs = sizes * (sizes - 1) / (market.n_stocks * (market.n_stocks - 1))
     return float(across + shares_of_pairs @ (within - across))
 
-
-# The fit's search: stochastic approximation, steered by rough formulas.
 
 ROUGH_STEPS, FINE_STEPS = 5, 14  # short runs to get near, then runs as long as their noise demands
 _LAST_RESHAPING = 13  # the later steps settle the correlations at one horizon and number of agents

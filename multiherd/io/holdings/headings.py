@@ -1,4 +1,4 @@
-"""What the headings and labels of brokers' and funds' exports mean.
+"""What the headings and labels of brokers' and funds' exports mean, and the reader's options.
 
 Words are spelt as `word` gives them: in lower case, without spaces, and with pct for %.
 """

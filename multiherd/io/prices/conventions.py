@@ -1,4 +1,7 @@
-"""Applying a vendor's conventions: what names a security, and what its numbers mean."""
+"""Applying a vendor's conventions: what names a security, and what its numbers mean.
+
+Where rows give one stock two values on one day, this also chooses the rows to keep.
+"""
 
 from collections.abc import Collection
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Which layout a price table has, and which of its columns matter."""
+"""Which layout a price table has, where its fields and tickers are, and which columns matter."""
 
 import dataclasses
 import itertools
@@ -144,8 +144,6 @@ def _less(heading: str, field: str) -> str:
     rest = re.sub(rf"(?i)^{re.escape(field)}[._ ]|[._ ]{re.escape(field)}$", "", heading)
     return rest if rest != heading else ""
 
-
-# Which layout a price table has, and which of its columns matter.
 
 _VENDOR_ENDING = re.compile(r"( Historical Data|_us_d)$", re.IGNORECASE)
 MOST_LONG_COLUMNS = 200

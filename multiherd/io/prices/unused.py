@@ -1,10 +1,9 @@
-"""Checking the price against the file's other columns, which may show a split.
+"""Checking and adjusting prices by the file's other columns, which may show a split.
 
-Adjusting prices for splits and dividends, by a column beside them that shows the true return.
-
-Such a column holds the return, the change, the previous close or an adjusted price. It is applied
-after the files are joined, since a split may fall on the first day of one of them. The price keeps
-its own return wherever the two agree, because the column is often rounded more coarsely.
+A column that shows the true return can adjust prices for splits and dividends. Such a column holds
+the return, the change, the previous close or an adjusted price. It is applied after the files are
+joined, since a split may fall on the first day of one of them. The price keeps its own return
+wherever the two agree, because the column is often rounded more coarsely.
 """
 
 import re
@@ -144,8 +143,6 @@ def _dividends(errors: np.ndarray, implied: np.ndarray, prices: np.ndarray) -> n
     losses = differ & (errors > 0) & (sizes < SPLIT)
     return gains & (np.count_nonzero(gains) > 4 * np.count_nonzero(losses))
 
-
-# Checking the price against the file's other columns, which may show a split.
 
 # Not yfinance's "Stock Splits", whose closes are adjusted already
 _FACTOR = re.compile(r"adj(?!ustflag)|factor|^split|cfac|facpr|ajex|复权|調整")

@@ -1,4 +1,4 @@
-"""A grid of cells, which is what every kind of file becomes.
+"""A grid of cells, which is what every kind of file, and a DataFrame, becomes.
 
 A grid shows its first rows as text, from which the caller learns where the data start and which
 columns hold names. Only then is the rest parsed, so that the ticker 0005 never becomes a 5.

@@ -1,4 +1,4 @@
-"""Times within a day: epoch counts and time zones, as whole nanoseconds."""
+"""Times within a day, as whole nanoseconds: epoch counts, time zones and packed clock times."""
 
 import re
 import zoneinfo

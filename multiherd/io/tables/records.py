@@ -165,8 +165,6 @@ def _dump_like(
     return ()
 
 
-# Tables of trades, orders or auctions, whose columns are found by name.
-
 Source: TypeAlias = PathLike | pd.DataFrame
 SIDES = {"buy": 1, "sell": -1, "b": 1, "s": -1, "1": 1, "-1": -1}
 YES_OR_NO = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0}

@@ -201,7 +201,7 @@ def sas_frame(data: bytes, source: str) -> pd.DataFrame:
         return pd.read_sas(io.BytesIO(data), format="sas7bdat", encoding="infer")
 
 
-# From any source to a grid. A file's format is told by its first bytes, never by its name.
+# Recognising a format, and opening it.
 
 _WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _COLUMNAR = {

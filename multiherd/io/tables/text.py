@@ -1,4 +1,4 @@
-"""Delimited text as a grid."""
+"""Delimited text as a grid, and the transpose of a grid whose dates run across the top."""
 
 import csv
 import io

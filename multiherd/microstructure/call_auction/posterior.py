@@ -5,10 +5,10 @@ posterior is a spherical Student's t. The full model's is that times ∫₀¹ (1
 whose integral is the Bayes factor B. Here n₊ counts the returns whose news has the sign of the
 imbalance before them, and n₋ those with the other sign.
 
-Squares that cover the posterior of μ and S, and are small wherever it matters.
-
-With frequent insiders the posterior is a jagged spike, about 1/N wide and far from least squares.
-No search from a starting point is sure to find it, but bounds on the density in each square are.
+The posterior is covered with squares, which are small wherever it matters. With frequent insiders
+the posterior is a jagged spike, about 1/N wide and far from least squares. No search from a
+starting point is sure to find it, but bounds on the density in each square are. Integrating over
+the squares gives a check on the sampler and on its Bayes factor.
 """
 
 import math

@@ -1,13 +1,11 @@
 """Metropolis and Hastings's independence sampler for μ and S, with exact draws of λ and σ.
 
-R-hat and the effective sample size, as Vehtari and others define them (2021).
+Its chains are judged by R-hat and the effective sample size, as Vehtari and others define them
+(2021). ArviZ has both, and the tests compare with it. It is too large to require for two numbers.
 
-ArviZ has both, and the tests compare with it. It is too large to require for two numbers.
-
-The Bayes factor against λ = 0, by Meng and Wong's iterative bridge sampling.
-
-The two models' posteriors hardly overlap when insiders are frequent. So the bridge runs from the
-full posterior to the sampler's proposal, and the restricted model's evidence has a closed form.
+The Bayes factor against λ = 0 comes from Meng and Wong's iterative bridge sampling. The two models'
+posteriors hardly overlap when insiders are frequent. So the bridge runs from the full posterior to
+the sampler's proposal, and the restricted model's evidence has a closed form.
 """
 
 import math

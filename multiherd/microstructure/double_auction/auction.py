@@ -1,4 +1,7 @@
-"""The continuous double auction: asynchronous arrivals, one order a trader, and a log of all."""
+"""The continuous double auction: its rules, how its traders quote and learn, and its matching.
+
+Traders arrive asynchronously, each has one order at a time, and all orders are logged.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -163,7 +166,7 @@ def learn(trader: Any, rules: AuctionRules, side: int, quote: float) -> None:
         trader.value = value
 
 
-# The continuous double auction: asynchronous arrivals, one order a trader, and a log of all.
+# Running the auction.
 
 NO_ORDER = -1
 

@@ -1,4 +1,4 @@
-"""A checked log of orders, or tape of trades, and what its rows mean."""
+"""A checked log of orders or tape of trades, what its rows mean, and their sums by period."""
 
 from collections.abc import Mapping
 from typing import Any

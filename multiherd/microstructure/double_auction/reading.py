@@ -1,4 +1,4 @@
-"""Laboratories' files of orders or trades, as logs."""
+"""Laboratories' files of orders or trades, as logs with checked times."""
 
 from typing import Any, Unpack
 
@@ -65,8 +65,6 @@ def _warn_of_restarts(log: pd.DataFrame, records: Records) -> None:
     )
     warn(DataWarning(message, records.lines((falls > 0).to_numpy())))
 
-
-# Laboratories' files of orders or trades, as logs.
 
 _NUMBERS = {
     "period": f"{numbered('period', 'round')} subsessionroundnumber tradingperiod",

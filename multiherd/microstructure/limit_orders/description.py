@@ -1,4 +1,4 @@
-"""The paper's descriptive Tables 1 to 5, which need no factor."""
+"""The paper's descriptive Tables 1 to 5, which need no factor, and their test of independence."""
 
 import math
 from dataclasses import dataclass, field
@@ -58,8 +58,6 @@ def _design_effects(high: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, flo
     effects = linalg.eigvalsh(long_run, residuals.T @ residuals / count).clip(1)
     return effects, count / max(weights @ weights - 1, 1e-6)
 
-
-# The paper's descriptive Tables 1 to 5, which need no factor.
 
 _RECENT = 50  # orders
 _DAY = 86_400

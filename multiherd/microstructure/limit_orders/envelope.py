@@ -1,4 +1,7 @@
-"""The envelope fit: the α for which one rising curve G best explains every cumulative choice."""
+"""The envelope fit: the α for which one rising curve G best explains every cumulative choice.
+
+G is the distribution of private values.
+"""
 
 from collections.abc import Callable
 

@@ -1,8 +1,7 @@
 """α, the distribution of private values, and the gains from trade.
 
-Bounds on the gains from trade and on the losses (sections 3.5 and 4.3).
-
-Private values are measured from their median. An order shows only that its u lies between two cuts.
+Private values are measured from their median. An order shows only that its u lies between two cuts,
+so the gains from trade and the losses are given as bounds (sections 3.5 and 4.3).
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -137,8 +136,6 @@ def _riemann_bounds(
     # Where G is flat it says nothing, and u may be anywhere.
     return np.where(mass > 1e-9, total / mass.clip(1e-9), _worst_case(payoff, low, high))
 
-
-# α, the distribution of private values, and the gains from trade.
 
 Method: TypeAlias = Literal["envelope", "paper"]
 Smoothing: TypeAlias = Literal["logit", "kernel"]

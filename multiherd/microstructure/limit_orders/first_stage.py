@@ -57,8 +57,6 @@ class Smoother:
         return self._shares @ smooth.reshape(-1, values.shape[1]) / scale
 
 
-# The first stage: each option's chance of execution Ψ, and the factor's expected move D.
-
 TRIMMED = 0.1
 _LEAST_STEP = 0.02  # in Ψ from one option to the next (Hypothesis 1)
 _RIDGE = 2.0

@@ -1,4 +1,4 @@
-"""The table of orders."""
+"""The table of orders, and the sample of choices that the estimators take from it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias, Unpack

@@ -147,8 +147,6 @@ def tally(log: np.ndarray) -> np.ndarray:
     return sums
 
 
-# A market whose traders' beliefs are iterated to equilibrium, and samples from it.
-
 Preset: TypeAlias = Literal["default", "weak-index"]
 MAX_ORDERS = 20_000_000
 _MARGIN = 3000  # periods before a sample, to fill the book, and after it, to settle its orders

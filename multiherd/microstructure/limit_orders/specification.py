@@ -78,8 +78,6 @@ class OmittedVariables:
         return Linear(products.sum(axis=0), products)
 
 
-# The paper's specification tests: its Tables 7, 8 and 9.
-
 _WEIGHT_SEED, _WEIGHT_DRAWS = 0, 2000  # fixed, so that the same orders always give the same test
 _LAGS = 200  # Newey–West lags. The book's state is autocorrelated beyond the paper's ten.
 _SCORE_LAGS = 50  # fewer, because under the model the choices' residuals are uncorrelated

@@ -1,4 +1,4 @@
-"""Maximum likelihood, and its test against perfectly informed traders."""
+"""Maximum likelihood, its warnings, and its test against perfectly informed traders."""
 
 import functools
 import operator
@@ -108,8 +108,6 @@ def search_warnings(best: Peak, optima: pd.DataFrame, errors: pd.Series) -> Iter
     if (imprecise := ~edge & ~(errors < 0.5 * np.maximum(best.values, 0.5))).any():
         yield f"These data hardly identify {listing(errors.index[imprecise])}."
 
-
-# Maximum likelihood, and its test against perfectly informed traders.
 
 LEAST_DAYS = 10
 _log_likelihood = operator.attrgetter("log_likelihood")

@@ -142,7 +142,7 @@ def _form_of(name: str) -> str:
     return re.sub(r"\d+", "0", re.sub(r"[^\W\d]+", "a", name))
 
 
-# From trades to each day's sequence of buys, sells and no-trades.
+# Preparing a table of trades.
 
 Fills: TypeAlias = Literal["merge", "keep"]
 _MANY_REPEATS = 0.15

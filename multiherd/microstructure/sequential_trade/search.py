@@ -1,4 +1,7 @@
-"""Finding the likelihood's maxima. It has kinks and several peaks, so no gradient is used."""
+"""The likelihood's maxima, and the standard errors of the estimates.
+
+The likelihood has kinks and several peaks, so the search uses no gradient.
+"""
 
 import math
 from typing import NamedTuple

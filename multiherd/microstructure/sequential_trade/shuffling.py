@@ -1,14 +1,14 @@
-"""A test of herding that allows for uneven activity: does the order of a day's trades matter?
+"""Two tests of herding in a stock's trades, and their verdict in words.
 
+The shuffle test asks whether the order of a day's trades matters, and allows for uneven activity.
 Without herding, a day's buys and sells come in no particular order. The shuffle exchanges whole
 bursts of equal length, a burst being the trades between two no-trades. So it keeps each day's
 counts, the timing of its activity, and the fills of an order together.
 
-Whether a fitted model explains the autocorrelation of the trades' signs.
-
-The model predicts each trade's sign from the day so far. If it is true, earlier signs cannot
-predict its errors, so the errors' products with those signs sum to a martingale. This is a
-conditional moment test. It ignores that the parameters were fitted, which makes it conservative.
+The second test asks whether a fitted model explains the autocorrelation of the trades' signs. The
+model predicts each trade's sign from the day so far. If it is true, earlier signs cannot predict
+its errors, so the errors' products with those signs sum to a martingale. This is a conditional
+moment test. It ignores that the parameters were fitted, which makes it conservative.
 """
 
 from dataclasses import asdict, dataclass
@@ -93,7 +93,7 @@ def verdict_of(p_value: float, caution: str) -> str:
     )
 
 
-# A test of herding that allows for uneven activity: does the order of a day's trades matter?
+# The shuffle test.
 
 SHUFFLES = 999
 _STREAM = 3  # after the fit's own

@@ -1,4 +1,4 @@
-"""A comparison's models by name, and the tables that it prints."""
+"""A comparison in a few plain sentences, with its models' names and its printed tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
 

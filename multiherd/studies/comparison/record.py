@@ -1,4 +1,4 @@
-"""What a comparison measured, from which its words, tables and report are made."""
+"""What a comparison measured, its models' errors, and its tables as DataFrames."""
 
 from __future__ import annotations
 

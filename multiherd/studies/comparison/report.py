@@ -1,4 +1,4 @@
-"""What a comparison's report says."""
+"""A comparison's report: its pictures and its sections."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -104,8 +104,6 @@ class Pictures:
             for source, stats in self._stats.items()
         ]
 
-
-# What a comparison's report says.
 
 _ABOUT_SCORECARD = (
     "How far the mean of the runs is from the data. A filled mark in the band is met."

@@ -80,7 +80,7 @@ def split(panel: xr.Dataset, holdout: Date | float | None) -> tuple[xr.Dataset, 
     return panel.isel(day=slice(border)), panel.isel(day=slice(border, None))
 
 
-# `compare`: the whole study, from a panel to the verdict on each calibration.
+# The study itself.
 
 
 def compare(

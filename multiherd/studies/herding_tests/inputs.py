@@ -1,9 +1,7 @@
-"""The user's choices, checked: the index that stands for the market.
+"""The study's further inputs: files of dated series, an index, and the market's weights.
 
-The stocks' weights in the market's return, which must be known before the day that they weigh.
-
-A stock that rose has a larger value at the close, so weights from a day's own close tilt the
-market's return towards that day's winners.
+A weight must be known before the day that it weighs. A stock that rose has a larger value at the
+close, so weights from a day's own close tilt the market's return towards that day's winners.
 """
 
 import contextlib
@@ -104,8 +102,6 @@ def _names_each(row: list[str], columns: list[int]) -> bool:
     names = {row[column] for column in columns if column < len(row)}
     return len(names - {""}) == len(columns)
 
-
-# The user's choices, checked: the index that stands for the market.
 
 STANDARD_SAMPLES = ("all", "up", "down", "calm", "wild")
 _LEAST_CORRELATION, _MOST_SD_RATIO = 0.3, 5

@@ -1,11 +1,10 @@
 """The tables of a paper on herding: CSAD's regression with further terms, and its description.
 
-Does γ₂ differ between two samples of days?
-
-Papers answer with a Wald test and Newey–West errors. But γ₂ rests on a few extreme days, and
-depends on how extreme they were and on the volatility around them. So that test finds differences
-in markets that never changed. We fit one model of CSAD to all days, which knows nothing of the
-samples, and ask whether the difference is further from that model's than its errors explain.
+One table asks whether γ₂ differs between two samples of days. Papers answer with a Wald test and
+Newey–West errors. But γ₂ rests on a few extreme days, and depends on how extreme they were and on
+the volatility around them. So that test finds differences in markets that never changed. We fit one
+model of CSAD to all days, which knows nothing of the samples, and ask whether the difference is
+further from that model's than its errors explain.
 """
 
 from collections.abc import Mapping, Sequence
@@ -144,8 +143,6 @@ def _at_each_shift(weights: np.ndarray, shocks: np.ndarray) -> np.ndarray:
     """The weighted sum of the shocks, at each circular shift in time, starting with none."""
     return np.fft.irfft(np.fft.rfft(weights) * np.fft.rfft(shocks).conj(), shocks.size)
 
-
-# The tables of a paper on herding: CSAD's regression with further terms, and its description.
 
 _MOST_TERMS = 50
 _EXACT_FIT = 1 - 1e-12

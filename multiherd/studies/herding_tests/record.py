@@ -1,4 +1,4 @@
-"""The tables of a study of herding, from which its words and its report are made."""
+"""The tables of a study of herding, among them the regressions as a journal prints them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -56,9 +56,6 @@ def _estimate(value: float) -> str:
 
 def _fixed(value: float, decimals: int) -> str:
     return number(float(value), f"z.{decimals}f").replace("-", "−")
-
-
-# The tables of a study of herding, from which its words and its report are made.
 
 
 @dataclass(frozen=True, eq=False, repr=False)

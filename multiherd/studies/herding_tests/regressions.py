@@ -1,4 +1,4 @@
-"""The regressions that papers on herding report, through statsmodels."""
+"""The daily dispersion of returns, and the regressions on it that papers on herding report."""
 
 import warnings
 from typing import Any

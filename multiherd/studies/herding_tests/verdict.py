@@ -2,6 +2,7 @@
 
 The usual γ₂ turns negative whenever stocks share their volatility. So this test looks at each
 stock's idiosyncratic return, which is what its beta leaves, beside those of the days just before.
+Returns that were cut short or deleted can imitate herding, so they are found here too.
 docs/validation/herding.md explains its two routes, and measures their errors.
 """
 

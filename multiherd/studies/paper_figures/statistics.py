@@ -1,4 +1,4 @@
-"""Figures 2 to 5: volatility clustering, the leading modes and the spectrum."""
+"""Figures 2 to 5 and Table 1: clustering, leading modes, the spectrum and co-movement degrees."""
 
 import textwrap
 

@@ -1,4 +1,4 @@
-"""Handing a sweep's runs to a dask.distributed cluster."""
+"""Handing a sweep's runs to a dask.distributed cluster, after checking its workers."""
 
 import asyncio
 import contextlib
@@ -152,8 +152,6 @@ class Workers:
             state = "no fit worker yet" if self._threads else "no workers yet"
         warn(MultiherdWarning(f"The cluster has {state}. The sweep waits."))
 
-
-# Handing a sweep's runs to a dask.distributed cluster.
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.1

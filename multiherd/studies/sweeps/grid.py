@@ -1,4 +1,4 @@
-"""The points of a sweep: which parameters vary, and the market at each combination."""
+"""The points of a sweep, from a grid or a table: which parameters vary, and each one's market."""
 
 import dataclasses
 import inspect
