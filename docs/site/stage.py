@@ -69,7 +69,7 @@ def directive(name: str, *lines: str) -> str:
 
 
 def copied_pages(target: Path) -> dict[str, str]:
-    """Copy what needs no change, and return the Markdown with its links mended."""
+    """Copy what needs no change, and return the Markdown with its links corrected."""
     pages = {}
     for path in (path for pattern in COPIED for path in ROOT.glob(pattern)):
         name = path.relative_to(ROOT).as_posix()
