@@ -141,7 +141,9 @@ def clock_of(text: str) -> int:
     if not (match := _CLOCK.fullmatch(text)):
         return -1
     hours, minutes, seconds, fraction, half = match.groups("")
-    hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
+    hour = int(hours)
+    if half:
+        hour = hour % 12 + (12 if half.lower() == "pm" else 0)
     whole = (hour * 60 + int(minutes)) * 60 + int(seconds or 0)
     return whole * SECOND + int(fraction.ljust(9, "0")) if whole <= 86_400 else -1
 

@@ -36,7 +36,7 @@ def leading_eigenvalues(matrix: np.ndarray, count: int) -> np.ndarray:
 
 def inverse_participation_ratio(vectors: np.ndarray) -> np.ndarray:
     """Σ_i u_i⁴ of each mode: one over the number of stocks that take part in it."""
-    return np.einsum("ij,ij,ij,ij->j", *[vectors] * 4)
+    return np.einsum("ij,ij,ij,ij->j", vectors, vectors, vectors, vectors)
 
 
 # How sectors show in the correlation matrix and its modes.

@@ -126,9 +126,11 @@ def judge_jumps(
 def _market_moves(returns: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """The median return in each of some rows, if it is a crash or a rebound, and otherwise 0."""
     distinct, places = np.unique(rows, return_inverse=True)
-    known = (day[~np.isnan(day)] for day in map(returns.__getitem__, distinct))
+    known = (day[~np.isnan(day)] for day in (returns[row] for row in distinct))
     moves = np.array([np.median(day) if len(day) >= _LEAST_FOR_MARKET else 0.0 for day in known])
-    return (moves * (np.digitize(np.abs(moves), _MARKET_CRASH) == 1))[places]
+    least, most = _MARKET_CRASH
+    is_crash = (least <= np.abs(moves)) & (np.abs(moves) < most)
+    return np.where(is_crash, moves, 0.0)[places]
 
 
 # Values that repeat: down a column, from row to row, or in two columns.

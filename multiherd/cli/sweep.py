@@ -82,7 +82,7 @@ def sweep(
             causes = result["failure"].values.ravel()
             if all(causes):
                 raise InputError(
-                    f"Every run failed. The first: {causes[0].rstrip('.')}. Mend that, and give "
+                    f"Every run failed. The first: {causes[0].rstrip('.')}. Correct that, and give "
                     "the same command again."
                 )
             report.wrote(folder / "sweep.nc")

@@ -171,7 +171,7 @@ class _Names(Formatter):
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         ax = self._axis.axes
-        dots = ax.transData.transform(np.column_stack([self._middles] * 2))
+        dots = ax.transData.transform(np.column_stack([self._middles, self._middles]))
         # Slanted names are parallel lines, which lie closer together than their ticks.
         slanted = self._axis is ax.xaxis
         places = dots[:, 0] * math.sin(math.radians(_SLANT)) if slanted else dots[:, 1]

@@ -17,7 +17,7 @@ from scipy import stats
 import multiherd as mh
 from multiherd.studies.herding_tests.regressions import mean_return
 from multiherd.studies.herding_tests.tests import Group
-from multiherd.studies.herding_tests.verdict import OwnMoves
+from multiherd.studies.herding_tests.verdict import IdiosyncraticReturns
 
 CRISIS = {"crisis": ("2011-03", "2011-12")}
 
@@ -148,7 +148,9 @@ def test_percentages_are_named():
 
 
 def p_value(returns):
-    return OwnMoves(returns, mean_return(returns)).verdict(np.ones(len(returns), bool))[-1]
+    return IdiosyncraticReturns(returns, mean_return(returns)).verdict(np.ones(len(returns), bool))[
+        -1
+    ]
 
 
 @pytest.mark.slow
@@ -215,7 +217,7 @@ def test_the_effect_that_could_be_missed_is_found_four_times_in_five():
     for _ in range(60):
         returns, everything = world("constant", rng, days=400, stocks=20), np.ones(400, bool)
         market = returns.mean(axis=1, keepdims=True)
-        shrink = OwnMoves(returns, market[:, 0]).verdict(everything).detectable
+        shrink = IdiosyncraticReturns(returns, market[:, 0]).verdict(everything).detectable
         wild = np.abs(market) >= np.sort(np.abs(market[:, 0]))[-20]
         found += p_value(market + (returns - market) * (1 - shrink * wild)) <= 0.05
     assert found >= stats.binom.ppf(CHANCE, 60, 0.8)

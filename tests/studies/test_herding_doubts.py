@@ -10,7 +10,7 @@ from scipy import stats
 import multiherd as mh
 from multiherd.studies.herding_tests.regressions import mean_return
 from multiherd.studies.herding_tests.tests import Group, judged
-from multiherd.studies.herding_tests.verdict import OwnMoves, censoring_of
+from multiherd.studies.herding_tests.verdict import IdiosyncraticReturns, censoring_of
 
 DAYS, PANELS = 1500, 6
 EVERY_DAY = np.ones(DAYS, bool)
@@ -27,7 +27,7 @@ def verdicts(markets):
 
 
 def at_face_value(returns):
-    return OwnMoves(returns, mean_return(returns)).verdict(EVERY_DAY).single_p_value
+    return IdiosyncraticReturns(returns, mean_return(returns)).verdict(EVERY_DAY).single_p_value
 
 
 @pytest.mark.parametrize("kind", ["deleted", "trimmed", "carried", "winsorised"])

@@ -24,7 +24,7 @@ PERIODS = {"early": (None, DAYS[599]), "late": (DAYS[600], None)}
 
 @pytest.fixture(scope="module")
 def returns():
-    """Own moves grow after trends in the later half, and stocks move as one in days 200 to 299."""
+    """Stocks have trend feedback in the later half, and move as one in days 200 to 299."""
     rng = np.random.default_rng(1)
     market, own = rng.standard_normal((1200, 1)), rng.standard_normal((1200, 20))
     market[200:300] *= 4

@@ -88,9 +88,9 @@ def test_a_run_that_fails_is_recorded_and_tried_again(monkeypatch, runs_made):
     assert "ZeroDivisionError" in broken["failure"].values[0, 0, 0]
     assert broken["kurtosis"].count() == 6
     monkeypatch.setattr(_plan, "simulate_run", working)
-    mended = sweep(out="s")
+    corrected = sweep(out="s")
     assert len(runs_made) == 12
-    xr.testing.assert_identical(mended, sweep())
+    xr.testing.assert_identical(corrected, sweep())
 
 
 @pytest.mark.parametrize("keep", [False, True])

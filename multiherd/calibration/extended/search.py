@@ -152,7 +152,7 @@ class WholeMarket:
             use = Use.FITTED | Use.FEEDBACK if run in numbers[:trend_runs] else Use.FITTED
             return measure(sample, use), leading_eigenvalues(matrix, self._n_modes), matrix
 
-        facts, eigenvalues, total = [], [], np.zeros((market.n_stocks,) * 2)
+        facts, eigenvalues, total = [], [], np.zeros((market.n_stocks, market.n_stocks))
         for of_run, values, matrix in in_threads(one, numbers, self._workers, advance):
             facts.append(of_run)
             eigenvalues.append(values)

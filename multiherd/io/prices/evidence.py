@@ -80,7 +80,8 @@ def meanings(price: Moves, others: Moves) -> list[str | None]:
     agreeing = np.count_nonzero(errors < _SAME_MOVE, axis=1).max(axis=0)
     best = np.fmin(errors, _SAME_MOVE).sum(axis=1).argmin(axis=0)
     found = (agreeing >= 3) & (agreeing > _MOST_DAYS * compared)
-    return [[*_RATIOS][n] if is_found else None for n, is_found in zip(best, found, strict=True)]
+    names = list(_RATIOS)
+    return [names[n] if is_found else None for n, is_found in zip(best, found, strict=True)]
 
 
 def false_jumps(own: np.ndarray, implied: np.ndarray) -> np.ndarray:

@@ -61,7 +61,8 @@ class Screen:
                 self.days, self.values = self.days[1:], self.values[1:]
         self._require_days(options.returns is None)
         # A few rows cannot show that a price never changes, or that a stock seldom trades.
-        is_short = len(self.days) < LEAST_DAYS + (options.returns is None)
+        least_rows = LEAST_DAYS + 1 if options.returns is None else LEAST_DAYS
+        is_short = len(self.days) < least_rows
         keeps_all = is_short or options.min_coverage == 0
         if keeps_all:
             self._leave_out(np.isnan(self.values).all(axis=0), "being empty")

@@ -266,7 +266,7 @@ def _judge(
         return held, prices
     steps = some_successive_rows(rows.stock, rows.day, (values > 0).sum(axis=1) > 0)
     for name, beside in fields.items():
-        some = dict([*beside.items()][:10])
+        some = dict(list(beside.items())[:10])
         price, other = (
             Moves(m.before.reshape(-1, 1), m.now.reshape(-1, 1))
             for m in _moves(table, some, values, steps)
@@ -320,7 +320,7 @@ def _report_splits(
         places = []
         for step, column in np.argwhere(wrong)[np.argsort(-np.abs(own - implied)[wrong])]:
             row = steps[1, step]
-            stock = rows.tickers[rows.stock[row] + [*beside][column]]
+            stock = rows.tickers[rows.stock[row] + list(beside)[column]]
             places.append(f"{stock} {rows.days[rows.day[row]]}")
         if places:
             remedy = _remedy(name, held[name]) or "use adjusted prices"

@@ -103,7 +103,7 @@ def _clocks(texts: list[str]) -> list[str]:
         return texts
     wholes = [text.partition(".")[0] for text in texts]
     longest = max(map(len, wholes))
-    width = longest + (longest + 1 in _CLOCK_DIGITS)
+    width = longest + 1 if longest + 1 in _CLOCK_DIGITS else longest
     if width not in _CLOCK_DIGITS:
         return texts
     clocks = []

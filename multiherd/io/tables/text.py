@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from warnings import catch_warnings
 
@@ -146,7 +146,9 @@ class TextGrid(Grid):
     def body(self, start: int, text_columns: Collection[int], decimal: str | None) -> Body:
         before, width = self._lines_before[start], len(self.head[start])
         offset = self._stream(before).tell()
-        n_lines = self._count("\n", offset) + (not self._data.endswith(b"\n"))
+        n_lines = self._count("\n", offset)
+        if not self._data.endswith(b"\n"):
+            n_lines += 1
         check_grid_size(self.source, n_lines, width)
         # pandas pads a short row in silence. Counting delimiters shows cheaply that none is short.
         if self._count(self._delimiter, offset) == n_lines * (width - 1):
@@ -195,42 +197,12 @@ class TextGrid(Grid):
             return None
 
 
-# Grids for tables that lack a header, or have their dates across the top.
-
-
-def with_header(grid: Grid, header: Sequence[str], start: int = 0) -> Grid:
-    """A grid whose head is `header` and then the rows from `grid.head[start]` on."""
-    return _Headed(grid, header, start)
+# Tables that have their dates across the top.
 
 
 def transposed(grid: Grid, start: int = 0) -> Grid:
     """A grid whose columns are the rows from `grid.head[start]` on, less the empty ones."""
     return _Transposed(grid, start)
-
-
-class _Headed(Grid):
-    def __init__(self, grid: Grid, header: Sequence[str], start: int) -> None:
-        self._grid, self._start = grid, start
-        self.source, self.point_is_usual = grid.source, grid.point_is_usual
-        self.head = [list(header), *grid.head[start:]]
-
-    def _own_row(self, row: int) -> int:
-        """The header is in no line of the file, so the first row of data stands for it."""
-        return self._start + max(row - 1, 0)
-
-    def body(self, start: int, text_columns: Collection[int], decimal: str | None) -> Body:
-        return self._grid.body(self._own_row(start), text_columns, decimal)
-
-    def rows(self, start: int) -> Iterator[tuple[int, list[str]]]:
-        if start == 0:
-            yield self.line(0), self.head[0]
-        yield from self._grid.rows(self._own_row(start))
-
-    def line(self, row: int) -> int:
-        return self._grid.line(self._own_row(row))
-
-    def place(self, line: int, column: int | None = None) -> str:
-        return self._grid.place(line, column)
 
 
 class _Transposed(TextGrid):

@@ -95,11 +95,10 @@ def search_warnings(best: Peak, optima: pd.DataFrame, errors: pd.Series) -> Iter
     if len(optima) > 1:
         reached = int(optima["starts"][0])
         lower = listing(f"{value:.1f}" for value in optima["log_likelihood"][1:])
+        advice = f" Raise {option('starts')} to be sure of it." if reached == 1 else ""
         yield (
             f"The optima disagree: {reached} of {optima['starts'].sum()} starts reached "
-            f"the best, and others stopped at {lower}."
-            + f" Raise {option('starts')} to be sure of it."
-            * (reached == 1)
+            f"the best, and others stopped at {lower}.{advice}"
         )
     if not best.converged:
         yield "The search was still climbing when it stopped. Try another seed."

@@ -108,7 +108,7 @@ def _levels(rows: pd.DataFrame, conjunction: str) -> str:
 
 def _sizes_for_stocks(row: Any) -> Iterator[str]:
     yield (
-        f"For one SD of trend, a stock's next own move changed in size by "
+        f"For one SD of trend, a stock's next idiosyncratic return changed in size by "
         f"{row['after_rises']:+.1%} after rises and by {row['after_falls']:+.1%} after falls."
     )
     bound = min(
@@ -145,7 +145,8 @@ def _episodes(study: Any) -> str:
         needs = f"{_EPISODE_DAYS} days on which {_EPISODE_STOCKS} stocks trade"
         return f"These data allow no search for episodes, which needs {needs}."
     table = study.episodes
-    of_market, of_sectors = (table[(table["group"] == "market") == own] for own in (True, False))
+    is_market = table["group"] == "market"
+    of_market, of_sectors = table[is_market], table[~is_market]
     if len(of_market):
         largest = [_episode(row) for row in of_market.head(max(_THE_LARGEST)).itertuples()]
         sentences = [
@@ -204,7 +205,7 @@ def _overall(whole: Any, judged_days: int) -> str:
         return "These data allow no verdict. The warnings say why."
     effect = whole["wild_day_effect"]
     moves = (
-        f"On the market's wildest days the stocks' own moves were {abs(effect):.0%} "
+        f"On the market's wildest days the stocks' idiosyncratic returns were {abs(effect):.0%} "
         f"{'larger' if effect > 0 else 'smaller'} than on other days, each beside its recent past."
     )
     days = f"the {judged_days:,} days as a whole ({_p(whole['p_value'])})"

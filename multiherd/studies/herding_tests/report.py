@@ -219,14 +219,14 @@ def sections(study: HerdingRecord) -> dict[str, list[Block]]:
         "Dispersion on wild days": [
             study.tests.filter(_VERDICT),
             Note(
-                "A stock's own move, or idiosyncratic return, is what its beta leaves. The "
-                "wild-day effect is how much larger those moves are on the 5% of days with the "
+                "A stock's idiosyncratic return is what its beta leaves of its return. The "
+                "wild-day effect is how much larger these are on the 5% of days with the "
                 "largest market moves, as a share: herding makes it negative. Either its t is "
-                "clearly negative, or, from 500 days, both of the next two are: for those moves "
+                "clearly negative, or, from 500 days, both of the next two are: for these returns "
                 "beside days that surprised the market as much, and for the spread of the betas. "
                 "A finding is tested again without single stocks, deleted tails and price limits, "
                 "and the weakest test is shown. p allows for the other samples of the same kind. "
-                "Herding that shrinks the moves by less than the share shown could be missed."
+                "Herding that shrinks them by less than the share shown could be missed."
             ),
         ],
         "The usual regression": [

@@ -23,7 +23,7 @@ from multiherd.studies.herding_tests.regressions import (
 from multiherd.studies.herding_tests.verdict import (
     LEAST_STOCKS,
     LEVEL,
-    OwnMoves,
+    IdiosyncraticReturns,
     Verdict,
     filled,
     holes,
@@ -67,7 +67,7 @@ class Group:
         self._capped = np.zeros(returns.shape, bool) if capped is None else capped
         self._tickers = range(returns.shape[1]) if tickers is None else tickers
         self._market = mean_return(returns, weights) if index is None else index
-        own = OwnMoves(returns, self._market)
+        own = IdiosyncraticReturns(returns, self._market)
         self._fits, self._start = {_Doubts(): own}, _Doubts(left_out=_erratic(returns))
         self._own = self._fit(self._start)
         self.daily = daily_dispersion(returns, self._market).assign(expected_CSAD=own.expected_csad)
@@ -144,7 +144,7 @@ class Group:
         suspects = sorted({int(influence.argmax()) for influence in influences} - {*erratic})
         return [tuple(erratic), *((*erratic, suspect) for suspect in suspects)]
 
-    def _fit(self, doubts: _Doubts) -> OwnMoves:
+    def _fit(self, doubts: _Doubts) -> IdiosyncraticReturns:
         if doubts not in self._fits:
             cut = np.zeros(self._returns.shape, bool)
             for kind in doubts.deleted:
@@ -154,7 +154,7 @@ class Group:
             market = mean_return(returns, self._weights) if self._index is None else self._index
             if doubts.limits:
                 cut |= self._capped
-            self._fits[doubts] = OwnMoves(returns, market, cut, LEAST_STOCKS - 1)
+            self._fits[doubts] = IdiosyncraticReturns(returns, market, cut, LEAST_STOCKS - 1)
         return self._fits[doubts]
 
     def _in_words(self, doubts: _Doubts) -> str:

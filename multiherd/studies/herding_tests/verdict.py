@@ -41,7 +41,7 @@ class Verdict(NamedTuple):
     single_p_value: float = np.nan
 
 
-class OwnMoves:
+class IdiosyncraticReturns:
     """The stocks' idiosyncratic returns on the days that can be judged, which are `self.days`.
 
     The (day, stock) returns that `cut` marks are taken to have been larger than they are shown.

@@ -194,7 +194,7 @@ def test_the_largest_split_is_named_first():
     assert said(mh.read_prices(table)).endswith(f"QCZ {DAYS[99].date()}, QAX {SPLIT}.")
 
 
-def test_columns_that_jump_by_themselves_betray_nothing():
+def test_columns_that_jump_by_themselves_show_nothing():
     issues = np.cumprod(1 + 0.05 * (np.arange(len(ROWS)) % 11 == 0))
     stray = 1 + 0.03 * (np.arange(len(ROWS)) % 17 == 5)
     for other in ROWS["raw"], ROWS["close"] * issues, ROWS["close"] * stray:
@@ -277,7 +277,7 @@ def test_baostocks_flag(flag):
 
 @pytest.mark.parametrize("ratio", [1.1, 2.0, 0.1])
 @pytest.mark.parametrize("power", [1, -1])
-def test_a_factor_or_a_count_of_shares_betrays_a_split_once(ratio, power):
+def test_a_factor_or_a_count_of_shares_shows_a_split_once(ratio, power):
     factor = np.where((ROWS["ticker"] == "QAX") & (ROWS["date"] < SPLIT), ratio, 1)
     table = ROWS[["date", "ticker"]].assign(close=ROWS["close"] * factor, Muu=1e6 * factor**power)
     (warning,) = mh.io.reading_of(mh.read_prices(table))["warnings"]

@@ -106,7 +106,7 @@ def test_an_issue_has_one_name_in_all_files():
         {"TRI": "index"},
     ],
 )
-def test_an_unused_column_betrays_a_split(extra):
+def test_an_unused_column_shows_a_split(extra):
     table = export(Ticker="tic", Date="date", Close="raw", **extra)
     assert warnings_of(table[::-1]).endswith("at: QAX 2021-03-19.")
     assert warnings_of(table[:30].drop(columns="Ticker")).endswith(" 2021-03-19.")

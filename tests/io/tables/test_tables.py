@@ -16,7 +16,7 @@ from multiherd.errors import InputError
 from multiherd.io.tables.encodings import naming_encoding
 from multiherd.io.tables.sources import is_dataset_folder, open_grid
 from multiherd.io.tables.table import Table
-from multiherd.io.tables.text import transposed, with_header
+from multiherd.io.tables.text import transposed
 
 SAMPLES = Path(__file__).parent / "samples"
 DAYS = ["2021-03-15", "2021-03-16"]
@@ -248,11 +248,6 @@ def test_reshaped_grids_name_the_users_own_cell(path):
         table.numbers([2])
     with pytest.raises(InputError, match="line 5: the row has 2 cells"):
         transposed(grid_of(path, across[:-3]), 1)
-
-    table = table_of(with_header(grid_of(path, "2021-03-15,1.5\n2021-03-16,oops\n"), ["d", "QA"]))
-    assert days_of(table) == DAYS
-    with pytest.raises(InputError, match=r"line 2, column 2 \(QA\)"):
-        table.numbers([1])
 
 
 def test_a_frame_can_be_transposed():
