@@ -41,6 +41,12 @@ def allocated_megabytes(market: mh.Market) -> float:
     return peak / 1e6
 
 
+def overlapping_events(market: mh.Market, count: int) -> partial[object]:
+    """A run with the least burn-in and days, so that the events are most of its time."""
+    events = [mh.Event(day, count, parameters={"P": 0.2 + day / 1000}) for day in range(count)]
+    return partial(run, market.replace(days=2 * count, burn_in=market.horizon), events=events)
+
+
 def main() -> None:
     panel = run(NYSE)
     ours, numpys, crowded, analysis, herds, ruled = best_times(
@@ -58,6 +64,11 @@ def main() -> None:
     show("Analysing the run", f"{analysis / ours:.2f} times as long")
     show("Recording the herds", f"{herds / ours:.2f} times as long")
     show("A rule in Python", f"{ruled / ours:.2f} times as long")
+
+    for name in "nyse", "nyse-extended":
+        market = mh.Market.preset(name)
+        few, many = best_times(overlapping_events(market, 20), overlapping_events(market, 200))
+        show(f"200 overlapping events against 20, {name}", f"{many / few:.1f} times as long")
 
     run(NYSE.replace(days=1, burn_in=0), engine="agents")
     (by_agents,) = best_times(partial(run, NYSE, engine="agents"), repeats=1)

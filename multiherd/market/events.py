@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,6 +18,7 @@ from multiherd.market.base import MAX_DAYS, as_text, check_keys, field_names, se
 from multiherd.market.lookup import AnyMarket
 from multiherd.market.models import read_toml
 
+MAX_EVENTS = 10_000
 MOST_HERD_FACTOR = 1000
 
 # What a run's stocks, agents and memory are built from
@@ -124,31 +126,53 @@ def _as_pairs(parameters: Any) -> tuple[tuple[str, Any], ...]:
 
 
 def read_events(events: Any) -> list[Any]:
-    """The entries of a list or a TOML file, not yet checked."""
-    if isinstance(events, str | Path):
-        values = read_toml(Path(events), "file of events")
-        check_keys(str(events), values, ["events"], required=("events",))
-        of_kind(f"In {events}, events", values["events"], list, "tables headed [[events]]")
-        return values["events"]
+    """The entries of a list or a TOML file. They are counted, but not yet checked."""
     if events is None:
         return []
     if isinstance(events, Event | Mapping):
         return [events]
+    if isinstance(events, str | Path):
+        values = read_toml(Path(events), "file of events")
+        check_keys(str(events), values, ["events"], required=("events",))
+        of_kind(f"In {events}, events", values["events"], list, "tables headed [[events]]")
+        events = values["events"]
     of_kind("events", events, Iterable, "a list of Events, or the path of a TOML file")
-    return list(events)
+    entries = list(itertools.islice(events, MAX_EVENTS + 1))
+    if len(entries) > MAX_EVENTS:
+        raise InputError(
+            f"A run takes at most {MAX_EVENTS:,} events. Join like events on consecutive days "
+            "into one that lasts longer."
+        )
+    return entries
 
 
 def changed_by(event: Event, market: AnyMarket) -> AnyMarket:
-    """The market with the event's parameters."""
-    if not (changes := dict(event.parameters)):
-        return market
+    """The market with the event's parameters, which are refused if they cannot change."""
     owner = market.sectors[market.sector_names.index(event.sector)] if event.sector else market
-    for name in changes:
+    for name in dict(event.parameters):
         if name in _FIXED:
             raise InputError(f"{name} cannot change during a run. Set it in the market.")
         free = [known for known in field_names(owner) if known not in _FIXED]
         one_of(f"A parameter of {'a sector' if event.sector else 'the market'}", name, free)
-    if not event.sector:
-        return market.replace(**changes)
-    sectors = [dataclasses.replace(s, **changes) if s is owner else s for s in market.sectors]
-    return market.replace(sectors=sectors)
+    return changed_by_all([event], market)
+
+
+def changed_by_all(events: Iterable[Event], market: AnyMarket) -> AnyMarket:
+    """The market with the parameters of some checked events, of which the later prevail."""
+    by_sector: dict[str | None, dict[str, Any]] = {}
+    for event in events:
+        if given := dict(event.parameters):
+            changes = by_sector.setdefault(event.sector, {})
+            if "p" in given or "P" in given:  # two ways to give one chance
+                changes.pop("p", None)
+                changes.pop("P", None)
+            changes.update(given)
+    changes = by_sector.pop(None, {})
+    if by_sector:
+        changes["sectors"] = [
+            dataclasses.replace(sector, **by_sector[sector.name])
+            if sector.name in by_sector
+            else sector
+            for sector in market.sectors
+        ]
+    return market.replace(**changes) if changes else market

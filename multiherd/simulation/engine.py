@@ -1,4 +1,4 @@
-"""What every model's engines share: their random streams, and the state between two days."""
+"""What all engines share: random streams, the state between two days, and a day's events."""
 
 import enum
 import itertools
@@ -11,10 +11,16 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from multiherd._checks import one_of
-from multiherd._jit import allocating_kernel, inline_kernel
+from multiherd._jit import allocating_kernel, inline_kernel, kernel
 from multiherd.errors import InputError, listing
 from multiherd.market import Event
-from multiherd.market.events import MOST_HERD_FACTOR, Events, changed_by, read_events
+from multiherd.market.events import (
+    MOST_HERD_FACTOR,
+    Events,
+    changed_by,
+    changed_by_all,
+    read_events,
+)
 from multiherd.market.lookup import AnyMarket
 from multiherd.market.models import model_of
 
@@ -162,14 +168,10 @@ def record_groups(
 
 # From a list of events to the conditions that hold on each stretch of a run's days.
 
-MAX_EVENTS = 10_000
-
 
 def as_events(events: Events, market: AnyMarket) -> tuple[Event, ...]:
     """Events from a list or a TOML file, each checked against the market and its days."""
     entries, checked = read_events(events), []
-    if len(entries) > MAX_EVENTS:
-        raise InputError(f"A run takes at most {MAX_EVENTS:,} events, not {len(entries):,}.")
     source = f" of {events}" if isinstance(events, str | Path) else ""
     targets = _targets(market) if entries else {}
     for position, entry in enumerate(entries, 1):
@@ -196,18 +198,72 @@ def stretches(
     """The first day, the day after the last, and the conditions, wherever those stay the same."""
     firsts = np.array([event.day for event in events], int)
     stops = np.array([event.day + event.days for event in events], int)
-    targets = _targets(market)
+    struck = _struck_stocks(events, market)
+    event_leans = np.array([event.lean for event in events], float)
+    event_factors = np.array([event.herds for event in events], float)
+    pushing = (event_leans != 0) | (event_factors != 1)
+    parameters = _ChangedParameters(events, market)
     for first, stop in itertools.pairwise(np.unique(np.r_[0, firsts, stops, days].clip(0, days))):
-        changed, leans, factors = calm(market)
-        for position in np.flatnonzero((firsts <= first) & (first < stops)).tolist():
-            event, struck = events[position], slice(None)
-            if name := event.stock or event.sector:
-                struck = targets["stock" if event.stock else "sector"][name]
-            changed = changed_by(event, changed)
-            leans[struck] += event.lean
-            factors[struck] *= event.herds
+        active = (firsts <= first) & (first < stops)
+        _, leans, factors = calm(market)
+        if (positions := np.flatnonzero(active & pushing)).size:
+            _combine(positions, struck, event_leans, event_factors, leans, factors)
         factors = factors.clip(MOST_HERD_FACTOR**-2, MOST_HERD_FACTOR**2)
+        changed = parameters.market_under(active)
         yield int(first), int(stop), Conditions(changed, leans.clip(-1, 1), factors)
+
+
+class _ChangedParameters:
+    """Finds the events whose parameters prevail, so that those they overrule cost no time."""
+
+    def __init__(self, events: Sequence[Event], market: AnyMarket) -> None:
+        self._events, self._market = events, market
+        numbers: dict[tuple[str | None, str], int] = {}  # of each parameter that any event sets
+        settings = [
+            (position, numbers.setdefault((event.sector, name), len(numbers)))
+            for position, event in enumerate(events)
+            for name in dict(event.parameters)
+        ]
+        self._setters, self._parameters = np.array(settings, int).reshape(-1, 2).T
+        self._n_parameters = len(numbers)
+        self._prevailing: list[int] = []
+        self._changed = market
+
+    def market_under(self, active: np.ndarray) -> AnyMarket:
+        """The market while the events of this mask last."""
+        in_force, latest = active[self._setters], np.full(self._n_parameters, -1)
+        np.maximum.at(latest, self._parameters[in_force], self._setters[in_force])
+        prevailing = sorted(set(latest.tolist()) - {-1})
+        if prevailing != self._prevailing:
+            self._prevailing = prevailing
+            self._changed = changed_by_all([self._events[i] for i in prevailing], self._market)
+        return self._changed
+
+
+@kernel
+def _combine(
+    positions: np.ndarray,
+    struck: np.ndarray,
+    event_leans: np.ndarray,
+    event_factors: np.ndarray,
+    leans: np.ndarray,
+    factors: np.ndarray,
+) -> None:
+    """Add leans and multiply factors in the events' order. Another would round to other draws."""
+    for event in positions:
+        for stock in range(struck[event, 0], struck[event, 1]):
+            leans[stock] += event_leans[event]
+            factors[stock] *= event_factors[event]
+
+
+def _struck_stocks(events: Sequence[Event], market: AnyMarket) -> np.ndarray:
+    """For each event, the first stock that it strikes and the one after the last."""
+    targets, struck = _targets(market), np.tile([0, market.n_stocks], (len(events), 1))
+    for position, event in enumerate(events):
+        if name := event.stock or event.sector:
+            stocks = targets["stock" if event.stock else "sector"][name]
+            struck[position] = stocks.start, stocks.stop
+    return struck
 
 
 def _targets(market: AnyMarket) -> dict[str, dict[str, slice]]:

@@ -1,5 +1,6 @@
-"""From a market to a labelled panel, and from a stored panel back to the same numbers."""
+"""`simulate`: from a market to a labelled panel, with the record from which it can be repeated."""
 
+import itertools
 import json
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -65,11 +66,11 @@ def herd_variables(herds: np.ndarray, market: AnyMarket) -> dict[str, np.ndarray
     return dict(zip(HERD_DIMS, [*counts, *(1 / level for level in counts)], strict=True))
 
 
-# From a market to a labelled panel, and from a stored panel back to the same numbers.
+# Runs and ensembles, and their records.
 
 MAX_RUNS = 1_000_000
 STREAM_VERSION = 1  # of the engines' draws, which stored results rely on
-# Of a run with events, a rule or a shared burn-in, which must never be repeated as a plain one
+# Marks a run with events, a rule or a shared burn-in, so that no release repeats it without them.
 _EXPERIMENT_STREAM_VERSION = 2
 
 _LONG_NAMES = LONG_NAMES | {"returns": "Buyers minus sellers", "day": "Day after the burn-in"}
@@ -199,7 +200,7 @@ def simulate_runs(
             "or keep only their statistics with `sweep`."
         )
     changed = stretches([event for event in plan.events if event.parameters], market, market.days)
-    markets = [market, *(conditions.market for _, _, conditions in changed)]
+    markets = itertools.chain([market], (conditions.market for _, _, conditions in changed))
     for warning in dict.fromkeys(warning for one in markets for warning in one.warnings):
         warn(CalibrationWarning(warning))
 

@@ -3,11 +3,6 @@
 Days are summed in blocks of 16. Far in the past the weights are smooth, and across a block a cubic
 matches them to within single precision. So four moments can stand for a distant block's 16 returns,
 as in the fast multipole method, which saves five sixths of the arithmetic.
-
-The memory filter's one inner step, written in vector instructions.
-
-Left to itself, the compiler guards each loop against overlapping arrays and unrolls it for long
-rows. For a few dozen stocks that costs more than the arithmetic.
 """
 
 import functools
@@ -24,7 +19,9 @@ from multiherd._checks import number, whole_number
 from multiherd._jit import inline_kernel, inner_kernel, kernel
 from multiherd.simulation.samplers import aligned_zeros
 
-# The memory filter's one inner step, written in vector instructions.
+# The filter's inner step, written in vector instructions. Left to itself, the compiler guards each
+# loop against overlapping arrays and unrolls it for long rows. For a few dozen stocks that costs
+# more than the arithmetic.
 
 LANES = 16  # the compiler splits a vector on a CPU whose own are narrower
 
@@ -65,7 +62,7 @@ def _add_weighted(typing: Any, sums: Any, start: Any, weights: Any, rows: Any) -
 add_weighted: Any = intrinsic(_add_weighted)  # kernels call it without `typing`
 
 
-# Equation 1: the weighted average of past returns on which agents base their herding.
+# The weights, and the memory of past returns that they are applied to.
 
 BLOCK = 16
 _MOMENTS = 4

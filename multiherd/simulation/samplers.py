@@ -8,8 +8,6 @@ That logarithm is costly, so a squeeze decides nearly every proposal: a cubic wi
 bound. The exact test decides the rest, so the squeeze changes no decision. Counts are held as
 floats, which are exact below 2^53.
 
-Proposals for the ratio-of-uniforms method, made many at a time.
-
 A proposal is a uniform point (u, v) of the unit square, kept as the two numbers that a sampler
 needs: the ratio (v - 1/2) / u, and ln u². Neither depends on the distribution being drawn, so
 they are made ahead in vector instructions, by SFC64 generators running side by side.
@@ -104,7 +102,7 @@ def take_proposals(proposals: Any, count: int) -> np.uint64:
     return np.uint64(proposals.available)
 
 
-# Exact binomial and hypergeometric draws, a batch at a time.
+# The draws themselves: a batch of urns accepts or rejects its proposals.
 
 BATCH = MAX_PROPOSALS
 _ROW = BATCH + 3 * VECTOR  # rows a power of two apart would compete for the same cache sets

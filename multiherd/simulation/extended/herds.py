@@ -40,7 +40,7 @@ from multiherd.simulation.horizon import (
 )
 from multiherd.simulation.samplers import new_sampler, take_proposals
 
-# The market's memory. The stocks' filter works across stocks, and is slow for a single series.
+# The market's own memory. That of the stocks is quick only for many series at once.
 
 
 class MarketMemory(NamedTuple):
@@ -74,7 +74,7 @@ def add_surprise(memory: MarketMemory, surprise: np.float32) -> None:
         memory.today[0] = 0
 
 
-# The steps before and after a day's trading, which every engine shares.
+# A run's parameters and memories, and the opening and closing of a day.
 
 
 class NewsImpact(NamedTuple):
@@ -278,7 +278,8 @@ def close_day(params: Parameters, herds: Herds) -> None:
     remember(herds.stock_memory, moves)
 
 
-# The market's mood and the stocks' idle days, drawn by comparisons, which no CPU rounds.
+# The market's mood and the stocks' idle days. They are drawn by comparing numbers, so that every
+# CPU gives the same draws.
 
 
 @inline_kernel

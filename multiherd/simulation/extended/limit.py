@@ -5,10 +5,9 @@ variance 2P/G. Here it is exactly so, and G is not rounded. With the random numb
 returns are then a smooth function of every parameter but `idle_chance`. The limit is close where
 every level has tens of groups or more.
 
-Common random numbers for the normal limit: one set serves any parameters.
-
-A χ² draw is kept as its rank, so that it can be looked up for any ν. Ranks are evenly spaced in
-the log odds of the probability, which resolves the rare small draws that make the fat tails.
+One set of random numbers serves any parameters. So a χ² draw is kept as its rank, which can be
+looked up for any ν. Ranks are evenly spaced in the log odds of the probability, which resolves the
+rare small draws that make the fat tails.
 """
 
 import functools
@@ -118,7 +117,7 @@ def mixing_quantiles(dispersion: float) -> np.ndarray:
     return np.exp(np.interp(_LOG_ODDS, _NODES, np.log(at_nodes))).astype(np.float32)
 
 
-# The extended model's normal limit: a smooth stand-in for the exact engine, for fitting.
+# A run of the limit, from a market and those random numbers.
 
 
 def limit_run(market: ExtendedMarket, shocks: Shocks) -> np.ndarray:

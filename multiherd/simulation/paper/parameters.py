@@ -1,4 +1,4 @@
-"""What both engines share: a run's parameters, and its numbers of groups (equations 3 to 6)."""
+"""What both engines share: a user's rule, a run's parameters, and its numbers of groups."""
 
 import reprlib
 from abc import abstractmethod
@@ -121,7 +121,7 @@ def _first_fault(values: np.ndarray, limits: np.ndarray) -> int:
     return values.size if values[-2] + values[-1] > 1 + _ROUNDING else -1
 
 
-# What both engines share: a run's parameters, and its numbers of groups (equations 3 to 6).
+# A run's parameters, and its numbers of groups (equations 3 to 6).
 
 
 class Parameters(NamedTuple):
