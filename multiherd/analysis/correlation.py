@@ -1,6 +1,7 @@
-"""The one place where the correlation matrix C is made.
+"""The correlation matrix C, also of stocks that have gaps, or that come and go.
 
-A factor model for stocks that come and go, fitted by expectation–maximisation (EM).
+Each pair of stocks uses the days that both have. Where listings and delistings leave a pair too
+few, a factor model stands in, fitted by expectation–maximisation (EM).
 
 On day t, r = L f + e. The stocks that trade show the factors f, and a stock's own days show its
 loadings L. So two stocks that never met are linked through those that met both. The level of
@@ -9,7 +10,7 @@ spent in calm years is not taken for that of a calm stock.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +23,7 @@ from multiherd.errors import DataWarning
 
 # The days that each pair of stocks shares, and Pearson's correlations over them.
 
-_LEAST_OVERLAP = 3  # two common days always give a correlation of ±1
+LEAST_OVERLAP = 3  # two common days always give a correlation of ±1
 _ENOUGH_DAYS, _ENOUGH_SHARE = 250, 0.25  # a pair with fewer than both is barely known
 
 
@@ -35,7 +36,7 @@ class Overlaps:
         weights: How often each day counts, which in a resample need not be once.
         stretches: (stretch, day) weights, which sum over each run of days with the same stocks.
         present: (stretch, stock) ones and zeros.
-        days: (stock, stock), the number of shared days.
+        own_days: (stock,), the number of each stock's days.
         enough_days: A pair that shares fewer is barely known.
     """
 
@@ -48,7 +49,7 @@ class Overlaps:
         starts = np.flatnonzero(np.append(True, (observed[1:] != observed[:-1]).any(axis=1)))
         layout = np.arange(len(observed)), np.append(starts, len(observed))
         self.stretches, self.present = sparse.csr_array((self.weights, *layout)), observed[starts]
-        self.days = self._sums(observed)
+        self.own_days = self.weights @ observed
         self._all_days = self.weights @ observed.any(axis=1)
         self.enough_days = min(_ENOUGH_DAYS, int(_ENOUGH_SHARE * self._all_days))
 
@@ -60,7 +61,12 @@ class Overlaps:
         return (self.stretches @ values).T @ self.present
 
     def mean_by_stock(self, values: np.ndarray) -> np.ndarray:
-        return self.weights @ values / np.maximum(self.days.diagonal(), 1)
+        return self.weights @ values / np.maximum(self.own_days, 1)
+
+    @lazy
+    def days(self) -> np.ndarray:
+        """(stock, stock), the number of shared days."""
+        return self._sums(self.observed)
 
     @lazy
     def barely_known_pairs(self) -> int:
@@ -77,7 +83,7 @@ class Overlaps:
     @lazy
     def trust(self) -> np.ndarray:
         """How far each pair's own days are believed: not at all without any, fully with enough."""
-        return np.minimum(self.days / max(self.enough_days, 1), 1) * (self.days >= _LEAST_OVERLAP)
+        return np.minimum(self.days / max(self.enough_days, 1), 1) * (self.days >= LEAST_OVERLAP)
 
     @lazy
     def variances(self) -> np.ndarray:
@@ -99,9 +105,9 @@ class Overlaps:
         else:
             days, sums = np.maximum(self.days, 1), self._sums(r)
             squares = self._sums(r * r) - sums**2 / days
-            known = (days >= _LEAST_OVERLAP) & (np.minimum(squares, squares.T) > 1e-9)
+            squares[(days < LEAST_OVERLAP) | (squares <= 1e-9)] = np.inf  # gives a correlation of 0
             matrix -= sums * sums.T / days
-            matrix /= np.sqrt(np.where(known, squares * squares.T, np.inf))
+            matrix /= np.sqrt(squares * squares.T)
         np.fill_diagonal(matrix, 1)
         return np.clip(matrix, -1, 1, out=matrix)
 
@@ -110,11 +116,32 @@ def overlaps_of(r: Normalized, dtype: type = float) -> Overlaps:
     return Overlaps(None if r.observed is None else r.observed.T.astype(dtype, copy=False))
 
 
+def has_every_day(r: Normalized) -> np.ndarray:
+    """Whether each stock has a return on all the days on which any has one."""
+    assert r.observed is not None
+    return r.days == np.count_nonzero(r.observed.any(axis=0))
+
+
+def sampling_variances(r: Normalized) -> np.ndarray:
+    """Each stock's sum of `Overlaps.variances`, for returns with gaps.
+
+    The stocks that have every day are alike. So only two are kept, of which the second counts for
+    all the others.
+    """
+    assert r.observed is not None
+    whole, counts = np.flatnonzero(has_every_day(r)), np.ones(len(r.values))
+    counts[whole[1:2]], counts[whole[2:]] = len(whole) - 1, 0
+    kept, sums = counts > 0, np.empty(len(counts))
+    sums[kept] = Overlaps(r.observed[kept].T.astype(np.float32)).variances @ counts[kept]
+    sums[whole] = sums[whole[:1]]
+    return sums
+
+
 def _pairs(chosen: np.ndarray) -> int:
     return int(np.count_nonzero(chosen) - np.count_nonzero(chosen.diagonal())) // 2
 
 
-# A factor model for stocks that come and go, fitted by expectation–maximisation (EM).
+# The factor model for stocks that come and go.
 
 _MOST_FACTORS = 6
 _NOISE_MARGIN = 1.5  # over normal noise, because a spurious factor can split a real one in two
@@ -135,12 +162,63 @@ class FactorModel(NamedTuple):
     factors: np.ndarray  # (day, factor), their posterior means
     errors: np.ndarray  # (day, factor, factor), and their posterior covariances
     levels: np.ndarray  # (day,) of the own variances, with a mean of 1
-    absorbed: np.ndarray  # (stock, stock), the covariance of the errors in L f on the stocks' days
+    weighted_errors: np.ndarray  # (stock, factor), its days' mean of `errors` times its loadings
+
+    def of_stocks(self, stocks: np.ndarray) -> "FactorModel":
+        return self._replace(
+            loadings=self.loadings[stocks],
+            own_variances=self.own_variances[stocks],
+            weighted_errors=self.weighted_errors[stocks],
+        )
+
+
+class KnownPairs(Protocol):
+    """Two (stock, stock) matrices with zero diagonals, from which the first factors are taken.
+
+    One is the trust in each pair. The other is the trust times what is left of its correlation.
+    """
+
+    spread: float  # a stock's mean sum of sampling variances
+    n_stocks: int
+
+    def leading_mode(self) -> tuple[np.ndarray, np.ndarray]: ...
+
+    def left_times(self, vector: np.ndarray) -> np.ndarray: ...
+
+    def trust_times(self, vector: np.ndarray) -> np.ndarray: ...
+
+    def remove(self, loadings: np.ndarray) -> None: ...
+
+
+class DensePairs:
+    """`KnownPairs` that holds both matrices whole."""
+
+    def __init__(self, pairwise: np.ndarray, overlaps: Overlaps) -> None:
+        self.spread, self.n_stocks = overlaps.variances.sum(axis=1).mean(), len(pairwise)
+        self._trust = overlaps.trust * (1 - np.eye(len(pairwise), dtype=pairwise.dtype))
+        self._left = self._trust * pairwise
+
+    def leading_mode(self) -> tuple[np.ndarray, np.ndarray]:
+        return leading_modes(self._left, 1)
+
+    def left_times(self, vector: np.ndarray) -> np.ndarray:
+        return self._left @ vector
+
+    def trust_times(self, vector: np.ndarray) -> np.ndarray:
+        return self._trust @ vector
+
+    def remove(self, loadings: np.ndarray) -> None:
+        self._left -= self._trust * np.outer(loadings, loadings)
 
 
 def fit_factors(r: np.ndarray, overlaps: Overlaps, pairwise: np.ndarray) -> FactorModel:
     """Fit (day, stock) values that are roughly standardised, and zero in a gap."""
-    loadings = _first_loadings(pairwise, overlaps).astype(r.dtype)
+    return fit_factors_from(DensePairs(pairwise, overlaps), r, overlaps)
+
+
+def fit_factors_from(pairs: KnownPairs, r: np.ndarray, overlaps: Overlaps) -> FactorModel:
+    """The same, with the pairs that give the first guess in any form."""
+    loadings = _first_loadings(pairs).astype(r.dtype)
     own = np.maximum(1 - np.square(loadings).sum(axis=1), _LEAST_OWN)
     weights, quarter = overlaps.weights, np.arange(len(r)) // _QUARTER
     stretch = np.repeat(np.arange(len(overlaps.present)), np.diff(overlaps.stretches.indptr))
@@ -148,7 +226,7 @@ def fit_factors(r: np.ndarray, overlaps: Overlaps, pairwise: np.ndarray) -> Fact
     _, firsts, piece = np.unique(stretch + quarter, return_index=True, return_inverse=True)
     trading = overlaps.present.sum(axis=1)[stretch]
     open_days = weights * (trading > 0) / (weights @ (trading > 0))
-    days, squares = np.maximum(overlaps.days.diagonal(), 1), np.square(r)
+    days, squares = np.maximum(overlaps.own_days, 1), np.square(r)
     prior_days = max(_PRIOR_SHARE * float(np.median(days)), _LEAST_PRIOR_DAYS)
     identity = np.eye(loadings.shape[1], dtype=r.dtype)
     levels, factor_levels = np.ones((2, len(r)), r.dtype)
@@ -174,7 +252,9 @@ def fit_factors(r: np.ndarray, overlaps: Overlaps, pairwise: np.ndarray) -> Fact
         levels = by_quarter(squares @ (1 / own) - fitted, trading)
         gram, products = _by_stock(moments, overlaps), r.T @ (factors * weights[:, None])
         prior = prior_days * (days @ loadings) / days.sum()
-        loadings = _times(np.linalg.inv(gram + prior_days * identity), products + prior)
+        loadings = np.linalg.solve(gram + prior_days * identity, (products + prior)[..., None])[
+            ..., 0
+        ]
         explained = _dots(loadings, 2 * products - _times(gram, loadings))
         unexplained = np.maximum(weights @ squares - explained, _LEAST_OWN * days)
         own = unexplained / np.maximum((overlaps.stretches @ levels) @ overlaps.present, 1e-9)
@@ -185,8 +265,8 @@ def fit_factors(r: np.ndarray, overlaps: Overlaps, pairwise: np.ndarray) -> Fact
         squared_factors = np.tensordot(moments, inverse.T @ inverse) * (trading > 0)
         factor_levels = by_quarter(squared_factors, len(identity) * (trading > 0))
     factors, errors = factors @ inverse.T, inverse @ errors @ inverse.T
-    absorbed = _times(_by_stock(errors, overlaps), loadings / days[:, None]) @ loadings.T
-    return FactorModel(loadings, own, factors, errors, levels, (absorbed + absorbed.T) / 2)
+    weighted_errors = _times(_by_stock(errors, overlaps), loadings / days[:, None])
+    return FactorModel(loadings, own, factors, errors, levels, weighted_errors)
 
 
 def completed(r: Normalized) -> Normalized:
@@ -205,24 +285,23 @@ def completed(r: Normalized) -> Normalized:
     return normalize(np.where(overlaps.observed, values, drawn))
 
 
-def _first_loadings(pairwise: np.ndarray, overlaps: Overlaps) -> np.ndarray:
+def _first_loadings(pairs: KnownPairs) -> np.ndarray:
     """Take factors from the known pairs one by one, while they stand well above the noise."""
-    trust = overlaps.trust * (1 - np.eye(len(pairwise), dtype=pairwise.dtype))
-    spread = overlaps.variances.sum(axis=1).mean()
+    spread, own = pairs.spread, np.ones(pairs.n_stocks)
     edge = _NOISE_MARGIN * (2 * np.sqrt(spread) + spread)  # Marchenko–Pastur's, less the diagonal
     columns: list[np.ndarray] = []
-    left, own = trust * pairwise, np.ones(len(pairwise))
-    while len(columns) < min(_MOST_FACTORS, len(pairwise) // 2):
-        (eigenvalue,), vectors = leading_modes(left, 1)
+    while len(columns) < min(_MOST_FACTORS, pairs.n_stocks // 2):
+        (eigenvalue,), vectors = pairs.leading_mode()
         if eigenvalue <= edge * own.mean():
             break
         column = vectors[:, 0] * np.sqrt(eigenvalue)
         for _ in range(_RANK_ONE_STEPS):  # weighted least squares, with a ridge of the noise's size
-            column = (column + left @ column / (trust @ np.square(column) + spread)) / 2
-        left -= trust * np.outer(column, column)
+            fitted = pairs.left_times(column) / (pairs.trust_times(np.square(column)) + spread)
+            column = (column + fitted) / 2
+        pairs.remove(column)
         own = np.maximum(own - np.square(column), _LEAST_OWN)
         columns.append(column)
-    return np.array(columns).reshape(-1, len(pairwise)).T
+    return np.array(columns).reshape(-1, pairs.n_stocks).T
 
 
 def _dots(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -247,7 +326,7 @@ def _by_stock(daily: np.ndarray, overlaps: Overlaps) -> np.ndarray:
     return _summed(overlaps.present.T, sums.reshape(len(sums), *daily.shape[1:]))
 
 
-# The one place where the correlation matrix C is made.
+# C itself, from the pairs' own days and from the factors.
 
 
 def correlation(r: Normalized) -> np.ndarray:
@@ -268,16 +347,17 @@ def correlation_of(r: np.ndarray, overlaps: Overlaps) -> np.ndarray:
     pairwise = overlaps.pearson(r)
     if not overlaps.barely_known_pairs:
         return pairwise
-    estimate = _from_factors(fit_factors(r, overlaps, pairwise), r, overlaps)
+    estimate = from_factors(fit_factors(r, overlaps, pairwise), r, overlaps)
     return np.where(overlaps.is_estimated, estimate, pairwise)
 
 
-def _from_factors(model: FactorModel, r: np.ndarray, overlaps: Overlaps) -> np.ndarray:
+def from_factors(model: FactorModel, r: np.ndarray, overlaps: Overlaps) -> np.ndarray:
     """The factors' part over the whole period, and what each pair's own days show beyond it."""
     residuals = (r - model.factors @ model.loadings.T) * overlaps.observed
     # Fitted factors absorb some of the residuals' covariance, which their error gives back.
     seen = np.sqrt(overlaps.mean_by_stock(np.square(residuals)))
-    beyond = overlaps.pearson(residuals) * np.outer(seen, seen) + model.absorbed
+    absorbed = model.weighted_errors @ model.loadings.T
+    beyond = overlaps.pearson(residuals) * np.outer(seen, seen) + (absorbed + absorbed.T) / 2
     own = np.sqrt(model.own_variances / np.maximum(beyond.diagonal(), 1e-12))
     beyond *= overlaps.trust * np.outer(own, own)
     np.fill_diagonal(beyond, model.own_variances)

@@ -11,20 +11,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
-from scipy.special import airy
 
 from multiherd._parallel import stop_if_abandoned
 from multiherd._seeding import generator
-from multiherd.analysis.correlation import correlation_of, overlaps_of
+from multiherd.analysis.correlation import correlation_of, overlaps_of, sampling_variances
 from multiherd.analysis.normalization import Normalized
 from multiherd.analysis.spectrum import ZERO_EIGENVALUE, leading_eigenvalues, leading_modes
 from multiherd.errors import InputError
 
 DEFAULT_DRAWS = 19
 FEW_DRAWS = 3
-_CHEAP_DRAW = 2 * 10**9  # stocks² times days
+_CHEAP_DRAW = 2 * 10**9  # a panel gets all its draws up to this many stocks² times days
 _LEAST_AUTOCORRELATION = 0.05
-_CLEAR_MARKET_MODE = 2  # λ0, over the largest eigenvalue of one draw
+_CLEAR_MARKET_MODE = 2  # a market mode is clear if λ0 is so many times a draw's largest eigenvalue
 _WINSORISED_AT = 3  # standard deviations
 _SEED = 0  # fixed, so that the same returns always give the same statistics
 
@@ -106,8 +105,7 @@ def effective_days(r: Normalized) -> float:
     n_stocks, n_days = r.values.shape
     if r.observed is None or n_stocks == 1:
         return float(n_days)
-    by_stock = overlaps_of(r, np.float32).variances.sum(axis=1, dtype=float) / (n_stocks - 1)
-    by_stock = np.maximum(by_stock, 1 / n_days)
+    by_stock = np.maximum(sampling_variances(r) / (n_stocks - 1), 1 / n_days)
     return float(by_stock.sum() / (by_stock @ by_stock))  # the noisiest stocks set the edge
 
 
@@ -133,6 +131,7 @@ def _random_signs(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarra
 
 # The Tracy–Widom law of the largest eigenvalue of noise, and the one edge that follows from it.
 
+# Of the law F₁
 _MEAN, _SD, _QUANTILE_95 = -1.2065335746, math.sqrt(1.6077810346), 0.9793160535
 
 
@@ -160,7 +159,7 @@ def _tracy_widom(s: float) -> float:
         return np.nan if np.isnan(s) else float(s > 0)
     nodes, weights = _quadrature()
     x, root = (16 - s) / 2 * nodes, np.sqrt((16 - s) / 2 * weights)
-    kernel = airy(s + x[:, None] + x)[0] * np.outer(root, root)
+    kernel = special.airy(s + x[:, None] + x)[0] * np.outer(root, root)
     return float(np.clip(np.linalg.det(np.eye(x.size) - kernel), 0, 1))
 
 

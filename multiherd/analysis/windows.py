@@ -1,4 +1,4 @@
-"""The modes and the co-movement degrees through time."""
+"""`rolling`: the modes and co-movement degrees in moving windows, beside an unchanging market's."""
 
 import warnings
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from multiherd._parallel import serial_blas
 from multiherd._seeding import generator
 from multiherd.analysis.comovement import degree, degree_of, market_and_sectors, trends
 from multiherd.analysis.correlation import correlation, fit_factors, overlaps_of
+from multiherd.analysis.correlation_root import correlation_root
 from multiherd.analysis.marchenko_pastur import MarchenkoPastur
 from multiherd.analysis.noise import effective_days
 from multiherd.analysis.normalization import Normalized, normalize
@@ -74,7 +75,7 @@ def _filled(shocks: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 # What `rolling` measures in one window of days.
 
 _ABSORBING_SHARE = 0.2  # of the modes, after Kritzman and others
-_ALL_VECTORS_STOCKS = 200  # past so many, the values and a few vectors are found sooner apart
+_ALL_VECTORS_STOCKS = 200  # up to so many stocks, finding all the vectors of C is quickest
 
 
 class Window(NamedTuple):
@@ -118,12 +119,13 @@ def measure_window(returns: np.ndarray, codes: np.ndarray, n_modes: int) -> Wind
 def _spectrum(r: Normalized, n_modes: int) -> tuple[np.ndarray, np.ndarray]:
     """Every eigenvalue of C, and the vectors of the first `n_modes` that are not zero."""
     n_stocks, n_days = r.values.shape
-    if n_stocks > n_days and r.observed is None:
-        # C = RRᵀ/T has the eigenvalues of the smaller RᵀR/T, and R maps the vectors across.
-        values, by_day = _values_and_vectors(r.values.T @ r.values / n_days, n_modes)
-        vectors = r.values @ by_day
-        return np.pad(values, (0, n_stocks - n_days)), vectors / np.linalg.norm(vectors, axis=0)
-    return _values_and_vectors(correlation(r), n_modes)
+    if n_stocks <= n_days or (r.observed is not None and n_stocks <= _ALL_VECTORS_STOCKS):
+        return _values_and_vectors(correlation(r), n_modes)
+    # C = BBᵀ has the eigenvalues of the smaller BᵀB, and B maps the vectors across.
+    root = correlation_root(r)
+    values, small_vectors = _values_and_vectors(root.T @ root, n_modes)
+    vectors = root @ small_vectors
+    return np.pad(values, (0, n_stocks - len(values))), vectors / np.linalg.norm(vectors, axis=0)
 
 
 def _values_and_vectors(matrix: np.ndarray, n_modes: int) -> tuple[np.ndarray, np.ndarray]:
@@ -153,15 +155,18 @@ def overlap(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return overlaps
 
 
-# The modes and the co-movement degrees through time.
+# The windows of a whole panel, and their bands.
+
+MAX_WINDOWS = 1_000_000  # of all runs, with those that are drawn for the bands
+MAX_WORK = 2 * 10**14  # windows times stocks times the square of the matrix's side: some hours
 
 _QUANTILES = [0.025, 0.5, 0.975]
-_LEAST_DRAWS, _MOST_DRAWS = 39, 10_000  # the least and greatest of 39 span 95%
+_LEAST_DRAWS, _MOST_DRAWS = 39, 10_000  # the range of 39 draws is a 95% band
 _MOST_MODES = 50
 _LIKE_SIZES = 1.1  # windows share a band if their numbers of stocks are within about this ratio
 _SEED = 0  # fixed, so that the same returns always give the same bands
 
-# The dimensions after `day`
+# Each variable's dimensions after `day`
 _DIMENSIONS = {
     "eigenvalues": ("mode",),
     "H_M": (),
@@ -226,6 +231,9 @@ def rolling(
         unchanging market. The upper Marchenko–Pastur `noise_edge` allows for gaps, but not for a
         storm that all stocks share; `count_modes` on a window does. `plots.rolling` draws it.
 
+    Raises:
+        InputError: Past the limits of size in docs/reference/comovement.md, before any work.
+
     References:
         Chen, Tan and Zheng (2015), "Agent-based model with multi-level herding for complex
         financial systems", equations 12 and 14. Kritzman, Li, Page and Rigobon (2011),
@@ -258,12 +266,12 @@ def rolling(
         raise InputError(
             f"The result would hold over {MAX_CELLS:,} values. Take a longer step, or fewer modes."
         )
+    by_run = values_of(panel).reshape(-1, n_days, n_stocks)
+    # Each draw measures a window and the one before it, for their overlap.
+    _check_work(by_run, window, n_windows=len(by_run) * (len(ends) + 2 * draws))
     spans = [slice(end - window, end) for end in ends]
     with serial_blas:
-        runs = [
-            _follow(returns, spans, codes, modes, draws)
-            for returns in values_of(panel).reshape(-1, n_days, n_stocks)
-        ]
+        runs = [_follow(returns, spans, codes, modes, draws) for returns in by_run]
     coords = {
         "day": panel["day"].values[ends - 1],
         "mode": np.arange(n_stocks),
@@ -277,6 +285,20 @@ def rolling(
     result = (xr.concat(runs, "run") if "run" in panel.dims else runs[0]).assign_coords(coords)
     record = panel.attrs | provenance("rolling") | {"window": window}
     return with_long_names(result.assign_attrs(record), _LONG_NAMES)
+
+
+def _check_work(by_run: np.ndarray, window: int, n_windows: int) -> None:
+    """Refuse (run, day, stock) returns whose windows would take more than some hours."""
+    trading = np.count_nonzero(~np.isnan(by_run), axis=2)
+    n_stocks, has_gaps = max(int(trading.max()), 1), trading.min() < by_run.shape[2]
+    side = n_stocks if has_gaps else min(n_stocks, window)
+    most = min(MAX_WINDOWS, MAX_WORK // (n_stocks * side**2))
+    if n_windows > most:
+        raise InputError(
+            f"This needs {n_windows:,} windows, counting two for each draw, and the limit for "
+            f"{n_stocks:,} stocks {'with' if has_gaps else 'without'} gaps is {most:,}. "
+            "Take a longer step, or fewer draws, runs or stocks."
+        )
 
 
 def _follow(

@@ -5,7 +5,15 @@ from helpers import small_market
 from scipy.linalg import subspace_angles
 
 import multiherd as mh
-from multiherd.analysis import rolling
+from multiherd.analysis import rolling, windows
+from multiherd.analysis.correlation import (
+    correlation,
+    overlaps_of,
+    sampling_variances,
+    semidefinite,
+)
+from multiherd.analysis.correlation_root import correlation_root
+from multiherd.analysis.normalization import normalize
 
 
 def returns(days, stocks, seed=1, market=0.6):
@@ -80,3 +88,58 @@ def test_a_change_of_correlation_leaves_the_band_and_a_change_of_volatility_does
         assert outside(calm, name).mean() < 0.05 + 4 * np.sqrt(0.05 * 0.95 / 60)
     crisis = returns(6000, 15, market=np.where(days >= 5700, 1.5, 0.6))
     assert outside(rolling(crisis, window=100, step=100), "H_M")[-3:].all()
+
+
+def with_gaps(kind, days=80, stocks=260):
+    """Fat-tailed stocks in four sectors."""
+    rng, day = np.random.default_rng(2), np.arange(days)[:, None]
+    values = rng.standard_t(4, (days, stocks)) + rng.standard_t(4, (days, 1))
+    values += rng.standard_normal((days, 4))[:, np.arange(stocks) % 4]
+    if "scattered" in kind:
+        values[rng.random(values.shape) < 0.05] = np.nan
+    if "listings" in kind:
+        values[:, 0:120:6][day < rng.integers(days // 2, size=20)] = np.nan
+        values[:, 1:120:6][day > rng.integers(days // 2, days, size=20)] = np.nan
+    if "holidays" in kind:
+        values[[25, 50]] = np.nan
+    if "stale" in kind:  # so it is constant on all the days of some other stocks
+        values[25:, 200] = 0
+    return values
+
+
+@pytest.mark.parametrize(
+    "kind", ["scattered", "listings", "holidays", "listings holidays stale", "scattered listings"]
+)
+def test_many_stocks_with_gaps_get_the_modes_of_the_whole_matrix(kind, monkeypatch):
+    options = {"window": 60, "step": 10, "sectors": list("abcd" * 65), "draws": 0}
+    found = rolling(with_gaps(kind), **options)
+    monkeypatch.setattr(windows, "_ALL_VECTORS_STOCKS", 10_000)  # all of C, in double precision
+    expected = rolling(with_gaps(kind), **options)
+    assert (expected["n_stocks"] > 200).all()
+    xr.testing.assert_allclose(found, expected, rtol=0, atol=1e-3)
+
+
+def test_listings_are_estimated_from_the_factors_without_the_whole_matrix():
+    r = normalize(with_gaps("listings"))
+    overlaps, root = overlaps_of(r), correlation_root(r)
+    unestimated = semidefinite(overlaps.pearson(r.values.T))
+    assert abs(unestimated - correlation(r)).max() > 0.05
+    assert abs(root @ root.T - correlation(r)).max() < 1e-3
+
+
+@pytest.mark.parametrize("whole", [0, 1, 2, 3, 8])
+def test_stocks_with_every_day_count_as_often_as_they_occur(whole):
+    values = returns(40, 8)
+    for stock in range(whole, 8):
+        values[3 * stock : 3 * stock + 15, stock] = np.nan
+    values[-1] = np.nan
+    r = normalize(values)
+    assert np.allclose(sampling_variances(r), overlaps_of(r).variances.sum(axis=1))
+
+
+def test_hours_of_work_are_refused_before_any_window(monkeypatch):
+    monkeypatch.setattr(windows, "measure_window", None)
+    values = returns(20, 10_000)
+    values[0, 0] = np.nan
+    with pytest.raises(mh.InputError, match="10,000 stocks with gaps is 200"):
+        rolling(values, window=10)
