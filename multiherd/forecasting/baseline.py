@@ -18,17 +18,25 @@ from multiherd.analysis.correlation import unit_diagonal
 from multiherd.analysis.spectrum import modes
 from multiherd.forecasting.autocorrelation import Lags, fit_lags
 from multiherd.forecasting.close import Close
-from multiherd.forecasting.filter import Filter
+from multiherd.forecasting.filter import Filter, Pool
 from multiherd.forecasting.memory import DECAYS
 
-# Jumps: the parts of past moves beyond 7 SDs, which keep their size in calm and in storm.
-
-_SPIKE, _SPIKE_REMAINDER = 0.2, 0.15  # a log return, and the share of it that the next may leave
+SLOW_HALF_LIFE, _SIZE_HALF_LIFE = 500, 1000
+FAST_DECAY, _FAST_DAYS = 0.5 ** (1 / 34), 300
+LARGEST_G = 4  # SDs, to which a shock is limited in the correlations
+_MOST_SHRINKAGE, _HEDGE_ALLOWANCE = 0.2, 0.3
+_SAMPLED_NEWS = 20_000
+_NEVER_MOVED = 1e-9  # the variance that is given to a series that has never moved
+# A log return of over 0.2 is a spike if the day before or after it undoes all but 15% of it.
+_SPIKE, _SPIKE_REMAINDER = 0.2, 0.15
 _LEAST_LIFE = 250  # days; a young stock's jump is taken to come at most once in so many
 
 
 class Jumps(NamedTuple):
-    """An entry for each jump, by the pool's rows and a close's series."""
+    """The parts of past moves beyond 7 SDs, which keep their size in calm and in storm.
+
+    There is an entry for each jump, by the pool's rows and a close's series.
+    """
 
     days: np.ndarray
     series: np.ndarray
@@ -40,21 +48,26 @@ class Jumps(NamedTuple):
 
     def matrix(self, shape: tuple[int, ...]) -> sparse.csr_array:
         """(day, series), without the spikes."""
-        return sparse.csr_array((self.sizes * ~self.is_spike, (self.days, self.series)), shape)
+        order = self.days.argsort(kind="stable")
+        starts = np.bincount(self.days + 1, minlength=shape[0] + 1).cumsum()
+        sizes = np.where(self.is_spike, 0, self.sizes)
+        return sparse.csr_array((sizes[order], self.series[order], starts), shape)
 
 
 def jumps_between(close: Close, first: int, last: int) -> Jumps:
     """Those of the pool's rows from `first` up to `last`."""
-    records, returns = close.source.jumps, close.pool.returns
+    records, returns = close.source.jumps, Pool(*close.source.pool.values).returns
     rows = records["day"] - (close.source.n_pooled - len(returns))
     chosen = slice(*rows.searchsorted([first, last]))
     records, rows = records[chosen], rows[chosen]
+    if not len(rows):
+        return Jumps(rows, rows, np.empty(0), np.empty(0, bool))
     series = close.series.searchsorted(records["series"]).clip(max=len(close.series) - 1)
     is_live = close.series[series] == records["series"]
     records, rows, series = records[is_live], rows[is_live], series[is_live]
 
     around = np.array([rows - 1, rows, rows + 1]).clip(0, len(returns) - 1)
-    before, itself, after = np.log(np.maximum(1.0 + returns[around, series], 1e-30))
+    before, itself, after = np.log(np.maximum(1.0 + returns[around, records["series"]], 1e-30))
     remainder = np.minimum(np.abs(itself + before), np.abs(itself + after))
     is_spike = (np.abs(itself) > _SPIKE) & (remainder < _SPIKE_REMAINDER * np.abs(itself))
     return Jumps(rows, series, records["excess"], is_spike)
@@ -71,16 +84,6 @@ def with_repeats(close: Close, jumps: Jumps) -> Jumps:
     whole = jumps.sizes[jump] + pool.shocks[days, series] * np.sqrt(pool.variances[days, series])
     moved = (days - lives_back * lives[jump]) % n_days
     return jumps.joined(Jumps(moved, series, whole, jumps.is_spike[jump]))
-
-
-# What changes slowly, and is estimated afresh on a fixed schedule: above all, the correlations.
-
-SLOW_HALF_LIFE, _SIZE_HALF_LIFE = 500, 1000
-FAST_DECAY, _FAST_DAYS = 0.5 ** (1 / 34), 300
-LARGEST_G = 4
-_MOST_SHRINKAGE, _HEDGE_ALLOWANCE = 0.2, 0.3
-_SAMPLED_NEWS = 20_000
-_NEVER_MOVED = 1e-9  # the variance of such a series
 
 
 @functools.lru_cache(maxsize=256)
@@ -135,7 +138,10 @@ class Baseline:
         """That of a filter's last renewal, for these of the layout's series."""
         renewal = source.renewal or source
         if (key := held.tobytes()) not in renewal.estimates:
-            renewal.estimates = {key: cls(Close(renewal, held))}
+            # Were the baseline to refer to the filter that holds it, neither would be freed soon.
+            twin = copy.copy(renewal)
+            twin.estimates = {}
+            renewal.estimates = {key: cls(Close(twin, held))}
         return renewal.estimates[key]._for(series)
 
     def _bearable_shrinkage(self) -> float:

@@ -21,6 +21,7 @@ class Close:
     Attributes:
         live: Which of the layout's stocks trade, or are held.
         series: The place of each series among the layout's.
+        columns: The place of each stock among the panel's.
         stocks, groups, betas, gammas: The stocks' names, groups and exposures. γ is 0 without a
             sector.
         first_stock: The number of series before theirs.
@@ -33,6 +34,7 @@ class Close:
         self.live = (source.absences[first:] < ABSENT_DAYS) | (held & (stocks["days"] > 0))
         self.series = np.flatnonzero(np.append(np.ones(first, bool), self.live))
         self.stocks, self.groups = layout.stocks[self.live], layout.groups[self.live]
+        self.columns = layout.order[self.live]
         has_moves = np.append(source.absences[1:first] < _SECTOR_DAYS, False)
         self.betas = stocks["beta"][self.live]
         self.gammas = stocks["gamma"][self.live] * has_moves[self.groups]

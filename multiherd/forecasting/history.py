@@ -39,7 +39,7 @@ from multiherd.simulation import to_returns
 NewDays: TypeAlias = Returns | pd.Series | PathLike | Sequence[PathLike]
 
 _FEW_ROWS, _CRASH_FACTOR = 20, 5 / 3  # so few rows may be all a crash, and so much larger
-_LIKE_A_SPLIT = 0.4
+LIKE_A_SPLIT = 0.4  # a log return
 _RECENT_ROWS = 31  # a month, even with weekend rows
 _OWN_CALENDAR = 21  # a longer table of returns is trusted to know its holidays
 
@@ -120,7 +120,7 @@ def _with_later(history: xr.Dataset, new: Any, sectors: Labels | None) -> xr.Dat
         returns, prices = with_later_returns(both)
     else:
         returns, prices = with_later_prices(both, later.max_return)
-    if (jumps := (np.abs(returns) > _LIKE_A_SPLIT) & (returns != both.returns)).any():
+    if (jumps := (np.abs(returns) > LIKE_A_SPLIT) & (returns != both.returns)).any():
         message = "These new log returns are so large that they may be splits or errors"
         sizes, stocks = returns[jumps], both.stocks[jumps.nonzero()[1]]
         names = (f"{stock} ({size:+.2f})" for stock, size in zip(stocks, sizes, strict=True))

@@ -15,7 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from multiherd.errors import MultiherdWarning
-from multiherd.forecasting.history import _LIKE_A_SPLIT, check_units, extended
+from multiherd.forecasting.history import LIKE_A_SPLIT, check_units, extended
 from multiherd.forecasting.trading_days import coming_days
 from multiherd.panel import calendar_of, new_panel, with_variables
 
@@ -50,12 +50,12 @@ class GrowingHistory:
         last = NewRows(days[-1:], panel["returns"].values[-1:], prices)
         return cls(panel, panel.get_index("stock"), week, last)
 
-    def followed_by(self, new: Any, gone: np.ndarray) -> GrowingHistory | None:
-        """With these days, if they are of the common case. Only `gone` stocks may lack returns."""
+    def followed_by(self, new: Any, absent: np.ndarray) -> GrowingHistory | None:
+        """With these days, if they are of the common case. Just the `absent` returns are NaN."""
         rows = self._as_rows(new)
         if rows is None or not rows.returns.size or rows.returns.dtype.kind != "f":
             return None
-        if not np.where(gone, np.isnan(rows.returns), np.abs(rows.returns) < _LIKE_A_SPLIT).all():
+        if not np.where(absent, np.isnan(rows.returns), np.abs(rows.returns) < LIKE_A_SPLIT).all():
             return None
         if self.rows and (rows.prices is None) != (self.last.prices is None):
             return None

@@ -24,6 +24,7 @@ from multiherd.forecasting.history import NewDays, extended
 from multiherd.forecasting.next_days import GrowingHistory
 from multiherd.forecasting.own_history import corrections
 from multiherd.forecasting.paths import Paths, with_todays_correlations
+from multiherd.forecasting.portfolios import Portfolios
 from multiherd.forecasting.risk import Risk, check_horizon, risk_of
 from multiherd.forecasting.state import State
 from multiherd.forecasting.stress import Stress, replayed
@@ -92,7 +93,7 @@ class Forecast(Result):
     @cached_property
     def _order(self) -> np.ndarray:
         """The state's stocks in the order of the user's."""
-        return np.argsort(self._filter.layout.order[self._state.live])
+        return np.argsort(self._state.columns)
 
     @cached_property
     def _scenario_shocks(self) -> np.ndarray:
@@ -153,13 +154,12 @@ class Forecast(Result):
         Returns:
             A new forecast, which stands at the last of those days. This one is unchanged.
         """
-        if sectors is None and self._growing is not None:
+        if sectors is None:
             source = self._filter
             gone = np.empty(len(source.stocks), bool)
             gone[source.layout.order] = source.absences[source.layout.parts["stocks"]] > _LONG_GONE
-            if (history := self._growing.followed_by(new_days, gone)) is not None:
-                spans = spans_of(np.append(self._growing.last.days[-1], history.last.days), "day")
-                return self._continued(history, history.last.returns, spans[1:])._checked(self)
+            if later := self._quickly_updated(new_days, absent=gone):
+                return later
         panel = extended(self.history, new_days, sectors)
         seen, returns = values_of(self.history), values_of(panel)
         if np.array_equal(returns[: len(seen)], seen, equal_nan=True):
@@ -167,12 +167,20 @@ class Forecast(Result):
             return self._continued(panel, returns[len(seen) :], spans)._checked(self)
         return Forecast(panel, self.parameters)._checked(self)
 
+    def _quickly_updated(self, new_days: NewDays, absent: np.ndarray) -> Forecast | None:
+        """Without a look at the history, or None if the days are not of the common case."""
+        earlier = self._growing
+        if earlier is None or (history := earlier.followed_by(new_days, absent)) is None:
+            return None
+        spans = spans_of(np.append(earlier.last.days[-1], history.last.days), "day")
+        return self._continued(history, history.last.returns, spans[1:])._checked(self)
+
     def _continued(
         self, history: xr.Dataset | GrowingHistory, returns: np.ndarray, spans: np.ndarray
     ) -> Forecast:
         """The forecast of a history that only adds these returns to this one's."""
         later = Forecast(history, self.parameters)
-        vars(later)["_filter"] = self._filter.advanced(returns, spans)
+        vars(later).update(_filter=self._filter.advanced(returns, spans), unit=self.unit)
         if np.array_equal(later._state.live, self._state.live):
             vars(later).update(stocks=self.stocks, _order=self._order)
         return later
@@ -267,6 +275,9 @@ class Forecast(Result):
                 f"There is no forecast for {listing(suspended[~has_moved])}, whose price has never "
                 "changed. Give its earlier prices, or call it Cash if it has no risk."
             )
+        return self._holding(suspended)
+
+    def _holding(self, suspended: pd.Index) -> Forecast:
         twin = copy.copy(self)
         for name in "stocks", "_order", "_scenario_shocks":
             vars(twin).pop(name, None)
@@ -494,10 +505,22 @@ def volatility_today(forecast: Forecast) -> list[Block]:
     return [shown.set_axis(headings, axis=1), Note(note)]
 
 
+def after_returns(forecast: Forecast, returns: np.ndarray) -> Forecast:
+    """`update` by the very next days' (day, stock) log returns, in which gaps are expected."""
+    return forecast._quickly_updated(returns, np.isnan(returns)) or forecast.update(returns)
+
+
+def covariance_with(forecast: Forecast, listed: pd.Index, days: int) -> pd.DataFrame:
+    """As `including(listed).covariance(days)`, for stocks whose price is known to have changed."""
+    suspended = listed[forecast.stocks.get_indexer(listed) < 0]
+    return (forecast._holding(suspended) if len(suspended) else forecast).covariance(days)
+
+
 def path_corrections(forecast: Forecast, held: pd.Series, days: int) -> np.ndarray:
     """The factor that `risk` puts on the covariance's SD of some holdings, on each coming day."""
     weights = held.reindex(forecast._state.stocks, fill_value=0.0).to_numpy()[None]
+    portfolio = Portfolios(forecast._state, weights)
     horizons = [horizon for horizon in (1, 2, 5, 10, 21) if horizon <= days]
     with serial_blas:
-        factors = [corrections(forecast._state, weights, horizon)[0, 0] for horizon in horizons]
+        factors = [corrections(portfolio, horizon)[0, 0] for horizon in horizons]
     return np.interp(np.arange(1, days + 1), horizons, factors)

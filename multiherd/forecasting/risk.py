@@ -11,6 +11,7 @@ from multiherd._checks import number, whole_number
 from multiherd.errors import DataWarning, InputError, counted, warn
 from multiherd.forecasting.filter import LEVELS
 from multiherd.forecasting.own_history import corrections
+from multiherd.forecasting.portfolios import Portfolios
 from multiherd.forecasting.state import State
 from multiherd.forecasting.tails import (
     Outcomes,
@@ -136,9 +137,9 @@ def risk_of(
     # How a holding changes the factors on the whole portfolio is a part of its contribution.
     of_correction = np.zeros((2, len(held)))
     if (found.corrections != 1).any():
-        of_correction = _elasticities(lambda w: corrections(state, w, days), held)
+        of_correction = _elasticities(lambda w: corrections(Portfolios(state, w), days), held)
     of_scale = of_correction.copy()
-    of_scale[0] += _elasticities(lambda w: to_todays_variance(state, w, days), held)
+    of_scale[0] += _elasticities(lambda w: to_todays_variance(Portfolios(state, w), days), held)
 
     count = found.profits.shape[1]
     parts = {

@@ -61,7 +61,7 @@ class State(Close):
     @cached_property
     def jumps(self) -> sparse.csr_array:
         """(day, series), in log returns."""
-        return self.jump_list.matrix(self.pool.shocks.shape)
+        return self.jump_list.matrix((self.n_days, len(self.series)))
 
     @cached_property
     def mean_jumps(self) -> np.ndarray:
@@ -123,6 +123,8 @@ class State(Close):
 
     def _add_recent_jumps(self, products: np.ndarray, weight: float) -> None:
         days, series, sizes, is_spike = self._recent_jumps
+        if not len(days):
+            return
         a, b = np.nonzero((days[:, None] == days) & ~is_spike[:, None] & ~is_spike)
         np.add.at(products, (series[a], series[b]), weight * (sizes[a] * sizes[b]))
 
@@ -139,14 +141,6 @@ class State(Close):
         both = weights, self.baseline.lags.long_run_weights(weights)
         last, carried = (e @ covariance * e for e in map(self.exposures, both))
         return last + (days - 1) / days * (carried - last)
-
-    def variance_ratios(self, weights: np.ndarray, days: int) -> np.ndarray:
-        """By how much the lags multiply each portfolio's variance over so many days."""
-        if days == 1:
-            return np.ones(len(weights))
-        plain = self.variances(weights)
-        carried = self.variances(self.baseline.lags.long_run_weights(weights))
-        return 1 + (days - 1) / days * (carried - plain) / np.where(plain > 0, plain, np.inf)
 
     def jump_variances_by_series(self, weights: np.ndarray, days: int) -> np.ndarray:
         exposures = self.exposures(weights)

@@ -10,6 +10,7 @@ from scipy.special import betainc
 from multiherd._jit import kernel
 from multiherd.forecasting.own_history import corrections
 from multiherd.forecasting.paths import Paths, add_common_moves, chained_sum
+from multiherd.forecasting.portfolios import Portfolios
 from multiherd.forecasting.state import State
 from multiherd.simulation.exp import exp
 
@@ -41,35 +42,74 @@ class Outcomes(NamedTuple):
 
 
 def outcomes(state: State, weights: np.ndarray, days: int) -> Outcomes:
-    """Of (portfolio, stock) weights that are bought and held. One day replays each past day.
+    """Of (portfolio, stock) weights that are bought and held. One day replays each past day."""
+    portfolios, futures = Portfolios(state, weights), _futures(state, days)
+    scales, factors, volatility = _scales(portfolios, days)
+    every = np.arange(len(futures.values))
+    profits = [_profits(state, futures, *one, every) for one in zip(weights, scales.T, strict=True)]
+    return Outcomes(futures, scales, factors, np.array(profits), volatility)
 
-    Weights in single precision are quicker, and serve all but differences between portfolios.
+
+def loss_and_volatility(portfolio: Portfolios, days: int, level: float) -> tuple[float, float]:
+    """One portfolio's value at risk and volatility, as `outcomes` gives them, but sooner.
+
+    Only the worst outcomes count in the value at risk. A long position makes at least its log
+    return, so without short ones most outcomes can be ruled out before they are valued.
     """
+    state, (weights,) = portfolio.state, portfolio.weights
+    futures, (scales, _, volatility) = _futures(state, days), _scales(portfolio, days)
+    profits_in = functools.partial(_profits, state, futures, weights, scales[:, 0])
+    by_rank = quantile_weights(len(futures.values), level)
+    count = _ranks_that_count(len(futures.values), level)
+    if days == 1 and (weights >= 0).all():
+        jumps = portfolio.jumps[:, 0] - portfolio.exposures[0] @ futures.mean_jumps
+        least = scales[0, 0] * portfolio.replayed[0] + scales[1, 0] * jumps
+        likely = np.argpartition(least, count - 1)[:count]
+        profits = profits_in(likely)
+        may_be_worse = least < profits.max()
+        may_be_worse[likely] = False
+        profits = np.concatenate([profits, profits_in(np.flatnonzero(may_be_worse))])
+    else:
+        profits = profits_in(np.arange(len(futures.values)))
+    return float(-np.sort(profits)[:count] @ by_rank[:count]), float(volatility[0])
+
+
+def _futures(state: State, days: int) -> Futures:
     if days == 1:
         usual = state.pool.shocks, state.baseline.means, state.sds
-        futures = Futures(*usual, state.jumps, state.mean_jumps)
-    else:
-        totals, jumps = Paths(state, state.shocks, _SEED).totals(PATHS, days)
-        zeros = np.zeros(len(state.sds))
-        futures = Futures(totals, zeros, zeros + 1, jumps, days * state.mean_jumps)
-    factors = corrections(state, weights, days)
-    scales = np.array([factors[0] * to_todays_variance(state, weights, days), factors[1]])
-    profits = np.empty((len(weights), len(futures.values)))
-    for row, portfolio, (of_usual, of_jumps) in zip(profits, weights, scales.T, strict=True):
-        slopes = of_usual * futures.units
-        offsets = -slopes * futures.centres - of_jumps * futures.mean_jumps
-        jumps = futures.jumps.indptr, futures.jumps.indices, of_jumps * futures.jumps.data
-        of_series = np.array([slopes, offsets, offsets], np.float32)
-        of_stocks = np.array([state.betas, state.gammas, portfolio], np.float32)
-        _profits(futures.values, *of_series, *jumps, *of_stocks, state.bounds, row)
-    of_jumps = np.square(state.jumps @ state.exposures(weights).T).sum(axis=0) * days / state.n_days
-    variances = factors[0] ** 2 * state.variances(weights, days) + factors[1] ** 2 * of_jumps
-    return Outcomes(futures, scales, factors, profits, np.sqrt(variances))
+        return Futures(*usual, state.jumps, state.mean_jumps)
+    totals, jumps = Paths(state, state.shocks, _SEED).totals(PATHS, days)
+    zeros = np.zeros(len(state.sds))
+    return Futures(totals, zeros, zeros + 1, jumps, days * state.mean_jumps)
+
+
+def _scales(portfolios: Portfolios, days: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The `scales`, `corrections` and `volatility` of their `Outcomes`."""
+    state, factors = portfolios.state, corrections(portfolios, days)
+    scales = np.array([factors[0] * to_todays_variance(portfolios, days), factors[1]])
+    usual = portfolios.variances if days == 1 else state.variances(portfolios.weights, days)
+    of_jumps = np.square(portfolios.jumps).sum(axis=0) * days / state.n_days
+    return scales, factors, np.sqrt(factors[0] ** 2 * usual + factors[1] ** 2 * of_jumps)
+
+
+def _profits(
+    state: State, futures: Futures, weights: np.ndarray, scales: np.ndarray, chosen: np.ndarray
+) -> np.ndarray:
+    """One portfolio's profit in each of the chosen outcomes."""
+    (of_usual, of_jumps), profits = scales, np.empty(len(chosen))
+    slopes = of_usual * futures.units
+    offsets = -slopes * futures.centres - of_jumps * futures.mean_jumps
+    jumps = futures.jumps.indptr, futures.jumps.indices, of_jumps * futures.jumps.data
+    of_series = np.array([slopes, offsets, offsets], np.float32)
+    of_stocks = np.array([state.betas, state.gammas, weights], np.float32)
+    _fill_profits(futures.values, chosen, *of_series, *jumps, *of_stocks, state.bounds, profits)
+    return profits
 
 
 @kernel
-def _profits(
+def _fill_profits(
     values: np.ndarray,
+    chosen: np.ndarray,
     slopes: np.ndarray,
     offsets: np.ndarray,
     moves: np.ndarray,
@@ -82,9 +122,9 @@ def _profits(
     bounds: np.ndarray,
     profits: np.ndarray,
 ) -> None:
-    """Fill one portfolio's profit in each outcome. `moves` is scratch."""
+    """Fill one portfolio's profit in each chosen outcome. `moves` is scratch."""
     own = moves[len(moves) - len(betas) :]
-    for outcome in range(len(values)):
+    for place, outcome in enumerate(chosen):
         row = values[outcome]
         for i in range(len(moves)):
             moves[i] = slopes[i] * row[i] + offsets[i]
@@ -93,15 +133,13 @@ def _profits(
         add_common_moves(moves, betas, gammas, bounds)
         for i in range(len(own)):
             own[i] = weights[i] * (exp(own[i]) - np.float32(1))
-        profits[outcome] = chained_sum(own)
+        profits[place] = chained_sum(own)
 
 
-def to_todays_variance(state: State, weights: np.ndarray, days: int) -> np.ndarray:
+def to_todays_variance(portfolios: Portfolios, days: int) -> np.ndarray:
     """Each portfolio's factor from independent past days to today's correlations and lags."""
-    exposures = state.exposures(weights) * state.sds.astype(weights.dtype)
-    past = np.square(exposures @ state.pool.shocks.T - (exposures @ state.baseline.means)[:, None])
-    today = state.variances(weights) * state.variance_ratios(weights, days)
-    past = past.mean(axis=1, dtype=float)
+    past = np.square(portfolios.replayed).mean(axis=1, dtype=float)
+    today = portfolios.variances * portfolios.variance_ratios(days)
     return np.sqrt(today / np.where(past > 0, past, np.inf))
 
 
@@ -113,11 +151,16 @@ def value_at_risk(profits: np.ndarray, level: float) -> np.ndarray:
 @functools.lru_cache(maxsize=64)
 def quantile_weights(count: int, level: float) -> np.ndarray:
     """Each outcome's weight in the value at risk, from the worst to the best."""
-    rank = (count + 1) * (1 - level)
-    edges = np.ones(count + 1)
-    last = min(int(rank + 8 * np.sqrt(rank)) + 30, count)  # later outcomes have no weight
-    edges[:last] = betainc(rank, (count + 1) * level, np.arange(last) / count)
+    last, edges = _ranks_that_count(count, level), np.ones(count + 1)
+    shape = (count + 1) * (1 - level), (count + 1) * level
+    edges[:last] = betainc(*shape, np.arange(last) / count)
     return np.diff(edges)
+
+
+def _ranks_that_count(count: int, level: float) -> int:
+    """How many of the worst outcomes have any weight in the value at risk."""
+    rank = (count + 1) * (1 - level)
+    return min(int(rank + 8 * np.sqrt(rank)) + 30, count)
 
 
 def shortfall_weights(count: int, level: float) -> np.ndarray:

@@ -12,7 +12,7 @@ from multiherd.io.holdings.dated import read_dated_holdings
 from multiherd.panel import new_panel, values_of
 from multiherd.studies.backtesting import rivals
 from multiherd.studies.backtesting import stocks as _stocks
-from multiherd.studies.backtesting.study import on_trading_days
+from multiherd.studies.backtesting.holdings import on_trading_days
 
 FIRST = 200
 PAIR = {"A": 0.5, "B": 0.5}

@@ -6,15 +6,22 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from multiherd.forecasting.portfolios import Portfolios
 from multiherd.forecasting.start import walk
 from multiherd.forecasting.state import State
-from multiherd.forecasting.tails import outcomes, value_at_risk
+from multiherd.forecasting.tails import loss_and_volatility
 from multiherd.panel import calendar_of, values_of, with_variables
-from multiherd.studies.backtesting import rivals as _rivals
-from multiherd.studies.backtesting import stocks as _stocks
+from multiherd.studies.backtesting import rivals
 from multiherd.studies.backtesting.rivals import Estimate
 from multiherd.studies.backtesting.scores import OURS
-from multiherd.studies.backtesting.stocks import growth
+from multiherd.studies.backtesting.stocks import (
+    can_be_held,
+    growth,
+    newly_relisted,
+    relistings,
+    with_stand_ins,
+    without_suspensions,
+)
 
 HISTORICAL, EWMA, GARCH = "historical simulation", "EWMA", "GJR-FHS"
 LEDOIT_WOLF, ITERATED_EWMA = "Ledoit–Wolf", "iterated EWMA"
@@ -49,79 +56,100 @@ def periods(
     `given` has the (day, stock) weights that were set on each day's eve. Without it, the stocks
     that trade are held equally.
     """
-    names, logs = panel.get_index("stock"), _stocks.without_suspensions(values_of(panel))
-    relistings = _stocks.relistings(logs, calendar_of(panel["day"]).rows_per_year)
-    tradable = _stocks.can_be_held(values_of(panel)) & ~_stocks.newly_relisted(relistings)
+    names, logs = panel.get_index("stock"), without_suspensions(values_of(panel))
+    relisted = relistings(logs, calendar_of(panel["day"]).rows_per_year)
+    tradable = can_be_held(values_of(panel)) & ~newly_relisted(relisted)
     # The move of a relisted stock is news only of a portfolio that has held it all along.
-    is_no_news = relistings if given is None else relistings & (given == 0)
+    is_no_news = relisted if given is None else relisted & (given == 0)
     panel = with_variables(panel, returns=np.where(is_no_news, np.nan, values_of(panel)))
-    simple = np.expm1(_stocks.with_stand_ins(np.where(is_no_news, np.nan, logs), names.to_numpy()))
-    ledoit_wolf, iterated_ewma = _rivals.LedoitWolf(), _rivals.IteratedEwma(len(names))
-    risk_rivals, book = _RiskRivals(days, level), _Book(len(names))
+    simple = np.expm1(with_stand_ins(np.where(is_no_news, np.nan, logs), names.to_numpy()))
+    methods, book = _Methods(len(names), days, level), _Book(len(names))
     books = {method: _Book(len(names)) for method in (OURS, LEDOIT_WOLF, ITERATED_EWMA)}
     held = [] if given is None else names[given.any(axis=0)]
     states = walk(panel, first, held=held, step=days)
 
     for day, state in zip(range(first, len(logs) - days + 1, days), states, strict=False):
-        span, past, columns = slice(day, day + days), simple[:day], names.get_indexer(state.stocks)
-        moves = _Moves(
-            np.isnan(logs[day - 1]), relistings[span].sum(axis=0) > 0, growth(logs[span])
-        )
-        places = np.flatnonzero(tradable[day, columns])  # among the state's stocks
-        stocks, least_variance = columns[places], {}
-        if len(stocks):
-            covariances = {
-                OURS: state.covariance(days)[np.ix_(places, places)],
-                LEDOIT_WOLF: ledoit_wolf(past, stocks),
-                ITERATED_EWMA: iterated_ewma(past, stocks),
-            }
-            for method, covariance in covariances.items():
-                least = np.zeros(len(names))
-                least[stocks] = _rivals.minimum_variance(covariance)
-                least_variance[method] = books[method].hold(least, moves)
+        span, past = slice(day, day + days), simple[:day]
+        moves = _Moves(np.isnan(logs[day - 1]), relisted[span].any(axis=0), growth(logs[span]))
+        is_known = np.zeros(len(names), bool)
+        is_known[state.columns] = True
+        is_tradable = tradable[day] & is_known
+        least_variance = {
+            method: books[method].hold(least, moves)
+            for method, least in methods.least_variance(state, past, is_tradable).items()
+        }
 
-        is_tradable, is_known = (np.isin(np.arange(len(names)), some) for some in (stocks, columns))
-        wanted = is_tradable / max(len(stocks), 1) if given is None else given[day]
+        wanted = is_tradable / max(is_tradable.sum(), 1) if given is None else given[day]
         profit, _ = book.hold(wanted, moves)
         # If all that is left is a stock that could not be sold, the risk is that stock's.
         weights = np.where(is_known, wanted if wanted.any() else book.weights, 0)
         priced, estimates = np.isfinite(logs[span]).any(axis=0), {}
-        if book.weights[priced].any() and _has_risk(past, weights):
-            estimates[OURS] = _our_estimate(state, weights[columns], days, level)
-            estimates |= risk_rivals(past, weights, is_tradable)
+        if book.weights[priced].any():
+            estimates = methods.risk(state, past, weights, is_tradable)
         unknown, unpriced = (wanted != 0) & ~is_known, (weights != 0) & ~priced
         yield Period(day, weights, unknown, unpriced, profit, estimates, least_variance)
 
 
-def _has_risk(past: np.ndarray, weights: np.ndarray) -> bool:
-    profits = past[-_rivals.HISTORICAL_DAYS :] @ weights
-    return np.abs(profits).max() > _NIL * np.abs(weights).sum()
+class _Methods:
+    """Ours and its rivals, with all that they carry from one period to the next.
 
+    On a period's eve, ours is given the `state`, and the rivals the simple returns of the `past`.
+    """
 
-def _our_estimate(state: State, weights: np.ndarray, days: int, level: float) -> Estimate:
-    found = outcomes(state, weights[None].astype(np.float32), days)
-    return Estimate(float(value_at_risk(found.profits[0], level)), float(found.volatility[0]))
-
-
-class _RiskRivals:
-    """The rivals that forecast the risk of the user's portfolio."""
-
-    def __init__(self, days: int, level: float) -> None:
+    def __init__(self, n_stocks: int, days: int, level: float) -> None:
         self._days, self._level = days, level
-        self._filtered, self._ledoit_wolf = _rivals.FilteredSimulation(), _rivals.LedoitWolf()
+        self._iterated_ewma, self._garch = (
+            rivals.IteratedEwma(n_stocks),
+            rivals.FilteredSimulation(),
+        )
+        self._ledoit_wolf = rivals.LedoitWolf()
+        # The user may also hold stocks that the portfolios of least variance may not.
+        self._ledoit_wolf_of_held = rivals.LedoitWolf(twin=self._ledoit_wolf)
+        self._portfolio: Portfolios | None = None
+        self._weights, self._profits = np.zeros(n_stocks), np.empty(0)
 
-    def __call__(
-        self, past: np.ndarray, weights: np.ndarray, is_tradable: np.ndarray
+    def least_variance(
+        self, state: State, past: np.ndarray, is_tradable: np.ndarray
+    ) -> dict[str, np.ndarray]:
+        """Each method's weights for the portfolio of least variance, if any stock can be held."""
+        stocks, places = np.flatnonzero(is_tradable), np.flatnonzero(is_tradable[state.columns])
+        if not len(stocks):
+            return {}
+        covariance = state.covariance(self._days)
+        if len(places) < len(covariance):
+            covariance = covariance.take(places, axis=0).take(places, axis=1)
+        ours, ledoit_wolf, iterated_ewma = np.zeros((3, len(is_tradable)))
+        ours[state.columns[places]] = rivals.minimum_variance(covariance, overwrite=True)
+        ledoit_wolf[stocks] = self._ledoit_wolf.minimum_variance(past, stocks)
+        covariance = self._iterated_ewma(past, stocks)
+        iterated_ewma[stocks] = rivals.minimum_variance(covariance, overwrite=True)
+        return {OURS: ours, LEDOIT_WOLF: ledoit_wolf, ITERATED_EWMA: iterated_ewma}
+
+    def risk(
+        self, state: State, past: np.ndarray, weights: np.ndarray, is_tradable: np.ndarray
     ) -> dict[str, Estimate]:
-        profits, days, level = past @ weights, self._days, self._level
+        """Each method's estimate for the user's portfolio, if it has any risk."""
+        profits, days, level = self._past_profits(past, weights), self._days, self._level
+        if np.abs(profits[-rivals.HISTORICAL_DAYS :]).max() <= _NIL * np.abs(weights).sum():
+            return {}
+        of_state = weights[None, state.columns].astype(np.float32)
+        self._portfolio = Portfolios(state, of_state, earlier=self._portfolio)
         stocks = np.flatnonzero(is_tradable | (weights != 0))
-        variance = weights[stocks] @ self._ledoit_wolf(past, stocks) @ weights[stocks]
+        variance = weights[stocks] @ self._ledoit_wolf_of_held(past, stocks) @ weights[stocks]
         return {
-            HISTORICAL: _rivals.historical_simulation(profits, days, level, weights),
-            EWMA: _rivals.riskmetrics(profits, days, level),
-            GARCH: self._filtered(profits, days, level, weights),
-            LEDOIT_WOLF: _rivals.normal(variance, days, level),
+            OURS: Estimate(*loss_and_volatility(self._portfolio, days, level)),
+            HISTORICAL: rivals.historical_simulation(profits, days, level, weights),
+            EWMA: rivals.riskmetrics(profits, days, level),
+            GARCH: self._garch(profits, days, level, weights),
+            LEDOIT_WOLF: rivals.normal(variance, days, level),
         }
+
+    def _past_profits(self, past: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """What these weights would have made on each day. Unchanged ones need only the new days."""
+        if not np.array_equal(weights, self._weights):
+            self._weights, self._profits = weights, np.empty(0)
+        self._profits = np.concatenate([self._profits, past[len(self._profits) :] @ weights])
+        return self._profits
 
 
 class _Book:

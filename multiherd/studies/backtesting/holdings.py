@@ -1,0 +1,122 @@
+"""What is held on each day, and the days on which the market of those holdings is open."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from multiherd._dates import SATURDAY, SUNDAY
+from multiherd.errors import InputError
+from multiherd.io import Holdings, read_holdings
+from multiherd.io.holdings.dated import by_stock, read_dated_holdings
+from multiherd.io.holdings.reading import Weights
+from multiherd.panel import calendar_of, last_known, values_of, with_variables
+from multiherd.studies.backtesting.stocks import UNLIKELY
+
+# An asset is a coin if Saturdays, and also Sundays, have this share of its moves. 1/7 is usual.
+_WEEKEND_SHARE = 0.05
+
+
+def weights_by_day(weights: Weights, panel: xr.Dataset) -> np.ndarray:
+    """(day, stock), what is held while each row's return is earned."""
+    stocks, unit = list(panel["stock"].values), None
+    if isinstance(weights, pd.DataFrame) and "unit" in weights.attrs:
+        # It has been read already, and must not now be taken for percentages.
+        unit = weights.attrs["unit"] or "money"
+    dated = read_dated_holdings(weights, stocks=stocks, unit=unit)
+    if dated is None:
+        return _unchanging(read_holdings(weights), panel)
+    return _changing(by_stock(dated, stocks), panel.get_index("day"))
+
+
+def _unchanging(holdings: Holdings, panel: xr.Dataset) -> np.ndarray:
+    """Money and shares of the capital stay as they are. A count is worth what it was on the eve."""
+    stocks = panel.get_index("stock")
+    if holdings.unit != "count" or "prices" not in panel:
+        amounts = holdings.of(stocks).amounts.to_numpy()
+        return np.broadcast_to(amounts, (panel.sizes["day"], len(stocks)))
+    closes = last_known(panel["prices"].values)
+    last_values = holdings.of(stocks, pd.Series(closes[-1], stocks)).amounts.to_numpy()
+    eves = np.pad(closes[:-1], ((1, 0), (0, 0)), constant_values=np.nan)
+    return np.nan_to_num(last_values * eves / closes[-1])
+
+
+def _changing(table: pd.DataFrame, days: pd.Index) -> np.ndarray:
+    """A row is held from its date's close, so it earns nothing of a return that began before."""
+    if not isinstance(days, pd.DatetimeIndex) or days.hasnans:
+        raise InputError(
+            "The weights change with the date, but the returns have no dates. Give the returns "
+            "their dates, or give one weight for each stock."
+        )
+    dates = days.normalize()
+    if calendar_of(dates).unit == "day":
+        starts = dates
+    else:  # a week's return starts with the first trading day after the last close
+        starts = (dates[:-1] + pd.offsets.BDay()).insert(0, table.index[0])
+    rows = table.index.searchsorted(starts) - 1  # the last that is dated before each start
+    weights = np.where(rows[:, None] >= 0, table.to_numpy(float)[rows], 0.0)
+    if not weights.any():
+        raise InputError(
+            f"The holdings run from {table.index[0].date()} to {table.index[-1].date()}, and hold "
+            f"nothing while the returns run, from {dates[0].date()} to {dates[-1].date()}. Give "
+            "prices for the days after a row's date."
+        )
+    return weights
+
+
+def on_trading_days(
+    whole: xr.Dataset, weights: np.ndarray | None
+) -> tuple[xr.Dataset, np.ndarray | None]:
+    """The panel and its (day, stock) weights, on the calendar of the stocks that are held.
+
+    Without weights, the calendar is that of most stocks. An asset with another one stays only if
+    it is held, and its moves on closed days then fall on the next open one.
+    """
+    returns, days = values_of(whole), whole.get_index("day")
+    held = None if weights is None else np.count_nonzero(weights, axis=0) > 0
+    weekdays = _weekdays(days)
+    home = _home_market(returns, weekdays, held)
+    kept = home | (True if held is None else held)
+    open_rows = np.flatnonzero(_is_open(returns[:, home], weekdays))
+    # A move from before the market's first day belongs to no row.
+    rows = np.arange(open_rows[0], open_rows[-1] + 1)
+    moves, falls_on = returns[rows][:, kept], np.searchsorted(open_rows, rows)
+    summed = pd.DataFrame(moves).groupby(falls_on).sum(min_count=1).to_numpy()
+    panel = with_variables(whole.isel(day=open_rows, stock=kept), returns=summed)
+    if weights is None:
+        return panel, None
+    # A row's weights are those that were set before the first of its moves.
+    counts = np.nan_to_num(moves).any(axis=1) | np.isin(rows, open_rows)
+    starts = pd.Series(rows[counts]).groupby(falls_on[counts]).min().to_numpy()
+    return panel, weights[starts][:, kept]
+
+
+def _weekdays(days: pd.Index) -> np.ndarray:
+    """Each row's day of the week. Rows that are not dated days all count as Mondays."""
+    if isinstance(days, pd.DatetimeIndex) and calendar_of(days).unit == "day":
+        return days.day_of_week.to_numpy()
+    return np.zeros(len(days), int)
+
+
+def _home_market(returns: np.ndarray, weekdays: np.ndarray, held: np.ndarray | None) -> np.ndarray:
+    """The assets that set the calendar: those that rest at weekends, or those that never do."""
+    moved = np.nan_to_num(returns) != 0
+    on_weekends = np.minimum(*(moved[weekdays == day].sum(axis=0) for day in (SATURDAY, SUNDAY)))
+    coins = on_weekends > _WEEKEND_SHARE * moved.sum(axis=0)
+    stocks = moved.any(axis=0) & ~coins
+    if held is None:
+        is_of_stocks = stocks.sum() >= coins.sum()
+    else:
+        is_of_stocks = (held & stocks).any() or coins.sum() < 2
+    if is_of_stocks and stocks.sum() >= 2:
+        return ~coins
+    return coins if coins.sum() >= 2 else np.ones_like(coins)
+
+
+def _is_open(returns: np.ndarray, weekdays: np.ndarray) -> np.ndarray:
+    """A closed day has no prices, or repeats them all where chance would hardly do so."""
+    quoted, moved = np.isfinite(returns), np.nan_to_num(returns) != 0
+    may_be_open = quoted.any(axis=1) & np.isin(weekdays, weekdays[moved.any(axis=1)])
+    zeros = (returns[may_be_open] == 0).sum(axis=0)
+    share_of_zeros = (zeros + 1) / (quoted[may_be_open].sum(axis=0) + 1)
+    is_still_by_chance = quoted @ np.log(share_of_zeros) >= np.log(UNLIKELY)
+    return may_be_open & (moved.any(axis=1) | is_still_by_chance)
