@@ -14,6 +14,7 @@ from multiherd.analysis import clean
 from multiherd.analysis.cleaning import Cleaning
 from multiherd.errors import DataWarning, InputError, must_be, warn
 from multiherd.forecasting import Forecast, forecast
+from multiherd.forecasting.result import after_returns, covariance_with
 from multiherd.forecasting.risk import check_horizon
 from multiherd.forecasting.start import LEAST_DAYS
 from multiherd.panel import Labels, varies
@@ -29,11 +30,27 @@ _MONTH = 21  # days
 
 
 class _Days(NamedTuple):
-    """All that an estimator has seen."""
+    """Some days in a row."""
 
-    returns: pd.DataFrame
+    returns: np.ndarray  # (day, stock), and NaN where it was not listed
     active: np.ndarray  # (day, stock), whether it was listed
+    labels: pd.Index | None
     is_masked: bool  # whether the user said so of the last day. If not, a long silence is an exit
+
+
+def _joined(parts: list[_Days]) -> _Days:
+    """All these days, without what came before each stock's last listing."""
+    returns = np.vstack([part.returns for part in parts])
+    active = np.vstack([part.active for part in parts])
+    is_listed_later = np.logical_or.accumulate(_listings(active)[::-1])[::-1]
+    returns[:-1][is_listed_later] = np.nan
+    labels = parts[0].labels if len(parts) == 1 else None
+    return _Days(returns, active, labels, parts[-1].is_masked)
+
+
+def _listings(active: np.ndarray) -> np.ndarray:
+    """For each day but the first, the stocks that are listed and were not on the day before."""
+    return active[1:] & ~active[:-1]
 
 
 class _Covariance(BaseCovariance):
@@ -41,7 +58,8 @@ class _Covariance(BaseCovariance):
     __metadata_request__fit: ClassVar[dict[str, bool]] = {"active_mask": True}
     __metadata_request__partial_fit: ClassVar[dict[str, bool]] = {"active_mask": True}
 
-    _seen: _Days | None = None
+    _seen: list[_Days]  # what each call brought
+    _stocks: pd.Index
 
     def fit(self, X: Any, y: None = None, *, active_mask: Any = None) -> Self:
         """Estimate `covariance_`, the covariance of one day's simple returns.
@@ -60,7 +78,7 @@ class _Covariance(BaseCovariance):
             The estimator itself.
         """
         self._reset()
-        return self._take_in(self._read(X, active_mask))
+        return self._take_in(_joined([self._read(X, active_mask)]))
 
     def partial_fit(self, X: Any, y: None = None, *, active_mask: Any = None) -> Self:
         """Take in the days that follow those already seen. The arguments are those of `fit`.
@@ -70,51 +88,60 @@ class _Covariance(BaseCovariance):
         Returns:
             The estimator itself.
         """
-        days = self._read(X, active_mask)
-        if self._has_enough(days):
-            return self._take_in(days)
-        self._set_covariance(np.full((self.n_features_in_, self.n_features_in_), np.nan))
-        self._seen = days
+        if not hasattr(self, "_seen"):
+            self._reset()
+        new = self._read(X, active_mask)
+        if (estimate := self._updated(new)) is not None:
+            self._publish(estimate, new)
+            self._seen.append(new)
+        elif self._has_enough(days := _joined([*self._seen, new])):
+            self._take_in(days)
+        else:
+            self._set_covariance(np.full((self.n_features_in_, self.n_features_in_), np.nan))
+            self._seen = [days]
         return self
 
     def _reset(self) -> None:
-        self._seen = None
+        self._seen = []
 
     def _read(self, X: Any, active_mask: Any) -> _Days:
-        """The days already seen, and these."""
-        seen = self._seen
-        values = validate_data(self, X, reset=not seen, dtype=float, ensure_all_finite="allow-nan")
-        active = np.ones(values.shape, bool)
-        if active_mask is not None:
-            active = np.asarray(active_mask, bool)
+        is_first, is_table = not self._seen, isinstance(X, pd.DataFrame)
+        values = validate_data(self, X, reset=is_first, dtype=float, ensure_all_finite="allow-nan")
+        if is_first:
+            self._stocks = (X.columns if is_table else pd.RangeIndex(values.shape[1])).map(str)
+        active = np.ones(values.shape, bool) if active_mask is None else np.array(active_mask, bool)
         if active.shape != values.shape:
             raise must_be("active_mask", f"of the shape of X, {values.shape}, not {active.shape}.")
         values = np.where(active, values, np.nan)
-        table = pd.DataFrame(values, *(X.axes if isinstance(X, pd.DataFrame) else ()))
-        table.columns = seen.returns.columns if seen else table.columns.map(str)
         if (values <= -1).any():
             row, column = np.argwhere(values <= -1)[0]
             raise InputError(
-                f"The return of {table.columns[column]} in row {row} is {values[row, column]:g}, "
+                f"The return of {self._stocks[column]} in row {row} is {values[row, column]:g}, "
                 "a loss of everything or more. Give simple returns, in which 0.01 is 1%, and NaN "
                 "from the day on which a stock is worthless."
             )
-        if seen:
-            table = pd.concat([seen.returns, table], ignore_index=True)
-            active = np.vstack([seen.active, active])
-        # What came before a stock's last listing is forgotten.
-        listings = active[1:] & ~active[:-1]
-        is_listed_later = np.logical_or.accumulate(listings[::-1])[::-1]
-        table = table.mask(np.pad(is_listed_later, ((0, 1), (0, 0))))
-        return _Days(table, active, is_masked=active_mask is not None)
+        return _Days(values, active, X.index if is_table else None, active_mask is not None)
+
+    def _table(self, days: _Days) -> pd.DataFrame:
+        return pd.DataFrame(days.returns, days.labels, self._stocks)
 
     def _take_in(self, days: _Days) -> Self:
-        stocks = days.returns.columns
-        listed = stocks[days.active[-1]]
-        matrix = self._estimate(days).reindex(index=listed, columns=listed)
-        self._set_covariance(matrix.reindex(index=stocks, columns=stocks).to_numpy(copy=True))
-        self._seen = days
+        """Estimate afresh, from all the days."""
+        self._publish(self._estimate(days), days)
+        self._seen = [days]
         return self
+
+    def _publish(self, estimate: pd.DataFrame, days: _Days) -> None:
+        """Set `covariance_`, with NaN for the stocks that have no estimate or are not listed."""
+        places = estimate.index.get_indexer(self._stocks)
+        matrix = estimate.to_numpy().take(places, axis=0).take(places, axis=1)
+        left_out = (places < 0) | ~days.active[-1]
+        matrix[left_out] = matrix[:, left_out] = np.nan
+        self._set_covariance(matrix)
+
+    def _updated(self, new: _Days) -> pd.DataFrame | None:
+        """The estimate after these days, if it can be had without going over the earlier ones."""
+        return None
 
     @abstractmethod
     def _has_enough(self, days: _Days) -> bool:
@@ -147,6 +174,8 @@ class ForecastCovariance(_Covariance):
         forecast_: The `Forecast` behind it, which is of log returns.
     """
 
+    forecast_: Forecast
+
     def __init__(self, *, days: int = 1, sectors: Labels | None = None) -> None:
         super().__init__(assume_centered=True, nearest=False)
         self.days, self.sectors = days, sectors
@@ -157,28 +186,38 @@ class ForecastCovariance(_Covariance):
             del self.forecast_
 
     def _has_enough(self, days: _Days) -> bool:
-        moves = days.returns.fillna(0).ne(0).sum(axis=1)
+        moves = np.count_nonzero(np.nan_to_num(days.returns), axis=1)
         return hasattr(self, "forecast_") or (moves > 1).sum() >= LEAST_DAYS
 
     def _estimate(self, days: _Days) -> pd.DataFrame:
-        horizon, _ = check_horizon(self.days)
-        self.forecast_ = self._forecast(np.log1p(days.returns))
-        has_moved = days.returns.fillna(0).any()
-        listed = days.returns.columns[has_moved & days.active[-1]]
-        today = self.forecast_.including(listed) if days.is_masked else self.forecast_
-        # As in a lognormal law whose simple returns have a mean of 0
-        return np.expm1(today.covariance(horizon) / horizon)
+        check_horizon(self.days)
+        parameters = self.forecast_.parameters if hasattr(self, "forecast_") else None
+        logs = np.log1p(self._table(days))
+        self.forecast_ = forecast(logs, sectors=self.sectors, parameters=parameters)
+        self._is_known = self._stocks.isin(self.forecast_.history.get_index("stock"))
+        self._has_moved = np.nan_to_num(days.returns).any(axis=0)
+        return self._covariance(days)
 
-    def _forecast(self, logs: pd.DataFrame) -> Forecast:
-        if self._seen is None or not hasattr(self, "forecast_"):
-            return forecast(logs, sectors=self.sectors)
-        seen, known = self._seen.returns, self.forecast_.history.get_index("stock")
-        has_same_past = logs[: len(seen)].count().equals(seen.count())
-        if has_same_past and logs.columns[logs.notna().any()].isin(known).all():
-            # Numbered rows are the next days, whatever dates the earlier ones had.
-            return self.forecast_.update(logs[len(seen) :][known].reset_index(drop=True))
-        # A stock is new, or was listed again and has lost its past.
-        return forecast(logs, sectors=self.sectors, parameters=self.forecast_.parameters)
+    def _updated(self, new: _Days) -> pd.DataFrame | None:
+        if not hasattr(self, "forecast_"):
+            return None
+        # A stock that is new, or is listed again and loses its past, changes the earlier days too.
+        is_listed = _listings(np.vstack([self._seen[-1].active[-1], new.active]))
+        if is_listed.any() or np.isfinite(new.returns[:, ~self._is_known]).any():
+            return None
+        self.forecast_ = after_returns(self.forecast_, np.log1p(new.returns[:, self._is_known]))
+        self._has_moved = self._has_moved | (np.abs(new.returns) > 0).any(axis=0)
+        return self._covariance(new)
+
+    def _covariance(self, days: _Days) -> pd.DataFrame:
+        if days.is_masked:
+            listed = self._stocks[self._has_moved & days.active[-1]]
+            logs = covariance_with(self.forecast_, listed, self.days)
+        else:
+            logs = self.forecast_.covariance(self.days)
+        # As in a lognormal law whose simple returns have a mean of 0
+        simple = np.expm1(logs.to_numpy() / self.days)
+        return pd.DataFrame(simple, logs.index, logs.columns, copy=False)
 
 
 class CleanedCovariance(_Covariance):
@@ -201,7 +240,7 @@ class CleanedCovariance(_Covariance):
         self.method = method
 
     def _usable(self, days: _Days) -> pd.Series:
-        returns = days.returns
+        returns = self._table(days)
         trades = days.active[-1] if days.is_masked else returns.tail(_MONTH).fillna(0).ne(0).any()
         return (returns.count() >= _MONTH) & varies(returns.to_numpy()) & trades
 
@@ -209,7 +248,7 @@ class CleanedCovariance(_Covariance):
         return self._usable(days).sum() >= 2
 
     def _estimate(self, days: _Days) -> pd.DataFrame:
-        returns, usable = days.returns, self._usable(days)
+        returns, usable = self._table(days), self._usable(days)
         if usable.sum() < 2:
             raise InputError(
                 f"Cleaning needs two stocks that have {_MONTH} returns and still trade. Give a "

@@ -197,3 +197,23 @@ def test_skfolio_s_online_helpers_route_the_mask(name, returns):
         scores = online_covariance_forecast_evaluation(estimator(name), returns, **steps)
     assert [portfolio.weights[0] != 0 for portfolio in walk] == [True, True, False, False]
     assert 0.7 < np.mean(scores.diagonal_calibration_ratio) < 1.4
+
+
+@pytest.mark.parametrize("is_masked", [False, True])
+def test_a_further_day_never_goes_over_the_history_even_with_gaps(is_masked, returns, monkeypatch):
+    returns.iloc[460::7, 1] = returns.iloc[470:, 2] = np.nan
+    mask = np.ones((50, 12), bool) if is_masked else None
+    logs = np.log1p(returns)
+    today = mh.forecast(logs[:450]).update(logs[450:])
+    expected = np.expm1((today.including(["J"]) if is_masked else today).covariance())
+
+    model = estimator("ForecastCovariance").fit(returns[:450])
+    monkeypatch.delattr("multiherd.skfolio._joined")
+    monkeypatch.delattr("multiherd.forecasting.result.extended")
+    monkeypatch.delattr("multiherd.forecasting.next_days.extended")
+    found = in_pieces(model, returns[450:], range(1, 50), mask)
+    np.testing.assert_allclose(
+        found, expected.reindex(returns.columns, columns=returns.columns), 1e-5
+    )
+    monkeypatch.undo()
+    np.testing.assert_array_equal(model.forecast_.history["returns"], logs)
