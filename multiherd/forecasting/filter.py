@@ -58,9 +58,10 @@ class Rows:
     def extended(self, rows: np.ndarray, keep: int | None = None) -> Rows:
         """With these rows after the last `keep` of its own, by default all."""
         longer, count = Rows(self.values), rows.shape[1]
-        vars(longer).update(vars(self))
+        longer._storage, longer._end, longer._taken = self._storage, self._end, self._taken
         keep = self.values.shape[1] if keep is None else min(keep, self.values.shape[1])
         token, has_room = object(), self._end + count <= self._storage.shape[1]
+        # The first extension to put its token at this end gets the spare rows, even among threads.
         if count and not (has_room and self._taken.setdefault(self._end, token) is token):
             shape = len(rows), keep + count + _SPARE_ROWS + keep // 8, rows.shape[2]
             longer._storage, longer._end, longer._taken = np.empty(shape, rows.dtype), keep, {}

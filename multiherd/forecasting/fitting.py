@@ -1,4 +1,4 @@
-"""Step 3: each level's parameters, by a Student-t quasi-likelihood and Fisher scoring."""
+"""Fitting each level's parameters, by a Student-t quasi-likelihood and Fisher scoring."""
 
 import functools
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Step 2: each series' log variance is a slow level, plus a power-law memory of surprises.
+"""Each series' log variance is a slow level, plus a power-law memory of surprises.
 
 With g a move over its forecast SD, the surprise is u = |g| - 0.75 - δg, as in the extended model.
 A series takes in its own u, the mean u of its group and of its level, and the market's. Five

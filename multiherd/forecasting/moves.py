@@ -1,4 +1,4 @@
-"""Step 1: split each day's returns into the moves of the market, the sectors and the stocks.
+"""Split each day's returns into the moves of the market, the sectors and the stocks.
 
 A return is r = βm + γs + e. The market's move m is the mean return, a sector's move s is the mean
 of what β leaves of its stocks' returns, and e is the stock's own move. β and γ are recursive

@@ -1,4 +1,4 @@
-"""Step 5: run the filter forward on whole days from the past (filtered historical simulation)."""
+"""Run the filter forward on whole days from the past (filtered historical simulation)."""
 
 from typing import NamedTuple
 

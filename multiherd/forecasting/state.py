@@ -81,9 +81,9 @@ class State(Close):
         of_fast = kept * np.sqrt(share / (matrix.diagonal() + faded * baseline.fast.diagonal()))
         _mix(matrix, faded, baseline.fast, of_fast, baseline.slow, kept * np.sqrt(1 - share))
         np.fill_diagonal(matrix, np.square(baseline.sds))
-        if share := share_of_recent_returns(self, baseline.shrinkage):
+        if of_returns := share_of_recent_returns(self, baseline.shrinkage):
             scales = np.outer(self.sds, self.sds)
-            return averaged(self, matrix * scales, share, self.jump_list.days) / scales
+            return averaged(self, matrix * scales, of_returns, self.jump_list.days) / scales
         return matrix
 
     def _expected_sds(self, days: int) -> np.ndarray:

@@ -59,8 +59,8 @@ def loss_and_volatility(portfolio: Portfolios, days: int, level: float) -> tuple
     state, (weights,) = portfolio.state, portfolio.weights
     futures, (scales, _, volatility) = _futures(state, days), _scales(portfolio, days)
     profits_in = functools.partial(_profits, state, futures, weights, scales[:, 0])
-    by_rank = quantile_weights(len(futures.values), level)
-    count = _ranks_that_count(len(futures.values), level)
+    by_rank = _weights_of_worst(len(futures.values), level)
+    count = len(by_rank)
     if days == 1 and (weights >= 0).all():
         jumps = portfolio.jumps[:, 0] - portfolio.exposures[0] @ futures.mean_jumps
         least = scales[0, 0] * portfolio.replayed[0] + scales[1, 0] * jumps
@@ -71,7 +71,7 @@ def loss_and_volatility(portfolio: Portfolios, days: int, level: float) -> tuple
         profits = np.concatenate([profits, profits_in(np.flatnonzero(may_be_worse))])
     else:
         profits = profits_in(np.arange(len(futures.values)))
-    return float(-np.sort(profits)[:count] @ by_rank[:count]), float(volatility[0])
+    return float(-np.sort(profits)[:count] @ by_rank), float(volatility[0])
 
 
 def _futures(state: State, days: int) -> Futures:
@@ -145,22 +145,24 @@ def to_todays_variance(portfolios: Portfolios, days: int) -> np.ndarray:
 
 def value_at_risk(profits: np.ndarray, level: float) -> np.ndarray:
     """Harrell and Davis's quantile of the losses, which averages the outcomes around it."""
-    return -np.sort(profits) @ quantile_weights(profits.shape[-1], level)
+    by_rank = _weights_of_worst(profits.shape[-1], level)
+    return -np.sort(profits)[..., : len(by_rank)] @ by_rank
+
+
+def quantile_weights(count: int, level: float) -> np.ndarray:
+    """Each outcome's weight in the value at risk, from the worst to the best."""
+    by_rank = _weights_of_worst(count, level)
+    return np.pad(by_rank, (0, count - len(by_rank)))
 
 
 @functools.lru_cache(maxsize=64)
-def quantile_weights(count: int, level: float) -> np.ndarray:
-    """Each outcome's weight in the value at risk, from the worst to the best."""
-    last, edges = _ranks_that_count(count, level), np.ones(count + 1)
-    shape = (count + 1) * (1 - level), (count + 1) * level
-    edges[:last] = betainc(*shape, np.arange(last) / count)
-    return np.diff(edges)
-
-
-def _ranks_that_count(count: int, level: float) -> int:
-    """How many of the worst outcomes have any weight in the value at risk."""
+def _weights_of_worst(count: int, level: float) -> np.ndarray:
+    """The same, without the outcomes that lie so far from the quantile that they have no weight."""
     rank = (count + 1) * (1 - level)
-    return min(int(rank + 8 * np.sqrt(rank)) + 30, count)
+    last = min(int(rank + 8 * np.sqrt(rank)) + 30, count)
+    edges = np.ones(last + 1)
+    edges[:last] = betainc(rank, (count + 1) * level, np.arange(last) / count)
+    return edges[1:] - edges[:-1]
 
 
 def shortfall_weights(count: int, level: float) -> np.ndarray:

@@ -70,7 +70,7 @@ def periods(
 
     for day, state in zip(range(first, len(logs) - days + 1, days), states, strict=False):
         span, past = slice(day, day + days), simple[:day]
-        moves = _Moves(np.isnan(logs[day - 1]), relisted[span].any(axis=0), growth(logs[span]))
+        moves = _Moves(np.isnan(logs[day - 1]), relisted[span].max(axis=0), growth(logs[span]))
         is_known = np.zeros(len(names), bool)
         is_known[state.columns] = True
         is_tradable = tradable[day] & is_known
