@@ -30,7 +30,7 @@ from multiherd.analysis.normalization import Normalized
 
 _ROUNDING = 4 * np.finfo(np.float32).eps  # of an eigenvalue, as a share of the largest
 _CONSTANT = 1e-10  # a stock with less of its variance on some days does not vary on them
-_QR_BLOCK = 32  # columns
+_QR_BLOCK = 128  # columns
 _LANCZOS_VECTORS = 8  # fewer than the usual 20, since a strong factor is found in a few steps
 
 
@@ -66,15 +66,16 @@ def _root_with_few_gaps(r: Normalized, whole: np.ndarray) -> np.ndarray:
     Z = values[whole] / math.sqrt(r.days.max())
     X = _with_gapped(Z, values[~whole], r.observed[~whole].astype(np.float32))
     G = _among_gapped(r, whole, Z, X)
-    # LAPACK's recursive QR, which never forms Q, takes half the time of `linalg.qr`.
+    # LAPACK's recursive QR, which never forms Q, is quicker than `linalg.qr`.
     columns = np.hstack([Z, X])
     reflectors, blocks, _ = lapack.sgeqrt(min(_QR_BLOCK, columns.shape[1]), columns)
     R = np.triu(reflectors[: columns.shape[1]])
     small_Z, small_X = np.hsplit(R, [Z.shape[1]])
     small_root = _positive_root(np.block([[small_Z @ small_Z.T, small_X], [small_X.T, G]]))
     root = np.empty((len(whole), small_root.shape[1]), np.float32)
-    padded = np.pad(small_root[: len(R)], [(0, len(Z) - len(R)), (0, 0)])
-    root[whole], root[~whole] = lapack.sgemqrt(reflectors, blocks, padded)[0], small_root[len(R) :]
+    padded = np.zeros((len(Z), small_root.shape[1]), np.float32, order="F")
+    padded[: len(R)], root[~whole] = np.vsplit(small_root, [len(R)])
+    root[whole] = lapack.sgemqrt(reflectors, blocks, padded, overwrite_c=True)[0]
     return root
 
 
