@@ -278,6 +278,7 @@ class Forecast(Result):
         return self._holding(suspended)
 
     def _holding(self, suspended: pd.Index) -> Forecast:
+        """A twin whose state keeps these stocks too."""
         twin = copy.copy(self)
         for name in "stocks", "_order", "_scenario_shocks":
             vars(twin).pop(name, None)

@@ -64,6 +64,7 @@ def loss_and_volatility(portfolio: Portfolios, days: int, level: float) -> tuple
     if days == 1 and (weights >= 0).all():
         jumps = portfolio.jumps[:, 0] - portfolio.exposures[0] @ futures.mean_jumps
         least = scales[0, 0] * portfolio.replayed[0] + scales[1, 0] * jumps
+        # Value the likely worst, then any others whose least profit is below the best of those.
         likely = np.argpartition(least, count - 1)[:count]
         profits = profits_in(likely)
         may_be_worse = least < profits.max()
