@@ -15,7 +15,7 @@ import xarray as xr
 from multiherd._checks import one_of
 from multiherd.errors import InputError
 from multiherd.files.folder import saving
-from multiherd.files.writing import PathLike
+from multiherd.files.writing import PathLike, cannot_write
 from multiherd.io import save
 from multiherd.io.table_files import TableFormat, table_files, table_writers, write_csv
 from multiherd.results.blocks import Block, Picture, Warnings, titled
@@ -50,7 +50,10 @@ def write_folder(
     """
     with saving(folder, list(files), force=force, source=source) as waiting:
         for name, content in files.items():
-            _write(content, waiting / name)
+            try:
+                _write(content, waiting / name)
+            except OSError as error:  # a failed write does not name its file
+                raise cannot_write(Path(folder, name), error) from None
     return [Path(folder, name) for name in files]
 
 

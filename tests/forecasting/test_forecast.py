@@ -14,6 +14,7 @@ from plain_filter import plain_moves, plain_sds
 from scipy import stats
 
 import multiherd as mh
+from multiherd.forecasting import tails
 from multiherd.forecasting.filter import Layout
 from multiherd.forecasting.fitting import _PRIORS, _from_the_start, _maximise, dynamics_of
 from multiherd.forecasting.memory import Dynamics
@@ -257,7 +258,7 @@ def test_the_order_of_the_stocks_does_not_matter(table, today):
 @pytest.mark.slow
 def test_the_value_at_risk_is_breached_as_often_as_it_says():
     panel = mh.panel.as_panel(frame(world("garch", np.random.default_rng(5), 0, 3500, 12)), SECTORS)
-    weights, tails = np.full((1, 12), 1 / 12), mh.forecasting
+    weights = np.full((1, 12), 1 / 12)
     limits = [
         tails.value_at_risk(tails.outcomes(s, weights, 1).profits, 0.95)[0]
         for s in walk(panel, 1000)

@@ -149,9 +149,9 @@ def test_the_commands_export_from_a_first_row_and_check_a_rerun(runs):
     mh.save(mh.to_returns(runs), "scaled.nc")
     mh.save(runs.assign_attrs(seed=2), "edited.nc")
     for stored, differs in ("a/returns.nc", False), ("edited.nc", True), ("scaled.nc", False):
-        said = command_json("rerun", stored, "--no-plot", "--out", "a", "--force")["warnings"]
+        said = command_json("rerun", stored, "--no-plot", "--out", "b", "--force")["warnings"]
         assert any("differ" in warning for warning in said) == differs
-    xr.testing.assert_equal(mh.load("a/returns.nc"), mh.to_returns(runs))
+    xr.testing.assert_equal(mh.load("b/returns.nc"), mh.to_returns(runs))
 
 
 def test_the_advice_for_runs_that_are_too_short_works(runs):
