@@ -107,7 +107,7 @@ class Baseline:
         means, sds: Those that each series' shocks have really had.
         slow: The cleaned correlations.
         fast: The sums of the latest days' products, which later days add to.
-        shrinkage: By how much the correlations of the stocks' own moves are shrunk.
+        shrinkage: By how much the correlations of the stocks' idiosyncratic returns are shrunk.
         jumps: Those of all but the last day, which the next may yet show to be a wrong price.
         jump_products: Their sums of products.
     """

@@ -142,7 +142,7 @@ def _add_common(
     bounds: np.ndarray,
     matrix: np.ndarray,
 ) -> None:
-    """The own moves' covariance, plus B H and its transpose, where B holds β and γ."""
+    """The idiosyncratic returns' covariance, plus B H and its transpose, where B holds β and γ."""
     first = len(half)
     for group in range(first):
         sector = (1 + group) % first

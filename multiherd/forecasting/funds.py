@@ -44,7 +44,9 @@ def averaged(
     # A mode that has been far tighter than the model says is the model's blur, and not chance.
     shares = share * (1 + _SURE * np.maximum(1 - ratios, 0) ** 3)
     gains = np.sqrt(ratios / (shares + (1 - shares) * ratios))
-    change = (root @ modes * (gains - 1)) @ (modes.T @ whiten)  # of the returns, put on own moves
+    change = (root @ modes * (gains - 1)) @ (
+        modes.T @ whiten
+    )  # of the returns, put on idiosyncratic returns
     transform = np.eye(len(covariance))
     transform[first:] += close.exposures(change)
     changed = transform @ covariance @ transform.T

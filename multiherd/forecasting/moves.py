@@ -1,8 +1,8 @@
 """Split each day's returns into the moves of the market, the sectors and the stocks.
 
 A return is r = βm + γs + e. The market's move m is the mean return, a sector's move s is the mean
-of what β leaves of its stocks' returns, and e is the stock's own move. β and γ are recursive
-regressions on the days before.
+of what β leaves of its stocks' returns, and e is the stock's idiosyncratic return. β and γ are
+recursive regressions on the days before.
 """
 
 import numpy as np
@@ -159,7 +159,7 @@ def _split_group(
 ) -> float:
     """Give the sector's move, and update its stocks' regressions.
 
-    `own` comes with the limited returns, and is left with each stock's own move.
+    `own` comes with the limited returns, and is left with each stock's idiosyncratic return.
     """
     seasoned, betas, variances = 0, 0.0, 0.0
     for i in range(len(own)):
@@ -188,7 +188,7 @@ def _split_group(
 
 @inline_kernel
 def _learn(stock: np.void, value: float, market: float, sector: float, usual_beta: float) -> float:
-    """Update one stock's regressions with a day's return, and give its own move."""
+    """Update one stock's regressions with a day's return, and give its idiosyncratic return."""
     left = value - stock["beta"] * market
     move = left - stock["gamma"] * sector
     weight = (_DEGREES + 1) / ((_DEGREES - 2) * stock["variance"] + left * left)

@@ -177,7 +177,7 @@ def _forward(
 def _to_returns(
     moves: np.ndarray, terms: np.ndarray, bounds: np.ndarray, carried: np.ndarray
 ) -> None:
-    """Turn the own moves into returns in place, and leave what carries over to the next day."""
+    """Put each stock's return in the place of its e, and leave what carries over to tomorrow."""
     betas, gammas, drifts, own_lags, market_lags = terms[0], terms[1], terms[2], terms[3], terms[4]
     add_common_moves(moves, betas, gammas, bounds)
     own = moves[len(moves) - len(betas) :]

@@ -17,7 +17,7 @@ class Past(NamedTuple):
 
     profits: np.ndarray
     traded: np.ndarray  # the share of the holdings that had a price
-    own_variances: np.ndarray  # of the stocks' own moves, were they independent
+    own_variances: np.ndarray  # of the stocks' idiosyncratic returns, were they independent
 
 
 class Portfolios:

@@ -518,10 +518,13 @@ def covariance_with(forecast: Forecast, listed: pd.Index, days: int) -> pd.DataF
 
 
 def path_corrections(forecast: Forecast, held: pd.Series, days: int) -> np.ndarray:
-    """The factor that `risk` puts on the covariance's SD of some holdings, on each coming day."""
+    """The factor from the scenarios' SD of some holdings to that of `risk`, on each coming day."""
     weights = held.reindex(forecast._state.stocks, fill_value=0.0).to_numpy()[None]
     portfolio = Portfolios(forecast._state, weights)
     horizons = [horizon for horizon in (1, 2, 5, 10, 21) if horizon <= days]
     with serial_blas:
         factors = [corrections(portfolio, horizon)[0, 0] for horizon in horizons]
-    return np.interp(np.arange(1, days + 1), horizons, factors)
+        # Scenarios follow the covariance only roughly in a tight hedge, whose factors are not 1.
+        drawn = np.std(forecast._scenario_shocks @ (portfolio.exposures[0] * forecast._state.sds))
+    to_covariance = np.sqrt(portfolio.variances[0]) / drawn if factors[0] != 1 and drawn else 1
+    return to_covariance * np.interp(np.arange(1, days + 1), horizons, factors)

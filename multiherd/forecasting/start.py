@@ -25,11 +25,10 @@ def forecast(
 ) -> Forecast:
     """Read today's state of a market from its returns, to forecast its covariance and risk.
 
-    Each return is split into the market's move, the sector's and the stock's own. The strength of
-    each, which is its daily SD, follows a long memory of its surprises, and a cleaned correlation
-    matrix joins them. The method is multiherd's own and not the paper's. It is a factor model, so
-    a good forecast is no evidence of herding. docs/reference/forecasting.md gives its steps and its
-    limits.
+    Each return is split into the market's move, the sector's and the stock's own. The volatility of
+    each follows a long memory of its surprises, and a cleaned correlation matrix joins them. The
+    method is multiherd's own and not the paper's. It is a factor model, so a good forecast is no
+    evidence of herding. docs/reference/forecasting.md gives its steps and its limits.
 
     Args:
         data: A panel, or a DataFrame or array of daily log returns, in which 0.01 is about 1%. It

@@ -69,7 +69,7 @@ class State(Close):
 
     @cached_property
     def shock_covariance(self) -> np.ndarray:
-        """R, with the correlations of the stocks' own moves shrunk, times the shocks' SDs."""
+        """R, with the idiosyncratic correlations shrunk, times the shocks' SDs."""
         baseline = self.baseline
         recent = self.source.pool.values[0, baseline.n_days :].take(self.series, axis=1)
         matrix = weighted_products(recent, FAST_DECAY ** np.arange(len(recent))[::-1])

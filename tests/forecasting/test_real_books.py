@@ -181,6 +181,13 @@ def test_each_part_is_what_changing_its_weight_does(with_index, seed, days, is_t
             assert risk.by_stock.loc[stock, figure] == pytest.approx(change, rel=0.02, abs=error)
 
 
+def test_a_tight_hedges_fan_of_profits_is_as_wide_as_its_risk(with_index):
+    report = mh.risk_report(with_index, {"S0": 1, "twin": -1}, seed=1)
+    first_day = report.paths["usual"][:, 0]
+    error = Z / np.sqrt(2 * len(first_day))
+    assert first_day.std() == pytest.approx(report.risk.volatility, rel=error)
+
+
 def stressed(today, days=1, **options):
     return today.scenarios(days, 2000, seed=1, **options)["returns"]
 

@@ -83,7 +83,8 @@ class Settings:
         key, name = [(key, name) for key, names in self._names.items() for name in names][place]
         low, high = self._limits[:, place]
         span = f"from {low:g} to {high:g}" if high <= MAX_HERD else f"finite and at least {low:g}"
-        return f"{key}{name and ' of '}{name} must be {span}, not {self.values[place]}."
+        subject = f"{key} of {name}" if name else key
+        return f"{subject} must be {span}, not {self.values[place]}."
 
 
 def _places(key: str, names: tuple[str, ...], index: pd.Index) -> np.ndarray:
