@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from helpers import command_json
+from herding_worlds import world
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from statsmodels.tsa.stattools import adfuller
@@ -18,8 +20,6 @@ from multiherd.studies.herding_tests.inputs import read_series
 from multiherd.studies.herding_tests.paper_tables import gamma2_differences
 from multiherd.studies.herding_tests.regressions import christie_huang, daily_dispersion
 from multiherd.studies.herding_tests.samples import compared_samples, period_masks
-from tests.helpers import command_json
-from tests.herding_worlds import world
 
 pytestmark = pytest.mark.filterwarnings("ignore::multiherd.errors.DataWarning")
 
