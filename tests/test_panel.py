@@ -190,4 +190,4 @@ def test_dated_weights_that_read_two_ways_need_their_format():
     weights = pd.DataFrame({"A": 0.6, "B": 0.4}, MONTHS[:3].strftime("%m/%d/%Y"))
     with pytest.raises(mh.InputError, match="date_format"):
         read_dated_holdings(weights)
-    assert read_dated_holdings(weights, date_format="%m/%d/%Y").index.equals(MONTHS[:3])
+    assert list(read_dated_holdings(weights, date_format="%m/%d/%Y").index) == list(MONTHS[:3])

@@ -90,7 +90,7 @@ class GrowingHistory:
         last, ahead = self.last.days[-1], np.arange(1, count + 1)
         if self.week is None:
             return last + ahead
-        return np.busday_offset(last.astype("M8[D]"), ahead, "backward", self.week)
+        return np.busday_offset(last.astype("M8[D]"), ahead, "backward", self.week.tolist())
 
     def _are_next(self, rows: NewRows) -> bool:
         if rows.days is None:

@@ -28,7 +28,9 @@ def coming_days(history: xr.Dataset, count: int) -> np.ndarray:
         return np.array([pd.Timestamp(days[-1]) + int(k) * step for k in ahead], days.dtype)
     moved = np.nan_to_num(history["returns"].values[-_RECENT_ROWS:]).any(axis=1)
     week = _trading_week(pd.DatetimeIndex(days[-_RECENT_ROWS:]), moved)
-    return np.busday_offset(days[-1].astype("M8[D]"), ahead, "backward", week).astype(days.dtype)
+    return np.busday_offset(days[-1].astype("M8[D]"), ahead, "backward", week.tolist()).astype(
+        days.dtype
+    )
 
 
 def spans_of(days: np.ndarray, unit: str) -> np.ndarray:
