@@ -9,8 +9,8 @@ import pytest
 from helpers import log_returns, needs_data, real_panel, small_market
 
 import multiherd as mh
-from multiherd.checks.price_limits import price_limits
 from multiherd.panel import one_run
+from multiherd.panel.price_limits import price_limits
 
 DAYS = pd.bdate_range("2022-01-03", periods=250)
 

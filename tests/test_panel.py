@@ -9,10 +9,9 @@ import xarray as xr
 from helpers import command_json, small_market
 
 import multiherd as mh
-from multiherd import _day_order
 from multiherd.analysis import adjusted_rand_index
 from multiherd.io.holdings.dated import read_dated_holdings
-from multiherd.panel import as_panel
+from multiherd.panel import as_panel, day_order
 
 DATES = pd.bdate_range("2020-01-01", periods=40)
 HOURS = pd.date_range("2020-01-13 09:30", periods=40, freq="5h")
@@ -170,8 +169,8 @@ def test_a_panels_days_are_the_dates_as_written(labels):
 
 @pytest.mark.parametrize("study", [mh.analyze, mh.herding, mh.forecast])
 def test_dates_are_parsed_once_in_a_call(study, monkeypatch):
-    calls, parse = [], _day_order.possible_moments
-    monkeypatch.setattr(_day_order, "possible_moments", lambda t: calls.append(t) or parse(t))
+    calls, parse = [], day_order.possible_moments
+    monkeypatch.setattr(day_order, "possible_moments", lambda t: calls.append(t) or parse(t))
     days = pd.bdate_range("2020", periods=130).strftime("%d/%m/%Y")
     with warnings.catch_warnings(action="ignore", category=mh.DataWarning):
         study(pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (130, 3)), days))

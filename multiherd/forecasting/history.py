@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd.checks.returns import look_like_percentages, typical_size
 from multiherd.errors import DataWarning, InputError, listing, warn, worst_first
 from multiherd.files.writing import PathLike
 from multiherd.forecasting.corrections import Overlay, with_later_prices, with_later_returns
@@ -34,6 +33,7 @@ from multiherd.panel import (
     with_gaps_booked,
     with_prices,
 )
+from multiherd.panel.checks import look_like_percentages, typical_size
 from multiherd.simulation import to_returns
 
 NewDays: TypeAlias = Returns | pd.Series | PathLike | Sequence[PathLike]

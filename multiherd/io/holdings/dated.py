@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from multiherd._dates import parse_dates
-from multiherd._day_order import date_readings
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.holdings.amounts import adds_up_to, read_amounts
 from multiherd.io.holdings.headings import (
@@ -29,6 +28,7 @@ from multiherd.io.holdings.statement import Statement, WideLayout, names_fields,
 from multiherd.io.prices.tickers import match_tickers
 from multiherd.io.tables.grid import Grid
 from multiherd.io.tables.table import Table
+from multiherd.panel.day_order import date_readings
 
 
 def read_dated_holdings(

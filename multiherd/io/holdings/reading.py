@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 from multiherd._checks import of_kind
-from multiherd._day_order import date_readings
 from multiherd.errors import DataWarning, InputError, counted, listing, warn
 from multiherd.files.writing import PathLike
 from multiherd.io.holdings.amounts import Amounts, read_amounts
@@ -20,6 +19,7 @@ from multiherd.io.holdings.headings import Options, setting, with_our_flags
 from multiherd.io.holdings.statement import MAPPING, Statement, wide_layout
 from multiherd.io.prices.tickers import currency_area, loose_matches, match_tickers
 from multiherd.io.tables.encodings import naming_encoding
+from multiherd.panel.day_order import date_readings
 
 # A fund keeps a few index futures to put its cash to work. More than this is a position.
 _SMALL_FUTURES = 0.01

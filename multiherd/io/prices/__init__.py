@@ -15,7 +15,7 @@
    another column shows them. `sector_file` gives each stock its sector, matching the spellings of
    `tickers`.
 7. `screening` turns prices into log returns and leaves out what cannot be used. It ends with
-   `multiherd.checks`, whose checks also serve tables that no reader has seen.
+   `panel.checks`, whose checks also serve tables that no reader has seen.
 
 Each step adds its warnings to one list, which is issued at the end and kept with the panel.
 """

@@ -8,12 +8,12 @@ import pandas as pd
 
 from multiherd._dates import SATURDAY, weekday_of
 from multiherd._flags import option
-from multiherd.checks.calendar import judge_calendar, judge_weeks
-from multiherd.checks.returns import judge_jumps, judge_returns, look_like_percentages, typical_size
 from multiherd.errors import DataWarning, InputError, counted, listing, worst_first
 from multiherd.io.periods import date_window
 from multiherd.io.prices.options import ReadOptions
 from multiherd.panel import LEAST_DAYS, hardly_falls, last_known, varies
+from multiherd.panel.calendar import judge_calendar, judge_weeks
+from multiherd.panel.checks import judge_jumps, judge_returns, look_like_percentages, typical_size
 
 _MISSING_RETURN_CODES = (-99.99, -999.0)  # Kenneth French's
 _LEAST_PRICE = 1e-100  # so that no ratio of two prices overflows

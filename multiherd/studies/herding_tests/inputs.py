@@ -17,7 +17,6 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._dates import look_like_dates
-from multiherd._day_order import as_dates
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, must_be, warn
 from multiherd.io import Holdings, read_holdings, read_prices
@@ -28,6 +27,7 @@ from multiherd.io.tables.numbers import looks_like_number
 from multiherd.io.tables.sources import open_grid
 from multiherd.io.tables.table import Table, named_column, word
 from multiherd.panel import hardly_falls, one_run, values_of
+from multiherd.panel.day_order import as_dates
 from multiherd.studies.herding_tests.regressions import mean_return
 
 # A file of dated series that are not prices, such as the VIX, a dummy or French's factors.

@@ -14,10 +14,10 @@ from multiherd._seeding import resolve_seed
 from multiherd.analysis import episodes
 from multiherd.analysis.comovement import comovement_tables, holm
 from multiherd.analysis.feedback import trend_feedback
-from multiherd.checks.returns import look_like_percentages
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io import reading_of
 from multiherd.panel import UNLABELLED, Labels, Returns, sector_codes, values_of
+from multiherd.panel.checks import look_like_percentages
 from multiherd.results.blocks import name_of_data
 from multiherd.simulation.scale import in_real_units
 from multiherd.studies.herding_tests import inputs

@@ -13,8 +13,8 @@ from scipy.optimize import isotonic_regression
 from scipy.special import ndtr, ndtri
 
 from multiherd._flags import option
-from multiherd.checks.price_limits import price_limits
 from multiherd.errors import DataWarning
+from multiherd.panel.price_limits import price_limits
 from multiherd.studies.herding_tests.regressions import is_filler, newey_west, past_mean
 
 LEVEL, LEAST_STOCKS, LEAST_DAYS = 0.05, 5, 60

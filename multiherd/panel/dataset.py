@@ -1,36 +1,21 @@
-"""The labelled returns that every layer exchanges.
-
-A panel is an xarray Dataset with `returns(day, stock)` and a coordinate `sector(stock)`. An
-ensemble adds a leading `run` dimension. NaN marks a missing return. `as_panel` settles the days
-once: they are in order, and they are dates if the coordinate's dtype is datetime64.
-
-A panel that was read from prices also has `prices(day, stock)`, and `first_prices(stock)` from the
-row before its first return. If a stock has a gap, `gap_returns(day, stock)` holds the move across
-it, on the day of reopening. Daily statistics use `returns` alone. Profit and risk use `booked`.
-"""
+"""Making a panel from a Dataset, a DataFrame or an array, and taking its values out again."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._day_order import in_day_order
-from multiherd.checks.calendar import LONGEST_STEPS
-from multiherd.checks.returns import judge_table
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.market.base import MAX_STOCKS
-
-__all__: list[str] = []
+from multiherd.panel.checks import judge_table
+from multiherd.panel.day_order import in_day_order
 
 UNLABELLED = "unlabelled"
 MAX_CELLS = 250_000_000  # returns held in memory at once: 2 GB
 LEAST_DAYS = 3
 _DAYS_WITH_A_FALL = 30  # any stock falls at least once in so many days
-_TRADING_DAYS = 252.0
-_UNITS = ("day", "week", "month", "quarter", "year")
 _PRICE_DIMS = {
     "prices": {"day", "stock"},
     "gap_returns": {"day", "stock"},
@@ -90,37 +75,6 @@ def first_close_of(panel: xr.Dataset) -> np.datetime64 | None:
     if str(panel["day"].values[0])[:10] != about.get("next_day"):
         return None
     return np.datetime64(about["day"])
-
-
-@dataclass(frozen=True)
-class Calendar:
-    """How far apart a panel's rows are.
-
-    Attributes:
-        rows_per_year: About 252 for trading days, 365 for every day, 52 for weeks, and so on.
-        unit: What to call a row: "day", "week", "month", "quarter" or "year".
-    """
-
-    rows_per_year: float = _TRADING_DAYS
-    unit: str = "day"
-
-
-def calendar_of(days: np.ndarray | pd.Index | xr.DataArray) -> Calendar:
-    """The calendar of a panel's latest rows. Rows without dates are taken for trading days."""
-    dates = pd.Index(np.asarray(days))
-    if not isinstance(dates, pd.DatetimeIndex) or dates.nunique() < 2:
-        return Calendar()
-    dates = dates.tz_localize(None).dropna().unique().sort_values()
-    steps = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
-    usual = np.median(steps[-100:])
-    unit = _UNITS[np.searchsorted(LONGEST_STEPS, usual)]
-    if unit != "day":
-        steps = steps[(steps > usual / 2) & (steps < 3 * usual)]
-    elif steps.sum() < 28 and dates.day_of_week.nunique() < 7:
-        return Calendar()  # too few rows to count the weekends among them
-    else:
-        steps = steps[steps <= 15]  # holidays count, but not a market that was shut for weeks
-    return Calendar(float(365.25 / steps.mean()), unit)
 
 
 def with_long_names(

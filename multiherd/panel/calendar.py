@@ -1,18 +1,54 @@
-"""Checks of a panel's dates: their years, their spacing and their weekends."""
+"""How far apart a panel's rows are, and the checks of their years, spacing and weekends."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from multiherd._dates import FRIDAY, SATURDAY, SUNDAY, weekday_of
 from multiherd.errors import DataWarning, listing, worst_first
 
+_TRADING_DAYS = 252.0
+_UNITS = ("day", "week", "month", "quarter", "year")
 _SPACINGS = ("daily", "weekly", "monthly", "quarterly", "yearly")
-LONGEST_STEPS = (4, 20, 60, 200)  # days, for each spacing but the last
+_LONGEST_STEPS = (4, 20, 60, 200)  # days, for each spacing but the last
 _LEAST_ROWS = 15  # three weeks show which days a market keeps
 _FIRST_MARKET = np.datetime64("1600-01-01")
 _YEAR = np.timedelta64(365, "D")
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """How far apart a panel's rows are.
+
+    Attributes:
+        rows_per_year: About 252 for trading days, 365 for every day, 52 for weeks, and so on.
+        unit: What to call a row: "day", "week", "month", "quarter" or "year".
+    """
+
+    rows_per_year: float = _TRADING_DAYS
+    unit: str = "day"
+
+
+def calendar_of(days: np.ndarray | pd.Index | xr.DataArray) -> Calendar:
+    """The calendar of a panel's latest rows. Rows without dates are taken for trading days."""
+    dates = pd.Index(np.asarray(days))
+    if not isinstance(dates, pd.DatetimeIndex) or dates.nunique() < 2:
+        return Calendar()
+    dates = dates.tz_localize(None).dropna().unique().sort_values()
+    steps = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
+    usual = np.median(steps[-100:])
+    unit = _UNITS[np.searchsorted(_LONGEST_STEPS, usual)]
+    if unit != "day":
+        steps = steps[(steps > usual / 2) & (steps < 3 * usual)]
+    elif steps.sum() < 28 and dates.day_of_week.nunique() < 7:
+        return Calendar()  # too few rows to count the weekends among them
+    else:
+        steps = steps[steps <= 15]  # holidays count, but not a market that was shut for weeks
+    return Calendar(float(365.25 / steps.mean()), unit)
 
 
 def judge_calendar(moments: np.ndarray) -> Iterator[DataWarning]:
@@ -61,7 +97,7 @@ def _spacing(days: np.ndarray) -> Iterator[DataWarning]:
     steps = np.diff(days).astype(int)
     # A running median passes over holidays, and keeps the place of a lasting change.
     usual = np.sort(sliding_window_view(np.pad(steps, 3, "symmetric"), 7))[:, 3]
-    spacing = np.searchsorted(LONGEST_STEPS, usual)
+    spacing = np.searchsorted(_LONGEST_STEPS, usual)
     if changes := [
         f"{_SPACINGS[spacing[row - 1]]} to {_SPACINGS[spacing[row]]} at {days[row]}"
         for row in np.flatnonzero(np.diff(spacing)) + 1

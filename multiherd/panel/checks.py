@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from multiherd._flags import option
-from multiherd.checks.calendar import judge_calendar, judge_weeks
-from multiherd.checks.price_limits import PriceLimit, price_limits
 from multiherd.errors import DataWarning, worst_first
+from multiherd.panel.calendar import judge_calendar, judge_weeks
+from multiherd.panel.price_limits import PriceLimit, price_limits
 
 # Columns that are an index or a fund of the other stocks.
 
