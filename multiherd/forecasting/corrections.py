@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from multiherd.errors import DataWarning, InputError, listing, warn, worst_first
-from multiherd.forecasting.trading_days import busy_rows
 from multiherd.panel import last_known
+from multiherd.panel.trading_days import trading_rows
 
 _NOISE = 1e-5  # in a log price, as from single precision
 _CENT = 0.0101
@@ -146,7 +146,7 @@ def _refuse_unseen_splits(both: Overlay, moves: np.ndarray) -> None:
     jumps = np.abs(moves[both.last + 1 :]) > _LIKE_A_SPLIT
     if not jumps.any():
         return
-    row = np.flatnonzero(busy_rows(both.returns[: both.last + 1])).max(initial=0)
+    row = np.flatnonzero(trading_rows(both.returns[: both.last + 1])).max(initial=0)
     if (stocks := jumps.any(axis=0) & ~np.isnan(both.prices[row])).any():
         raise InputError(
             f"The new prices of {listing(both.stocks[stocks])} are so far from the stored closes "

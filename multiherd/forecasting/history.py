@@ -14,7 +14,7 @@ import xarray as xr
 from multiherd.errors import DataWarning, InputError, listing, warn, worst_first
 from multiherd.files.writing import PathLike
 from multiherd.forecasting.corrections import Overlay, with_later_prices, with_later_returns
-from multiherd.forecasting.trading_days import busy_rows, coming_days, skipped_days
+from multiherd.forecasting.trading_days import coming_days, skipped_days
 from multiherd.io import load, read_prices, reading_of
 from multiherd.io.prices.reading import options_like
 from multiherd.io.prices.tickers import loose_matches, match_tickers
@@ -34,6 +34,7 @@ from multiherd.panel import (
     with_prices,
 )
 from multiherd.panel.checks import look_like_percentages, typical_size
+from multiherd.panel.trading_days import trading_rows
 from multiherd.simulation import to_returns
 
 NewDays: TypeAlias = Returns | pd.Series | PathLike | Sequence[PathLike]
@@ -236,7 +237,7 @@ def _continuing(history: xr.Dataset, later: _Later) -> _Later:
             warn(DataWarning("The new returns lack these days, taken for holidays", _text(skipped)))
         return later
 
-    skipped = skipped_days(days, busy_rows(shared), rows)
+    skipped = skipped_days(days, trading_rows(shared), rows)
     if later.days[0] > last:
         closes = _closes_before(later.prices, later.returns)
         stored = _last_closes(history).reindex(closes.index)

@@ -8,26 +8,18 @@ recursive regressions on the days before.
 import numpy as np
 
 from multiherd._jit import inline_kernel, kernel
+from multiherd.panel.trading_days import ACTIVITY, MOST_ZEROS, book_row
 
 LEAST_SECTOR = 3  # stocks that trade; with fewer, a sector's move would be their own
-# Unchanged prices are real returns of 0, unless chance would hardly give so many of them. Then a
-# run of them is a suspension, and a day of them is a holiday.
-_UNLIKELY, _LEAST_RUN, _HOLIDAY_MOVERS = 1e-3, 3, 0.2
-_ZEROS_GAIN, _MOST_ZEROS, _ENOUGH_MOVERS = 1 / 250, 0.97, 1.5
-# A day with too few of the stocks that lately traded says little of the market. It is passed over,
-# and its returns are added to the next day's.
-_LEAST_SHARE, _LATELY = 1 / 2, 5
+_ENOUGH_MOVERS = 1.5  # stocks a day, for the market's surprise to count in full
 LARGEST_OUTLIER = 12.0  # times the usual size. More of a crash would leak into the other stocks
 _BETA_DECAY, _GAMMA_DECAY, _VARIANCE_DECAY = (0.5 ** (1 / days) for days in (50, 240, 20))
 _BETA_PRIOR, _GAMMA_PRIOR = 1 / 0.3**2, 1 / 0.4**2  # precisions, about the sector's mean β, and 1
 _DEGREES = 6  # of the Student's t whose weights keep an outlier from moving a regression
 _FIRST_VARIANCE, _LEAST_VARIANCE = 0.02**2, 1e-8
 
-STOCK = np.dtype(
-    [(name, float) for name in ("beta", "beta_xy", "beta_xx", "gamma", "gamma_xy", "gamma_xx")]
-    + [("variance", float), ("share_of_zeros", float), ("carried", float)]
-    + [("days", int), ("unchanged", int), ("expected", int)]
-)
+_REGRESSIONS = "beta", "beta_xy", "beta_xx", "gamma", "gamma_xy", "gamma_xx", "variance"
+STOCK = np.dtype([*ACTIVITY.descr, *((name, float) for name in _REGRESSIONS), ("days", int)])
 
 
 def new_stocks(count: int) -> np.ndarray:
@@ -54,11 +46,11 @@ def split(
     n_sectors = len(bounds) - 2
     for day in range(len(returns)):
         today, own = used[day, 1 + n_sectors :], moves[day, 1 + n_sectors :]
-        if not _is_trading_day(returns[day], stocks):
-            for i in range(len(today)):
-                stocks[i].carried += returns[day, i] if returns[day, i] == returns[day, i] else 0.0
+        if not book_row(returns[day], stocks, today):
             continue
-        trading = _take_returns(returns[day], stocks, today)
+        trading = 0
+        for value in today:
+            trading += value == value
         if not trading:
             continue
         _allow_for_thinness(today, stocks, trust[day], jump_sizes[day])
@@ -85,51 +77,11 @@ def _allow_for_thinness(
     """
     first_stock, movers = len(trust) - len(stocks), 0.0
     for i in range(len(stocks)):
-        zeros = min(stocks[i].share_of_zeros, _MOST_ZEROS)
+        zeros = min(stocks[i].share_of_zeros, MOST_ZEROS)
         trust[first_stock + i] = (1 - zeros**3) ** 2
         jump_sizes[first_stock + i] /= 1 - zeros
         movers += 1 - zeros if today[i] == today[i] else 0.0
     trust[0] = min(movers / _ENOUGH_MOVERS, 1.0) ** 2
-
-
-@inline_kernel
-def _is_trading_day(returns: np.ndarray, stocks: np.ndarray) -> bool:
-    quoted = movers = expected = 0
-    usual_movers, chance_of_none = 0.0, 1.0
-    for i in range(len(returns)):
-        if returns[i] == returns[i]:
-            quoted += 1
-            movers += returns[i] != 0
-            usual_movers += 1 - stocks[i].share_of_zeros
-            if chance_of_none >= _UNLIKELY:
-                chance_of_none *= stocks[i].share_of_zeros
-    if not quoted or (movers <= _HOLIDAY_MOVERS * usual_movers and chance_of_none < _UNLIKELY):
-        return False
-    for i in range(len(returns)):
-        expected += stocks[i].expected > 0
-        stocks[i].expected = _LATELY if returns[i] == returns[i] else stocks[i].expected - 1
-    return quoted >= _LEAST_SHARE * expected
-
-
-@inline_kernel
-def _take_returns(returns: np.ndarray, stocks: np.ndarray, today: np.ndarray) -> int:
-    """Copy the returns of the stocks that are not suspended, and count them."""
-    trading = 0
-    for i in range(len(returns)):
-        stock, value, today[i] = stocks[i], returns[i], np.nan
-        if value != value and stock.carried == 0:
-            continue
-        value = stock.carried + (value if value == value else 0.0)
-        stock.carried = 0.0
-        stock.unchanged = stock.unchanged + 1 if value == 0 else 0
-        if stock.unchanged >= _LEAST_RUN:
-            if min(stock.share_of_zeros, _MOST_ZEROS) ** stock.unchanged < _UNLIKELY:
-                continue
-        gain = max(_ZEROS_GAIN, 1 / (stock.days + 20))
-        stock.share_of_zeros += gain * ((value == 0) - stock.share_of_zeros)
-        today[i] = value
-        trading += 1
-    return trading
 
 
 @inline_kernel

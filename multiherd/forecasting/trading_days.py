@@ -54,12 +54,6 @@ def _trading_week(days: pd.DatetimeIndex, is_open: np.ndarray) -> np.ndarray:
     return counts > counts.max() / 2
 
 
-def busy_rows(returns: np.ndarray) -> np.ndarray:
-    """Whether the market traded in each row, and not only a coin or a few foreign stocks."""
-    movers = pd.Series(np.count_nonzero(np.nan_to_num(returns), axis=1))
-    return (movers > movers.rolling(15, center=True, min_periods=1).max() / 3).to_numpy()
-
-
 def skipped_days(
     days: pd.DatetimeIndex, is_open: np.ndarray, rows: pd.DatetimeIndex
 ) -> pd.DatetimeIndex:

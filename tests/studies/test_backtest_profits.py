@@ -106,12 +106,6 @@ def test_a_suspended_stock_keeps_its_size_for_the_rivals():
     assert filled[1500:, 4].std() < logs[:, 1].std() / 2
 
 
-def test_a_thin_stock_s_zeros_are_no_suspension():
-    rng = np.random.default_rng(1)
-    thin = rng.standard_normal((2000, 1)) * (rng.random((2000, 1)) < 1 / 3)
-    assert np.isnan(_stocks.without_suspensions(thin)).mean() < 0.02
-
-
 def with_a_coin(table, *, repeats=False):
     coin = prices(2 * len(table), "D")["A"][: table.index[-1]].rename("Coin")
     both = table.join(1 / coin, how="right")

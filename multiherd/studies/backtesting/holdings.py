@@ -10,7 +10,7 @@ from multiherd.io import Holdings, read_holdings
 from multiherd.io.holdings.dated import by_stock, read_dated_holdings
 from multiherd.io.holdings.reading import Weights
 from multiherd.panel import calendar_of, last_known, values_of, with_variables
-from multiherd.studies.backtesting.stocks import UNLIKELY
+from multiherd.panel.trading_days import trading_rows
 
 # An asset is a coin if Saturdays, and also Sundays, have this share of its moves. 1/7 is usual.
 _WEEKEND_SHARE = 0.05
@@ -76,7 +76,11 @@ def on_trading_days(
     weekdays = _weekdays(days)
     home = _home_market(returns, weekdays, held)
     kept = home | (True if held is None else held)
-    open_rows = np.flatnonzero(_is_open(returns[:, home], weekdays))
+    # A weekday on which the market has never moved is padding, however thin its stocks are.
+    in_week = np.isin(weekdays, weekdays[np.nan_to_num(returns[:, home]).any(axis=1)])
+    open_rows = np.flatnonzero(in_week)[trading_rows(returns[np.ix_(in_week, home)])]
+    if not len(open_rows):
+        raise InputError("Too few of these prices change to forecast from. Check the input.")
     # A move from before the market's first day belongs to no row.
     rows = np.arange(open_rows[0], open_rows[-1] + 1)
     moves, falls_on = returns[rows][:, kept], np.searchsorted(open_rows, rows)
@@ -110,13 +114,3 @@ def _home_market(returns: np.ndarray, weekdays: np.ndarray, held: np.ndarray | N
     if is_of_stocks and stocks.sum() >= 2:
         return ~coins
     return coins if coins.sum() >= 2 else np.ones_like(coins)
-
-
-def _is_open(returns: np.ndarray, weekdays: np.ndarray) -> np.ndarray:
-    """A closed day has no prices, or repeats them all where chance would hardly do so."""
-    quoted, moved = np.isfinite(returns), np.nan_to_num(returns) != 0
-    may_be_open = quoted.any(axis=1) & np.isin(weekdays, weekdays[moved.any(axis=1)])
-    zeros = (returns[may_be_open] == 0).sum(axis=0)
-    share_of_zeros = (zeros + 1) / (quoted[may_be_open].sum(axis=0) + 1)
-    is_still_by_chance = quoted @ np.log(share_of_zeros) >= np.log(UNLIKELY)
-    return may_be_open & (moved.any(axis=1) | is_still_by_chance)

@@ -8,8 +8,6 @@ import pandas as pd
 from multiherd._seeding import generator
 
 SEASONED_DAYS, QUOTED_DAYS, CHANGED_DAYS = 60, 5, 15
-UNLIKELY = 1e-3  # a chance below which unchanged prices show that there was no trading
-_LEAST_RUN = 3  # of unchanged prices, for a suspension
 _LEAST_SIZED = 20  # returns, from which a stock's stand-ins take its own size
 _SD_OVER_MEAN_SIZE = np.sqrt(np.pi / 2)
 
@@ -25,21 +23,13 @@ def can_be_held(returns: np.ndarray) -> np.ndarray:
     return (
         (_count(quoted, len(returns)) >= SEASONED_DAYS)
         & (_count(quoted, QUOTED_DAYS) > 0)
-        & (_count(quoted & (returns != 0), CHANGED_DAYS) > 0)
+        & ~is_stale(returns)
     )
 
 
-def without_suspensions(returns: np.ndarray) -> np.ndarray:
-    """Many files repeat a suspended stock's last price. Such zeros become missing returns.
-
-    A run of zeros is a suspension from the day on which it is too long for that stock's past.
-    """
-    zeros, moved = pd.DataFrame(returns == 0), np.nan_to_num(returns) != 0
-    so_far = zeros.cumsum()
-    run = so_far - so_far.where(moved).ffill()  # NaN until the stock's first move
-    usual = (so_far / np.isfinite(returns).cumsum(axis=0)).where(moved).ffill()
-    too_long = ((run >= _LEAST_RUN) & (usual**run < UNLIKELY)) | (run >= CHANGED_DAYS)
-    return np.where(zeros & too_long, np.nan, returns)
+def is_stale(returns: np.ndarray) -> np.ndarray:
+    """(day, stock): whether, on the eve of that day, the stock's price has long stood still."""
+    return ~(_count(np.abs(returns) > 0, CHANGED_DAYS) > 0)
 
 
 def relistings(returns: np.ndarray, rows_per_year: float) -> np.ndarray:

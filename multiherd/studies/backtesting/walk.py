@@ -11,16 +11,17 @@ from multiherd.forecasting.start import walk
 from multiherd.forecasting.state import State
 from multiherd.forecasting.tails import loss_and_volatility
 from multiherd.panel import calendar_of, values_of, with_variables
+from multiherd.panel.trading_days import without_suspensions
 from multiherd.studies.backtesting import rivals
 from multiherd.studies.backtesting.rivals import Estimate
 from multiherd.studies.backtesting.scores import OURS
 from multiherd.studies.backtesting.stocks import (
     can_be_held,
     growth,
+    is_stale,
     newly_relisted,
     relistings,
     with_stand_ins,
-    without_suspensions,
 )
 
 HISTORICAL, EWMA, GARCH = "historical simulation", "EWMA", "GJR-FHS"
@@ -43,7 +44,7 @@ class Period(NamedTuple):
 class _Moves(NamedTuple):
     """What each stock did around one period."""
 
-    in_gap: np.ndarray  # it had no price on the eve
+    in_gap: np.ndarray  # it had no price on the eve, or only a stale one
     relisted: np.ndarray  # it came back in the period, after more than a year
     gains: np.ndarray  # its simple return
 
@@ -59,6 +60,7 @@ def periods(
     names, logs = panel.get_index("stock"), without_suspensions(values_of(panel))
     relisted = relistings(logs, calendar_of(panel["day"]).rows_per_year)
     tradable = can_be_held(values_of(panel)) & ~newly_relisted(relisted)
+    stale = is_stale(logs)
     # The move of a relisted stock is news only of a portfolio that has held it all along.
     is_no_news = relisted if given is None else relisted & (given == 0)
     panel = with_variables(panel, returns=np.where(is_no_news, np.nan, values_of(panel)))
@@ -70,7 +72,8 @@ def periods(
 
     for day, state in zip(range(first, len(logs) - days + 1, days), states, strict=False):
         span, past = slice(day, day + days), simple[:day]
-        moves = _Moves(np.isnan(logs[day - 1]), relisted[span].max(axis=0), growth(logs[span]))
+        in_gap = np.isnan(logs[day - 1]) | stale[day]
+        moves = _Moves(in_gap, relisted[span].max(axis=0), growth(logs[span]))
         is_known = np.zeros(len(names), bool)
         is_known[state.columns] = True
         is_tradable = tradable[day] & is_known
