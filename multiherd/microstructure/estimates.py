@@ -14,6 +14,7 @@ from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.files.writing import PathLike
 from multiherd.io.objects import restored, with_object
 from multiherd.io.stored import provenance
+from multiherd.io.table_files import TableFormat
 from multiherd.panel import text_array, with_long_names
 from multiherd.results.base import REPORT, Content, Result, write_folder
 from multiherd.results.blocks import Block, formatted
@@ -45,17 +46,19 @@ def write_with_report(
     folder: PathLike,
     files: Mapping[str, Content],
     *,
+    tables: TableFormat | None,
     force: bool,
     source: object = None,
 ) -> list[Path]:
-    """Write a model's files and then its report, all or none.
+    """Write a model's files and then its report and any `tables`, all or none.
 
     The picture is among the files. It is slow to draw, so the report does not repeat it.
     """
     opening = [*result._view(), result._warnings()]
     seed = getattr(result, "seed", None)
     page = html_report(result.title, result._subject(), opening=opening, sections={}, seed=seed)
-    return write_folder(folder, {**files, REPORT: page}, force=force, source=source)
+    more = {name: file for name, file in result._table_files(tables).items() if name not in files}
+    return write_folder(folder, {**files, REPORT: page, **more}, force=force, source=source)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -128,10 +128,7 @@ class Result:
         Returns:
             The files' paths, the report's first.
         """
-        table_files = {}
-        if tables is not None:
-            one_of("tables", tables, get_args(TableFormat))
-            table_files = table_writers(self._tables_to_write(tables), tables)
+        table_files = self._table_files(tables)
         files = {REPORT: self.to_html(), **self._files(), **table_files}
         return write_folder(folder, files, force=force)
 
@@ -168,6 +165,12 @@ class Result:
 
     def _tables_to_write(self, format: TableFormat) -> dict[str, pd.DataFrame]:
         return self.tables
+
+    def _table_files(self, format: TableFormat | None) -> Mapping[str, Content]:
+        if format is None:
+            return {}
+        one_of("tables", format, get_args(TableFormat))
+        return table_writers(self._tables_to_write(format), format)
 
     def _warnings(self) -> Warnings:
         return Warnings(getattr(self, "warnings", ()))

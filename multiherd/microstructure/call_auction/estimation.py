@@ -17,6 +17,7 @@ from multiherd._seeding import generator, resolve_seed
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.files.writing import PathLike
 from multiherd.io.stored import provenance
+from multiherd.io.table_files import TableFormat
 from multiherd.io.tables.records import Reading
 from multiherd.microstructure.call_auction.auctions import (
     Auctions,
@@ -35,7 +36,7 @@ from multiherd.microstructure.call_auction.sampler import (
     r_hat,
     run_chain,
 )
-from multiherd.microstructure.call_auction.stock_fits import posterior_pictures, save_stocks
+from multiherd.microstructure.call_auction.stock_fits import posterior_pictures, report
 from multiherd.panel import with_long_names
 from multiherd.results.blocks import Picture
 
@@ -69,17 +70,20 @@ class Fit(PosteriorSample):
             auction was `informed`.
     """
 
-    def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:  # type: ignore[override]
+    def save(
+        self, folder: PathLike, *, tables: TableFormat | None = None, force: bool = False
+    ) -> list[Path]:
         """Write `draws.nc`, `informed.csv`, `table.csv`, `posterior.png` and `report.html`.
 
         Args:
             folder: Where to write.
+            tables: "csv", "xlsx" or "latex", to write all its `tables` too.
             force: Whether to replace an earlier result. Your own files are never replaced.
 
         Returns:
             The paths written.
         """
-        return save_stocks({"": self}, folder, force=force)
+        return report({"": self}).save(folder, tables=tables, force=force)
 
     def _pictures(self) -> list[Picture]:
         return posterior_pictures(self)

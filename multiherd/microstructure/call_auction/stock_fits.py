@@ -14,6 +14,7 @@ from multiherd.files.writing import PathLike
 from multiherd.io.cells import number
 from multiherd.io.objects import with_object
 from multiherd.io.stored import provenance
+from multiherd.io.table_files import TableFormat
 from multiherd.microstructure.call_auction.model import NAMES
 from multiherd.microstructure.call_auction.plots import plot_posterior, plot_predictive, plot_trace
 from multiherd.microstructure.call_auction.result import (
@@ -59,17 +60,18 @@ class StockFits(Result):
             auctions = pd.concat(parts, keys=self._tickers).reset_index(0)
         return {"table": table_of(self.fits), "informed": auctions}
 
-    def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:  # type: ignore[override]
+    def save(
+        self, folder: PathLike, *, tables: TableFormat | None = None, force: bool = False
+    ) -> list[Path]:
         """Write the files that `save_stocks` describes, and return their paths."""
-        tables = self.tables
         files: dict[str, Content] = {
             "draws.nc": self._draws(),
-            "informed.csv": tables["informed"],
-            "table.csv": tables["table"].reset_index(),
+            "informed.csv": self.tables["informed"],
+            "table.csv": self.tables["table"].reset_index(),
         }
         if pictures := self._pictures():
             files["posterior.png"] = pictures
-        return write_with_report(self, folder, files, force=force)
+        return write_with_report(self, folder, files, tables=tables, force=force)
 
     @property
     def _only(self) -> PosteriorSample | None:

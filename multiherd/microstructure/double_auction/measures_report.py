@@ -11,6 +11,7 @@ from multiherd._checks import of_kind
 from multiherd.errors import counted
 from multiherd.files.writing import PathLike
 from multiherd.io.objects import restored
+from multiherd.io.table_files import TableFormat
 from multiherd.microstructure.double_auction.log import KEYS, is_tape
 from multiherd.microstructure.double_auction.measuring import observe, with_prior
 from multiherd.microstructure.double_auction.plots import plot_convergence, plot_prices
@@ -49,7 +50,9 @@ class Measures(Result):
         """The `measures`, and their `means` over the runs."""
         return {"measures": self.measures, "means": self._means}
 
-    def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:  # type: ignore[override]
+    def save(
+        self, folder: PathLike, *, tables: TableFormat | None = None, force: bool = False
+    ) -> list[Path]:
         """Write the files that `save_measures` describes, and return their paths."""
         files: dict[str, Content] = {
             "measures.csv": self.measures.reset_index(),
@@ -57,7 +60,9 @@ class Measures(Result):
         }
         if "prior" in self.log and not is_tape(self.log):
             files["observer.csv"] = observe(self.log)
-        return write_with_report(self, folder, files, force=force, source=self.source)
+        return write_with_report(
+            self, folder, files, tables=tables, force=force, source=self.source
+        )
 
     @property
     def _step(self) -> str:

@@ -13,6 +13,7 @@ from multiherd._checks import whole_number
 from multiherd._seeding import resolve_seed
 from multiherd.files.writing import PathLike
 from multiherd.io.objects import restored
+from multiherd.io.table_files import TableFormat
 from multiherd.microstructure.double_auction.measures_report import Measures
 from multiherd.microstructure.double_auction.plots import (
     plot_convergence,
@@ -57,12 +58,20 @@ class Simulation(Runs, Result):
         """`periods`, `orders`, `trades` and `traders`, by name."""
         return {name: getattr(self, name) for name in ("periods", "orders", "trades", "traders")}
 
-    def save(self, folder: PathLike, *, logged_runs: int = 100, force: bool = False) -> list[Path]:  # type: ignore[override]
+    def save(
+        self,
+        folder: PathLike,
+        *,
+        logged_runs: int = 100,
+        tables: TableFormat | None = None,
+        force: bool = False,
+    ) -> list[Path]:
         """Write `periods.nc`, `orders.csv`, `trades.csv`, `auction.png` and `report.html`.
 
         Args:
             folder: Where to write.
             logged_runs: The two CSV files hold so many runs. `periods.nc` has them all.
+            tables: "csv", "xlsx" or "latex", to write all its `tables` too.
             force: Whether to replace an earlier result. Your own files are never replaced.
 
         Returns:
@@ -74,7 +83,7 @@ class Simulation(Runs, Result):
             files[name] = table[table["run"] < logged_runs]
         if pictures := self._pictures():
             files["auction.png"] = pictures
-        return write_with_report(self, folder, files, force=force)
+        return write_with_report(self, folder, files, tables=tables, force=force)
 
     @property
     def _measures(self) -> Measures:

@@ -20,6 +20,7 @@ from multiherd._seeding import generator, resolve_seed
 from multiherd.bootstrap import block_bootstrap
 from multiherd.errors import InputError
 from multiherd.files.writing import PathLike
+from multiherd.io.table_files import TableFormat
 from multiherd.io.tables.records import Reading
 from multiherd.microstructure.estimates import Z_95, Estimates, write_with_report
 from multiherd.microstructure.limit_orders.choices import Choices, Classes
@@ -231,18 +232,21 @@ class Fit(Estimates):
         )
         return super().to_dataset().assign(with_long_names(readable, _LONG_NAMES))
 
-    def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:  # type: ignore[override]
+    def save(
+        self, folder: PathLike, *, tables: TableFormat | None = None, force: bool = False
+    ) -> list[Path]:
         """Write `fit.nc`, `fit.png` and `report.html`.
 
         Args:
             folder: Where to write.
+            tables: "csv", "xlsx" or "latex", to write all its `tables` too.
             force: Whether to replace an earlier result. Your own files are never replaced.
 
         Returns:
             The paths written.
         """
         files: dict[str, Content] = {"fit.nc": self.to_dataset(), "fit.png": self._pictures()}
-        return write_with_report(self, folder, files, force=force)
+        return write_with_report(self, folder, files, tables=tables, force=force)
 
     def _view(self) -> list[Block]:
         blocks = [

@@ -17,6 +17,7 @@ from multiherd._parallel import Advance, in_threads, progress_bar
 from multiherd._seeding import generator, resolve_seed
 from multiherd.errors import CalibrationWarning, InputError, listing, warn
 from multiherd.files.writing import PathLike
+from multiherd.io.table_files import TableFormat
 from multiherd.io.tables.records import Source
 from multiherd.microstructure.clocks import column_option
 from multiherd.microstructure.estimates import Estimates, facts_table, write_with_report
@@ -214,12 +215,20 @@ class Fit(Estimates):
             "Lambda": self.parameters.activity(interval) if interval > 0 else np.nan,
         } | super().facts()
 
-    def save(self, folder: PathLike, *, day: object = None, force: bool = False) -> list[Path]:  # type: ignore[override]
+    def save(
+        self,
+        folder: PathLike,
+        *,
+        day: object = None,
+        tables: TableFormat | None = None,
+        force: bool = False,
+    ) -> list[Path]:
         """Write the fit, its herding by day and by spell, and a picture of one day.
 
         Args:
             folder: For `fit.nc`, `herding.csv`, `herds.csv`, `day.png` and `report.html`.
             day: The day to draw. By default, the one with the most herding.
+            tables: "csv", "xlsx" or "latex", to write all its `tables` too.
             force: Whether to replace an earlier result. Your own files are never replaced.
 
         Returns:
@@ -233,7 +242,7 @@ class Fit(Estimates):
             "herds.csv": self._herding.herds,
             "day.png": self._pictures(day),
         }
-        return write_with_report(self, folder, files, force=force)
+        return write_with_report(self, folder, files, tables=tables, force=force)
 
     @functools.cached_property
     def _herding(self) -> Herding:

@@ -290,6 +290,7 @@ def test_a_stored_fit_serves_as_the_original():
     for stored in mh.load("fit.nc"), mh.load(fit.save("folder", day=7)[0]):
         assert repr(model.herding(mh.load("days.nc"), stored)) == repr(model.herding(days, fit))
     assert list(model.herding(days, fit).days.index) == list(range(1, 31))
+    assert fit.save("thesis", tables="latex")[-1].suffix == ".tex"
     with pytest.raises(mh.InputError, match="no day 31"):
         fit.save("other", day=31)
 
