@@ -10,47 +10,12 @@ import pandas as pd
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, warn
 
-# Days of the week, and the swapped days and months that they show.
-
 FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
 
 
 def weekday_of(days: np.ndarray) -> np.ndarray:
     """From 0 for Monday to 6 for Sunday."""
     return (days.astype(np.int64) + 3) % 7
-
-
-def unswapped(days: np.ndarray, report: Callable[[DataWarning], None] = warn) -> np.ndarray:
-    """The same array; or, with a warning, the days with day and month swapped back.
-
-    A program that expects the other order swaps the two wherever it can, which is up to the 12th.
-    Swapping back must put the rows in order, or clear a weekend that the later dates keep clear.
-    """
-    months, years = days.astype("datetime64[M]"), days.astype("datetime64[Y]")
-    day, month = (days - months).astype(int), (months - years).astype(int)
-    swappable = day < 12
-    if min(np.count_nonzero(swappable), np.count_nonzero(~swappable)) < 8:
-        return days
-    swapped = (years + day.astype("m8[M]")) + month.astype("m8[D]")
-    corrected = np.where(swappable, swapped, days)
-    closed = np.setdiff1d([FRIDAY, SATURDAY, SUNDAY], weekday_of(days[~swappable]))
-    weekends, weekends_left = (np.isin(weekday_of(d), closed).sum() for d in (days, corrected))
-    steps, steps_left = (
-        min(np.sum(d[1:] < d[:-1]), np.sum(d[1:] > d[:-1])) for d in (days, corrected)
-    )
-    is_daily = weekends > 3 and np.median(np.diff(np.unique(corrected)).astype(int)) == 1
-    if not ((steps > 1 and not steps_left) or (is_daily and weekends_left < weekends / 10)):
-        return days
-    first = int((days != corrected).argmax())
-    report(
-        DataWarning(
-            f"Day and month seem swapped in dates up to the 12th: the rows step back {steps} "
-            f"times, and {weekends} dates are weekends. They were swapped back, so that "
-            f"{days[first]} is {corrected[first]}. Any returns that were computed after sorting by "
-            "the wrong dates are still wrong."
-        )
-    )
-    return corrected
 
 
 SECOND = 10**9  # whole nanoseconds compare exactly
@@ -208,16 +173,20 @@ def parse_dates(
                 f"{_ERA_NAMES[era]} calendar, set {option('date_format', era)}."
             )
         )
-    early = _early_midnights(cells, date_format, days)
-    if early.any() and not early.all():  # only some stocks or seasons are a day early
+    if (early := _early_midnights(cells, date_format, days)).any():
         first = int(early.argmax())
+        times = f"{place(first)}: times such as {cells[first]!r} look like"
+        if not early.all():  # only some stocks or seasons are a day early
+            why = "another time zone's midnights written in UTC, so they are read as the next day."
+            report(DataWarning(f"{times} {why}"))
+            return days + early.astype("m8[D]"), f"{form} (local midnights in UTC)"
         report(
             DataWarning(
-                f"{place(first)}: times such as {cells[first]!r} look like another time zone's "
-                "midnights written in UTC, so they are read as the next day."
+                f"{times} local midnights written in UTC, so every date is a day early and Mondays "
+                "fall on Sundays. Dates are taken as written: save them in the exchange's time "
+                "zone."
             )
         )
-        return days + early.astype("m8[D]"), f"{form} (local midnights in UTC)"
     corrected = unswapped(days, report)
     return corrected, form if corrected is days else f"{form} (days and months swapped back)"
 
@@ -362,9 +331,40 @@ def _as_days(cells: list[str], form: str) -> np.ndarray:
     return dates.to_numpy().astype("datetime64[D]")
 
 
-def are_midnights_in_utc(cells: list[str], date_format: str | None, days: np.ndarray) -> bool:
-    """Whether all stamps seem to be local midnights written in UTC, so that `days` are early."""
-    return bool(_early_midnights(cells, date_format, days).all())
+# Dates that a program has moved, which the days of the week show.
+
+
+def unswapped(days: np.ndarray, report: Callable[[DataWarning], None] = warn) -> np.ndarray:
+    """The same array; or, with a warning, the days with day and month swapped back.
+
+    A program that expects the other order swaps the two wherever it can, which is up to the 12th.
+    Swapping back must put the rows in order, or clear a weekend that the later dates keep clear.
+    """
+    months, years = days.astype("datetime64[M]"), days.astype("datetime64[Y]")
+    day, month = (days - months).astype(int), (months - years).astype(int)
+    swappable = day < 12
+    if min(np.count_nonzero(swappable), np.count_nonzero(~swappable)) < 8:
+        return days
+    swapped = (years + day.astype("m8[M]")) + month.astype("m8[D]")
+    corrected = np.where(swappable, swapped, days)
+    closed = np.setdiff1d([FRIDAY, SATURDAY, SUNDAY], weekday_of(days[~swappable]))
+    weekends, weekends_left = (np.isin(weekday_of(d), closed).sum() for d in (days, corrected))
+    steps, steps_left = (
+        min(np.sum(d[1:] < d[:-1]), np.sum(d[1:] > d[:-1])) for d in (days, corrected)
+    )
+    is_daily = weekends > 3 and np.median(np.diff(np.unique(corrected)).astype(int)) == 1
+    if not ((steps > 1 and not steps_left) or (is_daily and weekends_left < weekends / 10)):
+        return days
+    first = int((days != corrected).argmax())
+    report(
+        DataWarning(
+            f"Day and month seem swapped in dates up to the 12th: the rows step back {steps} "
+            f"times, and {weekends} dates are weekends. They were swapped back, so that "
+            f"{days[first]} is {corrected[first]}. Any returns that were computed after sorting by "
+            "the wrong dates are still wrong."
+        )
+    )
+    return corrected
 
 
 def _early_midnights(cells: list[str], date_format: str | None, days: np.ndarray) -> np.ndarray:

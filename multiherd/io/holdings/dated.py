@@ -121,7 +121,6 @@ def _wide(
         warnings=warnings,
     )
     codes, days, _ = table.dates(key, options.date_format)
-    warnings += table.date_warnings
     # A column of failed formulas, such as #REF!, is no column of notes.
     notes = [c for c in table.columns_of_words() if not table.texts(c)[1][0].startswith("#")]
     notes += [c for c in columns if c not in notes and _is_label(headings[c])]

@@ -60,7 +60,7 @@ def find_close(
     parts = {*re.split(r"[._ ]", " ".join(head.names.values()))}
     may_name_fields = len(head.above) > 1 or len(parts) < len(columns)  # as ticker and field recur
     if not options.returns and (not is_wide or len(columns) <= _MOST_FIELDS or may_name_fields):
-        day = table.days(layout.date, options.date_format)[0]
+        day = table.dates(layout.date, options.date_format)[0]
         stock = np.zeros_like(day) if layout.ticker is None else table.texts(layout.ticker)[0]
         steps = some_successive_rows(stock, day, np.ones(len(day), dtype=bool))
         if steps.shape[1] >= (np.clip(2 * len(columns), *_LEAST_STEPS) if is_wide else 3):

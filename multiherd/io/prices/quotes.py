@@ -110,6 +110,7 @@ def understand(
                 layout, beside={f: c for f, c in layout.beside.items() if c.get(0) not in bar}
             )
     warnings += doubts
+    table.warnings = warnings
     if layout.unused and not layout.vendor.name and options.date_column is None:
         if dates := [name for c, name in layout.unused.items() if c in head.date_columns]:
             message = f"{head.source}: not used, though they look like dates"
@@ -184,10 +185,7 @@ def _stacked(
 def _quotes(
     table: Table, layout: Layout, options: ReadOptions, warnings: list[DataWarning]
 ) -> Quotes:
-    day, days, date_format = table.days(layout.date, options.date_format)
-    if shift := table.utc_shift(layout.date, options.date_format):
-        warnings.append(DataWarning(shift))
-    warnings += table.date_warnings
+    day, days, date_format = table.dates(layout.date, options.date_format)
     record, returns = [{"date_format": date_format}], options.returns or layout.returns
     rows = label_rows(table, layout, day, days)
     if layout.name in ("long", "one stock"):

@@ -24,7 +24,7 @@ from multiherd.io.tables.numbers import (
     looks_like_number,
 )
 from multiherd.io.tables.sources import open_grid
-from multiherd.io.tables.table import Table, named_column, word
+from multiherd.io.tables.table import Table, column_called, named_column, word
 
 # Where a table of records has its header, and which column is which.
 
@@ -138,10 +138,7 @@ def _checked(mapped: ColumnMap | None, wanted: Mapping[str, str]) -> dict[str, s
 
 
 def _column_for(name: str, place: str, names: list[str], source: str) -> int:
-    column = names.index(place) if place in names else None
-    if column is None and place.isdecimal() and 1 <= int(place) <= len(names):
-        return int(place) - 1
-    if column is None and (column := named_column(dict(enumerate(names)), [word(place)])) is None:
+    if (column := column_called(dict(enumerate(names)), place)) is None:
         raise InputError(
             f"{source} has no column {place!r} for {name}. Give a number from 1 to {len(names)}, "
             f"or one of {listing(names, most=15)}."
@@ -171,6 +168,7 @@ YES_OR_NO = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0}
 _TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|sum|average|mean)\b.*|summe|gesamt|[合总總][计計]", re.IGNORECASE
 )
+_NO_LABEL = MISSING - {"NA"}  # which is a ticker
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 
 
@@ -252,29 +250,21 @@ class Records:
             decimal=reading.get("decimal"),
             warnings=warnings,
         )
-        self._drop_totals(warnings)
+        self._drop_totals()
         for warning in warnings:
             warn(warning)
 
-    def _drop_totals(self, warnings: list[DataWarning]) -> None:
+    def _drop_totals(self) -> None:
         """A row of totals has no date or time. That tells it from one of the stock TOTAL."""
-        for name in (name for name in ("date", "time", "period") if name in self):
-            column = self._columns[name]
-            if self._table.holds_numbers(column):
-                return
-            codes, texts = self._table.texts(column)
-            undated = np.array([not text[:1].isdigit() for text in texts])[codes]
-            if undated.any() and not undated.all():
-                totals = np.zeros_like(undated)
-                for label in {0, column}:
-                    codes, texts = self._table.texts(label)
-                    totals |= undated & np.array([bool(_TOTAL.fullmatch(t)) for t in texts])[codes]
-                if totals.any():
-                    warnings.append(
-                        DataWarning(f"{self.source}: left out totals", self.lines(totals))
-                    )
-                    self.keep(~totals)
+        when = next((self._columns[n] for n in ("date", "time", "period") if n in self), None)
+        if when is None or self._table.holds_numbers(when):
             return
+        undated = self._table.where(when, lambda text: not text[:1].isdigit())
+        if undated.any() and not undated.all():
+            labelled = [self._table.where(column, _TOTAL.fullmatch) for column in (0, when)]
+            if (totals := undated & np.any(labelled, axis=0)).any():
+                self._table.warn(f"{self.source}: left out totals", self.lines(totals))
+                self.keep(~totals)
 
     def _take_other_numbers(self, rows: list[list[str]]) -> list[str]:
         found = {}
@@ -383,9 +373,8 @@ class Records:
 
     def labels(self, name: str) -> np.ndarray:
         """A column of texts that must have no gap."""
-        codes, texts = self._table.texts(self._column(name))
-        gaps = np.array([text in MISSING and text != "NA" for text in texts])  # NA is a ticker
-        self.refuse(gaps[codes], name, "this is missing. Fill it in.")
+        gaps = self._table.where(self._column(name), lambda text: text in _NO_LABEL)
+        self.refuse(gaps, name, "this is missing. Fill it in.")
         return self.texts(name)
 
     def keys(self, name: str) -> np.ndarray:

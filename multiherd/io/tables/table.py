@@ -2,12 +2,12 @@
 
 import functools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
-from multiherd._dates import are_midnights_in_utc, parse_dates
+from multiherd._dates import parse_dates
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
 from multiherd.io.tables.grid import Body, Grid, NoData, cell_text
@@ -42,6 +42,14 @@ def named_column(names: dict[int, str], words: Sequence[str]) -> int | None:
     return next((by_word[known] for known in words if known in by_word), None)
 
 
+def column_called(names: dict[int, str], wanted: str) -> int | None:
+    """The column that a user names, by its heading in any spelling or by its number from 1."""
+    column = next((column for column, name in names.items() if name == wanted), None)
+    if column is None and wanted.isdecimal() and int(wanted) - 1 in names:
+        return int(wanted) - 1
+    return named_column(names, [word(wanted)]) if column is None else column
+
+
 class Table:
     """The data rows under a header, without empty rows, a footer or any later table.
 
@@ -53,7 +61,7 @@ class Table:
         text_columns: Columns that are kept as typed.
         number_columns: Columns that will be asked for as numbers.
         decimal: The decimal mark, if the user gave one.
-        warnings: Takes a warning for whatever is left out.
+        warnings: Takes a warning for whatever is left out, and for doubtful dates.
     """
 
     def __init__(
@@ -77,8 +85,8 @@ class Table:
         self._cells = body.cells
         self._texts: dict[int, tuple[np.ndarray, list[str]]] = {}
         self._days: dict[tuple[int, str | None], tuple[np.ndarray, np.ndarray, str]] = {}
-        self.date_warnings: list[DataWarning] = []  # about the dates that were asked for
-        self._drop_all_but_data(key, warnings)
+        self.warnings = warnings
+        self._drop_all_but_data(key)
         self._check_widths(body)
 
     def __len__(self) -> int:
@@ -94,6 +102,9 @@ class Table:
         name = self.header[column] if column is not None and column < len(self.header) else ""
         return self._place(self.lines[row], column) + (f" ({name})" if name else "")
 
+    def warn(self, message: str, items: Iterable[object] = ()) -> None:
+        self.warnings.append(DataWarning(message, items))
+
     def texts(self, column: int) -> tuple[np.ndarray, list[str]]:
         """A column as codes into its distinct texts, in order of appearance. Empty is ""."""
         if column not in self._texts:
@@ -107,37 +118,24 @@ class Table:
             self._texts[column] = codes.astype(np.int32), names
         return self._texts[column]
 
-    def dates(self, column: int, date_format: str | None) -> tuple[np.ndarray, np.ndarray, str]:
-        """A column as codes into its distinct days, and the format that it has."""
+    def where(self, column: int, test: Callable[[str], object]) -> np.ndarray:
+        """Whether each row's text in a column passes a test."""
         codes, texts = self.texts(column)
-        days, form = parse_dates(
-            texts,
-            date_format,
-            lambda code: self.place(int((codes == code).argmax()), column),
-            self.date_warnings.append,
-        )
-        return codes, days, form
+        return np.array([bool(test(text)) for text in texts], dtype=bool)[codes]
 
-    def days(self, column: int, date_format: str | None) -> tuple[np.ndarray, np.ndarray, str]:
-        """As `dates`, but the days are sorted, and two spellings of a day have one code."""
+    def dates(self, column: int, date_format: str | None) -> tuple[np.ndarray, np.ndarray, str]:
+        """A column as codes into its distinct days, which are sorted, and the format it has."""
         if (column, date_format) not in self._days:
-            codes, distinct, form = self.dates(column, date_format)
-            days, merged = np.unique(distinct, return_inverse=True)
+            codes, texts = self.texts(column)
+            days, form = parse_dates(
+                texts,
+                date_format,
+                lambda code: self.place(int((codes == code).argmax()), column),
+                self.warnings.append,
+            )
+            days, merged = np.unique(days, return_inverse=True)
             self._days[column, date_format] = merged.astype(np.int32)[codes], days, form
         return self._days[column, date_format]
-
-    def utc_shift(self, column: int, date_format: str | None = None) -> str | None:
-        """A warning's text, if a column's stamps seem to be local midnights written in UTC."""
-        texts = self.texts(column)[1]
-        if date_format != "unix" and ":" not in texts[0]:
-            return None
-        if not are_midnights_in_utc(texts, date_format, self.dates(column, date_format)[1]):
-            return None
-        return (
-            f"{self.place(0, column)}: times such as {texts[0]!r} look like local midnights "
-            "written in UTC, so every date is a day early and Mondays fall on Sundays. Dates are "
-            "taken as written: save them in the exchange's time zone."
-        )
 
     def numbers(
         self, columns: Sequence[int], *, percent: bool = False, missing: Collection[str] = ()
@@ -210,7 +208,7 @@ class Table:
     def _row_texts(self, row: int) -> list[str]:
         return ["" if pd.isna(cell) else cell_text(cell) for cell in self._cells.iloc[row]]
 
-    def _drop_all_but_data(self, key: int | None, warnings: list[DataWarning]) -> None:
+    def _drop_all_but_data(self, key: int | None) -> None:
         column = 0 if key is None else key
         codes, texts = self.texts(column)
         empty = codes == (texts.index("") if "" in texts else -1)
@@ -218,14 +216,8 @@ class Table:
             filled = self._cells[empty].astype(object).map(_is_filled)
             empty[empty] = ~filled.to_numpy(dtype=bool).any(axis=1)
         keep = ~empty
-        if key is not None:
-            sound = [
-                text[:1].isdecimal() or bool(_DATA_KEY.match(text)) or looks_like_number(text)
-                for text in texts
-            ]
-            odd = ~np.array(sound, dtype=bool)[codes] & keep
-            if odd.any():
-                keep[self._end_of_table(odd, empty, key, warnings) :] = False
+        if key is not None and (odd := keep & ~self.where(key, _is_data_key)).any():
+            keep[self._end_of_table(odd, empty, key) :] = False
         self.keep(keep)
 
     def holds_numbers(self, column: int) -> bool:
@@ -239,9 +231,7 @@ class Table:
         if self._cells.empty:
             raise NoData(f"{self.source} has a header but no rows. Check that it is whole.")
 
-    def _end_of_table(
-        self, odd: np.ndarray, empty: np.ndarray, key: int, warnings: list[DataWarning]
-    ) -> int:
+    def _end_of_table(self, odd: np.ndarray, empty: np.ndarray, key: int) -> int:
         """The row at which a footer or another table starts. Other odd rows are errors later."""
         first = int(odd.argmax())
         row = self._row_texts(first)
@@ -256,7 +246,7 @@ class Table:
             return len(odd)
         opening = next(text for text in row if text)[:50]
         message = f"{self.place(first)}: left out {what} ({opening!r}) and all that follows."
-        warnings.append(DataWarning(message))
+        self.warn(message)
         return first
 
     def _check_widths(self, body: Body) -> None:
@@ -280,6 +270,10 @@ class Table:
                 f"{self.place(row, column)}: this cell has no heading. Name the column, or put "
                 "quotes round numbers that hold the delimiter."
             )
+
+
+def _is_data_key(text: str) -> bool:
+    return text[:1].isdecimal() or bool(_DATA_KEY.match(text)) or looks_like_number(text)
 
 
 def _is_filled(cell: object) -> bool:

@@ -71,7 +71,7 @@ def read_series(path: Path, **form: Any) -> pd.DataFrame:
         series.append(pd.Series(values, pd.DatetimeIndex(days[codes]), name=headings[column]))
     if not series:
         raise InputError(f"{path} has no column of numbers beside its dates. Add one.")
-    for note in *notes, *table.date_warnings:
+    for note in notes:
         warn(note)
     return pd.concat(series, axis=1)
 

@@ -179,9 +179,13 @@ def test_unix_times_in_any_unit(seconds, digits):
 )
 def test_midnights_written_in_utc(zone, hour, shifted):
     local = (pd.bdate_range("2021-03-15", periods=20) + pd.Timedelta(hours=hour)).tz_localize(zone)
-    assert bool(stamps_table(local.tz_convert("UTC")).utc_shift(0)) is shifted
-    assert bool(stamps_table(local.as_unit("ms").asi8).utc_shift(0, "unix")) is shifted
-    assert stamps_table(local).utc_shift(0) is None
+    for stamps, form, warns in (
+        (local.tz_convert("UTC"), None, shifted),
+        (local.as_unit("ms").asi8, "unix", shifted),
+        (local, None, False),
+    ):
+        days_of(table := stamps_table(stamps), form)
+        assert ["a day early" in str(warning) for warning in table.warnings] == [True] * warns
 
 
 def test_missing_codes(path):
