@@ -13,7 +13,7 @@ from multiherd._parallel import serial_blas
 from multiherd._seeding import generator
 from multiherd.analysis.comovement import degree, degree_of, market_and_sectors, trends
 from multiherd.analysis.correlation import correlation, fit_factors, overlaps_of
-from multiherd.analysis.correlation_root import correlation_root
+from multiherd.analysis.correlation_root import correlation_root, days_of_root
 from multiherd.analysis.marchenko_pastur import MarchenkoPastur
 from multiherd.analysis.noise import effective_days
 from multiherd.analysis.normalization import Normalized, normalize
@@ -104,6 +104,7 @@ def measure_window(returns: np.ndarray, codes: np.ndarray, n_modes: int) -> Wind
     vectors[present, : leading.shape[1]] = leading
     sectors = market_and_sectors(codes[present], n_sectors)[1:]
     absorbing = max(1, round(_ABSORBING_SHARE * min(n_stocks, len(returns))))
+    days = days_of_root(r) if n_stocks > len(returns) else effective_days(r)
     return Window(
         eigenvalues,
         vectors,
@@ -111,7 +112,7 @@ def measure_window(returns: np.ndarray, codes: np.ndarray, n_modes: int) -> Wind
         H=degree_of(trends(r.values, r.observed, sectors).totals()),
         sector_loadings=(sectors @ np.square(vectors[present])).T,
         absorption_ratio=eigenvalues[:absorbing].sum() / n_stocks,
-        noise_edge=MarchenkoPastur(n_stocks / effective_days(r)).upper,
+        noise_edge=MarchenkoPastur(n_stocks / days).upper,
         n_stocks=n_stocks,
     )
 
@@ -119,7 +120,7 @@ def measure_window(returns: np.ndarray, codes: np.ndarray, n_modes: int) -> Wind
 def _spectrum(r: Normalized, n_modes: int) -> tuple[np.ndarray, np.ndarray]:
     """Every eigenvalue of C, and the vectors of the first `n_modes` that are not zero."""
     n_stocks, n_days = r.values.shape
-    if n_stocks <= n_days or (r.observed is not None and n_stocks <= _ALL_VECTORS_STOCKS):
+    if n_stocks <= n_days:
         return _values_and_vectors(correlation(r), n_modes)
     # C = BBᵀ has the eigenvalues of the smaller BᵀB, and B maps the vectors across.
     root = correlation_root(r)
@@ -289,14 +290,12 @@ def rolling(
 
 def _check_work(by_run: np.ndarray, window: int, n_windows: int) -> None:
     """Refuse (run, day, stock) returns whose windows would take more than some hours."""
-    trading = np.count_nonzero(~np.isnan(by_run), axis=2)
-    n_stocks, has_gaps = max(int(trading.max()), 1), trading.min() < by_run.shape[2]
-    side = n_stocks if has_gaps else min(n_stocks, window)
-    most = min(MAX_WINDOWS, MAX_WORK // (n_stocks * side**2))
+    n_stocks = max(int(np.count_nonzero(~np.isnan(by_run), axis=2).max()), 1)
+    most = min(MAX_WINDOWS, MAX_WORK // (n_stocks * min(n_stocks, window) ** 2))
     if n_windows > most:
         raise InputError(
             f"This needs {n_windows:,} windows, counting two for each draw, and the limit for "
-            f"{n_stocks:,} stocks {'with' if has_gaps else 'without'} gaps is {most:,}. "
+            f"{n_stocks:,} stocks and windows of {window:,} days is {most:,}. "
             "Take a longer step, or fewer draws, runs or stocks."
         )
 

@@ -1,17 +1,15 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import small_market
+from helpers import Z, small_market
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
 from scipy.linalg import subspace_angles
 
 import multiherd as mh
 from multiherd.analysis import rolling, windows
-from multiherd.analysis.correlation import (
-    correlation,
-    overlaps_of,
-    sampling_variances,
-    semidefinite,
-)
+from multiherd.analysis.correlation import overlaps_of, sampling_variances
 from multiherd.analysis.correlation_root import correlation_root
 from multiherd.analysis.normalization import normalize
 
@@ -90,41 +88,66 @@ def test_a_change_of_correlation_leaves_the_band_and_a_change_of_volatility_does
     assert outside(rolling(crisis, window=100, step=100), "H_M")[-3:].all()
 
 
-def with_gaps(kind, days=80, stocks=260):
-    """Fat-tailed stocks in four sectors."""
-    rng, day = np.random.default_rng(2), np.arange(days)[:, None]
-    values = rng.standard_t(4, (days, stocks)) + rng.standard_t(4, (days, 1))
-    values += rng.standard_normal((days, 4))[:, np.arange(stocks) % 4]
-    if "scattered" in kind:
-        values[rng.random(values.shape) < 0.05] = np.nan
-    if "listings" in kind:
-        values[:, 0:120:6][day < rng.integers(days // 2, size=20)] = np.nan
-        values[:, 1:120:6][day > rng.integers(days // 2, days, size=20)] = np.nan
-    if "holidays" in kind:
-        values[[25, 50]] = np.nan
+def with_gaps(kind, seed, days=60, stocks=260):
+    """Fat-tailed stocks in four sectors, with gaps and whole."""
+    rng, day = np.random.default_rng(seed), np.arange(days)[:, None]
+    whole = rng.standard_t(5, (days, stocks)) + rng.standard_t(5, (days, 1))
+    whole += rng.standard_normal((days, 4))[:, np.arange(stocks) % 4]
     if "stale" in kind:  # so it is constant on all the days of some other stocks
-        values[25:, 200] = 0
-    return values
+        whole[25:, 200] = 0
+    cut = whole.copy()
+    if "scattered" in kind:
+        cut[rng.random(cut.shape) < 0.05] = np.nan
+    if "listings" in kind:
+        cut[:, 0:120:6][day < rng.integers(days // 3, size=20)] = np.nan
+        cut[:, 1:120:6][day > rng.integers(2 * days // 3, days, size=20)] = np.nan
+    if "holidays" in kind:
+        cut[[25, 50]], whole = np.nan, np.delete(whole, [25, 50], axis=0)
+    return cut, whole
 
 
 @pytest.mark.parametrize(
     "kind", ["scattered", "listings", "holidays", "listings holidays stale", "scattered listings"]
 )
-def test_many_stocks_with_gaps_get_the_modes_of_the_whole_matrix(kind, monkeypatch):
-    options = {"window": 60, "step": 10, "sectors": list("abcd" * 65), "draws": 0}
-    found = rolling(with_gaps(kind), **options)
-    monkeypatch.setattr(windows, "_ALL_VECTORS_STOCKS", 10_000)  # all of C, in double precision
-    expected = rolling(with_gaps(kind), **options)
-    assert (expected["n_stocks"] > 200).all()
-    xr.testing.assert_allclose(found, expected, rtol=0, atol=1e-3)
+def test_gaps_do_not_shrink_the_market_mode_of_more_stocks_than_days(kind):
+    errors = []
+    for seed in range(12):
+        cut, whole = with_gaps(kind, seed)
+        found = rolling(cut, window=60, draws=0)["eigenvalues"].values[0]
+        assert found.sum() == pytest.approx(260)
+        errors.append(found[0] / plain_modes(whole)[0][0] - 1)
+    # Correlations over each pair's own days lose 6% to scattered gaps, and 2% to listings.
+    assert abs(np.mean(errors)) < Z * stats.sem(errors) + 1e-9 < 0.02
 
 
-def test_listings_are_estimated_from_the_factors_without_the_whole_matrix():
-    r = normalize(with_gaps("listings"))
-    overlaps, root = overlaps_of(r), correlation_root(r)
-    unestimated = semidefinite(overlaps.pearson(r.values.T))
-    assert abs(unestimated - correlation(r)).max() > 0.05
-    assert abs(root @ root.T - correlation(r)).max() < 1e-3
+def test_a_stock_that_missed_a_storm_keeps_its_correlations():
+    """Its days are calm, so it seems less tied to the market than it is over the whole window."""
+    rng, is_storm = np.random.default_rng(1), np.arange(200)[:, None] < 90
+    market = np.where(is_storm, 4, 1) * rng.standard_normal((200, 1))
+    whole = market + np.where(is_storm, 2, 1) * rng.standard_normal((200, 600))
+    cut = np.where(is_storm & (np.arange(600) < 60), np.nan, whole)
+    root = correlation_root(normalize(cut))
+    errors = (root[:60] @ root[60:].T - np.corrcoef(whole.T)[:60, 60:]).mean(axis=1)
+    assert abs(errors.mean()) < Z * stats.sem(errors)
+
+
+@given(st.integers(0, 10**6), st.integers(4, 30), st.floats(0, 0.4))
+def test_any_gaps_leave_a_root_with_rows_of_unit_length(seed, days, missing):
+    values = returns(days, 40, seed)
+    values[2:][np.random.default_rng(seed).random((days - 2, 40)) < missing] = np.nan
+    root = correlation_root(normalize(values))
+    assert np.allclose(np.square(root).sum(axis=1), 1)
+    assert np.allclose(correlation_root(normalize(values[:, ::-1]))[::-1], root)
+
+
+def test_the_noise_edge_of_a_wide_window_allows_for_listings():
+    ratios = []
+    for seed in range(20):
+        noise = returns(100, 300, seed, market=0)
+        noise[:50, :240] = np.nan
+        found = rolling(noise, window=100, draws=0)
+        ratios.append(found["eigenvalues"].values[0, 0] / found["noise_edge"].item())
+    assert 0.9 < np.median(ratios) < 1.1  # an edge for all 100 days would be passed by a third
 
 
 @pytest.mark.parametrize("whole", [0, 1, 2, 3, 8])
@@ -139,7 +162,5 @@ def test_stocks_with_every_day_count_as_often_as_they_occur(whole):
 
 def test_hours_of_work_are_refused_before_any_window(monkeypatch):
     monkeypatch.setattr(windows, "measure_window", None)
-    values = returns(20, 10_000)
-    values[0, 0] = np.nan
-    with pytest.raises(mh.InputError, match="10,000 stocks with gaps is 200"):
-        rolling(values, window=10)
+    with pytest.raises(mh.InputError, match="2,500 stocks and windows of 2,500 days is 12,800"):
+        rolling(returns(2500, 2500), window=2500, draws=10_000)
