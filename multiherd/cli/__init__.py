@@ -11,7 +11,7 @@ import time
 from multiherd._flags import flag_of
 from multiherd.cli.streams import forgiving_streams, start_quickly
 from multiherd.errors import InputError
-from multiherd.files.writing import discard_unfinished
+from multiherd.files.claims import discard_unfinished
 
 _STOPS = (signal.SIGINT, signal.SIGTERM)
 _stopping = threading.Lock()

@@ -12,7 +12,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -23,9 +23,9 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from multiherd.errors import InputError, MultiherdWarning, listing
-from multiherd.files.claims import claiming, make_folder
+from multiherd.files.claims import made
 from multiherd.files.folder import NewResult, check_not_inputs
-from multiherd.files.writing import check_writable, claim_names, clear_abandoned, reason
+from multiherd.files.writing import check_writable, claimed, clear_abandoned, reason
 
 if TYPE_CHECKING:
     from multiherd.results.base import Result
@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
 
 MOST_ROWS = 80
+
+_until_the_end = ExitStack()  # the claims and new folders that a command holds while it runs
 
 
 def _text(value: object, style: str = "") -> Text:
@@ -184,7 +186,7 @@ class Report:
 def reporting(as_json: bool) -> Iterator[Report]:
     """Show warnings as they come, and the report if the block succeeds."""
     report = Report(as_json)
-    with warnings.catch_warnings(), claiming():
+    with warnings.catch_warnings(), _until_the_end:
         warnings.simplefilter("always", MultiherdWarning)
         warnings.showwarning = report._show_warning
         yield report
@@ -197,12 +199,13 @@ def output_folder(out: Path | None, command: str) -> Path:
         return out
     for folder in (Path("results") / f"{command}-{number}" for number in itertools.count(1)):
         try:
-            if make_folder(folder):  # of several commands at once, only one makes it
-                break
-        except OSError as error:
-            raise InputError(
-                f"Cannot make {folder}: {reason(error)}. Choose a place with --out."
-            ) from None
+            _until_the_end.enter_context(made(folder, exist_ok=False))
+            break
+        except OSError as error:  # of several commands at once, only one makes it
+            if not os.path.lexists(folder):
+                raise InputError(
+                    f"Cannot make {folder}: {reason(error)}. Choose a place with --out."
+                ) from None
         clear_abandoned(folder)
     return folder
 
@@ -212,7 +215,7 @@ def output_file(
 ) -> Path:
     """The one file that a command will write, claimed now, or refused before the work."""
     path = out or output_folder(None, command) / name
-    claim_names(path.parent, [path.name])
+    _until_the_end.enter_context(claimed(path.parent, [path.name]))
     check_not_inputs([path], paths_among(inputs))
     check_writable(path, force=force)
     return path

@@ -1,67 +1,114 @@
-"""Names that a command holds while it works, so that another finds the clash before it starts.
+"""Names that are held during some work, so that another command finds the clash before it starts.
 
 A claim is a lock file, which exists only while it is held. The system releases the locks of a
 killed process. The files hold no data, because an SMB share lets no second descriptor write to a
 locked file.
+
+filelock does the locking, but its `FileLock` would not serve. It leaves its file behind on Unix,
+and on a file system without locks it either fails or falls back on a lock that outlives a kill.
 """
 
-import contextlib
 import os
-import threading
 import zlib
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from multiherd.errors import InputError
 
-# Lock files, which exist only while they are held. The system unlocks a killed process's.
+_MOST_CLAIMS = 100  # each keeps a file open; a command's first names are enough to show a clash
 
+_cleanups: list[Callable[[], None]] = []
 _held: dict[Path, int] = {}  # each lock file's descriptor
 
 
-class LockHeld(Exception):
-    """A living process holds the lock."""
+@contextmanager
+def cleaning_up(cleanup: Callable[[], None]) -> Iterator[None]:
+    """Call `cleanup` after the block, or from `discard_unfinished`. It must bear a second call."""
+    _cleanups.append(cleanup)
+    try:
+        yield
+    finally:
+        cleanup()
+        _cleanups.remove(cleanup)
 
 
-def acquire(path: Path, *, wait: bool = False) -> None:
-    """Hold a lock file until `release`. On a file system without locks, everyone succeeds.
+def discard_unfinished() -> None:
+    """Remove every temporary file and claim, for a process that is about to end abruptly."""
+    for cleanup in _cleanups[::-1]:
+        cleanup()
 
-    If another process holds it, raise `LockHeld`, or with `wait`, wait for it.
+
+@contextmanager
+def made(folder: Path, *, exist_ok: bool = True) -> Iterator[None]:
+    """Make a folder and its parents. The new ones that stay empty are removed after the block."""
+    folder = folder.absolute()
+    new = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
+    folder.mkdir(parents=True, exist_ok=exist_ok)
+
+    def remove_if_empty() -> None:
+        with suppress(OSError):
+            for path in new:
+                path.rmdir()
+
+    with cleaning_up(remove_if_empty):
+        yield
+
+
+@contextmanager
+def claims_on(folder: Path, names: Sequence[str]) -> Iterator[None]:
+    """Hold the names of some files in a folder, or refuse if another command holds one."""
+    with ExitStack() as stack:
+        for name in list(dict.fromkeys(names))[:_MOST_CLAIMS]:
+            lock = folder / f".{zlib.crc32(os.fsencode(name)):08x}.claim"
+            try:
+                stack.enter_context(locked(lock, wait=False))
+            except BlockingIOError:
+                raise InputError(
+                    f"Another command is at work on {folder / name}. Choose another name, or wait "
+                    "for it."
+                ) from None
+        yield
+
+
+@contextmanager
+def locked(path: Path, *, wait: bool = True) -> Iterator[None]:
+    """Hold a lock file. Without `wait`, raise `BlockingIOError` if another process holds it.
+
+    Where no lock can be had, as on some network file systems, the block runs without one.
     """
+    path = path.absolute()
     while True:
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        try:
+            descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+        except OSError:  # writing beside it will fail too, and say why
+            break
         if _try_lock(descriptor, wait=wait) is False:
             os.close(descriptor)
-            raise LockHeld
+            raise BlockingIOError
         if _is_at(path, descriptor):
             _held[path] = descriptor
-            return
+            break
         os.close(descriptor)  # its last holder removed it while we were opening it
-
-
-def release(path: Path) -> None:
-    if (descriptor := _held.pop(path, None)) is not None:
-        _remove_and_close(path, descriptor)
-
-
-def release_all() -> None:
-    for path in list(_held):
-        release(path)
+    with cleaning_up(lambda: _release(path)):
+        yield
 
 
 def remove_if_abandoned(path: Path) -> None:
     """Remove a file only if it is certain that nobody holds a lock on it."""
     with suppress(OSError):
         descriptor = os.open(path, os.O_RDWR)
-        if _try_lock(descriptor) and _is_at(path, descriptor):
-            _remove_and_close(path, descriptor)
+        if _try_lock(descriptor, wait=False) and _is_at(path, descriptor):
+            _held[path] = descriptor
+            _release(path)
         else:
             os.close(descriptor)
 
 
-def _remove_and_close(path: Path, descriptor: int) -> None:
+def _release(path: Path) -> None:
     """Removing first keeps others from locking a file that is about to lose its name."""
+    if (descriptor := _held.pop(path, None)) is None:
+        return
     try:
         path.unlink()
     except OSError:  # Windows removes no open file, which also protects the next holder's
@@ -79,71 +126,11 @@ def _is_at(path: Path, descriptor: int) -> bool:
         return False
 
 
-def _try_lock(descriptor: int, *, wait: bool = False) -> bool | None:
+def _try_lock(descriptor: int, *, wait: bool) -> bool | None:
     """Whether the lock was won. None where the file system has no locks."""
-    # Imported late for a quick start. `FileLock` would leave its file behind on Unix.
-    from filelock import lock_descriptor
+    from filelock import lock_descriptor  # late, for a quick start
 
     try:
         return lock_descriptor(descriptor, blocking=wait)
     except OSError:
         return None
-
-
-_TRIES = 3
-_MOST_CLAIMS = 100  # each keeps a file open; a command's first names are enough to show a clash
-
-_active = threading.Event()
-_claims: set[Path] = set()
-_new_folders: list[Path] = []  # parents first
-
-
-@contextlib.contextmanager
-def claiming() -> Iterator[None]:
-    """A context, as long as a command, in which `claim` has effect."""
-    _active.set()
-    try:
-        yield
-    finally:
-        _active.clear()
-        release_claims()
-
-
-def claim(path: Path) -> None:
-    marker = path.absolute().with_name(f".{zlib.crc32(bytes(Path(path.name))):08x}.claim")
-    if not _active.is_set() or marker in _claims or len(_claims) >= _MOST_CLAIMS:
-        return
-    try:
-        make_folder(marker.parent)
-        acquire(marker)
-        _claims.add(marker)
-    except LockHeld:
-        raise InputError(
-            f"Another command is at work on {path}. Choose another name, or wait for it."
-        ) from None
-    except OSError:
-        pass  # writing the file itself will fail, and say why
-
-
-def make_folder(folder: Path) -> bool:
-    """Whether this call made the folder. If it stays empty, the end of the command removes it."""
-    for tries_left in reversed(range(_TRIES)):
-        try:
-            folder.mkdir()
-            break
-        except FileExistsError:
-            return False
-        except FileNotFoundError:  # the parent never was, or another command has just removed it
-            if not tries_left or folder.parent == folder:
-                raise
-            make_folder(folder.parent)
-    _new_folders.append(folder.absolute())
-    return True
-
-
-def release_claims() -> None:
-    while _claims:
-        release(_claims.pop())
-    while _new_folders:
-        with contextlib.suppress(OSError):
-            _new_folders.pop().rmdir()

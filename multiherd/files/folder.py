@@ -4,13 +4,13 @@ result, and touches neither an input nor a file of the user's.
 
 import os
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from multiherd._flags import option
 from multiherd.errors import InputError
-from multiherd.files.claims import acquire, release
+from multiherd.files.claims import locked
 from multiherd.files.record import RECORD, EarlierResult, record_of, result_of, results_in
 from multiherd.files.staging import Stage
 from multiherd.files.writing import (
@@ -18,7 +18,7 @@ from multiherd.files.writing import (
     as_path,
     cannot_write,
     check_writable,
-    claim_names,
+    claimed,
     clear_abandoned,
     is_temporary,
     temporary_in,
@@ -27,6 +27,8 @@ from multiherd.files.writing import (
 
 Writers = Mapping[str, Callable[[Path], object]]  # by a file's name, what writes it at a path
 
+# Commands whose files have different names may share a folder, and so its record.
+_RECORD_LOCK = ".00000000.claim"
 _TABLES = ".csv", ".xlsx"
 _NEVER_READ_FROM_A_FOLDER = ".nc", ".html", ".png", ".pdf", ".svg", ".tex", ".toml", ".graphml"
 
@@ -62,16 +64,15 @@ class NewResult:
     @contextmanager
     def writing(self) -> Iterator[Path]:
         """Yield an empty folder. The files written there move in if the block succeeds."""
-        claim_names(self.folder, self.names)
-        self.renewed = list(self.renewed)
-        with _taking_turns(self.folder):
-            self._make_room(self.names)
-        with _staging(self.folder) as stage:
+        with claimed(self.folder, self.names), _staging(self.folder) as stage:
+            self.renewed = list(self.renewed)
+            with locked(self.folder / _RECORD_LOCK):
+                self._make_room(self.names)
             yield stage.new
             places = {name: place for place, name in enumerate(self.names)}
             names = sorted(stage.waiting(), key=lambda name: places.get(name, len(places)))
             result = result_of(stage.new, names, stays=self.is_source)
-            with _taking_turns(self.folder):
+            with locked(self.folder / _RECORD_LOCK):
                 clear_abandoned(self.folder)
                 old, staying = self._make_room(names)  # the folder may have changed meanwhile
                 with writing(stage.new / RECORD, tidy=False) as record:
@@ -140,7 +141,9 @@ def write_together(folder: PathLike, writers: Writers, *, force: bool) -> list[P
     for name in names:
         check_writable(folder / name, force=force)
     with _staging(folder) as stage:
-        _write_each(stage.new, writers)
+        for name, write in writers.items():
+            with writing(stage.new / name, tidy=False) as temporary:
+                write(temporary)
         stage.swap(_existing(folder, names) if force else [], names)
     return [folder / name for name in names]
 
@@ -168,12 +171,6 @@ def not_a_result(path: Path) -> InputError:
     )
 
 
-def _write_each(folder: Path, writers: Writers) -> None:
-    for name, write in writers.items():
-        with writing(folder / name, tidy=False) as temporary:
-            write(temporary)
-
-
 @contextmanager
 def _staging(folder: Path) -> Iterator[Stage]:
     """Messages name the folder that the user chose, and not the hidden one."""
@@ -190,18 +187,6 @@ def _staging(folder: Path) -> Iterator[Stage]:
         culprit = Path(error.filename or folder)  # such as a table that is open in Excel
         is_visible = culprit.parent == folder and not culprit.name.startswith(".")
         raise cannot_write(culprit if is_visible else folder, error) from None
-
-
-@contextmanager
-def _taking_turns(folder: Path) -> Iterator[None]:
-    """Commands whose files have different names may share a folder, and so its record."""
-    lock = folder / ".00000000.claim"
-    with suppress(OSError):  # the folder is yet to be made, or writing there will fail and say why
-        acquire(lock, wait=True)
-    try:
-        yield
-    finally:
-        release(lock)
 
 
 def _existing(folder: Path, names: Iterable[str]) -> list[str]:

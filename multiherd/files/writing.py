@@ -5,25 +5,17 @@ import re
 import secrets
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from multiherd._flags import option
 from multiherd.errors import InputError
-from multiherd.files.claims import (
-    acquire,
-    claim,
-    release,
-    release_all,
-    release_claims,
-    remove_if_abandoned,
-)
+from multiherd.files.claims import claims_on, cleaning_up, locked, made, remove_if_abandoned
 from multiherd.files.staging import Stage
 
 PathLike = str | os.PathLike[str]
 
 _TEMPORARY_NAME = re.compile(r"\.[0-9a-f]{8,16}\.(claim|partial)")
-_unfinished: set[Path] = set()
 
 
 def as_path(name: str, value: object) -> Path:
@@ -69,12 +61,17 @@ def _nearest_existing(path: Path) -> Path:
     return next(parent for parent in path.absolute().parents if os.path.exists(parent))
 
 
-def claim_names(folder: Path, names: Sequence[str]) -> None:
-    """Claim the files that a command will write, or refuse now if any of them cannot be written."""
+@contextmanager
+def claimed(folder: Path, names: Sequence[str]) -> Iterator[None]:
+    """Claim the files that some work will write, or refuse now if any of them cannot be written."""
     clear_abandoned(folder)
     for name in names:
         check_writable(folder / name, force=True)
-        claim(folder / name)
+    with ExitStack() as stack:
+        with suppress(OSError):  # writing in the folder will fail too, and say why
+            stack.enter_context(made(folder))
+        with claims_on(folder, names):
+            yield
 
 
 def clear_abandoned(folder: Path) -> None:
@@ -91,22 +88,16 @@ def clear_abandoned(folder: Path) -> None:
 
 
 def is_temporary(folder: Path) -> bool:
-    return not _unfinished.isdisjoint(folder.parents)
+    return any(_TEMPORARY_NAME.fullmatch(part) for part in folder.parts)
 
 
 @contextmanager
 def temporary_in(folder: Path) -> Iterator[Path]:
     """Yield a hidden name for a file or a `Stage`. A locked sibling shows that it is in use."""
     temporary = folder / f".{secrets.token_hex(8)}.partial"
-    lock = temporary.with_suffix(".claim")
-    _unfinished.add(temporary)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        acquire(lock, wait=True)  # another process that is tidying may hold it for an instant
+    folder.mkdir(parents=True, exist_ok=True)
+    with locked(temporary.with_suffix(".claim")), cleaning_up(lambda: _discard(temporary)):
         yield temporary
-    finally:
-        _discard(temporary)
-        release(lock)
 
 
 @contextmanager
@@ -144,21 +135,12 @@ def _rename(temporary: Path, path: Path, force: bool) -> None:
     temporary.replace(path)
 
 
-def discard_unfinished() -> None:
-    """Remove every temporary file, for a process that is about to end abruptly."""
-    for temporary in list(_unfinished):
-        _discard(temporary)
-    release_all()
-    release_claims()
-
-
 def _discard(temporary: Path) -> None:
     with suppress(OSError):
         if temporary.is_dir() and not temporary.is_symlink():
             Stage(temporary).discard()
         else:
             temporary.unlink()
-    _unfinished.discard(temporary)
 
 
 def reason(error: OSError) -> str:

@@ -12,7 +12,6 @@ import pytest
 from helpers import command, program, run_program, small_market
 
 import multiherd as mh
-from multiherd.files.claims import LockHeld, acquire
 
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 
@@ -147,11 +146,10 @@ def test_ctrl_c_stops_a_command_whose_reader_has_left():
 
 def test_prepare_claims_its_file_before_the_work(monkeypatch):
     def meanwhile(*arguments, **options):
-        (claim,) = Path().glob(".*.claim")
-        acquire(claim)
+        command("calibrate", "prices.csv", "--out", "days.csv")
 
     monkeypatch.setattr(mh.microstructure.sequential_trade, "prepare", meanwhile)
-    with pytest.raises(LockHeld):
+    with pytest.raises(mh.InputError, match="Another command"):
         command("sequential-trade", "prepare", "trades.csv", "--out", "days.csv")
 
 

@@ -17,8 +17,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import multiherd as mh
+from multiherd.files.claims import discard_unfinished
 from multiherd.files.folder import NewResult
-from multiherd.files.writing import clear_abandoned, discard_unfinished
+from multiherd.files.writing import clear_abandoned
 from multiherd.results.base import write_folder
 
 

@@ -13,8 +13,8 @@ import xarray as xr
 from helpers import command, small_market
 
 import multiherd as mh
-from multiherd.files.claims import acquire, claiming, release
-from multiherd.files.writing import claim_names, clear_abandoned, discard_unfinished, writing
+from multiherd.files.claims import discard_unfinished, locked
+from multiherd.files.writing import claimed, clear_abandoned, writing
 from multiherd.results.base import write_folder
 
 fcntl = pytest.importorskip("fcntl")
@@ -95,12 +95,6 @@ def everything():
     return sorted(path.as_posix() for path in Path().rglob("*"))
 
 
-def claimed(name):
-    path = Path(name)
-    claim_names(path.parent, [path.name])
-    return path
-
-
 def write(path, text, meanwhile=lambda: None, **options):
     with writing(path, **options) as temporary:
         temporary.write_text(text)
@@ -108,8 +102,8 @@ def write(path, text, meanwhile=lambda: None, **options):
 
 
 def test_a_file_is_written_and_replaced_without_litter(system):
-    with claiming():
-        path = claimed("out/file")
+    path = Path("out/file")
+    with claimed(Path("out"), ["file"]):
         write(path, "first")
         write(path, "second", force=True)
     assert (everything(), path.read_text()) == (["out", "out/file"], "second")
@@ -128,8 +122,8 @@ def test_commands_leave_only_their_results(system):
 
 
 def test_work_that_fails_leaves_nothing(system):
-    with pytest.raises(ZeroDivisionError), claiming():
-        write(claimed("out/file"), "half", lambda: 1 / 0)
+    with pytest.raises(ZeroDivisionError), claimed(Path("out"), ["file"]):
+        write("out/file", "half", lambda: 1 / 0)
     assert everything() == []
 
 
@@ -138,9 +132,8 @@ def test_ctrl_c_leaves_nothing(system):
         discard_unfinished()
         raise SystemExit(everything())
 
-    acquire(Path(".sweep.lock"))
-    with pytest.raises(SystemExit) as stopped, claiming():
-        write(claimed("out/file"), "half", stop)
+    with pytest.raises(SystemExit) as stopped, claimed(Path("new/out"), ["file"]):
+        write("new/out/file", "half", stop)
     assert stopped.value.code == []
 
 
@@ -157,27 +150,23 @@ def test_tidying_spares_a_file_that_is_being_written(system):
 
 @with_locks
 def test_a_claimed_name_is_refused_before_the_work(system):
-    with claiming():
-        claimed("file")
-        (marker,) = Path().iterdir()
-    acquire(marker)
-    with pytest.raises(mh.InputError, match="Another command"), claiming():
-        claimed("file")
-    release(marker)
+    with claimed(Path(), ["file"]), pytest.raises(mh.InputError, match="Another command"):
+        write_folder(".", {"other": "text", "file": "text"}, force=True)
     assert everything() == []
 
 
 def test_a_lock_can_be_waited_for():
-    lock = Path("lock").absolute()
-    acquire(lock)
-    waiter = threading.Thread(target=acquire, args=[lock], kwargs={"wait": True}, daemon=True)
-    waiter.start()
-    waiter.join(0.2)
-    assert waiter.is_alive()
-    release(lock)
+    def wait():
+        with locked(Path("lock")):
+            seen.extend(everything())
+
+    seen, waiter = [], threading.Thread(target=wait, daemon=True)
+    with locked(Path("lock")):
+        waiter.start()
+        waiter.join(0.2)
+        assert waiter.is_alive()
     waiter.join(30)
-    assert everything() == ["lock"]  # made anew, since its first holder removed it
-    release(lock)
+    assert (seen, everything()) == (["lock"], [])  # made anew, since its first holder removed it
 
 
 @with_locks

@@ -148,7 +148,7 @@ def test_a_folder_in_use_is_refused(monkeypatch, force):
     whole, errors = sweep(), []
     after_runs(monkeypatch, 3, intrude)
     xr.testing.assert_identical(sweep(out="s"), whole)
-    assert "Another sweep is at work" in str(errors[0])
+    assert "Another command is at work" in str(errors[0])
 
 
 def test_without_locks_a_displaced_sweep_stops(monkeypatch):

@@ -13,14 +13,12 @@ import numpy as np
 from multiherd._flags import option
 from multiherd._version import FORMAT_VERSION
 from multiherd.errors import InputError, listing
-from multiherd.files.claims import LockHeld, acquire, release
 from multiherd.files.folder import not_a_result
 from multiherd.files.unrecorded import looks_like_ours
 from multiherd.files.writing import (
-    cannot_write,
     check_format_version,
     check_space,
-    check_writable,
+    claimed,
     clear_abandoned,
     reason,
     writing,
@@ -52,24 +50,9 @@ class Store:
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
         """Keep every other sweep out of the folder."""
-        check_writable(self.result, force=True)
-        lock = self.folder.absolute() / ".sweep.lock"
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            acquire(lock)
-        except LockHeld:
-            raise InputError(
-                f"Another sweep is at work in {self.folder}. Wait for it, stop it, or choose "
-                "another folder."
-            ) from None
-        except OSError as error:
-            raise cannot_write(self.result, error) from None
-        try:
-            clear_abandoned(self.folder)
+        with claimed(self.folder, [self.result.name]):
             clear_abandoned(self._unfinished)
             yield
-        finally:
-            release(lock)
 
     @property
     def finished(self) -> bool:
