@@ -1,10 +1,8 @@
 """multiherd sweep"""
 
-from __future__ import annotations
-
 import hashlib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -20,11 +18,8 @@ from multiherd.cli.options import (
     Workers,
     number_list,
 )
-from multiherd.cli.output import MOST_ROWS, Report, reporting, tell
-from multiherd.errors import InputError, MultiherdWarning, warn
-
-if TYPE_CHECKING:
-    import xarray as xr
+from multiherd.cli.output import reporting, tell
+from multiherd.errors import InputError
 
 
 def sweep(
@@ -62,6 +57,7 @@ def sweep(
     """Vary a market's parameters, to see what they do. The same command resumes a stopped sweep."""
     from multiherd.market.lookup import as_market
     from multiherd.studies.sweeps.grid import checked_events, checked_points
+    from multiherd.studies.sweeps.report import SweepReport, add_picture
 
     with reporting(json) as report:
         if bool(vary) == bool(points):
@@ -86,28 +82,10 @@ def sweep(
                     "the same command again."
                 )
             report.wrote(folder / "sweep.nc")
-            _show(result, report)
+            found = SweepReport(result)
+            report.show(found)
             if not no_plot:
-                _draw(result, folder, report)
-
-
-def _draw(result: xr.Dataset, folder: Path, report: Report) -> None:
-    """A new result removes the old picture. One that is still there is current, or the user's."""
-    path = folder / "sweep.png"
-    if path.exists():
-        if path.stat().st_mtime < (folder / "sweep.nc").stat().st_mtime:
-            tell(f"{path} is older than the sweep. To draw it anew, delete it and repeat this.")
-        return
-    from matplotlib.figure import Figure
-
-    from multiherd.results.style import save_figure
-
-    try:
-        save_figure(mh.plots.sweep(result, figure=Figure()), path)
-    except InputError as error:
-        warn(MultiherdWarning(f"The sweep is saved, but has no picture. {error}"))
-    else:
-        report.wrote(path)
+                report.wrote(*add_picture(found, folder))
 
 
 def _grid(options: list[str]) -> dict[str, list[Any]]:
@@ -132,45 +110,3 @@ def _values(name: str, text: str) -> list[Any]:
     if name == "divided_attention":
         return [truth_of(word) for word in text.split(",")]
     return number_list(f"--vary {name}", text)
-
-
-def _show(result: xr.Dataset, report: Report) -> None:
-    import xarray as xr
-
-    from multiherd.io.cells import number
-
-    names = list(result["failure"].dims[:-1])
-    values, memory = result["eigenvalues"], result["volatility_autocorrelation"]
-    by_run = {f"eigenvalue_{k}": values.isel(mode=k) for k in range(min(2, values.sizes["mode"]))}
-    if memory.sizes["lag"] > 1:
-        by_run["volatility_autocorrelation_1"] = memory.isel(lag=1)
-    by_run["kurtosis"] = result["kurtosis"]
-    runs = xr.Dataset({k: v.reset_coords(drop=True) for k, v in by_run.items()})
-    by_point = runs.to_dataframe([*names, "run"]).groupby(names, sort=False)
-    table = by_point.mean().assign(eigenvalue_0_sd=by_point["eigenvalue_0"].std())
-    causes = result["failure"].values.reshape(len(table), -1)
-    table["failed"] = (causes != "").sum(axis=1)
-    table["failure"] = [max(row, key=bool) or None for row in causes]
-    if names == ["point"]:
-        columns = [name for name, coord in result.coords.items() if coord.dims == ("point",)]
-        table = table.set_index([result[name].to_index().rename(name) for name in columns])
-        names = columns
-    points = table.reset_index().to_dict("records")
-    report.values |= {"seed": result.attrs["seed"], "runs": result.sizes["run"], "points": points}
-
-    headings = {"eigenvalue_0": "λ0", "eigenvalue_0_sd": "SD", "eigenvalue_1": "λ1"}
-    headings |= {"volatility_autocorrelation_1": "A(1)", "kurtosis": "Kurtosis"}
-    report.line(f"Means of {result.sizes['run']:,} runs, seed {result.attrs['seed']}")
-    report.table(
-        [*map(str, names), *headings.values(), "Failed"],
-        (
-            [_short(p[name]) for name in names]
-            + [*(number(p.get(key), ".3f") for key in headings), p["failed"]]
-            for p in points
-        ),
-        MOST_ROWS,
-    )
-
-
-def _short(value: Any) -> Any:
-    return float(f"{value:.6g}") if isinstance(value, float) else value

@@ -9,6 +9,7 @@ from multiherd.studies.herding_tests.study import herding
 from multiherd.studies.paper_figures.study import PaperFigures, paper_figure
 from multiherd.studies.responses import response
 from multiherd.studies.risk_reports import Review, RiskReport, risk_report
+from multiherd.studies.sweeps.report import SweepReport
 from multiherd.studies.sweeps.sweep import sweep
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "PaperFigures",
     "Review",
     "RiskReport",
+    "SweepReport",
     "backtest",
     "compare",
     "herding",

@@ -128,3 +128,17 @@ def test_excels_line_that_names_the_delimiter_is_skipped(delimiter):
     Path("p.csv").write_text("sep=;\nhorizon;herd\n250;5\n".replace(";", delimiter))
     found = checked_points(mh.Market.preset("nyse"), "p.csv")
     assert found == {"horizon": [250], "herd": [5]}
+
+
+def test_python_has_the_report_that_the_command_gives():
+    market = small_market(days=60)
+    market.save("m.toml")
+    request = "--market", "m.toml", "--vary", "P=0.2,0.3", "--runs", 2, "--seed", 1, "--no-plot"
+    swept = mh.sweep(market, {"P": [0.2, 0.3]}, runs=2, seed=1)
+    report = mh.studies.SweepReport(swept)
+    assert report.to_dict().items() <= command_json("sweep", *request).items()
+    expected = swept["kurtosis"].mean("run").values
+    assert report.tables["points"]["kurtosis"].tolist() == pytest.approx(expected)
+    assert f"{expected[1]:.3f}" in str(report).splitlines()[-1]
+    with pytest.raises(mh.InputError, match="whole Dataset"):
+        mh.studies.SweepReport(swept.isel(run=0))
