@@ -4,7 +4,6 @@ from collections.abc import Callable
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
-import pandas as pd
 
 _DAYS_AT_ONCE = 256  # keeps the transposition in cache
 _ROUNDING = 1e-12  # an SD this small beside the mean is that of a constant
@@ -42,14 +41,10 @@ def normalize(returns: np.ndarray) -> Normalized:
     return Normalized(values, observed, days, spread)
 
 
-def standardised(returns: np.ndarray, ddof: int = 0) -> np.ndarray:
-    """Like `normalize`, but (day, stock), with NaN in gaps and for a stock that does not vary.
-
-    It rounds otherwise than `normalize`, which is enough to move a GARCH fit in its fifth digit.
-    """
-    table = pd.DataFrame(returns)
-    spread = table.std(ddof=ddof)
-    return ((table - table.mean()) / spread.where(spread > 0)).to_numpy()
+def standardised(values: np.ndarray) -> np.ndarray:
+    """`normalize` as a (day, series) array, with NaN in gaps and for a series that is constant."""
+    r = normalize(values)
+    return np.where(np.isnan(values) | (r.spread == 0), np.nan, r.values.T)
 
 
 # Attributes that are computed when they are first read.

@@ -12,9 +12,8 @@ from multiherd.analysis.correlation import Overlaps, correlation, correlation_of
 from multiherd.analysis.feedback import _gamma_fit, _moves, _regression, trend_slopes
 from multiherd.analysis.noise import Noise, effective_days, noise_of
 from multiherd.analysis.normalization import Normalized, lazy, normalize
-from multiherd.analysis.series import Series
-from multiherd.analysis.spectrum import sector_correlations
-from multiherd.analysis.volatility import Curves, kurtosis, sizes_of, time_correlations
+from multiherd.analysis.stylized_facts import Series, kurtosis
+from multiherd.analysis.volatility import Curves, time_correlations
 
 DEFAULT_MAX_LAG = 300
 SCORED_MODES = 3
@@ -56,15 +55,9 @@ class Sample:
 
     @lazy
     def stocks(self) -> Series:
-        if not self.compiled:
-            return Series(self.returns, self.normalized)
-        from multiherd.analysis.compiled_series import CompiledSeries
-
-        return CompiledSeries(self.returns)
-
-    @lazy
-    def index(self) -> Series:
-        return self.stocks.index()
+        if self.compiled:
+            return Series(self.returns, compiled=True)
+        return Series(self.returns, self.normalized)
 
     @lazy
     def correlation(self) -> np.ndarray:
@@ -80,7 +73,7 @@ class Sample:
 
     @lazy
     def sector_correlations(self) -> tuple[np.ndarray, float]:
-        return sector_correlations(self.correlation, self.codes)
+        return spectrum.sector_correlations(self.correlation, self.codes)
 
     @lazy
     def noise(self) -> Noise:
@@ -92,11 +85,7 @@ class Sample:
 
     @lazy
     def kurtosis(self) -> np.ndarray:
-        return kurtosis(self.normalized)
-
-    @lazy
-    def sizes(self) -> np.ndarray:
-        return sizes_of(self.normalized)
+        return kurtosis(self.normalized.values.T, self.normalized.days)
 
     @lazy
     def stock_curves(self) -> Curves:

@@ -5,12 +5,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from multiherd.analysis import stylized_facts as facts
-from multiherd.analysis import volatility as _tails
 from multiherd.analysis.correlation import overlaps_of
 from multiherd.analysis.noise import noise_edge
 from multiherd.analysis.sample import SCORED_MODES, Sample
-from multiherd.analysis.series import Window, ratio
 from multiherd.analysis.spectrum import inverse_participation_ratio, sector_loadings
+from multiherd.analysis.stylized_facts import Window, ratio
 from multiherd.analysis.volatility import mean_over_stocks
 
 
@@ -61,8 +60,16 @@ _LARGE_MOVES, _INDEX_MOVES = (
 )
 
 
+def _stock_windows(sample: Sample) -> dict[str, dict[Window, float]]:
+    return sample.stocks.window_means(facts.STOCK_CLUSTERING)
+
+
+def _index_windows(sample: Sample) -> dict[str, dict[Window, float]]:
+    return sample.stocks.index.window_means(facts.INDEX_CLUSTERING)
+
+
 def _over_lags(of: str, curve: str, label: str, window: Window) -> Statistic:
-    means = facts.stock_windows if of == "stock" else facts.index_windows
+    means = _stock_windows if of == "stock" else _index_windows
     whose, (first, last) = "Stocks'" if of == "stock" else "The index's", window
     key, lags = (f"{first}", "lag") if first == last else (f"{first}_{last}", "lags")
     return Statistic(
@@ -160,11 +167,12 @@ STATISTICS = [
     Statistic("stock_kurtosis", "One stock's kurtosis", lambda s: s.kurtosis, dims=("stock",)),
     Statistic("kurtosis", "Stocks' mean kurtosis", lambda s: s.kurtosis.mean(), _SWEPT),
     Statistic("tail_index", "Stocks' tail index, from their top 1%",
-              lambda s: _tails.tail_index(s.sizes), _SWEPT),
+              lambda s: facts.tail_index(s.stocks), _SWEPT),
     Statistic("tail_probability", "P(|r| > x)",
-              lambda s: _tails.tail_probability(s.sizes), _SWEPT, ("threshold",)),
+              lambda s: facts.tail_probability(s.stocks, s.normalized.days.sum()),
+              _SWEPT, ("threshold",)),
     Statistic("index_tail_index", "Index's tail index, from its top 5%",
-              lambda s: float(ratio(1, s.index.inverse_hill(_INDEX_TAIL)))),
+              lambda s: float(ratio(1, facts.inverse_hill(s.stocks.index, _INDEX_TAIL)))),
 
     # The scorecard's facts
     *(_over_lags("stock", "clustering", "Stocks' A(t)", lags) for lags in facts.STOCK_CLUSTERING),
@@ -172,40 +180,44 @@ STATISTICS = [
     *(_over_lags("stock", "leverage", "Stocks' leverage", lags) for lags in facts.LEVERAGE),
     *(_over_lags("index", "leverage", "Index's leverage", lags) for lags in facts.LEVERAGE),
     Statistic("stock_tail", "Stocks' 1/Hill, top 1%",
-              lambda s: s.stocks.inverse_hill(_tails.TAIL_SHARE), _FITTED,
+              lambda s: facts.inverse_hill(s.stocks, facts.TAIL_SHARE), _FITTED,
               misses=_too("Stocks' tails are", "fat", "thin")),
     Statistic("stock_mean_size", "Stocks' mean |r|",
-              lambda s: s.stocks.overall_mean_size(), _SHOWN_AND_FITTED, misses=_LARGE_MOVES[::-1]),
+              lambda s: facts.mean_size(s.stocks), _SHOWN_AND_FITTED, misses=_LARGE_MOVES[::-1]),
     Statistic("index_tail", "Index's 1/Hill, top 5%",
-              lambda s: s.index.inverse_hill(_INDEX_TAIL), _FITTED,
+              lambda s: facts.inverse_hill(s.stocks.index, _INDEX_TAIL), _FITTED,
               misses=_too("The index's tails are", "fat", "thin")),
     Statistic("index_mean_size", "Index's mean |r|",
-              lambda s: s.index.overall_mean_size(), _SHOWN_AND_FITTED, misses=_INDEX_MOVES[::-1]),
+              lambda s: facts.mean_size(s.stocks.index), _SHOWN_AND_FITTED,
+              misses=_INDEX_MOVES[::-1]),
     Statistic("volatility_comovement", "Mean correlation of |r|",
-              lambda s: s.stocks.mean_correlation(s.stocks.volatility), _SHOWN_AND_FITTED,
+              lambda s: facts.volatility_comovement(s.stocks), _SHOWN_AND_FITTED,
               misses=_too("Stocks share their volatility", "much", "little")),
     Statistic("mean_correlation", "Mean correlation of r",
-              lambda s: s.stocks.mean_correlation(s.stocks.r), _SHOWN_AND_FITTED,
+              lambda s: facts.mean_correlation(s.stocks), _SHOWN_AND_FITTED,
               misses=_too("Stocks move together", "much", "little")),
     *map(_eigenvalue, range(SCORED_MODES)),
 
     # The scorecard's checks
-    Statistic("median_kurtosis", "Median kurtosis, daily", facts.median_kurtosis, _CHECK,
-              misses=_LARGE_MOVES),
+    Statistic("median_kurtosis", "Median kurtosis, daily",
+              lambda s: facts.median_kurtosis(s.stocks), _CHECK, misses=_LARGE_MOVES),
     Statistic("monthly_kurtosis", f"Median kurtosis, {facts.MONTH}-day sums",
-              facts.monthly_kurtosis, _CHECK, reach=facts.MONTH,
+              lambda s: facts.monthly_kurtosis(s.stocks), _CHECK, reach=facts.MONTH,
               misses=_too("Wild months are", "common", "rare")),
-    Statistic("extreme_percent", "Per cent of |r| above 4", facts.extreme_percent, _CHECK,
+    Statistic("extreme_percent", "Per cent of |r| above 4",
+              lambda s: facts.extreme_percent(s.stocks), _CHECK,
               misses=_LARGE_MOVES, units="percent"),
     Statistic("return_autocorrelation", "Stocks' lag-1 autocorrelation",
-              facts.return_autocorrelation, _CHECK,
+              lambda s: facts.return_autocorrelation(s.stocks), _CHECK,
               misses=_too("Returns follow the previous day's", "much", "little")),
-    Statistic("tail_dependence", "Tail dependence, worst 5%", facts.tail_dependence, _CHECK,
+    Statistic("tail_dependence", "Tail dependence, worst 5%",
+              lambda s: facts.tail_dependence(s.stocks), _CHECK,
               misses=_too("Stocks crash together", "often", "seldom")),
     Statistic("correlation_asymmetry", "Extra correlation after falls",
-              facts.correlation_asymmetry, _CHECK, reach=facts.MONTH,
+              lambda s: facts.correlation_asymmetry(s.stocks), _CHECK, reach=facts.MONTH,
               misses=_too("After falls, correlations rise", "much", "little")),
-    Statistic("index_skewness", "Index's skewness", facts.index_skewness, _CHECK,
+    Statistic("index_skewness", "Index's skewness",
+              lambda s: facts.skewness(s.stocks.index), _CHECK,
               misses=_too("The index's large falls, beside its large rises, are", "small", "big")),
 
     # The scorecard's trend feedback

@@ -15,7 +15,7 @@ from multiherd.analysis.noise import default_draws
 from multiherd.analysis.sample import DEFAULT_MAX_LAG, Sample
 from multiherd.analysis.spectrum import dominant_sectors, modes, n_leading_modes
 from multiherd.analysis.statistics import Use, measure, statistics_for
-from multiherd.analysis.volatility import THRESHOLDS
+from multiherd.analysis.stylized_facts import THRESHOLDS
 from multiherd.errors import DataWarning, warn
 from multiherd.io.stored import provenance
 from multiherd.panel import (

@@ -12,7 +12,7 @@ from multiherd._paper import INSTITUTIONAL_SHARE, TRADING_DAYS, TURNOVER
 from multiherd.analysis.comovement import degree
 from multiherd.analysis.correlation import completed
 from multiherd.analysis.normalization import normalize
-from multiherd.analysis.series import Series
+from multiherd.analysis.stylized_facts import Series, mean_correlation
 from multiherd.calibration.simulated_moments.result import (
     market_constants,
     market_sections,
@@ -178,8 +178,7 @@ def by_recipe(task: Task) -> Recipe:
 
 def _warn_if_unlike(panel: xr.Dataset, market: Market) -> None:
     """The recipe's markets all have a moderate correlation, whatever the data's."""
-    stocks = Series(values_of(panel))
-    found, expected = stocks.mean_correlation(stocks.r), expected_correlation(market)
+    found, expected = mean_correlation(Series(values_of(panel))), expected_correlation(market)
     low, high = _LIKE_CORRELATIONS
     if found < low * expected:
         miss = "far more, because H counts what unrelated stocks share by chance"

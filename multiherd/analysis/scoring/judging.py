@@ -94,7 +94,7 @@ class Aligner:
                 f"{option('days', n_days)}, or cut the data to {run.sizes['day']:,} days."
             )
         returns = values_of(run.isel(day=slice(n_days))).take(columns, axis=1)
-        if not np.isinf(returns).any() and varies(returns).all() and hardly_falls(returns):
+        if hardly_falls(returns) and not np.isinf(returns).any() and varies(returns).all():
             raise InputError(f"{name} has hardly a negative value. Give returns, not prices.")
         if (np.isnan(returns) & self._observed).any():
             self.with_more_gaps.append(number)

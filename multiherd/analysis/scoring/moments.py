@@ -12,11 +12,10 @@ from multiherd._seeding import generator
 from multiherd.analysis.correlation import about_estimated_pairs
 from multiherd.analysis.sample import Resample, Sample
 from multiherd.analysis.scoring.card import Scorecard, card_of
-from multiherd.analysis.series import Series
 from multiherd.analysis.statistics import Use, measure, statistics_for
+from multiherd.analysis.stylized_facts import Series, mean_correlation
 from multiherd.bootstrap import block_bootstrap, block_length, shortfall
 from multiherd.errors import DataWarning, InputError
-from multiherd.panel import varies
 
 # What in a panel makes its scorecard, and any fit that aims at it, mislead.
 
@@ -57,7 +56,7 @@ def about_levels(whose: str, autocorrelation: float) -> Iterator[DataWarning]:
 
 
 def _of_a_wild_day(stocks: Series) -> Iterator[DataWarning]:
-    squares = np.square(stocks.index().r[:, 0], dtype=float)
+    squares = np.square(stocks.index.r[:, 0], dtype=float)
     day = int(squares.argmax())
     others = np.delete(np.arange(len(squares)), day)
     if squares[day] > max(_WILD_SHARE * squares.sum(), _WILD_SIZE**2 * squares[others].mean()):
@@ -66,9 +65,8 @@ def _of_a_wild_day(stocks: Series) -> Iterator[DataWarning]:
             "index's variance, so it sways the facts, and widens their errors until a wrong model "
             "may pass."
         )
-        rest = stocks.on(others)
-        if np.isfinite(without := rest.mean_correlation(rest.r)):
-            whole = stocks.mean_correlation(stocks.r)
+        if np.isfinite(without := mean_correlation(stocks.on(others))):
+            whole = mean_correlation(stocks)
             message += f" The mean correlation is {whole:.2f} with it and {without:.2f} without."
         yield DataWarning(f"{message} If it is an error, remove it.")
 
@@ -138,7 +136,7 @@ class DataMoments:
             sample = Sample(np.where(self.gaps, np.nan, sample.returns), compiled=True)
         if not sample.stocks.finite:
             raise InputError(f"{name} has diverged to infinity. Correct the model that made it.")
-        if flat := np.count_nonzero(~varies(sample.returns)):
+        if flat := np.count_nonzero(sample.stocks.days == 0):
             raise InputError(
                 f"{name} has constant or missing returns for {flat:,} of {self.n_stocks:,} stocks. "
                 "Correct the model that made it."

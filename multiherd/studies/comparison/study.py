@@ -44,7 +44,8 @@ def index_returns(
 
 def _index(returns: np.ndarray) -> np.ndarray:
     """The mean of the stocks' standardised returns, in its own standard deviations."""
-    mean = pd.DataFrame(standardised(returns, ddof=1)).mean(axis=1)
+    r = pd.DataFrame(standardised(returns))
+    mean = (r / r.std()).mean(axis=1)  # pandas' SD divides by one day fewer
     return (mean / mean.std()).to_numpy()
 
 
