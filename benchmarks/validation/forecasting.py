@@ -20,12 +20,12 @@ from lives import LIFE, alive
 
 import multiherd as mh
 from multiherd._parallel import serial_blas
+from multiherd.forecasting.risk import outcomes, value_at_risk
 from multiherd.forecasting.start import walk
-from multiherd.forecasting.tails import outcomes, value_at_risk
 from multiherd.simulation.scale import booked_returns
+from multiherd.studies.backtesting.holdings import can_be_held, growth, without_gaps
 from multiherd.studies.backtesting.rivals import FilteredSimulation, minimum_variance
 from multiherd.studies.backtesting.scores import OURS, diebold_mariano, pinball
-from multiherd.studies.backtesting.stocks import can_be_held, growth, without_gaps
 
 LEVELS = {1: 0.99, 10: 0.975}  # by the days held
 STEPS = {1: 1, 10: 5}  # days between two forecasts

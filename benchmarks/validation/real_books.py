@@ -16,8 +16,8 @@ from forecasting import cached, read
 
 import multiherd as mh
 from multiherd._parallel import serial_blas
+from multiherd.forecasting.risk import outcomes
 from multiherd.forecasting.start import walk
-from multiherd.forecasting.tails import outcomes
 from multiherd.panel import as_panel
 from multiherd.studies.backtesting.rivals import minimum_variance
 

@@ -146,7 +146,7 @@ def _forecast_of(
     files: list[Path], reading: dict[str, Any], report: Report
 ) -> tuple[Forecast, Forecast | None]:
     """A new fit, or a stored forecast that takes in any later prices; and the one it updates."""
-    from multiherd.forecasting.history import read_later
+    from multiherd.forecasting.update import read_later
 
     stored = {file: found for file in files if (found := _stored_forecast(file))}
     prices = [file for file in files if file not in stored]

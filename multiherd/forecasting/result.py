@@ -18,17 +18,13 @@ from multiherd._checks import number, whole_number
 from multiherd._parallel import progress_bar, resolve_workers, serial_blas
 from multiherd._seeding import resolve_seed
 from multiherd.errors import DataWarning, InputError, counted, listing, warn
-from multiherd.forecasting.filter import ABSENT_DAYS, WARM_UP, Filter, Layout
-from multiherd.forecasting.fitting import dynamics_of
-from multiherd.forecasting.history import NewDays, extended
-from multiherd.forecasting.next_days import GrowingHistory
-from multiherd.forecasting.own_history import corrections
-from multiherd.forecasting.paths import Paths, with_todays_correlations
-from multiherd.forecasting.portfolios import Portfolios
+from multiherd.forecasting.calendar import coming_days, spans_of
+from multiherd.forecasting.filter import ABSENT_DAYS, WARM_UP, Filter, Layout, dynamics_of
+from multiherd.forecasting.portfolios import Portfolios, corrections
 from multiherd.forecasting.risk import Risk, check_horizon, risk_of
+from multiherd.forecasting.scenarios import Paths, Stress, replayed, with_todays_correlations
 from multiherd.forecasting.state import State
-from multiherd.forecasting.stress import Stress, replayed
-from multiherd.forecasting.trading_days import coming_days, spans_of
+from multiherd.forecasting.update import GrowingHistory, NewDays, extended
 from multiherd.io import Holdings, read_holdings, save
 from multiherd.io.holdings.reading import Weights
 from multiherd.io.periods import Date, date_window

@@ -8,12 +8,11 @@ import xarray as xr
 
 from multiherd._parallel import serial_blas
 from multiherd.errors import DataWarning, InputError, counted, must_be, warn
-from multiherd.forecasting.filter import Filter, Layout
-from multiherd.forecasting.fitting import dynamics_of, fit_dynamics
-from multiherd.forecasting.history import check_units
+from multiherd.forecasting.calendar import spans_of
+from multiherd.forecasting.filter import Filter, Layout, dynamics_of, fit_dynamics
 from multiherd.forecasting.result import Forecast
 from multiherd.forecasting.state import State
-from multiherd.forecasting.trading_days import spans_of
+from multiherd.forecasting.update import check_units
 from multiherd.panel import UNLABELLED, Labels, Returns, calendar_of, values_of
 from multiherd.simulation.scale import booked_returns
 

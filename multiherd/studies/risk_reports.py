@@ -16,8 +16,8 @@ from multiherd._flags import option
 from multiherd._seeding import resolve_seed
 from multiherd.errors import MultiherdWarning, counted, must_be
 from multiherd.forecasting import Forecast, Risk
+from multiherd.forecasting.calendar import spans_of
 from multiherd.forecasting.result import path_corrections, volatility_today
-from multiherd.forecasting.trading_days import spans_of
 from multiherd.io import Holdings
 from multiherd.io.cells import number
 from multiherd.io.holdings.reading import Weights

@@ -14,10 +14,9 @@ from plain_filter import plain_moves, plain_sds
 from scipy import stats
 
 import multiherd as mh
-from multiherd.forecasting import tails
-from multiherd.forecasting.filter import Layout
-from multiherd.forecasting.fitting import _PRIORS, _from_the_start, _maximise, dynamics_of
+from multiherd.forecasting.filter import _PRIORS, Layout, _from_the_start, _maximise, dynamics_of
 from multiherd.forecasting.memory import Dynamics
+from multiherd.forecasting.risk import outcomes, value_at_risk
 from multiherd.forecasting.start import walk
 
 CODES = np.repeat(np.arange(3), 4)
@@ -259,10 +258,7 @@ def test_the_order_of_the_stocks_does_not_matter(table, today):
 def test_the_value_at_risk_is_breached_as_often_as_it_says():
     panel = mh.panel.as_panel(frame(world("garch", np.random.default_rng(5), 0, 3500, 12)), SECTORS)
     weights = np.full((1, 12), 1 / 12)
-    limits = [
-        tails.value_at_risk(tails.outcomes(s, weights, 1).profits, 0.95)[0]
-        for s in walk(panel, 1000)
-    ]
+    limits = [value_at_risk(outcomes(s, weights, 1).profits, 0.95)[0] for s in walk(panel, 1000)]
     breached = -np.expm1(panel["returns"].values[1000:]).mean(axis=1) > limits
     for half in limits > np.median(limits), limits <= np.median(limits):  # wild days, and calm ones
         assert within_chance(breached[half].sum(), half.sum(), 0.05)

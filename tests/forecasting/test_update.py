@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pandas.tseries.holiday import GoodFriday, USFederalHolidayCalendar
 
 import multiherd as mh
-from multiherd.forecasting.history import coming_days, extended
+from multiherd.forecasting.update import coming_days, extended
 from multiherd.simulation.scale import booked_returns
 
 pytestmark = pytest.mark.filterwarnings("ignore::multiherd.errors.DataWarning")

@@ -11,8 +11,7 @@ import multiherd as mh
 from multiherd.io.holdings.dated import read_dated_holdings
 from multiherd.panel import new_panel, values_of
 from multiherd.studies.backtesting import rivals
-from multiherd.studies.backtesting import stocks as _stocks
-from multiherd.studies.backtesting.holdings import on_trading_days
+from multiherd.studies.backtesting.holdings import on_trading_days, with_stand_ins
 
 FIRST = 200
 PAIR = {"A": 0.5, "B": 0.5}
@@ -101,7 +100,7 @@ def test_a_suspended_stock_keeps_its_size_for_the_rivals():
     logs = np.log(prices(2001)).diff()[1:].to_numpy() * [5, 1, 1, 1, 0.2]
     with_gaps = logs.copy()
     with_gaps[1000:1500, 0] = with_gaps[1500:, 4] = np.nan
-    filled = _stocks.with_stand_ins(with_gaps, np.array(list("ABCDE")))
+    filled = with_stand_ins(with_gaps, np.array(list("ABCDE")))
     assert filled[1000:1500, 0].std() > 2 * logs[:, 1].std()
     assert filled[1500:, 4].std() < logs[:, 1].std() / 2
 

@@ -9,8 +9,8 @@ import pytest
 import multiherd as mh
 from multiherd.forecasting import filter as filtering
 from multiherd.forecasting.portfolios import Portfolios
+from multiherd.forecasting.risk import loss_and_volatility, outcomes, value_at_risk
 from multiherd.forecasting.start import walk
-from multiherd.forecasting.tails import loss_and_volatility, outcomes, value_at_risk
 from multiherd.studies.backtesting import rivals
 
 

@@ -19,8 +19,8 @@ from multiherd.results.blocks import (
     titled,
     what_was_read,
 )
+from multiherd.studies.backtesting.holdings import CHANGED_DAYS, QUOTED_DAYS, SEASONED_DAYS
 from multiherd.studies.backtesting.scores import LEAST_BREACHES, LEAST_PERIODS, OURS, pinball, qlike
-from multiherd.studies.backtesting.stocks import CHANGED_DAYS, QUOTED_DAYS, SEASONED_DAYS
 
 # A backtest's tables, in plain words.
 

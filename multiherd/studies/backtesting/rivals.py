@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from multiherd._jit import kernel
 from multiherd._seeding import generator
-from multiherd.forecasting.tails import PATHS, value_at_risk
+from multiherd.forecasting.risk import PATHS, value_at_risk
 
 HISTORICAL_DAYS = 500
 _RISKMETRICS_WEIGHTS = 0.94 ** np.arange(HISTORICAL_DAYS)[::-1]

@@ -7,15 +7,13 @@ import numpy as np
 import xarray as xr
 
 from multiherd.forecasting.portfolios import Portfolios
+from multiherd.forecasting.risk import loss_and_volatility
 from multiherd.forecasting.start import walk
 from multiherd.forecasting.state import State
-from multiherd.forecasting.tails import loss_and_volatility
 from multiherd.panel import calendar_of, values_of, with_variables
 from multiherd.panel.trading_days import without_suspensions
 from multiherd.studies.backtesting import rivals
-from multiherd.studies.backtesting.rivals import Estimate
-from multiherd.studies.backtesting.scores import OURS
-from multiherd.studies.backtesting.stocks import (
+from multiherd.studies.backtesting.holdings import (
     can_be_held,
     growth,
     is_stale,
@@ -23,6 +21,8 @@ from multiherd.studies.backtesting.stocks import (
     relistings,
     with_stand_ins,
 )
+from multiherd.studies.backtesting.rivals import Estimate
+from multiherd.studies.backtesting.scores import OURS
 
 HISTORICAL, EWMA, GARCH = "historical simulation", "EWMA", "GJR-FHS"
 LEDOIT_WOLF, ITERATED_EWMA = "Ledoit–Wolf", "iterated EWMA"
