@@ -6,4 +6,6 @@
 3. `amounts` chooses the column that says how much is held, and settles its unit and currency.
 4. `reading` adds the rows up to `Holdings`, and matches those to a panel's stocks. `dated` does
    so for holdings that change.
+
+`options` holds the arguments that all these steps follow.
 """

@@ -4,20 +4,15 @@ A column is used only if its heading, or the arithmetic of the file, shows what 
 """
 
 import itertools
+from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from multiherd.errors import DataWarning, InputError, listing
-from multiherd.io.holdings.headings import (
-    AMOUNT_ROLES,
-    Role,
-    currency_code,
-    meaning,
-    setting,
-    split_currency,
-)
+from multiherd.io.holdings.headings import AMOUNT_ROLES, currency_code, meaning, split_currency
+from multiherd.io.holdings.options import setting
 from multiherd.io.holdings.positions import contracts_for_difference, positions
 from multiherd.io.holdings.statement import Statement, each, has_no_heading
 from multiherd.io.prices.tickers import currency_area
@@ -39,14 +34,14 @@ class Amounts(NamedTuple):
 
 
 def read_amounts(
-    statement: Statement,
-    warnings: list[DataWarning],
-    dates: pd.Series | None = None,
-    *,
-    allows_gaps: bool = False,
+    statement: Statement, dates: pd.Series | None = None, *, allows_gaps: bool = False
 ) -> Amounts:
     """Each row's signed amount. With `dates`, each date's rows are a portfolio of their own."""
-    return _Book(statement, dates, warnings).amounts(allows_gaps)
+    return _Book(statement, dates).amounts(allows_gaps)
+
+
+def left_out(names: Iterable[str]) -> DataWarning:
+    return DataWarning("The figures leave out these holdings", names)
 
 
 def adds_up_to(whole: float, sums: pd.Series) -> bool:
@@ -55,10 +50,9 @@ def adds_up_to(whole: float, sums: pd.Series) -> bool:
 
 
 class _Book:
-    def __init__(
-        self, statement: Statement, dates: pd.Series | None, warnings: list[DataWarning]
-    ) -> None:
-        self.statement, self.options, self.warnings = statement, statement.options, warnings
+    def __init__(self, statement: Statement, dates: pd.Series | None) -> None:
+        self.statement, self.options = statement, statement.options
+        self._numeric, self._numbers = statement.numeric_columns, statement.numbers
         self.rows = positions(statement)
         self.held = ~self.rows["kind"].isin(["total", "notice"])
         self.wanted = self.held & ~self.options.ignores(self.rows["name"])
@@ -67,6 +61,7 @@ class _Book:
         self.accounts = statement.tables.astype(str)
         for heading in statement.columns("account"):
             self.accounts += " " + statement.cells[heading]
+        self.has_accounts = self.accounts[self.held].nunique() > 1
         self.count, self.price = statement.figures("count"), statement.figures("price")
 
     def amounts(self, allows_gaps: bool) -> Amounts:
@@ -74,28 +69,35 @@ class _Book:
         unit = self.options.unit or self._unit(column)
         if unit == "unknown":
             raise self._unknown_unit(column)
-        values, origin = self._checked_numbers(column, allows_gaps), column
-        if has_no_heading(column):
-            origin = "the weights"
-        values = values * self._scale(column, unit)
+        values = self._checked_numbers(column, allows_gaps) * self._scale(column, unit)
+        origin = "the weights" if has_no_heading(column) else column
         if unit == "count" and self._has_prices(values):
             price = self._numeric("price")[0]
             self.statement.check_decimal(price)
             self.count, unit, origin = values, "money", f"{column} times {price}"
             values = self._in_one_currency(self._valued(values), price)
         elif unit == "count":
-            values = self._counts_beside_cash(values, column)
+            # The panel's prices will value these, so they too must be in one currency.
+            if len(found := {*self._stated_currencies()[self.wanted]} - {""}) > 1:
+                raise self._several_currencies(column, found)
         elif unit in ("money", None):
             values = self._in_one_currency(values, column)
         elif unit == "percent" or self._has_per_cent_signs(column):
             values, unit = values / 100, "share"
+        self._check_signs(values)
         rows = self.rows.assign(amount=self._signed(values), account=self.accounts)
         rows["exposure"] = self._exposures(rows["amount"], unit)
         self._check_repeats()
         self._check_against_the_rest(column)
+        if (unsized := self.wanted & (rows["kind"] == "future") & rows["exposure"].isna()).any():
+            raise InputError(
+                f"{self.statement.source} does not show how large the future "
+                f"{listing(rows['name'][unsized].unique())} is, for its market value is not its "
+                "size. Add a column headed Notional Value, or leave it out with "
+                f"{setting('ignore')}."
+            )
         if (ignored := self.held & ~self.wanted).any():
-            names = rows["name"][ignored].unique()
-            self.warnings.append(DataWarning("The figures leave out these holdings", names))
+            self.statement.warnings.append(left_out(rows["name"][ignored].unique()))
         return Amounts(rows[~ignored], unit, origin)  # type: ignore[arg-type]
 
     def _scale(self, column: str, unit: str | None) -> float:
@@ -103,7 +105,7 @@ class _Book:
         scale = meaning(column).scale
         if scale != 1 or unit != "money":
             return scale
-        ratios = (self.statement.numbers(column) / (self.count * self.price)).abs()
+        ratios = (self._numbers(column) / (self.count * self.price)).abs()
         ratios = ratios[self.stocks].dropna()
         if _are_about(1, ratios):
             return 1.0
@@ -115,10 +117,6 @@ class _Book:
                 f"on it as it stands with {setting('column')}."
             )
         return self.statement.scale
-
-    def _numeric(self, *roles: Role) -> list[str]:
-        columns = self.statement.columns(*roles)
-        return [heading for heading in columns if heading in self.statement.numeric]
 
     def _column(self) -> str:
         """The column that the user names, or else the one that is surest to be the holdings."""
@@ -167,8 +165,8 @@ class _Book:
         )
 
     def _only_one(self, candidates: list[str]) -> str:
-        first = self.statement.numbers(candidates[0])[self.held]
-        if all(self.statement.numbers(h)[self.held].equals(first) for h in candidates[1:]):
+        first = self._numbers(candidates[0])[self.held]
+        if all(self._numbers(h)[self.held].equals(first) for h in candidates[1:]):
             return candidates[0]
         if len(products := [*filter(self._is_product, candidates)]) == 1:
             return products[0]
@@ -179,20 +177,19 @@ class _Book:
 
     def _unit(self, column: str) -> str | None:
         """money, share, percent, count or unknown; or None for plain weights in any unit."""
-        known, cells = meaning(column), self.statement.cells[column][self.stocks]
+        known, currencies = meaning(column), _currencies_in(self.statement.cells[column])
         if known.role in ("weight", "of_account") or has_no_heading(column):
-            is_money = any(split_currency(cell)[1] for cell in cells.unique())
-            return "money" if is_money else self._unit_of_weights(column)
+            return "money" if currencies[self.stocks].any() else self._unit_of_weights(column)
         if self._has_per_cent_signs(column):
             is_clear = known.role != "unknown" or adds_up_to(100, self._sums(column))
             return self._unit_of_weights(column) if is_clear else "unknown"
-        if known.role == "value" and self._may_be_fractions(column):
+        if known.role == "value" and not currencies.any() and self._may_be_fractions(column):
             return "share" if adds_up_to(1, self._sums(column)) else None
         if known.role in ("value", "local_value", "notional", "cap"):
             return "money"
         if known.role == "count":
             return "count"
-        if self._is_product(column) or (known.role == "amount" and self._currencies(column).any()):
+        if self._is_product(column) or (known.role == "amount" and currencies.any()):
             return "money"
         if adds_up_to(1, self._sums(column)):
             return "share"
@@ -201,14 +198,13 @@ class _Book:
         return "unknown"
 
     def _may_be_fractions(self, column: str) -> bool:
-        """Whether a ticker and a value such as 0.25, in no currency, are all that a row has."""
+        """Whether a ticker and a value such as 0.25 are all that a row has."""
         if len(self.statement.numeric) > 1 or meaning(column).names_currency:
             return False
-        is_small = self._gross(column) <= _MOST_LEVERAGE and meaning(column).scale == 1
-        return is_small and not self._currencies(column).any()
+        return self._gross(column) <= _MOST_LEVERAGE and meaning(column).scale == 1
 
     def _gross(self, column: str) -> float:
-        return self.statement.numbers(column)[self.held].abs().groupby(self.dates).sum().max()
+        return self._numbers(column)[self.held].abs().groupby(self.dates).sum().max()
 
     def _unit_of_weights(self, column: str) -> str | None:
         sums, has_signs = self._sums(column), self._has_per_cent_signs(column)
@@ -217,12 +213,12 @@ class _Book:
         if adds_up_to(1, sums) and not has_signs:
             return "share"
         is_per_cent = has_signs or meaning(column).per_cent
-        if self.accounts[self.held].nunique() > 1:
+        if self.has_accounts:
             # Each account's shares are of its own capital, and that is not known.
             own = self._sums(column, self.accounts)
             if is_per_cent or any(adds_up_to(whole, own) for whole in (1, 100)):
                 return "unknown"
-        largest, gross = self.statement.numbers(column)[self.held].abs().max(), self._gross(column)
+        largest, gross = self._numbers(column)[self.held].abs().max(), self._gross(column)
         if is_per_cent:
             may_be_fractions = not has_signs and largest <= 1 and gross <= _MOST_LEVERAGE
             return "unknown" if may_be_fractions else "percent"
@@ -232,10 +228,7 @@ class _Book:
 
     def _unknown_unit(self, column: str) -> InputError:
         source = self.statement.source
-        if self.accounts[self.held].nunique() > 1 and meaning(column).role in (
-            "weight",
-            "of_account",
-        ):
+        if self.has_accounts and meaning(column).role in ("weight", "of_account"):
             return InputError(
                 f"{source}: {column} seems to hold shares of each account, which cannot be added "
                 f"up. Give the money in each position, or set {setting('unit', 'percent')} if they "
@@ -248,22 +241,18 @@ class _Book:
         )
 
     def _sums(self, column: str, accounts: pd.Series | None = None) -> pd.Series:
-        figures = self.statement.numbers(column).replace(np.inf, np.nan)
-        values = self._signed(figures, strict=False)[self.held]
+        values = self._signed(self.statement.finite(column))[self.held]
         return values.groupby([self.dates] if accounts is None else [self.dates, accounts]).sum()
 
     def _has_per_cent_signs(self, column: str) -> bool:
         return bool(self.statement.cells[column][self.held].str.contains("[%％]").any())
 
-    def _currencies(self, column: str) -> pd.Series:
-        return each(self.statement.cells[column], lambda cell: split_currency(cell)[1])
-
     def _is_product(self, column: str) -> bool:
         """Whether a column is some other column times the price, and so is money."""
-        values = self.statement.numbers(column)[self.stocks].abs()
+        values = self._numbers(column)[self.stocks].abs()
         counts = self._numeric("count", "amount", "unknown")
         for count, price in itertools.product(counts, self._numeric("price")):
-            product = (self.statement.numbers(count) * self.statement.numbers(price))[self.stocks]
+            product = (self._numbers(count) * self._numbers(price))[self.stocks]
             agrees = np.isclose(product.abs(), values, rtol=_PRODUCT_TOLERANCE)
             if count != column and agrees.any() and agrees.mean() > 0.8:
                 return True
@@ -290,12 +279,13 @@ class _Book:
                 "Add it, or remove both."
             )
         unsigned = self.wanted & ~cells.str.contains("[%％]") & (values.fillna(0) != 0)
-        if self._has_per_cent_signs(column) and unsigned.any():
+        has_signs = self._has_per_cent_signs(column)
+        if has_signs and unsigned.any():
             raise InputError(
                 f"{statement.place(unsigned)}: the weight of {names[unsigned].iloc[0]} has no per "
                 "cent sign, and others have. Write them all alike."
             )
-        if self._has_per_cent_signs(column) and self.options.unit in ("money", "count"):
+        if has_signs and self.options.unit in ("money", "count"):
             raise InputError(
                 f"{statement.source}: {column} holds percentages. Leave out {setting('unit')}."
             )
@@ -330,26 +320,18 @@ class _Book:
         is_cash = self.rows["kind"] == "cash"
         return counts * self.price.mask(is_cash | (counts == 0), 1.0) * multiplier
 
-    def _counts_beside_cash(self, counts: pd.Series, column: str) -> pd.Series:
-        """The panel's prices will value these, so they too must be in one currency."""
-        currencies = self._stated_currencies()[self.wanted]
-        if len(found := {*currencies} - {""}) > 1:
-            raise self._several_currencies(column, found)
-        return counts
-
     def _stated_currencies(self) -> pd.Series:
         """Each row's currency, from its column, or else from the title of its section."""
         statement = self.statement
         if statement.columns("currency"):
             return each(statement.texts("currency"), currency_code)
-        titles = statement.tables.map(dict(enumerate(statement.titles)))
         notices = self.rows["name"].where(self.rows["kind"] == "notice", "")
-        by_table, by_notice = (each(t, lambda s: split_currency(s)[1]) for t in (titles, notices))
+        by_notice = _currencies_in(notices)
         by_notice = by_notice.mask(by_notice == "").groupby(statement.tables).ffill()
-        return by_notice.where(by_notice.notna(), by_table)
+        return by_notice.where(by_notice.notna(), _currencies_in(statement.titles))
 
     def _in_one_currency(self, values: pd.Series, column: str) -> pd.Series:
-        statement, currencies = self.statement, self._currencies(column)
+        statement, currencies = self.statement, _currencies_in(self.statement.cells[column])
         is_marked = currencies != ""
         if not meaning(column).names_currency:
             stated = self._stated_currencies()
@@ -387,7 +369,7 @@ class _Book:
         for heading in self._numeric("weight", "of_account"):
             if self._gross(heading) > 100 * _MOST_LEVERAGE:  # then these weights are money too
                 continue
-            weights, sizes = self.statement.numbers(heading).abs()[self.wanted], values.abs()
+            weights, sizes = self._numbers(heading).abs()[self.wanted], values.abs()
             implied = sizes[self.wanted] * weights.sum() / sizes[self.wanted].sum()
             rounding = weights.sum() / 1e4
             if rounding and np.allclose(implied, weights, rtol=_PRODUCT_TOLERANCE, atol=rounding):
@@ -412,18 +394,19 @@ class _Book:
             f"such as Value (USD), or name such a column with {setting('column')}."
         )
 
-    def _signed(self, values: pd.Series, *, strict: bool = True) -> pd.Series:
-        sides = self.rows["side"]
-        if strict and (clash := self.wanted & (sides > 0) & (values < 0) & self.stocks).any():
+    def _check_signs(self, values: pd.Series) -> None:
+        if (clash := self.stocks & (self.rows["side"] > 0) & (values < 0)).any():
             raise InputError(
                 f"{self.statement.place(clash)}: {self.rows['name'][clash].iloc[0]} is called "
                 "long, but its amount is negative. Correct one of the two."
             )
-        return values.mask(sides < 0, -values.abs())
+
+    def _signed(self, values: pd.Series) -> pd.Series:
+        return values.mask(self.rows["side"] < 0, -values.abs())
 
     def _exposures(self, amounts: pd.Series, unit: str | None) -> pd.Series:
         """What futures put at risk, which their market value is not. NaN if that is not shown."""
-        notional = self._signed(self.statement.figures("notional"), strict=False)
+        notional = self._signed(self.statement.figures("notional"))
         if unit != "money":
             values = self.statement.figures("value")[self.stocks].abs().sum()
             notional *= amounts[self.stocks].abs().sum() / values if values else np.nan
@@ -449,11 +432,11 @@ class _Book:
             )
         if (worthless := self.stocks & (worth == 0) & (self.count.fillna(0) != 0)).any():
             message = f"{statement.source} gives these holdings no value, so they add no risk"
-            self.warnings.append(DataWarning(message, names[worthless].unique()))
+            statement.warnings.append(DataWarning(message, names[worthless].unique()))
         gross = values[self.held].abs().sum()
         is_total = (self.rows["kind"] == "total") & np.isfinite(values)
         if (excessive := is_total & (values > (1 + _SUM_TOLERANCE) * gross)).any():
-            self.warnings.append(
+            statement.warnings.append(
                 DataWarning(
                     f"{statement.place(excessive)}: the total is more than the rows add up to. "
                     "Check that the file lists every holding."
@@ -469,6 +452,10 @@ class _Book:
                 f"{self.statement.place(repeated)}: {self.rows['name'][repeated].iloc[0]} is "
                 "listed twice. Give each stock one row, or add a column of accounts."
             )
+
+
+def _currencies_in(texts: pd.Series) -> pd.Series:
+    return each(texts, lambda text: split_currency(text)[1])
 
 
 def _are_about(level: float, ratios: pd.Series) -> bool:

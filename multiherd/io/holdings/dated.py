@@ -1,23 +1,18 @@
 """Holdings that change: a wide table of dates by tickers, or a long one with a column of dates."""
 
 from collections.abc import Collection, Iterable, Mapping
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from multiherd._dates import parse_dates
 from multiherd.errors import DataWarning, InputError, listing, warn
-from multiherd.io.holdings.amounts import adds_up_to, read_amounts
-from multiherd.io.holdings.headings import (
-    Options,
-    is_cash,
-    is_total,
-    may_be_total,
-    meaning,
-    setting,
-)
+from multiherd.io.holdings.amounts import adds_up_to, left_out, read_amounts
+from multiherd.io.holdings.headings import meaning
+from multiherd.io.holdings.options import Options
+from multiherd.io.holdings.positions import is_cash, is_total, may_be_total
 from multiherd.io.holdings.reading import (
+    NOTHING_HELD,
     Holdings,
     Weights,
     checked_source,
@@ -65,14 +60,12 @@ def read_dated_holdings(
             name, table = "the table of weights", source.astype(float).set_axis(dates)
             table, found = _in_units(table.rename(columns=str), name, options, known, False)
         else:
-            grid = options.open(
-                source if isinstance(source, pd.DataFrame) else Path(source), warnings
-            )
+            grid = options.open(source, warnings)
             name = grid.source
             if layout := wide_layout(grid, options):
                 table, has_signs = _wide(grid, layout, options, warnings)
                 table, found = _in_units(table, name, options, known, has_signs)
-            elif long := _long(Statement(grid, options, warnings), known, missing != 0, warnings):
+            elif long := _long(Statement(grid, options, warnings), known, missing != 0):
                 table, found = long
             else:
                 warnings.clear()  # `read_holdings` will give them
@@ -83,7 +76,7 @@ def read_dated_holdings(
             "stock, or its share of the capital."
         )
     if table.empty or not table.fillna(0).any(axis=None):
-        raise InputError(f"{name}: no stock has a weight other than 0. Give at least one.")
+        raise InputError(f"{name}: {NOTHING_HELD}")
     table = table.sort_index().fillna(missing).rename_axis(index="date", columns="stock")
     first, last = table.index[[0, -1]].strftime("%Y-%m-%d")
     note = (
@@ -148,8 +141,7 @@ def _is_label(heading: str) -> bool:
 def _has_sign(table: Table, column: int) -> np.ndarray:
     if table.holds_numbers(column):
         return np.zeros(len(table), dtype=bool)
-    codes, texts = table.texts(column)
-    return np.array(["%" in text or "％" in text for text in texts])[codes]
+    return table.where(column, lambda text: "%" in text or "％" in text)
 
 
 def _in_units(
@@ -172,7 +164,7 @@ def _in_units(
         unit = "share"
     names = table.columns.to_series()
     if (ignored := options.ignores(names)).any():
-        warn(DataWarning("The figures leave out these holdings", names[ignored]))
+        warn(left_out(names[ignored]))
     cash = [heading for heading in others if is_cash(heading) and heading not in totals]
     return table.drop(columns=[*cash, *names[ignored]]), unit
 
@@ -180,16 +172,17 @@ def _in_units(
 def _is_total_column(table: pd.DataFrame, heading: str) -> bool:
     if is_total(heading) or not may_be_total(heading):
         return is_total(heading)
-    return np.allclose(table.drop(columns=heading).sum(axis=1), table[heading], rtol=0.01)
+    others = table.drop(columns=heading).sum(axis=1)
+    return np.allclose(others, table[heading], rtol=0.01)
 
 
 def _long(
-    statement: Statement, stocks: list[str], allows_gaps: bool, warnings: list[DataWarning]
+    statement: Statement, stocks: list[str], allows_gaps: bool
 ) -> tuple[pd.DataFrame, str | None] | None:
     if not statement.is_dated():
         return None
     cells = statement.texts("date")
-    amounts = read_amounts(statement, warnings, cells, allows_gaps=allows_gaps)
+    amounts = read_amounts(statement, cells, allows_gaps=allows_gaps)
     rows = amounts.rows
     is_stock = rows["doubtful"] & rows["name"].isin(stocks)
     rows = rows[~rows["kind"].isin(["total", "notice"]) | is_stock]
@@ -198,7 +191,7 @@ def _long(
     def place(number: int) -> str:
         return statement.place(cells == texts[number])
 
-    days = parse_dates(texts, statement.options.date_format, place, warnings.append)[0]
+    days = parse_dates(texts, statement.options.date_format, place, statement.warnings.append)[0]
     rows = rows.assign(date=cells.map(dict(zip(texts, pd.DatetimeIndex(days), strict=True))))
     is_sparse = rows["name"].nunique() > 1 and rows["date"].value_counts().median() < 2
     if is_sparse and not adds_up_to(1, rows["amount"].groupby(rows["date"]).sum()):
@@ -206,11 +199,6 @@ def _long(
             f"{statement.source}: most dates have one row, and may be the days on which each was "
             f"bought. If so, remove the column {statement.columns('date')[0]}. Holdings that "
             "change list all that is held on each date."
-        )
-    if (unsized := rows["exposure"].isna() & (rows["kind"] == "future")).any():
-        raise InputError(
-            f"{statement.place(unsized)}: the size of {rows['name'][unsized].iloc[0]} is not "
-            f"shown. Give it, or leave it out with {setting('ignore')}."
         )
     held = rows[((rows["kind"] != "cash") | is_stock[rows.index]) & (rows["name"] != "")]
     table = held.groupby(["date", "name"])["exposure"].sum(min_count=1).unstack()
@@ -225,7 +213,7 @@ def by_stock(
     held = [ticker for ticker in table.columns if ticker in known or table[ticker].fillna(0).any()]
     if leave_out_others and known and len(held) > len(known):
         others = [ticker for ticker in held if ticker not in known]
-        warn(DataWarning("The figures leave out these holdings", others))
+        warn(left_out(others))
         held = list(known)
     matches = stocks_named(held, stocks)
     return table[held].rename(columns=matches).reindex(columns=stocks, fill_value=missing)

@@ -1,27 +1,14 @@
-"""What the headings and labels of brokers' and funds' exports mean, and the reader's options.
+"""What the headings of brokers' and funds' exports mean, and how they name currencies.
 
 Words are spelt as `word` gives them: in lower case, without spaces, and with pct for %.
 """
 
-import contextlib
 import functools
 import re
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal, NamedTuple
 
-import pandas as pd
-
-from multiherd._checks import of_kind, one_of
-from multiherd._flags import flag_of, option
-from multiherd.errors import DataWarning, InputError, listing, must_be
-from multiherd.io.prices.tickers import match_tickers
 from multiherd.io.prices.vendors import DATE_WORDS
-from multiherd.io.tables.grid import Grid
-from multiherd.io.tables.sources import open_grid
 from multiherd.io.tables.table import word
-from multiherd.io.tables.workbooks import OtherSheets
 
 Role = Literal[
     "ticker",
@@ -143,13 +130,13 @@ AMOUNT_ROLES: tuple[Role, ...] = (
     "cap",
 )
 
-_CODE = (
+CODES = (
     "USD|EUR|GBP|GBX|JPY|CHF|CAD|AUD|NZD|CNY|CNH|RMB|HKD|TWD|KRW|SGD|INR|SEK|NOK|DKK|PLN|CZK|HUF|"
     "TRY|ILS|ZAR|BRL|MXN|CLP|THB|MYR|IDR|PHP|AED|SAR|RUB"
 )
-CURRENCIES = _CODE.split("|")
+CURRENCIES = CODES.split("|")
 _CURRENCY = re.compile(
-    rf"(?<![A-Za-z])(?:{_CODE}|GBp)(?![A-Za-z])|[A-Z]{{0,2}}\$|[€£¥￥₹₩₽元円]|(?<=\d)p$"
+    rf"(?<![A-Za-z])(?:{CODES}|GBp)(?![A-Za-z])|[A-Z]{{0,2}}\$|[€£¥￥₹₩₽元円]|(?<=\d)p$"
 )
 _SAME_CURRENCY = {
     **{"$": "USD", "US$": "USD", "HK$": "HKD", "€": "EUR", "£": "GBP", "₹": "INR", "₩": "KRW"},
@@ -157,7 +144,7 @@ _SAME_CURRENCY = {
 }
 _STATED_CURRENCY = re.compile(
     r"(?:\b(?:in|en|v|w)\s+)?"
-    rf"(?:(?<![a-z])(?:{_CODE}|base(?: currency| ccy)?)(?![a-z])|[$€£¥元円])",
+    rf"(?:(?<![a-z])(?:{CODES}|base(?: currency| ccy)?)(?![a-z])|[$€£¥元円])",
     re.IGNORECASE,
 )
 _PER_CENT = re.compile(r"(?:\bin\s+)?(?:[%％]|per ?cent(?:age)?|pct|prozent)", re.IGNORECASE)
@@ -239,165 +226,3 @@ def split_currency(cell: str) -> tuple[str, str]:
 
 def currency_code(text: str) -> str:
     return _SAME_CURRENCY.get(text, text.upper())
-
-
-_CASH = re.compile(
-    rf"(?:{_CODE}|us|total|net|free|settled|core|uninvested|other)?cash"
-    rf"(?:{_CODE}|and|cash|balance|equivalents?|investments?|other|funds?|ftx|moneymarket|sweep"
-    r"|collateral|position|account|reserves?|orderivatives|alternatives|holdings?|total)*"
-    r"|usd|eur|gbp|jpy|chf|cad|aud|hkd|cny|rmb"  # NOK, SAR and other codes are likelier stocks
-    r"|[a-z]{3}xx"  # the tickers of American money market funds
-    rf"|(?:{_CODE})curncy|usdollars?|euro|poundsterling|japaneseyen|swissfranc"
-    r"|pendingactivity|fcash|(?:net)?otherassets(?:(?:and|less)?liabilities)?|marginbalance"
-    r"|accrued(?:dividends?|interest|income)|(?:dividend|interest)accruals?"
-    r"|bargeld|barbestand|kasse|guthaben|liquidität|verrechnungskonto|liquidités|espèces|efectivo"
-    r"|liquidità|现金|現金|可用资金|资金余额|人民币|현금",
-    re.IGNORECASE,
-)
-_MONEY_MARKET = re.compile(
-    r"moneymarket|moneymkt|geldmarkt|fdicinsured|货币基金|liquidityfund|liquidreserves"
-    r"|(?:trsy|treasury|govt|government)(?:oblig|cash)"
-)
-_OF_CASH = re.compile(r"cash|money|currency|dollar|euro|pound|yen|franc|deposit|sweep|balance|现金")
-_TOTAL = re.compile(
-    r"\b(?:(?:sub|grand)?totals?|totale|totaal|sum|summe|gesamt\w*|depotwert)\b|[合总小][计計]|汇总",
-    re.IGNORECASE,
-)
-_SURE_TOTAL = re.compile(
-    r"(?:accounts?|positions?|portfolio|grand|sub)totals?|totals|netassetvalue|gesamt(?:summe|wert)?|summe"
-    r"|total(?:account|portfolio|market|net)*(?:value|assets|holdings|positions|portfolio)"
-    r"|netliquidation(?:value)?"
-    r"|[合总小][计計]|汇总"
-)
-_KINDS = {
-    "cash": r"cash.*|moneymarket.*|currency|geldmarkt|barmittel",
-    "future": r".*futures?|fut|.*swaps?|.*forwards?|fx|.*cfds?",
-    "option": r".*options?|opt|fop|calls?|puts?|warrants?|war",
-    "bond": r".*bonds?|fixedincome|treasury.*|anleihen?|renten",
-}
-SIDES = {
-    **dict.fromkeys(["long", "l", "buy", "b", "bought", "多", "多头", "买", "買", "買建"], 1),
-    **dict.fromkeys(["short", "s", "sell", "sold", "sellshort", "shortsell", "ss"], -1),
-    **dict.fromkeys(["longposition", "kauf", "achat", "compra"], 1),
-    **dict.fromkeys(["shortposition", "shortsale", "soldshort", "leerverkauf"], -1),
-    **dict.fromkeys(["sh", "verkauf", "vente", "venta"], -1),
-    **dict.fromkeys(["空", "空头", "卖", "売", "売建"], -1),
-}
-
-
-def is_cash(label: str) -> bool:
-    return bool(_CASH.fullmatch(word(label)))
-
-
-def is_money_market(description: str) -> bool:
-    return bool(_MONEY_MARKET.search(word(description)))
-
-
-def may_describe_cash(description: str) -> bool:
-    """Whether a row called CASH or USD could be cash, as it is not if it is a bank's shares."""
-    return not description or is_cash(description) or bool(_OF_CASH.search(word(description)))
-
-
-def may_be_total(label: str) -> bool:
-    """Whether a label has a word for a total, as the names of some funds and firms have too."""
-    return bool(_TOTAL.search(label))
-
-
-def is_total(label: str) -> bool:
-    return bool(_SURE_TOTAL.fullmatch(word(label)))
-
-
-def kind_of(asset_class: str) -> str:
-    """Which of cash, future, option and bond an asset class is, or else "stock"."""
-    known = word(asset_class)
-    return next((kind for kind, words in _KINDS.items() if re.fullmatch(words, known)), "stock")
-
-
-# The options for reading holdings, and how a message names them.
-
-UNITS = ("money", "share", "percent", "count")
-
-
-@dataclass(frozen=True)
-class Options:
-    """The arguments of `read_holdings`."""
-
-    column: str | int | None = None
-    unit: str | None = None
-    ignore: Collection[str] = ()
-    decimal: str | None = None
-    sheet: str | int | None = None
-    encoding: str | None = None
-    date_format: str | None = None
-    among: Collection[str] | None = None
-
-    def __post_init__(self) -> None:
-        if self.unit is not None:
-            one_of("unit", self.unit, UNITS)
-        if self.decimal is not None:
-            one_of("decimal", self.decimal, (".", ","))
-        for name in "column", "sheet":
-            of_kind(name, getattr(self, name), str | int | None, "a name or a number")
-        for name in "encoding", "date_format":
-            of_kind(name, getattr(self, name), str | None, "text")
-        _check_tickers("ignore", self.ignore)
-        if self.among is not None:
-            _check_tickers("among", self.among)
-
-    def check_no_file_options(self) -> None:
-        for name in "column", "sheet", "encoding", "date_format":
-            if getattr(self, name) is not None:
-                raise InputError(f"`{name}` is for a file or table. Leave it out.")
-
-    def ignores(self, names: pd.Series) -> pd.Series:
-        """Which names are to be left out. An entry may list several, with commas between."""
-        parts = [part for entry in self.ignore for part in (entry, *entry.split(","))]
-        ignored = names.str.casefold().isin([part.strip().casefold() for part in parts])
-        if self.among is not None and (known := match_tickers(names, map(str, self.among))):
-            ignored |= ~names.isin(known)
-        return ignored
-
-    def open(self, source: Path | pd.DataFrame, warnings: list[DataWarning]) -> Grid:
-        sheet = None if self.sheet is None else str(self.sheet)
-        grid = open_grid(source, self.encoding, sheet, warnings, percent_signs=True)
-        others = [name for w in warnings if isinstance(w, OtherSheets) for name in w.sheets]
-        if holding := [name for name in others if _lists_positions(source, name)]:
-            raise InputError(
-                f"{grid.source} has holdings on later sheets: {listing(holding)}. Put all that you "
-                f"hold on one sheet, or name one with {option('sheet')}."
-            )
-        return grid
-
-
-def _lists_positions(workbook: Path | pd.DataFrame, sheet: str) -> bool:
-    with contextlib.suppress(InputError):  # an empty sheet
-        for row in open_grid(workbook, None, sheet, []).head:
-            roles = {meaning(cell).role for cell in row if cell}
-            if "ticker" in roles and roles & {*AMOUNT_ROLES} and "trade" not in roles:
-                return True
-    return False
-
-
-def _check_tickers(name: str, tickers: Collection[str]) -> None:
-    is_list = isinstance(tickers, Collection) and not isinstance(tickers, str | Mapping)
-    if not (is_list and all(isinstance(ticker, str) for ticker in tickers)):
-        raise must_be(name, 'a list of tickers, such as ["XOM"].')
-
-
-def setting(name: str, value: str | None = None) -> str:
-    """An option as its user types it. Python's `risk` and `herding` leave these to the reader."""
-    typed = {
-        "column": option("column", value, flag="weights_column"),
-        "unit": option("unit", value, flag="weights_unit"),
-        "ignore": option("ignore", value, flag="weights_ignore"),
-        "decimal": option("decimal", value, flag="weights_decimal"),
-    }[name]
-    return typed if typed.startswith("--") else f"{typed} in `read_holdings`"
-
-
-def with_our_flags(message: InputError | DataWarning) -> None:
-    """Reword a message of the table reader, whose --sheet is that of the prices in a command."""
-    text = str(message)
-    for name in "sheet", "encoding", "decimal", "date_format":
-        text = text.replace(flag_of(name), flag_of(f"weights_{name}"))
-    message.args = (text,)

@@ -5,7 +5,6 @@ import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,7 +14,7 @@ from multiherd._checks import of_kind
 from multiherd.errors import DataWarning, InputError, counted, listing, warn
 from multiherd.files.writing import PathLike
 from multiherd.io.holdings.amounts import Amounts, read_amounts
-from multiherd.io.holdings.headings import Options, setting, with_our_flags
+from multiherd.io.holdings.options import Options, setting, with_our_flags
 from multiherd.io.holdings.statement import MAPPING, Statement, wide_layout
 from multiherd.io.prices.tickers import currency_area, loose_matches, match_tickers
 from multiherd.io.tables.encodings import naming_encoding
@@ -23,6 +22,7 @@ from multiherd.panel.day_order import date_readings
 
 # A fund keeps a few index futures to put its cash to work. More than this is a position.
 _SMALL_FUTURES = 0.01
+NOTHING_HELD = "no stock has a weight other than 0. Give at least one."
 _IN_WORDS = {
     "money": "money",
     "share": "shares of the capital",
@@ -75,7 +75,7 @@ class Holdings:
         matches = stocks_named(amounts.index[amounts != 0], stocks)
         aligned = amounts[list(matches)].rename(matches).reindex(stocks, fill_value=0.0)
         if not aligned.any():
-            raise InputError("No stock has a weight other than 0. Give at least one.")
+            raise InputError(f"{MAPPING}: {NOTHING_HELD}")
         matched = Holdings(aligned.rename_axis("stock"), self.unit, cash, self.note)
         return matched._valued_at(closes) if self.unit == "count" else matched
 
@@ -198,8 +198,7 @@ def read_holdings(
     with issuing_warnings() as warnings:
         if isinstance(source, Mapping | pd.Series):
             return _added_up(_plain_amounts(source, options, warnings), "the weights")
-        table = source if isinstance(source, pd.DataFrame) else Path(source)
-        grid = options.open(table, warnings)
+        grid = options.open(source, warnings)
         if wide_layout(grid, options) is not None:
             raise InputError(
                 f"{grid.source} has a row of holdings for each date, and here one portfolio is "
@@ -212,7 +211,7 @@ def read_holdings(
                 f"{statement.columns('date')[0]}. Keep the rows of one date, or remove that column "
                 "if it says when each was bought."
             )
-        return _added_up(read_amounts(statement, warnings), statement.source)
+        return _added_up(read_amounts(statement), statement.source)
 
 
 def checked_source(source: Source) -> Source:
@@ -248,7 +247,7 @@ def _plain_amounts(
     """Numbers from Python are in their user's own units, whatever they add up to."""
     options.check_no_file_options()
     if not len(weights):
-        raise InputError("No stock has a weight other than 0. Give at least one.")
+        raise InputError(f"{MAPPING}: {NOTHING_HELD}")
     entries = [(str(ticker), str(value)) for ticker, value in weights.items()]
     table = pd.DataFrame(entries, columns=["ticker", "weight"])
     table.attrs["source"] = MAPPING
@@ -256,26 +255,20 @@ def _plain_amounts(
     if all(isinstance(value, Real) for _, value in weights.items()):
         options = replace(options, decimal=".")
     options = replace(options, column="weight", unit="money" if is_plain else options.unit)
-    amounts = read_amounts(Statement(options.open(table, warnings), options, warnings), warnings)
+    amounts = read_amounts(Statement(options.open(table, warnings), options, warnings))
     return amounts._replace(unit=None if is_plain else amounts.unit, origin="")
 
 
 def _added_up(amounts: Amounts, source: str) -> Holdings:
     rows, kinds = amounts.rows, amounts.rows["kind"]
     is_future = kinds == "future"
-    if (unsized := is_future & rows["exposure"].isna()).any():
-        raise InputError(
-            f"{source} does not show how large the future {listing(rows['name'][unsized])} is, for "
-            "its market value is not its size. Add a column headed Notional Value, or leave it "
-            f"out with {setting('ignore')}."
-        )
     gross = rows["amount"][kinds == "stock"].abs().sum()
     is_small = is_future & (rows["exposure"][is_future].abs().sum() < _SMALL_FUTURES * gross)
     is_risky = ~kinds.isin(["cash", "total", "notice"]) & ~is_small & (rows["name"] != "")
     held = rows["exposure"][is_risky].groupby(rows["name"], sort=False).sum()
     aside = rows[rows["doubtful"] | is_small]
     if not held.any() and not aside["exposure"].fillna(0).any():
-        raise InputError(f"{source}: no stock has a weight other than 0. Give at least one.")
+        raise InputError(f"{source}: {NOTHING_HELD}")
     cash = float(rows["amount"][kinds == "cash"].sum())
     held = held.astype(float).set_axis(pd.Index(list(held.index), name="stock")).rename("weight")
     set_aside = tuple(map(_SetAside, aside["name"], aside["kind"], aside["exposure"]))

@@ -17,14 +17,13 @@ from multiherd.io.holdings.headings import (
     AS_OF,
     CURRENCIES,
     Heading,
-    Options,
     Role,
     currency_code,
     meaning,
     scale_in_title,
-    setting,
     split_currency,
 )
+from multiherd.io.holdings.options import Options, setting
 from multiherd.io.tables.grid import Grid, cell_text
 from multiherd.io.tables.numbers import (
     evident_decimal,
@@ -70,7 +69,8 @@ class Statement:
     """The rows of positions as texts, indexed by line, with a column for each heading."""
 
     def __init__(self, grid: Grid, options: Options, warnings: list[DataWarning]) -> None:
-        self.source, self.options, self._point_is_usual = grid.source, options, grid.point_is_usual
+        self.source, self._point_is_usual = grid.source, grid.point_is_usual
+        self.options, self.warnings = options, warnings
         rows = _rows(grid)
         blocks = _blocks(rows, grid.source, warnings)
         frames = [_netted(_frame(block, grid.source), grid.source) for block in blocks]
@@ -81,8 +81,9 @@ class Statement:
         for heading in self.cells:
             if meaning(heading).role in ("cap", "value"):
                 self.cells[heading] = each(self.cells[heading], _without_magnitude)
+        # The number of the table that each row is in, and that table's title
         self.tables = pd.Series(np.repeat(range(len(frames)), [*map(len, frames)]), self.lines)
-        self.titles = [block.title for block in blocks]
+        self.titles = self.tables.map(dict(enumerate(block.title for block in blocks)))
         self.widths = pd.Series({line: len(row) for line, row in rows}).loc[self.lines]
         self._numbers: dict[str, pd.Series] = {}
         filled = [heading for heading in self.cells if (self.cells[heading] != "").any()]
@@ -90,12 +91,17 @@ class Statement:
             raise InputError(f"{self.source} holds no weights. {REMEDY}")
         self.meanings = {heading: meaning(heading) for heading in filled}
         self.ticker = self._ticker_column()
+        self._judge_by_contents()
+
+    def _judge_by_contents(self) -> None:
+        """Correct the meanings of the columns whose headings say too little."""
         for heading in self.columns("unknown", "unrelated"):
             if heading != self.ticker and self._holds_currencies(heading):
                 self.meanings[heading] = Heading("currency", rank=100)
             elif heading != self.ticker and self._holds_dates(heading):
                 self.meanings[heading] = Heading("date", rank=100)
-        if any(map(_DAY_OF_PURCHASE.fullmatch, map(word, filled))) and not self.columns("value"):
+        has_purchases = any(_DAY_OF_PURCHASE.fullmatch(word(h)) for h in self.meanings)
+        if has_purchases and not self.columns("value"):
             for heading in self.columns("price"):
                 if word(heading) == "price":  # which was paid on that day
                     self.meanings[heading] = Heading("unrelated")
@@ -129,6 +135,9 @@ class Statement:
         found = [heading for heading in known if known[heading].role in roles]
         return sorted(found, key=lambda h: (roles.index(known[h].role), known[h].rank))
 
+    def numeric_columns(self, *roles: Role) -> list[str]:
+        return [heading for heading in self.columns(*roles) if heading in self.numeric]
+
     def texts(self, role: Role) -> pd.Series:
         """The best column of a role, in which a missing value is ""."""
         if not (columns := self.columns(role)):
@@ -138,10 +147,9 @@ class Statement:
 
     def figures(self, role: Role) -> pd.Series:
         """The best numeric column of a role, with NaN for all that is no number."""
-        columns = [heading for heading in self.columns(role) if heading in self.numeric]
-        if not columns:
+        if not (columns := self.numeric_columns(role)):
             return pd.Series(np.nan, self.lines)
-        return self.numbers(columns[0]).replace(np.inf, np.nan) * meaning(columns[0]).scale
+        return self.finite(columns[0]) * meaning(columns[0]).scale
 
     def is_dated(self) -> bool:
         """Whether the rows are of several dates, and are not one export's lots or quotes."""
@@ -174,6 +182,9 @@ class Statement:
             values = parse_numbers(bare, self._decimal(heading) or ".", percent=True)[0]
             self._numbers[heading] = pd.Series(values, self.lines)
         return self._numbers[heading]
+
+    def finite(self, heading: str) -> pd.Series:
+        return self.numbers(heading).replace(np.inf, np.nan)
 
     def check_decimal(self, heading: str) -> None:
         """Refuse a column whose numbers could be a thousand times larger than they seem."""

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._checks import of_kind
-from multiherd.errors import InputError, MultiherdWarning, warn
+from multiherd.errors import InputError, MultiherdWarning, counted, warn
 from multiherd.results.base import Result
 from multiherd.results.blocks import Block, Picture, formatted
 from multiherd.results.text import records
@@ -50,7 +50,8 @@ class SweepReport(Result):
     @property
     def findings(self) -> list[str]:
         """How many runs stand behind each mean."""
-        return [f"Means of {self.swept.sizes['run']:,} runs, seed {self.swept.attrs['seed']}"]
+        runs = counted(self.swept.sizes["run"], "run")
+        return [f"Means of {runs}, seed {self.swept.attrs['seed']}"]
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
