@@ -27,15 +27,13 @@ def download(
     import pandas as pd
 
     from multiherd.errors import warn
-    from multiherd.io.prices.sector_file import read_sectors
+    from multiherd.io.prices.sector_file import open_list, sectors_in
     from multiherd.io.table_files import PRICE_FILES
     from multiherd.io.yahoo import Progress, fetch
 
     with reporting(json) as report:
         warnings: list[mh.DataWarning] = []
-        wanted = read_sectors(
-            tickers, None, sector_column=sector_column, encoding=encoding, warnings=warnings
-        )
+        wanted = sectors_in(open_list(tickers, encoding, warnings), None, sector_column)
         for warning in warnings:
             warn(warning)
         # Without --out, each attempt has a new folder, so progress is kept beside them.

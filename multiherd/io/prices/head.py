@@ -1,19 +1,22 @@
 """The top of a price table: which column holds the dates, and which rows the header."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from multiherd._dates import likely_formats, look_like_dates
 from multiherd._flags import option
-from multiherd.errors import InputError
+from multiherd.errors import DataWarning, InputError
 from multiherd.io.prices.options import ReadOptions
 from multiherd.io.prices.vendors import (
     DATE_WORDS,
     HEADERLESS,
     SECTOR_WORDS,
+    TICKER_LABELS,
     TICKER_WORDS,
     is_field,
     pick_column,
@@ -24,13 +27,12 @@ from multiherd.io.tables.numbers import is_text, looks_like_number
 from multiherd.io.tables.table import word
 
 Row = list[str]
-_TICKER_LABELS = TICKER_WORDS[:8]  # those that cannot label a row of company names
 _SEARCHED_COLUMNS = 100
 
 
 @dataclass(frozen=True)
 class Head:
-    """A table's first rows, all of one width."""
+    """A table's first rows, all of one width, with the options by which it is read."""
 
     source: str
     above: list[Row]  # the rows over the data that are not empty
@@ -38,7 +40,15 @@ class Head:
     data: list[Row]
     start: int  # where the data start in the grid's head
     date: int
-    pairs_format: str | None = None  # the form of the dates, if each stock is said to have its own
+    options: ReadOptions
+    warnings: list[DataWarning]  # about the table as these options read it
+
+    def naming(self, **columns: Any) -> "Head":
+        """For a new reading of the table, as if the options had named these columns."""
+        return replace(self, options=replace(self.options, **columns), warnings=[])
+
+    def warn(self, message: str, items: Iterable[object] = ()) -> None:
+        self.warnings.append(DataWarning(f"{self.source}: {message}", items))
 
     @cached_property
     def names(self) -> dict[int, str]:
@@ -68,19 +78,17 @@ class Head:
         ]
 
     def _holds_dates(self, column: int) -> bool:
-        if (
-            column == self.date
-            or word(self.header[column]) == word(self.header[self.date]) == "date"
-        ):
+        heading = word(self.header[column])
+        if column == self.date or heading == word(self.header[self.date]) == "date":
             return True
-        cells = [row[column] for row in self.data[:8] if row[column]]
-        if cells and self.pairs_format and look_like_dates(cells, self.pairs_format).all():
+        if not (cells := [row[column] for row in self.data[:8] if row[column]]):
+            return False
+        form = self.options.date_format
+        if form and self.options.layout == "pairs" and look_like_dates(cells, form).all():
             # Prices can look like Excel's day numbers, but only dates advance by whole days.
             if not all(map(looks_like_number, cells)) or _count_steadily(cells):
                 return True
-        return bool(
-            cells and look_like_dates(cells[:1], None).all() and look_like_dates(cells, None).all()
-        )
+        return all(look_like_dates([cell], None)[0] for cell in cells)
 
 
 def is_code(cell: str) -> bool:
@@ -135,8 +143,7 @@ def find_head(grid: Grid, options: ReadOptions) -> Head:
     else:
         start, header = first, _supplied_header(grid.source, rows[first:], first, date, options)
     data = [row for row in rows[start:] if re.search(r"\d", row[date])]
-    pairs_format = options.date_format if options.layout == "pairs" else None
-    return Head(grid.source, [rows[n] for n in above], header, data, start, date, pairs_format)
+    return Head(grid.source, [rows[n] for n in above], header, data, start, date, options, [])
 
 
 def _supplied_header(
@@ -195,12 +202,9 @@ def _date_column(grid: Grid, options: ReadOptions) -> tuple[int, list[int]]:
     if options.date_column is not None:
         wanted = word(options.date_column)
         row = next((row for row in grid.head if wanted in map(word, filter(is_text, row))), None)
-        names = row or [name if is_text(name) else "" for name in max(grid.head, key=len)]
-        headed = {
-            pick_column(
-                grid.source, dict(enumerate(names)), options.date_column, option("date_column")
-            )
-        }
+        row = row or [name if is_text(name) else "" for name in max(grid.head, key=len)]
+        names = dict(enumerate(row))
+        headed = {pick_column(grid.source, names, options.date_column, option("date_column"))}
         candidates = headed
     else:
         headed = {
@@ -261,7 +265,7 @@ def _header_row(candidates: list[Row], date: int) -> Row:
             tells_apart > 0.8,
             # A vendor's codes, rather than the titles that CSMAR puts under them
             len(candidates) > 1 and "".join(row).isascii() and bool(vendor_of(row).name),
-            label in _TICKER_LABELS,
+            label in TICKER_LABELS,
             label in DATE_WORDS,
             label in (*TICKER_WORDS, ""),
         )

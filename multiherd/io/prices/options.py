@@ -1,7 +1,8 @@
 """The options for reading price files."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Literal, get_args
 
 from multiherd._checks import number, of_kind, one_of
@@ -12,11 +13,19 @@ from multiherd.io.tables.numbers import check_decimal
 
 LayoutName = Literal["wide", "long", "one-stock", "pairs", "transposed"]
 ReturnKind = Literal["log", "simple", "percent"]
+_NAMES_OR_NUMBERS = (
+    "price_column",
+    "ticker_column",
+    "date_column",
+    "sector_column",
+    "sheet",
+    "header",
+)
 
 
-@dataclass(frozen=True)
+@dataclass
 class ReadOptions:
-    """The options of `read_prices`, which documents them."""
+    """The options of `read_prices`, which documents them. Numbers of columns become text."""
 
     price_column: str | None
     ticker_column: str | None
@@ -32,11 +41,19 @@ class ReadOptions:
     keep_sectors: Sequence[str] | None
     keep_tickers: Sequence[str] | None
     sector_column: str | None
-    layout: str | None = None
-    date_column: str | None = None
-    header: str | None = None
+    layout: str | None
+    date_column: str | None
+    header: str | None
 
     def __post_init__(self) -> None:
+        for name in _NAMES_OR_NUMBERS:
+            if (value := getattr(self, name)) is not None:
+                of_kind(name, value, str | Real, "a name or a number")
+                setattr(self, name, str(value))
+        for name in "keep_sectors", "keep_tickers":
+            if (value := getattr(self, name)) is not None:
+                of_kind(name, value, Iterable, "a list of names")
+                setattr(self, name, [value] if isinstance(value, str) else [*map(str, value)])
         for name in "date_format", "decimal", "encoding":
             of_kind(name, getattr(self, name), str | None, "text")
         if self.layout is not None:
@@ -52,3 +69,9 @@ class ReadOptions:
         if self.max_return is not None:
             number(option("max_return"), self.max_return, 0, 1e6, above=True)
         date_window(self.start, self.end)
+
+    @property
+    def kept_spellings(self) -> list[str]:
+        """Each entry of `keep_tickers`, both whole and as a list with commas."""
+        entries = self.keep_tickers or ()
+        return [part.strip() for entry in entries for part in (entry, *entry.split(","))]

@@ -1,271 +1,215 @@
-"""From tables to dated values by ticker."""
+"""Putting values in their places by day and ticker. Repeats must agree."""
 
-import contextlib
-from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from multiherd._dates import AmbiguousDates
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
-from multiherd.io.prices.by_values import find_close, find_tickers
-from multiherd.io.prices.conventions import (
-    Rows,
-    label_rows,
-    latest_labels,
-    rows_to_keep,
-    vendors_values,
-    with_familiar_names,
-)
-from multiherd.io.prices.head import find_head, row_of_dates
-from multiherd.io.prices.layout import MOST_LONG_COLUMNS, Layout, find_layout
-from multiherd.io.prices.merging import Quotes, RepeatedRow, from_columns, from_rows, join
-from multiherd.io.prices.options import ReadOptions
+from multiherd.io.prices.price_table import PriceTable, rows_to_keep
 from multiherd.io.prices.tickers import bare
-from multiherd.io.prices.unused import adjusted, check_against_unused
-from multiherd.io.tables.encodings import naming_encoding
-from multiherd.io.tables.grid import Grid, NoData
 from multiherd.io.tables.numbers import MISSING
-from multiherd.io.tables.sources import open_grid
-from multiherd.io.tables.table import Table
-from multiherd.io.tables.text import transposed
 from multiherd.panel import check_size
 
-
-def read_all(
-    sources: Sequence[Path | pd.DataFrame], options: ReadOptions, warnings: list[DataWarning]
-) -> Quotes:
-    """Several tables as one. An empty one is left out, and a short one takes the others' dates."""
-    parts: dict[int, Quotes] = {}
-    setbacks: dict[int, InputError] = {}
-    for number, source in enumerate(sources):
-        try:
-            with naming_encoding(warnings):
-                parts[number] = _read_one(source, options, warnings)
-        except (NoData, AmbiguousDates) as error:
-            setbacks[number] = error
-    forms = {part.sources[0]["date_format"] for part in parts.values()}
-    for number, setback in setbacks.items():
-        if isinstance(setback, NoData) and parts:
-            warnings.append(DataWarning(f"Left out: {setback}"))
-        elif len(forms) == 1 and not str(*forms).startswith("%Y"):
-            parts[number] = _read_one(
-                sources[number], replace(options, date_format=str(*forms)), warnings
-            )
-        else:
-            raise setback
-    closes = {
-        p.sources[0]["column"] for p in parts.values() if p.sources[0]["layout"] == "one stock"
-    }
-    for number, part in parts.items():  # a file too short to show its close takes the others'
-        if options.layout is None and len(part.tickers) > 3 and (close := closes & {*part.tickers}):
-            named = replace(options, price_column=min(close))
-            parts[number] = _read_one(sources[number], named, warnings)
-    warnings[:] = {w.full: w for w in warnings}.values()  # many files give the same one
-    quotes = join([parts[number] for number in sorted(parts)], warnings)
-    return adjusted(with_familiar_names(quotes) if quotes.firms else quotes, warnings)
+_EQUAL = 1e-9  # the relative difference up to which repeated values agree
 
 
-def understand(
-    source: Path | pd.DataFrame, options: ReadOptions, warnings: list[DataWarning]
-) -> tuple[Table, Layout]:
-    """A table with its dates running down, and its layout.
-
-    The headings are asked first. Where the values then show the tickers or the close, the table
-    is read again as if the options had named them.
-    """
-    grid = open_grid(source, options.encoding, options.sheet, warnings)
-    if (row := row_of_dates(grid, options)) is not None:
-        grid = transposed(grid, row)
-    head = find_head(grid, options)
-
-    def read(options: ReadOptions) -> tuple[Table, Layout, list[DataWarning]]:
-        doubts: list[DataWarning] = []
-        layout = find_layout(head, options, doubts)
-        check_size(len(grid.head), len(layout.tickers), grid.source)
-        return _table(grid, layout, options, doubts), layout, doubts
-
-    table, layout, doubts = read(options)
-    may_be_long = options.layout in (None, "long") and len(head.names) <= MOST_LONG_COLUMNS
-    if may_be_long and layout.name in ("wide", "one stock"):
-        if (ticker := find_tickers(table, head, layout)) is not None:
-            options = replace(options, ticker_column=head.header[ticker])
-            table, layout, doubts = read(options)
-        elif options.layout:
-            raise InputError(
-                f"{head.source}: cannot tell the tickers' column. Set {option('ticker_column')}."
-            )
-    may_be_fields = layout.name in ("long", "one stock") or (layout.name, options.layout) == (
-        "wide",
-        None,
-    )
-    if layout.field is None and may_be_fields:
-        if found := find_close(table, head, layout, options, warnings):
-            close, bar = found
-            table, layout, doubts = read(replace(options, price_column=close))
-            layout = replace(
-                layout, beside={f: c for f, c in layout.beside.items() if c.get(0) not in bar}
-            )
-    warnings += doubts
-    table.warnings = warnings
-    if layout.unused and not layout.vendor.name and options.date_column is None:
-        if dates := [name for c, name in layout.unused.items() if c in head.date_columns]:
-            message = f"{head.source}: not used, though they look like dates"
-            warnings.append(DataWarning(f"{message} (see {option('date_column')})", dates))
-    return table, layout
+class _RepeatedRow(InputError):
+    """Two rows give one stock different values on one day. The remedy is yet to be found."""
 
 
-def _read_one(
-    source: Path | pd.DataFrame, options: ReadOptions, warnings: list[DataWarning]
-) -> Quotes:
-    table, layout = understand(source, options, warnings)
-    if layout.own_dates:
-        quotes = _quotes(*_stacked(table, layout, options, warnings), options, warnings)
-    else:
-        quotes = _quotes(table, layout, options, warnings)
-    factors = (
-        f" {'*' if power > 0 else '/'} {layout.header[c]}" for c, power in layout.factors.items()
-    )
-    quotes.sources[0] |= {
-        "file": table.source,
-        "layout": layout.name,
-        "vendor": layout.vendor.name or None,
-        "column": layout.field and layout.field + "".join(factors),
-        "decimal": table.decimal,
-        "unused_columns": [*layout.unused.values()],
-    }
-    quotes.returns = options.returns or layout.returns
+@dataclass
+class Quotes:
+    """Prices, or returns, as a file gave them."""
+
+    days: np.ndarray  # sorted, without repeats
+    tickers: list[str]  # without repeats
+    values: np.ndarray  # (day, ticker)
+    returns: str | None  # their kind, if the values are returns
+    sources: list[dict[str, Any]] = field(default_factory=list)  # how each file was understood
+    sectors: dict[str, str] = field(default_factory=dict)
+    symbols: dict[str, str] = field(default_factory=dict)  # familiar names of numbered stocks
+    firms: dict[str, str] = field(default_factory=dict)  # of stocks named by firm and issue
+    splits: set[str] = field(default_factory=set)  # "ticker day", for those already warned of
+    # Other columns that may give the true return, as (day, ticker), and what they hold if known
+    beside: dict[str, np.ndarray] = field(default_factory=dict)
+    meanings: dict[str, str] = field(default_factory=dict)
+    adjustments: dict[str, float] = field(default_factory=dict)  # factors on the first day's prices
+
+
+def quotes_of(table: PriceTable) -> Quotes:
+    """A table's values by day and ticker, with what it says of each stock."""
+    layout = table.layout
+    quotes = Quotes(table.days, [], table.values, table.returns)
+    if layout.symbol is not None:
+        quotes.symbols = table.latest_labels(layout.symbol, {""})[0]
+    if layout.issue is not None:
+        quotes.firms = {ticker: ticker.partition("-")[0] for ticker in table.tickers}
+    if layout.sector is not None:
+        quotes.sectors, moved = table.latest_labels(layout.sector, MISSING)
+        if moved:
+            table.warn("These stocks change sector, and are given their latest", moved)
+    quotes.tickers = list(dict.fromkeys(table.tickers))
+    place = _from_rows if layout.name == "long" else _from_columns
+    try:
+        quotes.values = place(table, _wanted_values(table, quotes))
+    except _RepeatedRow as conflict:
+        table.values = np.where(rows_to_keep(table, str(conflict))[:, None], table.values, np.nan)
+        quotes.values = place(table, _wanted_values(table, quotes))
     return quotes
 
 
-def _table(grid: Grid, layout: Layout, options: ReadOptions, warnings: list[DataWarning]) -> Table:
-    def keyed_by(key: int | None) -> Table:
-        return Table(
-            grid,
-            layout.header,
-            layout.start,
-            key=key,
-            text_columns=layout.texts,
-            number_columns=[*layout.values, *layout.factors],
-            decimal=options.decimal,
-            warnings=warnings,
+def _wanted_values(table: PriceTable, quotes: Quotes) -> np.ndarray:
+    """Blank the stocks that `keep_tickers` cannot mean, so that their repeats do no harm."""
+    if not (wanted := {*map(bare, table.options.kept_spellings)}):
+        return table.values
+    spellings = ((t, quotes.symbols.get(t, t), quotes.firms.get(t, t)) for t in table.tickers)
+    kept = np.array([not wanted.isdisjoint(map(bare, names)) for names in spellings])
+    if table.layout.name == "long":
+        kept = kept[table.stock, None]
+    return np.where(kept, table.values, np.nan)
+
+
+def _from_rows(table: PriceTable, values: np.ndarray) -> np.ndarray:
+    days, tickers = table.days, table.tickers
+    check_size(len(days), len(tickers), table.source)
+
+    def conflict(row: int, _: int) -> InputError:
+        return _RepeatedRow(
+            f"{table.place(row)}: {tickers[table.stock[row]]} on {days[table.day[row]]} is "
+            "repeated with another value."
         )
 
-    if layout.own_dates:  # one stock's dates may end early, so seek a footer only at need
-        with contextlib.suppress(InputError):
-            return keyed_by(None)
-    return keyed_by(layout.date)
+    cells = table.day * np.int32(len(tickers)) + table.stock
+    filled = _merge(values, cells, len(days) * len(tickers), conflict)
+    if repeats := _count(values) - _count(filled):
+        table.warn(f"{table.source}: merged {repeats:,} repeated rows that agree.")
+    return filled.reshape(len(days), len(tickers))
 
 
-def _stacked(
-    table: Table, layout: Layout, options: ReadOptions, warnings: list[DataWarning]
-) -> tuple[Table, Layout]:
-    """Stocks with dates of their own, one under another as a long table."""
-    values = table.numbers(layout.values, percent=options.returns == "percent")
-    parts = []
-    for ticker, date, own in zip(layout.tickers, layout.own_dates, values.T, strict=True):
-        codes, texts = table.texts(date)
-        dated = np.array([any(map(str.isdigit, text)) for text in texts])[codes]
-        if (undated := ~dated & ~np.isnan(own)).any():
-            place = table.place(int(undated.argmax()), date)
-            raise InputError(f"{place}: a price has no date. Fill it in, or remove the price.")
-        if not dated.any():
-            warnings.append(DataWarning(f"{table.source}: left out, having no dates", [ticker]))
-        dates = np.array(texts, dtype=object)[codes[dated]]
-        parts.append(pd.DataFrame({"date": dates, "ticker": ticker, "value": own[dated]}))
-    frame = pd.concat(parts, ignore_index=True)
-    frame.attrs["source"] = f"{table.source} (its stocks one under another)"
-    long = Layout("long", [*frame.columns], 1, 0, [2], [], ticker=1)
-    return _table(open_grid(frame, None, None, warnings), long, options, warnings), long
+def _from_columns(table: PriceTable, values: np.ndarray) -> np.ndarray:
+    layout, day, days = table.layout, table.day, table.days
+    if layout.name == "wide":
+        for column in range(layout.date + 1, max(layout.values, default=0)):
+            if not layout.header[column]:
+                table.check_empty(column)
 
-
-def _quotes(
-    table: Table, layout: Layout, options: ReadOptions, warnings: list[DataWarning]
-) -> Quotes:
-    day, days, date_format = table.dates(layout.date, options.date_format)
-    record, returns = [{"date_format": date_format}], options.returns or layout.returns
-    rows = label_rows(table, layout, day, days)
-    if layout.name in ("long", "one stock"):
-        values = vendors_values(table, layout, rows, returns, warnings)[:, None]
-    else:
-        if (len(layout.values) > 1 or layout.name == "wide") and (
-            wordy := table.columns_of_words()
-        ):
-            layout = _without_columns(layout, wordy, table.source, warnings)
-        values = table.numbers(layout.values, percent=returns == "percent")
-
-    def placed(values: np.ndarray) -> Quotes:
-        if layout.name == "long":
-            return _from_long(table, layout, rows, values[:, 0], options, warnings)
-        if options.keep_tickers:
-            values = np.where(_may_be_kept(layout.tickers, options), values, np.nan)
-        return Quotes(days, *from_columns(table, layout, days, day, values, warnings), [])
-
-    try:
-        quotes = placed(values)
-    except RepeatedRow as conflict:
-        known = ~np.isnan(values).all(axis=1)
-        kept = rows_to_keep(table, layout, rows, known, str(conflict), warnings)
-        values = np.where(kept[:, None], values, np.nan)
-        quotes = placed(values)
-    quotes = check_against_unused(quotes, table, layout, rows, values, options, warnings)
-    return replace(quotes, sources=record)
-
-
-def _from_long(
-    table: Table,
-    layout: Layout,
-    rows: Rows,
-    values: np.ndarray,
-    options: ReadOptions,
-    warnings: list[DataWarning],
-) -> Quotes:
-    tickers = rows.tickers
-    symbols = {} if layout.symbol is None else latest_labels(table, layout.symbol, rows, {""})[0]
-    firms = {} if layout.issue is None else {t: t.partition("-")[0] for t in tickers}
-    sectors: dict[str, str] = {}
-    if options.keep_tickers:  # so that the repeats of other stocks do no harm
-        values = np.where(
-            _may_be_kept(tickers, options, symbols, firms)[rows.stock], values, np.nan
+    def rows_conflict(row: int, column: int) -> InputError:
+        return _RepeatedRow(
+            f"{table.place(row)}: {days[day[row]]} is repeated with another value for "
+            f"{layout.tickers[column]}."
         )
-    if layout.sector is not None:
-        sectors, moved = latest_labels(table, layout.sector, rows, MISSING)
-        if moved:
-            warnings.append(
-                DataWarning("These stocks change sector, and are given their latest", moved)
+
+    def columns_conflict(column: int, on_day: int) -> InputError:
+        return InputError(
+            f"{table.place(int((day == on_day).argmax()), layout.values[column])}: this ticker has "
+            "an earlier column with another value. Rename or remove one, or if another row of "
+            f"the header tells them apart, set {option('price_column')}."
+        )
+
+    by_day = _merge(values, day, len(days), rows_conflict)
+    # Rows of two time zones share a day, but neither a stamp nor a stock.
+    if len(days) < len(day) and (
+        len(table.texts(layout.date)[1]) < len(day) or _count(by_day) < _count(values)
+    ):
+        if len(repeated := days[np.bincount(day, ~np.isnan(values).all(axis=1)) > 1]):
+            table.warn(f"{table.source}: merged repeated dates that agree", repeated)
+    codes, tickers = pd.factorize(np.array(layout.tickers, dtype=object))
+    by_ticker = _merge(by_day.T, codes, len(tickers), columns_conflict)
+    if len(repeated := tickers[np.bincount(codes) > 1]):
+        table.warn(f"{table.source}: merged repeated tickers that agree", repeated)
+    return by_ticker.T
+
+
+def _merge(
+    values: np.ndarray, targets: np.ndarray, size: int, conflict: Callable[[int, int], InputError]
+) -> np.ndarray:
+    """Move row i of `values` to row targets[i]. Rows that meet must agree where both are known."""
+    if len(targets) == size and (np.diff(targets) == 1).all():
+        return values
+    merged = np.full((size, values.shape[1]), np.nan)
+    hit = np.zeros(size, dtype=bool)
+    hit[targets] = True
+    if np.count_nonzero(hit) == len(targets):
+        merged[targets] = values
+        return merged
+    for column, cells in enumerate(values.T):
+        known = np.flatnonzero(~np.isnan(cells))[::-1]
+        merged[targets[known], column] = cells[known]  # the earliest is written last
+    if (differ := _differ(values, merged[targets])).any():
+        raise conflict(*np.argwhere(differ)[0])
+    return merged
+
+
+def _count(values: np.ndarray) -> int:
+    return int(np.count_nonzero(~np.isnan(values)))
+
+
+def _differ(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.abs(one - other) > _EQUAL * np.abs(one)
+
+
+def join(parts: Sequence[Quotes], warnings: list[DataWarning]) -> Quotes:
+    """Several files as one, joined on the date."""
+    if len(parts) == 1:
+        return parts[0]
+    days = np.unique(np.concatenate([part.days for part in parts]))
+    tickers = pd.Index([ticker for part in parts for ticker in part.tickers]).unique()
+    check_size(len(days), len(tickers), "The set of files")
+    if odd := next((part for part in parts if part.returns != parts[0].returns), None):
+        raise InputError(
+            f"{odd.sources[0]['file']} and {parts[0].sources[0]['file']} do not both hold prices, "
+            f"or the same kind of returns. Set {option('price_column')}, or read them apart."
+        )
+    values = np.full((len(days), len(tickers)), np.nan)
+    overlaps = np.zeros(len(tickers), dtype=bool)
+    joined = Quotes(days, list(tickers), values, parts[0].returns)
+    for part in parts:
+        cells = np.ix_(np.searchsorted(days, part.days), tickers.get_indexer(part.tickers))
+        earlier = values[cells]
+        if (differ := _differ(part.values, earlier)).any():
+            day, column = np.argwhere(differ)[0]
+            ticker = part.tickers[column]
+            other = next(other for other in parts if ticker in other.tickers)
+            raise InputError(
+                f"{part.sources[0]['file']}: {ticker} on {part.days[day]} has another value in "
+                f"{other.sources[0]['file']}. Give only one of these files."
             )
-    listed = np.ones(len(tickers), dtype=bool)
-    if layout.series is not None:
-        series, names = table.texts(layout.series)
-        if (usual := layout.vendor.ordinary_series) in names and len(names) > 1:
-            ordinary = series == names.index(usual)
-            values = np.where(ordinary, values, np.nan)
-            listed = np.bincount(rows.stock[ordinary], minlength=len(tickers)) > 0
-            message = f"Only rows whose {layout.header[layout.series]} is {usual} are used."
-            warnings.append(DataWarning(message))
-    values = from_rows(table, rows.days, rows.day, tickers, rows.stock, values, warnings)
-    if not listed.all():
-        tickers, values = [tickers[c] for c in np.flatnonzero(listed)], values[:, listed]
-    return Quotes(rows.days, tickers, values, [], sectors, symbols, firms)
+        overlaps[cells[1][0]] |= ~np.isnan(earlier + part.values).all(axis=0)
+        values[cells] = np.where(np.isnan(earlier), part.values, earlier)
+        for name, column in part.beside.items():
+            if name not in joined.beside:
+                joined.beside[name] = np.full_like(values, np.nan)
+            joined.beside[name][cells] = np.where(
+                np.isnan(column), joined.beside[name][cells], column
+            )
+        joined.sources += part.sources
+        joined.sectors |= part.sectors
+        joined.symbols |= part.symbols
+        joined.firms |= part.firms
+        joined.splits |= part.splits
+        joined.meanings |= part.meanings
+    if overlaps.any():
+        warnings.append(DataWarning("Merged tickers that several files hold", tickers[overlaps]))
+    return joined
 
 
-def _may_be_kept(tickers: list[str], options: ReadOptions, *aliases: dict[str, str]) -> np.ndarray:
-    entries = options.keep_tickers or ()
-    wanted = {bare(part.strip()) for entry in entries for part in (entry, *entry.split(","))}
-    spellings = ([ticker, *(alias.get(ticker, ticker) for alias in aliases)] for ticker in tickers)
-    return np.array([not wanted.isdisjoint(map(bare, names)) for names in spellings])
+def with_familiar_names(quotes: Quotes) -> Quotes:
+    """Name a firm's issues by their symbols, or else by the firm, if that tells them apart.
 
-
-def _without_columns(
-    layout: Layout, columns: list[int], source: str, warnings: list[DataWarning]
-) -> Layout:
-    kept = [column for column in layout.values if column not in columns]
-    if not kept:
-        raise InputError(f"{source} has dates but no numbers. Check that it holds the prices.")
-    names = [layout.header[column] for column in columns]
-    warnings.append(DataWarning("Left out, holding only text", names))
-    ticker_of = dict(zip(layout.values, layout.tickers, strict=True))
-    return replace(layout, values=kept, tickers=[ticker_of[column] for column in kept], beside={})
+    This waits until all files are joined, or a stock could have another name in each.
+    """
+    firms = [quotes.firms.get(ticker, ticker) for ticker in quotes.tickers]
+    symbols = [quotes.symbols.get(ticker, "") for ticker in quotes.tickers]
+    names = next(n for n in (symbols, firms, quotes.tickers) if len({*n} - {""}) == len(n))
+    others = firms if names is symbols else [s or f for s, f in zip(symbols, firms, strict=True)]
+    name_of = dict(zip(quotes.tickers, names, strict=True))
+    return replace(
+        quotes,
+        tickers=names,
+        symbols=dict(zip(names, others, strict=True)),
+        sectors={name_of[ticker]: sector for ticker, sector in quotes.sectors.items()},
+    )

@@ -1,11 +1,9 @@
-"""`read_prices`: bytes, cells, layout, dates and numbers, panel."""
+"""`read_prices`, which runs every step and records how the files were understood."""
 
 import dataclasses
 import json
 import os
-import re
-from collections.abc import Iterable, Mapping, Sequence
-from numbers import Real
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -18,23 +16,19 @@ from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, counted, listing, warn
 from multiherd.files.writing import PathLike
 from multiherd.io.periods import Date
-from multiherd.io.prices.layout import ticker_from_file_name
-from multiherd.io.prices.merging import Quotes
+from multiherd.io.prices.files import list_sources, read_all, sector_file_in
 from multiherd.io.prices.options import LayoutName, ReadOptions, ReturnKind
-from multiherd.io.prices.quotes import read_all, understand
-from multiherd.io.prices.screening import Screen
-from multiherd.io.prices.sector_file import check_readable, match_sectors, read_sectors
-from multiherd.io.prices.tickers import loose_matches, match_tickers
+from multiherd.io.prices.quotes import Quotes
+from multiherd.io.prices.screening import screened
+from multiherd.io.prices.sector_file import TickerList, open_list, sectors_in
+from multiherd.io.prices.tickers import loose_matches, match_stocks
 from multiherd.io.prices.vendors import is_field
 from multiherd.io.stored import provenance
 from multiherd.io.tables.numbers import DecimalMark
-from multiherd.io.tables.sources import is_dataset_folder, is_table_name
-from multiherd.panel import UNLABELLED, new_panel, sector_mapping, with_prices, with_variables
+from multiherd.panel import UNLABELLED, sector_mapping
 
 Source: TypeAlias = PathLike | pd.DataFrame
-_MANY_FILES = 20
 _SELECTING = ("start", "end", "min_coverage", "keep_sectors", "keep_tickers", "sector_column")
-_NOT_PRICES = re.compile(r"(sectors|tickers|readme|license)\..*|~\$.*", re.IGNORECASE)
 
 
 def read_prices(
@@ -116,58 +110,26 @@ def read_prices(
         >>> panel["sector"].values.tolist()
         ['Banks', 'Shops']
     """
-    options = ReadOptions(
-        price_column=_text("price_column", price_column),
-        ticker_column=_text("ticker_column", ticker_column),
-        date_format=date_format,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=_text("sheet", sheet),
-        returns=returns,
-        start=start,
-        end=end,
-        min_coverage=min_coverage,
-        max_return=max_return,
-        keep_sectors=_names("keep_sectors", keep_sectors),
-        keep_tickers=_names("keep_tickers", keep_tickers),
-        sector_column=_text("sector_column", sector_column),
-        layout=layout,
-        date_column=_text("date_column", date_column),
-        header=_text("header", header),
-    )
+    arguments = locals()
+    options = ReadOptions(**{f.name: arguments[f.name] for f in dataclasses.fields(ReadOptions)})
     warnings: list[DataWarning] = []
-    sectors = _sector_file_in(prices) if sectors is None else sectors
-    sources = _sources(prices, sectors, warnings)
-    _check_sector_file(sectors, sources, options)
+    sectors = sector_file_in(prices) if sectors is None else sectors
+    sources = list_sources(prices, sectors, warnings)
+    given = _given_sectors(sectors, encoding, warnings)  # a bad file is refused before a long read
     quotes = read_all(sources, options, warnings)
-    name = str(quotes.sources[0]["file"]) + (" and the other files" if len(sources) > 1 else "")
-    labels = dict(
-        zip(quotes.tickers, _sector_labels(quotes, sectors, options, warnings), strict=True)
-    )
-
-    screen = Screen(name, quotes.days, quotes.tickers, quotes.values, warnings)
-    screen.keep_stocks(_chosen(labels, quotes.symbols, options, warnings))
-    screen.to_log_returns(dataclasses.replace(options, returns=quotes.returns), quotes.splits)
-    if any(labels.values()) and (lacking := [t for t in screen.tickers if not labels[t]]):
-        warnings.append(DataWarning(f"These stocks have no sector, and are {UNLABELLED}", lacking))
-
-    sector_names = [labels[ticker] or UNLABELLED for ticker in screen.tickers]
-    panel = new_panel(
-        screen.values, screen.days.astype("datetime64[s]"), screen.tickers, sector_names
-    )
-    if screen.prices is not None:
-        panel = with_prices(panel, screen.prices, screen.first_close)
-    if screen.gap_returns is not None:
-        panel = with_variables(panel, gap_returns=screen.gap_returns)
+    if given is not None:
+        quotes.sectors = _matched_sectors(quotes, given, options, warnings)
+    panel = screened(quotes, _chosen(quotes, options, warnings), options, warnings)
+    first_day, last_day = np.datetime_as_string(panel["day"].values[[0, -1]], "D").tolist()
     reading = {
-        "summary": _summary(quotes, panel),
+        "summary": f"{_summary(quotes, panel)} from {first_day} to {last_day}.",
         "sources": quotes.sources,
         "sector_file": os.fspath(sectors) if isinstance(sectors, str | os.PathLike) else None,
         "options": {k: v for k, v in dataclasses.asdict(options).items() if v is not None},
         "stocks_read": len(quotes.tickers),
-        "stocks_kept": len(screen.tickers),
-        "first_day": str(screen.days[0]),
-        "last_day": str(screen.days[-1]),
+        "stocks_kept": panel.sizes["stock"],
+        "first_day": first_day,
+        "last_day": last_day,
         "warnings": [warning.full for warning in warnings],
     }
     if quotes.adjustments:
@@ -220,153 +182,70 @@ def options_like(panel: xr.Dataset) -> dict[str, Any]:
     return options | {k: v for k, v in record["options"].items() if k not in _SELECTING}
 
 
-def _text(argument: str, value: str | int | None) -> str | None:
-    of_kind(argument, value, str | Real | None, "a name or a number")
-    return None if value is None else str(value)
-
-
-def _names(argument: str, names: Sequence[str] | None) -> list[str] | None:
-    of_kind(argument, names, Iterable | None, "a list of names")
-    return None if names is None else [names] if isinstance(names, str) else list(map(str, names))
-
-
-def _sector_file_in(prices: object) -> Path | None:
-    """The sectors.csv that lies among the prices, if they are given as one folder."""
-    folder = prices[0] if isinstance(prices, list | tuple) and len(prices) == 1 else prices
-    if isinstance(folder, str | os.PathLike) and os.path.isdir(folder):
-        return next(Path(folder).glob("[Ss]ectors.csv"), None)
-    return None
-
-
-def _sources(
-    prices: Any, sectors: object, warnings: list[DataWarning]
-) -> list[Path | pd.DataFrame]:
-    sector_file = Path(sectors).resolve() if isinstance(sectors, str | os.PathLike) else None
-    sources: list[Path | pd.DataFrame] = []
-    for item in prices if isinstance(prices, list | tuple) else [prices]:
-        if isinstance(item, pd.DataFrame | pd.Series):
-            sources.append(pd.DataFrame(item))
-            sources[-1].attrs = {"source": f"DataFrame {len(sources)}"}  # type: ignore[union-attr]
-        elif not isinstance(item, str | os.PathLike):
-            raise InputError(
-                f"Expected a path or a DataFrame of prices, not {type(item).__name__}."
-            )
-        elif os.path.isdir(item) and not is_dataset_folder(Path(item)):
-            sources += _tables_in(Path(item), sector_file, warnings)
-        elif Path(item).resolve() != sector_file:
-            sources.append(Path(item))
-    if not sources:
-        raise InputError("There are no prices to read. Give a file or folder of prices.")
-    return sources
-
-
-def _tables_in(folder: Path, sector_file: Path | None, warnings: list[DataWarning]) -> list[Path]:
-    entries = [
-        path
-        for path in sorted(folder.glob("*"))
-        if not path.name.startswith(".") and path.resolve() != sector_file
-    ]
-    tables = [
-        path
-        for path in entries
-        if path.is_file() and is_table_name(path.name) and not _NOT_PRICES.fullmatch(path.name)
-    ]
-    if not tables:
-        raise InputError(f"{folder} holds no CSV, Excel or Parquet file of prices. Check the name.")
-    if skipped := sorted(path.name for path in {*entries} - {*tables}):
-        warnings.append(DataWarning(f"{folder}: not read as prices", skipped))
-    return tables
-
-
-def _check_sector_file(
-    sectors: object, sources: list[Path | pd.DataFrame], options: ReadOptions
-) -> None:
-    """Refuse a bad sector file before the prices are read, as far as their names tell."""
-    if not isinstance(sectors, str | os.PathLike):
-        return
-    check_readable(Path(sectors), options.encoding)
-    if len(sources) < _MANY_FILES:
-        return
-    try:
-        ends = {understand(source, options, [])[1].name for source in (sources[0], sources[-1])}
-    except InputError:
-        return  # the read itself says why, or leaves the file out
-    if ends == {"one stock"} and all(isinstance(source, Path) for source in sources):
-        tickers = [ticker_from_file_name(str(source)) for source in sources]
-        read_sectors(
-            Path(sectors),
-            tickers,
-            sector_column=options.sector_column,
-            encoding=options.encoding,
-            warnings=[],
-        )
-
-
-def _sector_labels(
-    quotes: Quotes, sectors: Any, options: ReadOptions, warnings: list[DataWarning]
-) -> list[str]:
+def _given_sectors(
+    sectors: object, encoding: str | None, warnings: list[DataWarning]
+) -> TickerList | dict[str, str] | None:
     if sectors is None:
-        return [quotes.sectors.get(ticker, "") for ticker in quotes.tickers]
+        return None
     if isinstance(sectors, Mapping | pd.Series):
-        given = sector_mapping(sectors)
-    elif isinstance(sectors, str | os.PathLike | pd.DataFrame):
-        given = read_sectors(
-            sectors if isinstance(sectors, pd.DataFrame) else Path(sectors),
-            [*quotes.tickers, *quotes.symbols.values()],
-            sector_column=options.sector_column,
-            encoding=options.encoding,
-            warnings=warnings,
-        )
-    else:
-        raise InputError("sectors must be a path, a DataFrame or a mapping from ticker to sector.")
-    labels = match_sectors(quotes.tickers, quotes.symbols, given, warnings)
-    if not any(labels):
+        return sector_mapping(sectors)
+    if isinstance(sectors, pd.DataFrame):
+        return open_list(sectors, encoding, warnings)
+    if isinstance(sectors, str | os.PathLike):
+        return open_list(Path(sectors), encoding, warnings)
+    raise InputError("sectors must be a path, a DataFrame or a mapping from ticker to sector.")
+
+
+def _matched_sectors(
+    quotes: Quotes,
+    given: TickerList | dict[str, str],
+    options: ReadOptions,
+    warnings: list[DataWarning],
+) -> dict[str, str]:
+    if isinstance(given, TickerList):
+        names = [*quotes.tickers, *quotes.symbols.values()]
+        given = sectors_in(given, names, options.sector_column)
+    matches = match_stocks(quotes.tickers, quotes.symbols, given)
+    if loose := loose_matches(matches):
+        warnings.append(DataWarning("Found in the list of sectors under another spelling", loose))
+    if not (sectors := {ticker: given[name] for ticker, name in matches.items() if given[name]}):
         raise InputError(
             f"None of the tickers has a sector: {listing(quotes.tickers)}. Check the sectors given."
         )
-    return labels
+    return sectors
 
 
-def _chosen(
-    labels: dict[str, str],
-    symbols: dict[str, str],
-    options: ReadOptions,
-    warnings: list[DataWarning],
-) -> np.ndarray:
-    tickers = list(labels)
-    if options.keep_tickers:  # spell the stocks as the user does
-        parts = [p.strip() for entry in options.keep_tickers for p in (entry, *entry.split(","))]
-        by_symbol = match_tickers(symbols.values(), parts)
-        matches = {t: by_symbol[s] for t, s in symbols.items() if s in by_symbol}
-        matches |= match_tickers(tickers, parts)
+def _chosen(quotes: Quotes, options: ReadOptions, warnings: list[DataWarning]) -> np.ndarray:
+    """Whether each stock is among `keep_tickers` and in `keep_sectors`."""
+    chosen = np.ones(len(quotes.tickers), dtype=bool)
+    if options.keep_tickers is not None:
+        matches = match_stocks(quotes.tickers, quotes.symbols, options.kept_spellings)
         if loose := loose_matches(matches):
-            warnings.append(
-                DataWarning(f"Found in {option('keep_tickers')} under another spelling", loose)
-            )
-        tickers = [matches.get(ticker, ticker) for ticker in tickers]
-    chosen = np.ones(len(labels), dtype=bool)
-    sectors = [name or UNLABELLED for name in labels.values()]
-    for option_name, wanted, names in (
-        (option("keep_tickers"), options.keep_tickers, tickers),
-        (option("keep_sectors"), options.keep_sectors, sectors),
-    ):
-        if wanted is not None:
-            folded = [name.casefold() for name in names]
-            present = set(folded)
-            # An entry may be a list with commas, unless a name holds them.
-            entries = [[w] if w.casefold() in present else w.split(",") for w in wanted]
-            asked = {part.strip().casefold(): part for entry in entries for part in entry}
-            if unknown := [part for key, part in asked.items() if key not in present]:
-                raise InputError(
-                    f"{option_name} names {listing(unknown)}, which the data lack. "
-                    f"Choose from {listing(dict.fromkeys(names), most=12)}."
-                )
-            chosen &= [name in asked for name in folded]
+            message = f"Found in {option('keep_tickers')} under another spelling"
+            warnings.append(DataWarning(message, loose))
+        as_asked = [matches.get(ticker, ticker) for ticker in quotes.tickers]
+        chosen &= _are_among(as_asked, options.keep_tickers, "keep_tickers")
+    if options.keep_sectors is not None:
+        sectors = [quotes.sectors.get(ticker, UNLABELLED) for ticker in quotes.tickers]
+        chosen &= _are_among(sectors, options.keep_sectors, "keep_sectors")
     if not chosen.any():
         raise InputError(
             f"No stock is in both {option('keep_tickers')} and {option('keep_sectors')}. Widen one."
         )
     return chosen
+
+
+def _are_among(names: list[str], wanted: Sequence[str], argument: str) -> list[bool]:
+    """In any letter case. An entry of `wanted` may be a list with commas, unless it is a name."""
+    present = {name.casefold() for name in names}
+    entries = [[entry] if entry.casefold() in present else entry.split(",") for entry in wanted]
+    asked = {part.strip().casefold(): part for entry in entries for part in entry}
+    if unknown := [part for key, part in asked.items() if key not in present]:
+        raise InputError(
+            f"{option(argument)} names {listing(unknown)}, which the data lack. "
+            f"Choose from {listing(dict.fromkeys(names), most=12)}."
+        )
+    return [name.casefold() in asked for name in names]
 
 
 def _summary(quotes: Quotes, panel: xr.Dataset) -> str:
@@ -376,11 +255,10 @@ def _summary(quotes: Quotes, panel: xr.Dataset) -> str:
     files = f"{len(quotes.sources)} files" if quotes.sources[1:] else seen("file")
     values = "prices" if quotes.returns is None else f"{quotes.returns} returns"
     column = f" from column {seen('column')}" if seen("column") else ""
-    days = np.datetime_as_string(panel["day"].values[[0, -1]], "D")
     n_sectors = len({*panel["sector"].values} - {UNLABELLED})
     return (
         f"{files}: {seen('layout')} layout, {values}{column}, dates as {seen('date_format')}. "
         f"Kept {panel.sizes['stock']:,} of {len(quotes.tickers):,} stocks"
         + (f" in {counted(n_sectors, 'sector')}" if n_sectors else ", with no sectors")
-        + f"; {panel.sizes['day']:,} returns from {days[0]} to {days[1]}."
+        + f"; {panel.sizes['day']:,} returns"
     )

@@ -1,17 +1,28 @@
-"""From values to log returns, naming all that is left out."""
+"""From quotes to a panel of log returns, naming all that is left out."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from multiherd._dates import SATURDAY, weekday_of
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, counted, listing, worst_first
 from multiherd.io.periods import date_window
 from multiherd.io.prices.options import ReadOptions
-from multiherd.panel import LEAST_DAYS, hardly_falls, last_known, varies
+from multiherd.io.prices.quotes import Quotes
+from multiherd.panel import (
+    LEAST_DAYS,
+    UNLABELLED,
+    hardly_falls,
+    last_known,
+    new_panel,
+    varies,
+    with_prices,
+    with_variables,
+)
 from multiherd.panel.calendar import judge_calendar, judge_weeks
 from multiherd.panel.checks import judge_jumps, judge_returns, look_like_percentages, typical_size
 
@@ -22,23 +33,51 @@ _LEAST_WEEKENDS = 0.05  # fewer rows or prices than this share are strays
 _DATE_PART = re.compile(r"y(ea)?r|quarter|qtr|month|day|weekday|dow|(yy)?yymm(dd)?|date", re.I)
 
 
-class Screen:
+def screened(
+    quotes: Quotes, chosen: np.ndarray, options: ReadOptions, warnings: list[DataWarning]
+) -> xr.Dataset:
+    """The panel of the `chosen` stocks, by every rule of docs/reference/reading.md in its order."""
+    screen = _Screen(quotes, options, warnings)
+    screen.keep_stocks(chosen)
+    screen.cut_to_window()
+    if quotes.returns is None:
+        screen.check_prices()
+    else:
+        screen.check_returns(quotes.returns)
+    screen.leave_out_unusable()
+    warnings += judge_calendar(screen.days)
+    first_close = screen.days[0]
+    screen.take_log_returns()
+    days, tickers = screen.days, screen.tickers
+    sectors = [quotes.sectors.get(ticker, UNLABELLED) for ticker in tickers]
+    panel = new_panel(screen.values, days.astype("datetime64[s]"), tickers, sectors)
+    if screen.prices is not None:
+        panel = with_prices(panel, screen.prices, first_close)
+        if (gap_returns := screen.span_gaps(screen.prices)) is not None:
+            panel = with_variables(panel, gap_returns=gap_returns)
+    warnings += judge_returns(
+        screen.values, days, tickers, can_mask=True, known_splits=quotes.splits
+    )
+    if quotes.sectors and (lacking := [t for t in tickers if t not in quotes.sectors]):
+        warnings.append(DataWarning(f"These stocks have no sector, and are {UNLABELLED}", lacking))
+    return panel
+
+
+class _Screen:
     """Dated values by ticker, narrowed step by step to a panel's returns."""
 
-    def __init__(
-        self,
-        source: str,
-        days: np.ndarray,
-        tickers: Sequence[str],
-        values: np.ndarray,
-        warnings: list[DataWarning],
-    ) -> None:
-        self.source, self.days, self.values, self.warnings = source, days, values, warnings
-        self.tickers = np.array(tickers, dtype=object)
-        # If the values were prices: those prices, with one row more than the returns
-        self.prices: np.ndarray | None = None
-        self.first_close = days[0]
-        self.gap_returns: np.ndarray | None = None
+    def __init__(self, quotes: Quotes, options: ReadOptions, warnings: list[DataWarning]) -> None:
+        self.source = quotes.sources[0]["file"]
+        if len(quotes.sources) > 1:
+            self.source += " and the other files"
+        self.days, self.values, self.returns = quotes.days, quotes.values, quotes.returns
+        self.tickers = np.array(quotes.tickers, dtype=object)
+        self.options, self.warnings = options, warnings
+        self.prices: np.ndarray | None = None  # once the values are returns; they have a row more
+        self.keeps_all = options.min_coverage == 0  # even stocks that are constant or seldom trade
+
+    def _warn(self, message: str, items: Iterable[object] = ()) -> None:
+        self.warnings.append(DataWarning(message, items))
 
     def keep_stocks(self, kept: np.ndarray) -> None:
         if not kept.all():
@@ -50,60 +89,48 @@ class Screen:
         if not kept.all():
             self.days, self.values = self.days[kept], self.values[kept]
 
-    def to_log_returns(self, options: ReadOptions, known_splits: Collection[str]) -> None:
-        """Apply every rule of docs/reference/reading.md, in its order."""
-        self._cut_to_window(*date_window(options.start, options.end))
-        if options.returns is None:
-            self._check_prices()
-        else:
-            self._check_returns(options.returns)
-            if np.isnan(self.values[0]).all():  # the day of the first price has no return
-                self.days, self.values = self.days[1:], self.values[1:]
-        self._require_days(options.returns is None)
+    def leave_out_unusable(self) -> None:
+        """Leave out columns that are no stock's, days that are no trading days, and thin stocks."""
         # A few rows cannot show that a price never changes, or that a stock seldom trades.
-        least_rows = LEAST_DAYS + 1 if options.returns is None else LEAST_DAYS
-        is_short = len(self.days) < least_rows
-        keeps_all = is_short or options.min_coverage == 0
-        if keeps_all:
+        is_short = self._count_returns() < LEAST_DAYS
+        self.keeps_all |= is_short
+        if self.keeps_all:
             self._leave_out(np.isnan(self.values).all(axis=0), "being empty")
         else:
             self._leave_out(~varies(self.values), "being constant or empty")
-        steps = np.diff(self.values[:50], axis=0)
-        self._leave_out(
-            ((steps == 1).all(axis=0) | (steps == -1).all(axis=0)) & (len(steps) > 9),
-            "counting the rows",
-        )
+        if len(steps := np.diff(self.values[:50], axis=0)) > 9:
+            counters = (steps == 1).all(axis=0) | (steps == -1).all(axis=0)
+            self._leave_out(counters, "counting the rows")
         date_parts = _calendar_columns(self.values, self.days)
         if is_short:  # a price of 20 and then 21 may fall on the 20th and the 21st
             date_parts &= [bool(_DATE_PART.fullmatch(ticker)) for ticker in self.tickers]
         self._leave_out(date_parts, "being a part of the date")
         if np.isnan(self.values).any():
             self._skip_holidays()
-            if options.returns is None and not keeps_all:
+            if self.returns is None and not self.keeps_all:
                 self._skip_weekends_of_coins()
-            self._require_coverage(0 if is_short else options.min_coverage)
+            self._require_coverage(0 if is_short else self.options.min_coverage)
             self._skip_holidays()  # days on which only the dropped stocks traded
-            self._require_days(options.returns is None)
-        self.warnings += judge_calendar(self.days)
-        if options.returns is None:
-            self.prices, self.first_close = self.values, self.days[0]
-            ratios = self.values[1:] / self.values[:-1]
+            self._count_returns()
+
+    def take_log_returns(self) -> None:
+        if self.returns is None:
+            self.prices, ratios = self.values, self.values[1:] / self.values[:-1]
             self.days, self.values = self.days[1:], np.log(ratios, out=ratios)
-        elif options.returns != "log":
+        elif self.returns != "log":
             self.values = np.log1p(self.values)
-        if (largest := options.max_return) is not None:
+        if (largest := self.options.max_return) is not None:
             message = f"Log returns beyond ±{largest:g} are treated as missing"
             self._mask(np.abs(self.values) > largest, message, " ({:+.2f})")
-        if not keeps_all:
+        if not self.keeps_all:
             self._leave_out(~varies(self.values), "having no returns that vary")
-        self._report_gaps()
-        if self.prices is not None:
-            self._span_gaps(self.prices, options.max_return)
-        self.warnings += judge_returns(
-            self.values, self.days, self.tickers, can_mask=True, known_splits=known_splits
-        )
+        if (gaps := np.isnan(self.values).sum(axis=0)).any():
+            names = (f"{t} ({n})" for t, n in zip(self.tickers, gaps, strict=True) if n)
+            message = "Returns are missing, and are not filled, for"
+            self._warn(message, worst_first(names, gaps[gaps > 0]))
 
-    def _cut_to_window(self, first: np.datetime64, last: np.datetime64) -> None:
+    def cut_to_window(self) -> None:
+        first, last = date_window(self.options.start, self.options.end)
         inside = (self.days >= first) & (self.days <= last)
         if not inside.any():
             raise InputError(
@@ -122,10 +149,10 @@ class Screen:
 
     def _mask(self, where: np.ndarray, message: str, note: str = "") -> None:
         if where.any():
-            self.warnings.append(DataWarning(message, self._cells(where, note)))
+            self._warn(message, self._cells(where, note))
             self.values = np.where(where, np.nan, self.values)
 
-    def _check_prices(self) -> None:
+    def check_prices(self) -> None:
         if (impossible := self.values < _LEAST_PRICE).any():
             negative = (self.values < 0) & ~np.isin(self.values, _MISSING_RETURN_CODES)
             # Returns change sign every other day. A vendor's bad prices stay negative for a spell.
@@ -151,7 +178,7 @@ class Screen:
                 f"not prices. Subtract 1, and set {option('returns', 'simple')}."
             )
 
-    def _check_returns(self, kind: str) -> None:
+    def check_returns(self, kind: str) -> None:
         self._mask(np.isin(self.values, _MISSING_RETURN_CODES), "-99.99 and -999 mean missing")
         if hardly_falls(self.values):
             raise InputError(
@@ -168,15 +195,13 @@ class Screen:
                 f"{size}, so these look like percentages. Set {option('returns', 'percent')}."
             )
         if kind == "log" and look_like_percentages(self.values):
-            self.warnings.append(
-                DataWarning(f"{size}. For percentages, set {option('returns', 'percent')}.")
-            )
+            self._warn(f"{size}. For percentages, set {option('returns', 'percent')}.")
         if kind == "percent" and typical < _TINY_TYPICAL_RETURN:
-            self.warnings.append(
-                DataWarning(f"{size}. For fractions, set {option('returns', 'simple')}.")
-            )
+            self._warn(f"{size}. For fractions, set {option('returns', 'simple')}.")
         if kind != "log":
             self._mask(self.values <= -1, "Losses of 100% or more are treated as missing")
+        if np.isnan(self.values[0]).all():  # the day of the first price has no return
+            self.days, self.values = self.days[1:], self.values[1:]
 
     def _skip_holidays(self) -> None:
         holidays = np.isnan(self.values).all(axis=1)
@@ -184,7 +209,7 @@ class Screen:
             holidays = (np.isnan(self.values) | ~moving).all(axis=1)  # cash is quoted every day
         if holidays.any():
             message = "Skipped dates on which no stock that is kept has a value"
-            self.warnings.append(DataWarning(message, self.days[holidays].astype(str)))
+            self._warn(message, self.days[holidays].astype(str))
         self._keep_days(~holidays)
 
     def _weekends_of_coins(self) -> np.ndarray:
@@ -202,15 +227,18 @@ class Screen:
         if (weekends := self._weekends_of_coins()).any():
             coins = self.tickers[~np.isnan(self.values[weekends]).all(axis=0)]
             message = "Skipped the weekends, so Monday's return runs from Friday for these too"
-            self.warnings.append(DataWarning(message, coins))
+            self._warn(message, coins)
             self._keep_days(~weekends)
 
-    def _require_days(self, are_prices: bool) -> None:
-        if len(self.days) < 1 + are_prices:
+    def _count_returns(self) -> int:
+        """How many rows of returns the days give. It is an error if there is none."""
+        count = len(self.days) if self.returns else len(self.days) - 1
+        if count < 1:
             raise InputError(
                 f"{self.source} has values on {counted(len(self.days), 'day')}, which gives no "
                 "return. Give a longer period, of at least two days of prices."
             )
+        return count
 
     def _leave_out(self, stocks: np.ndarray, why: str) -> None:
         if stocks.all():
@@ -219,7 +247,7 @@ class Screen:
                 f"the file and {option('price_column')}."
             )
         if stocks.any():
-            self.warnings.append(DataWarning(f"Left out, {why}", self.tickers[stocks]))
+            self._warn(f"Left out, {why}", self.tickers[stocks])
             self.keep_stocks(~stocks)
 
     def _require_coverage(self, least: float) -> None:
@@ -236,30 +264,24 @@ class Screen:
             shares = np.floor(100 * coverage[thin])
             names = [f"{t} ({s:.0f}%)" for t, s in zip(self.tickers[thin], shares, strict=True)]
             message = f"Left out, covering under {least:.0%} {period} (to keep them, {remedy})"
-            self.warnings.append(DataWarning(message, worst_first(names, -shares)))
+            self._warn(message, worst_first(names, -shares))
             self.keep_stocks(~thin)
 
-    def _span_gaps(self, prices: np.ndarray, largest: float | None) -> None:
-        """Find the log return since the last price, on each day of reopening."""
-        missing = np.isnan(prices)
+    def span_gaps(self, prices: np.ndarray) -> np.ndarray | None:
+        """The log return since the last price on each day of reopening, if there is such a day."""
+        missing, largest = np.isnan(prices), self.options.max_return
         reopens = missing[:-1] & ~missing[1:]
         if not reopens.any():
-            return
+            return None
         moves = np.where(reopens, np.log(prices[1:] / last_known(prices[:-1])), np.nan)
         if np.isnan(moves).all():  # late listings only
-            return
+            return None
         if largest is not None and (beyond := np.abs(moves) > largest).any():
             message = f"Log returns across a gap beyond ±{largest:g} are treated as missing"
-            self.warnings.append(DataWarning(message, self._cells(beyond)))
+            self._warn(message, self._cells(beyond))
             moves[beyond] = np.nan
-        self.gap_returns = moves
         self.warnings += judge_jumps(moves, self.days, self.tickers, (), can_mask=False)
-
-    def _report_gaps(self) -> None:
-        if (gaps := np.isnan(self.values).sum(axis=0)).any():
-            names = (f"{t} ({n})" for t, n in zip(self.tickers, gaps, strict=True) if n)
-            message = "Returns are missing, and are not filled, for"
-            self.warnings.append(DataWarning(message, worst_first(names, gaps[gaps > 0])))
+        return moves
 
 
 def _calendar_columns(values: np.ndarray, days: np.ndarray) -> np.ndarray:

@@ -1,36 +1,62 @@
-"""Lists of tickers with their sectors, and how they are matched to a panel."""
+"""Lists of tickers with their sectors."""
 
-from collections.abc import Collection, Mapping
+import itertools
+import statistics
+from collections.abc import Collection
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing
-from multiherd.io.prices.tickers import bare, loose_matches, match_tickers
+from multiherd.io.prices.tickers import bare
 from multiherd.io.prices.vendors import SECTOR_WORDS, TICKER_WORDS
 from multiherd.io.tables.grid import cell_text
 from multiherd.io.tables.numbers import MISSING, looks_like_number
 from multiherd.io.tables.sources import open_grid
-from multiherd.io.tables.table import named_column, word
+from multiherd.io.tables.table import column_called, named_column, word
 
 _MAX_ROWS = 1_000_000
 
 
-def read_sectors(
-    source: Path | pd.DataFrame,
-    tickers: Collection[str] | None,
-    *,
-    sector_column: str | None,
-    encoding: str | None,
-    warnings: list[DataWarning],
+class TickerList(NamedTuple):
+    """A file of tickers, perhaps with their sectors, as it was typed."""
+
+    source: str
+    rows: dict[int, list[str]]  # by line; none is empty, and all have one width
+
+
+def open_list(
+    source: Path | pd.DataFrame, encoding: str | None, warnings: list[DataWarning]
+) -> TickerList:
+    grid = open_grid(source, encoding, None, warnings)
+    lines = dict(itertools.islice(grid.rows(0), _MAX_ROWS + 1))
+    if len(lines) > _MAX_ROWS:
+        raise InputError(f"{grid.source} has over {_MAX_ROWS:,} rows. Give one for each ticker.")
+    rows = {line: [*map(cell_text, row)] for line, row in lines.items()}
+    rows = {line: row for line, row in rows.items() if any(row)}
+    usual, *as_usual = statistics.multimode(map(len, rows.values()))
+    for line, row in list(rows.items())[1:]:
+        if usual > 1 and not as_usual and row[0] and any(row[usual:]):
+            raise InputError(
+                f"{grid.source}, line {line}: the row has more cells than the others. "
+                "Put quotes round a name that holds the delimiter."
+            )
+    width = max(map(len, rows.values()))
+    padded = {line: row + [""] * (width - len(row)) for line, row in rows.items()}
+    return TickerList(grid.source, padded)
+
+
+def sectors_in(
+    file: TickerList, tickers: Collection[str] | None, sector_column: str | None
 ) -> dict[str, str]:
     """Each ticker's sector, or "" for none.
 
     The ticker column is the one that holds most of `tickers`. With no `tickers`, the file is a
     list of stocks: its heading tells the ticker column, or else that is the first.
     """
-    name, rows = text_rows(source, encoding, warnings)
+    name, rows = file
     if tickers is None:
         ticker, first = _column_by_heading(rows)
     else:
@@ -61,31 +87,6 @@ def read_sectors(
             "Give a row for each stock, with its ticker and its sector."
         )
     return sectors
-
-
-def text_rows(
-    source: Path | pd.DataFrame, encoding: str | None, warnings: list[DataWarning]
-) -> tuple[str, dict[int, list[str]]]:
-    grid = open_grid(source, encoding, None, warnings)
-    start = next(number for number, row in enumerate(grid.head) if any(row))
-    body = grid.body(start, range(max(map(len, grid.head))), None)
-    if len(body.cells) > _MAX_ROWS:
-        raise InputError(f"{grid.source} has over {_MAX_ROWS:,} rows. Give one for each ticker.")
-    cells = body.cells.astype(object).to_numpy(na_value="")
-    rows = {
-        line: list(map(cell_text, row)) for line, row in zip(body.cells.index, cells, strict=True)
-    }
-    # A DataFrame's headings are not in its body.
-    rows = {n + 1: row for n, row in enumerate(grid.head[start : min(rows) - 1], start)} | rows
-    rows = {line: row for line, row in rows.items() if any(row)}
-    if body.widths is not None and len(usual := body.widths[list(rows)].mode()) == 1:
-        for line, row in rows.items():
-            if any(row[usual[0] :]) and row[0] and line != min(rows) and usual[0] > 1:
-                raise InputError(
-                    f"{grid.source}, line {line}: the row has more cells than the others. "
-                    "Put quotes round a name that holds the delimiter."
-                )
-    return grid.source, rows
 
 
 def _column_by_content(
@@ -149,9 +150,7 @@ def _sector_column(
         for column, heading in enumerate(headings)
         if column != ticker and any(row[column] for row in rows)
     }
-    column = named_column(others, SECTOR_WORDS if wanted is None else (word(wanted),))
-    if column is None and wanted is not None and wanted.isdecimal() and int(wanted) - 1 in others:
-        column = int(wanted) - 1
+    column = named_column(others, SECTOR_WORDS) if wanted is None else column_called(others, wanted)
     if column is not None or (wanted is None and tickers is None and any(headings)):
         return column
     if len(others) > 1:  # leave aside row numbers
@@ -168,22 +167,3 @@ def _sector_column(
     raise InputError(
         f"{name}: cannot tell the sector's column. Set {option('sector_column')} to {choices}."
     )
-
-
-def check_readable(source: Path | pd.DataFrame, encoding: str | None) -> None:
-    text_rows(source, encoding, [])
-
-
-def match_sectors(
-    tickers: list[str],
-    symbols: Mapping[str, str],
-    sectors: Mapping[str, str],
-    warnings: list[DataWarning],
-) -> list[str]:
-    """Each ticker's sector, or else its symbol's; "" for none."""
-    matches = match_tickers(tickers, sectors)
-    by_symbol = match_tickers(symbols.values(), sectors)
-    matches |= {t: by_symbol[s] for t, s in symbols.items() if s in by_symbol and t not in matches}
-    if loose := loose_matches(matches):
-        warnings.append(DataWarning("Found in the list of sectors under another spelling", loose))
-    return [sectors[matches[ticker]] if ticker in matches else "" for ticker in tickers]

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from multiherd.io.prices.vendors import EXCHANGES
 
@@ -72,3 +72,14 @@ def _on_one_exchange(one: str, other: str) -> bool:
 
 def loose_matches(matches: dict[str, str]) -> list[str]:
     return [f"{t} as {name}" for t, name in matches.items() if t.casefold() != name.casefold()]
+
+
+def match_stocks(
+    tickers: Iterable[str], symbols: Mapping[str, str], names: Collection[str]
+) -> dict[str, str]:
+    """As `match_tickers`, but a stock may also go by the symbol that `symbols` gives it."""
+    by_symbol = match_tickers(symbols.values(), names)
+    matches = match_tickers(tickers, names)
+    return matches | {
+        t: by_symbol[s] for t, s in symbols.items() if s in by_symbol and t not in matches
+    }

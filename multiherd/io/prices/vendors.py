@@ -7,7 +7,7 @@ from string import ascii_uppercase
 
 from multiherd._flags import option
 from multiherd.errors import InputError, listing
-from multiherd.io.tables.table import named_column, word
+from multiherd.io.tables.table import column_called, named_column, word
 
 # What each vendor's export holds, as data. Headings are spelt as `word` gives them.
 
@@ -181,6 +181,7 @@ TICKER_WORDS = _words(
     "ticker symbol tic stock permno gvkey ric code tscode stkcd isin security asset instrument "
     "name company variable id 代码 股票代码 证券代码 wind代码 コード cusip ncusip sedol secid"
 )
+TICKER_LABELS = TICKER_WORDS[:8]  # those that cannot label a row of company names
 SECTOR_WORDS = _words("sector gicssector icbsector sectorname gsector industry sektor branche 行业")
 _PRICE_WORDS = _words(
     "close closelast closeprice closingprice pxlast last lastprice price prc schlusskurs schluss "
@@ -222,11 +223,7 @@ def is_return(name: str) -> bool:
 
 def pick_column(source: str, names: dict[int, str], wanted: str, option_name: str) -> int:
     """The column that an option names, by its heading or by its number from 1."""
-    exact = [column for column, name in names.items() if name == wanted]
-    column = exact[0] if exact else named_column(names, (word(wanted),))
-    if column is None and wanted.isdecimal() and int(wanted) - 1 in names:
-        column = int(wanted) - 1
-    if column is None:
+    if (column := column_called(names, wanted)) is None:
         raise InputError(
             f"{source}: the header has no column {wanted!r}. Set {option_name} to one of "
             f"{listing(dict.fromkeys(filter(None, names.values())), most=15)}, or to its number."
@@ -256,6 +253,10 @@ def best_price(names: dict[int, str], preferred: tuple[str, ...] = ()) -> int | 
     return named_column(names, adjusted + preferred + _PRICE_WORDS)
 
 
+def best_return(names: dict[int, str], preferred: tuple[str, ...] = ()) -> int | None:
+    return named_column(names, preferred + _RETURN_WORDS)
+
+
 def no_price(source: str, names: Iterable[str]) -> InputError:
     return InputError(
         f"{source}: the header has no closing price. Set {option('price_column')} to "
@@ -281,28 +282,3 @@ def split_heading(name: str) -> tuple[str, str] | None:
     return max(
         possible, key=lambda pair: (pair[0] not in _ALSO_TICKERS, len(pair[0])), default=None
     )
-
-
-@dataclass(frozen=True)
-class FieldChooser:
-    """Picks the column of values among open, close, volume and the like."""
-
-    source: str
-    wanted: str | None
-    returns: bool
-
-    def __call__(self, names: dict[int, str], preferred: tuple[str, ...] = ()) -> int:
-        if (column := self.by_heading(names, preferred)) is None:
-            raise no_price(self.source, names.values())
-        return column
-
-    def by_heading(self, names: dict[int, str], preferred: tuple[str, ...] = ()) -> int | None:
-        if self.wanted is not None:
-            return pick_column(self.source, names, self.wanted, option("price_column"))
-        column = named_column(names, preferred + _RETURN_WORDS) if self.returns else None
-        if column is None:
-            column = best_price(names, preferred)
-        if column is None and len({*names.values()}) == 1:
-            only, name = next(iter(names.items()))
-            column = None if is_other_field(name) else only
-        return column

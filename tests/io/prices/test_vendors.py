@@ -196,13 +196,13 @@ def test_sectors_under_another_spelling(kind):
     assert "another spelling" in warnings_of(panel)
 
 
-def test_the_sector_file_is_checked_before_a_long_read():
-    Path("many").mkdir()
-    for number in range(20):
-        BASE["QAX"].rename("Close").to_csv(f"many/S{number}.csv")
-    Path("many/S5.csv").write_text("Date,Close\n2021-03-15,oops\n2021-03-16,1\n")
+def test_the_sector_file_is_opened_before_a_long_read():
+    Path("p.csv").write_text("Date,Close\n2021-03-15,oops\n2021-03-16,1\n")
+    Path("s.csv").write_text("QAX,Banks\nQBY,Oil, Gas\nQCZ,Banks\n")
+    with pytest.raises(mh.InputError, match=r"s\.csv, line 2: the row has more cells"):
+        mh.read_prices("p.csv", sectors="s.csv")
     with pytest.raises(mh.InputError, match="lists none"):
-        mh.read_prices("many", sectors=SAMPLES / "suffix_sectors.csv")
+        mh.read_prices(BASE, sectors=SAMPLES / "zeros_sectors.csv")
 
 
 def test_ambiguous_spellings_do_not_match():
