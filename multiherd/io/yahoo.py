@@ -61,6 +61,8 @@ def adjusted_closes(ticker: str, first: np.datetime64, last: np.datetime64) -> p
     closes = closes[~closes.index.duplicated(keep="last")].sort_index().loc[str(first) : str(last)]
     if closes.empty:
         raise NoPrices("no adjusted close in this period")
+    if not _are_prices(closes).any():
+        raise NoPrices("no adjusted close is finite and above zero")
     return closes
 
 
@@ -211,20 +213,23 @@ def fetch(
     last = kept.last_day(last) if kept else last
     need_extra("yfinance", "download")
     closes: dict[str, pd.Series] = {}
-    failures: dict[str, Exception] = {}
-    yahoo = _Yahoo(first, last)
+    causes: list[str] = []
+    unanswered: list[str] = []
+    outage: list[NoAnswer] = []  # the failures since Yahoo's last answer
     with progress_bar("Downloading", len(tickers), shown=shown) as advance:
         for ticker in tickers:
             try:
                 if (found := kept.closes(ticker) if kept else None) is None:
-                    found = yahoo.ask(ticker)
+                    found = _ask(ticker.upper(), first, last, outage)
                     if kept:
                         kept.keep(ticker, found, last)
                 closes[ticker] = found
-            except (NoAnswer, NoPrices) as failure:
-                failures[ticker] = failure
+            except NoPrices as failure:
+                causes.append(f"{ticker} ({failure})")
+            except NoAnswer as failure:
+                causes.append(f"{ticker} ({failure}; try again later)")
+                unanswered.append(ticker)
             advance(1)
-    causes = [f"{ticker} ({failure})" for ticker, failure in failures.items()]
     if not closes:
         raise InputError(
             f"No ticker could be downloaded: {listing(causes, most=3)}. Check the connection, "
@@ -232,7 +237,6 @@ def fetch(
         )
     if causes:
         warn(DataWarning("Not downloaded", causes))
-    unanswered = [ticker for ticker, failure in failures.items() if isinstance(failure, NoAnswer)]
     return _table(closes), unanswered
 
 
@@ -260,38 +264,24 @@ def _days(start: Date, end: Date | None) -> tuple[np.datetime64, np.datetime64]:
     return max(first, _EARLIEST), min(last, latest)
 
 
-class _Yahoo:
-    """Asks again when there is no answer, and stops asking when that lasts."""
-
-    def __init__(self, first: np.datetime64, last: np.datetime64) -> None:
-        self._days = first, last
-        self._unanswered: list[NoAnswer] = []  # since the last answer
-
-    def ask(self, ticker: str) -> pd.Series:
-        if self._unanswered:
-            latest = self._unanswered[-1]
-            if isinstance(latest, RateLimit) or len(self._unanswered) >= _MOST_UNANSWERED:
-                raise NoAnswer(str(latest))
-        earlier, self._unanswered = self._unanswered, []
+def _ask(
+    ticker: str, first: np.datetime64, last: np.datetime64, outage: list[NoAnswer]
+) -> pd.Series:
+    """Ask again when there is no answer, and stop asking when the `outage` lasts."""
+    if outage and (isinstance(outage[-1], RateLimit) or len(outage) >= _MOST_UNANSWERED):
+        raise NoAnswer(outage[-1])
+    earlier = outage.copy()
+    outage.clear()
+    for wait in () if earlier else _WAITS:
         try:
-            return self._with_retries(ticker, () if earlier else _WAITS)
-        except NoAnswer as failure:
-            self._unanswered = [*earlier, type(failure)(f"{failure}; try again later")]
-            raise self._unanswered[-1] from None
-
-    def _with_retries(self, ticker: str, waits: Sequence[int]) -> pd.Series:
-        for wait in waits:
-            try:
-                return self._once(ticker)
-            except NoAnswer:
-                time.sleep(wait)
-        return self._once(ticker)
-
-    def _once(self, ticker: str) -> pd.Series:
-        closes = adjusted_closes(ticker.upper(), *self._days)
-        if not _are_prices(closes).any():
-            raise NoPrices("no adjusted close is finite and above zero")
-        return closes
+            return adjusted_closes(ticker, first, last)
+        except NoAnswer:
+            time.sleep(wait)
+    try:
+        return adjusted_closes(ticker, first, last)
+    except NoAnswer as failure:
+        outage += [*earlier, failure]
+        raise
 
 
 def _are_prices(closes: pd.Series) -> pd.Series:
