@@ -14,9 +14,8 @@ from multiherd.analysis import clean
 from multiherd.analysis.cleaning import Cleaning
 from multiherd.errors import DataWarning, InputError, must_be, warn
 from multiherd.forecasting import Forecast, forecast
-from multiherd.forecasting.result import after_returns, covariance_with
+from multiherd.forecasting.result import LEAST_DAYS, after_returns
 from multiherd.forecasting.risk import check_horizon
-from multiherd.forecasting.start import LEAST_DAYS
 from multiherd.panel import Labels, varies
 
 need_extra("skfolio", "skfolio")
@@ -195,7 +194,6 @@ class ForecastCovariance(_Covariance):
         logs = np.log1p(self._table(days))
         self.forecast_ = forecast(logs, sectors=self.sectors, parameters=parameters)
         self._is_known = self._stocks.isin(self.forecast_.history.get_index("stock"))
-        self._has_moved = np.nan_to_num(days.returns).any(axis=0)
         return self._covariance(days)
 
     def _updated(self, new: _Days) -> pd.DataFrame | None:
@@ -206,15 +204,13 @@ class ForecastCovariance(_Covariance):
         if is_listed.any() or np.isfinite(new.returns[:, ~self._is_known]).any():
             return None
         self.forecast_ = after_returns(self.forecast_, np.log1p(new.returns[:, self._is_known]))
-        self._has_moved = self._has_moved | (np.abs(new.returns) > 0).any(axis=0)
         return self._covariance(new)
 
     def _covariance(self, days: _Days) -> pd.DataFrame:
-        if days.is_masked:
-            listed = self._stocks[self._has_moved & days.active[-1]]
-            logs = covariance_with(self.forecast_, listed, self.days)
-        else:
-            logs = self.forecast_.covariance(self.days)
+        today = self.forecast_
+        if days.is_masked and len(today.stocks) < len(self._stocks):
+            today = today.including(self._stocks[days.active[-1]].intersection(today._have_moved))
+        logs = today.covariance(self.days)
         # As in a lognormal law whose simple returns have a mean of 0
         simple = np.expm1(logs.to_numpy() / self.days)
         return pd.DataFrame(simple, logs.index, logs.columns, copy=False)

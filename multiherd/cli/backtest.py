@@ -25,6 +25,10 @@ from multiherd.cli.panels import read_panel
 if TYPE_CHECKING:
     from multiherd.io.holdings.reading import Weights
 
+Adjusted = Annotated[
+    bool, Option("--adjusted", help="The prices are adjusted for splits, so every jump is real.")
+]
+
 
 @with_reading(EVERY_STOCK_OPTIONS | WEIGHTS_OPTIONS)
 def backtest(
@@ -44,6 +48,7 @@ def backtest(
         str | None,
         Option(help="The first date to score, such as 2008-01-31. By default, after 35% of days."),
     ] = None,
+    adjusted: Adjusted = False,
     tables: TableFormat = "csv",
     out: Folder = None,
     force: Force = False,
@@ -63,7 +68,13 @@ def backtest(
         panel = read_panel(prices, reading, report, every_stock=True)
         held = _read_weights(weights, list(panel["stock"].values), weights_options)
         study = mh.backtest(
-            panel, weights=held, days=days, level=level, score_from=score_from, progress=True
+            panel,
+            weights=held,
+            days=days,
+            level=level,
+            score_from=score_from,
+            adjusted=adjusted,
+            progress=True,
         )
         report.show(study)
         study.save(folder, tables=tables)

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 import multiherd as mh
 from multiherd._checks import whole_number
+from multiherd.cli.backtest import Adjusted
 from multiherd.cli.options import (
     EVERY_STOCK_OPTIONS,
     WEIGHTS_OPTIONS,
@@ -62,6 +63,7 @@ def forecast(
     paths: Annotated[
         int | None, Option(help="Also write scenarios.nc, with so many paths of --days days.")
     ] = None,
+    adjusted: Adjusted = False,
     seed: Seed = None,
     tables: TableFormat = "csv",
     out: Folder = None,
@@ -95,7 +97,7 @@ def forecast(
             # A new forecast holds the whole history of a stored one, so it may take its place.
             renewed=filter(_stored_forecast, prices),
         ) as folder:
-            today, earlier = _forecast_of(prices, reading, report)
+            today, earlier = _forecast_of(prices, reading, adjusted, report)
             result = mh.risk_report(
                 today,
                 held,
@@ -143,7 +145,7 @@ def _period(text: str) -> tuple[str, str]:
 
 
 def _forecast_of(
-    files: list[Path], reading: dict[str, Any], report: Report
+    files: list[Path], reading: dict[str, Any], adjusted: bool, report: Report
 ) -> tuple[Forecast, Forecast | None]:
     """A new fit, or a stored forecast that takes in any later prices; and the one it updates."""
     from multiherd.forecasting.update import read_later
@@ -151,18 +153,20 @@ def _forecast_of(
     stored = {file: found for file in files if (found := _stored_forecast(file))}
     prices = [file for file in files if file not in stored]
     if not stored:
-        return mh.forecast(read_panel(prices, reading, report, every_stock=True)), None
+        panel = read_panel(prices, reading, report, every_stock=True)
+        return mh.forecast(panel, adjusted=adjusted), None
     if len(stored) > 1 or (reading and not prices):
         raise mh.InputError(
             "Give one stored forecast. The options for reading apply only to later prices, so to "
             "change its days, stocks or sectors, start again from the files of prices."
         )
     (earlier,) = stored.values()
+    if adjusted:
+        earlier = mh.forecast(earlier.history, parameters=earlier.parameters, adjusted=True)
     if not prices:
         return earlier, None
-    if not reading:
-        return earlier.update(prices), earlier
-    return earlier.update(read_later(earlier.history, prices, **reading)), earlier
+    later = read_later(earlier.history, prices, **reading) if reading else prices
+    return earlier.update(later), earlier
 
 
 def _stored_forecast(file: Path) -> Forecast | None:

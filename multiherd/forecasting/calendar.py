@@ -1,4 +1,4 @@
-"""The days on which a market trades, as far as its own history shows them."""
+"""A market's week and holidays as its history shows them, and assets that keep another week."""
 
 import itertools
 from collections.abc import Callable
@@ -6,10 +6,16 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from multiherd.panel import Calendar, calendar_of
+from multiherd._dates import SATURDAY, SUNDAY
+from multiherd.errors import InputError
+from multiherd.panel import Calendar, calendar_of, values_of, with_variables
+from multiherd.panel.trading_days import trading_rows
 
 _RECENT_ROWS = 100
+# An asset is a coin if Saturdays, and also Sundays, have this share of its moves. 1/7 is usual.
+_WEEKEND_SHARE = 0.05
 _LONG_BREAK = 3  # weekdays from one row to the next
 # From Easter Sunday: Carnival, Maundy Thursday to Easter Monday, Ascension, Whitsun, Corpus Christi
 _EASTER_FEASTS = (-48, -47, -3, -2, 1, 39, 50, 60)
@@ -17,20 +23,79 @@ _EASTER_FEASTS = (-48, -47, -3, -2, 1, 39, 50, 60)
 _Key = Callable[[pd.DatetimeIndex], np.ndarray]  # a number that a holiday has every year, or -1
 
 
-def coming_days(history: xr.Dataset, count: int) -> np.ndarray:
-    """The weekdays on which the market has lately traded, or the next numbers."""
-    days, ahead = history["day"].values, np.arange(1, count + 1)
+def home_market(panel: xr.Dataset, held: np.ndarray | None = None) -> np.ndarray:
+    """The assets that set the calendar: those that rest at weekends, or those that never do.
+
+    Stocks do if any is `held`. Without holdings, the more numerous kind does.
+    """
+    weekdays, returns = weekdays_of(panel), values_of(panel)
+    everything = np.ones(returns.shape[1], bool)
+    if not (weekdays == SATURDAY).any():
+        return everything
+    moved = np.abs(returns) > 0
+    on_weekends = np.minimum(*(moved[weekdays == day].sum(axis=0) for day in (SATURDAY, SUNDAY)))
+    coins = on_weekends > _WEEKEND_SHARE * moved.sum(axis=0)
+    stocks = moved.any(axis=0) & ~coins
+    if held is None:
+        is_of_stocks = stocks.sum() >= coins.sum()
+    else:
+        is_of_stocks = (held & stocks).any() or coins.sum() < 2
+    if is_of_stocks and stocks.sum() >= 2:
+        return ~coins
+    return coins if coins.sum() >= 2 else everything
+
+
+def on_days_of(
+    panel: xr.Dataset, home: np.ndarray, kept: np.ndarray
+) -> tuple[xr.Dataset, np.ndarray]:
+    """The `kept` assets on the trading days of the `home` ones, and the numbers of those rows.
+
+    A move on a closed day falls on the next open one. One before the first belongs to no row.
+    """
+    weekdays, returns = weekdays_of(panel), values_of(panel)
+    # A weekday on which the market has never moved is padding, however thin its stocks are.
+    in_week = np.isin(weekdays, weekdays[(np.abs(returns[:, home]) > 0).any(axis=1)])
+    open_rows = np.flatnonzero(in_week)[trading_rows(returns[np.ix_(in_week, home)])]
+    if not len(open_rows):
+        raise InputError("Too few of these prices change to forecast from. Check the input.")
+    rows = np.arange(open_rows[0], open_rows[-1] + 1)
+    moves = pd.DataFrame(returns[np.ix_(rows, kept)])
+    summed = moves.groupby(open_rows.searchsorted(rows)).sum(min_count=1).to_numpy()
+    return with_variables(panel.isel(day=open_rows, stock=kept), returns=summed), open_rows
+
+
+def weekdays_of(panel: xr.Dataset) -> np.ndarray:
+    """Each row's day of the week. Rows that are not dated days all count as Mondays."""
+    days = panel.get_index("day")
+    if isinstance(days, pd.DatetimeIndex) and calendar_of(days).unit == "day":
+        return days.day_of_week.to_numpy()
+    return np.zeros(len(days), int)
+
+
+def recent_week(history: xr.Dataset, closed: ArrayLike = ()) -> list[bool] | None:
+    """Whether anything has lately moved on each weekday. None unless the rows are dated days.
+
+    The `closed` rows, by number, do not count.
+    """
+    days = history.get_index("day")
+    if not isinstance(days, pd.DatetimeIndex) or calendar_of(days).unit != "day":
+        return None
+    moved = np.nan_to_num(history["returns"].values[-_RECENT_ROWS:]).any(axis=1)
+    moved &= ~np.isin(np.arange(len(days))[-_RECENT_ROWS:], closed)
+    return _trading_week(days, moved).tolist()
+
+
+def days_after(days: np.ndarray, week: list[bool] | None, count: int) -> np.ndarray:
+    """The next dates in that `week`. Without one, the next weeks, months or numbers."""
+    ahead = np.arange(1, count + 1)
+    if week is not None:
+        return np.busday_offset(days[-1].astype("M8[D]"), ahead, "backward", week).astype(
+            days.dtype
+        )
     if days.dtype.kind != "M":
         return (days[-1] if days.dtype.kind in "iu" else len(days) - 1) + ahead
-    calendar = calendar_of(days)
-    if calendar.unit != "day":
-        step = _step(calendar)
-        return np.array([pd.Timestamp(days[-1]) + int(k) * step for k in ahead], days.dtype)
-    moved = np.nan_to_num(history["returns"].values[-_RECENT_ROWS:]).any(axis=1)
-    week = _trading_week(pd.DatetimeIndex(days[-_RECENT_ROWS:]), moved)
-    return np.busday_offset(days[-1].astype("M8[D]"), ahead, "backward", week.tolist()).astype(
-        days.dtype
-    )
+    step = _step(calendar_of(days))
+    return np.array([pd.Timestamp(days[-1]) + int(k) * step for k in ahead], days.dtype)
 
 
 def spans_of(days: np.ndarray, unit: str) -> np.ndarray:

@@ -12,13 +12,16 @@ import numpy as np
 import pandas as pd
 
 from multiherd.errors import DataWarning, InputError, listing, warn, worst_first
+from multiherd.forecasting.splits import LIKE_A_SPLIT
 from multiherd.panel import last_known
 from multiherd.panel.trading_days import trading_rows
 
 _NOISE = 1e-5  # in a log price, as from single precision
 _CENT = 0.0101
 _LARGEST_DIVIDEND = 0.05
-_LIKE_A_SPLIT = 0.35  # three for two is 0.41
+# One shared row cannot tell a dividend from a correction. It may be taken for a dividend only up to
+# so many times the stock's median move, within which a mistake hardly changes the risk.
+_HARMLESS = 2
 _SPLITS = np.log([1.5, 2.5, *range(2, 51), 60, 75, 80, 100, 200, 250, 500, 1000])
 _RECENT_ROWS = 60
 _UNKNOWN = -1.0  # the close of a day for which only a return was stored
@@ -114,15 +117,16 @@ def _rounding(prices: np.ndarray) -> np.ndarray:
 def _require_closes(both: Overlay, lacks_close: np.ndarray) -> None:
     stocks = lacks_close[both.last + 1 :].any(axis=0)
     if stocks.any():
-        row = _last_rows(both.returns[:, stocks]).min()
+        row = last_rows(~np.isnan(both.returns[:, stocks])).min()
         raise InputError(
             f"The forecast has no last close of {listing(both.stocks[stocks])}, and nor have the "
             f"new prices, so a move would be lost. Give prices that start by {both.days[row]}."
         )
 
 
-def _last_rows(values: np.ndarray) -> np.ndarray:
-    return len(values) - 1 - np.isnan(values[::-1]).argmin(axis=0)
+def last_rows(marks: np.ndarray) -> np.ndarray:
+    """The last marked row of each column, or the last row if none is marked."""
+    return len(marks) - 1 - marks[::-1].argmax(axis=0)
 
 
 def _refuse_outdated(both: Overlay, returns: np.ndarray) -> None:
@@ -143,7 +147,7 @@ def _refuse_unseen_splits(both: Overlay, moves: np.ndarray) -> None:
 
     After a halt a large move is taken as real. Between two trading days it may well be a split.
     """
-    jumps = np.abs(moves[both.last + 1 :]) > _LIKE_A_SPLIT
+    jumps = np.abs(moves[both.last + 1 :]) > LIKE_A_SPLIT
     if not jumps.any():
         return
     row = np.flatnonzero(trading_rows(both.returns[: both.last + 1])).max(initial=0)
@@ -239,10 +243,12 @@ class _Revision:
         shift = self.shifts[0]
         if abs(shift) <= _NOISE:
             return shift
-        if self._undoes_a_jump(shift) or 0 < shift < _LIKE_A_SPLIT:
+        if self._undoes_a_jump(shift) or 0 < shift < LIKE_A_SPLIT:
             return 0.0
         if abs(shift) < _LARGEST_DIVIDEND:
-            return shift if may_be_dividend else 0.0
+            if not may_be_dividend:
+                return 0.0
+            return shift if abs(shift) <= _HARMLESS * self.usual_size else None
         comes_back = abs(shift + self.next_return) < abs(shift) / 2  # so this row may be the error
         return shift if self._is_split(shift) and not comes_back else None
 

@@ -18,11 +18,18 @@ from multiherd._checks import number, whole_number
 from multiherd._parallel import progress_bar, resolve_workers, serial_blas
 from multiherd._seeding import resolve_seed
 from multiherd.errors import DataWarning, InputError, counted, listing, warn
-from multiherd.forecasting.calendar import coming_days, spans_of
+from multiherd.forecasting.calendar import (
+    days_after,
+    home_market,
+    on_days_of,
+    recent_week,
+    spans_of,
+)
 from multiherd.forecasting.filter import ABSENT_DAYS, WARM_UP, Filter, Layout, dynamics_of
 from multiherd.forecasting.portfolios import Portfolios, corrections
 from multiherd.forecasting.risk import Risk, check_horizon, risk_of
 from multiherd.forecasting.scenarios import Paths, Stress, replayed, with_todays_correlations
+from multiherd.forecasting.splits import Splits, find_splits, split_or_crash, taken_out
 from multiherd.forecasting.state import State
 from multiherd.forecasting.update import GrowingHistory, NewDays, extended
 from multiherd.io import Holdings, read_holdings, save
@@ -30,12 +37,22 @@ from multiherd.io.holdings.reading import Weights
 from multiherd.io.periods import Date, date_window
 from multiherd.io.prices.tickers import match_tickers
 from multiherd.io.stored import provenance
-from multiherd.panel import MAX_CELLS, Labels, calendar_of, last_known, new_panel, values_of
+from multiherd.panel import (
+    MAX_CELLS,
+    Labels,
+    calendar_of,
+    last_known,
+    new_panel,
+    with_variables,
+)
 from multiherd.results.base import Content, Result
 from multiherd.results.blocks import Block, Note, Picture, formatted, name_of_data, what_was_read
 from multiherd.results.text import records
 
-_YOUNG_DAYS = 120
+LEAST_DAYS = 120  # for a forecast, and for a stock's risk to be more than a guess
+_LEAST_TAIL_DAYS = 5
+_MATERIAL = 0.1  # a change in a figure of risk, which a doubtful split may not make
+_SMALL_HOLDING = 0.02  # of the portfolio. Halving it costs no more than an ordinary day
 _LONG_GONE = 31  # days without trading, after which an update no longer names a stock
 _HOLIDAYS = np.timedelta64(7, "D")  # so much of a replayed period may lie outside the history
 _MOST_SCENARIO_CELLS = 2 * MAX_CELLS  # in single precision, so 2 GB
@@ -77,10 +94,21 @@ class Forecast(Result):
         return GrowingHistory.of(self.history)
 
     @cached_property
+    def _splits(self) -> Splits:
+        return find_splits(self.history)
+
+    @cached_property
+    def _returns(self) -> pd.DataFrame:
+        """The history's, without the splits."""
+        return pd.DataFrame(
+            self._splits.returns, self._days, self.history.get_index("stock"), copy=False
+        )
+
+    @cached_property
     def _filter(self) -> Filter:
         layout = Layout(self.history["stock"].values, self.history["sector"].values)
         spans = spans_of(self.history["day"].values, self.unit)
-        return Filter(layout, dynamics_of(self.parameters)).advanced(values_of(self.history), spans)
+        return Filter(layout, dynamics_of(self.parameters)).advanced(self._splits.returns, spans)
 
     @cached_property
     def _state(self) -> State:
@@ -94,6 +122,11 @@ class Forecast(Result):
     @cached_property
     def _scenario_shocks(self) -> np.ndarray:
         return with_todays_correlations(self._state)
+
+    @property
+    def _have_moved(self) -> np.ndarray:
+        """The stocks whose price has ever changed."""
+        return self._filter.layout.stocks[self._filter.stocks["moves"] > 0]
 
     @cached_property
     def _sectors(self) -> pd.Series:
@@ -157,11 +190,14 @@ class Forecast(Result):
             if later := self._quickly_updated(new_days, absent=gone):
                 return later
         panel = extended(self.history, new_days, sectors)
-        seen, returns = values_of(self.history), values_of(panel)
-        if np.array_equal(returns[: len(seen)], seen, equal_nan=True):
-            spans = spans_of(panel["day"].values, self.unit)[len(seen) :]
-            return self._continued(panel, returns[len(seen) :], spans)._checked(self)
-        return Forecast(panel, self.parameters)._checked(self)
+        later, seen = Forecast(panel, self.parameters), self._splits
+        if len(later._splits.certain) > len(seen.certain):
+            warn(later._splits.warning)
+        earlier_rows, new_rows = np.split(later._splits.returns, [len(seen.returns)])
+        if np.array_equal(earlier_rows, seen.returns, equal_nan=True):
+            spans = spans_of(panel["day"].values, self.unit)[len(earlier_rows) :]
+            return self._continued(later, new_rows, spans)
+        return later._checked(self)
 
     def _quickly_updated(self, new_days: NewDays, absent: np.ndarray) -> Forecast | None:
         """Without a look at the history, or None if the days are not of the common case."""
@@ -169,17 +205,14 @@ class Forecast(Result):
         if earlier is None or (history := earlier.followed_by(new_days, absent)) is None:
             return None
         spans = spans_of(np.append(earlier.last.days[-1], history.last.days), "day")
-        return self._continued(history, history.last.returns, spans[1:])._checked(self)
+        return self._continued(Forecast(history, self.parameters), history.last.returns, spans[1:])
 
-    def _continued(
-        self, history: xr.Dataset | GrowingHistory, returns: np.ndarray, spans: np.ndarray
-    ) -> Forecast:
-        """The forecast of a history that only adds these returns to this one's."""
-        later = Forecast(history, self.parameters)
+    def _continued(self, later: Forecast, returns: np.ndarray, spans: np.ndarray) -> Forecast:
+        """Spare `later`, which only adds these returns to this one's, from filtering them all."""
         vars(later).update(_filter=self._filter.advanced(returns, spans), unit=self.unit)
         if np.array_equal(later._state.live, self._state.live):
             vars(later).update(stocks=self.stocks, _order=self._order)
-        return later
+        return later._checked(self)
 
     def _checked(self, earlier: Forecast | None = None) -> Forecast:
         """Warn of the stocks that have left since `earlier`, and of last days passed over."""
@@ -221,21 +254,61 @@ class Forecast(Result):
 
         Returns:
             A `Risk`, in the units of the weights, with its parts by level, sector and stock.
+
+        Raises:
+            InputError: If it depends on a jump that may be either a split or a crash.
         """
         days, level = check_horizon(days, level)
-        held = self.holdings(weights).amounts
-        held = held[held != 0]
-        self._warn_of_guesses(held.index, are_given=weights is not None)
-        state = self.including(held.index)._state
-        spikes = state.jump_list.series[state.jump_list.is_spike] - state.first_stock
-        if len(spiked := held.index.intersection(state.stocks[spikes])):
-            message = (
-                "A large move that the next day undid is taken for a wrong price, and no crash, in"
-            )
-            warn(DataWarning(message, spiked))
-        held = held.reindex(pd.Index(state.stocks, name="stock"), fill_value=0.0)
+        held = self._held(weights)
+        market = self._market_of(held.index)
+        market._warn_of_guesses(held.index, level, are_given=weights is not None)
+        risk = market._risk(held, days, level)
+        market._refuse_doubtful_splits(held, risk)
+        return risk
+
+    def _held(self, weights: Weights | None) -> pd.Series:
+        amounts = self.holdings(weights).amounts
+        return amounts[amounts != 0]
+
+    def _risk(self, held: pd.Series, days: int, level: float) -> Risk:
+        held = held.reindex(pd.Index(self._state.stocks, name="stock"), fill_value=0.0)
         with serial_blas:
-            return risk_of(state, held, self._sectors, days, level, self.unit)
+            return risk_of(self._state, held, self._sectors, days, level, self.unit)
+
+    def _market_of(self, held: pd.Index) -> Forecast:
+        """The forecast for these holdings, without the unheld assets that keep another week.
+
+        So a coin in the panel leaves the risk of stocks alone, and the other way round.
+        """
+        is_held = self.history.get_index("stock").isin(held)
+        home = home_market(self.history, is_held)
+        if home.all():
+            return self.including(held)
+        kept = home | is_held
+        if (key := (home.tobytes(), kept.tobytes())) not in self._last_market:
+            panel = on_days_of(self.history, home, kept)[0]
+            self._last_market.clear()
+            is_long = panel.sizes["day"] >= LEAST_DAYS
+            self._last_market[key] = Forecast(panel if is_long else self.history, self.parameters)
+        return self._last_market[key].including(held)
+
+    @cached_property
+    def _last_market(self) -> dict[tuple[bytes, bytes], Forecast]:
+        return {}
+
+    def _refuse_doubtful_splits(self, held: pd.Series, risk: Risk) -> None:
+        doubtful = self._splits.doubtful
+        amounts = held.reindex(self._returns.columns[doubtful["column"]], fill_value=0).to_numpy()
+        # A jump that is no larger than the portfolio's ordinary days changes nothing.
+        daily = risk.volatility / np.sqrt(risk.days)
+        doubtful = doubtful[np.abs(amounts * doubtful["ratio"]) > 2 * daily]
+        if doubtful.empty:
+            return
+        panel = with_variables(self.history, returns=taken_out(self._splits.returns, doubtful))
+        if_splits = Forecast(panel, self.parameters).including(held.index)
+        figures = if_splits._risk(held, risk.days, risk.level).by_level.sum()
+        if not np.allclose(risk.by_level.sum(), figures, rtol=_MATERIAL, atol=0):
+            raise split_or_crash(doubtful)
 
     def holdings(self, weights: Weights | None = None) -> Holdings:
         """The weights as `risk` takes them, with an amount for each stock of the history.
@@ -263,18 +336,14 @@ class Forecast(Result):
         Returns:
             A forecast whose covariance and scenarios cover them. `risk` does so by itself.
         """
-        if not len(suspended := pd.Index(stocks).difference(self.stocks)):
+        stocks = pd.Index(stocks)
+        if not len(suspended := stocks[self.stocks.get_indexer(stocks) < 0]):
             return self
-        has_moved = self.history["returns"].sel(stock=suspended).fillna(0).any("day").values
-        if not has_moved.all():
+        if len(constant := suspended.difference(self._have_moved)):
             raise InputError(
-                f"There is no forecast for {listing(suspended[~has_moved])}, whose price has never "
+                f"There is no forecast for {listing(constant)}, whose price has never "
                 "changed. Give its earlier prices, or call it Cash if it has no risk."
             )
-        return self._holding(suspended)
-
-    def _holding(self, suspended: pd.Index) -> Forecast:
-        """A twin whose state keeps these stocks too."""
         twin = copy.copy(self)
         for name in "stocks", "_order", "_scenario_shocks":
             vars(twin).pop(name, None)
@@ -282,12 +351,12 @@ class Forecast(Result):
         vars(twin)["_state"] = State(self._filter, held)
         return twin
 
-    def _warn_of_guesses(self, held: pd.Index, are_given: bool) -> None:
-        source = self._filter
+    def _warn_of_guesses(self, held: pd.Index, level: float, are_given: bool) -> None:
+        source, state = self._filter, self._state
         places = pd.Index(source.layout.stocks).get_indexer(held)
-        if len(young := held[source.stocks["days"][places] < _YOUNG_DAYS]):
+        if len(young := held[source.stocks["days"][places] < LEAST_DAYS]):
             message = (
-                f"These have traded for under {counted(_YOUNG_DAYS, self.unit)}, so their risk, "
+                f"These have traded for under {counted(LEAST_DAYS, self.unit)}, so their risk, "
                 "and how they move with others, are partly guesses from their sector"
             )
             warn(DataWarning(message, young))
@@ -299,6 +368,19 @@ class Forecast(Result):
             )
             spells = zip(held[absences > 0], absences[absences > 0].tolist(), strict=True)
             warn(DataWarning(message, (f"{s} ({counted(n, self.unit)})" for s, n in spells)))
+        spikes = state.jump_list.series[state.jump_list.is_spike] - state.first_stock
+        if len(spiked := held.intersection(state.stocks[spikes])):
+            message = (
+                "A large move that the next day undid is taken for a wrong price, and no crash, in"
+            )
+            warn(DataWarning(message, spiked))
+        if (1 - level) * state.n_days < _LEAST_TAIL_DAYS:
+            message = (
+                f"Of the {counted(state.n_days, self.unit)} of history, under {_LEAST_TAIL_DAYS} "
+                f"are as rare as a level of {level:g} asks. The value at risk and the shortfall "
+                "are rough, and likely too low."
+            )
+            warn(DataWarning(message))
 
     def replay(self, weights: Weights | None = None, *, start: Date, end: Date) -> pd.DataFrame:
         """What today's holdings would gain or lose if a past period happened again.
@@ -314,8 +396,7 @@ class Forecast(Result):
             Each holding's profit since the eve of the period, with a row for each day. The sum of
             a row is the portfolio's.
         """
-        held = self.holdings(weights).amounts
-        held = held[held != 0]
+        held = self._held(weights)
         if self._days.dtype.kind != "M":
             raise InputError("A replay needs a history with dates, and these days have none.")
         first, last = date_window(start, end)
@@ -326,7 +407,10 @@ class Forecast(Result):
                 f"The history runs from {days[0]} to {days[-1]}, and does not cover {first} to "
                 f"{last}. Choose a period within it, or give more prices."
             )
-        returns = self.history["returns"].to_pandas().iloc[: rows[-1] + 1]
+        doubtful, returns = self._splits.doubtful, self._returns.iloc[: rows[-1] + 1]
+        sizes = (held.abs() / held.abs().sum()).reindex(returns.columns[doubtful["column"]])
+        if (matters := doubtful["row"].isin(rows) & (sizes.to_numpy() > _SMALL_HOLDING)).any():
+            raise split_or_crash(doubtful[matters])
         state, layout = self.including(held.index)._state, self._filter.layout
         logs = replayed(state, layout, returns, rows[0], held.index)
         return np.expm1(logs.cumsum()) * held
@@ -380,7 +464,8 @@ class Forecast(Result):
                 first_day = Stress(self._state, stress, sectors, market, drifts)
             futures = Paths(self._state, self._scenario_shocks, seed, first_day)
             returns = futures.returns(paths, days, self._order, drifts, workers, advance)
-        dates = coming_days(self.history, days)
+        week = recent_week(self.history, closed=self._filter.passed_over)
+        dates = days_after(self._days.to_numpy(), week, days)
         panel = new_panel(returns, dates, stocks, self._sectors[stocks])
         record = {
             "seed": seed,
@@ -505,12 +590,6 @@ def volatility_today(forecast: Forecast) -> list[Block]:
 def after_returns(forecast: Forecast, returns: np.ndarray) -> Forecast:
     """`update` by the very next days' (day, stock) log returns, in which gaps are expected."""
     return forecast._quickly_updated(returns, np.isnan(returns)) or forecast.update(returns)
-
-
-def covariance_with(forecast: Forecast, listed: pd.Index, days: int) -> pd.DataFrame:
-    """As `including(listed).covariance(days)`, for stocks whose price is known to have changed."""
-    suspended = listed[forecast.stocks.get_indexer(listed) < 0]
-    return (forecast._holding(suspended) if len(suspended) else forecast).covariance(days)
 
 
 def path_corrections(forecast: Forecast, held: pd.Series, days: int) -> np.ndarray:

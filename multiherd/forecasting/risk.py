@@ -12,7 +12,7 @@ from scipy.special import betainc
 
 from multiherd._checks import number, whole_number
 from multiherd._jit import kernel
-from multiherd.errors import DataWarning, InputError, counted, warn
+from multiherd.errors import InputError, counted
 from multiherd.forecasting.filter import LEVELS
 from multiherd.forecasting.portfolios import Portfolios, corrections
 from multiherd.forecasting.scenarios import Paths, add_common_moves, chained_sum
@@ -182,7 +182,6 @@ def shortfall_weights(count: int, level: float) -> np.ndarray:
 # The three figures, and their parts.
 
 MOST_DAYS = 2520
-_LEAST_TAIL_DAYS = 5
 _STEP, _MOST_CHANGED = 1e-5, 250
 
 
@@ -282,14 +281,6 @@ def risk_of(
     state: State, weights: pd.Series, sectors: pd.Series, days: int, level: float, unit: str
 ) -> Risk:
     """`weights` has the state's stocks, in its order."""
-    if (1 - level) * state.n_days < _LEAST_TAIL_DAYS:
-        warn(
-            DataWarning(
-                f"Of the {counted(state.n_days, unit)} of history, under {_LEAST_TAIL_DAYS} "
-                f"are as rare as a level of {level:g} asks. The value at risk and the shortfall "
-                "are rough, and likely too low."
-            )
-        )
     held = weights.to_numpy()
     found = outcomes(state, held[None], days)
     # How a holding changes the factors on the whole portfolio is a part of its contribution.

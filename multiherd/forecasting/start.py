@@ -6,21 +6,27 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from multiherd._checks import of_kind
 from multiherd._parallel import serial_blas
 from multiherd.errors import DataWarning, InputError, counted, must_be, warn
-from multiherd.forecasting.calendar import spans_of
+from multiherd.forecasting.calendar import home_market, on_days_of, spans_of
 from multiherd.forecasting.filter import Filter, Layout, dynamics_of, fit_dynamics
-from multiherd.forecasting.result import Forecast
+from multiherd.forecasting.result import LEAST_DAYS, Forecast
+from multiherd.forecasting.splits import find_splits
 from multiherd.forecasting.state import State
 from multiherd.forecasting.update import check_units
-from multiherd.panel import UNLABELLED, Labels, Returns, calendar_of, values_of
+from multiherd.panel import UNLABELLED, Labels, Returns, calendar_of, values_of, with_variables
 from multiherd.simulation.scale import booked_returns
 
-LEAST_DAYS, ENOUGH_DAYS = 120, 750
+ENOUGH_DAYS = 750
 
 
 def forecast(
-    data: Returns, *, sectors: Labels | None = None, parameters: pd.DataFrame | None = None
+    data: Returns,
+    *,
+    sectors: Labels | None = None,
+    parameters: pd.DataFrame | None = None,
+    adjusted: bool = False,
 ) -> Forecast:
     """Read today's state of a market from its returns, to forecast its covariance and risk.
 
@@ -36,12 +42,15 @@ def forecast(
         sectors: A sector for each stock, as a mapping or a list. Replaces a panel's own. Without
             any, there is no sector level, and the correlation matrix does its work.
         parameters: The `parameters` of an earlier forecast, to use in place of a fit.
+        adjusted: Whether you know that the prices are adjusted for splits, so that every jump is a
+            real move. It also holds for later updates.
 
     Returns:
         A `Forecast` that stands at the last close.
 
     Warns:
-        DataWarning: If the history is short, if the rows are not days, or if stocks have left.
+        DataWarning: If the history is short, if the rows are not days, if stocks have left, or if
+            splits were taken out.
 
     Example:
         >>> import multiherd as mh
@@ -55,17 +64,36 @@ def forecast(
         >>> today.scenarios(days=21, paths=100, seed=1)["returns"].shape
         (100, 21, 150)
     """
-    panel = booked_returns(data, sectors).copy(deep=True)  # the user may change theirs later
+    panel = forecast_panel(data, sectors, adjusted).copy(deep=True)  # the user may change theirs
     _check(panel)
+    splits = find_splits(panel)
+    if len(splits.certain):
+        warn(splits.warning)
     if parameters is None:
-        with serial_blas:
-            parameters = fit_dynamics(_layout(panel), values_of(panel))
+        parameters = _fitted(with_variables(panel, returns=splits.returns))
     else:
         try:
             dynamics_of(parameters)
         except (AttributeError, IndexError, KeyError, TypeError):
             raise must_be("parameters", "the `parameters` of an earlier forecast.") from None
-    return Forecast(panel, parameters)._checked()
+    result = Forecast(panel, parameters)
+    vars(result)["_splits"] = splits
+    return result._checked()
+
+
+def forecast_panel(data: Returns, sectors: Labels | None, adjusted: bool) -> xr.Dataset:
+    """The panel records `adjusted`, so that it lasts through updates and storage."""
+    of_kind("adjusted", adjusted, bool, "True or False")
+    panel = booked_returns(data, sectors)
+    return panel.assign_attrs(adjusted=1) if adjusted else panel
+
+
+def _fitted(panel: xr.Dataset) -> pd.DataFrame:
+    """Stocks and coins have other dynamics, so a mixed panel is fitted to the more numerous."""
+    if not (home := home_market(panel)).all():
+        panel = on_days_of(panel, home, kept=home)[0]
+    with serial_blas:
+        return fit_dynamics(_layout(panel), values_of(panel))
 
 
 def walk(panel: xr.Dataset, first: int, held: Sequence[str] = (), step: int = 1) -> Iterator[State]:

@@ -16,8 +16,19 @@ import xarray as xr
 
 from multiherd.errors import DataWarning, InputError, MultiherdWarning, listing, warn, worst_first
 from multiherd.files.writing import PathLike
-from multiherd.forecasting.calendar import coming_days, skipped_days
-from multiherd.forecasting.corrections import Overlay, with_later_prices, with_later_returns
+from multiherd.forecasting.calendar import (
+    days_after,
+    recent_week,
+    skipped_days,
+    weekdays_of,
+)
+from multiherd.forecasting.corrections import (
+    Overlay,
+    last_rows,
+    with_later_prices,
+    with_later_returns,
+)
+from multiherd.forecasting.splits import LIKE_A_SPLIT
 from multiherd.io import load, read_prices, reading_of
 from multiherd.io.prices.reading import options_like
 from multiherd.io.prices.tickers import loose_matches, match_tickers
@@ -44,7 +55,6 @@ from multiherd.simulation import to_returns
 NewDays: TypeAlias = Returns | pd.Series | PathLike | Sequence[PathLike]
 
 _FEW_ROWS, _CRASH_FACTOR = 20, 5 / 3  # so few rows may be all a crash, and so much larger
-LIKE_A_SPLIT = 0.4  # a log return
 _RECENT_ROWS = 31  # a month, even with weekend rows
 _OWN_CALENDAR = 21  # a longer table of returns is trusted to know its holidays
 
@@ -74,9 +84,8 @@ def read_later(history: xr.Dataset, paths: Sequence[PathLike], **reading: Any) -
     return read_prices(list(paths), **reading)
 
 
-@dataclass(frozen=True)
-class _Later:
-    """The new days, by day and stock. Prices have one row more than returns, where it is known."""
+class _Later(NamedTuple):
+    """The new days, by day and stock. If their first close is known, its row has no returns."""
 
     returns: pd.DataFrame
     prices: pd.DataFrame | None
@@ -86,7 +95,12 @@ class _Later:
 
     @property
     def days(self) -> pd.Index:
-        return (self.returns if self.prices is None else self.prices).index
+        return self.returns.index
+
+    def after(self, day: pd.Timestamp, closes: pd.Series) -> _Later:
+        """With these closes in a row before the others."""
+        prices = pd.concat([closes.to_frame(day).T, self.prices])
+        return self._replace(returns=self.returns.reindex(prices.index), prices=prices)
 
 
 def extended(history: xr.Dataset, new: NewDays, sectors: Labels | None) -> xr.Dataset:
@@ -117,7 +131,7 @@ def _in_turn(history: xr.Dataset, paths: list[PathLike]) -> list[xr.Dataset]:
 
 
 def _with_later(history: xr.Dataset, new: Any, sectors: Labels | None) -> xr.Dataset:
-    later = _matched(history, _later(history, new, sectors))
+    later = _later(history, new, sectors)
     if history["day"].dtype.kind == "M":
         later = _continuing(history, later)
     days, both = _overlay(history, later)
@@ -135,7 +149,7 @@ def _with_later(history: xr.Dataset, new: Any, sectors: Labels | None) -> xr.Dat
     panel = new_panel(returns[1:], days, both.stocks, labels).assign_attrs(history.attrs)
     if "prices" in history or later.prices is not None:
         panel = with_prices(panel, prices, first_close_of(history))
-    _name_the_missing(panel, later)
+    _name_the_missing(panel, later.days)
     return panel
 
 
@@ -149,23 +163,23 @@ def _later(history: xr.Dataset, new: Any, sectors: Labels | None) -> _Later:
     elif isinstance(new, np.ndarray) and new.shape[-1:] == (history.sizes["stock"],):
         new = pd.DataFrame(np.atleast_2d(new), columns=history["stock"].values)
     panel = with_gaps_booked(new, sectors, least_days=1)
-    days, stocks = _labels(history, panel.get_index("day")), panel["stock"].values
-    returns, prices = pd.DataFrame(values_of(panel), days, stocks), None
-    if "prices" in panel and _returns_follow_prices(panel):
-        prices = pd.DataFrame(panel["prices"].values, days, stocks)
-        if (first := first_close_of(panel)) is not None:
-            first_row = [panel["first_prices"].values]
-            prices = pd.concat([pd.DataFrame(first_row, [pd.Timestamp(first)], stocks), prices])
-    else:
-        check_units(returns.to_numpy())
+    days, stocks = _labels(history, panel.get_index("day")), _spelt_as_in(history, panel)
     ours, theirs = (reading_of(one) or {"options": {}} for one in (history, panel))
-    return _Later(
-        returns,
-        prices,
-        sectors=panel["sector"].to_series(),
+    adjustments = pd.Series(theirs.get("adjustments"), panel["stock"].values, float).fillna(1)
+    later = _Later(
+        returns=pd.DataFrame(values_of(panel), days, stocks),
+        prices=None,
+        sectors=pd.Series(panel["sector"].values, stocks),
         max_return=(ours["options"] | theirs["options"]).get("max_return"),
-        adjustments=pd.Series(theirs.get("adjustments"), dtype=float),
+        adjustments=adjustments.set_axis(stocks),
     )
+    if "prices" not in panel or not _returns_follow_prices(panel):
+        check_units(values_of(panel))
+        return later
+    later = later._replace(prices=pd.DataFrame(panel["prices"].values, days, stocks))
+    if (first := first_close_of(panel)) is None:
+        return later
+    return later.after(pd.Timestamp(first), pd.Series(panel["first_prices"].values, stocks))
 
 
 def _returns_follow_prices(panel: xr.Dataset) -> bool:
@@ -179,8 +193,9 @@ def _labels(history: xr.Dataset, new: pd.Index) -> pd.Index:
     """The new rows' labels. Rows that are only counted from 0 get the days that come next."""
     days = history["day"].values
     if new.equals(pd.RangeIndex(len(new))):
-        coming = coming_days(history, len(new)) if days.dtype.kind in "Miu" else new.astype(object)
-        return pd.Index(coming)
+        if days.dtype.kind not in "Miu":
+            return new.astype(object)
+        return pd.Index(days_after(days, recent_week(history), len(new)))
     if (days.dtype.kind == "M") != (new.dtype.kind == "M"):
         raise InputError("Label the new days as the forecast's are: both with dates, or neither.")
     if days.dtype.kind in "iuf" and new[0] <= days[-1]:
@@ -193,9 +208,9 @@ def _labels(history: xr.Dataset, new: pd.Index) -> pd.Index:
     return new
 
 
-def _matched(history: xr.Dataset, later: _Later) -> _Later:
-    """The new days, with their stocks spelt as the history's are."""
-    stocks, names = history.get_index("stock"), later.returns.columns
+def _spelt_as_in(history: xr.Dataset, new: xr.Dataset) -> pd.Index:
+    """The names of the new days' stocks, spelt as the history's are."""
+    stocks, names = history.get_index("stock"), new.get_index("stock")
     matches = match_tickers(stocks, names)
     matches = {
         stock: name for stock, name in matches.items() if stock == name or name not in stocks
@@ -210,16 +225,10 @@ def _matched(history: xr.Dataset, later: _Later) -> _Later:
     spelling = {name: stock for stock, name in matches.items()}
     if len(listed := names.difference([*spelling], sort=False)):
         message = "These stocks are new"
-        if has_sectors(history) and (later.sectors[listed] == UNLABELLED).any():
+        if has_sectors(history) and (new["sector"].sel(stock=listed) == UNLABELLED).any():
             message += ", and have no sector unless `sectors` gives one"
         warn(DataWarning(message, listed))
-    return replace(
-        later,
-        returns=later.returns.rename(columns=spelling),
-        prices=None if later.prices is None else later.prices.rename(columns=spelling),
-        sectors=later.sectors.rename(spelling),
-        adjustments=later.adjustments.rename(spelling),
-    )
+    return names.map(lambda name: spelling.get(name, name))
 
 
 def _continuing(history: xr.Dataset, later: _Later) -> _Later:
@@ -243,17 +252,18 @@ def _continuing(history: xr.Dataset, later: _Later) -> _Later:
 
     skipped = skipped_days(days, trading_rows(shared), rows)
     if later.days[0] > last:
-        closes = _closes_before(later.prices, later.returns)
+        first_returns = later.returns.iloc[0]
+        is_a_slice = first_returns.notna().any()  # of a panel, so that it lacks its first close
+        closes = later.prices.iloc[0] / (np.exp(first_returns) if is_a_slice else 1)
         stored = _last_closes(history).reindex(closes.index)
         compared = (closes / stored).dropna()
         if np.isclose(compared, 1, rtol=1e-6, atol=0).sum() > 0.75 * len(compared):
             skipped = skipped[skipped > ahead[0]]  # the break was a holiday
         elif len(skipped) and skipped[0] < ahead[0]:
             raise _skipping(last, skipped[skipped < ahead[0]])
-        if len(later.prices) == len(later.returns):  # a slice, which lacks its first close
+        if is_a_slice:
             traded = history["returns"][-1].notnull().to_series().reindex(closes.index)
-            first_row = closes.where(traded.ne(False)).to_frame(last).T
-            later = replace(later, prices=pd.concat([first_row, later.prices]))
+            later = later.after(last, closes.where(traded.ne(False)))
     if len(skipped):
         message = (
             "The new prices have no row for these days. Unless they were holidays, the move across "
@@ -270,14 +280,7 @@ def _at_the_historys_times(days: pd.DatetimeIndex, later: _Later) -> _Later:
     stamps = dict(zip(days.normalize(), days, strict=True))
     same = {day: stamps.get(day.normalize(), day) for day in later.days}
     prices = None if later.prices is None else later.prices.rename(same)
-    return replace(later, returns=later.returns.rename(same), prices=prices)
-
-
-def _closes_before(prices: pd.DataFrame, returns: pd.DataFrame) -> pd.Series:
-    """The prices from which the first new returns start."""
-    if len(prices) > len(returns):
-        return prices.iloc[0]
-    return prices.iloc[0] / np.exp(returns.iloc[0])
+    return later._replace(returns=later.returns.rename(same), prices=prices)
 
 
 def _last_closes(history: xr.Dataset) -> pd.Series:
@@ -329,8 +332,9 @@ def _overlay(history: xr.Dataset, later: _Later) -> tuple[np.ndarray, Overlay]:
         return placed
 
     def of_later(table: pd.DataFrame | None) -> np.ndarray | None:
-        kept = later.days[len(later.days) - len(new) :]
-        return None if table is None else table.reindex(kept, columns=stocks).to_numpy(float)
+        if table is None:
+            return None
+        return table.reindex(columns=stocks).to_numpy(float)[len(table) - len(new) :]
 
     prices = grid(history["prices"].values if "prices" in history else None, rows)
     if first_close_of(history) is not None:
@@ -347,28 +351,27 @@ def _overlay(history: xr.Dataset, later: _Later) -> tuple[np.ndarray, Overlay]:
     )
 
 
-def _name_the_missing(panel: xr.Dataset, later: _Later) -> None:
+def _name_the_missing(panel: xr.Dataset, new_days: pd.Index) -> None:
     """Name each stock that has traded lately, and has no value where it last should have one."""
     days = panel.get_index("day")
-    known = ~np.isnan(values_of(panel))
-    if "prices" in panel:
-        known |= ~np.isnan(panel["prices"].values)
-    new = np.flatnonzero(days.isin(later.returns.index) & known.any(axis=1))
-    if not len(new) or days[-1] != later.returns.index[-1]:
+    if days[-1] != new_days[-1]:
         return
-    recent = np.arange(max(0, new[0] - _RECENT_ROWS), len(days))
-    has_traded = known[recent].any(axis=0)
-    is_daily = days.dtype.kind == "M" and calendar_of(days).unit == "day"
-    weekdays = pd.DatetimeIndex(days).day_of_week if is_daily else np.zeros(len(days))
-    missing = np.zeros(known.shape[1], dtype=bool)
-    for row in new[-7:]:  # a stock is not expected on a weekend, where only a coin trades
-        alike = known[recent[weekdays[recent] == weekdays[row]]].any(axis=0)
-        is_market_day = alike.sum() > has_traded.sum() / 2
-        missing = ~known[row] & (missing | (has_traded if is_market_day else alike))
+    recent = slice(max(0, len(days) - len(new_days) - _RECENT_ROWS), None)
+    known = ~np.isnan(values_of(panel)[recent])
+    if "prices" in panel:
+        known |= ~np.isnan(panel["prices"].values[recent])
+    # A stock is due on the weekdays on which it has had values, and so not on a coin's weekend.
+    weekdays = weekdays_of(panel)[recent]
+    due = pd.DataFrame(known).groupby(weekdays).transform("any").to_numpy()
+    last_known_rows = last_rows(known)
+    missing = last_known_rows < last_rows(due & known.any(axis=1)[:, None])
     if missing.any():
-        stocks = panel["stock"].values[missing]
-        closes = _text(days[len(days) - 1 - known[::-1, missing].argmax(axis=0)])
-        names = (f"{stock} (last on {day})" for stock, day in zip(stocks, closes, strict=True))
+        closes = zip(
+            panel["stock"].values[missing],
+            _text(days[recent][last_known_rows[missing]]),
+            strict=True,
+        )
+        names = (f"{stock} (last on {day})" for stock, day in closes)
         warn(DataWarning("The new days have no price for", names))
 
 
@@ -389,19 +392,16 @@ class GrowingHistory:
 
     panel: xr.Dataset
     stocks: pd.Index
-    week: np.ndarray | None  # the weekdays on which the market trades, if the days are dates
+    week: list[bool] | None  # the weekdays on which the market trades, if the days are dates
     last: NewRows
     rows: tuple[NewRows, ...] = ()
 
     @classmethod
     def of(cls, panel: xr.Dataset) -> GrowingHistory | None:
         """None unless the days are whole numbers, or the dates of trading days."""
-        days, week = panel["day"].values, None
-        if days.dtype.kind == "M":
-            if days[-1] != days[-1].astype("M8[D]") or calendar_of(days).unit != "day":
-                return None
-            week = np.isin(range(7), pd.DatetimeIndex(coming_days(panel, 7)).day_of_week)
-        elif days.dtype.kind not in "iu":
+        days, week = panel["day"].values, recent_week(panel)
+        is_dated = week is not None and days[-1] == days[-1].astype("M8[D]")
+        if not is_dated and days.dtype.kind not in "iu":
             return None
         prices = panel["prices"].values[-1:] if "prices" in panel else None
         last = NewRows(days[-1:], panel["returns"].values[-1:], prices)
@@ -416,13 +416,13 @@ class GrowingHistory:
             return None
         if self.rows and (rows.prices is None) != (self.last.prices is None):
             return None
-        if not (self._are_next(rows) if rows.prices is None else self._prices_continue(rows)):
+        coming = days_after(self.last.days, self.week, len(rows.returns))
+        days = coming if rows.days is None else rows.days.copy()
+        if days.dtype.kind != coming.dtype.kind:
+            return None
+        if not ((days == coming).all() if rows.prices is None else self._prices_continue(rows)):
             return None
         check_units(rows.returns)
-        return self.with_rows(rows)
-
-    def with_rows(self, rows: NewRows) -> GrowingHistory:
-        days = self._coming(len(rows.returns)) if rows.days is None else rows.days.copy()
         rows = NewRows(days, rows.returns.astype(float), rows.prices)
         return replace(self, last=rows, rows=(*self.rows, rows))
 
@@ -443,21 +443,9 @@ class GrowingHistory:
                     return NewRows(found["day"].values, found["returns"].values, prices)
         return None
 
-    def _coming(self, count: int) -> np.ndarray:
-        last, ahead = self.last.days[-1], np.arange(1, count + 1)
-        if self.week is None:
-            return last + ahead
-        return np.busday_offset(last.astype("M8[D]"), ahead, "backward", self.week.tolist())
-
-    def _are_next(self, rows: NewRows) -> bool:
-        if rows.days is None:
-            return True
-        coming = self._coming(len(rows.days))
-        return rows.days.dtype.kind == coming.dtype.kind and bool((rows.days == coming).all())
-
     def _prices_continue(self, rows: NewRows) -> bool:
         """Then a weekday without a row was a holiday."""
-        if self.last.prices is None or self.week is None or rows.days.dtype.kind != "M":
+        if self.last.prices is None or self.week is None:
             return False
         steps = np.diff(np.append(self.last.days[-1], rows.days)) / np.timedelta64(1, "D")
         prices = np.vstack([self.last.prices[-1], rows.prices])

@@ -29,6 +29,7 @@ ACTIVITY = np.dtype(
         ("share_of_zeros", float),
         ("carried", float),  # its moves since the last trading day
         ("booked", int),  # the trading days on which it had a return
+        ("moves", int),  # those on which that return was not 0
         ("unchanged", int),  # the length of its run of zeros, in trading days
         ("idle", int),  # the rows on which others have moved since it last did
         ("expected", int),  # for how many more rows it is expected to have a value
@@ -125,4 +126,5 @@ def _booked(value: float, stock: np.void) -> float:
     gain = max(_ZEROS_GAIN, 1 / (stock["booked"] + 20))
     stock["share_of_zeros"] += gain * ((move == 0) - stock["share_of_zeros"])
     stock["booked"] += 1
+    stock["moves"] += move != 0
     return move

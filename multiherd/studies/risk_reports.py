@@ -14,7 +14,7 @@ import xarray as xr
 from multiherd._checks import of_kind, whole_number
 from multiherd._flags import option
 from multiherd._seeding import resolve_seed
-from multiherd.errors import MultiherdWarning, counted, must_be
+from multiherd.errors import InputError, MultiherdWarning, counted, must_be
 from multiherd.forecasting import Forecast, Risk
 from multiherd.forecasting.calendar import spans_of
 from multiherd.forecasting.result import path_corrections, volatility_today
@@ -23,6 +23,7 @@ from multiherd.io.cells import number
 from multiherd.io.holdings.reading import Weights
 from multiherd.io.periods import Date
 from multiherd.panel import has_sectors
+from multiherd.panel.trading_days import trading_rows
 from multiherd.results.base import Content, Result, result_files
 from multiherd.results.blocks import WIDE, Block, Note, Picture, formatted, titled, what_was_read
 from multiherd.results.text import records
@@ -277,7 +278,11 @@ def risk_report(
     with _noting_warnings() as noted:
         holdings, risk = forecast.holdings(weights), forecast.risk(weights, days=days, level=level)
         held = risk.by_stock["weight"]
-        market = forecast.including(held.index)  # a held stock may no longer trade
+        every_stock = forecast.including(held.index)  # a held stock may no longer trade
+        # The paths come from the risk's own market, unless the stress may name other assets.
+        market = forecast._market_of(held.index)
+        if benchmark is not None or not {*stress} <= {"market", *market.stocks, *market._sectors}:
+            market = every_stock
         usual: dict[str, Any] = {"benchmark": benchmark, "seed": seed}
         stressed: dict[str, Any] = usual | {"stress": stress or None}
         profits = {"usual": _profit_paths(market, held, risk.days, usual)}
@@ -285,7 +290,7 @@ def risk_report(
             profits["stressed"] = _profit_paths(market, held, risk.days, stressed)
         past = None if replay is None else forecast.replay(weights, start=replay[0], end=replay[1])
         review = None if earlier is None else _review(forecast, earlier, weights, risk)
-        scenarios = None if paths is None else market.scenarios(risk.days, paths, **stressed)
+        scenarios = None if paths is None else every_stock.scenarios(risk.days, paths, **stressed)
     return RiskReport(
         forecast=forecast,
         in_shares=_are_shares(holdings),
@@ -344,21 +349,20 @@ def _profit_paths(
 def _review(
     forecast: Forecast, earlier: Forecast, weights: Weights | None, risk: Risk
 ) -> Review | None:
-    """None if no trading day has passed, or if a holding is newer than the earlier forecast."""
+    """None if no trading day has passed, or if the earlier forecast gave these holdings no risk."""
     days, known = (f.history.get_index("day") for f in (forecast, earlier))
-    later = forecast.history["returns"].to_pandas()[days > known[-1]]
-    passed = int((later.count(axis=1) >= later.count(axis=1).max() / 2).sum())
-    has_moved = earlier.history["returns"].to_pandas().fillna(0).any()
-    if not passed or not (
-        weights is None or has_moved.reindex(risk.by_stock.index, fill_value=False).all()
-    ):
+    is_later = days > known[-1]
+    is_open = trading_rows(forecast._returns.to_numpy())
+    if not (passed := int(spans_of(days.to_numpy(), forecast.unit)[is_later & is_open].sum())):
         return None
-    passed += int((spans_of(days.to_numpy(), forecast.unit)[-len(later) :] - 1).sum())
-    with warnings.catch_warnings(action="ignore", category=MultiherdWarning):  # as given today
-        then = earlier.risk(weights, days=passed, level=risk.level)
+    try:
+        with warnings.catch_warnings(action="ignore", category=MultiherdWarning):  # as given today
+            then = earlier.risk(weights, days=passed, level=risk.level)
+    except InputError:
+        return None
     held = then.by_stock["weight"]
     since, until = days[[days.get_loc(known[-1]), -1]].astype(str)
-    profit = float(np.expm1(later[held.index].sum()) @ held)
+    profit = float(np.expm1(forecast._returns.loc[is_later, held.index].sum()) @ held)
     return Review(since, until, passed, then.value_at_risk, profit)
 
 

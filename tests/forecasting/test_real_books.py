@@ -116,7 +116,7 @@ def test_a_crash_behind_a_blank_price_is_in_the_tail():
     table, _ = stocks(7, days=900)
     table.iloc[500, 0] = np.log(0.2)
     prices = prices_of(table)
-    whole = mh.forecast(mh.read_prices(prices)).risk({"S0": 1})
+    whole = mh.forecast(mh.read_prices(prices), adjusted=True).risk({"S0": 1})
     prices.iloc[500, 0] = np.nan
     blank = mh.forecast(mh.read_prices(prices)).risk({"S0": 1})
     assert blank.expected_shortfall == pytest.approx(whole.expected_shortfall, rel=0.05)
@@ -132,8 +132,23 @@ def test_a_coin_takes_no_monday_from_the_stocks_and_keeps_its_weekends():
         mh.forecast(mh.read_prices(p, min_coverage=0)) for p in (prices, prices.assign(coin=coin))
     )
     book = dict.fromkeys(table.columns[:10], 1.0)
-    assert beside.risk(book).value_at_risk == pytest.approx(alone.risk(book).value_at_risk, 0.05)
+    assert beside.risk(book).value_at_risk == pytest.approx(alone.risk(book).value_at_risk)
     assert beside.risk({"coin": 1}).volatility == pytest.approx(SD * (7 / 5) ** 0.5, rel=ERROR)
+
+
+@pytest.mark.parametrize(("count", "repeats"), [(1, False), (4, True)])
+def test_wild_coins_that_are_not_held_leave_the_risk_of_stocks_alone(count, repeats):
+    table, rng = stocks(16, 10, 800)
+    prices = prices_of(table).asfreq("D", "ffill" if repeats else None)
+    coins = prices_of(pd.DataFrame(rng.normal(0, 4 * SD, (len(prices), count)), prices.index))
+    alone, beside = (
+        mh.forecast(mh.read_prices(p, min_coverage=0))
+        for p in (prices_of(table), prices.join(coins.add_prefix("coin")))
+    )
+    book = dict.fromkeys(table.columns, 1.0)
+    pd.testing.assert_frame_equal(beside.risk(book).by_stock, alone.risk(book).by_stock, rtol=1e-5)
+    if not repeats:
+        assert beside.scenarios(10, 1)["day"].dt.dayofweek.max() == 4
 
 
 @pytest.mark.parametrize("life", [5, 200, 1000])

@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from pandas.tseries.holiday import GoodFriday, USFederalHolidayCalendar
 
 import multiherd as mh
-from multiherd.forecasting.update import coming_days, extended
+from multiherd.forecasting.calendar import days_after
+from multiherd.forecasting.update import extended
 from multiherd.simulation.scale import booked_returns
 
 pytestmark = pytest.mark.filterwarnings("ignore::multiherd.errors.DataWarning")
@@ -144,7 +145,7 @@ def test_prices_from_before_the_close_are_replaced(prices):
 
 
 @pytest.mark.parametrize("rows", [2, 3, 6])
-@pytest.mark.parametrize("factor", [0.992, 0.97, 1 / 2, 2 / 3, 1 / 20, 10])
+@pytest.mark.parametrize("factor", [0.992, 1 / 2, 2 / 3, 1 / 20, 10])
 def test_an_adjustment_for_a_dividend_or_a_split_changes_no_stored_return(prices, factor, rows):
     adjusted = prices.assign(QAA=factor * prices["QAA"])
     with warnings.catch_warnings(record=True) as found:
@@ -178,11 +179,21 @@ def test_a_split_that_was_adjusted_a_day_late_leaves_no_jump(prices):
     assert_history(updated(history_of(unadjusted), prices[-3:]), prices)
 
 
-def test_a_large_difference_that_could_be_either_needs_one_more_row(prices):
-    history, spun_off = history_of(prices[:-1]), prices.assign(QAA=0.83 * prices["QAA"])
+@pytest.mark.parametrize("factor", [0.83, 0.97])
+def test_a_large_difference_that_could_be_either_needs_one_more_row(prices, factor):
+    history, spun_off = history_of(prices[:-1]), prices.assign(QAA=factor * prices["QAA"])
     with pytest.raises(mh.InputError, match=r"QAA 2020-03-12.*one more row, from 2020-03-11"):
         updated(history, spun_off[-2:])
     assert_history(updated(history, spun_off[-3:]), spun_off)
+
+
+def test_a_correction_of_a_few_per_cent_is_not_taken_for_a_dividend(prices):
+    prices.iloc[-2:, 0] *= 0.97  # a real fall, which the stored close has missed
+    wrong = prices[:-1].copy()
+    wrong.iloc[-1, 0] /= 0.97
+    with pytest.raises(mh.InputError, match="one more row"):
+        updated(history_of(wrong), prices[-2:])
+    assert_history(updated(history_of(wrong), prices[-3:]), prices)
 
 
 def test_a_file_with_no_shared_row_is_taken_unless_it_may_hide_a_split(prices):
@@ -284,7 +295,9 @@ def test_returns_and_prices_can_take_turns(prices):
 def test_weeks_and_months_may_not_be_skipped_or_cut_short(frequency):
     prices = prices_on(pd.date_range("2015-01-01", periods=44, freq=frequency))
     history, returns = history_of(prices[:40]), np.log(prices).diff()
-    assert abs(coming_days(history, 2)[1] - prices.index[41]) < pd.Timedelta(days=4)
+    assert abs(days_after(history["day"].values, None, 2)[1] - prices.index[41]) < pd.Timedelta(
+        days=4
+    )
     assert extended(history, returns[40:], None).sizes["day"] == 43
     for skipping in returns[41:], read(prices[41:]):
         with pytest.raises(mh.InputError, match="skip"):

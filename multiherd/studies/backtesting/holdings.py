@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._dates import SATURDAY, SUNDAY
 from multiherd._seeding import generator
 from multiherd.errors import InputError
+from multiherd.forecasting.calendar import home_market, on_days_of
 from multiherd.io import Holdings, read_holdings
 from multiherd.io.holdings.dated import by_stock, read_dated_holdings
 from multiherd.io.holdings.reading import Weights
-from multiherd.panel import calendar_of, last_known, values_of, with_variables
-from multiherd.panel.trading_days import trading_rows
+from multiherd.panel import calendar_of, last_known, values_of
 
-# An asset is a coin if Saturdays, and also Sundays, have this share of its moves. 1/7 is usual.
-_WEEKEND_SHARE = 0.05
+SEASONED_DAYS, QUOTED_DAYS, CHANGED_DAYS = 60, 5, 15
+_LEAST_SIZED = 20  # returns, from which a stock's stand-ins take its own size
+_SD_OVER_MEAN_SIZE = np.sqrt(np.pi / 2)
 
 
 def weights_by_day(weights: Weights, panel: xr.Dataset) -> np.ndarray:
@@ -74,56 +74,20 @@ def on_trading_days(
     Without weights, the calendar is that of most stocks. An asset with another one stays only if
     it is held, and its moves on closed days then fall on the next open one.
     """
-    returns, days = values_of(whole), whole.get_index("day")
-    held = None if weights is None else np.count_nonzero(weights, axis=0) > 0
-    weekdays = _weekdays(days)
-    home = _home_market(returns, weekdays, held)
+    held = None if weights is None else weights.any(axis=0)
+    home = home_market(whole, held)
     kept = home | (True if held is None else held)
-    # A weekday on which the market has never moved is padding, however thin its stocks are.
-    in_week = np.isin(weekdays, weekdays[np.nan_to_num(returns[:, home]).any(axis=1)])
-    open_rows = np.flatnonzero(in_week)[trading_rows(returns[np.ix_(in_week, home)])]
-    if not len(open_rows):
-        raise InputError("Too few of these prices change to forecast from. Check the input.")
-    # A move from before the market's first day belongs to no row.
-    rows = np.arange(open_rows[0], open_rows[-1] + 1)
-    moves, falls_on = returns[rows][:, kept], np.searchsorted(open_rows, rows)
-    summed = pd.DataFrame(moves).groupby(falls_on).sum(min_count=1).to_numpy()
-    panel = with_variables(whole.isel(day=open_rows, stock=kept), returns=summed)
+    panel, open_rows = on_days_of(whole, home, kept)
     if weights is None:
         return panel, None
     # A row's weights are those that were set before the first of its moves.
-    counts = np.nan_to_num(moves).any(axis=1) | np.isin(rows, open_rows)
-    starts = pd.Series(rows[counts]).groupby(falls_on[counts]).min().to_numpy()
+    moving = np.flatnonzero((np.abs(values_of(whole)[:, kept]) > 0).any(axis=1))
+    rows = np.union1d(open_rows, moving)
+    starts = rows[rows.searchsorted(np.append(open_rows[0], open_rows[:-1] + 1))]
     return panel, weights[starts][:, kept]
 
 
-def _weekdays(days: pd.Index) -> np.ndarray:
-    """Each row's day of the week. Rows that are not dated days all count as Mondays."""
-    if isinstance(days, pd.DatetimeIndex) and calendar_of(days).unit == "day":
-        return days.day_of_week.to_numpy()
-    return np.zeros(len(days), int)
-
-
-def _home_market(returns: np.ndarray, weekdays: np.ndarray, held: np.ndarray | None) -> np.ndarray:
-    """The assets that set the calendar: those that rest at weekends, or those that never do."""
-    moved = np.nan_to_num(returns) != 0
-    on_weekends = np.minimum(*(moved[weekdays == day].sum(axis=0) for day in (SATURDAY, SUNDAY)))
-    coins = on_weekends > _WEEKEND_SHARE * moved.sum(axis=0)
-    stocks = moved.any(axis=0) & ~coins
-    if held is None:
-        is_of_stocks = stocks.sum() >= coins.sum()
-    else:
-        is_of_stocks = (held & stocks).any() or coins.sum() < 2
-    if is_of_stocks and stocks.sum() >= 2:
-        return ~coins
-    return coins if coins.sum() >= 2 else np.ones_like(coins)
-
-
 # Stocks that come and go.
-
-SEASONED_DAYS, QUOTED_DAYS, CHANGED_DAYS = 60, 5, 15
-_LEAST_SIZED = 20  # returns, from which a stock's stand-ins take its own size
-_SD_OVER_MEAN_SIZE = np.sqrt(np.pi / 2)
 
 
 def _count(events: np.ndarray, days: int) -> np.ndarray:

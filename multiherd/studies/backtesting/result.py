@@ -1,6 +1,5 @@
 """The result of `backtest`."""
 
-import functools
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,13 +13,118 @@ from multiherd.results.blocks import (
     Block,
     Note,
     Picture,
-    Warnings,
     formatted,
     titled,
     what_was_read,
 )
 from multiherd.studies.backtesting.holdings import CHANGED_DAYS, QUOTED_DAYS, SEASONED_DAYS
 from multiherd.studies.backtesting.scores import LEAST_BREACHES, LEAST_PERIODS, OURS, pinball, qlike
+
+_BY_METHOD = "breaches", "pinball", "qlike", "minimum_variance"
+TABLES = (*_BY_METHOD, "portfolio", "value_at_risk", "volatility", "minimum_variance_returns")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Result):
+    """Past forecasts, scored. `mh.backtest` makes one; docs/reference/backtest.md has the columns.
+
+    The first four tables have a row for each method. The next four have a row for each period,
+    labelled by its first day.
+
+    Attributes:
+        breaches: How often the loss passed the value at risk, with Kupiec's and Christoffersen's
+            tests.
+        pinball: The mean pinball `loss` of the value at risk. A rival's `verdict` says whether it
+            was "better" or "worse" than multiherd, by Diebold and Mariano's `t` and `p_value`.
+        qlike: Likewise, the QLIKE loss of the volatility.
+        minimum_variance: Likewise, the yearly `volatility` of each method's portfolio of least
+            variance, with its `turnover`.
+        portfolio: Its `profit`, the number of its `stocks`, and the sum of the sizes of the weights
+            that were `held`.
+        value_at_risk: Each method's forecast, in the units of the weights. A loss is positive.
+        volatility: Each method's forecast of the profit's SD.
+        minimum_variance_returns: The simple return of each method's portfolio of least variance.
+        days: The days in a period.
+        level: The confidence level of the value at risk.
+        training_days: The days before the first forecast.
+        data: The data's name and size.
+        reading: How its files were understood, as `io.reading_of` gives it.
+        warnings: What the backtest warned of.
+        unit: What a row of the data is: "day", "week", "month", "quarter" or "year". `days` and
+            `training_days` count such rows.
+        rows_per_year: How many of them a year has, by their dates.
+        n_stocks: The stocks in the data, or None in a backtest that was stored without this.
+        n_days: Their days, likewise.
+    """
+
+    title = "Would the forecasts have held?"
+
+    breaches: pd.DataFrame
+    pinball: pd.DataFrame
+    qlike: pd.DataFrame
+    minimum_variance: pd.DataFrame
+    portfolio: pd.DataFrame
+    value_at_risk: pd.DataFrame
+    volatility: pd.DataFrame
+    minimum_variance_returns: pd.DataFrame
+    days: int
+    level: float
+    training_days: int
+    data: str
+    reading: dict[str, Any] | None
+    warnings: tuple[str, ...]
+    unit: str = "day"
+    rows_per_year: float = 252.0
+    n_stocks: int | None = None
+    n_days: int | None = None
+
+    @property
+    def findings(self) -> list[str]:
+        """Whether the value at risk held, and who won or that the data cannot tell, in words."""
+        return _findings(self)
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Every table by its name, as `io.write_tables` takes them."""
+        return {name: getattr(self, name) for name in TABLES}
+
+    def _subject(self) -> str:
+        return self.data
+
+    def _view(self) -> list[Block]:
+        tables = {title: formatted(table) for title, table in _shown_tables(self).items()}
+        return [*self.findings, *titled(tables)]
+
+    def _values(self) -> dict[str, Any]:
+        return {
+            "n_stocks": self.n_stocks,
+            "n_days": self.n_days,
+            "training_days": self.training_days,
+            "periods": len(self.portfolio),
+            "days": self.days,
+            "unit": self.unit,
+            "rows_per_year": self.rows_per_year,
+            "level": self.level,
+            "findings": self.findings,
+            **{name: getattr(self, name).to_dict("index") for name in _BY_METHOD},
+        }
+
+    def _pictures(self) -> list[Picture]:
+        from multiherd.plots.risk import breaches_through_time  # matplotlib is slow to import
+
+        profits = self.portfolio["profit"]
+        draw = partial(breaches_through_time, profits, self.value_at_risk, self.level)
+        caption = (
+            "The portfolio's profits beside the forecasts, and each method's count of breaches."
+        )
+        return [Picture(draw, (8, 6), caption, whole_figure=True)]
+
+    def _opening(self) -> list[Block]:
+        return [*self.findings, self._warnings(), *self._pictures()]
+
+    def _sections(self) -> dict[str, list[Block]]:
+        return _report_sections(self)
+
 
 # A backtest's tables, in plain words.
 
@@ -33,7 +137,7 @@ _HOW_BREACHED = {
 }
 
 
-def findings(study: Any) -> list[str]:
+def _findings(study: Backtest) -> list[str]:
     first, last = study.portfolio.index[[0, -1]].astype(str)
     rows = f"{study.unit}s"
     unit = rows if study.days == 1 else f"periods of {study.days} {rows}"
@@ -105,7 +209,7 @@ _HOW_TO_READ = Note(
 )
 
 
-def shown_tables(study: Any) -> dict[str, pd.DataFrame]:
+def _shown_tables(study: Backtest) -> dict[str, pd.DataFrame]:
     """The four tables of scores by their titles, with columns that read well."""
     breaches, loss = study.breaches, study.pinball["loss"]
     least = study.minimum_variance
@@ -125,20 +229,20 @@ def shown_tables(study: Any) -> dict[str, pd.DataFrame]:
     return {title: table.rename(columns=_HEADINGS) for title, table in tables.items()}
 
 
-def sections(study: Any) -> dict[str, list[Block]]:
+def _report_sections(study: Backtest) -> dict[str, list[Block]]:
     from multiherd.plots.risk import (  # matplotlib is slow to import
         running_lead,
         running_volatility,
     )
 
-    tables, profits = shown_tables(study), study.portfolio[["profit"]].to_numpy()
+    tables, profits = _shown_tables(study), study.portfolio[["profit"]].to_numpy()
     methods = list(dict.fromkeys([*study.breaches.index, *study.minimum_variance.index]))
 
     def lead(losses: pd.DataFrame) -> Picture:
         caption = "A line rises while multiherd does better than that rival."
-        return Picture(functools.partial(running_lead, losses, methods), WIDE, caption)
+        return Picture(partial(running_lead, losses, methods), WIDE, caption)
 
-    risk = functools.partial(
+    risk = partial(
         running_volatility,
         study.minimum_variance_returns,
         study.days,
@@ -189,111 +293,3 @@ def sections(study: Any) -> dict[str, list[Block]]:
         ],
         "What was read": what_was_read(study.reading),
     }
-
-
-# The result of `backtest`.
-
-_BY_METHOD = "breaches", "pinball", "qlike", "minimum_variance"
-TABLES = (*_BY_METHOD, "portfolio", "value_at_risk", "volatility", "minimum_variance_returns")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Backtest(Result):
-    """Past forecasts, scored. `mh.backtest` makes one; docs/reference/backtest.md has the columns.
-
-    The first four tables have a row for each method. The next four have a row for each period,
-    labelled by its first day.
-
-    Attributes:
-        breaches: How often the loss passed the value at risk, with Kupiec's and Christoffersen's
-            tests.
-        pinball: The mean pinball `loss` of the value at risk. A rival's `verdict` says whether it
-            was "better" or "worse" than multiherd, by Diebold and Mariano's `t` and `p_value`.
-        qlike: Likewise, the QLIKE loss of the volatility.
-        minimum_variance: Likewise, the yearly `volatility` of each method's portfolio of least
-            variance, with its `turnover`.
-        portfolio: Its `profit`, the number of its `stocks`, and the sum of the sizes of the weights
-            that were `held`.
-        value_at_risk: Each method's forecast, in the units of the weights. A loss is positive.
-        volatility: Each method's forecast of the profit's SD.
-        minimum_variance_returns: The simple return of each method's portfolio of least variance.
-        days: The days in a period.
-        level: The confidence level of the value at risk.
-        training_days: The days before the first forecast.
-        data: The data's name and size.
-        reading: How its files were understood, as `io.reading_of` gives it.
-        warnings: What the backtest warned of.
-        unit: What a row of the data is: "day", "week", "month", "quarter" or "year". `days` and
-            `training_days` count such rows.
-        rows_per_year: How many of them a year has, by their dates.
-        n_stocks: The stocks in the data, or None in a backtest that was stored without this.
-        n_days: Their days, likewise.
-    """
-
-    title = "Would the forecasts have held?"
-
-    breaches: pd.DataFrame
-    pinball: pd.DataFrame
-    qlike: pd.DataFrame
-    minimum_variance: pd.DataFrame
-    portfolio: pd.DataFrame
-    value_at_risk: pd.DataFrame
-    volatility: pd.DataFrame
-    minimum_variance_returns: pd.DataFrame
-    days: int
-    level: float
-    training_days: int
-    data: str
-    reading: dict[str, Any] | None
-    warnings: tuple[str, ...]
-    unit: str = "day"
-    rows_per_year: float = 252.0
-    n_stocks: int | None = None
-    n_days: int | None = None
-
-    @property
-    def findings(self) -> list[str]:
-        """Whether the value at risk held, and who won or that the data cannot tell, in words."""
-        return findings(self)
-
-    @property
-    def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table by its name, as `io.write_tables` takes them."""
-        return {name: getattr(self, name) for name in TABLES}
-
-    def _subject(self) -> str:
-        return self.data
-
-    def _view(self) -> list[Block]:
-        tables = {title: formatted(table) for title, table in shown_tables(self).items()}
-        return [*self.findings, *titled(tables)]
-
-    def _values(self) -> dict[str, Any]:
-        return {
-            "n_stocks": self.n_stocks,
-            "n_days": self.n_days,
-            "training_days": self.training_days,
-            "periods": len(self.portfolio),
-            "days": self.days,
-            "unit": self.unit,
-            "rows_per_year": self.rows_per_year,
-            "level": self.level,
-            "findings": self.findings,
-            **{name: getattr(self, name).to_dict("index") for name in _BY_METHOD},
-        }
-
-    def _pictures(self) -> list[Picture]:
-        from multiherd.plots.risk import breaches_through_time  # matplotlib is slow to import
-
-        profits = self.portfolio["profit"]
-        draw = partial(breaches_through_time, profits, self.value_at_risk, self.level)
-        caption = (
-            "The portfolio's profits beside the forecasts, and each method's count of breaches."
-        )
-        return [Picture(draw, (8, 6), caption, whole_figure=True)]
-
-    def _opening(self) -> list[Block]:
-        return [*self.findings, Warnings(self.warnings), *self._pictures()]
-
-    def _sections(self) -> dict[str, list[Block]]:
-        return sections(self)

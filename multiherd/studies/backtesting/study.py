@@ -12,13 +12,14 @@ from multiherd._checks import whole_number
 from multiherd._flags import option
 from multiherd._parallel import progress_bar, serial_blas
 from multiherd.errors import DataWarning, InputError, must_be, warn
+from multiherd.forecasting.result import LEAST_DAYS
 from multiherd.forecasting.risk import check_horizon
-from multiherd.forecasting.start import ENOUGH_DAYS, LEAST_DAYS
+from multiherd.forecasting.splits import Splits, find_splits, split_or_crash
+from multiherd.forecasting.start import ENOUGH_DAYS, forecast_panel
 from multiherd.io import reading_of
 from multiherd.io.holdings.reading import Weights
-from multiherd.panel import Labels, Returns, calendar_of
+from multiherd.panel import Labels, Returns, calendar_of, with_variables
 from multiherd.results.blocks import name_of_data
-from multiherd.simulation.scale import booked_returns
 from multiherd.studies.backtesting.holdings import on_trading_days, weights_by_day
 from multiherd.studies.backtesting.result import Backtest
 from multiherd.studies.backtesting.scores import (
@@ -33,6 +34,7 @@ from multiherd.studies.backtesting.walk import Period, periods
 
 _TRAINING_SHARE, _LEAST_SCORED = 0.35, 5
 _MOST_DAYS, _MOST_STOCKS = 63, 5000
+_MATERIAL_JUMP = 10  # times the portfolio's mean daily move
 
 
 def backtest(
@@ -43,6 +45,7 @@ def backtest(
     days: int = 1,
     level: float = 0.99,
     score_from: int | str | datetime.date | None = None,
+    adjusted: bool = False,
     progress: bool = False,
 ) -> Backtest:
     """Find out how well `forecast` would have done on your data, beside the usual methods.
@@ -65,6 +68,7 @@ def backtest(
         level: The chance that the loss stays within the value at risk.
         score_from: The first date to score, or the number of days to learn from before it. By
             default, 35% of the days and at least 750, but at most three quarters.
+        adjusted: Whether you know that the prices are adjusted for splits, as in `forecast`.
         progress: Whether to show a progress bar on standard error.
 
     Returns:
@@ -91,10 +95,12 @@ def backtest(
         (250, 12.5)
     """
     days, level = check_horizon(whole_number("days", days, 1, _MOST_DAYS), level)
-    whole = booked_returns(data, sectors)
+    whole = forecast_panel(data, sectors, adjusted)
     _check_stocks(whole.sizes["stock"])
     given = None if weights is None else weights_by_day(weights, whole)
-    panel, given = on_trading_days(whole, given)
+    splits = find_splits(whole)
+    _refuse_doubtful_splits(splits, given)
+    panel, given = on_trading_days(with_variables(whole, returns=splits.returns), given)
     calendar, first = calendar_of(panel["day"]), _first_day(panel, score_from)
     if given is not None:
         first = max(first, int(given.any(axis=1).argmax()))
@@ -126,6 +132,8 @@ def backtest(
         for k in (0, 1)
     )
     warnings = list(_about_the_stocks(found, panel.get_index("stock"), whole.get_index("stock")))
+    if len(splits.certain):
+        warnings.append(splits.warning)
     for warning in warnings:
         warn(warning)
     profits, per_year = portfolio[["profit"]].to_numpy(), calendar.rows_per_year / days
@@ -179,6 +187,22 @@ def _check_stocks(count: int) -> None:
             f"A backtest takes up to {_MOST_STOCKS:,} stocks, and this has {count:,}. Keep the "
             "portfolio's stocks, and a sample of the others."
         )
+
+
+def _refuse_doubtful_splits(splits: Splits, given: np.ndarray | None) -> None:
+    """A jump enters the forecasts of each later day on which its stock is held."""
+    returns, matters = splits.returns, []
+    for jump in splits.doubtful.itertuples():
+        if given is None:
+            weights = np.isfinite(returns[jump.row]).astype(float)
+        else:
+            later = given[jump.row :]
+            weights = later[np.abs(later[:, jump.column]).argmax()]
+        moves = np.abs(np.nan_to_num(returns[max(jump.row - 250, 0) : jump.row]) @ weights)
+        if abs(weights[jump.column] * jump.ratio) > _MATERIAL_JUMP * moves.mean():
+            matters.append(jump.Index)
+    if matters:
+        raise split_or_crash(splits.doubtful.loc[matters])
 
 
 def _check_days(panel: xr.Dataset, first: int, count: int, days: int, unit: str) -> None:
