@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from multiherd._parallel import stop_if_abandoned
 from multiherd.forecasting.memory import JUMP, ROWS, Dynamics, log_variances, remember, surprises
@@ -101,6 +102,10 @@ class Layout:
         self.parts = dict(
             zip(LEVELS, map(slice, (0, 1, first), (1, first, self.width)), strict=True)
         )
+
+    @classmethod
+    def of(cls, panel: xr.Dataset) -> Layout:
+        return cls(panel["stock"].values, panel["sector"].values)
 
     def bounds_of(self, level: str) -> np.ndarray:
         part = self.parts[level]

@@ -25,7 +25,14 @@ from multiherd.forecasting.calendar import (
     recent_week,
     spans_of,
 )
-from multiherd.forecasting.filter import ABSENT_DAYS, WARM_UP, Filter, Layout, dynamics_of
+from multiherd.forecasting.filter import (
+    ABSENT_DAYS,
+    WARM_UP,
+    Filter,
+    Layout,
+    dynamics_of,
+    fit_dynamics,
+)
 from multiherd.forecasting.portfolios import Portfolios, corrections
 from multiherd.forecasting.risk import Risk, check_horizon, risk_of
 from multiherd.forecasting.scenarios import Paths, Stress, replayed, with_todays_correlations
@@ -43,6 +50,7 @@ from multiherd.panel import (
     calendar_of,
     last_known,
     new_panel,
+    values_of,
     with_variables,
 )
 from multiherd.results.base import Content, Result
@@ -106,7 +114,7 @@ class Forecast(Result):
 
     @cached_property
     def _filter(self) -> Filter:
-        layout = Layout(self.history["stock"].values, self.history["sector"].values)
+        layout = Layout.of(self.history)
         spans = spans_of(self.history["day"].values, self.unit)
         return Filter(layout, dynamics_of(self.parameters)).advanced(self._splits.returns, spans)
 
@@ -286,10 +294,13 @@ class Forecast(Result):
             return self.including(held)
         kept = home | is_held
         if (key := (home.tobytes(), kept.tobytes())) not in self._last_market:
-            panel = on_days_of(self.history, home, kept)[0]
+            panel, parameters = on_days_of(self.history, home, kept)[0], self.parameters
+            if panel.sizes["day"] < LEAST_DAYS:
+                return self.including(held)
+            if not np.array_equal(home, home_market(self.history)):  # which the fit was made for
+                parameters = fitted(self.history, home)
             self._last_market.clear()
-            is_long = panel.sizes["day"] >= LEAST_DAYS
-            self._last_market[key] = Forecast(panel if is_long else self.history, self.parameters)
+            self._last_market[key] = Forecast(panel, parameters)
         return self._last_market[key].including(held)
 
     @cached_property
@@ -568,6 +579,14 @@ class Forecast(Result):
 
     def _files(self) -> dict[str, Content]:
         return {"forecast.nc": partial(save, self)}
+
+
+def fitted(panel: xr.Dataset, home: np.ndarray) -> pd.DataFrame:
+    """The parameters of the `home` assets alone, since stocks and coins have other dynamics."""
+    if not home.all():
+        panel = on_days_of(panel, home, kept=home)[0]
+    with serial_blas:
+        return fit_dynamics(Layout.of(panel), values_of(panel))
 
 
 def volatility_today(forecast: Forecast) -> list[Block]:

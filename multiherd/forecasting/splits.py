@@ -20,6 +20,7 @@ from multiherd.panel.trading_days import trading_rows, without_suspensions
 LIKE_A_SPLIT = 0.35  # a log return; three for two is 0.41
 RATIOS = np.log([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50, 100, 200, 500, 1000])
 _TOLERANCE = 0.04  # how far the stock's real return may take the jump from its ratio
+_WIDE_TOLERANCE = 0.1  # for a large jump, once the prices are known to be unadjusted
 _LARGE = 0.6  # smaller crashes are so common that one which fits three for two raises no doubt
 _CHANCE_OF_A_FIT, _UNLIKELY = 1 / 3, 1e-4  # for a large crash, and for so many fits
 _NEARBY_ROWS = 21  # another jump so near shows a wrong price, or a real storm
@@ -54,17 +55,18 @@ def find_splits(panel: xr.Dataset) -> Splits:
     returns = values_of(panel)
     is_adjusted = "adjusted" in panel.attrs or "market" in panel.attrs
     jumps = _lone_jumps(returns[:0] if is_adjusted else returns)
-    fitting = jumps[jumps["ratio"] != 0]
-    days = panel.get_index("day")[fitting["row"]].astype(str)
-    places = zip(panel["stock"].values[fitting["column"]], days, fitting["move"], strict=True)
-    fitting = fitting.assign(name=[f"{stock} {day} ({move:+.2f})" for stock, day, move in places])
+    days = panel.get_index("day")[jumps["row"]].astype(str)
+    places = zip(panel["stock"].values[jumps["column"]], days, jumps["move"], strict=True)
+    jumps["name"] = [f"{stock} {day} ({move:+.2f})" for stock, day, move in places]
+    fits, is_large = jumps["miss"] < _TOLERANCE, jumps["move"].abs() > _LARGE
 
     # Only falls are evidence, since most splits lower the price.
-    fits, falls = (np.count_nonzero(table["move"] < -_LARGE) for table in (fitting, jumps))
-    if fits and bdtrc(fits - 1, falls, _CHANCE_OF_A_FIT) < _UNLIKELY:
-        splits = fitting[(fitting["move"] < 0) | (fitting["move"] > _LARGE)]
-        return Splits(taken_out(returns, splits), splits, fitting[:0])
-    return Splits(returns, fitting[:0], fitting[fitting["move"].abs() > _LARGE])
+    falls = jumps["move"] < 0
+    n_fits, n_falls = (fits & is_large & falls).sum(), (is_large & falls).sum()
+    if n_fits and bdtrc(n_fits - 1, n_falls, _CHANCE_OF_A_FIT) < _UNLIKELY:
+        splits = jumps[(fits & falls) | (is_large & (jumps["miss"] < _WIDE_TOLERANCE))]
+        return Splits(taken_out(returns, splits), splits, jumps[:0])
+    return Splits(returns, jumps[:0], jumps[fits & is_large])
 
 
 def taken_out(returns: np.ndarray, splits: pd.DataFrame) -> np.ndarray:
@@ -85,7 +87,7 @@ def split_or_crash(doubtful: pd.DataFrame) -> InputError:
 
 
 def _lone_jumps(returns: np.ndarray) -> pd.DataFrame:
-    """The jumps that come out of the blue. `ratio` is that of the split that fits one, or 0."""
+    """The jumps that come out of the blue. Each has the nearest `ratio`, and its `miss` of it."""
     rows, columns = np.divmod(np.flatnonzero(np.abs(returns) > LIKE_A_SPLIT), returns.shape[1])
     order = np.argsort(columns, kind="stable")
     rows, columns, found = rows[order], columns[order], []
@@ -101,9 +103,11 @@ def _lone_jumps(returns: np.ndarray) -> pd.DataFrame:
         if is_wild or market * np.sign(move) > _MARKET_CRASH:
             continue
         misses = np.abs(abs(move - market) - RATIOS)
-        fits = misses.min() < _TOLERANCE and not _was_halted(before, column)
-        found.append((row, column, move, np.sign(move) * RATIOS[misses.argmin()] if fits else 0))
-    kinds = [("row", int), ("column", int), ("move", float), ("ratio", float)]
+        miss, ratio = misses.min(), np.sign(move) * RATIOS[misses.argmin()]
+        if miss < _WIDE_TOLERANCE and _was_halted(before, column):
+            miss = np.inf
+        found.append((row, column, move, ratio, miss))
+    kinds = [("row", int), ("column", int), ("move", float), ("ratio", float), ("miss", float)]
     return pd.DataFrame(np.array(found, kinds))
 
 

@@ -7,11 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._checks import of_kind
-from multiherd._parallel import serial_blas
 from multiherd.errors import DataWarning, InputError, counted, must_be, warn
-from multiherd.forecasting.calendar import home_market, on_days_of, spans_of
+from multiherd.forecasting.calendar import home_market, spans_of
 from multiherd.forecasting.filter import Filter, Layout, dynamics_of, fit_dynamics
-from multiherd.forecasting.result import LEAST_DAYS, Forecast
+from multiherd.forecasting.result import LEAST_DAYS, Forecast, fitted
 from multiherd.forecasting.splits import find_splits
 from multiherd.forecasting.state import State
 from multiherd.forecasting.update import check_units
@@ -70,7 +69,7 @@ def forecast(
     if len(splits.certain):
         warn(splits.warning)
     if parameters is None:
-        parameters = _fitted(with_variables(panel, returns=splits.returns))
+        parameters = fitted(with_variables(panel, returns=splits.returns), home_market(panel))
     else:
         try:
             dynamics_of(parameters)
@@ -88,14 +87,6 @@ def forecast_panel(data: Returns, sectors: Labels | None, adjusted: bool) -> xr.
     return panel.assign_attrs(adjusted=1) if adjusted else panel
 
 
-def _fitted(panel: xr.Dataset) -> pd.DataFrame:
-    """Stocks and coins have other dynamics, so a mixed panel is fitted to the more numerous."""
-    if not (home := home_market(panel)).all():
-        panel = on_days_of(panel, home, kept=home)[0]
-    with serial_blas:
-        return fit_dynamics(_layout(panel), values_of(panel))
-
-
 def walk(panel: xr.Dataset, first: int, held: Sequence[str] = (), step: int = 1) -> Iterator[State]:
     """The state on the eve of every `step`-th day from number `first`, fitted to the days before.
 
@@ -103,7 +94,7 @@ def walk(panel: xr.Dataset, first: int, held: Sequence[str] = (), step: int = 1)
     Use it within `serial_blas`.
     """
     _check(panel.isel(day=slice(first)))
-    layout, returns = _layout(_with_known_sectors(panel, first)), values_of(panel)
+    layout, returns = Layout.of(_with_known_sectors(panel, first)), values_of(panel)
     source = Filter(layout, dynamics_of(fit_dynamics(layout, returns[:first])))
     spans = spans_of(panel["day"].values, calendar_of(panel["day"][:first]).unit)
     source = source.advanced(returns[:first], spans[:first])
@@ -119,10 +110,6 @@ def _with_known_sectors(panel: xr.Dataset, first: int) -> xr.Dataset:
     known = np.unique(labels[np.isfinite(values_of(panel)[:first]).any(axis=0)])
     kept = np.isin(labels, known) & (len(known) > 1)
     return panel.assign_coords(sector=("stock", np.where(kept, labels, UNLABELLED)))
-
-
-def _layout(panel: xr.Dataset) -> Layout:
-    return Layout(panel["stock"].values, panel["sector"].values)
 
 
 def _check(panel: xr.Dataset) -> None:

@@ -136,7 +136,7 @@ def test_a_coin_takes_no_monday_from_the_stocks_and_keeps_its_weekends():
     assert beside.risk({"coin": 1}).volatility == pytest.approx(SD * (7 / 5) ** 0.5, rel=ERROR)
 
 
-@pytest.mark.parametrize(("count", "repeats"), [(1, False), (4, True)])
+@pytest.mark.parametrize(("count", "repeats"), [(1, False), (4, True), (12, False)])
 def test_wild_coins_that_are_not_held_leave_the_risk_of_stocks_alone(count, repeats):
     table, rng = stocks(16, 10, 800)
     prices = prices_of(table).asfreq("D", "ffill" if repeats else None)
@@ -147,7 +147,7 @@ def test_wild_coins_that_are_not_held_leave_the_risk_of_stocks_alone(count, repe
     )
     book = dict.fromkeys(table.columns, 1.0)
     pd.testing.assert_frame_equal(beside.risk(book).by_stock, alone.risk(book).by_stock, rtol=1e-5)
-    if not repeats:
+    if count == 1:
         assert beside.scenarios(10, 1)["day"].dt.dayofweek.max() == 4
 
 

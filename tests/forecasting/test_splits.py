@@ -58,7 +58,8 @@ def test_a_crash_that_fits_no_split_stays_in_the_tail():
 
 
 def test_many_splits_are_taken_out_and_a_crash_among_them_is_not():
-    adjusted = with_jumps(true_prices(16), (300, 1, 0.42))
+    # The second is a real rise of 7% on the day of a split, which takes that off its ratio.
+    adjusted = with_jumps(true_prices(16), (300, 1, 0.42), (100, 0, 1.07))
     splits = [(100 + 45 * k, k, 1 / (2 + k % 2)) for k in range(16)]
     raw = with_jumps(adjusted, *splits, (500, 0, 2 / 3))
     with pytest.warns(mh.DataWarning, match="taken out as splits"):
