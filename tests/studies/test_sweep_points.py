@@ -9,6 +9,7 @@ import xarray as xr
 from helpers import command, command_json, small_market
 
 import multiherd as mh
+from multiherd.market.paper import JOININGS
 from multiherd.studies.sweeps import plan
 from multiherd.studies.sweeps.grid import checked_points
 
@@ -81,6 +82,7 @@ def test_a_table_resumes_and_another_is_refused(monkeypatch):
         (pd.DataFrame([[0.3, 0.2]], columns=["P", "P"]), "two columns for P"),
         ("0.3,10\n0.2,20\n", "no header"),
         ("P,horizon\n0.3,10\n0.2,\n", "line 3.*missing"),
+        (f"P,joinning\n0.3,{JOININGS[0]}\n", "not a number|joining"),
         ("P,,horizon\n0.3,1,10\n", "no heading"),
     ],
 )
@@ -128,6 +130,20 @@ def test_excels_line_that_names_the_delimiter_is_skipped(delimiter):
     Path("p.csv").write_text("sep=;\nhorizon;herd\n250;5\n".replace(";", delimiter))
     found = checked_points(mh.Market.preset("nyse"), "p.csv")
     assert found == {"horizon": [250], "herd": [5]}
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("Horizon\nAuthor,Me\nagents,5\n\nhorizon,p\n250,0.25\n", "above the header: 1, 2, 3"),
+        ("HORIZON,p,Remarks\n250,0.25,checked\n", "the column Remarks"),
+    ],
+)
+def test_titles_and_remarks_are_passed_over_and_named(text, warning):
+    Path("p.csv").write_text(text)
+    with pytest.warns(mh.DataWarning, match=warning):
+        found = checked_points(mh.Market.preset("nyse"), "p.csv")
+    assert found == {"horizon": [250], "p": [0.25]}
 
 
 def test_python_has_the_report_that_the_command_gives():

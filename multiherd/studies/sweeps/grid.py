@@ -16,6 +16,7 @@ import pandas as pd
 from multiherd._checks import of_kind, one_of, whole_number
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.files.writing import PathLike
+from multiherd.io.tables.grid import Grid as Cells
 from multiherd.io.tables.numbers import looks_like_number
 from multiherd.io.tables.sources import open_grid
 from multiherd.io.tables.table import Table
@@ -112,10 +113,7 @@ def checked_grid(
 
 def check_names(market: AnyMarket, vary: Mapping[str, Any], rule: Rule | None) -> None:
     """Refuse a parameter that the market or the rule lacks, or that can have no effect in it."""
-    names = _parameters(market)
-    if isinstance(market, Market):
-        names += _OF_SECTORS
-        names += [f"{field}.{name}" for name in market.sector_names for field in _OF_SECTORS]
+    names = _variable_names(market)
     for name in vary:
         if str(name).startswith(_OF_RULE):
             _check_argument(rule, name.removeprefix(_OF_RULE))
@@ -157,6 +155,15 @@ def checked_events(market: AnyMarket, events: Events) -> tuple[Event, ...]:
 
 def _parameters(market: AnyMarket) -> list[str]:
     return [f.name for f in dataclasses.fields(market) if f.name not in ("name", "sectors")]
+
+
+def _variable_names(market: AnyMarket) -> list[str]:
+    """All that a sweep can vary in a market, with its sectors' parameters."""
+    names = _parameters(market)
+    if isinstance(market, Market):
+        names += _OF_SECTORS
+        names += [f"{field}.{name}" for name in market.sector_names for field in _OF_SECTORS]
+    return names
 
 
 def is_whole(parameter: str) -> bool:
@@ -261,7 +268,10 @@ Points: TypeAlias = (
 
 def checked_points(market: AnyMarket, table: Points, rule: Rule | None = None) -> Grid:
     """Columns of one length, in the table's order. Whole-number parameters are rounded."""
-    columns = _columns(table)
+    if isinstance(table, str | os.PathLike):
+        columns = _read(Path(table), _variable_names(market))
+    else:
+        columns = _columns(table)
     lengths = {len(values) for values in columns.values()}
     if len(lengths) > 1:
         raise InputError("The columns of the points differ in length. Give each a value per point.")
@@ -280,8 +290,6 @@ def _checked_column(name: str, values: list[Any]) -> list[Any]:
 
 
 def _columns(table: Any) -> Grid:
-    if isinstance(table, str | os.PathLike):
-        return _read(Path(table))
     if isinstance(table, np.ndarray) and table.dtype != object:
         raise InputError(
             "An array of points does not name its parameters. Give "
@@ -308,19 +316,42 @@ def _check_distinct(source: str, names: list[Any]) -> None:
         raise InputError(f"{source} has two columns for {repeated[0]}. Remove one.")
 
 
-def _read(path: Path) -> Grid:
-    warnings: list[DataWarning] = []
-    grid = open_grid(path, None, None, warnings)
+def _is_parameter(heading: str, names: list[str]) -> bool:
+    return heading in names or heading.startswith(_OF_RULE)
+
+
+def _is_a_value_in_words(text: str) -> bool:
+    """Whether a cell shows its column to be a parameter with a misspelt name, and no remarks."""
+    return text in JOININGS or isinstance(truth_of(text), bool)
+
+
+def _header(grid: Cells, names: list[str], warnings: list[DataWarning]) -> tuple[int, list[str]]:
+    """The row that names the most parameters, and its headings as the market spells them."""
     # A line such as "sep=;" only tells Excel the delimiter.
     filled = [n for n, row in enumerate(grid.head) if any(row) and not _SEP.fullmatch(row[0])]
-    if not filled:
-        raise InputError(f"{grid.source} is empty. Name the parameters on its first line.")
-    start, header = filled[0], grid.head[filled[0]]
-    named = {column: name for column, name in enumerate(header) if name}
-    if any(map(looks_like_number, named.values())):
+    any_case = {name.casefold(): name for name in names}  # p and P differ, so exact names go first
+    candidates = {
+        n: [cell if cell in names else any_case.get(cell.casefold(), cell) for cell in grid.head[n]]
+        for n in filled
+        if not any(map(looks_like_number, grid.head[n]))
+    }
+    if not candidates:
         raise InputError(f"{grid.source} has no header. Name the parameters on its first line.")
-    if len(filled) == 1:
+    start = max(candidates, key=lambda n: sum(_is_parameter(h, names) for h in candidates[n]))
+    if start == filled[-1]:
         raise InputError(f"{grid.source} has no points. Add a row for each below the header.")
+    if titles := [grid.line(n) for n in filled if n < start]:
+        warnings.append(
+            DataWarning(f"{grid.source}: passed over the lines above the header", titles)
+        )
+    return start, candidates[start]
+
+
+def _read(path: Path, names: list[str]) -> Grid:
+    warnings: list[DataWarning] = []
+    grid = open_grid(path, None, None, warnings)
+    start, header = _header(grid, names, warnings)
+    named = {column: name for column, name in enumerate(header) if name}
     _check_distinct(grid.source, list(named.values()))
     words = [column for column, name in named.items() if name in NOT_NUMBERS]
     table = Table(
@@ -333,9 +364,17 @@ def _read(path: Path) -> Grid:
         decimal=None,
         warnings=warnings,
     )
+    notes = [
+        column
+        for column in table.columns_of_words()
+        if not _is_parameter(header[column], names)
+        and not table.where(column, _is_a_value_in_words).any()
+    ]
     columns: Grid = {}
     for column, name in named.items():
-        if column in words:
+        if column in notes:
+            table.warn(f"{grid.source}: passed over the column {name}, which holds no parameter.")
+        elif column in words:
             codes, texts = table.texts(column)
             columns[name] = [truth_of(texts[code]) for code in codes]
         elif np.isnan(values := table.numbers([column])[:, 0]).any():
