@@ -1,4 +1,4 @@
-"""The one writer of results' tables, as CSV, Excel or LaTeX."""
+"""Files for other programs: tables as CSV, Excel or LaTeX, and networks as GraphML."""
 
 import datetime
 import errno
@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,9 @@ from multiherd.files.folder import write_together
 from multiherd.files.writing import PathLike, as_path, check_writable, writing
 from multiherd.io.cells import flat, is_absent
 from multiherd.io.latex import latex_of
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 # The one writer of CSV files, in which users' text stays text.
 
@@ -111,11 +114,8 @@ def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     book, content = excel.Workbook(write_only=True), io.BytesIO()
     with _failing_plainly(book):
         for number, (name, table) in enumerate(sheets.items(), 1):
-            title = (
-                name
-                if len(name) <= _LONGEST_SHEET_NAME
-                else f"{name[: _LONGEST_SHEET_NAME - 5]}~{number}"
-            )
+            is_long = len(name) > _LONGEST_SHEET_NAME
+            title = f"{name[: _LONGEST_SHEET_NAME - 5]}~{number}" if is_long else name
             n_labels = table.shape[1] - tables[name].shape[1]
             _fill(excel, book.create_sheet(title), table, n_labels)
         book.save(content)
@@ -256,3 +256,25 @@ def _stems(names: Iterable[str]) -> list[str]:
     if clashes := [stem for stem in stems if counts[stem.casefold()] > 1]:
         raise InputError(f"Tables would share a file's name: {listing(clashes)}. Rename them.")
     return stems
+
+
+# Networks as GraphML.
+
+_NOT_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+def write_graphml(graph: "nx.Graph", path: PathLike, *, force: bool = False) -> None:
+    """Write a graph as GraphML, whole or not at all. Gephi, Cytoscape and igraph open it.
+
+    Args:
+        graph: A networkx graph, such as `analysis.spanning_tree` gives. The attributes of its
+            nodes and edges are kept.
+        path: The file, usually ending in .graphml.
+        force: Whether to replace an existing file.
+    """
+    import networkx as nx
+
+    of_kind("graph", graph, nx.Graph, "a networkx graph")
+    text = _NOT_XML.sub("\ufffd", "\n".join(nx.generate_graphml(graph)))
+    with writing(path, force=force) as temporary:
+        temporary.write_text(f"<?xml version='1.0' encoding='utf-8'?>\n{text}\n", encoding="utf-8")
