@@ -8,6 +8,7 @@ from __future__ import annotations
 import itertools
 import json
 import logging
+import math
 import os
 import sys
 import warnings
@@ -17,9 +18,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
-from rich import box
 from rich.console import Console
-from rich.table import Column, Table
 from rich.text import Text
 
 from multiherd.errors import InputError, MultiherdWarning, listing
@@ -32,18 +31,18 @@ if TYPE_CHECKING:
     from multiherd.results.blocks import Block
 
 
-MOST_ROWS = 80
+_MOST_ROWS = 80
 
 _until_the_end = ExitStack()  # the claims and new folders that a command holds while it runs
 
 
-def _text(value: object, style: str = "") -> Text:
-    """Users' text as typed: no markup, and no control character for the terminal to obey."""
-    return Text("".join(c if c.isprintable() or c == "\n" else " " for c in str(value)), style)
+def _printable(text: str) -> str:
+    """Users' text as typed, but with no control character for the terminal to obey."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
 def tell(message: str, *, style: str = "") -> None:
-    Console(stderr=True, soft_wrap=True).print(_text(message, style))
+    Console(stderr=True, soft_wrap=True).print(Text(_printable(message), style))
 
 
 class _Notices(logging.Handler):
@@ -67,7 +66,7 @@ class Report:
         self.values: dict[str, Any] = {}
         self.warnings: list[str] = []
         self._files: list[Path] = []
-        self._blocks: list[Text | Table] = []
+        self._blocks: list[Block] = []
 
     def show(self, result: Result) -> None:
         """Print a result as `print` does, fitted to the terminal, or put it in the JSON."""
@@ -82,40 +81,16 @@ class Report:
         import pandas as pd
 
         from multiherd.results.blocks import Warnings
-        from multiherd.results.text import WIDTH, as_text, text_columns
 
         for block in blocks:
-            if isinstance(block, pd.DataFrame):
-                columns = text_columns(block)
-                rows = zip(*(column.cells for column in columns), strict=True)
-                self.table([column.heading for column in columns], rows, MOST_ROWS)
+            if isinstance(block, pd.DataFrame) and len(block) > _MOST_ROWS:
+                more = f"{len(block) - _MOST_ROWS:,} more rows are not shown. --json gives all."
+                self._blocks += [block.head(_MOST_ROWS), more]
             elif not isinstance(block, Warnings):
-                if text := as_text([block], min(Console().width, WIDTH)):
-                    follows_text = self._blocks and isinstance(self._blocks[-1], Text)
-                    self.line(f"\n{text}" if follows_text else text)
+                self._blocks.append(block)
 
     def line(self, text: str) -> None:
-        self._blocks.append(_text(text))
-
-    def table(
-        self, headings: Sequence[str], rows: Iterable[Sequence[object]], most: int | None = None
-    ) -> None:
-        cells = [[str(cell) for cell in row] for row in rows]
-        cells, unshown = cells[:most], len(cells) - (most or len(cells))
-        columns = [
-            Column(
-                _text(heading),
-                justify="left" if any(row[c][:1].isalpha() for row in cells) else "right",
-                overflow="fold",
-            )
-            for c, heading in enumerate(headings)
-        ]
-        table = Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False)
-        for row in cells:
-            table.add_row(*map(_text, row))
-        self._blocks.append(table)
-        if unshown > 0:
-            self.line(f"{unshown:,} more rows are not shown. --json gives all.")
+        self._blocks.append(text)
 
     @contextmanager
     def writing(
@@ -166,8 +141,12 @@ class Report:
 
     def print_so_far(self) -> None:
         """Let the user read the tables while the command goes on."""
-        for block in [] if self._as_json else self._blocks:
-            Console().print(block, soft_wrap=isinstance(block, Text))
+        from multiherd.results.text import WIDTH, as_text
+
+        console = Console()
+        room = console.width if console.is_terminal else math.inf  # a file gets whole rows
+        if not self._as_json and (text := as_text(self._blocks, min(console.width, WIDTH), room)):
+            print(_printable(text), end="\n\n", flush=True)
         self._blocks.clear()
 
     def _finish(self) -> None:

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,6 +52,23 @@ def shown_columns(table: pd.DataFrame) -> list[Column]:
             is_numeric = not any(cell[:1].isalpha() for cell in cells)
             columns.append(Column(str(heading), cells, False, is_numeric))
     return columns
+
+
+def fitting_parts(
+    columns: list[Column], width: Callable[[Column], int], room: float
+) -> Iterator[list[Column]]:
+    """As many columns at a time as fit in `room` characters, each time after the rows' labels."""
+    labels = [column for column in columns if column.is_label]
+    part: list[Column] = []
+    room -= sum(width(label) + 2 for label in labels)
+    used = 0
+    for column in columns[len(labels) :]:
+        if part and used + width(column) + 2 > room:
+            yield labels + part
+            part, used = [], 0
+        part.append(column)
+        used += width(column) + 2
+    yield labels + part
 
 
 def is_absent(value: Any) -> bool:

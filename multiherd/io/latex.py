@@ -1,15 +1,18 @@
-"""A table as LaTeX that pdflatex compiles, whatever its text holds."""
+"""A table as LaTeX that pdflatex compiles, whatever its text holds.
+
+pandas' `to_latex` escapes only ten ASCII signs. It leaves Greek letters, on which pdflatex stops,
+and does not cut a table that is wider than the page.
+"""
 
 import itertools
 import re
 import textwrap
 import unicodedata
-from collections.abc import Callable, Iterator
 
 import pandas as pd
 
 from multiherd.errors import DataWarning, warn
-from multiherd.io.cells import Column, shown_columns
+from multiherd.io.cells import Column, fitting_parts, shown_columns
 
 _PAGE_ROWS, _PAGE_CHARACTERS = 40, 84
 _WRAPPED, _WRAPPED_CHARACTERS = r"p{0.36\linewidth}", 32  # a column of long texts
@@ -61,7 +64,7 @@ def latex_of(table: pd.DataFrame, name: str) -> str:
         parts = _journal_parts(kind, table)
         parts.append(rf"\noindent{{\footnotesize {_escaped(footnote)}\par}}" + "\n")
     else:
-        pages = _page_widths(shown_columns(table), _width)
+        pages = fitting_parts(shown_columns(table), _width, _PAGE_CHARACTERS)
         parts = [_environment(kind, columns) for columns in pages]
     text = f"% Needs \\usepackage{{{packages}}}\n" + "\n\\medskip\n".join(parts)
     if _IF_UNICODE in text:
@@ -72,19 +75,6 @@ def latex_of(table: pd.DataFrame, name: str) -> str:
             )
         )
     return text
-
-
-def _page_widths(columns: list[Column], width: Callable[[Column], int]) -> Iterator[list[Column]]:
-    """As many columns at a time as fit across a page, each time after the rows' labels."""
-    labels = [column for column in columns if column.is_label]
-    part: list[Column] = []
-    for column in columns[len(labels) :]:
-        widths = (width(one) + 2 for one in (*labels, *part, column))
-        if part and sum(widths) > _PAGE_CHARACTERS:
-            yield labels + part
-            part = []
-        part.append(column)
-    yield labels + part
 
 
 def _width(column: Column) -> int:
@@ -109,7 +99,8 @@ def _environment(kind: str, columns: list[Column]) -> str:
 def _journal_parts(kind: str, table: pd.DataFrame) -> list[str]:
     """Regressions, a page's width at a time. Decimal points line up, and stars are raised."""
     parts = []
-    for label, *part in _page_widths(shown_columns(table), _width_under_a_broken_heading):
+    pages = fitting_parts(shown_columns(table), _width_under_a_broken_heading, _PAGE_CHARACTERS)
+    for label, *part in pages:
         head = " & ".join(["", *map(_heading, part)]) + r" \\"
         rows = [
             " & ".join([_escaped(term), *map(_at_the_point, cells)]) + r" \\"

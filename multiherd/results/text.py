@@ -6,26 +6,30 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
+from rich.cells import cell_len
 
-from multiherd.io.cells import Column, shown_columns
+from multiherd.io.cells import Column, fitting_parts, shown_columns
 from multiherd.results.blocks import Block, Bullets, Note, Picture, Subheading, Warnings
 
 WIDTH = 100
 
 
-def as_text(blocks: Iterable[Block], width: int = WIDTH) -> str:
-    """The blocks with empty lines between them. Pictures are left out."""
+def as_text(blocks: Iterable[Block], width: int = WIDTH, table_width: float = math.inf) -> str:
+    """The blocks with empty lines between them. Pictures are left out.
+
+    Paragraphs are wrapped at `width`, and a table that is wider than `table_width` is cut in parts.
+    """
     text = ""
     for block in blocks:
-        if part := _block_as_text(block, width):
+        if part := _block_as_text(block, width, table_width):
             text += part + ("\n" if isinstance(block, Subheading) else "\n\n")
     return text.rstrip()
 
 
-def _block_as_text(block: Block, width: int) -> str:
+def _block_as_text(block: Block, width: int, table_width: float) -> str:
     match block:
         case pd.DataFrame():
-            return _table_as_text(block)
+            return _table_as_text(block, table_width)
         case Picture():
             return ""
         case Warnings(items):
@@ -42,23 +46,23 @@ def _wrapped(text: str, width: int) -> str:
     return "\n".join(textwrap.fill(line, width) for line in text.splitlines())
 
 
-def text_columns(table: pd.DataFrame) -> list[Column]:
-    """`shown_columns` with the keyboard's minus sign, so that a number can be copied into code."""
-    return [
-        column._replace(cells=[cell.replace("−", "-") for cell in column.cells])
-        if column.is_numeric
-        else column
-        for column in shown_columns(table)
-    ]
+def _table_as_text(table: pd.DataFrame, room: float) -> str:
+    parts = fitting_parts(shown_columns(table), _width, room)
+    rows = (zip(*map(_padded, columns), strict=True) for columns in parts)
+    return "\n\n".join("\n".join("  ".join(row).rstrip() for row in part) for part in rows)
 
 
-def _table_as_text(table: pd.DataFrame) -> str:
-    columns = []
-    for column in text_columns(table):
-        cells = [column.heading, *column.cells]
-        width = max(map(len, cells))
-        columns.append([c.rjust(width) if column.is_numeric else c.ljust(width) for c in cells])
-    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+def _width(column: Column) -> int:
+    """A Chinese character takes two places."""
+    return max(map(cell_len, [column.heading, *column.cells]))
+
+
+def _padded(column: Column) -> list[str]:
+    """The heading and the cells. Numbers get the keyboard's minus, to be copied into code."""
+    width, texts = _width(column), [column.heading, *column.cells]
+    if column.is_numeric:
+        return [" " * (width - cell_len(text)) + text.replace("−", "-") for text in texts]
+    return [text + " " * (width - cell_len(text)) for text in texts]
 
 
 def records(table: pd.DataFrame | pd.Series) -> list[dict[Any, Any]]:

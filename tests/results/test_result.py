@@ -14,6 +14,7 @@ from multiherd.cli.output import reporting
 from multiherd.io.cells import number
 from multiherd.results.base import Result, result_files
 from multiherd.results.blocks import Picture, formatted
+from multiherd.results.text import as_text
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,6 +56,19 @@ def test_a_command_prints_a_result_or_gives_its_values(capsys):
     with reporting(False) as report:
         report.show(STUDY)
     assert "-1.23" in capsys.readouterr().out
+
+
+def test_a_command_prints_a_table_as_python_does_and_cuts_it_to_fit(capsys):
+    table = pd.DataFrame(-0.5, ["银行", "b\x1b", *"x" * 80], ["first", "second"])
+    with reporting(False) as report:
+        report.blocks([table])
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[:3] == ["       first  second", "银行  -0.500  -0.500", "b      -0.500  -0.500"]
+    assert "2 more rows are not shown. --json gives all." in lines
+    assert (
+        as_text([table[:1]], table_width=16)
+        == "       first\n银行  -0.500\n\n      second\n银行  -0.500"
+    )
 
 
 def test_a_result_is_saved_with_its_report_first_and_not_replaced_unasked():
