@@ -59,7 +59,7 @@ def simulate(
         result = model.simulate(
             chosen, runs=runs, seed=shown_seed(seed), workers=workers, progress=True
         )
-        report.line(f"Scenario: {scenario}, changed" if given else f"Scenario: {scenario}")
+        report.blocks([f"Scenario: {scenario}, changed" if given else f"Scenario: {scenario}"])
         report.show(result)
         result.save(folder, logged_runs=logged_runs)
         if runs > logged_runs:

@@ -56,4 +56,4 @@ def download(
         failed = [ticker for ticker in wanted if ticker not in prices]
         report.values |= {"tickers": list(prices), "failed": failed, "n_dates": len(prices)}
         report.values["unanswered"] = unanswered
-        report.line(f"{prices.shape[1]:,} of {len(wanted):,} tickers, {len(prices):,} dates")
+        report.blocks([f"{prices.shape[1]:,} of {len(wanted):,} tickers, {len(prices):,} dates"])

@@ -67,6 +67,7 @@ class Report:
         self.warnings: list[str] = []
         self._files: list[Path] = []
         self._blocks: list[Block] = []
+        self._has_printed = False
 
     def show(self, result: Result) -> None:
         """Print a result as `print` does, fitted to the terminal, or put it in the JSON."""
@@ -74,7 +75,7 @@ class Report:
             self.values |= result.to_dict()
         else:
             self.blocks([result._subject(), *result._view()])
-            self.print_so_far()
+            self._print_so_far()
 
     def blocks(self, blocks: Iterable[Block]) -> None:
         """Show paragraphs and tables. Warnings are left out: they were shown as they came."""
@@ -88,9 +89,6 @@ class Report:
                 self._blocks += [block.head(_MOST_ROWS), more]
             elif not isinstance(block, Warnings):
                 self._blocks.append(block)
-
-    def line(self, text: str) -> None:
-        self._blocks.append(text)
 
     @contextmanager
     def writing(
@@ -139,18 +137,21 @@ class Report:
             self.warnings.append(full)
             tell(f"Warning: {short}", style="yellow")
 
-    def print_so_far(self) -> None:
+    def _print_so_far(self) -> None:
         """Let the user read the tables while the command goes on."""
         from multiherd.results.text import WIDTH, as_text
 
         console = Console()
         room = console.width if console.is_terminal else math.inf  # a file gets whole rows
         if not self._as_json and (text := as_text(self._blocks, min(console.width, WIDTH), room)):
-            print(_printable(text), end="\n\n", flush=True)
+            if self._has_printed:
+                print()
+            print(_printable(text), flush=True)
+            self._has_printed = True
         self._blocks.clear()
 
     def _finish(self) -> None:
-        self.print_so_far()
+        self._print_so_far()
         files = [str(path) for path in self._files]
         if self._as_json:
             from multiherd.results.text import plain
