@@ -12,7 +12,8 @@ import xarray as xr
 from multiherd import analysis
 from multiherd._checks import of_kind
 from multiherd._paper import PAPER_MARKETS
-from multiherd.analysis.frames import MATRIX_TABLES, TABLES, statistics_json
+from multiherd.analysis.frames import MATRIX_TABLES, TABLES
+from multiherd.analysis.statistics import Use, statistics_for
 from multiherd.errors import InputError, counted
 from multiherd.io import write_graphml
 from multiherd.io.cells import number
@@ -27,12 +28,16 @@ if TYPE_CHECKING:
 
     from multiherd.simulation.ensemble import Runs
 
+TREE = "tree.graphml"
 _MODES_SHOWN = 5
 _CLEAR_CLUSTERING, _CLEAR_KURTOSIS = 0.05, 4
 
 
 def report(stats: xr.Dataset) -> StatisticsReport:
-    """Sum up a panel's statistics, as the command `multiherd analyze` does.
+    """Sum up a panel's statistics, as the commands `analyze` and `simulate` do.
+
+    The statistics of a simulation come with its market and seed, and those of one of the paper's
+    markets with the paper's own eigenvalues.
 
     Args:
         stats: What `analyze` gave, for one panel or for an ensemble.
@@ -49,7 +54,20 @@ def report(stats: xr.Dataset) -> StatisticsReport:
     of_kind("stats", stats, xr.Dataset, "the statistics from `analyze`")
     if "noise_edge" not in stats or not {"mode", "lag", "sector_name"} <= {*stats.dims}:
         raise InputError("Expected the whole of the statistics that `analyze` gives.")
-    return StatisticsReport(stats)
+    return StatisticsReport(stats, plan=_simulation_behind(stats))
+
+
+def _simulation_behind(stats: xr.Dataset) -> Runs | None:
+    """None for real returns, for only some of a market's stocks, and for a user's own rule."""
+    if "stream_version" not in stats.attrs:
+        return None
+    from multiherd.simulation.ensemble import runs_of
+
+    try:
+        plan = runs_of(stats)
+    except InputError:
+        return None
+    return plan if plan.market.n_stocks == stats.attrs["n_stocks"] else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,12 +77,14 @@ class StatisticsReport(Result):
     Attributes:
         stats: What `analyze` gave.
         name: What to call the data, such as its file's name.
+        plan: What was simulated, if anything. Its sectors are known, so none are sought.
     """
 
     title = "How do these stocks move together?"
 
     stats: xr.Dataset
     name: str = ""
+    plan: Runs | None = None
 
     @property
     def findings(self) -> list[str]:
@@ -79,7 +99,8 @@ class StatisticsReport(Result):
     @property
     def has_groups(self) -> bool:
         """Whether the report has a spanning tree and discovered sectors. An ensemble's has not."""
-        return self.stats.sizes.get("run", 1) == 1 and self.stats.sizes["stock"] > 1
+        sizes = self.stats.sizes
+        return self.plan is None and sizes.get("run", 1) == 1 and sizes["stock"] > 1
 
     @cached_property
     def tree(self) -> nx.Graph:
@@ -88,8 +109,13 @@ class StatisticsReport(Result):
 
     @property
     def heading(self) -> str:
-        """The data's name and size."""
-        size = size_of(self.stats)
+        """The data's name and size, and a simulation's seed."""
+        attrs, runs = self.stats.attrs, self.stats.sizes.get("run", 1)
+        size = f"{counted(attrs['n_stocks'], 'stock')}, {attrs['n_days']:,} days"
+        if runs > 1:
+            size += f", mean of {runs:,} runs"
+        if self.plan is not None:
+            return f"{self.plan.market.name}: {size}, seed {self.plan.seed}"
         return f"{self.name}: {size}" if self.name else size
 
     def _subject(self) -> str:
@@ -101,7 +127,12 @@ class StatisticsReport(Result):
         return [modes, _main_figures(self.stats), *self.findings, *groups]
 
     def _values(self) -> dict[str, Any]:
-        return statistics_json(self.stats) | (self._groups if self.has_groups else {})
+        values = statistics_json(self.stats) | (self._groups if self.has_groups else {})
+        if (plan := self.plan) is not None:
+            values |= {"seed": plan.seed, "engine": plan.engine, "market": plan.market.to_dict()}
+            if plan.events:
+                values["events"] = [event.to_dict() for event in plan.events]
+        return values
 
     def _pictures(self) -> list[Picture]:
         from multiherd.plots import summary
@@ -111,7 +142,7 @@ class StatisticsReport(Result):
     def _files(self) -> dict[str, Content]:
         files: dict[str, Content] = {"statistics.nc": self.stats, "summary.png": self._pictures()}
         if self.has_groups:
-            files["tree.graphml"] = partial(write_graphml, self.tree)
+            files[TREE] = partial(write_graphml, self.tree)
         return files
 
     def _tables_to_write(self, format: TableFormat) -> dict[str, pd.DataFrame]:
@@ -119,6 +150,10 @@ class StatisticsReport(Result):
         return {name: tables[name] for name in table_names(format)}
 
     def _published_eigenvalues(self) -> tuple[float, ...]:
+        if self.plan is not None and not self.plan.events:
+            for name, paper in PAPER_MARKETS.items():
+                if self.plan.market.replace(days=paper.days) == as_market(name):
+                    return paper.simulated_eigenvalues
         return ()
 
     @cached_property
@@ -136,8 +171,10 @@ class StatisticsReport(Result):
 
     def _groups_in_words(self) -> str:
         found = self._groups
+        modes = found["significant_modes"]
+        tested = "not tested" if modes is None else f"{modes} by the Tracy–Widom test at 5%"
         text = (
-            f"Modes beyond noise: {found['significant_modes']} by the Tracy–Widom test at 5%\n"
+            f"Modes beyond noise: {tested}\n"
             f"Groups in the correlations: {len(set(found['discovered_sectors'].values()))}"
         )
         if found["sector_agreement"] is None:
@@ -149,36 +186,26 @@ class StatisticsReport(Result):
         )
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SimulationReport(StatisticsReport):
-    """The statistics of simulated runs, with what was simulated and the paper's eigenvalues."""
-
-    plan: Runs
-
-    @property
-    def has_groups(self) -> bool:
-        """A simulation's sectors are known, so none are sought."""
-        return False
-
-    @property
-    def heading(self) -> str:
-        """The market's name, its size and the seed."""
-        return f"{self.plan.market.name}: {size_of(self.stats)}, seed {self.plan.seed}"
-
-    def _values(self) -> dict[str, Any]:
-        plan = self.plan
-        record = {"seed": plan.seed, "engine": plan.engine, "market": plan.market.to_dict()}
-        if plan.events:
-            record["events"] = [event.to_dict() for event in plan.events]
-        return super()._values() | record
-
-    def _published_eigenvalues(self) -> tuple[float, ...]:
-        if self.plan.events:
-            return ()
-        for name, paper in PAPER_MARKETS.items():
-            if self.plan.market.replace(days=paper.days) == as_market(name):
-                return paper.simulated_eigenvalues
-        return ()
+def statistics_json(stats: xr.Dataset) -> dict[str, Any]:
+    """The JSON keys of a panel's statistics, or of an ensemble's means."""
+    names = stats["sector_name"].values
+    values: dict[str, Any] = {name: stats.attrs[name] for name in ("n_stocks", "n_days")}
+    for name in "marchenko_pastur", "marchenko_pastur_without_market":
+        values[name] = dict(zip(("lower", "upper"), stats[name].values, strict=True))
+    values["sector_correlation"] = dict(zip(names, stats["sector_correlation"].values, strict=True))
+    values["sector_loadings"] = dict(zip(names, stats["sector_loadings"].values.T, strict=True))
+    lists = (), ("lag",), ("mode",)
+    plain = [s.key for s in statistics_for(Use.ANALYSIS) if s.dims in lists and s.key in stats]
+    values["dominant_sectors"] = stats["dominant_sectors"]
+    values |= {name: stats[name] for name in plain}
+    if "run" in stats.dims:
+        values["runs"] = stats.sizes["run"]
+        values["bands"] = {
+            name: dict(zip(("lower", "upper"), stats[f"{name}_band"].values, strict=True))
+            for name in plain
+            if f"{name}_band" in stats
+        }
+    return values
 
 
 def table_names(format: str) -> list[str]:
@@ -187,13 +214,10 @@ def table_names(format: str) -> list[str]:
     return [name for name in TABLES if name not in left_out]
 
 
-def size_of(stats: xr.Dataset) -> str:
-    size = f"{counted(stats.attrs['n_stocks'], 'stock')}, {stats.attrs['n_days']:,} days"
-    runs = stats.sizes.get("run", 1)
-    return f"{size}, mean of {runs:,} runs" if runs > 1 else size
-
-
-def _significant_modes(stats: xr.Dataset) -> int:
+def _significant_modes(stats: xr.Dataset) -> int | None:
+    """None if the noise edge was skipped."""
+    if stats["noise_edge"].isnull():
+        return None
     return int((stats["eigenvalues"] > stats["noise_edge"]).sum())
 
 
@@ -246,12 +270,13 @@ def _main_figures(stats: xr.Dataset) -> str:
 
 def _in_plain_words(stats: xr.Dataset) -> str:
     eigenvalues, modes = stats["eigenvalues"].values, _significant_modes(stats)
-    if modes:
-        share = eigenvalues[0] / eigenvalues.size
-        words = [f"the strongest common move (mode 0) holds {share:.0%} of the stocks' variance."]
-    else:
+    share = eigenvalues[0] / eigenvalues.size
+    words = [f"the strongest common move (mode 0) holds {share:.0%} of the stocks' variance."]
+    if modes is None:
+        words.append("Whether that is beyond chance was not tested, as `shifts` was 0.")
+    elif modes == 0:
         words = ["these stocks move together no more than chance would make them."]
-    if modes > 1:
+    elif modes > 1:
         leaders = dict.fromkeys(stats["dominant_sectors"].values[1:modes][:2])
         led = f", led by {' and '.join(leaders)}" if stats.sizes["sector_name"] > 1 else ""
         words.append(

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import command_json, random_prices
+from helpers import command_json, planted_returns, random_prices
 from matplotlib.figure import Figure
 
 import multiherd as mh
@@ -40,6 +40,21 @@ def test_the_statistics(panel):
     assert f"{largest:.2f}" in str(found)
     with pytest.raises(mh.InputError, match="analyze"):
         mh.report(panel)
+
+
+def test_a_simulation_comes_with_its_record_and_the_papers_eigenvalues():
+    run = mh.simulate("nyse", seed=1, days=100)
+    found = mh.report(mh.analyze(run))
+    assert found.to_dict() == result_of("simulate", "--seed", 1, "--days", 100, "--no-plot")
+    assert "24.62" in str(found)
+    assert "24.62" not in str(mh.report(mh.analyze(run.isel(stock=slice(20)))))
+
+
+def test_modes_that_were_not_tested_are_not_called_chance():
+    returns = planted_returns(np.random.default_rng(1), (4, 4), 200)[0]
+    found = mh.report(mh.analyze(returns, shifts=0))
+    assert found.to_dict()["significant_modes"] is None
+    assert "no more than chance" not in str(found)
 
 
 def test_a_calibration(panel):

@@ -1,12 +1,9 @@
 """A panel's statistics as DataFrames, one for each set of dimensions."""
 
-from typing import Any
-
 import pandas as pd
 import xarray as xr
 
 from multiherd._checks import of_kind
-from multiherd.analysis.statistics import Use, statistics_for
 from multiherd.errors import InputError
 
 MATRIX_TABLES = ("stock_volatility_autocorrelation", "correlation")  # with a column for each stock
@@ -90,25 +87,3 @@ def _summary(stats: xr.Dataset) -> pd.DataFrame:
             for edge, value in variable.to_series().items():
                 rows[f"{name}_{edge}"] = {"label": f"{label} ({edge})", "value": value}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("statistic")
-
-
-def statistics_json(stats: xr.Dataset) -> dict[str, Any]:
-    """The JSON keys of a panel's statistics, or of an ensemble's means."""
-    names = stats["sector_name"].values
-    values: dict[str, Any] = {name: stats.attrs[name] for name in ("n_stocks", "n_days")}
-    for name in "marchenko_pastur", "marchenko_pastur_without_market":
-        values[name] = dict(zip(("lower", "upper"), stats[name].values, strict=True))
-    values["sector_correlation"] = dict(zip(names, stats["sector_correlation"].values, strict=True))
-    values["sector_loadings"] = dict(zip(names, stats["sector_loadings"].values.T, strict=True))
-    lists = (), ("lag",), ("mode",)
-    plain = [s.key for s in statistics_for(Use.ANALYSIS) if s.dims in lists and s.key in stats]
-    values["dominant_sectors"] = stats["dominant_sectors"]
-    values |= {name: stats[name] for name in plain}
-    if "run" in stats.dims:
-        values["runs"] = stats.sizes["run"]
-        values["bands"] = {
-            name: dict(zip(("lower", "upper"), stats[f"{name}_band"].values, strict=True))
-            for name in plain
-            if f"{name}_band" in stats
-        }
-    return values

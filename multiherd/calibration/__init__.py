@@ -3,8 +3,7 @@
 from multiherd.calibration.extended import ExtendedFit, fit_extended
 from multiherd.calibration.methods import calibrate, report
 from multiherd.calibration.recipe import comovement, investor_probability
-from multiherd.calibration.simulated_moments.estimation import fit
-from multiherd.calibration.simulated_moments.result import Fit
+from multiherd.calibration.simulated_moments import Fit, fit
 
 __all__ = [
     "ExtendedFit",

@@ -9,13 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from multiherd._checks import one_of
-from multiherd._parallel import resolve_workers
-from multiherd._seeding import resolve_seed
 from multiherd.analysis.comovement import sectors_against_random_sets
+from multiherd.calibration import simulated_moments
 from multiherd.calibration.extended import estimation as extended_fit
 from multiherd.calibration.recipe import by_recipe, comovement
-from multiherd.calibration.simulated_moments import estimation as paper_fit
-from multiherd.calibration.task import Calibration, Task, calibration_panel, check_fit_days
+from multiherd.calibration.task import Calibration, Task, check_fit_days, task_for
 from multiherd.errors import InputError
 from multiherd.market.lookup import AnyMarket
 from multiherd.panel import Labels, Returns, has_sectors, one_run
@@ -46,7 +44,7 @@ METHODS = {
         "Fit",
         "The mechanism of Chen, Tan and Zheng (2015), with its parameters chosen by simulation. "
         "It aimed at the mean correlations, λ0 and the stocks' A(t).",
-        paper_fit.fit_task,
+        simulated_moments.fit_task,
     ),
     "extended": Method(
         "Extended",
@@ -130,8 +128,7 @@ def calibrate(
         'Utility'
     """
     chosen = method_named(method, given_p="" if p is None else "p")
-    seed, workers = resolve_seed(seed), resolve_workers(workers)
-    return chosen.run(Task(calibration_panel(data, sectors), seed, workers, progress, p)).market
+    return chosen.run(task_for(data, sectors, seed, workers, progress, p)).market
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -223,12 +220,11 @@ def report(
         and `H`, and `sector_tests`, which set each sector's H beside that of random sets of stocks.
     """
     chosen = method_named(method, given_p="" if p is None else "p")
-    seed, workers = resolve_seed(seed), resolve_workers(workers)
     given = one_run(data, sectors)
-    panel = calibration_panel(given, None)
-    H_M, H = comovement(panel)
-    fit = chosen.run(Task(panel, seed, workers, progress, p))
-    tests = sectors_against_random_sets(panel, _SETS_SEED)
+    task = task_for(given, None, seed, workers, progress, p)
+    H_M, H = comovement(task.panel)
+    fit = chosen.run(task)
+    tests = sectors_against_random_sets(task.panel, _SETS_SEED)
     if not has_sectors(given):  # sectors found by their co-movement would pass any test of it
         tests["p_value"] = math.nan
     return CalibrationReport(fit.market, fit, H_M, H, tests, discovered=not has_sectors(given))

@@ -1,5 +1,6 @@
 """The paper's recipe: a panel's co-movement degrees, and the herds that follow from them."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,17 +14,13 @@ from multiherd.analysis.comovement import degree
 from multiherd.analysis.correlation import completed
 from multiherd.analysis.normalization import normalize
 from multiherd.analysis.stylized_facts import Series, mean_correlation
-from multiherd.calibration.simulated_moments.result import (
-    market_constants,
-    market_sections,
-    sector_table,
-)
-from multiherd.calibration.simulated_moments.search import mean_correlation as expected_correlation
-from multiherd.calibration.task import MOST_VOLATILITY, Calibration, Task, is_real
+from multiherd.calibration.stochastic_approximation import mean_correlation as expected_correlation
+from multiherd.calibration.task import MOST_VOLATILITY, Calibration, Task, beside_the_data, is_real
 from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.market import Market, Sector
 from multiherd.panel import Labels, Returns, one_run, sector_codes, values_of
-from multiherd.results.blocks import Block
+from multiherd.results.blocks import Block, Picture, formatted
+from multiherd.simulation import simulate
 
 # What the paper measures in the data: the co-movement degrees, and the chance of trading.
 
@@ -126,6 +123,45 @@ def investor_probability(
     return turnover / individual_share / days / 2
 
 
+# How a market of the paper's model is shown.
+
+
+def sector_table(market: Market) -> pd.DataFrame:
+    """Each sector's number of stocks, its H if that was measured, and its two herd sizes."""
+    table = pd.DataFrame(index=pd.Index(market.sector_names, name="sector"))
+    table["stocks"] = [sector.stocks for sector in market.sectors]
+    if market.H_M:
+        table["H"] = [sector.H for sector in market.sectors]
+    return table.assign(sector_herd=market.sector_herds, market_herd=market.market_herds)
+
+
+def market_constants(market: Market) -> str:
+    """The parameters that all sectors share, in one line."""
+    constants = (
+        f"P = {market.trade_probability:.4f}, {market.n_agents:,} agents, horizon "
+        f"{market.horizon} with exponent {market.horizon_exponent:.2f}"
+    )
+    return f"H_M = {market.H_M:.4f}, {constants}" if market.H_M else constants
+
+
+def market_sections(market: Market, errors: list[float] | None = None) -> list[Block]:
+    """`errors` are the standard errors of the market's herd, and then of each sector's."""
+    table = sector_table(market).drop(columns=["sector_herd", "market_herd"])
+    table = formatted(table, ".4f").rename(columns={"stocks": "Stocks"}).rename_axis("Sector")
+    market_error, *sector_errors = errors or [math.nan] * (1 + len(table))
+    suffix = " ± SE" if errors else ""
+    table[f"Sector herd{suffix}"] = list(map(_with_error, market.sector_herds, sector_errors))
+    table[f"Market herd{suffix}"] = [_with_error(m, market_error) for m in market.market_herds]
+    return [table, market_constants(market)]
+
+
+def _with_error(herd: float, error: float) -> str:
+    return f"{herd:.1f}" if math.isnan(error) else f"{herd:.1f} ± {error:.1f}"
+
+
+# The recipe as a method of calibration.
+
+_PICTURE_SEED = 0  # fixed, so that a market always has the same picture
 _SMALL_SECTOR = 10
 # The data's mean correlation over the formula's, which is up to twice the market's own
 _LIKE_CORRELATIONS = (0.4, 1.5)
@@ -151,6 +187,15 @@ class Recipe(Calibration):
 
     def sections(self) -> list[Block]:
         return market_sections(self.market)
+
+    def _pictures(self) -> list[Picture]:
+        measured = [self.market.H_M, *(sector.H for sector in self.market.sectors)]
+        H_M, H = comovement(simulate(self.market, seed=_PICTURE_SEED))
+        table = pd.DataFrame(
+            {"data": measured, "model": [H_M, *H.values()]}, ["Whole market", *H], dtype=float
+        )
+        caption = "The degrees that set the herds, and those that a run of the market gives back."
+        return [beside_the_data(table, "Co-movement degree H", "One run", caption)]
 
     def _values(self) -> dict[str, Any]:
         return {"p": self.market.p, "P": self.market.trade_probability}

@@ -2,23 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from multiherd._parallel import in_threads, progress_bar, serial_blas
+from multiherd._parallel import in_threads, progress_bar, resolve_workers, serial_blas
+from multiherd._seeding import resolve_seed
 from multiherd.analysis import discover_sectors
 from multiherd.analysis.correlation import about_estimated_pairs
 from multiherd.analysis.scoring.card import Scorecard
-from multiherd.analysis.scoring.moments import DataMoments, data_moments
+from multiherd.analysis.scoring.moments import DataMoments, Measured, data_moments
 from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.market.lookup import AnyMarket
 from multiherd.panel import Labels, Returns, as_panel, has_sectors, one_run, sector_codes, values_of
 from multiherd.results.base import Content, Result
-from multiherd.results.blocks import Block
+from multiherd.results.blocks import HALF, Block, Picture
 from multiherd.simulation.run import simulate_run
 from multiherd.simulation.scale import in_log_returns
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 LEAST_FIT_DAYS = 60
 MOST_VOLATILITY = 1
@@ -44,11 +49,34 @@ class Calibration(Result):
         """The paragraphs and tables of text that `print`, the command line and reports show."""
         raise NotImplementedError
 
+    def summary(self) -> str:
+        """The text that `print` shows."""
+        return str(self)
+
     def _view(self) -> list[Block]:
         return self.sections()
 
     def _files(self) -> dict[str, Content]:
         return {"market.toml": self.market.save}
+
+
+def beside_the_data(table: pd.DataFrame, quantity: str, runs: str, caption: str = "") -> Picture:
+    """A row for each value of a `quantity`: in the `data`, and in the `model` with any `sd`."""
+
+    def draw(*, ax: "Axes") -> None:
+        from multiherd.results.style import BLUE, INK, name_sectors  # matplotlib is slow to import
+
+        rows = np.arange(len(table))
+        ax.plot(table["data"], rows - 0.12, "s", color=INK, markersize=4, label="Data")
+        model, sd = table["model"], table.get("sd")
+        ax.errorbar(model, rows + 0.12, xerr=sd, fmt="o", color=BLUE, markersize=4, label=runs)
+        ax.hlines(rows[1:] - 0.5, 0, 1, "0.9", linewidth=0.6, transform=ax.get_yaxis_transform())
+        ax.axvline(0, color=INK, linewidth=0.6)
+        ax.set(xlabel=quantity, ylim=(len(table) - 0.5, -0.5))
+        name_sectors(ax.yaxis, np.arange(len(table) + 1) - 0.5, list(table.index))
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
+
+    return Picture(draw, HALF, caption)
 
 
 @dataclass(eq=False)
@@ -70,11 +98,24 @@ class Task:
         """The scorecard of fresh runs of a market that was calibrated on this panel."""
         moments = self.moments
 
-        def one(run: int) -> Any:
+        def one(run: int) -> Measured:
             return moments.measure(simulate_run(market, self.seed, run), number=run)
 
         with serial_blas, progress_bar("Scoring", _SCORED_RUNS, shown=self.progress) as advance:
             return moments.score(in_threads(one, range(_SCORED_RUNS), self.workers, advance))
+
+
+def task_for(
+    data: Returns,
+    sectors: Labels | None,
+    seed: int | None,
+    workers: int | None,
+    progress: bool,
+    p: float | None = None,
+) -> Task:
+    """The task that a user's arguments describe."""
+    seed, workers = resolve_seed(seed), resolve_workers(workers)
+    return Task(calibration_panel(data, sectors), seed, workers, progress, p)
 
 
 def in_sector_order(panel: xr.Dataset) -> xr.Dataset:

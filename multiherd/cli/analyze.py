@@ -20,8 +20,6 @@ from multiherd.cli.output import reporting
 from multiherd.cli.painter import Painter
 from multiherd.cli.panels import read_panel, save_statistics, statistics_files
 
-_TREE = "tree.graphml"
-
 
 @with_reading(PRICE_OPTIONS)
 def analyze(
@@ -38,9 +36,9 @@ def analyze(
     """Measure volatility clustering, the correlation spectrum and sector modes."""
     with reporting(json) as report, Painter(wanted=not no_plot, workers=workers) as painter:
         from multiherd.io.table_files import table_files
-        from multiherd.statistics_report import StatisticsReport, table_names
+        from multiherd.statistics_report import TREE, StatisticsReport, table_names
 
-        names = [*statistics_files(painter), _TREE]
+        names = [*statistics_files(painter), TREE]
         if tables:
             names += table_files(table_names(tables), tables)
         inputs = [*prices, *reading.values()]
@@ -51,6 +49,6 @@ def analyze(
             report.show(found)
             save_statistics(found, folder, painter)
             if found.has_groups:
-                mh.io.write_graphml(found.tree, folder / _TREE)
+                mh.io.write_graphml(found.tree, folder / TREE)
             if tables:
                 mh.io.write_tables(found._tables_to_write(tables), folder, format=tables)

@@ -42,7 +42,7 @@ def compare(
 ) -> None:
     """Set real prices beside each calibration, score them, and write a report."""
     from multiherd.calibration.methods import METHODS, chosen_methods
-    from multiherd.studies.comparison.comparison import file_names
+    from multiherd.studies.comparison.result import file_names
 
     chosen = chosen_methods(methods or METHODS)
     names = file_names(chosen, held_out=holdout is not None, tables=tables)
@@ -52,19 +52,14 @@ def compare(
         report.writing(out, "compare", names, force=force, inputs=inputs) as folder,
     ):
         panel = read_panel(prices, reading, report)
-        is_share = (
-            holdout is not None and "." in holdout and holdout.replace(".", "", 1).isdecimal()
-        )
         study = mh.compare(
             panel,
             methods=chosen,
             seed=shown_seed(seed),
             runs=runs,
-            holdout=float(holdout) if holdout and is_share else holdout,
+            holdout=holdout,
             workers=workers,
             progress=True,
         )
         report.show(study)
-        if json:  # the command has also seen the warnings that a study does not keep
-            report.values["data"]["warnings"] = report.warnings
         study.save(folder, tables=tables)

@@ -112,15 +112,13 @@ def simulate_into(
 ) -> xr.Dataset:
     """Simulate, analyse, report, and write the returns (`scaled` to log returns) and the rest."""
     from multiherd.simulation.ensemble import simulate_runs
-    from multiherd.statistics_report import SimulationReport
 
     if scaled:
         result = mh.to_returns(simulate_runs(plan, workers=workers, progress=True))
         mh.save(result, folder / _RETURNS)
     else:
         result = simulate_runs(plan, workers=workers, out=folder / _RETURNS, progress=True)
-    stats = mh.analyze(result, workers=workers, progress=True)
-    found = SimulationReport(stats, plan=plan)
+    found = mh.report(mh.analyze(result, workers=workers, progress=True))
     report.show(found)
     save_statistics(found, folder, painter)
     if plan.herds and painter.wanted:

@@ -9,10 +9,7 @@ from matplotlib.figure import Figure
 
 from multiherd.analysis.scoring.card import Scorecard, draw_cards
 from multiherd.errors import InputError
-from multiherd.plots import sectors as _sectors
-from multiherd.plots import statistics as _curves
-from multiherd.plots import statistics as _market_wide
-from multiherd.plots.statistics import check_arguments
+from multiherd.plots import sectors, statistics
 from multiherd.results.style import ORANGE, STYLE, literal, new_figure
 
 # One picture of a panel's statistics.
@@ -37,14 +34,14 @@ def summary(stats: xr.Dataset, *, title: str | None = None, figure: Figure | Non
         >>> figure = mh.plots.summary(stats, title="The paper's NYSE")
         >>> figure.savefig("summary.png")
     """
-    check_arguments(stats, "eigenvalues", "correlation")
+    statistics.check_arguments(stats, "eigenvalues", "correlation")
     panels = {
         "Volatility clustering": _clustering,
-        "Bulk of the spectrum": _curves.spectrum,
-        "Sectors in the leading modes": _sectors.sector_loadings,
-        "Tails of the returns": _curves.tails,
-        "Leading eigenvalues": _curves.eigenvalues,
-        "Correlation matrix": _sectors.correlation,
+        "Bulk of the spectrum": statistics.spectrum,
+        "Sectors in the leading modes": sectors.sector_loadings,
+        "Tails of the returns": statistics.tails,
+        "Leading eigenvalues": statistics.eigenvalues,
+        "Correlation matrix": sectors.correlation,
     }
     with mpl.rc_context(STYLE):
         figure = new_figure(figure, 12.5, 6.6, "none")  # with a layout, all is drawn twice
@@ -58,9 +55,9 @@ def summary(stats: xr.Dataset, *, title: str | None = None, figure: Figure | Non
 
 def _clustering(stats: xr.Dataset, *, ax: Axes) -> Axes:
     if "index_volatility_autocorrelation" not in stats:
-        return _curves.volatility_autocorrelation(stats, ax=ax)
-    _market_wide.index_volatility_autocorrelation(stats, ax=ax, label="Index", color=ORANGE)
-    return _curves.volatility_autocorrelation(stats, ax=ax, label="Stocks")
+        return statistics.volatility_autocorrelation(stats, ax=ax)
+    statistics.index_volatility_autocorrelation(stats, ax=ax, label="Index", color=ORANGE)
+    return statistics.volatility_autocorrelation(stats, ax=ax, label="Stocks")
 
 
 # One picture of how far some models are from the data.

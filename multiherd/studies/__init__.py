@@ -2,7 +2,7 @@
 
 from multiherd.studies.backtesting.result import Backtest
 from multiherd.studies.backtesting.study import backtest
-from multiherd.studies.comparison.comparison import Comparison
+from multiherd.studies.comparison.result import Comparison
 from multiherd.studies.comparison.study import compare
 from multiherd.studies.herding_tests.result import Herding
 from multiherd.studies.herding_tests.study import herding

@@ -13,8 +13,8 @@ from helpers import (
 )
 
 import multiherd as mh
-from multiherd.calibration.simulated_moments.estimation import _converged
-from multiherd.calibration.simulated_moments.moments import Moments
+from multiherd.calibration.simulated_moments import _converged
+from multiherd.calibration.stochastic_approximation import Moments
 
 # The RMS error of `herds` over 12 other panels of the known market, with seeds 2 to 13
 HERD_ERRORS = np.array([0.055, 0.053, 0.056, 0.066])

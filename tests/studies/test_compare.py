@@ -22,8 +22,7 @@ from multiherd.calibration.methods import chosen_methods
 from multiherd.calibration.task import in_sector_order
 from multiherd.panel import as_panel, sector_codes
 from multiherd.results import page as _page
-from multiherd.studies.comparison.comparison import file_names
-from multiherd.studies.comparison.findings import what_herding_adds
+from multiherd.studies.comparison.result import file_names, what_herding_adds
 
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None

@@ -37,6 +37,7 @@ _LONG_NAMES = _COLUMNS | {
     "label": "name of the statistic",
     "group": "fact, at which a fit may aim; check, at which none does; or trend feedback",
 }
+TOTALS = ("facts_met", "facts_judged", "checks_met", "checks_judged", "spread", "correlation_rms")
 _SIZES = ("n_runs", "n_days", "n_stocks")
 _GROUPS = {"fact": Use.FACT, "check": Use.CHECK, "feedback": Use.FEEDBACK}
 
@@ -120,15 +121,15 @@ class Scorecard(Result):
             The tables' columns along the dimension `statistic`, whose coordinate `group` is
             "fact", "check" or "feedback", and `correlation_rms`.
         """
-        table = pd.concat([self.facts, self.checks, self.feedback], keys=list(_GROUPS))
+        table = all_rows(self)
         variables: dict[str, Any] = {
             name: ("statistic", table[name].to_numpy()) for name in (*_COLUMNS, "met")
         }
         variables["correlation_rms"] = ((), self.correlation_rms)
         coords = {
-            "statistic": text_array(table.index.get_level_values(1)),
+            "statistic": text_array(table.index.get_level_values("statistic")),
             "label": ("statistic", text_array(table["label"])),
-            "group": ("statistic", text_array(table.index.get_level_values(0))),
+            "group": ("statistic", text_array(table.index.get_level_values("group"))),
         }
         sizes = {name: getattr(self, name) for name in _SIZES}
         stored = xr.Dataset(variables, coords, provenance("scorecard") | sizes)
@@ -154,20 +155,17 @@ class Scorecard(Result):
         return cls(facts, checks, rms, n_runs, n_days, n_stocks, feedback)
 
     def _view(self) -> list[Block]:
-        return ["\n".join(self._headlines()), *self._shown_tables()]
+        tables = {"Facts": self.facts, "Checks": self.checks, "Trend feedback": self.feedback}
+        shown = [_shown(table, heading) for heading, table in tables.items() if len(table)]
+        return ["\n".join(self._headlines()), *shown]
 
     def _values(self) -> dict[str, Any]:
-        totals = ("facts_met", "facts_judged", "checks_met", "checks_judged", "spread")
-        values = {name: getattr(self, name) for name in (*totals, "correlation_rms", *_SIZES)}
-        return values | {name: _rows(table) for name, table in self.tables.items()}
+        values = {name: getattr(self, name) for name in (*TOTALS, *_SIZES)}
+        return values | {name: _json_rows(table) for name, table in self.tables.items()}
 
     def _pictures(self) -> list[Picture]:
         caption = "How far the model is from the data. A filled mark inside the band is met."
         return [Picture(partial(draw_cards, {"": self}), (8, 9.3), caption)]
-
-    def _shown_tables(self) -> list[pd.DataFrame]:
-        tables = {"Facts": self.facts, "Checks": self.checks, "Trend feedback": self.feedback}
-        return [_shown(table, heading) for heading, table in tables.items() if len(table)]
 
     def _headlines(self) -> list[str]:
         unjudged = len(self.facts) + len(self.checks) - self.facts_judged - self.checks_judged
@@ -188,19 +186,22 @@ class Scorecard(Result):
 
 def draw_cards(cards: Mapping[str, Scorecard], *, ax: "Axes | None") -> "Axes":
     """Some models' scorecards in one picture, by their labels. A lone model needs no label."""
-    from multiherd.analysis.scoring.picture import (  # matplotlib is slow to import
-        Scores,
-        draw_scores,
-    )
+    from multiherd.analysis.scoring.picture import draw_scores  # matplotlib is slow to import
 
-    models = []
-    for label, card in cards.items():
-        counts = (
+    labels = [
+        (
+            label or "Met",
             f"{card.facts_met} of {card.facts_judged} facts, "
-            f"{card.checks_met} of {card.checks_judged} checks"
+            f"{card.checks_met} of {card.checks_judged} checks",
         )
-        models.append(Scores(label, counts, card.facts, card.checks, card.feedback))
-    return draw_scores(models, TOLERANCE, ax)
+        for label, card in cards.items()
+    ]
+    return draw_scores([all_rows(card) for card in cards.values()], labels, TOLERANCE, ax)
+
+
+def all_rows(card: Scorecard) -> pd.DataFrame:
+    """The three tables as one, by `group` and `statistic`."""
+    return pd.concat(card.tables.values(), keys=list(_GROUPS), names=["group", "statistic"])
 
 
 def judged_feedback(card: Scorecard) -> pd.DataFrame:
@@ -256,7 +257,7 @@ def misses_of(card: Scorecard) -> list[str]:
     return sentences
 
 
-def _rows(table: pd.DataFrame) -> dict[Any, Any]:
+def _json_rows(table: pd.DataFrame) -> dict[Any, Any]:
     """A statistic that is not judged is neither met nor missed."""
     met = table["met"].astype(object).where(table["error"].notna())
     return table.assign(met=met).to_dict("index")

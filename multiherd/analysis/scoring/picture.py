@@ -1,7 +1,7 @@
 """How scorecards are drawn: a row for each statistic, and a mark for each model."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
@@ -15,50 +15,48 @@ _FARTHEST = 8  # errors; a miss beyond it is drawn at the edge
 _MARKERS = "osDPX*"
 _ROW_HEIGHT = 0.62  # the part of a row over which the models are spread
 _HEADING_HEIGHT = 1.4  # in rows
+_HEADINGS = {
+    "fact": "Facts, at which a fit may aim",
+    "check": "Checks, at which no fit aims",
+    "feedback": "Trend feedback, in neither count",
+}
 
 
-class Scores(NamedTuple):
-    """One model's part of the picture: its legend's words, and the tables of its scorecard."""
-
-    label: str
-    counts: str
-    facts: pd.DataFrame
-    checks: pd.DataFrame
-    feedback: pd.DataFrame
-
-
-def draw_scores(models: Sequence[Scores], tolerance: int, ax: Axes | None) -> Axes:
-    """The picture that `plots.scorecard` describes. A `z` within the `tolerance` is met."""
+def draw_scores(
+    cards: Sequence[pd.DataFrame],
+    labels: Sequence[tuple[str, str]],
+    tolerance: int,
+    ax: Axes | None,
+) -> Axes:
+    """Draw each model's `all_rows`, with its name and totals. A z within `tolerance` is met."""
     if ax is None:
         with mpl.rc_context(STYLE):
             ax = new_figure(None, 8, 9.3).subplots()
-    rows = _rows_of(models)
+    rows = _rows_of(cards)
     _draw_rows(axes(ax), rows, tolerance)
-    shifts = _ROW_HEIGHT * ((np.arange(len(models)) + 0.5) / len(models) - 0.5)
-    tables = (pd.concat([card.facts, card.checks, card.feedback]) for card in models)
-    z = [table["z"].reindex(rows.index) for table in tables]
+    shifts = _ROW_HEIGHT * ((np.arange(len(cards)) + 0.5) / len(cards) - 0.5)
+    z = [card["z"].reindex(rows.index) for card in cards]
     places = rows["place"].to_numpy()
     keys = [
         _draw_model(ax, z[k].to_numpy(), places + shifts[k], k, tolerance)
-        for k in range(len(models))
+        for k in range(len(cards))
     ]
     for row in places[np.isnan(z).all(axis=0)]:
         ax.text(0, row, "not judged", color=GREY, fontsize=7, ha="center", va="center")
-    labels = [f"{shortened(card.label or 'Met', 40)}: {card.counts}" for card in models]
+    texts = [f"{shortened(name, 40)}: {totals}" for name, totals in labels]
     place: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
-    literal(ax.legend(keys, labels, frameon=False, fontsize=9, **place).get_texts())
+    literal(ax.legend(keys, texts, frameon=False, fontsize=9, **place).get_texts())
     return ax
 
 
-def _rows_of(cards: Sequence[Scores]) -> pd.DataFrame:
-    """The label, heading and height of each statistic that any of the cards holds."""
-    parts = [card.facts.assign(heading="Facts, at which a fit may aim") for card in cards]
-    parts += [card.checks.assign(heading="Checks, at which no fit aims") for card in cards]
-    parts += [card.feedback.assign(heading="Trend feedback, in neither count") for card in cards]
-    rows = pd.concat(parts)
+def _rows_of(cards: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The label and height of each statistic that any of the cards holds."""
+    rows = pd.concat(cards)
     rows = rows[~rows.index.duplicated()]
-    headings_above = pd.factorize(rows["heading"])[0]
-    return rows.assign(place=1 + np.arange(len(rows)) + _HEADING_HEIGHT * headings_above)
+    headings_above = pd.Index(list(_HEADINGS)).get_indexer(rows.index.get_level_values("group"))
+    order = np.argsort(headings_above, kind="stable")
+    places = 1 + np.arange(len(rows)) + _HEADING_HEIGHT * headings_above[order]
+    return rows.iloc[order].assign(place=places)
 
 
 def _draw_rows(ax: Axes, rows: pd.DataFrame, tolerance: int) -> None:
@@ -71,8 +69,9 @@ def _draw_rows(ax: Axes, rows: pd.DataFrame, tolerance: int) -> None:
     ax.set_yticks(places, rows["label"], fontsize=8)
     ax.tick_params(axis="y", length=0)
     ax.spines[["left", "top", "right"]].set_visible(False)
-    for heading, first in rows.groupby("heading")["place"].min().items():
-        ax.text(-edge, first - 0.9, str(heading), color=INK, weight="bold", va="center", size=8.5)
+    for group, first in rows.groupby("group")["place"].min().items():
+        heading = _HEADINGS[str(group)]
+        ax.text(-edge, first - 0.9, heading, color=INK, weight="bold", va="center", size=8.5)
     ax.set(xlim=(-edge, edge), ylim=(places[-1] + 0.6, -0.5))
     ax.set_xticks(range(-_FARTHEST, _FARTHEST + 1, tolerance))
     ax.set_xlabel(f"Model less data, in the data's standard errors (met within ±{tolerance})")

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._parallel import progress_bar, resolve_workers, serial_blas
-from multiherd._seeding import resolve_seed
+from multiherd._parallel import progress_bar, serial_blas
 from multiherd.analysis import MarchenkoPastur
 from multiherd.analysis.scoring.card import Scorecard, judged_feedback
 from multiherd.analysis.scoring.moments import DataMoments
@@ -19,9 +18,9 @@ from multiherd.calibration.recipe import recipe_market
 from multiherd.calibration.task import (
     Calibration,
     Task,
-    calibration_panel,
     check_fit_days,
     in_sector_order,
+    task_for,
 )
 from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.market import ExtendedMarket
@@ -36,7 +35,7 @@ _Z_95 = 1.96
 _WIDEST_IDENTIFIED = 0.15  # an error, as a share of the range searched
 
 
-def parameter_table(found: Optimum) -> pd.DataFrame:
+def _parameter_table(found: Optimum) -> pd.DataFrame:
     """A row for each dynamic parameter: its estimate, error and 95% interval, if identified."""
     rows = {
         p.name: {"estimate": getattr(found.market, p.name)} | _uncertainty(p, position, error)
@@ -89,17 +88,6 @@ _EIGENVALUE_TOLERANCE = 0.1
 _SPREAD_RANGE = (0.6, 1.5)
 _NEAR_COPY, _NEAR_COPY_TOLERANCE = 0.95, 0.05  # correlations
 _JUMPS_SHARE, _LEAST_JUMP_DAYS = 0.75, 60  # of a stock's variance, in a spike's two days
-
-
-def warnings_about(
-    market: ExtendedMarket, panel: xr.Dataset, data: DataMoments, card: Scorecard, seed: int
-) -> list[CalibrationWarning]:
-    return [
-        *_of_the_data(market, data),
-        *_of_volatilities(market, panel),
-        *_of_near_copies(market, data.correlation, seed),
-        *_of_the_runs(card),
-    ]
 
 
 def _of_the_data(market: ExtendedMarket, data: DataMoments) -> Iterator[CalibrationWarning]:
@@ -260,17 +248,6 @@ class ExtendedFit(Calibration):
             *self.scorecard._view(),
         ]
 
-    def summary(self) -> str:
-        """The parameters, the scorecard and any warnings, as text."""
-        title = f"The extended model, fitted with seed {self.seed}"
-        parameters = self.parameters.to_string(float_format="{:.3f}".format, na_rep="–")
-        totals = "\n".join(self.scorecard._headlines())
-        tables = [
-            table.rename_axis(index=None, columns=table.index.name).to_string()
-            for table in self.scorecard._shown_tables()
-        ]
-        return "\n\n".join([title, parameters, totals, *tables, *self.doubts])
-
     def _about_sectors(self) -> str:
         return (
             f"{self.own_sector_share:.0%} of the stocks attend most to their own sector.\n"
@@ -341,8 +318,7 @@ def fit_extended(
         >>> bool(fit.parameters.loc["market_herd_ceiling", "identified"])  # too little data
         False
     """
-    seed, workers = resolve_seed(seed), resolve_workers(workers)
-    return fit_task(Task(calibration_panel(data, sectors), seed, workers, progress))
+    return fit_task(task_for(data, sectors, seed, workers, progress))
 
 
 def check_size(panel: xr.Dataset) -> None:
@@ -369,9 +345,14 @@ def fit_task(task: Task) -> ExtendedFit:
     bar = progress_bar("Fitting the extended model", WORK, shown=task.progress)
     with serial_blas, bar as advance:
         found = search(values_of(panel), data, sectors, labels, seed, task.workers, advance)
-        parameters = parameter_table(found)
+        parameters = _parameter_table(found)
     card = task.score(found.market)
-    warnings = warnings_about(found.market, panel, data, card, seed)
+    warnings = [
+        *_of_the_data(found.market, data),
+        *_of_volatilities(found.market, panel),
+        *_of_near_copies(found.market, data.correlation, seed),
+        *_of_the_runs(card),
+    ]
     for warning in *data.warnings, *warnings:
         warn(warning)
     share = own_sector_share(found.market.attention, sector_codes(panel)[0])

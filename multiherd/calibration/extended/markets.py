@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from multiherd.analysis.spectrum import membership
 from multiherd.market import ExtendedMarket
 
 # From a correlation matrix to each stock's loadings on the market and on every sector.
@@ -24,7 +25,7 @@ _CLEARLY_BETTER = 0.9  # a ratio of squared errors
 def first_guess(matrix: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """(stock, 1 + sector) loadings that follow the labels."""
     market = np.sqrt(max(matrix.mean(), 0.01))
-    return np.column_stack([np.full(codes.size, market), np.where(_own(codes), 0.3, 0.01)])
+    return np.column_stack([np.full(codes.size, market), np.where(membership(codes), 0.3, 0.01)])
 
 
 def fit_loadings(
@@ -37,7 +38,7 @@ def fit_loadings(
     """
     target = matrix - np.diag(np.diag(matrix))
     costs = np.zeros_like(start)
-    costs[:, 1:] = codes.size * np.where(_own(codes), _OWN_COST, _FOREIGN_COST)
+    costs[:, 1:] = codes.size * np.where(membership(codes), _OWN_COST, _FOREIGN_COST)
 
     def objective(flat: np.ndarray) -> tuple[float, np.ndarray]:
         # ½‖LLᵀ - C‖² off the diagonal, less a constant, without forming LLᵀ
@@ -96,10 +97,6 @@ def own_sector_share(attention: np.ndarray, codes: np.ndarray) -> float:
     """The share of stocks that attend to their own sector more than to any other."""
     to_sectors = attention[:, 1:]
     return float(np.mean((to_sectors.argmax(axis=1) == codes) & to_sectors.any(axis=1)))
-
-
-def _own(codes: np.ndarray) -> np.ndarray:
-    return codes[:, None] == np.arange(codes.max() + 1)
 
 
 def _least_market(loadings: np.ndarray) -> np.ndarray:

@@ -1,1 +1,0 @@
-"""Fitting the paper's model by simulation."""
