@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from scipy.stats import chi2
 
 from multiherd.microstructure import limit_orders as model
-from multiherd.microstructure.limit_orders.orders import sample_of
+from multiherd.microstructure.limit_orders.choices import sample_of
 from multiherd.microstructure.limit_orders.specification import extra_factors
 
 warnings.simplefilter("ignore")

@@ -1,6 +1,6 @@
 """The herding tests' sizes and power, the errors' coverage, and the paper's Table 7.
 
-Name some of the parts `test`, `splitting`, `errors` and `table7` to run only those.
+Name some of `test`, `splitting`, `errors`, `short_samples` and `table7` to run only those.
 """
 
 import math
@@ -121,12 +121,25 @@ def errors(years=50):
         print(f"{warned} of {years} warn of uneven days", flush=True)
 
 
+def short_samples(samples=100):
+    """The coverage of 20 days' intervals, beside that of the resamples' central 95% alone."""
+    for truth in model.Parameters(), NO_HERDING:
+        aim, covered, central = pd.Series(vars(truth)), [], []
+        for k in range(samples):
+            days = model.simulate(truth, days=20, seed=1000 + k)
+            fit = model.fit(days, seed=k, starts=3, shuffles=19)
+            covered.append(aim.between(*fit.intervals.T.to_numpy()))
+            central.append(aim.between(*fit.bootstrap.quantile([0.025, 0.975]).to_numpy()))
+        rows = {"covered": pd.DataFrame(covered).mean(), "central": pd.DataFrame(central).mean()}
+        print(truth, pd.DataFrame(rows).T, sep="\n", flush=True)
+
+
 def table7():
     print(100 * model.inefficiency(days=300_000, seed=1000))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in test, splitting, errors, table7:
+    for part in test, splitting, errors, short_samples, table7:
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

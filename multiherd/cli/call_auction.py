@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import multiherd as mh
 from multiherd.cli.options import RECORD_OPTIONS, Folder, Force, Json, Seed, Workers, with_reading
-from multiherd.cli.output import model_commands, reporting, show_values, shown_seed
+from multiherd.cli.output import model_commands, reporting, shown_seed
 
 app = model_commands("Estimate insider trading in call auctions (Brünner).")
 
@@ -31,7 +31,7 @@ def fit(
     reading: dict[str, Any],
 ) -> None:
     """Sample the posterior of transaction cost, informed share, volatility and drift."""
-    from multiherd.microstructure.call_auction.stock_fits import FILES
+    from multiherd.microstructure.call_auction.result import FILES
 
     model = mh.microstructure.call_auction
     inputs = [file, *reading.values()]
@@ -39,12 +39,7 @@ def fit(
         reporting(json) as report,
         report.writing(out, "call-auction", FILES, force=force, inputs=inputs) as folder,
     ):
-        options: dict[str, Any] = reading | {
-            "chains": chains,
-            "draws": draws,
-            "thin": thin,
-            "workers": workers,
-        }
+        options = reading | {"chains": chains, "draws": draws, "thin": thin, "workers": workers}
         options |= {"seed": shown_seed(seed), "progress": True}
         if ticker is None:
             fits = model.fit_stocks(file, **options)
@@ -69,17 +64,15 @@ def simulate(
     json: Json = False,
 ) -> None:
     """Simulate auctions, by default at the average of the published estimates."""
-    from multiherd.io.table_files import write_csv
-
+    model = mh.microstructure.call_auction
     with (
         reporting(json) as report,
         report.writing(out, "call-auction", ["auctions.csv"], force=force) as folder,
     ):
         parameters = {"S": cost, "lambda": share, "sigma": sigma, "mu": mu}
-        table = mh.microstructure.call_auction.simulate(
+        table = model.simulate(
             parameters, auctions=auctions, balanced=balanced, seed=shown_seed(seed)
         )
-        write_csv(table, folder / "auctions.csv")
-        report.values["parameters"] = parameters
-        informed = table["informed"].sum()
-        show_values({"n_auctions": auctions, "informed": informed, **table.attrs}, report)
+        found = model.report(table)
+        report.show(found)
+        found.save(folder)

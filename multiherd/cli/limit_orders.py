@@ -18,7 +18,7 @@ from multiherd.cli.options import (
     reading_option,
     with_reading,
 )
-from multiherd.cli.output import Report, model_commands, reporting, show_values, shown_seed
+from multiherd.cli.output import model_commands, reporting, shown_seed
 from multiherd.errors import InputError
 
 app = model_commands("Estimate valuations in a limit-order market (Hollifield, Miller and Sandås).")
@@ -66,11 +66,8 @@ def simulate(
         result = model.simulate(
             scenario, orders=orders, seed=shown_seed(seed), workers=workers, progress=True
         )
+        report.show(result)
         result.save(folder)
-        flow = model.describe(result).flow
-        report.blocks([flow])
-        report.values["flow"] = flow.to_dict("index")
-        show_values(result.facts(), report)
 
 
 @app.command()
@@ -117,9 +114,8 @@ def fit(
         reporting(json) as report,
         report.writing(out, "limit-orders", names, force=force, inputs=inputs) as folder,
     ):
-        orders = _read(file, reading)
         result = model.fit(
-            orders,
+            _read(file, reading),
             method=method,
             first_stage=first_stage,
             classes=classes,
@@ -127,23 +123,10 @@ def fit(
             states=state or (),
             bootstrap=bootstrap,
             block=block,
+            tests=tests,
             seed=shown_seed(seed),
             workers=workers,
             progress=True,
         )
         report.show(result)
-        if tests:
-            table = model.specification_tests(
-                orders, result, classes=classes, tick=tick, states=state or ()
-            )
-            _show_tests(table, report)
         result.save(folder)
-
-
-def _show_tests(table: Any, report: Report) -> None:
-    from multiherd.results.blocks import formatted, titled
-
-    report.values["tests"] = table.to_dict("index")
-    report.blocks(titled({"Specification tests": formatted(table.drop(columns="note"))}))
-    noted = table[table["note"] != ""].groupby("note", sort=False)
-    report.blocks(f"{'; '.join(rows.index)}\n  {note}" for note, rows in noted)

@@ -20,17 +20,8 @@ from multiherd.cli.options import (
     reading_option,
     with_reading,
 )
-from multiherd.cli.output import (
-    Report,
-    model_commands,
-    output_file,
-    reporting,
-    show_values,
-    shown_seed,
-)
+from multiherd.cli.output import model_commands, output_file, reporting, shown_seed
 from multiherd.errors import InputError
-
-# multiherd sequential-trade prepare
 
 PREPARATION = {
     "quotes": reading_option(Path, "A file of quotes, if the trades have none."),
@@ -71,15 +62,6 @@ def with_tick(reading: dict[str, Any]) -> dict[str, Any]:
         raise InputError(f"--tick must be like 0.01 or 1/16, not {reading['tick']!r}.") from None
 
 
-def write_days(table: Any, path: Path, report: Report, *, force: bool = False) -> None:
-    from multiherd.io.table_files import write_csv
-
-    write_csv(table[["day", "action"]], path, force=force)
-    counts = table["action"].value_counts()
-    days = {"n_days": table["day"].nunique(), "buys": counts["buy"], "sells": counts["sell"]}
-    show_values(days | {"no_trades": counts["none"]}, report)
-
-
 @with_reading(PREPARATION)
 def prepare(
     file: Trades,
@@ -90,13 +72,16 @@ def prepare(
     reading: dict[str, Any],
 ) -> None:
     """Turn trades into daily sequences of buys, sells and no-trades."""
+    from multiherd.io.table_files import write_csv
+
+    model = mh.microstructure.sequential_trade
     with reporting(json) as report:
         inputs = [file, *reading.values()]
         path = output_file(out, "sequential-trade", "days.csv", force=force, inputs=inputs)
-        table = mh.microstructure.sequential_trade.prepare(file, **with_tick(reading))
-        write_days(table, path, report, force=force)
+        found = model.report(model.prepare(file, **with_tick(reading)))
+        write_csv(found.tables["days"], path, force=force)
         report.wrote(path)
-        show_values({"interval": table.attrs["interval"]}, report)
+        report.show(found)
 
 
 app = model_commands("Measure informational herding from trades (Cipriani and Guarino).")
@@ -132,7 +117,6 @@ def fit(
 ) -> None:
     """Estimate the model, and measure how much herding there was and when."""
     from multiherd.microstructure.sequential_trade.estimation import FILES
-    from multiherd.microstructure.sequential_trade.preparation import check_day
 
     model = mh.microstructure.sequential_trade
     inputs = [file, *reading.values()]
@@ -140,32 +124,21 @@ def fit(
         reporting(json) as report,
         report.writing(out, "sequential-trade", FILES, force=force, inputs=inputs) as folder,
     ):
-        others = number_list("--intervals", intervals) if intervals else []
-        reading = with_tick(reading)
-        days = model.prepare(file, **reading)
-        if others and not (days.attrs["from_trades"] and min(others) > 0):
-            raise InputError("--intervals needs raw trades, and seconds above zero.")
-        if day is not None:
-            check_day(days, day)
-        options: dict[str, Any] = {"seed": shown_seed(seed), "starts": starts, "workers": workers}
-        options |= {"shuffles": shuffles, "uneven": uneven}
-        result = model.fit(days, bootstrap=bootstrap, progress=True, **options)
+        result = model.fit(
+            file,
+            seed=shown_seed(seed),
+            starts=starts,
+            bootstrap=bootstrap,
+            shuffles=shuffles,
+            uneven=uneven,
+            intervals=number_list("--intervals", intervals) if intervals else None,
+            day=day,
+            workers=workers,
+            progress=True,
+            **with_tick(reading),
+        )
         report.show(result)
-        if others:
-            reading.pop("interval", None)
-            refits = model.fit_intervals(file, others, progress=True, **options, **reading)
-            _show_refits(refits, report)
-        result.save(folder, day=day)
-
-
-def _show_refits(refits: Any, report: Report) -> None:
-    from multiherd.results.blocks import formatted, titled
-    from multiherd.results.text import records
-
-    report.values["refits"] = records(refits)
-    # The whole table is too wide for a terminal.
-    shown = [name for name in refits if not name.endswith(("_error", "autocorrelation_p_value"))]
-    report.blocks(titled({"Other no-trade intervals (Table 2)": formatted(refits[shown])}))
+        result.save(folder)
 
 
 @app.command()
@@ -196,8 +169,9 @@ def simulate(
         table = model.simulate(
             parameters, days=days, periods=periods, seed=shown_seed(seed), workers=workers
         )
-        write_days(table, folder / "days.csv", report)
-        report.values |= {"parameters": vars(parameters), "seed": table.attrs["seed"]}
+        found = model.report(table)
+        report.show(found)
+        found.save(folder)
 
 
 @app.command()
@@ -213,12 +187,8 @@ def inefficiency(
     json: Json = False,
 ) -> None:
     """Measure how far herding takes the price from two efficient benchmarks (Table 7)."""
-    from multiherd.results.blocks import formatted, titled
-
     model = mh.microstructure.sequential_trade
     with reporting(json) as report:
         parameters = model.Parameters(alpha=alpha, delta=delta, mu=mu, tau=tau, epsilon=epsilon)
         table = model.inefficiency(parameters, days=days, periods=periods, seed=shown_seed(seed))
-        report.blocks(titled({"As a share of the expected value": formatted(table, 4)}))
-        report.values["inefficiency"] = table.to_dict("index")
-        report.values |= {"parameters": vars(parameters), "seed": table.attrs["seed"]}
+        report.show(model.report(table))

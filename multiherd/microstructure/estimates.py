@@ -1,9 +1,8 @@
-"""What the results of the four models share: their folders, and every fit's estimates."""
+"""What every model's fit has: named parameters, with their errors and intervals."""
 
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -11,16 +10,12 @@ import xarray as xr
 
 from multiherd._checks import one_of
 from multiherd.errors import CalibrationWarning, InputError, warn
-from multiherd.files.writing import PathLike
 from multiherd.io.objects import restored, with_object
 from multiherd.io.stored import provenance
-from multiherd.io.table_files import TableFormat
+from multiherd.microstructure.reports import ModelResult, facts_table
 from multiherd.panel import text_array, with_long_names
-from multiherd.results.base import REPORT, Content, Result, write_folder
 from multiherd.results.blocks import Block, formatted
-from multiherd.results.page import html_report
 
-Z_95 = 1.959963984540054
 _LONG_NAMES = {  # of the columns of every model's table
     "parameter": "Parameter",
     "estimate": "Estimate",
@@ -35,34 +30,8 @@ _LONG_NAMES = {  # of the columns of every model's table
 }
 
 
-def facts_table(facts: Mapping[str, object]) -> pd.DataFrame:
-    """Single numbers as a table of text, with a row for each."""
-    names = [name.replace("_", " ") for name in facts]
-    return formatted(pd.DataFrame({"value": list(facts.values())}, names, dtype=object), 4)
-
-
-def write_with_report(
-    result: Result,
-    folder: PathLike,
-    files: Mapping[str, Content],
-    *,
-    tables: TableFormat | None,
-    force: bool,
-    source: object = None,
-) -> list[Path]:
-    """Write a model's files and then its report and any `tables`, all or none.
-
-    The picture is among the files. It is slow to draw, so the report does not repeat it.
-    """
-    opening = [*result._view(), result._warnings()]
-    seed = getattr(result, "seed", None)
-    page = html_report(result.title, result._subject(), opening=opening, sections={}, seed=seed)
-    more = {name: file for name, file in result._table_files(tables).items() if name not in files}
-    return write_folder(folder, {**files, REPORT: page, **more}, force=force, source=source)
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Estimates(Result):
+class Estimates(ModelResult):
     """What the result of every model's `fit` has: named parameters with their errors.
 
     Each model's `Fit` adds its own fields. A fit prints as its `summary`, `save` writes its
@@ -136,6 +105,17 @@ class Estimates(Result):
             "intervals": self.intervals.T.to_dict("list"),
             **self.facts(),
         }
+
+
+def central_intervals(draws: pd.DataFrame, estimates: pd.Series) -> pd.DataFrame:
+    """The central 95% of some resamples or posterior draws, stretched to hold the estimates.
+
+    Nearly all the draws can lie on one side of an estimate that is on a boundary or a ridge.
+    """
+    lower, upper = draws.quantile(0.025), draws.quantile(0.975)
+    return pd.DataFrame(
+        {"lower": lower.clip(upper=estimates), "upper": upper.clip(lower=estimates)}
+    )
 
 
 def named_values(given: object, names: Sequence[str]) -> dict[str, Any]:

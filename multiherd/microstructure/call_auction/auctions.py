@@ -5,11 +5,12 @@ from typing import NamedTuple, TypeAlias, Unpack
 import numpy as np
 import pandas as pd
 
-from multiherd.errors import DataWarning, InputError, listing, warn
+from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io.objects import restored
 from multiherd.io.tables.moments import time_order
 from multiherd.io.tables.numbers import looks_like_number
-from multiherd.io.tables.records import SIDES, Reading, Records, Source
+from multiherd.io.tables.records import Reading, Records, Source
+from multiherd.microstructure.inputs import SIDE_WORDS, chosen_label, warn_about
 
 LEAST_RETURNS = 10
 MAX_RETURNS = 100_000
@@ -28,9 +29,9 @@ _TEXTS = {
 }
 _UNKNOWN_SIDE = 2
 _SIDES = {
-    **SIDES,
-    **dict.fromkeys(["bid", "buyer", "buyers", "buy imbalance"], 1),
-    **dict.fromkeys(["a", "ask", "offer", "seller", "sellers", "sell imbalance"], -1),
+    **SIDE_WORDS,
+    **dict.fromkeys(["buyers", "buy imbalance"], 1),
+    **dict.fromkeys(["a", "sellers", "sell imbalance"], -1),
     **dict.fromkeys(["n", "none", "0", "balanced", "no imbalance"], 0),
     "o": _UNKNOWN_SIDE,  # Nasdaq's "too few orders to calculate"
 }
@@ -169,11 +170,8 @@ def _imbalances(records: Records) -> np.ndarray:
     if (sizes < 0).any():
         stated = pd.Series(texts).str.casefold().map(_SIDES | {"o": np.nan}).to_numpy(float)
         if (against := stated * sizes < 0).any():
-            message = (
-                f"{records.source}: the imbalance has signs of its own, which were used. Remove "
-                "them if the side is right. It says otherwise at"
-            )
-            warn(DataWarning(message, records.lines(against)))
+            message = "the imbalance has signs of its own, which were used. Remove them if the side"
+            warn_about(records, f"{message} is right. It says otherwise at", against)
         return sizes
     sides = records.choices("side", _SIDES, gap=_UNKNOWN_SIDE)
     if (texts == "+").any():  # then "-" means sell, and not a missing value
@@ -204,13 +202,9 @@ def read_auctions(
         DataWarning: If a return is left out, for an empty cell or a long hole in the dates.
     """
     stocks = read_stocks(source, **reading)
-    if ticker is None and len(stocks) == 1:
-        return next(iter(stocks.values()))
-    if str(ticker) not in stocks:
-        if "" in stocks:
-            raise InputError(f"There is no ticker column in which to find {ticker}.")
-        raise InputError(f"Choose one of the table's tickers: {listing(stocks)}.")
-    return stocks[str(ticker)]
+    if ticker is not None and "" in stocks:
+        raise InputError(f"There is no ticker column in which to find {ticker}.")
+    return stocks[chosen_label(stocks, "ticker", ticker, "The table")]
 
 
 def _auctions(rows: pd.DataFrame, name: str, calendar: np.ndarray) -> Auctions:
@@ -223,10 +217,7 @@ def _auctions(rows: pd.DataFrame, name: str, calendar: np.ndarray) -> Auctions:
         message = f"{name}: auctions are missing, so the return was left out, after"
         warn(DataWarning(message, dates[:-1][holes].astype("M8[D]")))
     if skipped := np.count_nonzero(usable & (np.diff(np.searchsorted(calendar, dates)) > 1)):
-        warn(
-            DataWarning(
-                f"{name} is missing auctions that other stocks have. {skipped:,} returns span them."
-            )
-        )
+        message = f"is missing auctions that other stocks have. {skipped:,} returns span them."
+        warn(DataWarning(f"{name} {message}"))
     table = rows.iloc[:-1][usable].reset_index(drop=True)
     return Auctions(name, table, returns[usable], signs[:-1][usable], bounce[usable])

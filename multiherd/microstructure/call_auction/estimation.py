@@ -1,9 +1,7 @@
 """Sampling the posterior of one stock or of many."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Unpack
 
 import numpy as np
@@ -15,9 +13,7 @@ from multiherd._flags import option
 from multiherd._parallel import in_threads, progress_bar
 from multiherd._seeding import generator, resolve_seed
 from multiherd.errors import DataWarning, InputError, listing, warn
-from multiherd.files.writing import PathLike
 from multiherd.io.stored import provenance
-from multiherd.io.table_files import TableFormat
 from multiherd.io.tables.records import Reading
 from multiherd.microstructure.call_auction.auctions import (
     Auctions,
@@ -28,7 +24,7 @@ from multiherd.microstructure.call_auction.auctions import (
 )
 from multiherd.microstructure.call_auction.model import NAMES
 from multiherd.microstructure.call_auction.posterior import UNRESOLVED, Posterior
-from multiherd.microstructure.call_auction.result import LONG_NAMES, UNITS, PosteriorSample
+from multiherd.microstructure.call_auction.result import LONG_NAMES, UNITS, Fit
 from multiherd.microstructure.call_auction.sampler import (
     Proposal,
     bridge,
@@ -36,57 +32,15 @@ from multiherd.microstructure.call_auction.sampler import (
     r_hat,
     run_chain,
 )
-from multiherd.microstructure.call_auction.stock_fits import posterior_pictures, report
+from multiherd.microstructure.estimates import central_intervals
+from multiherd.microstructure.inputs import check_size
 from multiherd.panel import with_long_names
-from multiherd.results.blocks import Picture
 
 GOOD_R_HAT, GOOD_SIZE = 1.01, 400
 _MOST_UNCHANGED = 0.25
-_MOST_DRAWS = 20_000_000
+_MOST_DRAWS = 20_000_000  # of one stock
+_MOST_KEPT, _MOST_SWEEPS = 500_000_000, 20_000_000_000  # over all stocks
 _CHAINS, _BRIDGE = range(2)  # random streams
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Fit(PosteriorSample):
-    """One stock's posterior, and its Bayes factor against a market without an insider.
-
-    A fit serves as the parameters of `simulate` and `log_likelihood`.
-
-    Attributes:
-        estimates: The posterior means of `S`, `lambda`, `sigma` and `mu`, as in `Parameters`.
-        std_errors: Their posterior standard deviations.
-        intervals: The `lower` and `upper` ends of the central 95% of the draws.
-        converged: Whether the posterior was mapped in full, no R-hat passes 1.01, and no effective
-            sample size is under 400.
-        warnings: Why the result may be unreliable, in plain words.
-        seed: The seed that repeats the fit.
-        draws: Each parameter by `chain` and `draw`, as ArviZ takes them.
-        r_hat: Each parameter's rank-normalised split R-hat, which is near 1 if the chains agree.
-        effective_size: Its bulk effective sample size.
-        log_bayes_factor: ln B, against λ = 0. Above 0, the data favour an insider.
-        log_bayes_factor_error: Its Monte Carlo error.
-        auctions: The `date`, `price` and `imbalance` of each auction that a return follows, with
-            that `return` in per cent, the `next_imbalance` as a sign, and the probability that the
-            auction was `informed`.
-    """
-
-    def save(
-        self, folder: PathLike, *, tables: TableFormat | None = None, force: bool = False
-    ) -> list[Path]:
-        """Write `draws.nc`, `informed.csv`, `table.csv`, `posterior.png` and `report.html`.
-
-        Args:
-            folder: Where to write.
-            tables: "csv", "xlsx" or "latex", to write all its `tables` too.
-            force: Whether to replace an earlier result. Your own files are never replaced.
-
-        Returns:
-            The paths written.
-        """
-        return report({"": self}).save(folder, tables=tables, force=force)
-
-    def _pictures(self) -> list[Picture]:
-        return posterior_pictures(self)
 
 
 def fit(
@@ -140,8 +94,7 @@ def fit(
         (0.6, True)
     """
     auctions, seed = read_auctions(data, ticker=ticker, **reading), resolve_seed(seed)
-    chains, thin = whole_number("chains", chains, 2, 1000), whole_number("thin", thin, 1, 10_000)
-    draws = whole_number("draws", draws, 20, _MOST_DRAWS // chains)
+    chains, draws, thin = _checked_sampling(chains, draws, thin, stocks=1)
     proposal = Proposal(Posterior(auctions))
     with progress_bar("Sampling", chains * draws, shown=progress) as advance:
         streams = (generator(seed, _CHAINS, chain) for chain in range(chains))
@@ -169,7 +122,7 @@ def fit(
     return Fit(
         estimates=flat.mean(),
         std_errors=flat.std(),
-        intervals=flat.quantile([0.025, 0.975]).set_axis(["lower", "upper"]).T,
+        intervals=central_intervals(flat, flat.mean()),
         converged=proposal.cells.resolved and not poor.any(),
         warnings=tuple(f"{auctions.name}: {note}" for note in notes),
         seed=seed,
@@ -226,10 +179,20 @@ def fit_stocks(
             warn(DataWarning(f"{error} It is left out."))
     if not usable:
         raise InputError("No stock can be fitted. The warnings say why.")
+    _checked_sampling(chains, draws, thin, len(usable))
     fit_one = partial(
         fit, seed=seed, chains=chains, draws=draws, thin=thin, workers=workers, progress=progress
     )
     return {ticker: fit_one(auctions) for ticker, auctions in usable.items()}
+
+
+def _checked_sampling(chains: int, draws: int, thin: int, stocks: int) -> tuple[int, int, int]:
+    chains, thin = whole_number("chains", chains, 2, 1000), whole_number("thin", thin, 1, 10_000)
+    draws = whole_number("draws", draws, 20, _MOST_DRAWS // chains)
+    kept = stocks * chains * draws
+    check_size(kept, _MOST_KEPT, "draws", f"Lower {option('draws')}, or fit fewer stocks at once")
+    check_size(kept * thin, _MOST_SWEEPS, "sweeps", f"Lower {option('draws')} or {option('thin')}")
+    return chains, draws, thin
 
 
 def _informed(auctions: Auctions, draws: pd.DataFrame) -> np.ndarray:

@@ -8,15 +8,21 @@ from typing import Any, Literal, TypeAlias, Unpack, get_args
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from scipy.special import xlog1py
 
 from multiherd._checks import number, whole_number
+from multiherd._parallel import resolve_workers
 from multiherd._seeding import generator, resolve_seed
 from multiherd.errors import InputError
 from multiherd.io.objects import restored
 from multiherd.io.tables.records import Reading
 from multiherd.microstructure.call_auction.auctions import MAX_RETURNS, Data, read_auctions
 from multiherd.microstructure.estimates import Estimates, named_values
+from multiherd.microstructure.reports import ModelResult
+from multiherd.results.base import Content
+from multiherd.results.blocks import Block, Picture, listed_values
+from multiherd.results.style import INK, RED, legend
 
 Name: TypeAlias = Literal["S", "lambda", "sigma", "mu"]
 NAMES: tuple[Name, ...] = get_args(Name)
@@ -120,8 +126,7 @@ def simulate(
         (['date', 'price', 'imbalance', 'informed'], 0.3)
     """
     cost, share, sigma, mu = astuple(_checked(parameters))
-    if workers is not None:
-        whole_number("workers", workers, 1, 1_000_000)
+    resolve_workers(workers)
     auctions, seed = whole_number("auctions", auctions, 2, MAX_RETURNS), resolve_seed(seed)
     rng, balanced = generator(seed), number("balanced", balanced, 0, 1)
     signs = (rng.random(auctions) >= balanced) * np.where(rng.random(auctions) < 0.5, 1, -1)
@@ -134,8 +139,49 @@ def simulate(
     dates = np.busday_offset(np.full(auctions, "2000-01-03", "M8[D]"), np.arange(auctions))
     table = pd.DataFrame({"date": dates, "price": 100 * np.exp(logs), "imbalance": signs})
     table["informed"] = informed
-    table.attrs["seed"] = seed
+    values = dict(zip(NAMES, (cost, share, sigma, mu), strict=True))
+    table.attrs = {"parameters": values, "seed": seed}
     return table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulatedAuctions(ModelResult):
+    """What `simulate` gave, as a result. `save` writes `auctions.csv`."""
+
+    title = "Simulated call auctions"
+
+    auctions: pd.DataFrame
+
+    @property
+    def findings(self) -> list[str]:
+        """How many of the auctions were informed."""
+        informed = self.auctions["informed"]
+        return [f"An insider traded in {informed.sum():,} of {informed.size:,} auctions."]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The `auctions`."""
+        return {"auctions": self.auctions}
+
+    def _view(self) -> list[Block]:
+        return [listed_values({k: v for k, v in self._values().items() if k != "parameters"})]
+
+    def _values(self) -> dict[str, Any]:
+        informed = self.auctions["informed"]
+        return {"n_auctions": informed.size, "informed": informed.sum(), **self.auctions.attrs}
+
+    def _pictures(self) -> list[Picture]:
+        return [Picture(self._draw_prices)]
+
+    def _draw_prices(self, ax: Axes) -> None:
+        prices = self.auctions["price"]
+        ax.plot(prices, color=INK, linewidth=0.6)
+        ax.plot(prices[self.auctions["informed"]], ".", color=RED, markersize=3, label="Informed")
+        ax.set(xlabel="Auction", ylabel="Price")
+        legend(ax)
+
+    def _files(self) -> dict[str, Content]:
+        return {"auctions.csv": self.auctions}
 
 
 def draw_news(

@@ -11,20 +11,19 @@ from multiherd._checks import of_kind
 from multiherd.errors import counted
 from multiherd.files.writing import PathLike
 from multiherd.io.objects import restored
-from multiherd.io.table_files import TableFormat
 from multiherd.microstructure.double_auction.log import KEYS, is_tape
 from multiherd.microstructure.double_auction.measuring import observe, with_prior
 from multiherd.microstructure.double_auction.plots import plot_convergence, plot_prices
 from multiherd.microstructure.double_auction.reading import read_log
 from multiherd.microstructure.double_auction.runs import Data
-from multiherd.microstructure.estimates import write_with_report
-from multiherd.results.base import Content, Result
+from multiherd.microstructure.reports import ModelResult
+from multiherd.results.base import REPORT, Content
 from multiherd.results.blocks import Block, Picture, formatted
 from multiherd.results.text import records
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Measures(Result):
+class Measures(ModelResult):
     """What `measure` found in a log.
 
     Attributes:
@@ -49,20 +48,6 @@ class Measures(Result):
     def tables(self) -> dict[str, pd.DataFrame]:
         """The `measures`, and their `means` over the runs."""
         return {"measures": self.measures, "means": self._means}
-
-    def save(
-        self, folder: PathLike, *, tables: TableFormat | None = None, force: bool = False
-    ) -> list[Path]:
-        """Write the files that `save_measures` describes, and return their paths."""
-        files: dict[str, Content] = {
-            "measures.csv": self.measures.reset_index(),
-            "auction.png": self._pictures(),
-        }
-        if "prior" in self.log and not is_tape(self.log):
-            files["observer.csv"] = observe(self.log)
-        return write_with_report(
-            self, folder, files, tables=tables, force=force, source=self.source
-        )
 
     @property
     def _step(self) -> str:
@@ -103,6 +88,15 @@ class Measures(Result):
             Picture(partial(plot_prices, drawn)),
             Picture(partial(plot_convergence, self.measures)),
         ]
+
+    def _files(self) -> dict[str, Content]:
+        files: dict[str, Content] = {
+            "measures.csv": self.measures.reset_index(),
+            "auction.png": self._pictures(),
+        }
+        if "prior" in self.log and not is_tape(self.log):
+            files["observer.csv"] = observe(self.log)
+        return files | {REPORT: self.to_html()}
 
 
 def report(measures: pd.DataFrame, log: Data, *, prior: float | None = None) -> Measures:

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from multiherd._flags import option
-from multiherd.errors import DataWarning, InputError, listing, warn
+from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io.tables.records import YES_OR_NO, Reading, Records, Source
 from multiherd.io.tables.table import word
-from multiherd.microstructure.clocks import LEAST_EPOCH, column_option, counts_of, time_of
 from multiherd.microstructure.double_auction.log import (
     KEYS,
     LEVELS,
@@ -19,8 +18,18 @@ from multiherd.microstructure.double_auction.log import (
     is_clean,
     unmatched_units,
 )
-from multiherd.microstructure.double_auction.runs import Data, Runs, as_stored
-from multiherd.microstructure.double_auction.schedule import MARKETS, ROLES, limits_of, numbered
+from multiherd.microstructure.double_auction.runs import MAX_ORDERS, Data, Runs, as_stored
+from multiherd.microstructure.double_auction.schedule import MARKETS, limits_of, numbered
+from multiherd.microstructure.inputs import (
+    LEAST_EPOCH,
+    SIDE_WORDS,
+    check_size,
+    chosen_label,
+    column_option,
+    counts_of,
+    time_of,
+    warn_about,
+)
 
 # A laboratory's times, as seconds since the period began.
 
@@ -34,11 +43,11 @@ def with_times(log: pd.DataFrame, records: Records) -> pd.DataFrame:
         records.refuse(counts < 0, "time", "a time cannot be negative. Correct it.")
         times, starts = counts, np.zeros(len(log))
     elif (first := records.texts("time")[0]).count(":") == 1 and len(first) <= len("12:34"):
-        warn(DataWarning(f"{records.source}: times such as {first} were read as minutes:seconds."))
+        warn_about(records, f"times such as {first} were read as minutes:seconds.")
         times, starts, speed = records.seconds(), np.zeros(len(log)), 60
     else:
         message = "the times are a clock's, so each period's seconds count from its first row."
-        warn(DataWarning(f"{records.source}: {message}"))
+        warn_about(records, message)
         times = records.seconds()
         starts = log.assign(time=times).groupby(KEYS)["time"].transform("min").to_numpy()
     log = log.assign(time=(times - starts) / speed)
@@ -129,7 +138,12 @@ def read_log(
     if isinstance(table, pd.DataFrame) and treatment is None and not reading and is_clean(table):
         return in_order(table)
     records = Records(table, numbers=_NUMBERS, texts=_TEXTS, **reading)
-    _keep_treatment(records, treatment)
+    if "treatment" in records or treatment is not None:
+        found = records.texts("treatment")
+        records.keep(
+            found == chosen_label(pd.unique(found), "treatment", treatment, records.source)
+        )
+    check_size(len(records), MAX_ORDERS, "rows", "Measure fewer runs at once")
     log = _tape(records) if _is_tape(records) else _orders(records)
     log["run"] = _runs(records, log)
     if "time" in records or "period" not in records or "side" in log:
@@ -144,16 +158,6 @@ def read_log(
             "the quantity traded on both orders of each trade, and a price on no others."
         )
     return in_order(log)
-
-
-def _keep_treatment(records: Records, treatment: str | None) -> None:
-    if "treatment" in records or treatment is not None:
-        found = records.texts("treatment")
-        chosen = found == (found[0] if treatment is None else str(treatment))
-        if not (chosen.all() if treatment is None else chosen.any()):
-            names = listing(pd.unique(found), most=30)
-            raise InputError(f"{records.source}: set {option('treatment')} to one of {names}.")
-        records.keep(chosen)
 
 
 def _bids_and_asks(records: Records) -> tuple[np.ndarray, np.ndarray] | None:
@@ -176,7 +180,7 @@ def _sides_and_quotes(records: Records) -> tuple[np.ndarray, np.ndarray]:
     if both and (np.isnan(both[0]) != np.isnan(both[1])).all() and "side" not in records:
         sides = np.where(np.isnan(both[0]), -1, 1)
     else:
-        sides = records.choices("side", ROLES)
+        sides = records.choices("side", SIDE_WORDS)
     if "quote" not in records:
         raise InputError(
             f"{records.source} has sides but no column quote. Name it with "
@@ -192,8 +196,7 @@ def _orders(records: Records) -> pd.DataFrame:
     # A price of 0 means no trade, unless every seller with that price also asked 0 or less.
     asks = (prices <= 0) & (sides < 0)
     if (prices <= 0).any() and not (asks.any() and (quotes <= prices)[asks].all()):
-        message = f"{records.source}: a price of 0 or less was taken to mean no trade"
-        warn(DataWarning(message, records.lines(prices <= 0)))
+        warn_about(records, "a price of 0 or less was taken to mean no trade", prices <= 0)
         prices[prices <= 0] = np.nan
     columns: dict[str, Any] = {"side": sides, "quote": quotes, "price": prices}
     if "value" in records or "cost" in records:
@@ -212,7 +215,7 @@ def _tape(records: Records) -> pd.DataFrame:
     if "event" in records:
         events = pd.Series(records.texts("event")).map(word)
         trades = events.isin(_TRADE_WORDS.split()).to_numpy()
-        if trades.any() or events.isin(ROLES).any():
+        if trades.any() or events.isin(SIDE_WORDS).any():
             _keep_trades(records, trades, f"their {records.heading('event')} is not a trade")
     _keep_trades(records, records.numbers("price", gaps=True) > 0, "they have no price above 0")
     if (units := _units(records, np.ones(len(records), bool))) is not None:
@@ -231,7 +234,7 @@ def _keep_trades(records: Records, trades: np.ndarray, reason: str) -> None:
             f"orders, name the side and the quote with {option('columns', flag='column')}."
         )
     if not trades.all():
-        warn(DataWarning(f"{records.source}: left out rows, as {reason}", records.lines(~trades)))
+        warn_about(records, f"left out rows, as {reason}", ~trades)
         records.keep(trades)
 
 
@@ -265,11 +268,9 @@ def _warn_of_numbered_orders(log: pd.DataFrame, records: Records) -> None:
     """If `id` numbers the orders, each new quote passes for a new trader with a unit to trade."""
     if "trader" in log and "value" in log and word(records.heading("trader")) == "id":
         if log["trader"].is_unique and log.duplicated([*KEYS, "side", "value"]).any():
-            message = (
-                f"{records.source}: no {records.heading('trader')} repeats, so each order counts "
-                f"as a trader of its own. If it numbers the orders, give {column_option('trader')}"
-            )
-            warn(DataWarning(message))
+            cause = f"no {records.heading('trader')} repeats, so each order counts as a trader of"
+            remedy = f"If it numbers the orders, give {column_option('trader')}"
+            warn_about(records, f"{cause} its own. {remedy}")
 
 
 def _runs(records: Records, log: pd.DataFrame) -> pd.Series:
@@ -284,7 +285,7 @@ def _runs(records: Records, log: pd.DataFrame) -> pd.Series:
         if name == "group" and unmatched_units(log.assign(run=finer)).any():
             heading = records.heading(name)
             message = f"trades cross the column {heading}, so it was not taken to name markets."
-            warn(DataWarning(f"{records.source}: {message}"))
+            warn_about(records, message)
         else:
             runs = finer
     return log["run"] if runs is None else runs

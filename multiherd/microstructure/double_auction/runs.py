@@ -21,9 +21,11 @@ from multiherd.microstructure.double_auction.auction import ORDER, opening_state
 from multiherd.microstructure.double_auction.log import as_log, bubbles_of, measured, trades_of
 from multiherd.microstructure.double_auction.scenario import Scenario
 from multiherd.microstructure.double_auction.schedule import Schedule
+from multiherd.microstructure.inputs import check_size
 from multiherd.panel import with_long_names
 
 MAX_ORDERS = 50_000_000
+_MOST_REACTIONS = 200_000_000_000  # every trader reacts to every order
 _RUNS_A_STREAM = 100  # a generator for each run would cost as much as a short run
 _TRADERS, _RUNS = range(2)
 _KIND = "double_auction"
@@ -85,11 +87,9 @@ def run_scenario(
     runs = whole_number("runs", runs, 1, 1_000_000)
     rules, opening = opening_state(scenario, generator(seed, _TRADERS))
     arrivals = opening.size * rules.periods * rules.duration / rules.wait
-    if (size := runs * max(arrivals, opening.size, rules.periods)) > MAX_ORDERS:
-        raise InputError(
-            f"This makes about {size:,.0f} orders, past the limit of {MAX_ORDERS:,}. "
-            "Use fewer runs or periods."
-        )
+    size, remedy = runs * max(arrivals, opening.size, rules.periods), "Use fewer runs or periods"
+    check_size(size, MAX_ORDERS, "orders", remedy)
+    check_size(size * opening.size, _MOST_REACTIONS, "orders × traders", remedy)
 
     def block(first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         count = min(_RUNS_A_STREAM, runs - first)
@@ -120,9 +120,8 @@ def _measured_runs(
     else:
         equilibrium = curves.equilibrium
         if not equilibrium.quantity:
-            warn(
-                DataWarning("No trade is possible without a loss: every cost is above every value.")
-            )
+            message = "No trade is possible without a loss: every cost is above every value."
+            warn(DataWarning(message))
         cells["equilibrium"] = equilibrium.price
     codes = orders["run"].to_numpy() * scenario.periods + orders["period"].to_numpy() - 1
     for name, values in cells.items():

@@ -9,13 +9,12 @@ from typing import NamedTuple, Unpack
 import numpy as np
 
 from multiherd._checks import number, whole_number
-from multiherd.errors import DataWarning, warn
 from multiherd.io.objects import restored
-from multiherd.io.tables.records import SIDES, Reading, Records, Source
+from multiherd.io.tables.records import Reading, Records, Source
+from multiherd.microstructure.inputs import SIDE_WORDS, warn_about
 
 MAX_TRADERS = 10_000
 MAX_VALUE = 1e12
-ROLES = SIDES | {"buyer": 1, "seller": -1, "bid": 1, "ask": -1, "offer": -1}
 
 
 def numbered(*nouns: str) -> str:
@@ -111,11 +110,11 @@ class Schedule:
         for name in designs:
             if name in records and len({*records.texts(name)}) > 1:
                 message = f"the rows of every {records.heading(name)} were pooled in one market."
-                warn(DataWarning(f"{records.source}: {message} If they differ, keep one."))
+                warn_about(records, f"{message} If they differ, keep one.")
         if "side" in records and (
-            "cost" not in records or all(s.casefold() in ROLES for s in records.texts("side"))
+            "cost" not in records or all(s.casefold() in SIDE_WORDS for s in records.texts("side"))
         ):
-            buys = records.choices("side", ROLES) > 0
+            buys = records.choices("side", SIDE_WORDS) > 0
             limits = limits_of(records, buys)
             records.refuse(np.isnan(limits), "value", "the number is missing. Fill it in.")
             values, costs = np.where(buys, limits, np.nan), np.where(buys, np.nan, limits)
@@ -147,8 +146,7 @@ def limits_of(records: Records, buys: np.ndarray) -> np.ndarray:
         for name in ("value", "cost")
     )
     if (both := ~buys & (values > 0) & (costs > 0) & (values != costs)).any():
-        message = f"{records.source}: sellers have a value and a cost, and the cost was used"
-        warn(DataWarning(message, records.lines(both)))
+        warn_about(records, "sellers have a value and a cost, and the cost was used", both)
     no_cost = np.isnan(costs) | ((costs == 0) & (values > 0))
     return np.where(buys | no_cost, values, costs)
 

@@ -23,13 +23,13 @@ from multiherd.microstructure.double_auction.plots import (
 )
 from multiherd.microstructure.double_auction.runs import Runs, run_scenario, summary_of
 from multiherd.microstructure.double_auction.scenario import Preset, Scenario
-from multiherd.microstructure.estimates import write_with_report
-from multiherd.results.base import Content, Result
+from multiherd.microstructure.reports import ModelResult
+from multiherd.results.base import REPORT, Content
 from multiherd.results.blocks import Block, Picture
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation(Runs, Result):
+class Simulation(Runs, ModelResult):
     """Runs of one scenario. Every function that takes a log also takes this.
 
     Attributes:
@@ -83,7 +83,7 @@ class Simulation(Runs, Result):
             files[name] = table[table["run"] < logged_runs]
         if pictures := self._pictures():
             files["auction.png"] = pictures
-        return write_with_report(self, folder, files, tables=tables, force=force)
+        return self._write(files | {REPORT: self.to_html()}, folder, tables, force)
 
     @property
     def _measures(self) -> Measures:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy import linalg, signal, stats
 
 from multiherd._checks import number
 from multiherd.io.tables.records import Reading
-from multiherd.microstructure.clocks import LEAST_EPOCH
+from multiherd.microstructure.inputs import LEAST_EPOCH
 from multiherd.microstructure.limit_orders.choices import (
     Classes,
     menu_of,
@@ -19,8 +20,9 @@ from multiherd.microstructure.limit_orders.choices import (
     with_behind,
 )
 from multiherd.microstructure.limit_orders.orders import Orders, further_states, read_orders
+from multiherd.microstructure.reports import draw_bars
 from multiherd.results.base import Result
-from multiherd.results.blocks import Block, formatted, titled
+from multiherd.results.blocks import Block, Picture, formatted, titled
 from multiherd.results.text import records
 
 # Pearson's test of independence, for outcomes that come in runs.
@@ -119,6 +121,13 @@ class Description(Result):
     def _values(self) -> dict[str, Any]:
         by_label = {name: self.tables[name].to_dict("index") for name in ("daily", "flow", "book")}
         return by_label | {"execution": records(self.execution), "choices": records(self.choices)}
+
+    def _pictures(self) -> list[Picture]:
+        flow = self.flow
+        return [
+            Picture(partial(draw_bars, flow["share"], "Share of the orders")),
+            Picture(partial(draw_bars, flow["executed"], "Chance of execution", flow["std_error"])),
+        ]
 
 
 def describe(

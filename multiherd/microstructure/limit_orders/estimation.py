@@ -1,29 +1,26 @@
-"""α, the distribution of private values, and the gains from trade.
+"""The fit of α and of the distribution of private values, and its pictures."""
 
-Private values are measured from their median. An order shows only that its u lies between two cuts,
-so the gains from trade and the losses are given as bounds (sections 3.5 and 4.3).
-"""
-
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any, Literal, TypeAlias, Unpack, get_args
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 
 from multiherd._checks import one_of, whole_number
+from multiherd._flags import option
 from multiherd._parallel import in_threads, progress_bar, serial_blas
 from multiherd._seeding import generator, resolve_seed
 from multiherd.bootstrap import block_bootstrap
 from multiherd.errors import InputError
-from multiherd.files.writing import PathLike
-from multiherd.io.table_files import TableFormat
+from multiherd.io.objects import restored
 from multiherd.io.tables.records import Reading
-from multiherd.microstructure.estimates import Z_95, Estimates, write_with_report
-from multiherd.microstructure.limit_orders.choices import Choices, Classes
+from multiherd.microstructure.estimates import Estimates
+from multiherd.microstructure.inputs import check_size
+from multiherd.microstructure.limit_orders.choices import Choices, Classes, sample_of
 from multiherd.microstructure.limit_orders.derivatives import equations_of, fit_derivatives
 from multiherd.microstructure.limit_orders.envelope import (
     PERIODS,
@@ -33,114 +30,19 @@ from multiherd.microstructure.limit_orders.envelope import (
     valuations_of,
 )
 from multiherd.microstructure.limit_orders.first_stage import FIRST_STAGES, KernelStage
-from multiherd.microstructure.limit_orders.orders import Orders, read_orders, sample_of
-from multiherd.microstructure.limit_orders.plots import plot_common_value, plot_valuations
+from multiherd.microstructure.limit_orders.orders import Orders, read_orders
+from multiherd.microstructure.limit_orders.specification import check_testable, specification_tests
+from multiherd.microstructure.limit_orders.welfare import welfare_bounds
 from multiherd.panel import text_array, with_long_names
-from multiherd.results.base import Content
+from multiherd.results.base import REPORT, Content
 from multiherd.results.blocks import Block, Note, Picture, Subheading, formatted
-
-# Bounds on the gains from trade and on the losses (sections 3.5 and 4.3).
-
-Payoff = Callable[[np.ndarray], np.ndarray]  # of u, and linear on each side of zero
-Bounds = Callable[[Payoff, np.ndarray, np.ndarray], np.ndarray]  # (lower and upper, interval)
-_LOSSES = ["unexecuted", "wrong_side_buys", "wrong_side_sells"]
-_LEAST_TAIL = 1e-6  # G may reach 0 or 1 in a sample, yet some u lies beyond
-
-
-def welfare_bounds(
-    cuts: np.ndarray, option: np.ndarray, trades: np.ndarray, valuations: pd.DataFrame
-) -> pd.DataFrame:
-    """Means per order. `trades` is equation 12: 1 for an executed buy, -1 for a sell, or else 0."""
-    low, high = _revealed_intervals(cuts, option)
-    worst = _measures(_worst_case, low, high, trades)
-    paper = _measures(partial(_riemann_bounds, valuations["G"]), low, high, trades)
-    # The paper's realised gains are the potential gains less the losses.
-    paper.loc["realised", "lower"] = paper["lower"]["potential"] - paper["upper"][_LOSSES].sum()
-    for table in worst, paper:
-        table.loc["efficiency"] = _least_efficiency(table), 1
-    return worst.join(paper.add_prefix("paper_"))
-
-
-def _revealed_intervals(cuts: np.ndarray, option: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cuts on either side of each order's choice. A market order's interval has one end."""
-    endless = np.full(option.size, np.inf)
-    ends, orders = np.column_stack([-endless, cuts, endless]), np.arange(option.size)
-    return ends[orders, option], ends[orders, option + 1]
-
-
-def _measures(
-    bounds: Bounds, low: np.ndarray, high: np.ndarray, trades: np.ndarray
-) -> pd.DataFrame:
-    """Equations 11 and 13 to 15.
-
-    A trader could gain |u|, by buying if u is positive and else by selling. Not trading loses that,
-    and a trade on the wrong side loses it twice.
-    """
-
-    def per_order(payoff: Payoff, who: np.ndarray) -> np.ndarray:
-        return bounds(payoff, low[who], high[who]).sum(axis=1) / trades.size
-
-    bought, sold, everyone = trades > 0, trades < 0, np.full(trades.size, True)
-    rows = {
-        "potential": per_order(np.abs, everyone),
-        "realised": per_order(lambda u: u, bought) + per_order(lambda u: -u, sold),
-        "unexecuted": per_order(np.abs, trades == 0),
-        "wrong_side_buys": per_order(lambda u: 2 * np.maximum(-u, 0), bought),
-        "wrong_side_sells": per_order(lambda u: 2 * np.maximum(u, 0), sold),
-    }
-    return pd.DataFrame(rows, ["lower", "upper"]).T
-
-
-def _least_efficiency(measures: pd.DataFrame) -> float:
-    """The least ratio of realised to potential gains that the bounds allow.
-
-    The potential is the realised gains plus the losses. A positive ratio is least where the losses
-    are greatest, and a negative one where the potential is least. None is below -1.
-    """
-    realised = measures["lower"]["realised"]
-    if realised > 0:
-        return realised / (realised + measures["upper"][_LOSSES].sum())
-    return max(realised / max(measures["lower"]["potential"], 1e-300), -1)
-
-
-def _worst_case(payoff: Payoff, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """The least and the greatest payoff of any u in each interval: at an end, or at zero."""
-    values = payoff(np.array([low, np.clip(0, low, high), high]))
-    return np.array([values.min(axis=0), values.max(axis=0)])
-
-
-def _riemann_bounds(
-    distribution: pd.Series, payoff: Payoff, low: np.ndarray, high: np.ndarray
-) -> np.ndarray:
-    """Equations 31 to 38: the mean payoff in each interval, by lower and upper Riemann sums over G.
-
-    In the two tails, where only G's mass is known, u may be anywhere.
-    """
-    nodes, shares = distribution.index.to_numpy(), distribution.to_numpy()
-
-    def rise(cumulative: np.ndarray) -> np.ndarray:
-        """Across each interval, of a running total over the nodes."""
-        return np.interp(high, nodes, cumulative) - np.interp(low, nodes, cumulative)
-
-    # Both bounds on the integral of the payoff over G, and G's mass, in each interval
-    steps = _worst_case(payoff, nodes[:-1], nodes[1:]) * np.diff(shares)
-    total = np.array([rise(np.append(0, row.cumsum())) for row in steps])
-    mass = rise(shares)
-    tails = (-np.inf, nodes[0], shares[0]), (nodes[-1], np.inf, 1 - shares[-1])
-    for start, end, share in tails:
-        reaches, weight = (low < end) & (high > start), max(share, _LEAST_TAIL)
-        in_tail = _worst_case(
-            payoff, np.maximum(low, start)[reaches], np.minimum(high, end)[reaches]
-        )
-        total[:, reaches] += weight * in_tail
-        mass[reaches] += weight
-    # Where G is flat it says nothing, and u may be anywhere.
-    return np.where(mass > 1e-9, total / mass.clip(1e-9), _worst_case(payoff, low, high))
-
+from multiherd.results.style import BLUE, GREY, INK, axes, colour, legend
 
 Method: TypeAlias = Literal["envelope", "paper"]
 Smoothing: TypeAlias = Literal["logit", "kernel"]
 _LEAST_RESPONSE = 4  # a t-statistic
+_Z_95 = 1.959963984540054
+_MOST_RESAMPLED = 2_000_000_000  # orders × resamples
 _MOST_ERROR = 0.15  # as a share of α
 _LONG_NAMES = {
     "u": "Private value u, from its median",
@@ -156,6 +58,8 @@ _LONG_NAMES = {
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fit(Estimates):
     """α, with its block-bootstrap error, and what follows from it.
+
+    `save` writes `fit.nc`, `fit.png` and `report.html`.
 
     Attributes:
         estimates: `alpha`, the common value's loading on the factor.
@@ -180,6 +84,7 @@ class Fit(Estimates):
             t-statistic of the choices' `response` to the cuts. The paper's method adds its
             `asymptotic_error`, and its `overidentification` statistic. The `p_value` of that is
             NaN, because the test rejects a true model too often.
+        tests: What `specification_tests` gives, if `fit` was asked for them.
     """
 
     kind = "limit_orders_fit"
@@ -193,6 +98,7 @@ class Fit(Estimates):
     bootstrap: np.ndarray
     equations: pd.DataFrame
     diagnostics: dict[str, float]
+    tests: pd.DataFrame | None = None
 
     @property
     def findings(self) -> list[str]:
@@ -202,9 +108,10 @@ class Fit(Estimates):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The `estimates`, `valuations`, `welfare`, `common_value` and any `equations`, by name."""
+        """The `estimates`, `valuations`, `welfare`, `common_value`, any `equations` and `tests`."""
         names = "valuations", "welfare", "common_value", "equations"
-        return super().tables | {n: getattr(self, n) for n in names if len(getattr(self, n))}
+        tables = super().tables | {n: getattr(self, n) for n in names if len(getattr(self, n))}
+        return tables if self.tests is None else tables | {"tests": self.tests}
 
     def facts(self) -> dict[str, Any]:
         """The `method`, `n_orders`, `identified`, the diagnostics, `converged` and `seed`."""
@@ -232,42 +139,32 @@ class Fit(Estimates):
         )
         return super().to_dataset().assign(with_long_names(readable, _LONG_NAMES))
 
-    def save(
-        self, folder: PathLike, *, tables: TableFormat | None = None, force: bool = False
-    ) -> list[Path]:
-        """Write `fit.nc`, `fit.png` and `report.html`.
-
-        Args:
-            folder: Where to write.
-            tables: "csv", "xlsx" or "latex", to write all its `tables` too.
-            force: Whether to replace an earlier result. Your own files are never replaced.
-
-        Returns:
-            The paths written.
-        """
-        files: dict[str, Content] = {"fit.nc": self.to_dataset(), "fit.png": self._pictures()}
-        return write_with_report(self, folder, files, tables=tables, force=force)
-
     def _view(self) -> list[Block]:
-        blocks = [
-            *super()._view(),
-            Note(
-                "Least squares is the midquote's slope on the factor. Response is the choices' t."
-            ),
-        ]
+        key = "Least squares is the midquote's slope on the factor. Response is the choices' t."
+        blocks = [*super()._view(), Note(key)]
         if len(self.equations):
             blocks += [
                 Note("Overidentification has no p-value: it rejects a true model too often."),
                 Subheading("The equations' scales"),
                 formatted(self.equations, 5),
             ]
-        return [*blocks, Subheading("Bounds on welfare, per order"), formatted(self.welfare)]
+        blocks += [Subheading("Bounds on welfare, per order"), formatted(self.welfare)]
+        if self.tests is not None:
+            blocks += [
+                Subheading("Specification tests"),
+                formatted(self.tests.drop(columns="note")),
+            ]
+            noted = self.tests[self.tests["note"] != ""].groupby("note", sort=False)
+            blocks += [f"{'; '.join(rows.index)}\n  {note}" for note, rows in noted]
+        return blocks
 
     def _values(self) -> dict[str, Any]:
         values = super()._values()
         values["valuations"] = {"u": self.valuations.index, "G": self.valuations["G"]}
         if len(self.equations):
             values["equations"] = self.equations.to_dict("index")
+        if self.tests is not None:
+            values["tests"] = self.tests.to_dict("index")
         return values | {"welfare": self.welfare.to_dict("index")}
 
     def _pictures(self) -> list[Picture]:
@@ -276,6 +173,9 @@ class Fit(Estimates):
             Picture(partial(plot_valuations, self, periods=True)),
             Picture(partial(plot_common_value, self)),
         ]
+
+    def _files(self) -> dict[str, Content]:
+        return {"fit.nc": self.to_dataset(), "fit.png": self._pictures(), REPORT: self.to_html()}
 
 
 def fit(
@@ -288,6 +188,7 @@ def fit(
     states: Sequence[str] = (),
     bootstrap: int = 100,
     block: int = 500,
+    tests: bool = False,
     seed: int | None = None,
     workers: int | None = None,
     progress: bool = False,
@@ -314,6 +215,7 @@ def fit(
         states: The names of further columns on which a logit first stage conditions.
         bootstrap: The number of resamples, at least 10. With 0 there is no standard error.
         block: Their blocks' length, in orders. At most a tenth of the sample is used.
+        tests: Whether to run `specification_tests` too, and keep them in the result.
         seed: Without one, a seed is drawn and recorded.
         workers: The threads to use, which do not change the result. By default, one for each core.
         progress: Whether to show progress on standard error.
@@ -347,6 +249,10 @@ def fit(
         )
     bootstrap = bootstrap and whole_number("bootstrap", bootstrap, 10, 100_000)
     block, orders = whole_number("block", block, 1, 10**9), read_orders(data, **reading)
+    remedy = f"Lower {option('bootstrap')}"
+    check_size(len(orders) * bootstrap, _MOST_RESAMPLED, "orders × resamples", remedy)
+    if tests:
+        check_testable(orders)
     choices, names, tick = sample_of(orders, classes, tick, states)
     diagnostics, equations = {"tick": tick, "least_squares": choices.least_squares}, pd.DataFrame()
 
@@ -377,11 +283,14 @@ def fit(
     error = float(resampled.std(ddof=1)) if bootstrap else np.nan
     unidentified = list(_identification_warnings(alpha, error, diagnostics["response"]))
     trades = choices.sides[choices.option] * choices.executed
+    tested = None
+    if tests:
+        tested = specification_tests(orders, alpha, classes=classes, tick=tick, states=states)
     return Fit(
         estimates=pd.Series({"alpha": alpha}),
         std_errors=pd.Series({"alpha": error}),
         intervals=pd.DataFrame(
-            {"lower": alpha - Z_95 * error, "upper": alpha + Z_95 * error}, ["alpha"]
+            {"lower": alpha - _Z_95 * error, "upper": alpha + _Z_95 * error}, ["alpha"]
         ),
         converged=bool(converged),
         warnings=(*unidentified, *_other_warnings(converged, as_paper, valuations["G"])),
@@ -396,6 +305,7 @@ def fit(
         bootstrap=resampled,
         equations=equations,
         diagnostics=diagnostics,
+        tests=tested,
     )
 
 
@@ -425,3 +335,75 @@ def _other_warnings(converged: bool, as_paper: bool, shares: pd.Series) -> Itera
         yield "The median valuation lies outside the identified range, so welfare is unreliable."
     if as_paper:
         yield "The paper's method misleads unless quotes track the factor. Compare the envelope's."
+
+
+# The paper's Figures 1 to 3.
+
+_MOST_POINTS = 5000
+
+
+def plot_common_value(fit: Fit | xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Draw the estimated common value beside the midquote. Lines part the six periods.
+
+    Args:
+        fit: A fit, or a Dataset that holds one.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    References:
+        B. Hollifield, R. Miller and P. Sandås (1999), "An empirical analysis of limit order
+        markets", Figure 1.
+    """
+    values = _as_fit(fit).common_value
+    ax, count = axes(ax), len(values)
+    shown = values.iloc[:: max(count // _MOST_POINTS, 1)]
+    ax.plot(shown["mid"], color=GREY, linewidth=0.8, label="Midquote")
+    ax.plot(shown["value"], color=BLUE, linewidth=0.6, label="Common value")
+    for border in range(1, 6):
+        ax.axvline(border * count / 6, color=GREY, linewidth=0.4)
+    ax.set(xlabel="Order", ylabel="Price")
+    legend(ax)
+    return ax
+
+
+def plot_valuations(
+    fit: Fit | xr.Dataset, *, periods: bool = False, ax: Axes | None = None
+) -> Axes:
+    """Draw G, the distribution of private values, where it is identified.
+
+    Args:
+        fit: A fit, or a Dataset that holds one.
+        periods: Whether to draw each sixth of the sample apart.
+        ax: The axes to draw on. By default, new ones.
+
+    Returns:
+        The axes.
+
+    References:
+        B. Hollifield, R. Miller and P. Sandås (1999), "An empirical analysis of limit order
+        markets", Figures 2 and 3.
+    """
+    curves, ax = _valuations(fit), axes(ax)
+    if periods:
+        for number, (_, curve) in enumerate(curves.filter(like="period").items()):
+            ax.plot(curve, color=colour(number), linewidth=1, label=f"Period {number + 1}")
+    else:
+        ax.plot(curves["G"], color=INK, label="Rising estimate")
+        ax.plot(curves["kernel"], color=BLUE, linewidth=1, label="Kernel regression")
+    ax.set(xlabel="Private value u, from its median", ylabel="G(u)", ylim=(0, 1))
+    legend(ax, loc="upper left")
+    return ax
+
+
+def _as_fit(given: Fit | xr.Dataset) -> Fit:
+    if not isinstance(found := restored(given), Fit):
+        raise InputError("This is not a whole limit-order fit. Fit the orders, and give that.")
+    return found
+
+
+def _valuations(fit: Fit | xr.Dataset) -> pd.DataFrame:
+    if isinstance(fit, xr.Dataset) and "G" in fit:  # even a file without the whole fit has these
+        return fit[[name for name in fit if fit[name].dims == ("u",)]].to_dataframe()
+    return _as_fit(fit).valuations

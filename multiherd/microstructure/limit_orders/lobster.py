@@ -12,6 +12,7 @@ from multiherd.errors import DataWarning, InputError, warn
 from multiherd.files.writing import PathLike
 from multiherd.io.tables.moments import time_order
 from multiherd.io.tables.records import Reading, Records, Source
+from multiherd.microstructure.inputs import warn_about
 
 _MESSAGE = ("time", "type", "id", "size", "price", "direction")
 _BOOK = ("ask", "ask_size", "bid", "bid_size")
@@ -164,10 +165,8 @@ def _factor(source: Source, messages: PathLike, reading: Reading) -> tuple[np.nd
         if np.ptp(days):
             raise InputError(f"{records.source} spans several days. Give the day of the messages.")
         if records.in_utc:
-            message = (
-                f"the times are in UTC, and LOBSTER's are New York's. Give {option('timezone')}."
-            )
-            warn(DataWarning(f"{records.source}: {message}"))
+            remedy = f"Give {option('timezone')}."
+            warn_about(records, f"the times are in UTC, and LOBSTER's are New York's. {remedy}")
         values = records.numbers("factor", gaps=True)
         day = str(np.datetime64(int(days[0]), "D")) if days[0] else None
         day = day or (str(records.days("date")[0]) if "date" in records else None)

@@ -1,23 +1,21 @@
-"""The table of orders, and the sample of choices that the estimators take from it."""
+"""Reading and checking a table of orders."""
 
-from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias, Unpack
+from typing import TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._flags import option
-from multiherd.errors import DataWarning, InputError, warn
+from multiherd.errors import InputError
 from multiherd.io.objects import restored
 from multiherd.io.tables.moments import time_order
-from multiherd.io.tables.records import SIDES, YES_OR_NO, Reading, Records, Source
-from multiherd.microstructure.clocks import time_of
-from multiherd.microstructure.limit_orders.choices import Choices, choices_of, menu_of, option_names
+from multiherd.io.tables.records import YES_OR_NO, Reading, Records, Source
+from multiherd.microstructure.inputs import SIDE_WORDS, check_size, time_of, warn_about
 from multiherd.microstructure.limit_orders.lobster import is_lobster, read_lobster
-from multiherd.microstructure.limit_orders.simulation import MAX_ORDERS, Simulation
+from multiherd.microstructure.reports import ModelResult
 
-Orders: TypeAlias = Source | Simulation | xr.Dataset
+Orders: TypeAlias = Source | ModelResult | xr.Dataset  # of results, only a simulation has orders
+MAX_ORDERS = 20_000_000
 _NEEDED = {"price": "", "bid": "", "ask": "", "bid_size": "bidsiz", "ask_size": "ofrsiz"}
 _OPTIONAL = {"factor": "", "factor_at_execution": "", "size": "quantity", "execution_time": ""}
 _TEXTS = {"time": "", "date": "", "side": "", "executed": "filled", "ticker": ""}
@@ -50,8 +48,8 @@ def read_orders(source: Orders, **reading: Unpack[Reading]) -> pd.DataFrame:
         DataWarning: If orders are left out for a gap, a crossed quote or a wild value.
     """
     source = restored(source)
-    if isinstance(source, Simulation):
-        source = source.orders
+    if isinstance(source, ModelResult):
+        source = getattr(source, "orders", source)
     elif isinstance(source, xr.Dataset):
         raise InputError(
             "This stored result holds no orders. Give their table, such as orders.csv."
@@ -97,12 +95,11 @@ def _parsed(source: Source, reading: Reading) -> pd.DataFrame:
     records = Records(
         source, numbers=_NEEDED | _OPTIONAL, texts=_TEXTS, more_numbers=True, **reading
     )
-    if len(records) > MAX_ORDERS:
-        raise InputError(f"{records.source} passes the limit of {MAX_ORDERS:,} orders. Split it.")
+    check_size(len(records), MAX_ORDERS, "orders", f"Split {records.source}")
     if "ticker" in records:
         tickers = records.texts("ticker")
         records.refuse(tickers != tickers[0], "ticker", "a second stock starts here. Give one.")
-    sides = records.choices("side", SIDES | {"bid": 1, "ask": -1, "a": -1, "offer": -1})
+    sides = records.choices("side", SIDE_WORDS | {"a": -1})
     table = pd.DataFrame({"time": records.seconds(), "side": np.where(sides > 0, "buy", "sell")})
     for name in (*_NEEDED, *(name for name in _OPTIONAL if name in records), *records.others):
         timed = name == "execution_time"
@@ -118,8 +115,8 @@ def _parsed(source: Source, reading: Reading) -> pd.DataFrame:
     sound = _usable_rows(table, records)
     marketable = _marketable(table)
     if (unfilled := 1 - table["executed"][sound & marketable].mean()) > _MOST_UNFILLED:
-        message = f"{records.source}: {unfilled:.0%} of the orders that meet the opposite quote"
-        warn(DataWarning(f"{message} were not executed. Are the sides reversed?"))
+        message = f"{unfilled:.0%} of the orders that meet the opposite quote were not executed."
+        warn_about(records, f"{message} Are the sides reversed?")
     unknown = (sound & _lacks_later_factor(table, marketable)).to_numpy()
     records.refuse(unknown, "factor_at_execution", "the order was executed. Fill it in.")
     table = table[sound]
@@ -137,11 +134,8 @@ def _execution_times(records: Records, table: pd.DataFrame) -> np.ndarray:
     times = table["time"].to_numpy()
     executions = time_of(records, "execution_time", times)
     if (early := executions < times).any():
-        message = (
-            f"{records.source}: write execution_time like the time, and leave it empty for an "
-            "unexecuted order. It precedes the order, and was not used, at"
-        )
-        warn(DataWarning(message, records.lines(early)))
+        rule = "write execution_time like the time, and leave it empty for an unexecuted order."
+        warn_about(records, f"{rule} It precedes the order, and was not used, at", early)
     return np.where(early, np.nan, executions)
 
 
@@ -182,67 +176,10 @@ def _usable_rows(table: pd.DataFrame, records: Records) -> pd.Series:
         )
     sound = _without_outliers(table, sound)
     if not sound.all():
-        message = (
-            f"{records.source}: left out {(~sound).sum():,} orders with a gap, a crossed quote"
-        )
-        warn(DataWarning(f"{message} or a wild value", records.lines(np.flatnonzero(~sound))))
+        message = f"left out {(~sound).sum():,} orders with a gap, a crossed quote or a wild value"
+        warn_about(records, message, ~sound)
     return sound
 
 
 def further_states(orders: pd.DataFrame) -> list[str]:
     return [name for name in orders if name not in KNOWN]
-
-
-# From a user's orders to the choices that the estimators and tests take.
-
-LEAST_ORDERS = 1000
-_LEAST_OF_A_KIND, _USUAL_SHARE = 30, 0.01
-
-
-class Sample(NamedTuple):
-    choices: Choices
-    names: list[str]  # of the options
-    tick: float
-
-
-def sample_of(
-    orders: pd.DataFrame, classes: str, tick: float | None, states: Sequence[str] = ()
-) -> Sample:
-    """The deepest kinds of order are merged until each has enough on both sides."""
-    source = orders.attrs["source"]
-    if "factor" not in orders or "factor_at_execution" not in orders:
-        raise InputError(
-            f"{source} lacks a factor, or its value at execution. Add those columns, or give "
-            f"{option('factor')} with LOBSTER files. `describe` needs neither."
-        )
-    if len(orders) < LEAST_ORDERS:
-        raise InputError(
-            f"{source} has too few orders: {len(orders):,}. The fit needs {LEAST_ORDERS:,}."
-        )
-    for name in "factor", "bid":
-        if np.ptp(orders[name]) == 0:
-            raise InputError(f"{source}: the {name} never changes, so alpha is not identified.")
-    states = [states] if isinstance(states, str) else states
-    for name in states:
-        if name not in further_states(orders) or orders[name].isna().any():
-            raise InputError(f"{source} has no further column {name} of numbers without gaps.")
-    enough = max(_LEAST_OF_A_KIND, _USUAL_SHARE * len(orders))
-    for deepest in 3, 2, 1:
-        menu = menu_of(orders, classes, tick, deepest)
-        choices, names = choices_of(orders, menu, list(states)), option_names(menu)
-        counts = np.bincount(choices.option[choices.exact], minlength=len(names))
-        if counts[1:-1].min() >= enough:
-            break
-    if counts.min() < _LEAST_OF_A_KIND:
-        raise InputError(
-            f"{source} has only {counts.min()} '{names[counts.argmin()]}' orders, and the "
-            f"fit needs {_LEAST_OF_A_KIND} of each kind. Check the sides, prices and "
-            f"{option('tick')}."
-        )
-    for side in -1, 1:
-        limits = (choices.sides[choices.option] == side) & (menu.depth > 0)
-        if np.ptp(choices.executed[limits].astype(int)) == 0:
-            raise InputError(
-                f"{source}: of one side's limit orders, all or none were executed. Check them."
-            )
-    return Sample(choices, names, menu.tick)

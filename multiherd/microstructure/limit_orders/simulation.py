@@ -1,8 +1,8 @@
 """A market whose traders' beliefs are iterated to equilibrium, and samples from it."""
 
 import math
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -13,10 +13,13 @@ from multiherd._checks import number, one_of, whole_number
 from multiherd._jit import allocating_kernel, inline_kernel
 from multiherd._parallel import in_threads, progress_bar, resolve_workers
 from multiherd._seeding import generator, resolve_seed
-from multiherd.files.writing import PathLike
 from multiherd.io.objects import restored, with_object
 from multiherd.io.stored import provenance
-from multiherd.results.base import Content, write_folder
+from multiherd.microstructure.limit_orders.description import Description, describe
+from multiherd.microstructure.limit_orders.orders import MAX_ORDERS
+from multiherd.microstructure.reports import ModelResult
+from multiherd.results.base import Content
+from multiherd.results.blocks import Block, Picture, listed_values
 
 # A price–time order book, in which each period's trader acts on tabulated beliefs.
 
@@ -148,7 +151,6 @@ def tally(log: np.ndarray) -> np.ndarray:
 
 
 Preset: TypeAlias = Literal["default", "weak-index"]
-MAX_ORDERS = 20_000_000
 _MARGIN = 3000  # periods before a sample, to fill the book, and after it, to settle its orders
 _ROUNDS, _ORDERS_A_STREAM, _STREAMS = 60, 100_000, 2
 _DAMPING, _DECAY, _EXPLORING = 0.25, 0.7, 0.03
@@ -184,9 +186,11 @@ class Parameters:
 _SCENARIOS = {"default": Parameters(), "weak-index": Parameters(value_sd=0.5)}
 
 
-@dataclass(frozen=True, eq=False)
-class Simulation:
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(ModelResult):
     """A sample of orders, and apart from it the truth that an estimator should find.
+
+    `save` writes them apart too, as `orders.csv` and `truth.nc`.
 
     Attributes:
         orders: What a researcher would see, as `read_orders` describes it.
@@ -198,13 +202,25 @@ class Simulation:
         parameters: The market.
     """
 
-    orders: pd.DataFrame = field(repr=False)
+    title = "A simulated limit-order market"
+
+    orders: pd.DataFrame
     alpha: float
-    valuations: np.ndarray = field(repr=False)
+    valuations: np.ndarray
     welfare: dict[str, float]
     belief_gap: float
     seed: int
     parameters: Parameters = _SCENARIOS["default"]
+
+    @property
+    def findings(self) -> list[str]:
+        """The share of the possible gains from trade that the traders made."""
+        return [f"The traders made {self.welfare['efficiency']:.0%} of the possible gains."]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The `orders`, and their `flow` as `describe` gives it."""
+        return {"orders": self.orders, "flow": self._description.flow}
 
     def facts(self) -> dict[str, Any]:
         """The `scenario`, `seed`, `n_orders`, `alpha`, `belief_gap` and welfare, by name."""
@@ -229,18 +245,21 @@ class Simulation:
         about = provenance("limit_orders_truth") | self.facts()
         return with_object(xr.Dataset({"valuation": valuation}, attrs=about), self)
 
-    def save(self, folder: PathLike, *, force: bool = False) -> list[Path]:
-        """Write `orders.csv` and `truth.nc`.
+    @cached_property
+    def _description(self) -> Description:
+        return describe(self)
 
-        Args:
-            folder: Where to write.
-            force: Whether to replace an earlier result. Your own files are never replaced.
+    def _view(self) -> list[Block]:
+        return [self._description.flow, listed_values(self.facts()), *self.findings]
 
-        Returns:
-            The paths written.
-        """
-        files: dict[str, Content] = {"orders.csv": self.orders, "truth.nc": self.to_dataset()}
-        return write_folder(folder, files, force=force)
+    def _values(self) -> dict[str, Any]:
+        return {"flow": self._description.flow.to_dict("index"), **self.facts()}
+
+    def _pictures(self) -> list[Picture]:
+        return self._description._pictures()
+
+    def _files(self) -> dict[str, Content]:
+        return {"orders.csv": self.orders, "truth.nc": self.to_dataset()}
 
 
 def simulate(

@@ -16,7 +16,8 @@ from multiherd._parallel import serial_blas
 from multiherd._seeding import generator
 from multiherd.io.tables.records import Reading
 from multiherd.microstructure.estimates import Estimates, named_values
-from multiherd.microstructure.limit_orders.choices import Choices, Classes
+from multiherd.microstructure.inputs import check_size
+from multiherd.microstructure.limit_orders.choices import Choices, Classes, sample_of
 from multiherd.microstructure.limit_orders.derivatives import (
     Linear,
     average_derivative,
@@ -36,12 +37,7 @@ from multiherd.microstructure.limit_orders.first_stage import (
     standardised,
     states_of,
 )
-from multiherd.microstructure.limit_orders.orders import (
-    Orders,
-    further_states,
-    read_orders,
-    sample_of,
-)
+from multiherd.microstructure.limit_orders.orders import Orders, further_states, read_orders
 
 # Whether the choices depend on a variable that the fit leaves out.
 
@@ -79,6 +75,7 @@ class OmittedVariables:
 
 
 _WEIGHT_SEED, _WEIGHT_DRAWS = 0, 2000  # fixed, so that the same orders always give the same test
+_MOST_COLUMNS = 100
 _LAGS = 200  # Newey–West lags. The book's state is autocorrelated beyond the paper's ten.
 _SCORE_LAGS = 50  # fewer, because under the model the choices' residuals are uncorrelated
 _OVERSIZED = "No p-value: this test rejects a true model too often."
@@ -130,6 +127,7 @@ def specification_tests(
     if isinstance(alpha, Estimates | xr.Dataset):
         alpha = named_values(alpha, ["alpha"])["alpha"]
     alpha, orders = number("alpha", alpha, -1e19, 1e19), read_orders(data, **reading)
+    check_testable(orders)
     choices = sample_of(orders, classes, tick).choices
     variables = orders[["bid_size", "ask_size", *further_states(orders)]].dropna(axis=1)
     variables = variables.assign(spread=(orders["ask"] - orders["bid"]).round(9))
@@ -140,6 +138,12 @@ def specification_tests(
         conditioned = sample_of(orders, classes, tick, states).choices
         rows |= extra_factors(conditioned, alpha, variables, states)
     return pd.DataFrame(list(rows.values()), list(rows))
+
+
+def check_testable(orders: pd.DataFrame) -> None:
+    """The joint test of monotonicity has up to six restrictions for each further column."""
+    count = len(further_states(orders))
+    check_size(count, _MOST_COLUMNS, "further columns to test", "Remove some from the table")
 
 
 def extra_factors(

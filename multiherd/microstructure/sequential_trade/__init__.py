@@ -14,7 +14,7 @@ from multiherd.microstructure.sequential_trade.plots import (
 from multiherd.microstructure.sequential_trade.preparation import prepare
 from multiherd.microstructure.sequential_trade.shuffling import HerdingTest, herding_test
 from multiherd.microstructure.sequential_trade.signing import sign_trades
-from multiherd.microstructure.sequential_trade.simulation import inefficiency, simulate
+from multiherd.microstructure.sequential_trade.simulation import inefficiency, report, simulate
 
 __all__ = [
     "Fit",
@@ -34,6 +34,7 @@ __all__ = [
     "plot_signals",
     "plot_thresholds",
     "prepare",
+    "report",
     "sign_trades",
     "simulate",
 ]

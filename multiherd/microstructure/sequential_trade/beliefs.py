@@ -8,7 +8,13 @@ import pandas as pd
 
 from multiherd._jit import inline_kernel, kernel
 from multiherd.io.objects import restored
-from multiherd.microstructure.sequential_trade.likelihood import Likelihood
+from multiherd.microstructure.sequential_trade.likelihood import (
+    Likelihood,
+    beliefs,
+    buying,
+    in_range,
+    likelihood_ratio,
+)
 from multiherd.microstructure.sequential_trade.parameters import (
     TABLE_1,
     Given,
@@ -16,14 +22,12 @@ from multiherd.microstructure.sequential_trade.parameters import (
     UnevenParameters,
     as_parameters,
 )
-from multiherd.microstructure.sequential_trade.preparation import Days, Decisions, days_of
-from multiherd.microstructure.sequential_trade.thresholds import (
+from multiherd.microstructure.sequential_trade.preparation import (
     BUY,
     SELL,
-    beliefs,
-    buying,
-    in_range,
-    likelihood_ratio,
+    Days,
+    Decisions,
+    days_of,
 )
 
 _PATH = np.dtype(

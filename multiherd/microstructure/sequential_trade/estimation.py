@@ -1,7 +1,6 @@
 """Maximum likelihood, its warnings, and its test against perfectly informed traders."""
 
 import functools
-import operator
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,16 +10,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from multiherd._checks import of_kind, whole_number
+from multiherd._checks import number, of_kind, whole_number
 from multiherd._flags import option
-from multiherd._parallel import Advance, in_threads, progress_bar
-from multiherd._seeding import generator, resolve_seed
+from multiherd._parallel import progress_bar
+from multiherd._seeding import resolve_seed
 from multiherd.errors import CalibrationWarning, InputError, listing, warn
 from multiherd.files.writing import PathLike
 from multiherd.io.table_files import TableFormat
 from multiherd.io.tables.records import Source
-from multiherd.microstructure.clocks import column_option
-from multiherd.microstructure.estimates import Estimates, facts_table, write_with_report
+from multiherd.microstructure.estimates import Estimates, central_intervals
+from multiherd.microstructure.inputs import check_size, column_option
+from multiherd.microstructure.reports import facts_table
 from multiherd.microstructure.sequential_trade.beliefs import equilibrium
 from multiherd.microstructure.sequential_trade.herding_days import Herding, herding
 from multiherd.microstructure.sequential_trade.likelihood import Likelihood
@@ -30,16 +30,24 @@ from multiherd.microstructure.sequential_trade.parameters import (
     Parameters,
     as_parameters,
 )
-from multiherd.microstructure.sequential_trade.plots import plot_price, plot_thresholds
-from multiherd.microstructure.sequential_trade.preparation import ACTIONS, Days, check_day, days_of
+from multiherd.microstructure.sequential_trade.plots import day_pictures, one_day
+from multiherd.microstructure.sequential_trade.preparation import (
+    ACTIONS,
+    Days,
+    day_named,
+    days_of,
+    prepare,
+)
 from multiherd.microstructure.sequential_trade.search import (
+    INFINITE_TAU,
     ROUNDS,
     Peak,
     Search,
     bhhh_errors,
+    distinct_peaks,
+    find_peaks,
     on_boundary,
-    pooled_bootstrap,
-    resampled_fit,
+    resampled_estimates,
 )
 from multiherd.microstructure.sequential_trade.shuffling import (
     LEVEL,
@@ -50,7 +58,8 @@ from multiherd.microstructure.sequential_trade.shuffling import (
     verdict_of,
 )
 from multiherd.results.base import REPORT, Content
-from multiherd.results.blocks import Block, Picture, Warnings, formatted
+from multiherd.results.blocks import Block, Picture, Warnings, formatted, titled
+from multiherd.results.text import records
 
 # A fit's warnings, about its data and about its search.
 
@@ -109,12 +118,12 @@ def search_warnings(best: Peak, optima: pd.DataFrame, errors: pd.Series) -> Iter
         yield f"These data hardly identify {listing(errors.index[imprecise])}."
 
 
-LEAST_DAYS = 10
-_log_likelihood = operator.attrgetter("log_likelihood")
+LEAST_DAYS, _MAX_DAYS = 10, 100_000
+_MOST_SEARCHED = 2_000_000_000  # decisions × searches
+_MAX_INTERVALS = 100
 FILES = "fit.nc", "herding.csv", "herds.csv", "day.png", REPORT
+_FIT_OPTIONS = "seed", "starts", "bootstrap", "shuffles", "uneven", "workers", "progress"
 _BY_INTERVAL = "interval", "Lambda", "Gamma", "PIN", "p_value", "autocorrelation_p_value"
-_SAME_PEAK = 0.5  # in log-likelihood
-_STARTS, _RESTRICTED, _RESAMPLES = range(3)  # random streams
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -126,7 +135,9 @@ class Fit(Estimates):
     Attributes:
         estimates: `alpha`, `delta`, `mu`, `tau`, `epsilon` and, for uneven days, `spread`.
         std_errors: Their standard deviations over resamples of the days. NaN on a boundary.
-        intervals: The `lower` and `upper` ends of the central 95% of those resamples.
+        intervals: The `lower` and `upper` ends of the central 95% of those resamples, stretched
+            if need be to hold the estimate. That of τ reaches infinity unless both the resamples
+            and `p_value` speak against it.
         converged: Whether the search came to rest, and two or more starts reached the best peak.
         warnings: Why the result may be unreliable, in plain words.
         seed: The seed that repeats the fit.
@@ -142,6 +153,8 @@ class Fit(Estimates):
         bhhh_errors: The paper's kind of standard error, which holds only if the model is true.
         autocorrelation_p_value: Small if the estimates do not explain the autocorrelation of the
             signs, as when orders are split over time.
+        refits: What `fit_intervals` gives, if `fit` was given `intervals`.
+        day: The day that `plot` and `save` draw. None means the one with the most herding.
     """
 
     kind = "sequential_trade_fit"
@@ -157,6 +170,8 @@ class Fit(Estimates):
     caution: str = ""
     bhhh_errors: pd.Series = field(default_factory=pd.Series)
     autocorrelation_p_value: float = np.nan
+    refits: pd.DataFrame | None = None
+    day: object = None
 
     @property
     def verdict(self) -> str:
@@ -175,8 +190,9 @@ class Fit(Estimates):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """The `estimates`, the `optima`, and the tables of `herding` for these days, by name."""
-        return super().tables | {"optima": self.optima} | self._herding.tables
+        """The `estimates`, the `optima`, the tables of `herding` and any `refits`, by name."""
+        tables = super().tables | {"optima": self.optima} | self._herding.tables
+        return tables if self.refits is None else tables | {"refits": self.refits}
 
     def table(self) -> pd.DataFrame:
         """A row for each parameter.
@@ -227,22 +243,14 @@ class Fit(Estimates):
 
         Args:
             folder: For `fit.nc`, `herding.csv`, `herds.csv`, `day.png` and `report.html`.
-            day: The day to draw. By default, the one with the most herding.
+            day: The day to draw, in place of the fit's own.
             tables: "csv", "xlsx" or "latex", to write all its `tables` too.
             force: Whether to replace an earlier result. Your own files are never replaced.
 
         Returns:
             The paths written.
         """
-        if day is not None:
-            check_day(self.data, day)
-        files: dict[str, Content] = {
-            "fit.nc": self.to_dataset(),
-            "herding.csv": self._herding.days.reset_index(),
-            "herds.csv": self._herding.herds,
-            "day.png": self._pictures(day),
-        }
-        return write_with_report(self, folder, files, tables=tables, force=force)
+        return self._write(self._files(day), folder, tables, force)
 
     @functools.cached_property
     def _herding(self) -> Herding:
@@ -250,25 +258,37 @@ class Fit(Estimates):
 
     def _view(self) -> list[Block]:
         table = formatted(self.table().drop(columns="bootstrap_error"), 4)
-        return [table, facts_table(self.facts()), *self._herding._view()]
+        blocks = [table, facts_table(self.facts()), *self._herding._view()]
+        if self.refits is not None:  # the whole table is too wide for a terminal
+            shown = self.refits[[*self.estimates.index, "Lambda", "Gamma", "PIN", "p_value"]]
+            blocks += titled({"Other no-trade intervals (Table 2)": formatted(shown)})
+        return blocks
 
     def _warnings(self) -> Warnings:
         """The view already has the verdict."""
         return Warnings([text for text in self.warnings if text != self.verdict])
 
     def _values(self) -> dict[str, Any]:
-        return {
+        values = {
             **super()._values(),
             "restricted": vars(self.restricted),
             "optima": self.optima.to_dict("records"),
             "bootstrap_errors": self.bootstrap.std().to_dict(),
             **self._herding._values(),
         }
+        return values if self.refits is None else values | {"refits": records(self.refits)}
 
     def _pictures(self, day: object = None) -> list[Picture]:
-        path = equilibrium(self.data, self)
-        plots = plot_thresholds, plot_price
-        return [Picture(functools.partial(plot, path, day=day)) for plot in plots]
+        return day_pictures(one_day(equilibrium(self.data, self), self.day if day is None else day))
+
+    def _files(self, day: object = None) -> dict[str, Content]:
+        return {
+            "fit.nc": self.to_dataset(),
+            "herding.csv": self._herding.days.reset_index(),
+            "herds.csv": self._herding.herds,
+            "day.png": self._pictures(day),
+            REPORT: self.to_html(),
+        }
 
 
 def fit(
@@ -279,6 +299,8 @@ def fit(
     bootstrap: int = 0,
     shuffles: int = SHUFFLES,
     uneven: bool = False,
+    intervals: Iterable[float] | None = None,
+    day: object = None,
     workers: int | None = None,
     progress: bool = False,
     **preparation: Any,
@@ -298,6 +320,9 @@ def fit(
             resamples share a search, which is much quicker.
         shuffles: The number of shuffles behind `p_value`, at least 19.
         uneven: Whether each day has its own ε, as in `UnevenParameters`. It is many times slower.
+        intervals: Other no-trade intervals, in seconds, at which to fit raw trades again. They
+            give the result's `refits`.
+        day: The day that the result draws. By default, the one with the most herding.
         workers: The threads to use, which do not change the result. By default, one for each core.
         progress: Whether to show progress on standard error.
         **preparation: The options of `prepare`. `exchange`, `ticker`, `hours` and `drop_conditions`
@@ -332,31 +357,34 @@ def fit(
     """
     seed, starts = resolve_seed(seed), whole_number("starts", starts, 1, 10_000)
     bootstrap = bootstrap and whole_number("bootstrap", bootstrap, 10, 100_000)
-    shuffles, days = checked_shuffles(shuffles), days_of(data, **preparation)
-    _check_usable(days)
+    days = days_of(data, **preparation)
+    shuffles = checked_shuffles(shuffles, days)
+    day = None if day is None else day_named(days.table, day)
+    _check_usable(days, starts + bootstrap)
+    refits = None
+    if intervals is not None:
+        options = {"starts": starts, "shuffles": shuffles, "uneven": uneven, "workers": workers}
+        options |= {name: value for name, value in preparation.items() if name != "interval"}
+        refits = fit_intervals(data, intervals, seed=seed, progress=progress, **options)
     likelihood, names = Likelihood(days), UNEVEN_NAMES if uneven else NAMES
     with progress_bar("Fitting", starts + 3 + (bootstrap or ROUNDS), shown=progress) as advance:
-        peaks, restricted = _find_peaks(likelihood, uneven, seed, starts, workers, advance)
-        distinct, counts = _distinct(peaks)
-        if bootstrap:
-            streams = (generator(seed, _RESAMPLES, k) for k in range(bootstrap))
-            refit = functools.partial(resampled_fit, days, distinct[:3])
-            resamples = np.array(list(in_threads(refit, streams, workers, advance)))
-        else:
-            rng = generator(seed, _RESAMPLES)
-            resamples = pooled_bootstrap(likelihood, distinct[:3], rng, workers, advance)
-        estimates = pd.Series(distinct[0].values, names)
+        peaks, restricted = find_peaks(likelihood, uneven, seed, starts, workers, advance)
+        while True:
+            resamples = resampled_estimates(days, peaks, bootstrap, seed, workers, advance)
+            # In a short sample the resamples may come upon a peak that every start has missed.
+            if not (higher := Search(likelihood, uneven=uneven).higher_than(peaks[0], resamples)):
+                break
+            peaks.insert(0, higher)
+        best, estimates = peaks[0], pd.Series(peaks[0].values, names)
         test = shuffle_test(days, shuffles, seed, workers, fitted=as_parameters(estimates))
-    best, resampled = distinct[0], pd.DataFrame(resamples, columns=names)
+    (distinct, counts), resampled = distinct_peaks(peaks), pd.DataFrame(resamples, columns=names)
     errors = resampled.std().mask(on_boundary(best.values))
     optima = pd.DataFrame([peak.values for peak in distinct], columns=names)
     optima = optima.assign(log_likelihood=[p.log_likelihood for p in distinct], starts=counts)
     return Fit(
         estimates=estimates,
         std_errors=errors,
-        intervals=pd.DataFrame(
-            {"lower": resampled.quantile(0.025), "upper": resampled.quantile(0.975)}
-        ),
+        intervals=_confidence_intervals(resampled, estimates, test),
         converged=bool(best.converged and counts[0] > 1),
         warnings=(*data_warnings(days, best, test), *search_warnings(best, optima, errors)),
         seed=seed,
@@ -370,6 +398,8 @@ def fit(
         caution=test.caution,
         bhhh_errors=pd.Series(bhhh_errors(likelihood, best.values), names),
         autocorrelation_p_value=test.autocorrelation_p_value,
+        refits=refits,
+        day=day,
     )
 
 
@@ -380,7 +410,7 @@ def fit_intervals(trades: Source, intervals: Iterable[float], **options: Any) ->
 
     Args:
         trades: Raw trades, as `prepare` takes them.
-        intervals: The intervals to try, in seconds.
+        intervals: The intervals to try, in seconds. At most 100.
         **options: `seed`, `starts`, `bootstrap`, `shuffles`, `uneven`, `workers` and `progress`, as
             in `fit`; and any option of `prepare` but `interval`. Every fit has the same seed.
 
@@ -393,21 +423,28 @@ def fit_intervals(trades: Source, intervals: Iterable[float], **options: Any) ->
         financial markets", Table 2.
     """
     of_kind("intervals", intervals, Iterable, "a list of seconds")
-    options["seed"], rows = resolve_seed(options.get("seed")), []
+    intervals = [number("intervals", one, 0, 86_400, above=True) for one in intervals]
+    whole_number("The number of no-trade intervals", len(intervals), 1, _MAX_INTERVALS)
+    fitting = {name: options.pop(name) for name in _FIT_OPTIONS if name in options}
+    fitting["seed"], rows = resolve_seed(fitting.get("seed")), []
     for interval in intervals:
-        result = fit(trades, interval=interval, **options)
-        if not result.data.attrs["from_trades"]:
-            raise InputError("Prepared days have their no-trades already. Give the raw trades.")
+        days = prepare(trades, interval=interval, **options)
+        if not days.attrs["from_trades"]:
+            raise InputError(
+                f"{option('intervals')} needs raw trades. Prepared days already have no-trades."
+            )
+        result = fit(days, **fitting)
         if not result.caution:
             warn(CalibrationWarning(result.verdict))
         facts = {name: result.facts()[name] for name in _BY_INTERVAL}
         rows.append({**result.estimates, **result.std_errors.add_suffix("_error"), **facts})
-    if not rows:
-        raise InputError("Give one or more no-trade intervals, in seconds.")
     return pd.DataFrame(rows).set_index("interval")
 
 
-def _check_usable(days: Days) -> None:
+def _check_usable(days: Days, searches: int) -> None:
+    check_size(days.lengths.size, _MAX_DAYS, "days", "Check that the column of days holds no times")
+    work, remedy = days.actions.size * searches, "Take fewer starts or resamples"
+    check_size(work, _MOST_SEARCHED, "decisions × (starts + bootstrap)", remedy)
     source = days.table.attrs["source"]
     if days.lengths.size < LEAST_DAYS:
         raise InputError(
@@ -423,38 +460,11 @@ def _check_usable(days: Days) -> None:
             )
 
 
-def _find_peaks(
-    likelihood: Likelihood,
-    uneven: bool,
-    seed: int,
-    starts: int,
-    workers: int | None,
-    advance: Advance,
-) -> tuple[list[Peak], Peak]:
-    """Where each start ends, from the highest down; and the restricted model's maximum."""
-    search, null_search = (Search(likelihood, restricted=r, uneven=uneven) for r in (False, True))
-
-    def run(start: int) -> Peak:
-        if start == 0:
-            rng = generator(seed, _RESTRICTED)
-            tries = (null_search.from_random_start(rng) for _ in range(max(starts // 2, 3)))
-            return null_search.polish(max(tries, key=_log_likelihood))
-        rng = generator(seed, _STARTS, start)
-        return search.by_evolution(rng) if start == 1 else search.from_random_start(rng)
-
-    restricted, *peaks = in_threads(run, range(starts + 2), workers, advance)
-    peaks.sort(key=_log_likelihood, reverse=True)
-    peaks[0] = search.polish(peaks[0])
-    if restricted.log_likelihood >= peaks[0].log_likelihood:  # the full model includes it
-        peaks.insert(0, restricted)
-    return peaks, restricted
-
-
-def _distinct(peaks: list[Peak]) -> tuple[list[Peak], list[int]]:
-    distinct, counts = peaks[:1], [0]
-    for peak in peaks:
-        if peak.log_likelihood < distinct[-1].log_likelihood - _SAME_PEAK:
-            distinct.append(peak)
-            counts.append(0)
-        counts[-1] += 1
-    return distinct, counts
+def _confidence_intervals(
+    resampled: pd.DataFrame, estimates: pd.Series, test: HerdingTest
+) -> pd.DataFrame:
+    intervals = central_intervals(resampled, estimates)
+    # A search stops short of τ = ∞, and a few days' resamples are too sure of a finite one.
+    if intervals["upper"]["tau"] > INFINITE_TAU or test.p_value > LEVEL:
+        intervals.loc["tau", "upper"] = np.inf
+    return intervals

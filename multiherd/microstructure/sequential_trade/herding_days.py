@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ from scipy.stats import binom
 
 from multiherd._checks import number
 from multiherd.io.objects import restored
-from multiherd.microstructure.estimates import facts_table
+from multiherd.microstructure.reports import facts_table
 from multiherd.microstructure.sequential_trade.beliefs import paths_of
 from multiherd.microstructure.sequential_trade.parameters import TABLE_1, Given, as_parameters
+from multiherd.microstructure.sequential_trade.plots import day_pictures, draw_by_day, one_day
 from multiherd.microstructure.sequential_trade.preparation import Days, Decisions, days_of
 from multiherd.results.base import Result
-from multiherd.results.blocks import Block, formatted, titled
+from multiherd.results.blocks import Block, Picture, formatted, titled
 
 SIDES = ("buy", "sell")
 _UNTESTED = "These tables take the parameters on trust. Give the fit itself to have its test shown."
@@ -39,6 +41,8 @@ class Herding(Result):
         model_lsv: How far the model's herders move a day's share of buys.
         caution: Why these tables do not establish herding, or "" if no test speaks against it.
         verdict: The fit's, which also says what else could have caused a rejection.
+        most_herded_day: What `equilibrium` gives for the day with the most herding, which `plot`
+            draws beside each day's share of periods with herding.
     """
 
     title = "How much herding was there?"
@@ -52,6 +56,7 @@ class Herding(Result):
     model_lsv: float
     caution: str = ""
     verdict: str = ""
+    most_herded_day: pd.DataFrame | None = None
 
     @property
     def findings(self) -> list[str]:
@@ -90,6 +95,13 @@ class Herding(Result):
             "trades": self.trades.to_dict("index"),
             **self._facts(),
         }
+
+    def _pictures(self) -> list[Picture]:
+        shares = self.days["buy_periods"], self.days["sell_periods"]
+        by_day = Picture(partial(draw_by_day, *shares, "Share of periods with herding"))
+        if self.most_herded_day is None:  # an earlier release did not store it
+            return [by_day]
+        return [*day_pictures(self.most_herded_day), by_day]
 
 
 def herding(data: Decisions, parameters: Given = TABLE_1, *, certainty: float = 0.9) -> Herding:
@@ -142,6 +154,8 @@ def herding(data: Decisions, parameters: Given = TABLE_1, *, certainty: float = 
             shift += direction * parameters.mu * by_day[state].to_numpy() * against
     by_day["lsv"], n_trades = _lsv(days), days.sums(days.actions != 0)
     herds = pd.concat([_spells(path, in_herd[side], side) for side in SIDES]).sort_index()
+    most_herded_day = one_day(path, None).reset_index(drop=True)
+    most_herded_day.attrs = {"verdict": verdict}
     return Herding(
         days=by_day,
         herds=herds.reset_index(drop=True),
@@ -152,6 +166,7 @@ def herding(data: Decisions, parameters: Given = TABLE_1, *, certainty: float = 
         model_lsv=float((pd.Series(np.abs(shift)) / n_trades)[n_trades > 0].mean()),
         caution=caution,
         verdict=verdict,
+        most_herded_day=most_herded_day,
     )
 
 

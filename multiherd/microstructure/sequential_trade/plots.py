@@ -2,17 +2,20 @@
 
 import math
 import textwrap
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from multiherd._checks import number
 from multiherd.errors import InputError
 from multiherd.io.objects import restored
 from multiherd.microstructure.sequential_trade.parameters import TABLE_1, Given, as_parameters
-from multiherd.microstructure.sequential_trade.preparation import check_day
+from multiherd.microstructure.sequential_trade.preparation import day_named
+from multiherd.results.blocks import Picture
 from multiherd.results.style import BLUE, GREY, INK, ORANGE, RED, axes, legend, literal, shortened
 
 _LETTERS_AN_INCH = 16  # of a caption
@@ -109,7 +112,7 @@ def plot_thresholds(path: pd.DataFrame, *, day: object = None, ax: Axes | None =
         M. Cipriani and A. Guarino (2014), "Estimating a structural model of herd behavior in
         financial markets", after Figures 5 and 6.
     """
-    rows, ax = _one_day(path, day), axes(ax)
+    rows, ax = one_day(path, day), axes(ax)
     period = rows["period"]
     for name, label, colour in ("beta", "Buy above β", BLUE), ("sigma", "Sell below σ", RED):
         ax.plot(period, rows[name], color=colour, label=label, linewidth=1)
@@ -140,7 +143,7 @@ def plot_price(path: pd.DataFrame, *, day: object = None, ax: Axes | None = None
         M. Cipriani and A. Guarino (2014), "Estimating a structural model of herd behavior in
         financial markets", after Figures 5 and 6.
     """
-    rows, ax = _one_day(path, day), axes(ax)
+    rows, ax = one_day(path, day), axes(ax)
     period = rows["period"]
     ax.plot(period, rows["price"], color=INK, label="Price")
     ax.fill_between(period, rows["bid"], rows["ask"], color=GREY, alpha=0.35, lw=0, label="Spread")
@@ -148,15 +151,32 @@ def plot_price(path: pd.DataFrame, *, day: object = None, ax: Axes | None = None
     return _finish(ax, rows, "Price or probability")
 
 
-def _one_day(path: pd.DataFrame, day: object) -> pd.DataFrame:
+def day_pictures(rows: pd.DataFrame) -> list[Picture]:
+    """The thresholds beside the price, for the rows of one day."""
+    return [Picture(partial(plot, rows)) for plot in (plot_thresholds, plot_price)]
+
+
+def draw_by_day(buying: pd.Series, selling: pd.Series, label: str, *, ax: Axes) -> None:
+    """A value for each day and side, with buying drawn upwards and selling downwards."""
+    edges = np.arange(len(buying) + 1) + 0.5
+    ax.stairs(buying, edges, fill=True, color=BLUE, alpha=0.7, label="Buying")
+    ax.stairs(-selling, edges, fill=True, color=RED, alpha=0.7, label="Selling")
+    ax.set(xlabel="Day of the sample", ylabel=label)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
+    ax.margins(y=0.2)
+    legend(ax, ncols=2, loc="upper right")
+
+
+def one_day(path: pd.DataFrame, day: object) -> pd.DataFrame:
+    """The rows of a day or, given None, of the day with the most herding."""
     path = restored(path)
     if not isinstance(path, pd.DataFrame) or "beta" not in path:
         raise InputError("Expected the table that `equilibrium` gives.")
     if day is None:
         depth = (0.5 - path["beta"]).clip(0) + (path["sigma"] - 0.5).clip(0)
         day = (depth * (1 - path["none"])).groupby(path["day"]).sum().idxmax()
-    check_day(path, day)
-    return path[path["day"].astype(str) == str(day)]
+    return path[path["day"] == day_named(path, day)]
 
 
 def _finish(ax: Axes, rows: pd.DataFrame, label: str) -> Axes:

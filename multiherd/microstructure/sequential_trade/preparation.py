@@ -13,9 +13,9 @@ from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.objects import restored
 from multiherd.io.tables.numbers import MISSING
-from multiherd.io.tables.records import Reading, Records, Source
-from multiherd.microstructure.sequential_trade.signing import Columns, Signing, signed
-from multiherd.microstructure.sequential_trade.thresholds import BUY, NONE, SELL
+from multiherd.io.tables.records import ColumnMap, Reading, Records, Source
+from multiherd.microstructure.inputs import check_size, warn_about
+from multiherd.microstructure.sequential_trade.signing import Signing, signed
 from multiherd.microstructure.sequential_trade.vendors import (
     HOURS,
     IRREGULAR,
@@ -25,7 +25,7 @@ from multiherd.microstructure.sequential_trade.vendors import (
     Sides,
     are_fine,
     labelled,
-    read_trades,
+    read_tape,
     session_of,
 )
 
@@ -57,18 +57,19 @@ def continue_orders(
     previous = pd.Series(signs[known]).groupby([days[known], codes[known]]).shift()
     continuing[known] = signs[known] == previous
     if continuing.any():
-        message = (
-            f"{records.source}: {continuing.sum():,} of {np.count_nonzero(signs):,} trades repeat "
-            "the side of their trader's last trade that day, and were taken for parts of one "
-            f"order. If its {named.sum():,} identifiers are brokers with many clients, set "
-            f"{option('fills', 'keep')}."
+        warn_about(
+            records,
+            f"{continuing.sum():,} of {np.count_nonzero(signs):,} trades repeat the side of their "
+            "trader's last trade that day, and were taken for parts of one order. If its "
+            f"{named.sum():,} identifiers are brokers with many clients, set "
+            f"{option('fills', 'keep')}.",
         )
-        warn(DataWarning(message))
     return continuing
 
 
 # Tables that already have a row for each decision.
 
+BUY, SELL, NONE = 1, -1, 0
 ACTIONS = {"sell": SELL, "none": NONE, "buy": BUY}
 _ISO_DATE = re.compile(r"\d{4}-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])")
 
@@ -118,15 +119,11 @@ def _day_labels(records: Records) -> np.ndarray:
     by_use = spellings.sort_values("rows", ascending=False, kind="stable")["name"]
     usual = by_use.groupby(by_use.map(_date_in)).transform("first").sort_index().to_numpy(object)
     if (respelt := (usual != names)[codes]).any():
-        message = f"{records.source}: a day is spelt in two ways, which were taken for one"
-        warn(DataWarning(message, records.lines(respelt)))
+        warn_about(records, "a day is spelt in two ways, which were taken for one", respelt)
     forms = pd.factorize(np.array([*map(_form_of, usual)], object))[0][codes]
     if 0 < (odd := forms != np.bincount(forms).argmax()).mean() < 0.25:
-        message = (
-            f"{records.source}: the day {days[odd][0][:40]!r} is not written like the others, and "
-            "counts as a day of its own. Check"
-        )
-        warn(DataWarning(message, records.lines(odd)))
+        message = f"the day {days[odd][0][:40]!r} is not written like the others, and counts as a"
+        warn_about(records, f"{message} day of its own. Check", odd)
     return usual[codes]
 
 
@@ -165,7 +162,7 @@ def prepare(
     sides: Sides | None = None,
     side_codes: SideCodes | None = None,
     drop_conditions: str = IRREGULAR,
-    quote_columns: Columns | None = None,
+    quote_columns: ColumnMap | None = None,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
     """Turn trades into each day's sequence of buys, sells and no-trades.
@@ -215,7 +212,7 @@ def prepare(
         quotes, quote_lag, quote_columns, sides, drop_conditions, tick, first_tick, side_codes
     )
     trades = restored(trades)
-    records = read_trades(trades, reading)
+    records = read_tape(trades, reading)
     earlier = trades.attrs if isinstance(trades, pd.DataFrame) else {}
     if from_trades := not is_prepared(records, "from_trades" in earlier):
         signs = signed(records, Selection(exchange, ticker, hours), how, reading)
@@ -237,6 +234,7 @@ def prepare(
             raise InputError(
                 f"{records.source} is already prepared. Those options need raw trades."
             )
+        check_size(len(records), MAX_DECISIONS, "decisions", "Give fewer days")
         table = as_prepared(records, ticker, merge=fills != "keep")
         interval = interval or earlier.get("interval")
     table.attrs = {"interval": interval, "source": records.source, "from_trades": from_trades}
@@ -248,19 +246,19 @@ def _orders(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The times and signs of orders. One that meets several resting orders prints several fills."""
     times, actions = signs["time"].to_numpy().view(np.int64), signs["sign"].to_numpy()
-    repeats, source = signs.duplicated().to_numpy(), records.source
+    repeats = signs.duplicated().to_numpy()
     if fills != "keep":
         new = ~continue_orders(records, signs.index, times // DAY, actions)
         times, actions, repeats = times[new], actions[new], repeats[new]
     if fills == "merge" or (fills is None and are_fine(times)):
         return times[~repeats], actions[~repeats]
     if fills is None and repeats.sum() > _MANY_REPEATS * repeats.size:
-        message = (
-            f"{source}: {repeats.mean():.0%} of the trades repeat the second and side of another. "
-            "If they are fills of one order they will pass for herding. "
-            f"Set {option('fills')} to merge or keep."
+        warn_about(
+            records,
+            f"{repeats.mean():.0%} of the trades repeat the second and side of another. If they "
+            f"are fills of one order they will pass for herding. Set {option('fills')} to merge "
+            "or keep.",
         )
-        warn(DataWarning(message))
     return times, actions
 
 
@@ -269,14 +267,9 @@ def _warn_of_break(times: np.ndarray, sessions: np.ndarray, source: str) -> None
     gaps = np.diff(times[order] % DAY) * (np.diff(sessions[order]) == 0)
     if gaps.size > 500 and gaps.max() > max(1200 * SECOND, 100 * gaps.mean()):
         start = _clock(times[order[gaps.argmax()]] % DAY // SECOND)
-        message = (
-            f"{source} never has a trade in the {gaps.max() // SECOND // 60} minutes after {start}."
-        )
-        warn(
-            DataWarning(
-                f"{message} Leave a break out of {option('hours')}, as in 09:30-12:00,13:00-16:00."
-            )
-        )
+        silence = f"never has a trade in the {gaps.max() // SECOND // 60} minutes after {start}."
+        remedy = f"Leave a break out of {option('hours')}, as in 09:30-12:00,13:00-16:00."
+        warn(DataWarning(f"{source} {silence} {remedy}"))
 
 
 def _clock(seconds: int) -> str:
@@ -296,11 +289,8 @@ def _with_no_trades(
     step = round(interval * SECOND)
     unbroken = (np.diff(times // DAY) == 0) & (np.diff(sessions) == 0)
     waits = np.append(np.where(unbroken, np.diff(times) // step, 0), 0)
-    if (total := waits.sum() + times.size) > MAX_DECISIONS:
-        raise InputError(
-            f"An interval of {interval:g} s makes {total:,} decisions, past the limit of "
-            f"{MAX_DECISIONS:,}. Lengthen {option('interval')}."
-        )
+    total, remedy = waits.sum() + times.size, f"Lengthen {option('interval')} from {interval:g} s"
+    check_size(total, MAX_DECISIONS, "decisions", remedy)
     trade = np.repeat(np.arange(times.size), waits + 1)
     since = np.arange(total) - np.append(0, np.cumsum(waits + 1))[trade]
     moments = times[trade] + since * step
@@ -344,18 +334,19 @@ def days_of(data: Decisions, **preparation: Any) -> Days:
     return _days(table, pd.factorize(table["day"])[0])
 
 
-def check_day(table: pd.DataFrame, day: object) -> None:
-    """Refuse a day that the table lacks. 7 and "7" are the same day."""
-    names = [str(name) for name in table["day"].unique()]
-    if str(day) not in names:
-        raise InputError(f"There is no day {day}. Choose from {listing(names)}.")
+def day_named(table: pd.DataFrame, day: object) -> Any:
+    """The table's own label for a day. 7 and "7" are the same day."""
+    labels = {str(label): label for label in table["day"].unique().tolist()}
+    if str(day) not in labels:
+        raise InputError(f"There is no day {day}. Choose from {listing(labels)}.")
+    return labels[str(day)]
 
 
 def _without_parsing(table: Any) -> Days | None:
     """The days of a valid table from `prepare` or `simulate`, or None if it must be parsed."""
     if not (
         isinstance(table, pd.DataFrame)
-        and len(table)
+        and 0 < len(table) <= MAX_DECISIONS
         and table.columns.is_unique
         and {"day", "action"} <= {*table.columns} <= {"day", "action", "time", "news"}
         and isinstance(table["action"].dtype, pd.CategoricalDtype)

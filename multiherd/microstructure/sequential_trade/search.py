@@ -4,6 +4,8 @@ The likelihood has kinks and several peaks, so the search uses no gradient.
 """
 
 import math
+import operator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +13,15 @@ from scipy import optimize
 from scipy.special import expit, logit
 
 from multiherd._parallel import Advance, in_threads, stop_if_abandoned
+from multiherd._seeding import generator
 from multiherd.microstructure.sequential_trade.likelihood import Likelihood
 from multiherd.microstructure.sequential_trade.parameters import MAX_SPREAD, NAMES, UNEVEN_NAMES
 from multiherd.microstructure.sequential_trade.preparation import Days
 
 TAU, SPREAD = NAMES.index("tau"), UNEVEN_NAMES.index("spread")
+_STARTS, _RESTRICTED, _RESAMPLES = range(3)  # random streams
+_SAME_PEAK, _NEGLIGIBLE = 0.5, 0.1  # differences in the log-likelihood
+_log_likelihood = operator.attrgetter("log_likelihood")
 _BOUND = 12  # on the unconstrained parameters
 _START_BOX = np.array(
     [(-3.5, 3.5), (-2.5, 2.5), (-3.5, 2.0), (-3.0, 2.5), (-0.7, 0.7), (-4.0, -1.5)]
@@ -109,16 +115,62 @@ class Search:
             peak = higher
         return peak._replace(converged=False)
 
+    def higher_than(self, peak: Peak, others: np.ndarray) -> Peak | None:
+        """The peak above the best of some other values, if that one is likelier than `peak`."""
+        heights = [self._likelihood.by_day(*values).sum() for values in others.tolist()]
+        if max(heights) < peak.log_likelihood + _NEGLIGIBLE:
+            return None
+        return self.polish(Peak(max(heights), others[np.argmax(heights)], converged=False))
+
+
+def find_peaks(
+    likelihood: Likelihood,
+    uneven: bool,
+    seed: int,
+    starts: int,
+    workers: int | None,
+    advance: Advance,
+) -> tuple[list[Peak], Peak]:
+    """Where each start ends, from the highest down; and the restricted model's maximum."""
+    search, null_search = (Search(likelihood, restricted=r, uneven=uneven) for r in (False, True))
+
+    def run(start: int) -> Peak:
+        if start == 0:
+            rng = generator(seed, _RESTRICTED)
+            tries = (null_search.from_random_start(rng) for _ in range(max(starts // 2, 3)))
+            return null_search.polish(max(tries, key=_log_likelihood))
+        rng = generator(seed, _STARTS, start)
+        return search.by_evolution(rng) if start == 1 else search.from_random_start(rng)
+
+    restricted, *peaks = in_threads(run, range(starts + 2), workers, advance)
+    peaks.sort(key=_log_likelihood, reverse=True)
+    peaks[0] = search.polish(peaks[0])
+    if restricted.log_likelihood >= peaks[0].log_likelihood:  # the full model includes it
+        peaks.insert(0, restricted)
+    return peaks, restricted
+
+
+def distinct_peaks(peaks: list[Peak]) -> tuple[list[Peak], list[int]]:
+    """Those that differ in height, and how many of the `peaks` each one stands for."""
+    distinct, counts = peaks[:1], [0]
+    for peak in peaks:
+        if peak.log_likelihood < distinct[-1].log_likelihood - _SAME_PEAK:
+            distinct.append(peak)
+            counts.append(0)
+        counts[-1] += 1
+    return distinct, counts
+
 
 # Standard errors: those from resampling days, and BHHH's.
 
 RESAMPLES, ROUNDS = 200, 16
 _BOUNDARY = 2e-3
+INFINITE_TAU = 1 / _BOUNDARY  # above this, fewer than one signal in 2,000 is wrong
 
 
 def on_boundary(values: np.ndarray) -> np.ndarray:
     """Whether each value is as good as 0 or 1 or, for τ, 0 or infinity."""
-    upper = np.where(np.isin(range(values.size), [TAU, SPREAD]), 1 / _BOUNDARY, 1 - _BOUNDARY)
+    upper = np.where(np.isin(range(values.size), [TAU, SPREAD]), INFINITE_TAU, 1 - _BOUNDARY)
     return (values < _BOUNDARY) | (values > upper)
 
 
@@ -135,7 +187,24 @@ def bhhh_errors(likelihood: Likelihood, values: np.ndarray) -> np.ndarray:
     return errors
 
 
-def pooled_bootstrap(
+def resampled_estimates(
+    days: Days,
+    peaks: list[Peak],
+    separate: int,
+    seed: int,
+    workers: int | None,
+    advance: Advance,
+) -> np.ndarray:
+    """The estimates on resamples of the days: so many `separate` fits, or else a shared search."""
+    highest = distinct_peaks(peaks)[0][:3]
+    if not separate:
+        rng = generator(seed, _RESAMPLES)
+        return _pooled_bootstrap(Likelihood(days), highest, rng, workers, advance)
+    streams = (generator(seed, _RESAMPLES, k) for k in range(separate))
+    return np.array(list(in_threads(partial(_refit, days, highest), streams, workers, advance)))
+
+
+def _pooled_bootstrap(
     likelihood: Likelihood,
     peaks: list[Peak],
     rng: np.random.Generator,
@@ -184,10 +253,10 @@ def pooled_bootstrap(
     return np.array([from_unconstrained(point) for point in best])
 
 
-def resampled_fit(days: Days, peaks: list[Peak], rng: np.random.Generator) -> np.ndarray:
+def _refit(days: Days, peaks: list[Peak], rng: np.random.Generator) -> np.ndarray:
     """The estimates on days drawn with replacement, where any of the `peaks` may be highest."""
     n_days = days.lengths.size
     chosen, counts = np.unique((rng.random(n_days) * n_days).astype(int), return_counts=True)
     search = Search(Likelihood(days, chosen), uneven=peaks[0].values.size > SPREAD, weights=counts)
     found = (search.nelder_mead(peak.values, step=0.3, tolerance=1e-2) for peak in peaks)
-    return search.polish(max(found, key=lambda peak: peak.log_likelihood), 1e-2).values
+    return search.polish(max(found, key=_log_likelihood), 1e-2).values

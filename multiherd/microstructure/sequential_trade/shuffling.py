@@ -11,24 +11,28 @@ its errors, so the errors' products with those signs sum to a martingale. This i
 moment test. It ignores that the parameters were fitted, which makes it conservative.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from scipy.special import chdtrc
 
 from multiherd._checks import whole_number
 from multiherd._parallel import Advance, ignore_progress, in_threads, progress_bar
 from multiherd._seeding import generator, resolve_seed
-from multiherd.microstructure.estimates import facts_table
+from multiherd.microstructure.inputs import check_size
+from multiherd.microstructure.reports import draw_bars, facts_table
 from multiherd.microstructure.sequential_trade.beliefs import daily_epsilons, paths_of
 from multiherd.microstructure.sequential_trade.likelihood import Likelihood
 from multiherd.microstructure.sequential_trade.parameters import NAMES, Parameters, as_parameters
 from multiherd.microstructure.sequential_trade.preparation import Days, Decisions, days_of
 from multiherd.microstructure.sequential_trade.search import Search
 from multiherd.results.base import Result
-from multiherd.results.blocks import Block
+from multiherd.results.blocks import Block, Picture
+from multiherd.results.style import BLUE, RED, legend
 
 # Whether a fitted model explains the autocorrelation of the trades' signs.
 
@@ -64,24 +68,6 @@ LEVEL = 0.05
 _OTHER_CAUSES = "Orders split over time, news in mid-day and trend following"
 
 
-def caution_of(
-    p_value: float, autocorrelation_p_value: float, *, movable: float, split_orders: bool
-) -> str:
-    """Why herding is not established, or nothing if no test speaks against it."""
-    if p_value > LEVEL:
-        reason = f"tau = infinity, where nobody herds, is not rejected (p = {p_value:.3g})"
-        if movable < 0.25:
-            reason += ", but few trades could be shuffled, and a shorter interval would help"
-    elif split_orders or autocorrelation_p_value <= LEVEL:
-        reason = f"the order of trades matters (p = {p_value:.3g}), but split orders may be the "
-        reason += "cause, as may news in mid-day or trend following"
-        if autocorrelation_p_value <= LEVEL:
-            reason += ". The fitted model does not explain the signs' autocorrelation"
-    else:
-        return ""
-    return f"Herding is not established: {reason}."
-
-
 def verdict_of(p_value: float, caution: str) -> str:
     """The caution, or else what a rejection does not prove. An early release's fit has no test."""
     if caution or not p_value <= LEVEL:
@@ -96,6 +82,7 @@ def verdict_of(p_value: float, caution: str) -> str:
 # The shuffle test.
 
 SHUFFLES = 999
+_MOST_SHUFFLED = 100_000_000_000
 _STREAM = 3  # after the fit's own
 _AT_ONCE = 20
 _PARTS = 12  # into which a day is cut, to measure how busy each usually is
@@ -115,6 +102,7 @@ class HerdingTest(Result):
         seed: The seed that repeats the test.
         autocorrelation_p_value: Small if the fitted model does not explain the autocorrelation of
             the signs, as when orders are split over time.
+        statistics: Each shuffle's log-likelihood under herding, less that of the real order.
     """
 
     title = "Does the order of the trades matter?"
@@ -125,12 +113,24 @@ class HerdingTest(Result):
     split_orders: bool
     seed: int
     autocorrelation_p_value: float = np.nan
+    statistics: np.ndarray | None = field(default=None, compare=False)
 
     @property
     def caution(self) -> str:
         """Why herding is not established, or nothing if no test speaks against it."""
-        p_values = self.p_value, self.autocorrelation_p_value
-        return caution_of(*p_values, movable=self.movable, split_orders=self.split_orders)
+        unexplained = self.autocorrelation_p_value <= LEVEL
+        if self.p_value > LEVEL:
+            reason = f"tau = infinity, where nobody herds, is not rejected (p = {self.p_value:.3g})"
+            if self.movable < 0.25:
+                reason += ", but few trades could be shuffled, and a shorter interval would help"
+        elif self.split_orders or unexplained:
+            reason = f"the order of trades matters (p = {self.p_value:.3g}), but split orders may "
+            reason += "be the cause, as may news in mid-day or trend following"
+            if unexplained:
+                reason += ". The fitted model does not explain the signs' autocorrelation"
+        else:
+            return ""
+        return f"Herding is not established: {reason}."
 
     @property
     def verdict(self) -> str:
@@ -144,14 +144,33 @@ class HerdingTest(Result):
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """`test`, whose one row holds the attributes."""
-        return {"test": pd.DataFrame([asdict(self)])}
+        """`test`, whose one row holds the single numbers."""
+        return {"test": pd.DataFrame([self._facts()])}
+
+    def _facts(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "statistics"}
 
     def _view(self) -> list[Block]:
-        return [facts_table(asdict(self)), *self.findings]
+        return [facts_table(self._facts()), *self.findings]
 
     def _values(self) -> dict[str, Any]:
-        return asdict(self) | {"caution": self.caution, "verdict": self.verdict}
+        return self._facts() | {"caution": self.caution, "verdict": self.verdict}
+
+    def _pictures(self) -> list[Picture]:
+        if self.statistics is None:  # an earlier release stored only the p-value
+            return [
+                Picture(partial(draw_bars, pd.Series({"Shuffle test": self.p_value}), "p-value"))
+            ]
+        return [Picture(partial(_draw_shuffles, self.statistics, self.p_value))]
+
+
+def _draw_shuffles(statistics: np.ndarray, p_value: float, *, ax: Axes) -> None:
+    ax.hist(statistics.round(6), 30, color=BLUE, alpha=0.6, label="Shuffled orders")
+    ax.axvline(0, color=RED, label="Real order")
+    ax.set(xlabel="Log-likelihood under herding, less the real order's", ylabel="Shuffles")
+    ax.set_title(f"Does the order of the trades matter? p = {p_value:.3g}", loc="left")
+    ax.margins(y=0.2)
+    legend(ax, ncols=2, loc="upper left")
 
 
 def herding_test(
@@ -185,13 +204,16 @@ def herding_test(
         >>> model.herding_test(model.simulate(seed=1), shuffles=99, seed=1).p_value
         0.01
     """
-    days, seed, shuffles = days_of(data), resolve_seed(seed), checked_shuffles(shuffles)
+    days, seed = days_of(data), resolve_seed(seed)
+    shuffles = checked_shuffles(shuffles, days)
     with progress_bar("Shuffling", shuffles, shown=progress) as advance:
         return shuffle_test(days, shuffles, seed, workers, advance)
 
 
-def checked_shuffles(shuffles: int) -> int:
-    return whole_number("shuffles", shuffles, 19, 1_000_000)
+def checked_shuffles(shuffles: int, days: Days) -> int:
+    shuffles, remedy = whole_number("shuffles", shuffles, 19, 1_000_000), "Take fewer shuffles"
+    check_size(days.actions.size * shuffles, _MOST_SHUFFLED, "decisions × shuffles", remedy)
+    return shuffles
 
 
 def shuffle_test(
@@ -209,20 +231,22 @@ def shuffle_test(
         peak = Search(likelihood).nelder_mead(np.array(herders))
         fitted = as_parameters(pd.Series(peak.values, NAMES))
 
-    def as_high(batch: range) -> int:
+    def shuffled(batch: range) -> list[float]:
         rng = generator(seed, _STREAM, batch.start)
         heights = [likelihood.reordered(bursts.shuffled(rng)).by_day(*herders).sum() for _ in batch]
         advance(len(batch))
-        return sum(height >= observed - 1e-8 for height in heights)
+        return heights
 
     batches = (range(shuffles)[k : k + _AT_ONCE] for k in range(0, shuffles, _AT_ONCE))
+    heights = np.concatenate(list(in_threads(shuffled, batches, workers)))
     return HerdingTest(
-        p_value=float(1 + sum(in_threads(as_high, batches, workers))) / (1 + shuffles),
+        p_value=float(1 + np.sum(heights >= observed - 1e-8)) / (1 + shuffles),
         shuffles=shuffles,
         movable=bursts.movable,
         split_orders=_has_runs(days),
         seed=seed,
         autocorrelation_p_value=autocorrelation_test(days, fitted),
+        statistics=heights - observed,
     )
 
 

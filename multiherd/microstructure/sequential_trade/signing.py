@@ -1,6 +1,5 @@
 """Trades, signed as buys or sells by Lee and Ready's rule."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Unpack, get_args
 
@@ -11,8 +10,8 @@ from multiherd._checks import number, one_of, whole_number
 from multiherd._dates import DAY, SECOND
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, warn
-from multiherd.io.tables.records import Reading, Records, Source
-from multiherd.microstructure.clocks import column_option
+from multiherd.io.tables.records import ColumnMap, Reading, Records, Source
+from multiherd.microstructure.inputs import column_option, warn_about
 from multiherd.microstructure.sequential_trade.vendors import (
     AFTER_HOURS,
     HOURS,
@@ -27,14 +26,12 @@ from multiherd.microstructure.sequential_trade.vendors import (
     checked_signs,
     labels_of,
     prices_of,
-    read_quotes,
-    read_trades,
+    read_tape,
     selected,
     side_column,
     stated_signs,
 )
 
-Columns = Mapping[str, str | int] | Sequence[str]
 _PAPERS_LAG = 5
 _SIXTEENTH = 1 / 16
 _JUMP = 0.1  # in the log price, from one trade to the next
@@ -46,7 +43,7 @@ class Signing:
 
     quotes: Source | None
     quote_lag: float | None
-    quote_columns: Columns | None
+    quote_columns: ColumnMap | None
     sides: Sides | None
     drop_conditions: str
     tick: float | None
@@ -81,7 +78,7 @@ def sign_trades(
     sides: Sides | None = None,
     side_codes: SideCodes | None = None,
     drop_conditions: str = IRREGULAR,
-    quote_columns: Columns | None = None,
+    quote_columns: ColumnMap | None = None,
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
     """Tell buys from sells, by Lee and Ready's rule or by the sides that the table states.
@@ -138,7 +135,7 @@ def sign_trades(
     how = Signing(
         quotes, quote_lag, quote_columns, sides, drop_conditions, tick, first_tick, side_codes
     )
-    signs = signed(read_trades(trades, reading), Selection(exchange, ticker, hours), how, reading)
+    signs = signed(read_tape(trades, reading), Selection(exchange, ticker, hours), how, reading)
     return signs.reset_index(drop=True)
 
 
@@ -153,8 +150,9 @@ def signed(records: Records, selection: Selection, how: Signing, reading: Readin
     if stated:
         signs = stated_signs(records, stated, how.sides, how.side_codes)
         if "price" in records and 2 * np.count_nonzero(signs[trades.index]) < len(trades):
-            message = "most trades state no side, and were signed by their prices instead."
-            warn(DataWarning(f"{records.source}: {message}"))
+            warn_about(
+                records, "most trades state no side, and were signed by their prices instead."
+            )
             stated = None
     if stated:
         trades = _without(trades, signs == 0, records, "without a side")
@@ -164,11 +162,11 @@ def signed(records: Records, selection: Selection, how: Signing, reading: Readin
         prices = prices_of(records, "price")
         trades = _without(trades, np.isnan(prices), records, "without a price")
     trades["price"] = prices[trades.index]
-    _warn_of_pooled_stocks(trades["price"].dropna().to_numpy(), records.source)
+    _warn_of_pooled_stocks(trades["price"].dropna().to_numpy(), records)
     if how.quotes is not None:
         if "ticker" in records and len(trades):  # the quotes must be of the same stock
             selection = selection._replace(ticker=labels_of(records, "ticker")[trades.index[0]])
-        quoted = read_quotes(how.quotes, reading | {"columns": how.quote_columns})
+        quoted = read_tape(how.quotes, reading | {"columns": how.quote_columns}, quotes=True)
         book = _with_quotes(selected(quoted, selection, quotes=True), quoted)
         trades = _prevailing(trades, book, how.quote_lag)
     elif stated:  # quotes only check the sides, so gaps in them do no harm
@@ -196,15 +194,13 @@ def _regular(records: Records, selection: Selection, drop_conditions: str) -> pd
     return _without(trades, irregular, records, "for their sale conditions")
 
 
-def _warn_of_pooled_stocks(prices: np.ndarray, source: str) -> None:
+def _warn_of_pooled_stocks(prices: np.ndarray, records: Records) -> None:
     """Frequent price jumps suggest several stocks, whose column of tickers was not read."""
     leaps = np.abs(np.diff(np.log(prices))) > _JUMP
     if leaps.sum() > max(0.02 * leaps.size, 10):
-        message = (
-            f"{source}: the price leaps by over a tenth at {leaps.mean():.0%} of the trades. If it "
-            f"holds several stocks, name their column with {column_option('ticker')}"
-        )
-        warn(DataWarning(message))
+        remedy = f"If it holds several stocks, name their column with {column_option('ticker')}"
+        share = f"{leaps.mean():.0%} of the trades"
+        warn_about(records, f"the price leaps by over a tenth at {share}. {remedy}")
 
 
 def _by_side(trades: pd.DataFrame, records: Records, how: Signing) -> np.ndarray:
@@ -233,8 +229,7 @@ def _without(
     trades: pd.DataFrame, unusable: np.ndarray, records: Records, why: str
 ) -> pd.DataFrame:
     if (dropped := trades.index[unusable[trades.index]]).size:
-        message = f"{records.source}: left out {dropped.size:,} trades {why}"
-        warn(DataWarning(message, records.lines(dropped)))
+        warn_about(records, f"left out {dropped.size:,} trades {why}", dropped)
     return trades.drop(dropped)
 
 
@@ -245,11 +240,10 @@ def _beside_own_quotes(trades: pd.DataFrame, records: Records, lag: float | None
         return trades.assign(bid=np.nan, ask=np.nan)
     book = _with_quotes(trades[["time"]], records)
     if len(book) < 0.5 * len(trades):
-        message = (
-            f"{records.source}: most trades have no quote beside them, and take the tick test. If "
-            f"the quotes have rows of their own, give the same file as {option('quotes')}."
+        remedy = f"If the quotes have rows of their own, give the same file as {option('quotes')}."
+        warn_about(
+            records, f"most trades have no quote beside them, and take the tick test. {remedy}"
         )
-        warn(DataWarning(message))
     return _prevailing(trades, book, lag) if lag else trades.join(book[["bid", "ask"]])
 
 
@@ -260,8 +254,8 @@ def _with_quotes(rows: pd.DataFrame, records: Records) -> pd.DataFrame:
     if sound.sum() < 0.5 * sound.size and (bid > ask).sum() > sound.sum():
         raise InputError(f"{records.source}: most bids are above their asks. Swap the columns.")
     if not sound.all():
-        message = f"{records.source}: ignored {(~sound).sum():,} quotes that are crossed or missing"
-        warn(DataWarning(message, records.lines(rows.index[~sound])))
+        message = f"ignored {(~sound).sum():,} quotes that are crossed or missing"
+        warn_about(records, message, rows.index[~sound])
     return rows.assign(bid=bid, ask=ask)[sound]
 
 
@@ -279,21 +273,16 @@ def _prevailing(trades: pd.DataFrame, book: pd.DataFrame, lag: float | None) -> 
     days = book["time"] // DAY
     opening = ~days.duplicated()
     valid = book.assign(day=days, time=book["time"] + round(lag * SECOND) * ~opening)
-    dated = trades.assign(day=trades["time"] // DAY)
-    matched = pd.merge_asof(
-        dated,
+    dated, valid = (
+        trades.assign(day=trades["time"] // DAY),
         valid.sort_values("time", kind="stable"),
-        on="time",
-        by="day",
-        allow_exact_matches=lag > 0
-        or not fine,  # a quote of the same instant is the trade's effect
     )
+    # With fine stamps and no lag, a quote of the same instant is the trade's effect.
+    exact = lag > 0 or not fine
+    matched = pd.merge_asof(dated, valid, on="time", by="day", allow_exact_matches=exact)
     if (unquoted := matched["bid"].isna().mean()) > 0.05:
-        warn(
-            DataWarning(
-                f"{unquoted:.0%} of the trades have no earlier quote, and take the tick test."
-            )
-        )
+        message = f"{unquoted:.0%} of the trades have no earlier quote, and take the tick test."
+        warn(DataWarning(message))
     return matched.set_axis(trades.index)
 
 

@@ -1,8 +1,10 @@
-"""Simulated days, and how far herding takes their price from an efficient one."""
+"""Simulated days, how far herding takes their price from an efficient one, and their reports."""
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,16 @@ from multiherd._checks import whole_number
 from multiherd._jit import inline_kernel, kernel
 from multiherd._parallel import in_threads, progress_bar
 from multiherd._seeding import generator, resolve_seed
+from multiherd.errors import counted
+from multiherd.io.objects import restored
+from multiherd.microstructure.inputs import check_size
+from multiherd.microstructure.reports import ModelResult, draw_bars
+from multiherd.microstructure.sequential_trade.likelihood import (
+    beliefs,
+    buying,
+    in_range,
+    likelihood_ratio,
+)
 from multiherd.microstructure.sequential_trade.parameters import (
     TABLE_1,
     Given,
@@ -18,21 +30,24 @@ from multiherd.microstructure.sequential_trade.parameters import (
     as_parameters,
     shifted,
 )
-from multiherd.microstructure.sequential_trade.preparation import MAX_DECISIONS, decisions
-from multiherd.microstructure.sequential_trade.thresholds import (
+from multiherd.microstructure.sequential_trade.plots import draw_by_day
+from multiherd.microstructure.sequential_trade.preparation import (
     BUY,
+    MAX_DECISIONS,
     NONE,
     SELL,
-    beliefs,
-    buying,
-    in_range,
-    likelihood_ratio,
+    Decisions,
+    days_of,
+    decisions,
 )
+from multiherd.results.base import Content, Result
+from multiherd.results.blocks import Block, Picture, formatted, listed_values, titled
 
 _EQUILIBRIUM, _NO_HERDING, _KNOWN_EVENT = range(3)
 _CERTAIN_EVENT = -1000.0  # ln a at the open
 _DECISIONS_AT_ONCE = 500_000
-_MAX_PERIODS = 10_000_000
+_MAX_PERIODS = _MAX_DAYS = 10_000_000
+_MOST_COMPARED = 2_000_000_000  # decisions, which `inefficiency` does not keep
 
 
 class _Traders(NamedTuple):
@@ -95,7 +110,7 @@ def simulate(
     news, actions = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
     table = decisions(np.repeat(np.arange(1, days + 1), periods), actions.ravel())
     table["news"] = np.repeat(news, periods)
-    table.attrs["seed"] = seed
+    table.attrs |= {"parameters": asdict(parameters), "seed": seed}
     return table
 
 
@@ -134,7 +149,8 @@ def inefficiency(
     """
     parameters = as_parameters(parameters)
     seed, periods = resolve_seed(seed), whole_number("periods", periods, 1, _MAX_PERIODS)
-    days, pieces = whole_number("days", days, 1, 10_000_000), []
+    days, pieces = whole_number("days", days, 1, _MAX_DAYS), []
+    check_size(days * periods, _MOST_COMPARED, "decisions", "Take fewer days or periods")
     for traders in _traders(parameters, days, periods, seed):
         model, *others = (_market(parameters, traders, rule)[1] for rule in range(3))
         no_herding, known = (np.abs(model - p).mean(axis=1) / parameters.delta for p in others)
@@ -143,7 +159,7 @@ def inefficiency(
     names = ["no_herding", "no_herding_event_days", "known_event"]
     by_day = pd.DataFrame(np.concatenate(pieces), columns=names)
     table = pd.DataFrame({"distance": by_day.mean(), "std_error": by_day.sem()})
-    table.attrs["seed"] = seed
+    table.attrs |= {"parameters": asdict(parameters), "seed": seed}
     return table
 
 
@@ -204,3 +220,96 @@ def _trade(
 def _choice(quantile: float, buys: float, sells: float) -> int:
     """The action of a trader whose signal lies at this quantile."""
     return BUY if quantile >= 1 - buys else SELL if quantile < sells else NONE
+
+
+# The tables of `simulate`, `prepare` and `inefficiency`, as results.
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DaysReport(ModelResult):
+    """Prepared or simulated days, counted. `save` writes `days.csv`."""
+
+    title = "Days of decisions"
+
+    days: pd.DataFrame
+
+    @property
+    def findings(self) -> list[str]:
+        """How many days and decisions there are."""
+        return [f"{len(self.days):,} decisions in {counted(self.days['day'].nunique(), 'day')}."]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`days`, with the `day` and `action` of each decision."""
+        return {"days": self.days[["day", "action"]]}
+
+    def _view(self) -> list[Block]:
+        return [listed_values({k: v for k, v in self._values().items() if k != "parameters"})]
+
+    def _values(self) -> dict[str, Any]:
+        counts, attrs = self.days["action"].value_counts(), self.days.attrs
+        origin = ("parameters", "seed") if "parameters" in attrs else ("interval",)
+        return {
+            "n_days": self.days["day"].nunique(),
+            "buys": counts["buy"],
+            "sells": counts["sell"],
+            "no_trades": counts["none"],
+        } | {name: attrs[name] for name in origin}
+
+    def _pictures(self) -> list[Picture]:
+        counts = pd.get_dummies(self.days["action"]).groupby(self.days["day"], sort=False).sum()
+        return [Picture(partial(draw_by_day, counts["buy"], counts["sell"], "Trades"))]
+
+    def _files(self) -> dict[str, Content]:
+        return {"days.csv": self.tables["days"]}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Inefficiency(Result):
+    """The paper's Table 7, as `inefficiency` gives it."""
+
+    title = "How far does herding take the price?"
+
+    distances: pd.DataFrame
+
+    @property
+    def findings(self) -> list[str]:
+        """The distance from the price of a market without herding."""
+        distance = self.distances["distance"]["no_herding"]
+        return [f"On average, herding moves the price by {distance:.1%} of the expected value."]
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """`inefficiency`, the distances with their errors."""
+        return {"inefficiency": self.distances}
+
+    def _view(self) -> list[Block]:
+        return titled({"As a share of the expected value": formatted(self.distances, 4)})
+
+    def _values(self) -> dict[str, Any]:
+        return {"inefficiency": self.distances.to_dict("index"), **self.distances.attrs}
+
+    def _pictures(self) -> list[Picture]:
+        table, label = self.distances, "Distance, as a share of the expected value"
+        return [Picture(partial(draw_bars, table["distance"], label, table["std_error"]))]
+
+
+def report(table: Decisions) -> DaysReport | Inefficiency:
+    """Sum up a table, as the command that makes it does.
+
+    Args:
+        table: What `simulate`, `prepare` or `inefficiency` gave.
+
+    Returns:
+        A result to print, which has `findings`, `tables`, `to_dict()`, `plot()` and `save(folder)`.
+
+    Example:
+        >>> import multiherd as mh
+        >>> model = mh.microstructure.sequential_trade
+        >>> model.report(model.simulate(days=20, seed=1)).to_dict()["n_days"]
+        20
+    """
+    table = restored(table)
+    if isinstance(table, pd.DataFrame) and "distance" in table and "no_herding" in table.index:
+        return Inefficiency(table)
+    return DaysReport(days_of(table).table)

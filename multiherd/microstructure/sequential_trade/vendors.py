@@ -16,6 +16,7 @@ from multiherd.io.tables.moments import time_order, unpacked
 from multiherd.io.tables.numbers import MISSING
 from multiherd.io.tables.records import BEST_QUOTES, SIDES, YES_OR_NO, Reading, Records, Source
 from multiherd.io.tables.table import word
+from multiherd.microstructure.inputs import SIDE_WORDS, chosen_label, warn_about
 
 # What vendors call their columns, and which of their rows are trades in the model's sense.
 
@@ -61,19 +62,11 @@ _DAY_IN_NAME = re.compile(r"(?<!\d)(?:19|20)\d\d-?[01]\d-?[0-3]\d(?!\d)")
 _MT5_LAST, _MT5_VOLUME, _MT5_BUY, _MT5_SELL = 8, 16, 32, 64  # MetaTrader's flags of a trade
 
 
-def read_trades(source: Source, reading: Reading) -> Records:
-    return _without_trailer(
-        Records(source, numbers=_NUMBERS, texts=_TEXTS, dumps=_DUMPS, **reading)
-    )
-
-
-def read_quotes(source: Source, reading: Reading) -> Records:
-    return _without_trailer(Records(source, numbers=_NUMBERS, texts=_TEXTS, **reading))
-
-
-def _without_trailer(records: Records) -> Records:
-    """Daily TAQ ends with a row of END, the day and a count."""
-    if "time" in records:
+def read_tape(source: Source, reading: Reading, *, quotes: bool = False) -> Records:
+    """A table of trades or of quotes. Only trades may come without a header."""
+    dumps = None if quotes else _DUMPS
+    records = Records(source, numbers=_NUMBERS, texts=_TEXTS, dumps=dumps, **reading)
+    if "time" in records:  # Daily TAQ ends with a row of END, the day and a count
         records.keep(records.texts("time") != "END")
     return records
 
@@ -118,11 +111,8 @@ def are_book_events(records: Records) -> np.ndarray:
             if not np.isnan(flags).any():
                 return flags.astype(int) & (_MT5_LAST | _MT5_VOLUME | _MT5_BUY | _MT5_SELL) == 0
         if np.sum(np.diff(prices_of(records, "price")) == 0) > 0.25 * len(records):
-            message = (
-                f"{records.source}: the column {records.heading('price')} often repeats, and every "
-                "row counts as a trade. Remove any rows that only report a new quote."
-            )
-            warn(DataWarning(message))
+            cause = f"the column {records.heading('price')} often repeats, and every row counts as"
+            warn_about(records, f"{cause} a trade. Remove any rows that only report a new quote.")
     return np.zeros(len(records), bool)
 
 
@@ -143,7 +133,7 @@ def are_irregular(records: Records, dropped: str, rows: pd.Index, days: np.ndarr
     foreign = np.array([not _TAQ_CODE.fullmatch(code) for code in codes], bool)
     if foreign[which].sum() > 0.01 * rows.size:
         message = f"sale conditions such as {listing(texts[foreign], most=3)} are not TAQ's"
-        warn(DataWarning(f"{records.source}: {message}, so no trade was left out for them."))
+        warn_about(records, f"{message}, so no trade was left out for them.")
         return irregular
     faults = [unwanted & set(code) for code in codes]
     faulty = np.array([*map(bool, faults)], bool)[which]
@@ -152,7 +142,7 @@ def are_irregular(records: Records, dropped: str, rows: pd.Index, days: np.ndarr
     if faulty.sum() > max(0.5 * rows.size, 20):
         message = "most trades have an irregular condition, if these are TAQ's codes."
         remedy = f'If not, set {option("drop_conditions")} to "".'
-        warn(DataWarning(f"{records.source}: {message} {remedy}"))
+        warn_about(records, f"{message} {remedy}")
     irregular[rows] = faulty
     return irregular
 
@@ -205,17 +195,10 @@ def labels_of(records: Records, name: str) -> np.ndarray:
 
 def labelled(records: Records, name: str, value: str | None, among: np.ndarray) -> np.ndarray:
     """The rows `among` that have this ticker or exchange. Several stocks are never pooled."""
-    labels, source = labels_of(records, name), records.source
-    found = pd.unique(labels[among])
-    if value is None:
-        if found.size > 1 and name == "ticker":
-            raise InputError(
-                f"{source} has several stocks. Set {option('ticker')} to one of {listing(found)}."
-            )
+    if value is None and name == "exchange":
         return among
-    if str(value) not in found:
-        raise InputError(f"{source} has no {name} {value}. Choose from {listing(found)}.")
-    return among & (labels == str(value))
+    labels = labels_of(records, name)
+    return among & (labels == chosen_label(pd.unique(labels[among]), name, value, records.source))
 
 
 def selected(records: Records, selection: Selection, *, quotes: bool = False) -> pd.DataFrame:
@@ -257,11 +240,8 @@ def _within_hours(records: Records, times: np.ndarray, hours: str) -> np.ndarray
         )
         raise InputError(f"{source} has nothing within {hours}. {remedy}.")
     if within.mean() < 0.8:
-        warn(
-            DataWarning(
-                f"{source}: {1 - within.mean():.0%} of rows lie outside {option('hours')} {hours}."
-            )
-        )
+        outside = 1 - within.mean()
+        warn_about(records, f"{outside:.0%} of rows lie outside {option('hours')} {hours}.")
     return within
 
 
@@ -271,8 +251,7 @@ Sides: TypeAlias = Literal["taker", "maker"]
 SideCodes: TypeAlias = Mapping[str, str] | Mapping[int, str] | str
 _MEANINGS = {"buy": 1, "sell": -1, "none": 0}
 SIGNS = SIDES | {"0": 0}
-_STATED = SIGNS | {"a": -1, "n": 0, "unknown": 0}  # Databento's ask and none
-_STATED |= {"bid": 1, "ask": -1, "buyer": 1, "seller": -1, "none": 0}
+_STATED = SIGNS | {"a": -1, "n": 0, "unknown": 0, "none": 0} | SIDE_WORDS  # A and N are Databento's
 _MOST_CODES = 10
 _COLUMNS = "side", "maker_side", "buyer_maker", "action"
 

@@ -12,9 +12,9 @@ import multiherd as mh
 from multiherd.microstructure import limit_orders as model
 from multiherd.microstructure.limit_orders.derivatives import minimum_distance
 from multiherd.microstructure.limit_orders.description import independence
-from multiherd.microstructure.limit_orders.estimation import welfare_bounds
 from multiherd.microstructure.limit_orders.first_stage import Smoother
 from multiherd.microstructure.limit_orders.specification import wolak
+from multiherd.microstructure.limit_orders.welfare import welfare_bounds
 
 LOBSTER = DATA / "orders/lobster"
 option = st.tuples(

@@ -14,6 +14,8 @@ from scipy import integrate, special, stats
 
 import multiherd as mh
 from multiherd.microstructure import sequential_trade as model
+from multiherd.microstructure.estimates import central_intervals
+from multiherd.microstructure.sequential_trade.likelihood import Likelihood
 from multiherd.microstructure.sequential_trade.preparation import days_of
 from multiherd.microstructure.sequential_trade.shuffling import Bursts
 
@@ -138,9 +140,37 @@ def test_errors_hold_when_tau_is_estimated_as_infinite():
     fits = (model.fit(model.simulate(nobody, days=64, seed=k), **QUICK) for k in range(20))
     fit = next(fit for fit in fits if fit.estimates["tau"] > 500)
     others = fit.table().drop("tau")
-    assert others["estimate"].between(others["lower"], others["upper"]).all()
+    assert fit.estimates.between(fit.intervals["lower"], fit.intervals["upper"]).all()
     assert (others["std_error"] / others["bhhh_error"]).between(0.5, 2).all()
     assert fit.intervals["lower"]["tau"] < 100
+    assert fit.intervals["upper"]["tau"] == math.inf
+
+
+@pytest.mark.parametrize("seed", [8, 160, 164, 172])
+def test_a_short_samples_estimates_are_the_best_found_and_lie_in_their_intervals(seed):
+    """In the first sample τ is infinite. In the others every start misses the highest peak."""
+    days = model.simulate(days=20, periods=20, seed=seed)
+    fit = model.fit(days, seed=seed, starts=3, shuffles=19)
+    assert fit.estimates.between(fit.intervals["lower"], fit.intervals["upper"]).all()
+    likelihood = Likelihood(days_of(days))
+    others = [likelihood.by_day(*values).sum() for values in fit.bootstrap.to_numpy()]
+    assert max(others) < fit.log_likelihood + 0.1
+    assert model.log_likelihood(days, fit) == pytest.approx(fit.log_likelihood)
+
+
+@pytest.mark.slow
+def test_the_interval_of_tau_covers_a_market_without_herding():
+    nobody = model.Parameters(mu=0.17, tau=math.inf)
+    fits = [model.fit(model.simulate(nobody, days=20, seed=k), **QUICK) for k in range(40)]
+    covered = sum(fit.intervals["upper"]["tau"] == math.inf for fit in fits)
+    assert covered >= 38 or within_chance(covered, len(fits), 0.95)
+
+
+@given(st.lists(st.floats(-9, 9), min_size=2, max_size=50), st.floats(-10, 10))
+def test_an_interval_is_the_least_that_holds_the_central_draws_and_the_estimate(draws, estimate):
+    found = central_intervals(pd.DataFrame({"x": draws}), pd.Series({"x": estimate}))
+    needed = [estimate, *np.quantile(draws, [0.025, 0.975])]
+    assert found.loc["x"].tolist() == exactly([min(needed), max(needed)])
 
 
 def test_the_bootstrap_is_seeded_and_like_bhhh_where_the_model_is_true():

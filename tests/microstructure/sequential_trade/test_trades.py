@@ -91,13 +91,13 @@ def test_repairs_are_reported(trades, message):
     [
         (TRADES.drop(columns="price"), {}, "no column price"),
         (TRADES.assign(time="noon"), {}, "line 2.*time of day"),
-        (TRADES.assign(symbol=list("AABBAABB")), {}, "several stocks"),
+        (TRADES.assign(symbol=list("AABBAABB")), {}, "several tickers"),
         (TRADES.rename(columns={"bid": "ask", "ask": "bid"}), {}, "Swap"),
         (TRADES.assign(side=[1, 0] * 4), {}, "1 and 0"),
         (TRADES.assign(symbol="A"), {"quotes": TRADES.assign(symbol="B")}, "no ticker A"),
         (TRADES.assign(sym_root="BRK", sym_suffix=list("AB") * 4), {}, "BRK.B, BRK.A"),
         (TRADES, {"tick": 16}, "wider than most spreads"),
-        (TRADES, {"exchange": "Q"}, "Choose from N, P"),
+        (TRADES, {"exchange": "Q"}, "one of N, P"),
         (TRADES, {"hours": "20:00-21:00"}, "nothing within"),
         (TRADES, {"hours": "morning"}, "must be like"),
     ],
@@ -303,7 +303,7 @@ def test_a_code_among_the_sides_is_no_quantity():
 
 def test_stocks_are_not_pooled_in_silence():
     two = {"price": [10, 25] * 15, "side": "buy"}
-    with pytest.raises(mh.InputError, match="several stocks"):
+    with pytest.raises(mh.InputError, match="several tickers"):
         model.sign_trades(tape(**two, ISIN=["A", "B"] * 15))
     with pytest.warns(mh.DataWarning, match="If it holds several stocks"):
         model.sign_trades(tape(**two, contract=["A", "B"] * 15))

@@ -1,14 +1,52 @@
-"""Columns of plain numbers, epoch counts or clock readings, and the option that names a column."""
+"""What the four models' readers share beside `Records`, and the limits of their jobs' sizes."""
+
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from multiherd._dates import SECOND, clock_of
 from multiherd._flags import option
+from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.tables.numbers import is_missing
-from multiherd.io.tables.records import Records
+from multiherd.io.tables.records import SIDES, Records
 
+SIDE_WORDS = SIDES | {"buyer": 1, "seller": -1, "bid": 1, "ask": -1, "offer": -1}
 LEAST_EPOCH = 1e8  # seconds since 1970
+
+
+def check_size(count: float, limit: int, things: str, remedy: str) -> None:
+    """Refuse a job that is too large, before any of its work is done."""
+    if count > limit:
+        raise InputError(
+            f"This comes to {count:,.0f} {things}, past the limit of {limit:,}. {remedy}."
+        )
+
+
+def warn_about(records: Records, message: str, rows: np.ndarray | pd.Index | None = None) -> None:
+    """Warn of something in a file, and give the lines of any `rows`."""
+    lines = () if rows is None else records.lines(np.asarray(rows))
+    warn(DataWarning(f"{records.source}: {message}", lines))
+
+
+def column_option(name: str) -> str:
+    """How a message tells the user to name a column."""
+    return option("columns", {name: "..."}, flag="column")
+
+
+def chosen_label(found: Collection[str], name: str, wanted: object, source: str) -> str:
+    """The ticker, exchange or treatment to use. Only a table with just one needs no choice."""
+    if wanted is None and len(found) == 1:
+        return next(iter(found))
+    if wanted is None or str(wanted) not in found:
+        cause = f"several {name}s" if wanted is None else f"no {name} {wanted}"
+        raise InputError(
+            f"{source} has {cause}. Set {option(name)} to one of {listing(found, most=30)}."
+        )
+    return str(wanted)
+
+
+# Columns of times, which may be plain numbers, epoch counts or clock readings.
 
 
 def counts_of(records: Records, name: str) -> np.ndarray | None:
@@ -43,10 +81,3 @@ def _readings(records: Records, name: str) -> pd.Series:
     complaint = "write both columns of times alike, as 09:30:15, 2024-03-04 09:30:15 or numbers."
     records.refuse(readings.isna().to_numpy() & ~gaps, name, complaint)
     return readings
-
-
-# How messages tell a user to name a column.
-
-
-def column_option(name: str) -> str:
-    return option("columns", {name: "..."}, flag="column")
