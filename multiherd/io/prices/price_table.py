@@ -3,6 +3,7 @@
 Where rows give one stock two values on one day, this also chooses the rows to keep.
 """
 
+import unicodedata
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
@@ -83,11 +84,32 @@ class PriceTable(Table):
             raise InputError(f"{place}: the ticker is missing. Fill it in, or remove the row.")
         if all(ticker.endswith(".0") and ticker[:-2].isdecimal() for ticker in tickers):
             tickers = [ticker[:-2] for ticker in tickers]  # SAS and pandas keep codes as floats
+        codes, tickers = self._in_one_spelling(codes, tickers)
         if self.layout.issue is not None:
             issue_codes, issues = self.texts(self.layout.issue)
             codes, pairs = pd.factorize(codes.astype(np.int64) * len(issues) + issue_codes)
             tickers = [f"{tickers[p // len(issues)]}-{issues[p % len(issues)]}" for p in pairs]
         return codes, tickers
+
+    def _in_one_spelling(
+        self, codes: np.ndarray, tickers: list[str]
+    ) -> tuple[np.ndarray, list[str]]:
+        """QAX and qax are one stock, unless they share a day, as CPK and the preferred CpK may."""
+        plain = [unicodedata.normalize("NFKC", ticker).casefold() for ticker in tickers]
+        if len({*plain}) == len(tickers):
+            return codes, tickers
+        counts, usual = np.bincount(codes), np.arange(len(tickers))
+        for spellings in pd.Series(plain).groupby(plain).indices.values():
+            if len(spellings) > 1:
+                days = np.concatenate([np.unique(self.day[codes == code]) for code in spellings])
+                if pd.Index(days).is_unique:
+                    usual[spellings] = spellings[counts[spellings].argmax()]
+        if pairs := [
+            f"{tickers[n]} as {tickers[code]}" for n, code in enumerate(usual) if n != code
+        ]:
+            self.warn(f"{self.source}: read one stock under two spellings", pairs)
+        merged, kept = pd.factorize(usual)
+        return merged.astype(np.int32)[codes], [tickers[code] for code in kept]
 
     def latest_labels(
         self, column: int, missing: Collection[str]
@@ -194,8 +216,12 @@ def rows_to_keep(table: PriceTable, conflict: str) -> np.ndarray:
     cell = (stock.astype(np.int64) * len(table.days) + table.day)[known]
     column = _telling_column(table, cell, known)
     if column is None:
-        each = "ticker and day" if table.layout.name == "long" else "day"
-        raise InputError(f"{conflict} Keep one row for each {each}.") from None
+        remedy = "Keep one row for each day."
+        if table.layout.name == "long":
+            remedy = "Keep one row for each ticker and day."
+        elif len(table) >= 2 * len(table.days):
+            remedy += " If the rows are of several stocks, add a column that gives their tickers."
+        raise InputError(f"{conflict} {remedy}") from None
     codes, labels = table.texts(column)
     name = table.header[column]
     if holds_times(table, column):

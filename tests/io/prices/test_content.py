@@ -89,6 +89,27 @@ def test_repeats_that_agree_are_merged():
     assert np.allclose(read([PRICES[:40], PRICES[30:]])[0]["returns"], log_returns(PRICES))
 
 
+LONG = PRICES.melt(var_name="ticker", value_name="close", ignore_index=False)
+
+
+@pytest.mark.parametrize("row", [0, 30])
+@pytest.mark.parametrize("spelling", ["aaa", "ＡＡＡ"])
+def test_a_ticker_in_other_letters_is_the_same_stock_unless_both_have_a_day(spelling, row):
+    long = LONG.copy()
+    long.iloc[row, 0] = spelling
+    panel, doubts = read(long)
+    assert list(panel["stock"]) == list(PRICES)
+    assert np.allclose(panel["returns"], log_returns(PRICES))
+    assert f"{spelling} as AAA" in doubts
+    panel, doubts = read(LONG.replace("BBB", spelling))
+    assert (list(panel["stock"]), doubts) == (["AAA", spelling, "CCC"], "")
+
+
+def test_a_long_table_without_its_tickers_is_told_so():
+    with pytest.raises(mh.InputError, match="add a column that gives their tickers"):
+        read(LONG.drop(columns="ticker"))
+
+
 def test_windows_and_selections():
     sectors = {"AAA": "Oil, Gas", "BBB": "Banks"}
     panel, doubts = read(PRICES, sectors=sectors, start="2020-02", end="2020-02")
