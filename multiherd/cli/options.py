@@ -44,8 +44,8 @@ Engine = Annotated[str, Option(help="counts, or the far slower agents.")]
 Command = Callable[..., None]
 
 
-def reading_option(kind: Any, text: str) -> Any:
-    return Annotated[kind | None, Option(help=text, rich_help_panel="Reading the files")]
+def reading_option(kind: Any, text: str, panel: str = "Reading the files") -> Any:
+    return Annotated[kind | None, Option(help=text, rich_help_panel=panel)]
 
 
 TABLE_OPTIONS = {
@@ -137,29 +137,14 @@ def number_list(option: str, text: str) -> list[float]:
 
 # The options for reading a file of holdings, which every command with --weights takes.
 
-_PANEL = "Reading the weights"
-
-
-def _weights_option(kind: Any, text: str) -> Any:
-    return Annotated[kind | None, Option(help=text, rich_help_panel=_PANEL)]
-
-
-WeightsColumn = Annotated[
-    str | None,
-    Option(
-        help="The column that says how much is held, by name or number.", rich_help_panel=_PANEL
-    ),
-]
-WeightsUnit = Annotated[
-    str | None,
-    Option(
-        help="What it holds: money, share (0.05 is 5%), percent (5 is 5%) or count (of shares).",
-        rich_help_panel=_PANEL,
-    ),
-]
+_weights_option = functools.partial(reading_option, panel="Reading the weights")
 WEIGHTS_OPTIONS = {
-    "weights_column": WeightsColumn,
-    "weights_unit": WeightsUnit,
+    "weights_column": _weights_option(
+        str, "The column that says how much is held, by name or number."
+    ),
+    "weights_unit": _weights_option(
+        str, "What it holds: money, share (0.05 is 5%), percent (5 is 5%) or count (of shares)."
+    ),
     "weights_ignore": _weights_option(
         list[str], "Leave out this holding. Repeat it, or use commas."
     ),

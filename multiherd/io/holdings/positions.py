@@ -207,7 +207,8 @@ def _kind_of(asset_class: str) -> str:
 
 def _kinds(statement: Statement) -> pd.Series:
     """Each row's kind, as its asset class and the terms of its contract show it."""
-    count, price, value = map(statement.figures, ("count", "price", "value"))
+    count, price = statement.figures("count"), statement.figures("price")
+    value = statement.figures("value")
     kinds = pd.Series("stock", statement.lines, dtype=object)
     for heading in reversed(statement.columns("kind")):
         cells = statement.cells[heading]
