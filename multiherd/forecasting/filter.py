@@ -24,6 +24,8 @@ LEVELS = ("market", "sectors", "stocks")
 POOL_DAYS = 3000  # the latest days, whose standardised moves give the correlations and scenarios
 WARM_UP = 40  # a series' first days, on which its variance is mostly a guess
 ABSENT_DAYS = 21  # a stock that has not traded for so long has left
+# A log return. One price that flips a hundredfold would swamp the past profits of any portfolio.
+_LARGEST_POOLED = 2
 _DAYS_AT_ONCE, _SPARE_ROWS = 500, 256
 # What changes slowly is renewed every month, or every quarter where that takes seconds.
 _RENEWAL_DAYS, _LARGE_RENEWAL_DAYS, _LARGE = 21, 63, 1000
@@ -222,7 +224,8 @@ class Filter:
         if not known.all():
             self._fill(shocks, known, self.n_days + kept)
             returns = np.where(known, returns, returns - np.nan_to_num(days.moves) + shocks * sds)
-        added = np.array([shocks, sds * sds, np.expm1(returns), known])
+        simple = np.expm1(returns.clip(-_LARGEST_POOLED, _LARGEST_POOLED))
+        added = np.array([shocks, sds * sds, simple, known])
         self.pool = self.pool.extended(added, keep=POOL_DAYS + _LARGE_RENEWAL_DAYS)
         self.n_pooled, self.trust = self.n_pooled + kept.size, days.trust[-1]
 

@@ -69,11 +69,19 @@ def _on_an_axis(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[WARM_UP:]
 
 
+def date_axis(ax: Axes) -> None:
+    ax.xaxis.set_major_locator(locator := AutoDateLocator())
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def legend_beside(ax: Axes) -> None:
+    legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+
+
 def _label_days(ax: Axes, days: pd.Index) -> None:
     ax.set_xlim(days[0], days[-1] + (days[-1] - days[0]) / 100)
     if days.dtype.kind == "M":
-        ax.xaxis.set_major_locator(locator := AutoDateLocator())
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
+        date_axis(ax)
     else:
         ax.set_xlabel("Day")
 
@@ -148,14 +156,13 @@ def fan(
     ax.set(xlabel=ahead, ylabel="Profit since the last close", xlim=(0, days[-1]))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(PercentFormatter(1) if in_shares else "{x:,.10g}")
-    legend(ax, loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(ax)
 
 
 def replayed_profit(profits: pd.Series, *, in_shares: bool, ax: Axes) -> None:
     """A portfolio's profit since the eve of a past period."""
     ax.plot(profits, color=RED, linewidth=1.2, marker="o" if len(profits) < 30 else "")
     ax.axhline(0, color=GREY, linewidth=0.6)
-    ax.xaxis.set_major_locator(locator := AutoDateLocator())
-    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    date_axis(ax)
     ax.set_ylabel("Profit since the period began")
     ax.yaxis.set_major_formatter(PercentFormatter(1) if in_shares else "{x:,.10g}")

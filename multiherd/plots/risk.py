@@ -6,16 +6,15 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy import stats
 
 from multiherd._checks import of_kind
 from multiherd.forecasting import Forecast
-from multiherd.forecasting.pictures import draw_levels
+from multiherd.forecasting.pictures import date_axis, draw_levels, legend_beside
 from multiherd.panel import Calendar
-from multiherd.results.style import GREY, INK, RED, STYLE, colour, legend, new_figure
+from multiherd.results.style import GREY, INK, RED, STYLE, colour, new_figure
 
 # Each level's volatility through time, for any forecast.
 
@@ -58,6 +57,7 @@ def levels(
 # A backtest through time. Each table has a column for each method, and multiherd's is first.
 
 _LEAST_WINDOW = 20  # periods
+_COLOURS = 0, 1, 2, 3, 4, 7  # of the methods, without a second blue
 
 
 def breaches_through_time(
@@ -77,7 +77,7 @@ def breaches_through_time(
             title=f"The portfolio's profit, and {ours}'s {100 * level:g}% value at risk",
             ylabel="In the units of the weights",
         )
-        legend(top, ncols=3)
+        legend_beside(top)
         expected = counts * (1 - level)
         band = [ends - expected for ends in stats.binom.interval(0.95, counts, 1 - level)]
         bottom.fill_between(days, *band, color=GREY, alpha=0.2, linewidth=0, label="95% by chance")
@@ -108,13 +108,18 @@ def running_volatility(
 def _lines(ax: Axes, table: pd.DataFrame, methods: list[str]) -> None:
     days = _days(ax, table)
     for method, values in table.items():
-        ax.plot(days, values, color=colour(methods.index(str(method))), linewidth=1.1, label=method)
-    legend(ax, ncols=2)
+        ax.plot(
+            days,
+            values,
+            color=colour(_COLOURS[methods.index(str(method))]),
+            linewidth=1.1,
+            label=method,
+        )
+    legend_beside(ax)
 
 
 def _days(ax: Axes, table: pd.DataFrame) -> np.ndarray:
     """The places of a table's rows. Labels that are neither dates nor numbers are counted."""
     if table.index.dtype.kind == "M":
-        ax.xaxis.set_major_locator(locator := AutoDateLocator())
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+        date_axis(ax)
     return table.index.to_numpy() if table.index.dtype.kind in "Miuf" else np.arange(len(table))

@@ -112,6 +112,13 @@ def test_one_wrong_price_is_no_crash():
     assert risk.volatility == pytest.approx(SD, rel=ERROR)
 
 
+def test_a_price_that_once_flipped_to_and_fro_does_not_swamp_a_wide_portfolio():
+    table, rng = stocks(17, 300, 1200)
+    flipped = 5.3 * (np.append(rng.random(300) < 0.5, np.zeros(900)))
+    table["S0"] += np.diff(flipped, prepend=0)
+    assert mh.forecast(table).risk().volatility == pytest.approx(SD * 0.4**0.5, rel=ERROR)
+
+
 def test_a_crash_behind_a_blank_price_is_in_the_tail():
     table, _ = stocks(7, days=900)
     table.iloc[500, 0] = np.log(0.2)

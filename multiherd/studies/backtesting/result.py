@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from multiherd.errors import counted
 from multiherd.panel import Calendar
 from multiherd.results.base import Result
 from multiherd.results.blocks import (
@@ -120,7 +121,12 @@ class Backtest(Result):
         return [Picture(draw, (8, 6), caption, whole_figure=True)]
 
     def _opening(self) -> list[Block]:
-        return [*self.findings, self._warnings(), *self._pictures()]
+        stocks, held = self.portfolio[["stocks", "held"]].median()
+        portfolio = (
+            f"The portfolio typically held {counted(round(stocks), 'stock')}, with weights whose "
+            f"sizes added up to {held:,.2f}. Profits are in the same unit as the weights."
+        )
+        return [portfolio, *self.findings, self._warnings(), *self._pictures()]
 
     def _sections(self) -> dict[str, list[Block]]:
         return _report_sections(self)
@@ -203,9 +209,10 @@ _HEADINGS = {"kupiec_p": "p, count", "christoffersen_p": "p, clusters", "p_value
 _BREACHES, _PINBALL = "Breaches of the value at risk", "Value at risk: the pinball loss"
 _QLIKE, _LEAST = "Volatility: the QLIKE loss", "The portfolio of least variance"
 _HOW_TO_READ = Note(
-    "Each verdict is about that rival, beside multiherd. t is Diebold and Mariano's, and is "
-    "positive where the rival did worse. It allows for fat tails and for spells of luck, and is 0 "
-    "where a few large losses could undo the lead. p allows for the number of rivals."
+    "Here and below, each verdict is about that rival, beside multiherd. t is Diebold and "
+    "Mariano's, and is positive where the rival did worse. It allows for fat tails and for spells "
+    "of luck, and is 0 where a few large losses could undo the lead. p allows for the number of "
+    "rivals."
 )
 
 
@@ -269,7 +276,6 @@ def _report_sections(study: Backtest) -> dict[str, list[Block]]:
             "The QLIKE loss is lowest for the forecast that is nearest to the true volatility. "
             "Only the differences between methods have a meaning.",
             tables[_QLIKE],
-            _HOW_TO_READ,
             lead(qlike(profits, study.volatility)),
         ],
         _LEAST: [
@@ -278,7 +284,6 @@ def _report_sections(study: Backtest) -> dict[str, list[Block]]:
             "with short positions allowed. The volatility is what that portfolio then had, a "
             "year. The turnover is the share of the capital bought or sold before each period.",
             tables[_LEAST],
-            _HOW_TO_READ,
             Picture(
                 risk, WIDE, "The volatility that each method's portfolio had. Lower is better."
             ),
