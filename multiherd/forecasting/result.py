@@ -60,7 +60,6 @@ from multiherd.results.text import records
 LEAST_DAYS = 120  # for a forecast, and for a stock's risk to be more than a guess
 _LEAST_TAIL_DAYS = 5
 _MATERIAL = 0.1  # a change in a figure of risk, which a doubtful split may not make
-_SMALL_HOLDING = 0.02  # of the portfolio. Halving it costs no more than an ordinary day
 _LONG_GONE = 31  # days without trading, after which an update no longer names a stock
 _HOLIDAYS = np.timedelta64(7, "D")  # so much of a replayed period may lie outside the history
 _MOST_SCENARIO_CELLS = 2 * MAX_CELLS  # in single precision, so 2 GB
@@ -347,8 +346,8 @@ class Forecast(Result):
         Returns:
             A forecast whose covariance and scenarios cover them. `risk` does so by itself.
         """
-        stocks = pd.Index(stocks)
-        if not len(suspended := stocks[self.stocks.get_indexer(stocks) < 0]):
+        names = pd.Index(stocks)
+        if not len(suspended := names[self.stocks.get_indexer(names) < 0]):
             return self
         if len(constant := suspended.difference(self._have_moved)):
             raise InputError(
@@ -418,12 +417,12 @@ class Forecast(Result):
                 f"The history runs from {days[0]} to {days[-1]}, and does not cover {first} to "
                 f"{last}. Choose a period within it, or give more prices."
             )
-        doubtful, returns = self._splits.doubtful, self._returns.iloc[: rows[-1] + 1]
-        sizes = (held.abs() / held.abs().sum()).reindex(returns.columns[doubtful["column"]])
-        if (matters := doubtful["row"].isin(rows) & (sizes.to_numpy() > _SMALL_HOLDING)).any():
-            raise split_or_crash(doubtful[matters])
+        doubtful, returns = self._splits.doubtful, self._returns
+        amounts = held.reindex(returns.columns, fill_value=0).to_numpy()
+        in_period = self._splits._replace(doubtful=doubtful[doubtful["row"].isin(rows)])
+        in_period.refuse_distortions(np.broadcast_to(amounts, returns.shape))
         state, layout = self.including(held.index)._state, self._filter.layout
-        logs = replayed(state, layout, returns, rows[0], held.index)
+        logs = replayed(state, layout, returns.iloc[: rows[-1] + 1], rows[0], held.index)
         return np.expm1(logs.cumsum()) * held
 
     def scenarios(

@@ -49,6 +49,21 @@ class Splits(NamedTuple):
         )
         return DataWarning(message, worst_first(self.certain["name"], self.certain["ratio"].abs()))
 
+    def refuse_distortions(self, weights: np.ndarray) -> None:
+        """Refuse the doubtful jumps that dwarf the ordinary days of these (day, stock) weights.
+
+        A jump counts at the largest weight that its stock has then or later.
+        """
+        distorts = []
+        for jump in self.doubtful.itertuples():
+            later = weights[jump.row :]
+            held = later[np.abs(later[:, jump.column]).argmax()]
+            before = self.returns[max(jump.row - _USUAL_ROWS, 0) : jump.row]
+            usual = np.abs(np.nan_to_num(before) @ held).mean()
+            distorts.append(abs(held[jump.column] * jump.ratio) > _TIMES_USUAL * usual)
+        if any(distorts):
+            raise split_or_crash(self.doubtful[distorts])
+
 
 def find_splits(panel: xr.Dataset) -> Splits:
     """There are none in a panel that is simulated, or that its user has called `adjusted`."""

@@ -74,7 +74,7 @@ def on_trading_days(
     Without weights, the calendar is that of most stocks. An asset with another one stays only if
     it is held, and its moves on closed days then fall on the next open one.
     """
-    held = None if weights is None else weights.any(axis=0)
+    held = None if weights is None else np.count_nonzero(weights, axis=0) > 0
     home = home_market(whole, held)
     kept = home | (True if held is None else held)
     panel, open_rows = on_days_of(whole, home, kept)

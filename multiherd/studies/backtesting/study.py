@@ -14,7 +14,7 @@ from multiherd._parallel import progress_bar, serial_blas
 from multiherd.errors import DataWarning, InputError, must_be, warn
 from multiherd.forecasting.result import LEAST_DAYS
 from multiherd.forecasting.risk import check_horizon
-from multiherd.forecasting.splits import Splits, find_splits, split_or_crash
+from multiherd.forecasting.splits import find_splits
 from multiherd.forecasting.start import ENOUGH_DAYS, forecast_panel
 from multiherd.io import reading_of
 from multiherd.io.holdings.reading import Weights
@@ -34,7 +34,6 @@ from multiherd.studies.backtesting.walk import Period, periods
 
 _TRAINING_SHARE, _LEAST_SCORED = 0.35, 5
 _MOST_DAYS, _MOST_STOCKS = 63, 5000
-_MATERIAL_JUMP = 10  # times the portfolio's mean daily move
 
 
 def backtest(
@@ -99,7 +98,7 @@ def backtest(
     _check_stocks(whole.sizes["stock"])
     given = None if weights is None else weights_by_day(weights, whole)
     splits = find_splits(whole)
-    _refuse_doubtful_splits(splits, given)
+    splits.refuse_distortions(np.isfinite(splits.returns) if given is None else given)
     panel, given = on_trading_days(with_variables(whole, returns=splits.returns), given)
     calendar, first = calendar_of(panel["day"]), _first_day(panel, score_from)
     if given is not None:
@@ -187,22 +186,6 @@ def _check_stocks(count: int) -> None:
             f"A backtest takes up to {_MOST_STOCKS:,} stocks, and this has {count:,}. Keep the "
             "portfolio's stocks, and a sample of the others."
         )
-
-
-def _refuse_doubtful_splits(splits: Splits, given: np.ndarray | None) -> None:
-    """A jump enters the forecasts of each later day on which its stock is held."""
-    returns, matters = splits.returns, []
-    for jump in splits.doubtful.itertuples():
-        if given is None:
-            weights = np.isfinite(returns[jump.row]).astype(float)
-        else:
-            later = given[jump.row :]
-            weights = later[np.abs(later[:, jump.column]).argmax()]
-        moves = np.abs(np.nan_to_num(returns[max(jump.row - 250, 0) : jump.row]) @ weights)
-        if abs(weights[jump.column] * jump.ratio) > _MATERIAL_JUMP * moves.mean():
-            matters.append(jump.Index)
-    if matters:
-        raise split_or_crash(splits.doubtful.loc[matters])
 
 
 def _check_days(panel: xr.Dataset, first: int, count: int, days: int, unit: str) -> None:
