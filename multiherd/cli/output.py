@@ -232,11 +232,3 @@ def _record_command(context: typer.Context) -> None:
         from multiherd.io.stored import recording_command
 
         context.with_resource(recording_command(["multiherd", *sys.argv[1:]]))
-
-
-def show_values(values: dict[str, Any], report: Report) -> None:
-    """For a command that makes a table of data, and so has only a few numbers to show."""
-    from multiherd.results.blocks import listed_values
-
-    report.values |= values
-    report.blocks([listed_values(values)])

@@ -36,8 +36,8 @@ unless `formatted` has chosen their form. `number` formats one value, and `liste
 A drawing takes tables, not the result, so that it need not import the class that imports it. Its
 colours and axes come from `results.style`.
 
-A `save` with other arguments or files overrides the method, and calls `write_folder` with
-`REPORT: self.to_html()` among its files.
+A `save` with further arguments or other files overrides the method. It keeps `tables` and `force`,
+and calls `write_folder`.
 
 A command claims `result_files(...)` with `Report.writing` before the work. It then calls
 `report.show(result)`, which prints the view or gives the JSON, and `result.save(folder)`.
