@@ -10,13 +10,7 @@ import pandas as pd
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, warn
 
-FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
-
-
-def weekday_of(days: np.ndarray) -> np.ndarray:
-    """From 0 for Monday to 6 for Sunday."""
-    return (days.astype(np.int64) + 3) % 7
-
+# Times of day.
 
 SECOND = 10**9  # whole nanoseconds compare exactly
 DAY = 86_400 * SECOND
@@ -34,62 +28,6 @@ _TIME = re.compile(
     r"(\d{1,2}(?::\d\d|[時时]).*|(?<=\d )\d\d?\.\d\d\.\d\d)$"
 )
 _YEAR_LAST = re.compile(r"( \d\d?:[\d:]+(?: [A-Z]{3,4})?)( \d{4})$")  # Jan 2 16:00:00 2020
-_ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
-_WEEKDAY = re.compile(
-    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?:[(（]\w[)）]|(?:星期|周)\w|\w曜日)$",
-    re.IGNORECASE,
-)
-_FRACTION = re.compile(r"[-+]?\d*[.,]\d*%?")
-_SEPARATORS = re.compile(r"[-/.,\s年月日년월일]+")
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_MONTH_NAME = re.compile(_MONTH, re.IGNORECASE)
-
-# Each shape of date, once its separators are dashes, with the formats that could be meant
-_SHAPES = {
-    re.compile(shape, re.IGNORECASE): formats
-    for shape, formats in {
-        r"\d{4}-\d\d?-\d\d?": ("%Y-%m-%d",),
-        r"1[0-4]\d-[01]?\d-[0-3]?\d": ("%Y-%m-%d",),  # a year of Taiwan's calendar
-        r"(?:(?:18|19|2[01])\d|25[3-7])\d[01]\d[0-3]\d": ("%Y%m%d",),
-        r"\d\d?-\d\d?-\d{4}": ("%d-%m-%Y", "%m-%d-%Y"),
-        r"\d\d?-\d\d?-\d\d": ("%d-%m-%y", "%m-%d-%y", "%y-%m-%d"),
-        rf"\d\d?-{_MONTH}-\d{{4}}": ("%d-%b-%Y",),
-        rf"\d\d?{_MONTH}\d{{4}}": ("%d%b%Y",),
-        rf"\d\d{_MONTH}\d\d": ("%d%b%y",),
-        rf"\d\d?-{_MONTH}-\d\d": ("%d-%b-%y",),
-        rf"{_MONTH}-\d\d?-\d{{4}}": ("%b-%d-%Y",),
-        rf"\d{{4}}-{_MONTH}-\d\d?": ("%Y-%b-%d",),
-    }.items()
-}
-_DATE_LENGTHS = range(6, 61)  # from 1/2/21 to a date in words with a time and a zone
-
-# Calendars that differ from the Gregorian only in the year: how it is written, and what to add
-_ERAS = {
-    "minguo": (re.compile(r"^0?1?\d\d(?=-\d\d?-\d\d?$)"), 1911),
-    "buddhist": (re.compile(r"^25\d\d(?=-)|(?<=-)25\d\d$"), -543),
-}
-_ERA_NAMES = {"minguo": "Taiwan's", "buddhist": "the Buddhist"}
-_SHOWS_ERA = {
-    "minguo": re.compile(r"\s*0?1[0-4]\d[-/.年]\d\d?[-/.月]"),
-    "buddhist": re.compile(r"\s*(?:25\d\d(?:\D|\d{4}$)|\d\d?\W\w+\W25\d\d)"),
-}
-
-# Counts of days: the day 0, and the plausible range. Stata counts as SAS does.
-_DAY_COUNTS = {
-    "excel": (np.datetime64("1899-12-30"), (366, 110_000)),  # 1901 to 2201
-    "sas": (np.datetime64("1960-01-01"), (366, 29_000)),  # 1961 to 2039
-}
-_UNIX_SECONDS = (1e6, 5e9)  # 1970 to 2128
-_UNIX_UNITS = (1, 1e3, 1e6, 1e9)  # in a second
-
-# East of Greenwich, midnight is from 11:00 (New Zealand's summer) to 23:00 of the day before.
-_EASTERN_MIDNIGHT = re.compile(r"(1[1-9]|2[0-3]):[03]0(?::00(?:\.0+)?)?\s*(?:Z|UTC|GMT|\+00:?0*)?")
-_MOST_ZONES = 20  # with their summer times; more times of day than this are a session's
-
-
-class AmbiguousDates(InputError):
-    """Dates with more than one reading, which other files of the set may settle."""
 
 
 def split_time(text: str) -> tuple[str, str]:
@@ -121,7 +59,45 @@ def offset_of(clock: str) -> int | None:
     return (-1 if sign == "-" else 1) * (int(hours) * 60 + int(minutes)) * 60 * SECOND
 
 
+# The format of a column of dates.
+
+_ORDINAL = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+_WEEKDAY = re.compile(
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?:[(（]\w[)）]|(?:星期|周)\w|\w曜日)$",
+    re.IGNORECASE,
+)
+_FRACTION = re.compile(r"[-+]?\d*[.,]\d*%?")
+_SEPARATORS = re.compile(r"[-/.,\s年月日년월일]+")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_MONTH_NAME = re.compile(_MONTH, re.IGNORECASE)
+
+# Each shape of date, once its separators are dashes, with the formats that could be meant
+_SHAPES = {
+    re.compile(shape, re.IGNORECASE): formats
+    for shape, formats in {
+        r"\d{4}-\d\d?-\d\d?": ("%Y-%m-%d",),
+        r"1[0-4]\d-[01]?\d-[0-3]?\d": ("%Y-%m-%d",),  # a year of Taiwan's calendar
+        r"(?:(?:18|19|2[01])\d|25[3-7])\d[01]\d[0-3]\d": ("%Y%m%d",),
+        r"\d\d?-\d\d?-\d{4}": ("%d-%m-%Y", "%m-%d-%Y"),
+        r"\d\d?-\d\d?-\d\d": ("%d-%m-%y", "%m-%d-%y", "%y-%m-%d"),
+        rf"\d\d?-{_MONTH}-\d{{4}}": ("%d-%b-%Y",),
+        rf"\d\d?{_MONTH}\d{{4}}": ("%d%b%Y",),
+        rf"\d\d{_MONTH}\d\d": ("%d%b%y",),
+        rf"\d\d?-{_MONTH}-\d\d": ("%d-%b-%y",),
+        rf"{_MONTH}-\d\d?-\d{{4}}": ("%b-%d-%Y",),
+        rf"\d{{4}}-{_MONTH}-\d\d?": ("%Y-%b-%d",),
+    }.items()
+}
+_DATE_LENGTHS = range(6, 61)  # from 1/2/21 to a date in words with a time and a zone
+
+
+class AmbiguousDates(InputError):
+    """Dates with more than one reading, which other files of the set may settle."""
+
+
 def _plain(text: str) -> str:
+    """A date without its weekday or time, with dashes between its parts and a short month."""
     date = _ORDINAL.sub("", _WEEKDAY.sub("", split_time(text)[0]))
     date = _SEPARATORS.sub("-", date).strip("-")
     date = date.removeprefix("X")  # R puts it before a heading that starts with a digit
@@ -129,6 +105,7 @@ def _plain(text: str) -> str:
 
 
 def _formats_for(text: str) -> tuple[str, ...]:
+    """The formats that a cell may have, if it has the shape of a date."""
     if len(text) not in _DATE_LENGTHS or _FRACTION.fullmatch(text):
         return ()
     if _ISO.fullmatch(text):
@@ -191,33 +168,10 @@ def parse_dates(
     return corrected, form if corrected is days else f"{form} (days and months swapped back)"
 
 
-def _era_of_two_digits(days: np.ndarray, form: str) -> str | None:
-    """The calendar that years such as 99 or 64 may be of. The latter put Mondays on Sundays."""
-    if form == "%y-%m-%d" and days.max() < np.datetime64("2000"):
-        return "minguo"
-    is_old = form.endswith("%y") and days.max() < np.datetime64("1980")
-    return "buddhist" if is_old and np.mean(weekday_of(days) == SUNDAY) > 0.1 else None
-
-
-def _era_of(cells: list[str]) -> str | None:
-    """The calendar of years that are not Gregorian. Taiwan's gained a third digit in 2011."""
-    ends = cells[0], cells[-1]
-    if any(map(_SHOWS_ERA["minguo"].match, ends)):
-        return "minguo" if all(_ERAS["minguo"][0].match(_plain(end)) for end in ends) else None
-    return "buddhist" if all(map(_SHOWS_ERA["buddhist"].match, ends)) else None
-
-
-def _gregorian(cells: list[str], era: str) -> list[str]:
-    year, offset = _ERAS[era]
-    dates = (re.sub(r"^(\d{2,4})(\d\d)(\d\d)$", r"\1-\2-\3", _plain(cell)) for cell in cells)
-    if era == "buddhist":
-        dates = (re.sub(r"^(\d\d?-\w+-)(\d\d)$", r"\g<1>25\2", date) for date in dates)
-    return [year.sub(lambda found: str(int(found[0]) + offset), date) for date in dates]
-
-
 def _parse(
     cells: list[str], date_format: str | None, place: Callable[[int], str]
 ) -> tuple[np.ndarray, str]:
+    """The one reading that fits every cell, and its format. Two that differ are refused."""
     if date_format is None and all(map(_ISO.fullmatch, cells)):
         with contextlib.suppress(ValueError):  # the slower way below finds the bad cell
             return np.array(cells, dtype="datetime64[D]"), "%Y-%m-%d"
@@ -283,6 +237,7 @@ def _readings(cells: list[str], otherwise: tuple[str, ...]) -> dict[str, np.ndar
 
 
 def _as_given(cells: list[str], date_format: str) -> np.ndarray:
+    """The days under the format that the user gave, with NaT where it fails."""
     if date_format in _ERAS:
         return next(iter(_readings(_gregorian(cells, date_format), ("%Y-%m-%d",)).values()))
     if date_format in _DAY_COUNTS:
@@ -307,6 +262,26 @@ def _as_given(cells: list[str], date_format: str) -> np.ndarray:
     return days
 
 
+def _as_days(cells: list[str], form: str) -> np.ndarray:
+    # pandas would take the words "now" and "today" as dates.
+    texts = pd.Index([cell if re.search(r"\d", cell) else "" for cell in cells], dtype=object)
+    dates = pd.to_datetime(texts, format=form, errors="coerce")
+    if "%y" in form:  # a two-digit year is in the past
+        dates = dates.where(dates <= pd.Timestamp.now(), dates - pd.DateOffset(years=100))
+    return dates.to_numpy().astype("datetime64[D]")
+
+
+# Dates that are kept as numbers.
+
+# Counts of days: the day 0, and the plausible range. Stata counts as SAS does.
+_DAY_COUNTS = {
+    "excel": (np.datetime64("1899-12-30"), (366, 110_000)),  # 1901 to 2201
+    "sas": (np.datetime64("1960-01-01"), (366, 29_000)),  # 1961 to 2039
+}
+_UNIX_SECONDS = (1e6, 5e9)  # 1970 to 2128
+_UNIX_UNITS = (1, 1e3, 1e6, 1e9)  # in a second
+
+
 def _counts(cells: list[str]) -> np.ndarray:
     return pd.to_numeric(pd.Series(cells, dtype=object), errors="coerce").to_numpy(float)
 
@@ -322,16 +297,55 @@ def _unix_seconds(cells: list[str]) -> np.ndarray:
     return min(readings, key=lambda seconds: np.isnan(seconds).sum())
 
 
-def _as_days(cells: list[str], form: str) -> np.ndarray:
-    # pandas would take the words "now" and "today" as dates.
-    texts = pd.Index([cell if re.search(r"\d", cell) else "" for cell in cells], dtype=object)
-    dates = pd.to_datetime(texts, format=form, errors="coerce")
-    if "%y" in form:  # a two-digit year is in the past
-        dates = dates.where(dates <= pd.Timestamp.now(), dates - pd.DateOffset(years=100))
-    return dates.to_numpy().astype("datetime64[D]")
+# The years of other calendars.
+
+# Calendars that differ from the Gregorian only in the year: how it is written, and what to add
+_ERAS = {
+    "minguo": (re.compile(r"^0?1?\d\d(?=-\d\d?-\d\d?$)"), 1911),
+    "buddhist": (re.compile(r"^25\d\d(?=-)|(?<=-)25\d\d$"), -543),
+}
+_ERA_NAMES = {"minguo": "Taiwan's", "buddhist": "the Buddhist"}
+_SHOWS_ERA = {
+    "minguo": re.compile(r"\s*0?1[0-4]\d[-/.年]\d\d?[-/.月]"),
+    "buddhist": re.compile(r"\s*(?:25\d\d(?:\D|\d{4}$)|\d\d?\W\w+\W25\d\d)"),
+}
+
+
+def _era_of_two_digits(days: np.ndarray, form: str) -> str | None:
+    """The calendar that years such as 99 or 64 may be of. The latter put Mondays on Sundays."""
+    if form == "%y-%m-%d" and days.max() < np.datetime64("2000"):
+        return "minguo"
+    is_old = form.endswith("%y") and days.max() < np.datetime64("1980")
+    return "buddhist" if is_old and np.mean(weekday_of(days) == SUNDAY) > 0.1 else None
+
+
+def _era_of(cells: list[str]) -> str | None:
+    """The calendar of years that are not Gregorian. Taiwan's gained a third digit in 2011."""
+    ends = cells[0], cells[-1]
+    if any(map(_SHOWS_ERA["minguo"].match, ends)):
+        return "minguo" if all(_ERAS["minguo"][0].match(_plain(end)) for end in ends) else None
+    return "buddhist" if all(map(_SHOWS_ERA["buddhist"].match, ends)) else None
+
+
+def _gregorian(cells: list[str], era: str) -> list[str]:
+    year, offset = _ERAS[era]
+    dates = (re.sub(r"^(\d{2,4})(\d\d)(\d\d)$", r"\1-\2-\3", _plain(cell)) for cell in cells)
+    if era == "buddhist":
+        dates = (re.sub(r"^(\d\d?-\w+-)(\d\d)$", r"\g<1>25\2", date) for date in dates)
+    return [year.sub(lambda found: str(int(found[0]) + offset), date) for date in dates]
 
 
 # Dates that a program has moved, which the days of the week show.
+
+# East of Greenwich, midnight is from 11:00 (New Zealand's summer) to 23:00 of the day before.
+_EASTERN_MIDNIGHT = re.compile(r"(1[1-9]|2[0-3]):[03]0(?::00(?:\.0+)?)?\s*(?:Z|UTC|GMT|\+00:?0*)?")
+_MOST_ZONES = 20  # with their summer times; more times of day than this are a session's
+FRIDAY, SATURDAY, SUNDAY = 4, 5, 6
+
+
+def weekday_of(days: np.ndarray) -> np.ndarray:
+    """From 0 for Monday to 6 for Sunday."""
+    return (days.astype(np.int64) + 3) % 7
 
 
 def unswapped(days: np.ndarray, report: Callable[[DataWarning], None] = warn) -> np.ndarray:

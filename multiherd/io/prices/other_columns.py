@@ -397,9 +397,11 @@ def _report_splits(
 
 def _jumps_in_step(own: np.ndarray, other: Moves) -> np.ndarray:
     """Where the price jumps, and a factor or a count changes by the same ratio or its inverse."""
-    step = np.abs(other.returns)
+    changes = np.abs(other.now - other.before) > 0
+    step = np.abs(Moves(other.before[changes], other.now[changes]).returns)
     large = step > _LEAST_SPLIT
-    alike = large & (np.abs(np.abs(own) - step) < np.minimum(step / 3, 0.1))
+    alike = np.zeros_like(changes)
+    alike[changes] = large & (np.abs(np.abs(own[changes]) - step) < np.minimum(step / 3, 0.1))
     # Earnings per share also change in steps, but match the price's jump only now and then.
     return alike & (alike.sum() > large.sum() / 3)
 
