@@ -334,12 +334,16 @@ def _as_rows(fields: Row, tickers: Row, head: Head) -> tuple[Row, Row] | None:
     # A spreadsheet's merged cells give each ticker once, over its first field.
     starts = [c for c in named if fields[c] == fields[named[0]]]
     if len(starts) > 1 and starts == [c for c in named if tickers[c]]:
-        tickers = list(itertools.accumulate(tickers, lambda left, own: own or left))
+        tickers = list(itertools.accumulate(tickers, _own_or_left))
     own = [tickers[c] for c in named]
     repeats = len(starts) > 1 or len({*own}) < len(own)
     if all(own) and (labelled or (repeats and not are_fields(own))):
         return fields, tickers
     return None
+
+
+def _own_or_left(left: str, own: str) -> str:
+    return own or left
 
 
 def _datastream(head: Head) -> tuple[Row, Row] | None:

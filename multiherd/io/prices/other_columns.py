@@ -299,7 +299,7 @@ def _meanings_beside(table: PriceTable) -> dict[str, str]:
     fields = {f: c for f, c in table.layout.beside.items() if not is_unrelated_to_returns(f)}
     if not fields or len(table.days) == 1:
         return held
-    steps = sampled_steps(table, (table.values > 0).any(axis=1))
+    steps = sampled_steps(table, np.count_nonzero(table.values > 0, axis=1) > 0)
     for name, beside in fields.items():
         places, columns = list(beside)[:10], list(beside.values())[:10]
         price = Moves(*table.values[steps][:, :, places].reshape(2, -1, 1))

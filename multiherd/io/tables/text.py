@@ -128,11 +128,19 @@ class TextGrid(Grid):
     def _rows(self, lines_before: int) -> Iterator[tuple[int, list[str]]]:
         """Each row, after the number of the line on which it ends."""
         text = io.TextIOWrapper(self._stream(lines_before), encoding="utf-8", newline="\n")
-        reader = csv.reader(text, delimiter=self._delimiter, skipinitialspace=True)
+
+        def lines() -> Iterator[str]:
+            with text:
+                yield from text
+
+        reader = csv.reader(lines(), delimiter=self._delimiter, skipinitialspace=True)
         line = lines_before
         try:
             for row in reader:
-                line = lines_before + reader.line_num
+                end = lines_before + reader.line_num
+                if text.closed and end > line + 1:  # an open quote has swallowed all later lines
+                    raise csv.Error
+                line = end
                 yield line, row
         except csv.Error:
             raise self._open_quote(line + 1) from None

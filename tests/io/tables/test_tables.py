@@ -254,6 +254,16 @@ def test_reshaped_grids_name_the_users_own_cell(path):
         transposed(grid_of(path, across[:-3]), 1)
 
 
+def test_an_open_quote_does_not_swallow_the_rows_below(path):
+    rows = "QAX,Banks\n" * 200
+    with pytest.raises(InputError, match="line 201: a quote is never closed"):
+        list(grid_of(path, rows + 'QBY,"Oil\nQCZ,Gas\n').rows(0))
+    assert list(grid_of(path, rows + 'QBY,"Oil\nand gas"').rows(0))[-1] == (
+        201,
+        ["QBY", "Oil\nand gas"],
+    )
+
+
 def test_a_frame_can_be_transposed():
     frame = pd.DataFrame([[1.5, np.nan]], index=["QA"], columns=pd.to_datetime(DAYS))
     table = table_of(transposed(open_grid(frame, None, None, [])))
