@@ -10,10 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from multiherd import analysis
-from multiherd._checks import of_kind
 from multiherd._paper import PAPER_MARKETS
-from multiherd.analysis.frames import MATRIX_TABLES, TABLES
 from multiherd.analysis.statistics import Use, statistics_for
+from multiherd.analysis.summary import MATRIX_TABLES, TABLES, check_whole
 from multiherd.errors import InputError, counted
 from multiherd.io import write_graphml
 from multiherd.io.cells import number
@@ -51,9 +50,7 @@ def report(stats: xr.Dataset) -> StatisticsReport:
         >>> found.to_dict()["n_stocks"]
         150
     """
-    of_kind("stats", stats, xr.Dataset, "the statistics from `analyze`")
-    if "noise_edge" not in stats or not {"mode", "lag", "sector_name"} <= {*stats.dims}:
-        raise InputError("Expected the whole of the statistics that `analyze` gives.")
+    check_whole(stats)
     return StatisticsReport(stats, plan=_simulation_behind(stats))
 
 

@@ -8,7 +8,6 @@ series. `scorecard` judges simulated runs against a real panel.
 
 from multiherd.analysis.cleaning import Parts, clean, decompose
 from multiherd.analysis.comovement_episodes import episodes
-from multiherd.analysis.frames import tables
 from multiherd.analysis.marchenko_pastur import MarchenkoPastur
 from multiherd.analysis.networks import adjusted_rand_index, discover_sectors, spanning_tree
 from multiherd.analysis.noise import tracy_widom_cdf
@@ -16,7 +15,7 @@ from multiherd.analysis.noise_tests import LevelSpacings, ModeCount, count_modes
 from multiherd.analysis.runs_tests import RunsTest, ergodicity_test, stationarity_test
 from multiherd.analysis.scoring.card import Scorecard
 from multiherd.analysis.scoring.judging import scorecard
-from multiherd.analysis.summary import analyze
+from multiherd.analysis.summary import analyze, tables
 from multiherd.analysis.windows import rolling
 
 __all__ = [

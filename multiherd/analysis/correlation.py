@@ -10,7 +10,7 @@ spent in calm years is not taken for that of a calm stock.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -116,12 +116,6 @@ def overlaps_of(r: Normalized, dtype: type = float) -> Overlaps:
     return Overlaps(None if r.observed is None else r.observed.T.astype(dtype, copy=False))
 
 
-def has_every_day(r: Normalized) -> np.ndarray:
-    """Whether each stock has a return on all the days on which any has one."""
-    assert r.observed is not None
-    return r.days == np.count_nonzero(r.observed.any(axis=0))
-
-
 def sampling_variances(r: Normalized) -> np.ndarray:
     """Each stock's sum of `Overlaps.variances`, for returns with gaps.
 
@@ -129,7 +123,8 @@ def sampling_variances(r: Normalized) -> np.ndarray:
     all the others.
     """
     assert r.observed is not None
-    whole, counts = np.flatnonzero(has_every_day(r)), np.ones(len(r.values))
+    whole = np.flatnonzero(r.days == np.count_nonzero(r.observed.any(axis=0)))
+    counts = np.ones(len(r.values))
     counts[whole[1:2]], counts[whole[2:]] = len(whole) - 1, 0
     kept, sums = counts > 0, np.empty(len(counts))
     sums[kept] = Overlaps(r.observed[kept].T.astype(np.float32)).variances @ counts[kept]
@@ -164,61 +159,10 @@ class FactorModel(NamedTuple):
     levels: np.ndarray  # (day,) of the own variances, with a mean of 1
     weighted_errors: np.ndarray  # (stock, factor), its days' mean of `errors` times its loadings
 
-    def of_stocks(self, stocks: np.ndarray) -> "FactorModel":
-        return self._replace(
-            loadings=self.loadings[stocks],
-            own_variances=self.own_variances[stocks],
-            weighted_errors=self.weighted_errors[stocks],
-        )
-
-
-class KnownPairs(Protocol):
-    """Two (stock, stock) matrices with zero diagonals, from which the first factors are taken.
-
-    One is the trust in each pair. The other is the trust times what is left of its correlation.
-    """
-
-    spread: float  # a stock's mean sum of sampling variances
-    n_stocks: int
-
-    def leading_mode(self) -> tuple[np.ndarray, np.ndarray]: ...
-
-    def left_times(self, vector: np.ndarray) -> np.ndarray: ...
-
-    def trust_times(self, vector: np.ndarray) -> np.ndarray: ...
-
-    def remove(self, loadings: np.ndarray) -> None: ...
-
-
-class DensePairs:
-    """`KnownPairs` that holds both matrices whole."""
-
-    def __init__(self, pairwise: np.ndarray, overlaps: Overlaps) -> None:
-        self.spread, self.n_stocks = overlaps.variances.sum(axis=1).mean(), len(pairwise)
-        self._trust = overlaps.trust * (1 - np.eye(len(pairwise), dtype=pairwise.dtype))
-        self._left = self._trust * pairwise
-
-    def leading_mode(self) -> tuple[np.ndarray, np.ndarray]:
-        return leading_modes(self._left, 1)
-
-    def left_times(self, vector: np.ndarray) -> np.ndarray:
-        return self._left @ vector
-
-    def trust_times(self, vector: np.ndarray) -> np.ndarray:
-        return self._trust @ vector
-
-    def remove(self, loadings: np.ndarray) -> None:
-        self._left -= self._trust * np.outer(loadings, loadings)
-
 
 def fit_factors(r: np.ndarray, overlaps: Overlaps, pairwise: np.ndarray) -> FactorModel:
     """Fit (day, stock) values that are roughly standardised, and zero in a gap."""
-    return fit_factors_from(DensePairs(pairwise, overlaps), r, overlaps)
-
-
-def fit_factors_from(pairs: KnownPairs, r: np.ndarray, overlaps: Overlaps) -> FactorModel:
-    """The same, with the pairs that give the first guess in any form."""
-    loadings = _first_loadings(pairs).astype(r.dtype)
+    loadings = _first_loadings(pairwise, overlaps).astype(r.dtype)
     own = np.maximum(1 - np.square(loadings).sum(axis=1), _LEAST_OWN)
     weights, quarter = overlaps.weights, np.arange(len(r)) // _QUARTER
     stretch = np.repeat(np.arange(len(overlaps.present)), np.diff(overlaps.stretches.indptr))
@@ -252,9 +196,8 @@ def fit_factors_from(pairs: KnownPairs, r: np.ndarray, overlaps: Overlaps) -> Fa
         levels = by_quarter(squares @ (1 / own) - fitted, trading)
         gram, products = _by_stock(moments, overlaps), r.T @ (factors * weights[:, None])
         prior = prior_days * (days @ loadings) / days.sum()
-        loadings = np.linalg.solve(gram + prior_days * identity, (products + prior)[..., None])[
-            ..., 0
-        ]
+        shrunk = gram + prior_days * identity
+        loadings = np.linalg.solve(shrunk, (products + prior)[..., None])[..., 0]
         explained = _dots(loadings, 2 * products - _times(gram, loadings))
         unexplained = np.maximum(weights @ squares - explained, _LEAST_OWN * days)
         own = unexplained / np.maximum((overlaps.stretches @ levels) @ overlaps.present, 1e-9)
@@ -285,23 +228,25 @@ def completed(r: Normalized) -> Normalized:
     return normalize(np.where(overlaps.observed, values, drawn))
 
 
-def _first_loadings(pairs: KnownPairs) -> np.ndarray:
+def _first_loadings(pairwise: np.ndarray, overlaps: Overlaps) -> np.ndarray:
     """Take factors from the known pairs one by one, while they stand well above the noise."""
-    spread, own = pairs.spread, np.ones(pairs.n_stocks)
+    n_stocks, spread = len(pairwise), overlaps.variances.sum(axis=1).mean()
+    trust = overlaps.trust * (1 - np.eye(n_stocks, dtype=pairwise.dtype))
+    left, own = trust * pairwise, np.ones(n_stocks)  # what the factors so far do not explain
     edge = _NOISE_MARGIN * (2 * np.sqrt(spread) + spread)  # Marchenko–Pastur's, less the diagonal
     columns: list[np.ndarray] = []
-    while len(columns) < min(_MOST_FACTORS, pairs.n_stocks // 2):
-        (eigenvalue,), vectors = pairs.leading_mode()
+    while len(columns) < min(_MOST_FACTORS, n_stocks // 2):
+        (eigenvalue,), vectors = leading_modes(left, 1)
         if eigenvalue <= edge * own.mean():
             break
         column = vectors[:, 0] * np.sqrt(eigenvalue)
         for _ in range(_RANK_ONE_STEPS):  # weighted least squares, with a ridge of the noise's size
-            fitted = pairs.left_times(column) / (pairs.trust_times(np.square(column)) + spread)
+            fitted = left @ column / (trust @ np.square(column) + spread)
             column = (column + fitted) / 2
-        pairs.remove(column)
+        left -= trust * np.outer(column, column)
         own = np.maximum(own - np.square(column), _LEAST_OWN)
         columns.append(column)
-    return np.array(columns).reshape(-1, pairs.n_stocks).T
+    return np.array(columns).reshape(-1, n_stocks).T
 
 
 def _dots(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -347,11 +292,11 @@ def correlation_of(r: np.ndarray, overlaps: Overlaps) -> np.ndarray:
     pairwise = overlaps.pearson(r)
     if not overlaps.barely_known_pairs:
         return pairwise
-    estimate = from_factors(fit_factors(r, overlaps, pairwise), r, overlaps)
+    estimate = _from_factors(fit_factors(r, overlaps, pairwise), r, overlaps)
     return np.where(overlaps.is_estimated, estimate, pairwise)
 
 
-def from_factors(model: FactorModel, r: np.ndarray, overlaps: Overlaps) -> np.ndarray:
+def _from_factors(model: FactorModel, r: np.ndarray, overlaps: Overlaps) -> np.ndarray:
     """The factors' part over the whole period, and what each pair's own days show beyond it."""
     residuals = (r - model.factors @ model.loadings.T) * overlaps.observed
     # Fitted factors absorb some of the residuals' covariance, which their error gives back.

@@ -36,7 +36,7 @@ class Noise(NamedTuple):
 
 
 def default_draws(n_stocks: int, n_days: int) -> int:
-    """A large panel's draws are dear, and differ by under 1%, so a few will do."""
+    """A large panel's draws are slow, and differ by under 1%, so a few will do."""
     return DEFAULT_DRAWS if n_stocks**2 * n_days <= _CHEAP_DRAW else FEW_DRAWS
 
 

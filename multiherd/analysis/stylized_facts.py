@@ -227,7 +227,8 @@ def tail_probability(stocks: Series, n_returns: float) -> np.ndarray:
 
 
 def extreme_percent(stocks: Series) -> float:
-    return 100 * float(ratio(np.count_nonzero(stocks.large_sizes > _EXTREME), stocks.days.sum()))
+    extreme = int(np.count_nonzero(stocks.large_sizes > _EXTREME))
+    return 100 * float(ratio(extreme, stocks.days.sum()))
 
 
 # Dependence, from day to day and among the stocks.

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from multiherd import panel
-from multiherd._checks import whole_number
+from multiherd._checks import of_kind, whole_number
 from multiherd._parallel import in_threads, progress_bar, resolve_workers, serial_blas, side_by_side
 from multiherd.analysis.correlation import about_estimated_pairs
 from multiherd.analysis.marchenko_pastur import MarchenkoPastur
@@ -16,9 +16,10 @@ from multiherd.analysis.sample import DEFAULT_MAX_LAG, Sample
 from multiherd.analysis.spectrum import dominant_sectors, modes, n_leading_modes
 from multiherd.analysis.statistics import Use, measure, statistics_for
 from multiherd.analysis.stylized_facts import THRESHOLDS
-from multiherd.errors import DataWarning, warn
+from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io.stored import provenance
 from multiherd.panel import (
+    LONG_NAMES,
     Labels,
     Returns,
     as_panel,
@@ -26,6 +27,7 @@ from multiherd.panel import (
     text_array,
     usable_stocks,
     values_of,
+    with_long_names,
 )
 
 # From the arrays of a panel's statistics to a Dataset, with coordinates, long names and units.
@@ -41,7 +43,7 @@ _COORDINATES = {
     "threshold": "Size x",
     "edge": "Edge of the Marchenko–Pastur law",
     "quantile": "Quantile over the runs",
-} | {name: panel.LONG_NAMES[name] for name in ("stock", "sector", "run")}
+} | {name: LONG_NAMES[name] for name in ("stock", "sector", "run")}
 
 _DERIVED = {
     "marchenko_pastur": "Eigenvalue at an edge of normal noise",
@@ -107,7 +109,7 @@ def labelled_statistics(arrays: Mapping[str, Any], returns: xr.Dataset, max_lag:
 
 def described(statistics: xr.Dataset) -> xr.Dataset:
     """The statistics of a panel or an ensemble, with their long names and units."""
-    return panel.with_long_names(statistics, long_names(), units())
+    return with_long_names(statistics, long_names(), units())
 
 
 # Means and bands over the runs of an ensemble.
@@ -268,9 +270,98 @@ def _warnings_about(statistics: xr.Dataset) -> Iterator[DataWarning]:
 
 
 def _take_long_steps(sample: Sample, workers: int) -> None:
-    """Share the dearest steps among threads. Those of one round do not need each other."""
+    """Share the slowest steps among threads. Those of one round do not need each other."""
     side_by_side(1, lambda: sample.normalized)
     side_by_side(workers, lambda: sample.correlation, lambda: sample.stock_curves)
     side_by_side(
         workers, lambda: sample.modes, lambda: sample.noise, lambda: measure(sample, Use.CHECK)
     )
+
+
+# The statistics as DataFrames, one for each set of dimensions.
+
+MATRIX_TABLES = ("stock_volatility_autocorrelation", "correlation")  # with a column for each stock
+TABLES = (
+    *("summary", "modes", "sector_correlations", "sector_loadings", "lags", "tails", "by_stock"),
+    *("eigenvectors", *MATRIX_TABLES),
+)
+_DIMENSIONS = {"mode", "leading_mode", "sector_name", "lag", "threshold", "stock", "other_stock"}
+
+
+def tables(stats: xr.Dataset) -> dict[str, pd.DataFrame]:
+    """The statistics from `analyze` as DataFrames, which `io.write_tables` can write.
+
+    Use this in place of `stats.to_dataframe()`, which would cross every dimension with every other,
+    and run out of memory.
+
+    Args:
+        stats: What `analyze` gave, for one panel or for an ensemble.
+
+    Returns:
+        The tables by name. `summary` has a row for each statistic that is a single number. `modes`,
+        `sector_correlations`, `lags`, `tails` and `by_stock` have a row for each mode, sector, lag,
+        size of return or stock, and a column for each statistic. For an ensemble these hold means,
+        and the columns that end in `low` and `high` span 95% of the runs. `sector_loadings` and
+        `eigenvectors` have a column for each leading mode, and `stock_volatility_autocorrelation`
+        and `correlation` one for each stock.
+
+    Example:
+        >>> import multiherd as mh
+        >>> tables = mh.analysis.tables(mh.analyze(mh.simulate("nyse", seed=1)))
+        >>> tables["modes"].loc[1:2, ["eigenvalues", "dominant_sectors"]].round(1).values.tolist()
+        [[8.3, 'Utility'], [4.3, 'Basic Materials']]
+    """
+    check_whole(stats)
+    modes = _along(stats, "mode").join(_along(stats, "leading_mode"))
+    modes.insert(1, "above_noise_edge", _above(modes["eigenvalues"], float(stats["noise_edge"])))
+    by_stock = _along(stats, "stock")
+    by_stock.insert(0, "sector", stats["sector"].values)
+    vectors = stats["eigenvectors"].isel(mode=slice(stats.sizes["leading_mode"]))
+    found = (
+        _single_numbers(stats),
+        modes,
+        _along(stats, "sector_name").rename_axis("sector"),
+        stats["sector_loadings"].T.to_pandas().add_prefix("mode_").rename_axis("sector"),
+        _along(stats, "lag"),
+        _along(stats, "threshold"),
+        by_stock,
+        vectors.to_pandas().add_prefix("mode_"),
+        stats["stock_volatility_autocorrelation"].T.to_pandas(),
+        stats["correlation"].to_pandas(),
+    )
+    return {name: t.rename_axis(columns=None) for name, t in zip(TABLES, found, strict=True)}
+
+
+def check_whole(stats: xr.Dataset) -> None:
+    of_kind("stats", stats, xr.Dataset, "the statistics from `analyze`")
+    if not {*stats.dims} >= _DIMENSIONS or "stock_volatility_autocorrelation" not in stats:
+        raise InputError("Expected the whole of the statistics that `analyze` gives.")
+
+
+def _above(eigenvalues: pd.Series, edge: float) -> pd.Series:
+    """Unknown if the edge was skipped."""
+    return (eigenvalues > edge).astype("boolean").mask([pd.isna(edge)] * len(eigenvalues))
+
+
+def _along(stats: xr.Dataset, dimension: str) -> pd.DataFrame:
+    columns = {}
+    for name, variable in stats.data_vars.items():
+        if variable.dims == (dimension,):
+            columns[name] = variable.values
+            if f"{name}_band" in stats:
+                columns[f"{name}_low"], columns[f"{name}_high"] = stats[f"{name}_band"].values
+    return pd.DataFrame(columns, stats.get_index(dimension))
+
+
+def _single_numbers(stats: xr.Dataset) -> pd.DataFrame:
+    rows = {}
+    for name, variable in stats.data_vars.items():
+        label = variable.attrs.get("long_name", "")
+        if not variable.dims:
+            rows[name] = {"label": label, "value": float(variable)}
+            if f"{name}_band" in stats:
+                rows[name] |= zip(("low", "high"), stats[f"{name}_band"].values, strict=True)
+        elif variable.dims == ("edge",):
+            for edge, value in variable.to_series().items():
+                rows[f"{name}_{edge}"] = {"label": f"{label} ({edge})", "value": value}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("statistic")

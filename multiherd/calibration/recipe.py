@@ -1,6 +1,7 @@
 """The paper's recipe: a panel's co-movement degrees, and the herds that follow from them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -169,13 +170,14 @@ _LIKE_CORRELATIONS = (0.4, 1.5)
 
 @dataclass(frozen=True, repr=False)
 class Recipe(Calibration):
-    """The market that the paper's recipe gives."""
+    """The market that the paper's recipe gives, and any `doubts` that it suits the panel."""
 
     market: Market
+    doubts: tuple[str, ...] = ()
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.market.warnings
+        return (*self.market.warnings, *self.doubts)
 
     @property
     def findings(self) -> list[str]:
@@ -189,11 +191,10 @@ class Recipe(Calibration):
         return market_sections(self.market)
 
     def _pictures(self) -> list[Picture]:
-        measured = [self.market.H_M, *(sector.H for sector in self.market.sectors)]
-        H_M, H = comovement(simulate(self.market, seed=_PICTURE_SEED))
-        table = pd.DataFrame(
-            {"data": measured, "model": [H_M, *H.values()]}, ["Whole market", *H], dtype=float
-        )
+        market = self.market
+        measured = {"Whole market": market.H_M} | {s.name: s.H for s in market.sectors}
+        H_M, H = comovement(simulate(market, seed=_PICTURE_SEED))
+        table = pd.DataFrame({"data": measured, "model": {"Whole market": H_M} | H}, dtype=float)
         caption = "The degrees that set the herds, and those that a run of the market gives back."
         return [beside_the_data(table, "Co-movement degree H", "One run", caption)]
 
@@ -210,19 +211,21 @@ def by_recipe(task: Task) -> Recipe:
     market = recipe_market(task.panel).replace(p=task.p)
     for note in market.warnings:
         warn(CalibrationWarning(f"{note} Calibrating with {_try_the_fit()}."))
+    doubts = list(_doubts(task.panel, market))
+    for doubt in doubts:
+        warn(doubt)
+    return Recipe(market, tuple(doubt.full for doubt in doubts))
+
+
+def _doubts(panel: xr.Dataset, market: Market) -> Iterator[CalibrationWarning]:
     if small := [f"{s.name} ({s.stocks})" for s in market.sectors if s.stocks < _SMALL_SECTOR]:
         message = (
             "A few stocks move together by chance, so H_j overstates the herding of a small "
             f"sector, and is 1 for a single stock ({_try_the_fit()}). These have under "
             f"{_SMALL_SECTOR} stocks"
         )
-        warn(CalibrationWarning(message, small))
-    _warn_if_unlike(task.panel, market)
-    return Recipe(market)
-
-
-def _warn_if_unlike(panel: xr.Dataset, market: Market) -> None:
-    """The recipe's markets all have a moderate correlation, whatever the data's."""
+        yield CalibrationWarning(message, small)
+    # The recipe's markets all have a moderate correlation, whatever the data's.
     found, expected = mean_correlation(Series(values_of(panel))), expected_correlation(market)
     low, high = _LIKE_CORRELATIONS
     if found < low * expected:
@@ -231,9 +234,7 @@ def _warn_if_unlike(panel: xr.Dataset, market: Market) -> None:
         miss = "far less, because it cannot reach a strongly correlated market"
     else:
         return
-    warn(
-        CalibrationWarning(
-            f"These stocks have a mean correlation of {found:z.2f}. The recipe gives its market "
-            f"{miss}. Calibrating with {_try_the_fit()}."
-        )
+    yield CalibrationWarning(
+        f"These stocks have a mean correlation of {found:z.2f}. The recipe gives its market "
+        f"{miss}. Calibrating with {_try_the_fit()}."
     )

@@ -124,7 +124,7 @@ def return_volatility_correlation(
 def tails(
     stats: xr.Dataset, *, ax: Axes | None = None, label: str | None = None, color: str = BLUE
 ) -> Axes:
-    """The share of normalised returns beyond each size, beside the normal law's.
+    """The share of standardised returns beyond each size, beside the normal law's.
 
     Both axes are logarithmic, so a power-law tail is a straight line.
 

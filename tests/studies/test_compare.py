@@ -169,6 +169,7 @@ def test_one_method_alone_is_scored_with_its_stocks_in_the_datas_order():
     assert_same_card(study.scorecards["paper"].to_dict(), mh.scorecard(table, runs))
     assert (study.reports, study.extended, study.extended_report) == ({}, None, None)
     assert list(study.misses) == list(study.scorecards) == ["paper"]
+    assert any("under 10 stocks" in warning for warning in study.to_dict()["paper"]["warnings"])
     assert any("only 3 runs" in caveat for caveat in study.caveats)
     assert re.search(r"A\(t\).* RMS .*\n.*A\(1\).* signed", repr(study))
 

@@ -12,8 +12,7 @@ from multiherd._parallel import progress_bar, serial_blas
 from multiherd.analysis import MarchenkoPastur
 from multiherd.analysis.scoring.card import Scorecard, judged_feedback
 from multiherd.analysis.scoring.moments import DataMoments
-from multiherd.calibration.extended.markets import DYNAMICS, PRIOR_SD, Parameter, own_sector_share
-from multiherd.calibration.extended.search import WORK, Optimum, best_step, search
+from multiherd.calibration.extended.markets import own_sector_share
 from multiherd.calibration.recipe import recipe_market
 from multiherd.calibration.task import (
     Calibration,
@@ -28,55 +27,6 @@ from multiherd.market.extended import MAX_SHARES
 from multiherd.panel import Labels, Returns, sector_codes, values_of
 from multiherd.results.blocks import Block, Picture, formatted
 from multiherd.simulation.run import simulate_run
-
-# Standard errors of the dynamics, and which of them the data identify.
-
-_Z_95 = 1.96
-_WIDEST_IDENTIFIED = 0.15  # an error, as a share of the range searched
-
-
-def _parameter_table(found: Optimum) -> pd.DataFrame:
-    """A row for each dynamic parameter: its estimate, error and 95% interval, if identified."""
-    rows = {
-        p.name: {"estimate": getattr(found.market, p.name)} | _uncertainty(p, position, error)
-        for p, position, error in zip(DYNAMICS, found.point, _errors(found), strict=False)
-    }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
-
-
-def _errors(found: Optimum) -> np.ndarray:
-    """The sandwich estimator of the simulated method of moments, on the search's scale.
-
-    The block bootstrap understates the facts' variance, because blocks cut long memory. So do
-    the model's runs, if it lacks some of the data's risks. The larger of the two is used.
-    """
-    jacobian, identity = found.jacobian[:-1], np.eye(found.point.size)
-    response = np.linalg.solve(jacobian.T @ jacobian + identity / PRIOR_SD**2, jacobian.T)
-    by_runs, by_resamples = (
-        (scores @ response.T).var(axis=0, ddof=1)
-        for scores in (found.scores_of_runs, found.scores_of_resamples)
-    )
-    sampling = np.maximum(by_runs, by_resamples) + by_runs / len(found.scores_of_runs)
-    sampling += np.square(response @ found.feedback_noise)
-    from_prior = np.square(identity - response @ jacobian).sum(axis=1) * PRIOR_SD**2
-    # The penalty on the spread, and stopping early, leave the estimate this far from the optimum.
-    bias = best_step(found.point, found.moments, found.jacobian, 0, with_spread=False)
-    return np.sqrt(sampling + from_prior + bias**2)
-
-
-def _uncertainty(parameter: Parameter, position: float, error: float) -> dict[str, float | bool]:
-    low, high = position - _Z_95 * error, position + _Z_95 * error
-    # Zero is a true limit. Any other end of the range is only where the search stops.
-    open_ended = high > 1 or (low < 0 and parameter.at(0) != 0)
-    if open_ended or error > _WIDEST_IDENTIFIED:
-        return {"std_error": np.nan, "lower": np.nan, "upper": np.nan, "identified": False}
-    return {
-        "std_error": (parameter.at(high) - parameter.at(low)) / (2 * _Z_95),
-        "lower": parameter.at(max(low, 0)),
-        "upper": parameter.at(high),
-        "identified": True,
-    }
-
 
 # What a user should hear about a fitted market.
 
@@ -332,6 +282,8 @@ def check_size(panel: xr.Dataset) -> None:
 
 
 def fit_task(task: Task) -> ExtendedFit:
+    from multiherd.calibration.extended.search import WORK, search  # its engine loads numba
+
     check_size(task.panel)
     panel, seed, data = in_sector_order(task.panel), task.seed, task.moments
     named = recipe_market(panel)
@@ -344,16 +296,16 @@ def fit_task(task: Task) -> ExtendedFit:
     }
     bar = progress_bar("Fitting the extended model", WORK, shown=task.progress)
     with serial_blas, bar as advance:
-        found = search(values_of(panel), data, sectors, labels, seed, task.workers, advance)
-        parameters = _parameter_table(found)
-    card = task.score(found.market)
+        returns = values_of(panel)
+        market, parameters = search(returns, data, sectors, labels, seed, task.workers, advance)
+    card = task.score(market)
     warnings = [
-        *_of_the_data(found.market, data),
-        *_of_volatilities(found.market, panel),
-        *_of_near_copies(found.market, data.correlation, seed),
+        *_of_the_data(market, data),
+        *_of_volatilities(market, panel),
+        *_of_near_copies(market, data.correlation, seed),
         *_of_the_runs(card),
     ]
     for warning in *data.warnings, *warnings:
         warn(warning)
-    share = own_sector_share(found.market.attention, sector_codes(panel)[0])
-    return ExtendedFit(found.market, parameters, card, share, tuple(w.full for w in warnings), seed)
+    share = own_sector_share(market.attention, sector_codes(panel)[0])
+    return ExtendedFit(market, parameters, card, share, tuple(w.full for w in warnings), seed)

@@ -5,7 +5,7 @@ Each round measures the whole market, and then corrects its loadings and dynamic
 
 import itertools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,20 +18,19 @@ from multiherd.analysis.scoring.moments import DataMoments
 from multiherd.analysis.spectrum import leading_eigenvalues, leading_modes
 from multiherd.analysis.statistics import MEAN_TREND_SLOPE, Use, measure, statistics_for
 from multiherd.calibration.extended.markets import (
+    DYNAMICS,
     PARAMETERS,
     PRIOR_SD,
     START,
     TREND_RESPONSE,
     Markets,
+    Parameter,
     first_guess,
     fit_loadings,
     simulation_bias,
 )
 from multiherd.market import ExtendedMarket
-
-if TYPE_CHECKING:
-    from multiherd.simulation.extended.limit import Shocks
-
+from multiherd.simulation.extended.limit import Shocks, draw_shocks, limit_run, redraw_shocks
 
 # The objective of the simulated method of moments: distances from the data's facts.
 
@@ -78,12 +77,12 @@ class Objective:
         return np.append(scores.mean(axis=0), spreads.mean() if smooth else np.median(spreads))
 
 
-def residuals(point: np.ndarray, moments: np.ndarray, *, with_spread: bool = True) -> np.ndarray:
+def _residuals(point: np.ndarray, moments: np.ndarray, *, with_spread: bool = True) -> np.ndarray:
     excess = (moments[-1] - np.clip(moments[-1], *_SPREAD_RANGE)) / _SPREAD_SD
     return np.concatenate([moments[:-1], [excess * with_spread], (point - START) / PRIOR_SD])
 
 
-def best_step(
+def _best_step(
     point: np.ndarray,
     moments: np.ndarray,
     jacobian: np.ndarray,
@@ -94,7 +93,7 @@ def best_step(
     """The Levenberg–Marquardt step, within the parameters' bounds."""
 
     def after(step: np.ndarray) -> np.ndarray:
-        linear = residuals(point + step, moments + jacobian @ step, with_spread=with_spread)
+        linear = _residuals(point + step, moments + jacobian @ step, with_spread=with_spread)
         return np.append(linear, damping * step)
 
     found = least_squares(after, np.zeros_like(point), bounds=(-point, 1 - point), method="dogbox")
@@ -102,8 +101,6 @@ def best_step(
 
 
 # Runs of the normal limit: the whole market's give the facts, and a small one's their Jacobian.
-
-# The extended engines load numba, which is slow, so each is imported where it is used.
 
 _POOL_RUN, _FIRST_SMALL_RUN = 2**39, 2**40  # far from the whole market's runs
 _LEAST_POOL_RUNS, _LEAST_POOL_CELLS = 2, 4_000_000
@@ -135,12 +132,10 @@ class WholeMarket:
 
     def sample(self, market: ExtendedMarket, runs: int, trend_runs: int, advance: Advance) -> Runs:
         """Trend feedback is slow to measure, so only the first `trend_runs` have it."""
-        from multiherd.simulation.extended.limit import limit_run, redraw_shocks
-
         days = market.burn_in + market.days
         pool_days = max(_LEAST_POOL_RUNS * days, _LEAST_POOL_CELLS // market.n_stocks)
-        pool = self._pool = self._pool or _shocks(market, self._seed, _POOL_RUN, pool_days)
-
+        size = market.n_stocks, len(market.sectors), pool_days
+        pool = self._pool = self._pool or draw_shocks(*size, self._seed, _POOL_RUN)
         numbers = list(itertools.islice(self._run_numbers, runs))
 
         def one(run: int) -> tuple[dict[str, float], np.ndarray, np.ndarray]:
@@ -182,8 +177,6 @@ class SmallMarket:
 
     def facts(self, markets: list[ExtendedMarket], share: float) -> list[Facts]:
         """Each market's, on a `share` of the runs."""
-        from multiherd.simulation.extended.limit import limit_run
-
         shocks = self._all_shocks(markets[0])[: round(share * self._n_runs)]
         found = in_threads(
             lambda pair: measure(Sample(limit_run(*pair), compiled=True), Use.FITTED),
@@ -194,8 +187,6 @@ class SmallMarket:
 
     def trend_slopes(self, markets: list[ExtendedMarket]) -> np.ndarray:
         """Each market's mean slope, on one run."""
-        from multiherd.simulation.extended.limit import limit_run
-
         shocks = self._all_shocks(markets[0])[0]
 
         def one(market: ExtendedMarket) -> float:
@@ -204,18 +195,12 @@ class SmallMarket:
 
         return np.array(list(in_threads(one, markets, self._workers)))
 
-    def _all_shocks(self, market: ExtendedMarket) -> list["Shocks"]:
+    def _all_shocks(self, market: ExtendedMarket) -> list[Shocks]:
         if not self._shocks:
             numbers = range(_FIRST_SMALL_RUN, _FIRST_SMALL_RUN + self._n_runs)
-            days = market.burn_in + self._days
-            self._shocks = [_shocks(market, self._seed, run, days) for run in numbers]
+            size = market.n_stocks, len(market.sectors), market.burn_in + self._days
+            self._shocks = [draw_shocks(*size, self._seed, run) for run in numbers]
         return self._shocks
-
-
-def _shocks(market: ExtendedMarket, seed: int, run: int, days: int) -> "Shocks":
-    from multiherd.simulation.extended.limit import draw_shocks
-
-    return draw_shocks(market.n_stocks, len(market.sectors), days, seed, run)
 
 
 # The rounds of the search.
@@ -257,18 +242,6 @@ _DIGITS = 4
 Moments = Callable[[list[np.ndarray]], np.ndarray]  # (point, moment), of some points
 
 
-class Optimum(NamedTuple):
-    """Where the search ended, and what the standard errors need."""
-
-    market: ExtendedMarket
-    point: np.ndarray
-    moments: np.ndarray
-    jacobian: np.ndarray  # (moment, parameter)
-    scores_of_runs: np.ndarray  # (run, fact)
-    scores_of_resamples: np.ndarray
-    feedback_noise: np.ndarray  # (fact,): the SD that trend feedback has from its few runs
-
-
 def search(
     returns: np.ndarray,
     data: DataMoments,
@@ -277,8 +250,12 @@ def search(
     seed: int,
     workers: int,
     advance: Advance,
-) -> Optimum:
-    """Fit (day, stock) returns whose stocks are in order of sector. `labels` go to the market."""
+) -> tuple[ExtendedMarket, pd.DataFrame]:
+    """Fit (day, stock) returns whose stocks are in order of sector. `labels` go to the market.
+
+    Returns:
+        The market, and a row for each dynamic parameter, with its error if it is identified.
+    """
     codes = np.repeat(np.arange(len(sectors)), list(sectors.values()))
     n_modes = min(1 + len(sectors), _MOST_MODES, codes.size)
     whole, objective = WholeMarket(np.isnan(returns), n_modes, seed, workers), Objective(data)
@@ -316,9 +293,12 @@ def search(
             loadings = fit_loadings(wanted, codes, loadings, this.proximal)
 
     market = Markets(loadings, sectors, **labels).at(point, _DIGITS)
-    scores = objective.scores(sample.facts), objective.scores(data.resamples)
-    noise = objective.feedback_weights / np.sqrt(_ROUNDS[-1].trend_runs)
-    return Optimum(market, point, moments, jacobian, *scores, noise)
+    errors = _standard_errors(objective, point, moments, jacobian, sample.facts, data.resamples)
+    rows = {
+        p.name: {"estimate": getattr(market, p.name)} | _uncertainty(p, position, error)
+        for p, position, error in zip(DYNAMICS, point, errors, strict=False)
+    }
+    return market, pd.DataFrame.from_dict(rows, orient="index").rename_axis("parameter")
 
 
 def _trend_gradient(small: SmallMarket, loadings: np.ndarray, point: np.ndarray) -> np.ndarray:
@@ -363,14 +343,61 @@ def _descend(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Take the steps that help. Each also corrects the Jacobian, by Broyden's rule."""
     for _ in range(_STEPS_A_DESCENT):
-        step = best_step(point, moments, jacobian, damping)
+        step = _best_step(point, moments, jacobian, damping)
         if not step.any():
             break
         (found,) = surrogate([point + step])
         jacobian = jacobian + np.outer(found - moments - jacobian @ step, step) / (step @ step)
-        before, after = residuals(point, moments), residuals(point + step, found)
+        before, after = _residuals(point, moments), _residuals(point + step, found)
         if after @ after < before @ before:
             point, moments = point + step, found
         else:
             damping *= 2.5
     return point, moments
+
+
+# Standard errors of the dynamics, and which of them the data identify.
+
+_Z_95 = 1.96
+_WIDEST_IDENTIFIED = 0.15  # an error, as a share of the range searched
+
+
+def _standard_errors(
+    objective: Objective,
+    point: np.ndarray,
+    moments: np.ndarray,
+    jacobian: np.ndarray,
+    runs: Facts,
+    resamples: pd.DataFrame,
+) -> np.ndarray:
+    """The sandwich estimator of the simulated method of moments, on the search's scale.
+
+    The block bootstrap understates the facts' variance, because blocks cut long memory. So do
+    the model's runs, if it lacks some of the data's risks. The larger of the two is used.
+    """
+    of_facts, identity = jacobian[:-1], np.eye(point.size)
+    response = np.linalg.solve(of_facts.T @ of_facts + identity / PRIOR_SD**2, of_facts.T)
+    by_runs, by_resamples = (
+        (objective.scores(facts) @ response.T).var(axis=0, ddof=1) for facts in (runs, resamples)
+    )
+    sampling = np.maximum(by_runs, by_resamples) + by_runs / len(runs)
+    feedback_noise = objective.feedback_weights / np.sqrt(_ROUNDS[-1].trend_runs)  # from few runs
+    sampling += np.square(response @ feedback_noise)
+    from_prior = np.square(identity - response @ of_facts).sum(axis=1) * PRIOR_SD**2
+    # The penalty on the spread, and stopping early, leave the estimate this far from the optimum.
+    bias = _best_step(point, moments, jacobian, 0, with_spread=False)
+    return np.sqrt(sampling + from_prior + bias**2)
+
+
+def _uncertainty(parameter: Parameter, position: float, error: float) -> dict[str, float | bool]:
+    low, high = position - _Z_95 * error, position + _Z_95 * error
+    # Zero is a true limit. Any other end of the range is only where the search stops.
+    open_ended = high > 1 or (low < 0 and parameter.at(0) != 0)
+    if open_ended or error > _WIDEST_IDENTIFIED:
+        return {"std_error": np.nan, "lower": np.nan, "upper": np.nan, "identified": False}
+    return {
+        "std_error": (parameter.at(high) - parameter.at(low)) / (2 * _Z_95),
+        "lower": parameter.at(max(low, 0)),
+        "upper": parameter.at(high),
+        "identified": True,
+    }

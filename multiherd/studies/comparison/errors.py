@@ -48,15 +48,20 @@ def error_table(data: xr.Dataset, models: dict[str, xr.Dataset]) -> pd.DataFrame
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def shown_values(errors: pd.DataFrame, labels: Mapping[str, str], *, bands: bool) -> pd.DataFrame:
-    """The values of the sources that have `labels`, as text, with or without the 95% `bands`."""
-    columns = {}
-    for source, label in labels.items():
-        columns[label] = errors[source].map(_three_digits)
-        if bands and f"{source}_low" in errors:
-            low, high = (errors[f"{source}_{end}"].map(_three_digits) for end in ("low", "high"))
-            columns[label] += " (" + low + " to " + high + ")"
-    return pd.DataFrame(columns).rename_axis("Statistic")
+def shown_values(errors: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataFrame:
+    """The values of the sources that have `labels`, as text."""
+    return errors[list(labels)].map(_three_digits).rename(columns=labels).rename_axis("Statistic")
+
+
+def shown_ranges(errors: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataFrame:
+    """The range of 95% of the runs, for those of the sources that have runs."""
+    text = errors.map(_three_digits)
+    columns = {
+        label: text[f"{source}_low"] + " to " + text[f"{source}_high"]
+        for source, label in labels.items()
+        if f"{source}_low" in text
+    }
+    return pd.DataFrame(columns).rename_axis("Range of 95% of runs")
 
 
 def shown_errors(errors: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataFrame:
@@ -72,5 +77,5 @@ def shown_errors(errors: pd.DataFrame, labels: Mapping[str, str]) -> pd.DataFram
 
 def _three_digits(value: float, sign: str = "") -> str:
     """Each cell has its own decimals, because the rows are of very unlike sizes."""
-    decimals = 3 - int(abs(value) >= 1) - int(abs(value) >= 10)
+    decimals = 3 if abs(value) < 0.9995 else 2 if abs(value) < 9.995 else 1
     return number(float(value), f"{sign}z,.{decimals}f").replace("-", "−")

@@ -48,13 +48,20 @@ def sections(sources: Mapping[str, xr.Dataset]) -> dict[str, list[Block]]:
         def draw(*, ax: Axes) -> None:
             for (label, stats), color in zip(sources.items(), _COLOURS, strict=False):
                 plot(stats, ax=ax, label=label, color=color)
+                if stats is data:  # so that no model's curve hides the data's
+                    for curve in ax.get_children():
+                        if curve.get_label() == label:
+                            curve.set_zorder(4)
 
         return Picture(draw, HALF, caption)
 
-    def each(plot: Callable[..., object], size: tuple[float, float]) -> list[Block]:
+    def each(plot: Callable[..., Axes], size: tuple[float, float]) -> list[Block]:
+        def draw(label: str, *, ax: Axes) -> None:
+            plot(sources[label], ax=ax).set_title(label)
+
         return [
             Picture(
-                partial(plot, stats), size, label if stats is data else f"{label}, mean of the runs"
+                partial(draw, label), size, "Real stocks" if stats is data else "Mean of the runs"
             )
             for label, stats in sources.items()
         ]
@@ -66,7 +73,7 @@ def sections(sources: Mapping[str, xr.Dataset]) -> dict[str, list[Block]]:
                 plots.volatility_autocorrelation,
                 "Volatility clustering. Shading spans 95% of runs.",
             ),
-            together(plots.tails, "Tails of the normalised returns."),
+            together(plots.tails, "Tails of the standardised returns."),
             together(
                 plots.return_volatility_correlation,
                 "The leverage effect: below zero, volatility follows falls.",

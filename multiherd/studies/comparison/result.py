@@ -41,7 +41,12 @@ from multiherd.results.blocks import (
     what_was_read,
 )
 from multiherd.statistics_report import TREE, statistics_json
-from multiherd.studies.comparison.errors import ERROR_KINDS, shown_errors, shown_values
+from multiherd.studies.comparison.errors import (
+    ERROR_KINDS,
+    shown_errors,
+    shown_ranges,
+    shown_values,
+)
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -96,6 +101,7 @@ class Comparison(Result):
             SD of 1. None in a comparison that an earlier release stored.
         garch_parameters: The GARCH's alpha, gamma and beta, for the market, the sectors and the
             stocks. None likewise.
+        recipe_doubts: Why the paper's recipe may not suit the data.
     """
 
     title = "Multi-level herding beside the data"
@@ -116,6 +122,7 @@ class Comparison(Result):
     caveats: tuple[str, ...] = ()
     index_returns: pd.DataFrame | None = None
     garch_parameters: pd.DataFrame | None = None
+    recipe_doubts: tuple[str, ...] = ()
 
     @property
     def ensembles(self) -> dict[str, xr.Dataset]:
@@ -151,7 +158,7 @@ class Comparison(Result):
     def fits(self) -> dict[str, Calibration]:
         """Each method's result, with its `market`, `warnings` and `to_dict()`."""
         return {
-            method: self.reports.get(method) or Recipe(cast(Market, market))
+            method: self.reports.get(method) or Recipe(cast(Market, market), self.recipe_doubts)
             for method, market in self.markets.items()
         }
 
@@ -224,10 +231,7 @@ class Comparison(Result):
         if self.held_out is not None and self.held_out_errors is not None:
             blocks.append(Subheading(f"Held out: {self.held_out.attrs['n_days']:,} days"))
             blocks += _printed_period(self.all_held_out_scorecards, self.held_out_errors, models)
-        if self.agreement is not None:
-            blocks.append(
-                f"Discovered sectors agree with the given ones at {self.agreement:.2f} of 1."
-            )
+        blocks.append(_about_groups(self))
         for method, misses in self.misses.items():
             shown = misses[:_MISSES_SHOWN] or ["None."]
             if rest := misses[_MISSES_SHOWN:]:
@@ -276,6 +280,7 @@ class Comparison(Result):
         from multiherd.studies.comparison.pictures import over_time  # matplotlib is slow to import
 
         blocks: list[Block] = [*_in_plain_words(self, [m for m in self._models if m != GARCH])]
+        blocks.append(self._warnings())
         if self.index_returns is not None:
             returns = self.index_returns[["data", *self._models]].rename(columns=label_of)
             blocks.append(over_time(returns, self.data.attrs["n_days"]))
@@ -371,7 +376,7 @@ def _printed_period(
 ) -> list[Block]:
     return [
         *_shown_scores(cards, models),
-        shown_values(errors, _labels(["data", *models]), bands=False),
+        shown_values(errors, _labels(["data", *models])),
         shown_errors(errors, _labels(models)),
     ]
 
@@ -464,6 +469,18 @@ def what_herding_adds(study: Comparison) -> str:
     return " ".join(sentences)
 
 
+def _about_groups(study: Comparison) -> str:
+    count = study.discovered.nunique()
+    if count == 1:
+        return "The correlations alone show no groups of stocks beyond the noise."
+    if study.agreement is None:
+        return f"No sectors were given, and the correlations show {count} groups."
+    return (
+        f"Without the labels, the correlations show {count} groups. Their agreement with the given "
+        f"sectors is {study.agreement:z.2f} (adjusted Rand index: 1 if alike, 0 by chance)."
+    )
+
+
 def _matches(study: Comparison, method: str) -> str:
     def met(card: Scorecard) -> str:
         return f"{card.facts_met + card.checks_met} of {card.facts_judged + card.checks_judged}"
@@ -490,7 +507,6 @@ def _scorecard_section(study: Comparison, models: list[str]) -> Iterator[Block]:
             "The spread is the SD of one run over the data's error, and about 1 is right. C is "
             "the correlation matrix."
         )
-        yield Warnings(study.caveats)
         yield from study._pictures()
 
 
@@ -522,8 +538,8 @@ def _misses_section(study: Comparison, models: list[str]) -> Iterator[Block]:
 
 def _errors_section(errors: pd.DataFrame, sources: list[str]) -> list[Block]:
     return [
-        shown_values(errors, _labels(["data", *sources]), bands=True),
-        Note("The figures in brackets span 95% of runs."),
+        shown_values(errors, _labels(["data", *sources])),
+        shown_ranges(errors, _labels(sources)),
         shown_errors(errors, _labels(sources)),
         Note(
             "An error with a sign is the model's mean less the data. One without is only a size: "
@@ -551,17 +567,9 @@ def _tree_section(study: Comparison) -> list[Block]:
     from multiherd.plots import spanning_tree
 
     groups = study.discovered.groupby(study.discovered).groups
-    count = counted(len(groups), "group")
-    found = f"No sectors were given, and the correlations show {count}."
-    if study.agreement is not None:
-        found = (
-            f"Without the labels, the correlations show {count}. Their agreement with "
-            f"the given sectors is {study.agreement:z.2f} (adjusted Rand index: "
-            "1 if alike, 0 by chance)."
-        )
     share = study.tree.graph["sector_share"]
     return [
-        f"{share:.0%} of the tree's links join two stocks of one sector. {found}",
+        f"{share:.0%} of the tree's links join two stocks of one sector. {_about_groups(study)}",
         Picture(
             partial(spanning_tree, study.tree),
             (6.4, 6),

@@ -152,6 +152,7 @@ def compare(
         caveats=_warn_of_weak_scores(task),
         index_returns=pd.DataFrame(indices, days),
         garch_parameters=garch.parameters,
+        recipe_doubts=recipe.doubts if isinstance(recipe := fits.get("paper"), Recipe) else (),
     )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from multiherd._checks import one_of
 from multiherd.files.writing import PathLike
-from multiherd.io.table_files import TableFormat, table_files, table_writers
+from multiherd.io.table_files import TableFormat, table_files
 from multiherd.results.base import Result, write_folder
 from multiherd.results.blocks import Block, Picture, Subheading, formatted
 from multiherd.results.text import records
@@ -88,15 +88,15 @@ def _draw(name: str, sources: FigureSources, figure: "Figure | None" = None) -> 
     from matplotlib.figure import Figure
 
     from multiherd.results.style import STYLE, new_figure
-    from multiherd.studies.paper_figures import mechanism, statistics
+    from multiherd.studies.paper_figures import drawings
 
     painters: dict[str, Callable[[Figure, FigureSources], None]] = {
-        "figure1_mechanism": lambda figure, _: mechanism.draw(figure),
-        "figure2_volatility": statistics.draw_volatility,
-        "figure3_nyse_modes": partial(statistics.draw_modes, market="nyse"),
-        "figure4_hkse_modes": partial(statistics.draw_modes, market="hkse"),
-        "figure5_spectrum": statistics.draw_spectrum,
-        _TABLE: statistics.draw,
+        "figure1_mechanism": lambda figure, _: drawings.draw_mechanism(figure),
+        "figure2_volatility": drawings.draw_volatility,
+        "figure3_nyse_modes": partial(drawings.draw_modes, market="nyse"),
+        "figure4_hkse_modes": partial(drawings.draw_modes, market="hkse"),
+        "figure5_spectrum": drawings.draw_spectrum,
+        _TABLE: drawings.draw_table,
     }
     with mpl.rc_context(STYLE | {"font.size": 8, "axes.titlesize": 9, "legend.fontsize": 7}):
         figure = new_figure(Figure() if figure is None else figure, *_SIZE)
@@ -159,7 +159,7 @@ class PaperFigures(Result):
         """
         from multiherd.results.style import render
 
-        table = {} if tables is None else table_writers(self.tables, tables)
+        table = self._table_files(tables)
         write = partial(render, form=self._format, dpi=_DPI)
         pictures = {
             f"{name}.{self._format}": partial(write, _draw(name, self._sources))
