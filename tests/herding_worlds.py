@@ -10,7 +10,7 @@ FAULTS = (
 )  # fmt: skip
 WORLDS = (
     "constant", "market", "shared", "garch", "partly", "bursts", "limits", "sectors", "drift",
-    "lives", "jumps", *FAULTS,
+    "lives", "jumps", *FAULTS, "quiet news",
 )  # fmt: skip
 
 
@@ -89,6 +89,9 @@ def world(kind, rng, herding=0.0, days=2500, stocks=60):
     elif kind == "jumps":  # so a shock that surprises as much brings less dispersion in wild times
         news = 3.0 * (rng.random((days, 1)) < 0.05)
         of_market, of_stocks = np.hypot(of_market, news), np.hypot(of_stocks, news / 2)
+    elif kind == "quiet news":  # a monthly announcement moves the market, and firms keep quiet
+        is_announced = np.arange(days)[:, None] % 21 == 0
+        of_market, of_stocks = np.where(is_announced, 2.5, 1), np.where(is_announced, 0.85, 1)
     market = 1.1 * of_market * shock
     k = 1 - herding * np.minimum(1, np.abs(market) / (3 * market.std())) ** 2
     returns = (market + k * ((beta - 1) * market + 1.8 * of_stocks * own)) / 100

@@ -1,6 +1,6 @@
-"""The size and power of the test of sectors, and how often `rolling` leaves its bands.
+"""The size and power of the test of sectors, the errors of H, and the bands of `rolling`.
 
-Usage: python benchmarks/validation/comovement.py [tests] [bands]
+Usage: python benchmarks/validation/comovement.py [tests] [errors] [bands]
 """
 
 import sys
@@ -11,8 +11,9 @@ import pandas as pd
 from scipy.signal import fftconvolve, lfilter
 
 import multiherd as mh
-from multiherd.analysis.comovement import sectors_against_random_sets
-from multiherd.panel import new_panel
+from multiherd.analysis.comovement import comovement_tables, sectors_against_random_sets
+from multiherd.panel import new_panel, one_run
+from multiherd.studies.herding_tests.samples import standard_masks
 
 DAYS, SECTOR_DAYS, PANELS, ROLLING_PANELS = 2500, 500, 100, 10
 SECTORS = np.repeat(list("abcd"), [5, 10, 15, 30])
@@ -57,6 +58,23 @@ def sectors(rng, world):
     return {"size": none["p_value"].min() <= 0.05, "power": one["p_value"]["b"] <= 0.05}
 
 
+def coverage(number, world):
+    """How often H is within 1.96 errors of its mean over panels that have the same 12 betas."""
+    tables = []
+    for trial in range(2 * PANELS):
+        rng = np.random.default_rng([number, trial])
+        common = 1.1 * rng.standard_t(5, (DAYS, 1)) * np.linspace(0.5, 1.5, 12)
+        values = common + 1.8 * rng.standard_t(5, common.shape)
+        values *= 0.01 * np.exp(LOG_VOLATILITY[world](rng))
+        samples = standard_masks(pd.DataFrame({"market": values.mean(1), "CSAD": 1, "stocks": 12}))
+        samples["last year"] = DAY >= DAYS - 250  # the study gives no error for such a stretch
+        found = comovement_tables(one_run(values), samples, [], trial, with_errors=samples)
+        tables.append(found.degrees.droplevel("group"))
+    table = pd.concat(tables)
+    distance = (table["H"] - table["H"].groupby(level=0).transform("mean")).abs()
+    return 100 * (distance <= 1.96 * table["std_error"]).groupby(level=0, sort=False).mean()
+
+
 def outside_bands(values):
     """The share of windows in which each measure is outside the unchanging market's band."""
     found = mh.analysis.rolling(values, step=63, sectors=SECTORS)
@@ -94,9 +112,12 @@ ROLLING_CASES |= {
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mh.MultiherdWarning)
-    parts = sys.argv[1:] or ["tests", "bands"]
+    parts = sys.argv[1:] or ["tests", "errors", "bands"]
     if "tests" in parts:
         show("Sectors found", sectors, ["constant volatility", "shared, long memory"], PANELS)
+    if "errors" in parts:
+        worlds = "constant volatility", "shared, slow", "shared, long memory"
+        print(pd.DataFrame({w: coverage(n, w) for n, w in enumerate(worlds)}).T.to_string())
     if "bands" in parts:
 
         def trial(rng, case):

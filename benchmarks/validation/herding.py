@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from multiherd.studies.herding_tests.study import _standard_samples
-from multiherd.studies.herding_tests.tests import FOUND, NO_VERDICT, Group, judged
-from multiherd.studies.herding_tests.verdict import censoring_of
+from multiherd.studies.herding_tests.regressions import chang_cheng_khorana
+from multiherd.studies.herding_tests.samples import standard_masks
+from multiherd.studies.herding_tests.verdict import FOUND, NO_VERDICT, Group, censoring_of, judged
 
 sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from herding_worlds import WORLDS, world
@@ -24,8 +24,10 @@ def findings(returns, *, parts):
     """The steps of `mh.herding` that give its verdicts, without the tables that take the time."""
     capped = censoring_of(returns, {}).capped
     whole = Group(returns, capped=capped)
-    samples = _standard_samples(whole.daily)
-    row = whole.row(samples["all"], None)
+    samples = standard_masks(whole.daily)
+    row = chang_cheng_khorana(whole.daily.dropna(subset="CSAD"), None) | whole.verdict(
+        samples["all"]
+    )
     (verdict,) = judged(pd.DataFrame([row]))["verdict"]
     found = {"usual": row["t"] < -1.96, "ours": verdict == FOUND, "none": verdict == NO_VERDICT}
     if not parts:

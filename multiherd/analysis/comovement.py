@@ -1,6 +1,6 @@
 """The co-movement degrees with their errors, and tests between samples and between sectors."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from multiherd.analysis.comovement_episodes import (
 )
 from multiherd.analysis.correlation import completed
 from multiherd.analysis.normalization import Normalized, normalize
-from multiherd.bootstrap import block_bootstrap, block_length
+from multiherd.bootstrap import block_bootstrap, block_length, shortfall
 from multiherd.panel import has_sectors, sector_codes, values_of
 
 # Equations 10 to 12: how far some stocks move together.
@@ -87,15 +87,16 @@ def comovement_tables(
     samples: Mapping[str, np.ndarray],
     pairs: Sequence[tuple[str, str]],
     seed: int,
+    *,
+    with_errors: Collection[str] = (),
 ) -> ComovementTables:
     """H of the market and of each sector in samples of the days, and tests of how they differ.
 
     Returns are standardised once, over all days, and then each sample's days are selected. So H
     rises with volatility as well as with correlation, and may pass 1 in a crisis.
 
-    The errors of H come from a circular block bootstrap. It cannot see swings of volatility that
-    outlast its blocks, so those of a stretch of time are too small. Two samples are therefore
-    compared by `correlation_differences`, whose statistic is free of volatility.
+    Two samples are therefore compared by `correlation_differences`, whose statistic is free of
+    volatility.
 
     Args:
         panel: One checked panel.
@@ -103,23 +104,28 @@ def comovement_tables(
         pairs: Names of samples to compare, which share no day. A `difference` is the first's H
             less the second's.
         seed: For the resamples and the random sets.
+        with_errors: The samples whose H gets a standard error, from a circular block bootstrap.
+            They must be spread over all the days. The H of a stretch of time rests on a swing or
+            two of volatility, whose error no resampling of the days can measure.
     """
     own = normalize(values_of(panel))
     r = completed(own)
-    codes, names = sector_codes(panel)
-    names = names if has_sectors(panel) else []
-    groups = group_names(panel)
-    sets = market_and_sectors(codes, len(names))
-    bootstrap = _Bootstrap(r, sets, seed)
+    codes, names = _sectors(panel)
+    groups, sets = group_names(panel), market_and_sectors(codes, len(names))
+    daily = np.array(trends(r.values, r.observed, sets))  # (3, set, day)
     degrees: list[tuple] = []
     with serial_blas:
+        times_drawn, variances = _resamples(r, sets, seed)
         H = {}
         for name, mask in samples.items():
             seen = np.full(len(codes), mask.any()) if own.observed is None else own.observed @ mask
-            stocks, days = (sets @ (seen > 0)).astype(int), bootstrap.days(mask)
-            H[name] = np.where(stocks > 0, bootstrap.degrees(mask), np.nan)
-            resampled = bootstrap.resampled_degrees(mask)
-            errors = np.where((days >= LEAST_SAMPLE) & (stocks > 0), _sd(resampled), np.nan)
+            stocks, days = (sets @ (seen > 0)).astype(int), (daily[2] @ mask).astype(int)
+            H[name] = np.where(stocks > 0, degree_of(daily @ mask), np.nan)
+            errors = np.full(len(groups), np.nan)
+            if name in with_errors:  # a day that is drawn stays in its own samples
+                resampled = degree_of(daily[..., mask] @ times_drawn[mask]) / variances
+                is_enough = (days >= LEAST_SAMPLE) & (stocks > 0)
+                errors[is_enough] = np.nanstd(resampled[is_enough], axis=1) / shortfall(mask.size)
             degrees += zip([name] * len(groups), groups, stocks, days, H[name], errors, strict=True)
         between = correlation_differences(panel, samples, pairs)
     between.insert(0, "difference", np.ravel([H[first] - H[second] for first, second in pairs]))
@@ -132,49 +138,29 @@ def comovement_tables(
 
 def sectors_against_random_sets(panel: xr.Dataset, seed: int) -> pd.DataFrame:
     """Only the `sectors` of `comovement_tables`."""
+    return _against_random_sets(completed(normalize(values_of(panel))), *_sectors(panel), seed)
+
+
+def _sectors(panel: xr.Dataset) -> tuple[np.ndarray, list[str]]:
     codes, names = sector_codes(panel)
-    r = completed(normalize(values_of(panel)))
-    return _against_random_sets(r, codes, names if has_sectors(panel) else [], seed)
+    return codes, names if has_sectors(panel) else []
 
 
 def _table(rows: Sequence[tuple], index: list[str], columns: list[str]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=index + columns).set_index(index)
 
 
-class _Bootstrap:
-    """The circular block bootstrap of H. A day that is drawn stays in its own samples."""
+def _resamples(r: Normalized, sets: sparse.csr_array, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """How often each day is drawn, (day, resample), and each set's variance, (set, resample).
 
-    def __init__(self, r: Normalized, sets: sparse.csr_array, seed: int) -> None:
-        self._daily = np.array(trends(r.values, r.observed, sets))  # (3, set, day)
-        self._squares = sets @ np.square(r.values)
-        self._stocks = sets @ (np.ones_like(r.values) if r.observed is None else r.observed)
-        self._seed = seed
-
-    def days(self, mask: np.ndarray) -> np.ndarray:
-        return (self._daily[2] @ mask).astype(int)
-
-    def degrees(self, mask: np.ndarray) -> np.ndarray:
-        return degree_of(self._daily @ mask)
-
-    def resampled_degrees(self, mask: np.ndarray) -> np.ndarray:
-        """(set, resample)"""
-        weights = self._times_drawn(block_length(int(mask.sum())))
-        # A resample is standardised anew, by one factor for each set.
-        variance = np.maximum(self._squares @ weights, 1e-12) / np.maximum(
-            self._stocks @ weights, 1
-        )
-        return degree_of(self._daily[..., mask] @ weights[mask]) / variance
-
-    def _times_drawn(self, block: int) -> np.ndarray:
-        """(day, resample)"""
-        n_days = self._daily.shape[-1]
-        days = block_bootstrap(generator(self._seed, _BOOTSTRAP_STREAM), n_days, block, _RESAMPLES)
-        return np.array([np.bincount(row, minlength=n_days) for row in days], float).T
-
-
-def _sd(resampled: np.ndarray) -> np.ndarray:
-    """Over the resamples that drew any day of the sample."""
-    return np.ma.masked_invalid(resampled).std(axis=-1, ddof=1).filled(np.nan)
+    A resample is standardised anew by that variance.
+    """
+    n_days, rng = r.values.shape[1], generator(seed, _BOOTSTRAP_STREAM)
+    days = block_bootstrap(rng, n_days, block_length(n_days), _RESAMPLES)
+    times_drawn = np.array([np.bincount(row, minlength=n_days) for row in days], float).T
+    squares = sets @ np.square(r.values) @ times_drawn
+    counts = sets @ (np.ones_like(r.values) if r.observed is None else r.observed) @ times_drawn
+    return times_drawn, np.maximum(squares, 1e-12) / np.maximum(counts, 1)
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:

@@ -62,7 +62,7 @@ def herding(
     window: Annotated[int, Option(help="Days in each rolling window.")] = 250,
     step: Annotated[int, Option(help="Days between the ends of two windows.")] = 21,
     lags: Annotated[
-        int | None, Option(help="Lags of the Newey–West errors. By default, by the length.")
+        int | None, Option(help="Give every regression Newey–West errors with so many lags.")
     ] = None,
     seed: Seed = None,
     tables: TableFormat = "csv",
@@ -73,17 +73,13 @@ def herding(
 ) -> None:
     """Look for three signs that investors herd in your market, and when."""
     from multiherd.results.base import result_files
-    from multiherd.studies.herding_tests.inputs import (
-        expecting_index,
-        read_index,
-        read_market_weights,
-    )
-    from multiherd.studies.herding_tests.result import FACTOR_TABLES as HERDING_FACTOR_TABLES
-    from multiherd.studies.herding_tests.result import TABLES as HERDING_TABLES
+    from multiherd.studies.herding_tests.inputs import expecting_index
+    from multiherd.studies.herding_tests.result import FACTOR_TABLES, TABLES
+    from multiherd.studies.herding_tests.weights import read_market_weights
 
     periods = _periods(period or [])
     other_markets = _other_markets(other_market or [])
-    names = [*HERDING_TABLES, *HERDING_FACTOR_TABLES] if factors else HERDING_TABLES
+    names = [*TABLES, *FACTOR_TABLES] if factors else TABLES
     files = result_files(names, tables)
     weights_options = take_weights_options(reading, weights)
     inputs = [*prices, index, weights, *reading.values()]
@@ -98,7 +94,6 @@ def herding(
         if weights is not None:
             held = read_market_weights(weights, list(panel["stock"].values), **weights_options)
             tell(held.note if isinstance(held, mh.io.Holdings) else held.attrs["note"])
-        is_file = index is not None and index not in panel["stock"] and Path(index).exists()
         study = mh.herding(
             panel,
             periods=periods,
@@ -107,7 +102,7 @@ def herding(
             interactions=interaction,
             other_markets=other_markets,
             factors=factors or None,
-            market=read_index(Path(index), reading) if index and is_file else index,
+            market=index,
             weights=held,
             returns="simple" if simple_returns else "log",
             window=window,

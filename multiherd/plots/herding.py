@@ -1,7 +1,7 @@
 """The pictures of a study of herding: episodes, moves after trends, and dispersion."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,7 @@ from multiherd._checks import of_kind
 from multiherd.analysis.feedback import trend_feedback
 from multiherd.errors import InputError
 from multiherd.panel import one_run, sector_codes, values_of
+from multiherd.results.blocks import Picture
 from multiherd.results.style import (
     BLUE,
     GREY,
@@ -31,6 +32,23 @@ from multiherd.results.style import (
     shortened,
 )
 from multiherd.simulation import simulate
+
+_WIDTH = 8  # inches
+
+
+def one_below_another(pictures: list[Picture], figure: Figure | None) -> Figure:
+    """The study's main picture, from those of its questions."""
+    heights = [picture.size[1] for picture in pictures]
+    with mpl.rc_context(STYLE):
+        figure = new_figure(figure, _WIDTH, sum(heights))
+        rows = figure.subfigures(len(pictures), height_ratios=heights, squeeze=False)[:, 0]
+        for row, picture in zip(rows, pictures, strict=True):
+            if picture.whole_figure:
+                picture.draw(figure=row)
+            else:
+                picture.draw(ax=row.subplots())
+    return figure
+
 
 # Episodes of high co-movement through time.
 
@@ -97,14 +115,28 @@ def episodes(
     return ax
 
 
+def episodes_picture(table: pd.DataFrame, days: pd.Index) -> Picture:
+    size = _WIDTH, min(2.2 + 0.2 * table["group"].nunique(), 7)
+    caption = "Episodes in the market and in each sector. The largest bear their rank."
+    return Picture(partial(episodes, table, days=days), size, caption)
+
+
 # The size of moves against the trend before them, beside the paper's model.
 
 _MODEL, _MODEL_DAYS, _MODEL_SEED = "nyse", 10_000, 2015
 _Z_95 = 1.96
 
 
-def moves_after_trends(curves: pd.DataFrame, figure: FigureBase) -> None:
+def feedback_picture(curves: pd.DataFrame) -> Picture:
     """One plot for each level of the `curves` of `trend_feedback`, which must not be empty."""
+    caption = (
+        "How much larger a day's move is than earlier sizes predict, by the trend before it. "
+        "The dashed curve is measured alike on a run of the paper's New York market."
+    )
+    return Picture(partial(_draw_levels, curves), (_WIDTH, 2.9), caption, whole_figure=True)
+
+
+def _draw_levels(curves: pd.DataFrame, figure: FigureBase) -> None:
     levels = curves.index.unique("level")
     with mpl.rc_context(STYLE):
         row = figure.subplots(1, len(levels), squeeze=False)[0]
@@ -146,47 +178,20 @@ def _curves_of_the_model() -> pd.DataFrame:
     return trend_feedback(values_of(run), sector_codes(run)[0]).curves
 
 
-# The study's main picture, and dispersion through time.
+# Dispersion through time.
 
-FEEDBACK_HEIGHT = 2.9  # inches
 _MONTH = 21
 _USUAL_LIMIT = -1.96
 
 
-def herding_study(
-    curves: pd.DataFrame | None,
-    spells: pd.DataFrame | None,
-    daily: pd.DataFrame,
-    windows: pd.DataFrame,
-    figure: Figure | None,
-) -> Figure:
-    """The pictures of the three questions, one below another, where the study has their tables."""
-    parts: list[tuple[float, Callable[[FigureBase], object]]] = []
-    if curves is not None and len(curves):
-        parts.append((FEEDBACK_HEIGHT, partial(moves_after_trends, curves)))
-    if spells is not None and len(spells):
-        draw = partial(episodes, spells, days=daily.index)
-        parts.append((episodes_height(spells), lambda part: draw(ax=part.subplots())))
-    parts.append((dispersion_height(windows), partial(dispersion_through_time, daily, windows)))
-    heights = [height for height, _ in parts]
-    with mpl.rc_context(STYLE):
-        figure = new_figure(figure, 8, sum(heights))
-        rows = figure.subfigures(len(parts), height_ratios=heights, squeeze=False)[:, 0]
-        for row, (_, draw_part) in zip(rows, parts, strict=True):
-            draw_part(row)
-    return figure
-
-
-def episodes_height(spells: pd.DataFrame) -> float:
-    return min(2.2 + 0.2 * spells["group"].nunique(), 7)
-
-
-def dispersion_height(windows: pd.DataFrame) -> float:
-    return 6 if len(windows) else 2.6
-
-
-def dispersion_through_time(daily: pd.DataFrame, windows: pd.DataFrame, figure: FigureBase) -> None:
+def dispersion_picture(daily: pd.DataFrame, windows: pd.DataFrame) -> Picture:
     """CSAD, and below it the verdict and the usual t of each window, if there are any."""
+    size = _WIDTH, 6 if len(windows) else 2.6
+    caption = "The dispersion of the stocks around the market, and both tests in rolling windows."
+    return Picture(partial(_draw_dispersion, daily, windows), size, caption, whole_figure=True)
+
+
+def _draw_dispersion(daily: pd.DataFrame, windows: pd.DataFrame, figure: FigureBase) -> None:
     if daily.index.dtype.kind not in "Miuf":  # labels that are neither dates nor numbers
         windows = windows.set_axis(daily.index.get_indexer_for(windows.index)[: len(windows)])
         daily = daily.reset_index(drop=True)

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 import multiherd as mh
 from multiherd.analysis.comovement import comovement_tables, sectors_against_random_sets
@@ -61,7 +62,7 @@ def test_samples_too_short_get_no_test_and_do_not_count_as_one():
     samples = HALVES | {"week": DAY < 5, "never": DAY < 0}
     pairs = [("early", "late"), ("week", "late"), ("never", "late")]
     panel = one_run(returns())
-    tables = comovement_tables(panel, samples, pairs, 1)
+    tables = comovement_tables(panel, samples, pairs, 1, with_errors=samples)
     assert tables.degrees["std_error"].isna().tolist() == [False] * 3 + [True] * 2
     assert tables.differences["p_value"].isna().tolist() == [False, True, True]
     alone = comovement_tables(panel, samples, pairs[:1], 1).differences["p_value"].item()
@@ -92,12 +93,14 @@ def test_a_sector_named_market_is_kept_apart():
 
 
 @pytest.mark.slow
-def test_standard_errors_are_the_spread_over_panels_with_shared_volatility():
+def test_standard_errors_are_the_spread_over_panels_with_slow_shared_volatility():
     tables = []
     for seed in range(60):
-        volatility = np.exp(0.4 * np.random.default_rng([seed, 1]).standard_normal((DAYS, 1)))
-        panel = one_run(returns(seed) * volatility)
-        tables.append(comovement_tables(panel, HALVES, [], seed).degrees)
+        shocks = np.random.default_rng([seed, 1]).standard_normal(2 * DAYS)
+        values = returns(seed) * np.exp(lfilter([0.07], [1, -0.985], shocks))[DAYS:, None]
+        samples = {"all": DAY >= 0, "down": values.mean(axis=1) < 0}
+        found = comovement_tables(one_run(values), samples, [], seed, with_errors=samples)
+        tables.append(found.degrees)
     by_sample = pd.concat(tables).groupby("sample")
     ratios = by_sample["std_error"].mean() / by_sample["H"].std()
     assert np.log(ratios).abs().max() < 4 / np.sqrt(2 * 60)

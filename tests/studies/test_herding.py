@@ -15,9 +15,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import multiherd as mh
-from multiherd.studies.herding_tests.regressions import mean_return
-from multiherd.studies.herding_tests.tests import Group
-from multiherd.studies.herding_tests.verdict import IdiosyncraticReturns
+from multiherd.studies.herding_tests.regressions import chang_cheng_khorana, mean_return
+from multiherd.studies.herding_tests.verdict import Group, IdiosyncraticReturns
 
 CRISIS = {"crisis": ("2011-03", "2011-12")}
 
@@ -75,6 +74,11 @@ def test_the_regressions_equal_statsmodels(table, study):
     )
     median = smf.quantreg("CSAD ~ abs(m) + I(m**2)", 100 * series).fit(0.5)
     assert study.quantiles.loc[0.5, "gamma2"] == pytest.approx(100 * median.params.iloc[2], 1e-2)
+
+
+def test_only_samples_that_span_all_days_have_an_error_of_h(study):
+    errors = study.comovement["std_error"].xs("market", level="group")
+    assert list(errors.index[errors.isna()]) == ["crisis", "outside crisis"]
 
 
 def test_the_market_may_be_an_index_or_weights_and_returns_simple(table):
@@ -161,7 +165,13 @@ def test_the_verdict_holds_its_size(kind):
     assert false <= stats.binom.isf(CHANCE, 100, 0.05)
 
 
-@pytest.mark.parametrize("kind", ["constant", "garch", "bursts"])
+def test_announcements_on_days_with_little_company_news_are_not_taken_for_herding():
+    rng = np.random.default_rng(1)
+    false = sum(p_value(world("quiet news", rng)) <= 0.05 for _ in range(25))
+    assert false <= stats.binom.isf(CHANCE, 25, 0.05)
+
+
+@pytest.mark.parametrize("kind", ["constant", "garch", "bursts", "quiet news"])
 def test_herding_is_found(kind):
     rng = np.random.default_rng(1)
     found = sum(p_value(world(kind, rng, 0.3)) <= 0.05 for _ in range(12))
@@ -191,7 +201,7 @@ def test_the_expected_gamma2_is_right_without_herding_and_above_the_true_one_wit
         free, herded = (
             world("partly", np.random.default_rng(seed), k, 1500, 30) for k in (0, herding)
         )
-        rows = [Group(r).row(np.ones(1500, bool), 0) for r in (free, herded)]
+        rows = [chang_cheng_khorana(Group(r).daily, 0) for r in (free, herded)]
         found.append([rows[0]["gamma2"], rows[1]["expected_gamma2"], rows[1]["gamma2"]])
     truth, expected, seen = np.transpose(found)
     if not herding:  # with it, the betas and the recent past absorb a part

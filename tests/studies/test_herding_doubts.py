@@ -9,8 +9,12 @@ from scipy import stats
 
 import multiherd as mh
 from multiherd.studies.herding_tests.regressions import mean_return
-from multiherd.studies.herding_tests.tests import Group, judged
-from multiherd.studies.herding_tests.verdict import IdiosyncraticReturns, censoring_of
+from multiherd.studies.herding_tests.verdict import (
+    Group,
+    IdiosyncraticReturns,
+    censoring_of,
+    judged,
+)
 
 DAYS, PANELS = 1500, 6
 EVERY_DAY = np.ones(DAYS, bool)
@@ -27,7 +31,8 @@ def verdicts(markets):
 
 
 def at_face_value(returns):
-    return IdiosyncraticReturns(returns, mean_return(returns)).verdict(EVERY_DAY).single_p_value
+    verdict = IdiosyncraticReturns(returns, mean_return(returns)).verdict(EVERY_DAY)
+    return stats.norm.cdf(verdict.wild_day_t)
 
 
 @pytest.mark.parametrize("kind", ["deleted", "trimmed", "carried", "winsorised"])
@@ -75,6 +80,8 @@ def test_limits_that_could_not_change_the_verdict_do_not_withhold_it():
 
 def test_the_p_value_follows_from_the_columns():
     table = verdicts(panels("bursts", 0.2))
-    first = stats.norm.cdf(table["wild_day_t"]) / 0.4
+    beyond_quiet_news = table["wild_day_t"] * (1 + 0.04 / np.log1p(table["wild_day_effect"]))
+    with_betas = table[["wild_day_t", "beta_spread_t"]].max(axis=1)
+    first = stats.norm.cdf(np.minimum(beyond_quiet_news, with_betas)) / 0.4
     second = stats.norm.cdf(table[["surprise_t", "beta_spread_t"]].max(axis=1)) / 0.6
     assert table["single_p_value"].to_numpy() == pytest.approx(np.minimum(first, second).clip(0, 1))

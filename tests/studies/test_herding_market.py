@@ -10,8 +10,9 @@ from helpers import command_json
 
 import multiherd as mh
 from multiherd.panel import one_run
-from multiherd.studies.herding_tests.inputs import index_returns, market_weights, read_index
+from multiherd.studies.herding_tests.inputs import Calendar
 from multiherd.studies.herding_tests.regressions import mean_return
+from multiherd.studies.herding_tests.weights import market_weights
 
 RNG = np.random.default_rng(1)
 MOVES = RNG.normal(0, 0.01, (301, 1)) + RNG.normal(0, 0.02, (301, 12))
@@ -83,8 +84,14 @@ def write_factors(scale=100):
 
 @pytest.mark.parametrize("scale", [100, 1])
 def test_the_market_of_the_factors_is_the_excess_return_and_the_riskless_rate(scale):
-    for market in write_factors(scale), read_index(Path("factors.csv"), {"returns": "log"}):
-        assert np.allclose(index_returns(market, one_run(RETURNS))[0], MARKET)
+    for market in write_factors(scale), "factors.csv", Path("factors.csv"):
+        assert np.allclose(Calendar(DAYS[1:], {}).index(market, one_run(RETURNS))[0], MARKET)
+
+
+def test_an_index_may_be_a_file_of_prices_or_be_stamped_with_the_hour_of_its_close():
+    np.exp(MARKET.cumsum()).reindex(DAYS, fill_value=1).rename("IDX").to_csv("index.csv")
+    for market in "index.csv", MARKET.shift(16, freq="h"):
+        assert np.allclose(mh.herding(RETURNS, market=market).daily["market"], MARKET)
 
 
 @pytest.mark.slow

@@ -7,18 +7,24 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from helpers import command_json
+from helpers import CHANCE, command_json
 from herding_worlds import world
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import signal, stats
 from statsmodels.tsa.stattools import adfuller
 
 import multiherd as mh
 from multiherd.io.periods import date_window
-from multiherd.studies.herding_tests.controls import Calendar
-from multiherd.studies.herding_tests.inputs import read_series
+from multiherd.studies.herding_tests.inputs import Calendar, read_series
 from multiherd.studies.herding_tests.paper_tables import gamma2_differences
-from multiherd.studies.herding_tests.regressions import christie_huang, daily_dispersion
+from multiherd.studies.herding_tests.regressions import (
+    christie_huang,
+    curve_terms,
+    daily_dispersion,
+    newey_west,
+    robust_inference,
+)
 from multiherd.studies.herding_tests.samples import compared_samples, period_masks
 
 pytestmark = pytest.mark.filterwarnings("ignore::multiherd.errors.DataWarning")
@@ -40,16 +46,16 @@ CONTROLS = pd.DataFrame(
 )
 FACTORS = pd.DataFrame(RNG.normal(size=(500, 4)).round(2), DAYS, ["Mkt-RF", "SMB", "HML", "RF"])
 M = RETURNS.mean(axis=1)
+LAGS = 5  # which the usual rule gives for 500 days
 
 
 def csad_of(returns):
     return returns.sub(returns.mean(axis=1), axis=0).abs().mean(axis=1)
 
 
-def by_hand(target, **terms):
+def by_hand(target, lags=LAGS, **terms):
     table = pd.DataFrame({"alpha": 1.0, "gamma1": M.abs(), "gamma2": M**2, **terms}, dtype=float)
     table = table.assign(target=target).dropna()
-    lags = int(4 * (len(table) / 100) ** (2 / 9))
     return sm.OLS(table.pop("target"), table).fit(cov_type="HAC", cov_kwds={"maxlags": lags})
 
 
@@ -69,6 +75,7 @@ def study():
         other_markets={"US": ABROAD},
         factors=FACTORS,
         periods={"fear & 100%": "VIX close > median", "2020": ("2020", None)},
+        lags=LAGS,
         seed=1,
     )
 
@@ -94,6 +101,46 @@ def test_controls_interactions_and_another_market_are_as_in_statsmodels(study):
         "'VIX close' has no value" in text and "2019-01-10" in text for text in study.warnings
     )
     assert study.tests.loc["all", "days"] == 500
+
+
+def test_without_lags_the_estimates_are_the_same_and_the_errors_are_the_robust_ones(study):
+    default = mh.herding(RETURNS, controls=CONTROLS[["covid"]], step=500)
+    rows, fit = default.regressions.loc["all"], by_hand(csad_of(RETURNS), covid=CONTROLS["covid"])
+    np.testing.assert_allclose(rows.iloc[:, :4], robust_inference(fit), rtol=1e-6)
+    assert ((rows["p_value"] <= 0.05) == (rows["t"].abs() >= 1.96)).all()
+    assert rows["lags"].isna().all()
+    assert "Newey" not in default.journal.attrs["footnote"]
+    assert "Newey" in study.journal.attrs["footnote"]
+    assert default.tests.loc["all", "t"] == study.tests.loc["all", "t"]
+
+
+def fit_with_control(seed, memory, slope=0.0):
+    """CSAD and a control that is an autoregression, or with no `memory` a dummy for a stretch."""
+    rng = np.random.default_rng(seed)
+    returns = world("shared", rng, days=1000, stocks=10)
+    daily = daily_dispersion(returns, returns.mean(axis=1))
+    control = np.roll(np.arange(1000) < 150, rng.integers(850))
+    if memory is not None:
+        control = signal.lfilter([1], [1, -memory], rng.standard_normal(1000))
+    target = daily["CSAD"].to_numpy() + slope * daily["CSAD"].std() * control / control.std()
+    return newey_west(target, np.column_stack([curve_terms(daily["market"].to_numpy()), control]))
+
+
+@pytest.mark.parametrize("memory", [0.98, 1, None])
+def test_an_unrelated_persistent_control_is_seldom_significant(memory):
+    fits = [fit_with_control(seed, memory) for seed in range(100)]
+    robust = sum(robust_inference(fit)[-1, 3] <= 0.05 for fit in fits)
+    usual = sum(fit.pvalues[-1] <= 0.05 for fit in fits)
+    assert robust <= stats.binom.isf(CHANCE, 100, 0.05) < usual
+
+
+def test_a_control_that_matters_is_found_and_independent_days_keep_their_error():
+    found = sum(robust_inference(fit_with_control(s, 0.9, 0.5))[-1, 2] > 1.96 for s in range(30))
+    assert found >= stats.binom.ppf(CHANCE, 30, 0.8)
+    noise, control = np.random.default_rng(1).standard_normal((2, 10_000))
+    error = robust_inference(newey_west(noise, sm.add_constant(control)))[-1, 1]
+    # The true error is 0.01. Its estimate from 20 cosines is widened, and only ever errs high.
+    assert 0.0095 < error < 0.0107 * np.sqrt(stats.chi2.isf(CHANCE, 20) / 20)
 
 
 def test_a_dummy_that_does_not_vary_in_a_sample_has_no_estimate_there(study):
@@ -169,7 +216,7 @@ def test_the_command_gives_the_same_from_files_and_runs_no_heading(study, tmp_pa
             "covid",
         ],
         *["--other-market", "US=us.csv", "--factors", "french.csv", "--out", "out", "--period"],
-        *["fear & 100%=VIX close>median", "--period", "2020=2020:"],
+        *["fear & 100%=VIX close>median", "--period", "2020=2020:", "--lags", str(LAGS)],
     )
     for name in "regressions", "factor_regressions":
         t = pd.DataFrame(found[name])["t"].astype(float)
@@ -297,7 +344,7 @@ def halves(returns):
 
 def test_the_usual_difference_is_that_of_two_regressions():
     csad, row = csad_of(RETURNS), halves(RETURNS.to_numpy())
-    late, early = by_hand(csad[250:]), by_hand(csad[:250])
+    late, early = by_hand(csad[250:], 4), by_hand(csad[:250], 4)
     assert row["difference"] == pytest.approx(late.params["gamma2"] - early.params["gamma2"])
     assert row["std_error"] == pytest.approx(np.hypot(late.bse["gamma2"], early.bse["gamma2"]))
 

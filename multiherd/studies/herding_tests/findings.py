@@ -1,4 +1,4 @@
-"""What a study found, in plain words: three questions in turn, and what no answer proves."""
+"""What a study found, in plain words: the paragraphs that answer each of its three questions."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,18 +7,9 @@ import pandas as pd
 
 from multiherd.analysis.feedback import TREND_NEEDS
 from multiherd.errors import counted, listing
-from multiherd.studies.herding_tests.record import HerdingRecord
-from multiherd.studies.herding_tests.tests import FOUND, NO_VERDICT, NOT_FOUND
-from multiherd.studies.herding_tests.verdict import LEVEL
+from multiherd.studies.herding_tests.verdict import FOUND, LEVEL, NO_VERDICT, NOT_FOUND
 
 FEEDBACK_FOUND = "feedback"
-FEEDBACK = "Do moves grow after trends?"
-EPISODES = "When did stocks move as one?"
-DISPERSION = "Does dispersion shrink on wild days?"
-NO_PROOF = (
-    "Prices cannot prove that anybody imitates anybody. Common news or stop losses can leave the "
-    "same signs, and a herd need not leave all three."
-)
 
 _CLEAR_GAP = 2  # standard errors
 _ONE_SIDED_Z = 1.645
@@ -33,31 +24,6 @@ _SAMPLES = {
 }
 
 
-def answers(study: HerdingRecord) -> dict[str, list[str]]:
-    """The paragraphs that answer each question. A study that was stored may have only the last."""
-    found = {}
-    if study.feedback is not None:
-        found[FEEDBACK] = [_feedback(study.feedback.loc["all"]), *_in_periods(study.feedback)]
-    if study.episodes is not None:
-        periods = study.tests.index[study.tests["kind"] == "period"]
-        found[EPISODES] = [_episodes(study), *_differences(study.comovement_differences, periods)]
-    whole, parts = study.tests.loc["all"], study.tests.drop("all")
-    judged_days = int(study.daily["expected_CSAD"].count())
-    found[DISPERSION] = [
-        " ".join([_overall(whole, judged_days), *_when_and_where(parts, study.windows)]),
-        *_the_usual_test(whole, judged_days),
-        *_where_the_usual_test_differs(parts),
-    ]
-    return found
-
-
-def findings(study: HerdingRecord) -> list[str]:
-    paragraphs = []
-    for question, (first, *rest) in answers(study).items():
-        paragraphs += [f"{question} {first}", *rest]
-    return [*paragraphs, NO_PROOF]
-
-
 def _p(value: float) -> str:
     if value < 0.001:
         return "p < 0.001"
@@ -70,6 +36,10 @@ def _joined(words: list[str], conjunction: str = "and") -> str:
 
 
 # Do moves grow after trends?
+
+
+def about_feedback(feedback: pd.DataFrame) -> list[str]:
+    return [_feedback(feedback.loc["all"]), *_in_periods(feedback)]
 
 
 def _feedback(levels: pd.DataFrame) -> str:
@@ -120,19 +90,17 @@ def _sizes_for_stocks(row: Any) -> Iterator[str]:
 
 def _in_periods(feedback: pd.DataFrame) -> Iterator[str]:
     periods = feedback.drop("all", level="sample")
-    by_verdict: dict[str, list[str]] = {FEEDBACK_FOUND: [], NOT_FOUND: [], NO_VERDICT: []}
+    found, not_found, unjudged = [], [], []
     for name, rows in periods.groupby(level="sample", sort=False):
         verdicts = rows["verdict"].droplevel("sample")
         if levels := [_LEVELS[level] for level in verdicts.index[verdicts == FEEDBACK_FOUND]]:
-            by_verdict[FEEDBACK_FOUND].append(f"{name} (for {_joined(levels)})")
+            found.append(f"{name} (for {_joined(levels)})")
+        elif (verdicts == NOT_FOUND).any():
+            not_found.append(name)
         else:
-            by_verdict[NOT_FOUND if (verdicts == NOT_FOUND).any() else NO_VERDICT].append(str(name))
-    phrases = {
-        FEEDBACK_FOUND: "was found",
-        NOT_FOUND: "was not found",
-        NO_VERDICT: "has no verdict",
-    }
-    clauses = [f"{phrases[v]} in {listing(names)}" for v, names in by_verdict.items() if names]
+            unjudged.append(name)
+    outcomes = {"was found": found, "was not found": not_found, "has no verdict": unjudged}
+    clauses = [f"{outcome} in {listing(names)}" for outcome, names in outcomes.items() if names]
     if clauses:
         yield f"Among the named periods, feedback {'; it '.join(clauses)}."
 
@@ -140,11 +108,10 @@ def _in_periods(feedback: pd.DataFrame) -> Iterator[str]:
 # When did stocks move as one?
 
 
-def _episodes(study: Any) -> str:
-    if (study.daily["stocks"] >= _EPISODE_STOCKS).sum() < _EPISODE_DAYS:
+def about_episodes(table: pd.DataFrame, daily: pd.DataFrame, *, has_sectors: bool) -> str:
+    if (daily["stocks"] >= _EPISODE_STOCKS).sum() < _EPISODE_DAYS:
         needs = f"{_EPISODE_DAYS} days on which {_EPISODE_STOCKS} stocks trade"
         return f"These data allow no search for episodes, which needs {needs}."
-    table = study.episodes
     is_market = table["group"] == "market"
     of_market, of_sectors = table[is_market], table[~is_market]
     if len(of_market):
@@ -162,7 +129,7 @@ def _episodes(study: Any) -> str:
             f"Sectors had {counted(len(of_sectors), 'episode')}, led by {first.group} "
             f"{_episode(first)}."
         )
-    elif len(study.sector_comovement):
+    elif has_sectors:
         sentences.append("None was found within a sector.")
     return " ".join(sentences)
 
@@ -177,7 +144,7 @@ def _span(ends: list[Any]) -> str:
     return f"day {span}" if labels.dtype.kind in "iuf" else span
 
 
-def _differences(differences: pd.DataFrame, periods: pd.Index) -> Iterator[str]:
+def about_correlations(differences: pd.DataFrame, periods: pd.Index) -> Iterator[str]:
     """Each period against the days outside it, for the whole market."""
     rows = differences.reindex([(name, f"outside {name}", "market") for name in periods])
     rows = rows.set_axis(periods).dropna(subset="p_value")
@@ -198,6 +165,16 @@ def _differences(differences: pd.DataFrame, periods: pd.Index) -> Iterator[str]:
 
 
 # Does dispersion shrink on wild days?
+
+
+def about_dispersion(tests: pd.DataFrame, daily: pd.DataFrame, windows: pd.DataFrame) -> list[str]:
+    whole, parts = tests.loc["all"], tests.drop("all")
+    judged_days = int(daily["expected_CSAD"].count())
+    return [
+        " ".join([_overall(whole, judged_days), *_when_and_where(parts, windows)]),
+        *_the_usual_test(whole, judged_days),
+        *_where_the_usual_test_differs(parts),
+    ]
 
 
 def _overall(whole: Any, judged_days: int) -> str:

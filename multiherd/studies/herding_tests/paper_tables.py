@@ -1,10 +1,7 @@
-"""The tables of a paper on herding: CSAD's regression with further terms, and its description.
+"""The tables of a paper on herding.
 
-One table asks whether γ₂ differs between two samples of days. Papers answer with a Wald test and
-Newey–West errors. But γ₂ rests on a few extreme days, and depends on how extreme they were and on
-the volatility around them. So that test finds differences in markets that never changed. We fit one
-model of CSAD to all days, which knows nothing of the samples, and ask whether the difference is
-further from that model's than its errors explain.
+They are CSAD's regression with further terms, that regression as a journal prints it, the test of
+whether γ₂ differs between samples, and descriptive statistics.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,20 +9,240 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, must_be
-from multiherd.studies.herding_tests.controls import Calendar
+from multiherd.io.cells import number
+from multiherd.studies.herding_tests.inputs import Calendar
 from multiherd.studies.herding_tests.regressions import (
     CURVE,
+    curve_terms,
     default_lags,
     identified_terms,
     is_sparse,
     newey_west,
     past_mean,
+    robust_inference,
 )
+from multiherd.studies.herding_tests.samples import Sample
 
-# Does γ₂ differ between two samples of days?
+_MOST_TERMS = 50
+_EXACT_FIT = 1 - 1e-12
+_COLUMNS = ["estimate", "std_error", "t", "p_value", "days", "adjusted_r_squared", "lags"]
+
+
+class Regression:
+    """CSAD = α + γ₁|m| + γ₂m² + further terms, on any sample of days.
+
+    Args:
+        controls: Series on the stocks' days.
+        periods: The named periods' masks, which may serve as dummies.
+        terms: Those of both that enter the regression. By default, all the controls.
+        interactions: Those that enter by themselves and also times m².
+        calendar: Takes the warnings.
+        lags: Of Newey–West errors, which then replace those of `robust_inference`.
+    """
+
+    def __init__(
+        self,
+        controls: pd.DataFrame,
+        periods: Mapping[str, np.ndarray],
+        terms: Sequence[str] | None,
+        interactions: Sequence[str] | None,
+        calendar: Calendar,
+        lags: int | None,
+    ) -> None:
+        series = {**periods, **{name: controls[name] for name in controls.columns}}
+        self._crossed = _chosen("interactions", interactions, series)
+        plain = list(controls.columns) if terms is None else _chosen("terms", terms, series)
+        plain = list(dict.fromkeys([*plain, *self._crossed]))
+        self._names = [*CURVE, *plain, *(f"{name} × m²" for name in self._crossed)]
+        _check_names(self._names)
+        self._controls = pd.DataFrame({n: series[n] for n in plain}, controls.index, dtype=float)
+        self._complete = calendar.complete(self._controls, "the regressions with controls")
+        self._calendar, self._lags = calendar, lags
+
+    def table(self, samples: Mapping[str, Sample]) -> pd.DataFrame:
+        """A row for each sample and term."""
+        fits = {name: self._fit(s, s.group.daily["CSAD"].to_numpy()) for name, s in samples.items()}
+        unknown = [
+            f"{term} in {name}"
+            for name, fit in fits.items()
+            for term, estimate in zip(self._names, fit[:, 0], strict=True)
+            if np.isnan(estimate) and not np.isnan(fit[0, 0])
+        ]
+        if unknown:
+            message = (
+                "These terms do not vary in a sample, or only as the terms before them do, so "
+                "they have no estimate there"
+            )
+            self._calendar.warnings.append(DataWarning(message, unknown))
+        return self._stacked(fits, ["sample"])
+
+    def by_factors(self, samples: Mapping[str, Sample], factors: pd.DataFrame) -> pd.DataFrame:
+        """The same for CSAD net of the factors, and for the part that they explain.
+
+        Both parts come from one regression of CSAD on the factors, over all days.
+        """
+        known = self._calendar.complete(factors, "the regressions net of factors")
+        regressors = np.column_stack([np.ones(len(factors)), factors])
+        net, explained = {}, {}
+        for name, sample in samples.items():
+            csad = sample.group.daily["CSAD"].to_numpy()
+            days = known & np.isfinite(csad)
+            slopes = np.linalg.lstsq(regressors[days], csad[days])[0]
+            fitted = np.where(days, regressors @ slopes, np.nan)
+            net["net", name] = self._fit(sample, csad - fitted)
+            explained["explained", name] = self._fit(sample, fitted)
+        return self._stacked(net | explained, ["part", "sample"])
+
+    def differences(
+        self, daily: pd.DataFrame, masks: Mapping[str, np.ndarray], pairs: list[tuple[str, str]]
+    ) -> pd.DataFrame:
+        """Whether γ₂ differs within each pair of samples.
+
+        The interactions are left out, since they would absorb the very difference that is tested.
+        """
+        days = self._complete & daily["CSAD"].notna().to_numpy()
+        design = self._design(daily, days)[:, : len(self._names) - len(self._crossed)]
+        masks = {name: mask[days] for name, mask in masks.items()}
+        csad = daily["CSAD"][days].to_numpy()
+        judged = daily["expected_CSAD"][days].notna().to_numpy()
+        return gamma2_differences(csad, design, judged, masks, pairs, self._lags)
+
+    def described(self, samples: Mapping[str, Sample]) -> pd.DataFrame:
+        """The descriptive statistics of each sample's dispersion, and of the further terms."""
+        rows: dict[tuple[str, str], dict[str, float]] = {}
+        for name, (_, group, mask) in samples.items():
+            daily = group.daily
+            series = {"CSAD": daily["CSAD"], "market": daily["market"]}
+            if name == "all":
+                series["CSSD"] = daily["CSSD"]
+                for term, values in self._controls.items():
+                    series[f"{term} (control)" if term in series else term] = values
+            days = mask & daily["CSAD"].notna().to_numpy()
+            rows |= {(name, c): _description(np.where(days, v, np.nan)) for c, v in series.items()}
+        index = pd.MultiIndex.from_tuples(rows, names=["sample", "series"])
+        return pd.DataFrame(list(rows.values()), index, _DESCRIPTION)
+
+    def _design(self, daily: pd.DataFrame, days: np.ndarray) -> np.ndarray:
+        """The regressors on some days, in the order of their names."""
+        market, controls = daily["market"].to_numpy()[days], self._controls[days]
+        crossed = [controls[name] * np.square(market) for name in self._crossed]
+        return np.column_stack([curve_terms(market), controls, *crossed])
+
+    def _fit(self, sample: Sample, target: np.ndarray) -> np.ndarray:
+        """The table's columns for each term, with NaN for what the days cannot identify."""
+        days = sample.mask & self._complete & np.isfinite(target)
+        design = self._design(sample.group.daily, days)
+        kept = identified_terms(design)
+        rows = np.full((len(self._names), len(_COLUMNS)), np.nan)
+        rows[:, _COLUMNS.index("days")] = days.sum()
+        # m² beside a volume in shares spans more powers of ten than least squares can resolve.
+        sizes = np.abs(design[:, kept]).max(axis=0, initial=0)
+        if not kept or not (fit := newey_west(target[days], design[:, kept] / sizes, self._lags)):
+            return rows
+        rows[:, _COLUMNS.index("adjusted_r_squared")] = fit.rsquared_adj
+        if self._lags is not None:
+            rows[:, _COLUMNS.index("lags")] = fit.cov_kwds["maxlags"]
+        if fit.rsquared > _EXACT_FIT:  # the residuals are only rounding, and give no error
+            rows[kept, 0] = fit.params
+        elif self._lags is None:
+            rows[kept, :4] = robust_inference(fit)
+        else:
+            rows[kept, :4] = np.column_stack([fit.params, fit.bse, fit.tvalues, fit.pvalues])
+        rows[kept, :2] /= sizes[:, None]
+        # A dummy for a few days is fitted to those days, so their residuals hide its error.
+        rows[is_sparse(design), 1:4] = np.nan
+        return rows
+
+    def _stacked(self, fits: Mapping[Any, np.ndarray], levels: list[str]) -> pd.DataFrame:
+        keys = [key if isinstance(key, tuple) else (key,) for key in fits]
+        labels = [(*key, term) for key in keys for term in self._names]
+        index = pd.MultiIndex.from_tuples(labels, names=[*levels, "term"])
+        return pd.DataFrame(np.vstack(list(fits.values())), index, _COLUMNS).astype({"days": int})
+
+
+def _chosen(argument: str, names: Any, series: Mapping[str, Any]) -> list[str]:
+    names = [names] if isinstance(names, str) else [] if names is None else names
+    if not isinstance(names, list | tuple | pd.Index):
+        raise must_be(argument, "a list of the names of controls or periods.")
+    if unknown := [name for name in map(str, names) if name not in series]:
+        raise InputError(
+            f"Among the {argument}, {listing(map(repr, unknown))} is no control or period. "
+            f"There are {listing(series, most=20) or 'none'}."
+        )
+    return list(dict.fromkeys(map(str, names)))
+
+
+def _check_names(names: list[str]) -> None:
+    if len(names) > _MOST_TERMS:
+        raise InputError(
+            f"That makes {len(names):,} terms, and a regression may have {_MOST_TERMS}. Choose "
+            f"among the controls with {option('terms', flag='term')}."
+        )
+    if twice := {name for name in names if names.count(name) > 1}:
+        raise InputError(f"The regression already has a term called {listing(twice)}. Rename it.")
+
+
+# Regressions as a journal prints them: a column for each sample, t in brackets, and stars.
+
+_STARS = {0.01: "***", 0.05: "**", 0.1: "*"}
+_SYMBOLS = {"alpha": "Constant", "gamma1": "|m|", "gamma2": "m²"}
+_FOOTNOTE = (
+    "The dependent variable is {}, and m is the market's return. {} are in brackets. *, ** and *** "
+    "mark two-sided significance at 10%, 5% and 1%."
+)
+_ROBUST = "The t statistics, which allow for heteroskedasticity and for persistent series,"
+
+
+def journal_table(regressions: pd.DataFrame, dependent: str) -> pd.DataFrame:
+    """A table of texts. Its `attrs["footnote"]` explains it, and LaTeX prints that below it."""
+    columns = {}
+    for sample, rows in regressions.groupby(level="sample", sort=False):
+        cells = []
+        for estimate, t, p_value in rows[["estimate", "t", "p_value"]].to_numpy():
+            stars = next((stars for level, stars in _STARS.items() if p_value <= level), "")
+            cells += [_estimate(estimate) + stars, "" if np.isnan(t) else f"({_fixed(t, 2)})"]
+        fit = rows.iloc[0]
+        columns[sample] = [*cells, f"{fit['days']:,.0f}", _fixed(fit["adjusted_r_squared"], 3)]
+    terms = regressions.index.unique("term")
+    labels = [label for term in terms for label in (_SYMBOLS.get(term, term), "")]
+    table = pd.DataFrame(columns, pd.Index([*labels, "Days", "Adjusted R²"], name="Term"))
+    statistics = "Newey–West t statistics" if regressions["lags"].notna().any() else _ROBUST
+    table.attrs = {"footnote": _FOOTNOTE.format(dependent, statistics), "summary_rows": 2}
+    return table
+
+
+def has_further_terms(regressions: pd.DataFrame) -> bool:
+    """Whether the regressions have a control or a dummy beside the usual three terms."""
+    return not set(regressions.index.unique("term")) <= set(_SYMBOLS)
+
+
+def with_square_brackets(table: pd.DataFrame) -> pd.DataFrame:
+    """For a CSV file, in which a spreadsheet would read (2.31) as the number −2.31."""
+    return table.replace(r"^\((.*)\)$", r"[\1]", regex=True)
+
+
+def _estimate(value: float) -> str:
+    """With at least three significant digits, whatever the units of the term."""
+    if np.isnan(value) or value == 0 or 0.1 <= abs(value) < 1e5:
+        return _fixed(value, 3)
+    if 1e-4 <= abs(value) < 0.1:
+        return _fixed(value, 2 - int(np.floor(np.log10(abs(value)))))
+    return f"{value:.2e}".replace("-", "−")
+
+
+def _fixed(value: float, decimals: int) -> str:
+    return number(float(value), f"z.{decimals}f").replace("-", "−")
+
+
+# Does γ₂ differ between two samples of days? Papers answer with a Wald test and Newey–West errors.
+# But γ₂ rests on a few extreme days, and depends on how extreme they were and on the volatility
+# around them. So that test finds differences in markets that never changed. We fit one model of
+# CSAD to all days, which knows nothing of the samples, and ask whether the difference is further
+# from that model's than its errors explain.
 
 _LEAST_DAYS = 60
 _GAMMA2 = CURVE.index("gamma2")
@@ -67,8 +284,6 @@ def gamma2_differences(
         pairs: The names of samples that share no day.
         lags: Of the Newey–West errors.
     """
-    from scipy.special import ndtr
-
     names = {name for pair in pairs for name in pair}
     estimates = {name: _gamma2(csad, design, masks[name], lags) for name in names}
     testable = {name for name in names if (masks[name] & judged).sum() >= _LEAST_DAYS}
@@ -144,187 +359,20 @@ def _at_each_shift(weights: np.ndarray, shocks: np.ndarray) -> np.ndarray:
     return np.fft.irfft(np.fft.rfft(weights) * np.fft.rfft(shocks).conj(), shocks.size)
 
 
-_MOST_TERMS = 50
-_EXACT_FIT = 1 - 1e-12
-_COLUMNS = ["estimate", "std_error", "t", "p_value", "days", "adjusted_r_squared", "lags"]
+# Descriptive statistics.
+
 _AUTOCORRELATION_LAGS = 1, 5, 20
 _LEAST_DESCRIBED_DAYS = 10
-
-
-class Sample(NamedTuple):
-    """A market's or a sector's `daily` table, and which of its days to use."""
-
-    daily: pd.DataFrame
-    mask: np.ndarray
-
-
-class Regression:
-    """CSAD = α + γ₁|m| + γ₂m² + further terms, on any sample of days.
-
-    Args:
-        controls: Series on the stocks' days.
-        periods: The named periods' masks, which may serve as dummies.
-        terms: Those of both that enter the regression. By default, all the controls.
-        interactions: Those that enter by themselves and also times m².
-        calendar: Takes the warnings.
-        lags: Of the Newey–West errors.
-    """
-
-    def __init__(
-        self,
-        controls: pd.DataFrame,
-        periods: Mapping[str, np.ndarray],
-        terms: Sequence[str] | None,
-        interactions: Sequence[str] | None,
-        calendar: Calendar,
-        lags: int | None,
-    ) -> None:
-        series = {**periods, **{name: controls[name] for name in controls.columns}}
-        self._crossed = _chosen("interactions", interactions, series)
-        plain = list(controls.columns) if terms is None else _chosen("terms", terms, series)
-        plain = list(dict.fromkeys([*plain, *self._crossed]))
-        self._names = [*CURVE, *plain, *(f"{name} × m²" for name in self._crossed)]
-        _check_names(self._names)
-        self._controls = pd.DataFrame({n: series[n] for n in plain}, controls.index, dtype=float)
-        self._complete = calendar.complete(self._controls, "the regressions with controls")
-        self._calendar, self._lags = calendar, lags
-
-    def table(self, samples: Mapping[str, Sample]) -> pd.DataFrame:
-        """A row for each sample and term."""
-        fits = {
-            name: self._fit(daily, daily["CSAD"].to_numpy(), mask)
-            for name, (daily, mask) in samples.items()
-        }
-        unknown = [
-            f"{term} in {name}"
-            for name, fit in fits.items()
-            for term, estimate in zip(self._names, fit[:, 0], strict=True)
-            if np.isnan(estimate) and not np.isnan(fit[0, 0])
-        ]
-        if unknown:
-            message = (
-                "These terms do not vary in a sample, or only as the terms before them do, so "
-                "they have no estimate there"
-            )
-            self._calendar.warnings.append(DataWarning(message, unknown))
-        return self._stacked(fits, ["sample"])
-
-    def by_factors(self, samples: Mapping[str, Sample], factors: pd.DataFrame) -> pd.DataFrame:
-        """The same for CSAD net of the factors, and for the part that they explain.
-
-        Both parts come from one regression of CSAD on the factors, over all days.
-        """
-        known = self._calendar.complete(factors, "the regressions net of factors")
-        regressors = np.column_stack([np.ones(len(factors)), factors])
-        net, explained = {}, {}
-        for name, (daily, mask) in samples.items():
-            csad = daily["CSAD"].to_numpy()
-            days = known & np.isfinite(csad)
-            fitted = regressors @ np.linalg.lstsq(regressors[days], csad[days])[0]
-            net["net", name] = self._fit(daily, csad - fitted, mask & days)
-            explained["explained", name] = self._fit(daily, fitted, mask & days)
-        return self._stacked(net | explained, ["part", "sample"])
-
-    def differences(
-        self, daily: pd.DataFrame, masks: Mapping[str, np.ndarray], pairs: list[tuple[str, str]]
-    ) -> pd.DataFrame:
-        """Whether γ₂ differs within each pair of samples.
-
-        The interactions are left out, since they would absorb the very difference that is tested.
-        """
-        days = self._complete & daily["CSAD"].notna().to_numpy()
-        design = self._design(daily, days)[:, : len(self._names) - len(self._crossed)]
-        masks = {name: mask[days] for name, mask in masks.items()}
-        csad = daily["CSAD"][days].to_numpy()
-        judged = daily["expected_CSAD"][days].notna().to_numpy()
-        return gamma2_differences(csad, design, judged, masks, pairs, self._lags)
-
-    def described(self, samples: Mapping[str, Sample]) -> pd.DataFrame:
-        """The descriptive statistics of each sample's dispersion, and of the further terms."""
-        rows: dict[tuple[str, str], dict[str, float]] = {}
-        for name, (daily, mask) in samples.items():
-            series = {"CSAD": daily["CSAD"], "market": daily["market"]}
-            if name == "all":
-                series["CSSD"] = daily["CSSD"]
-                for term, values in self._controls.items():
-                    series[f"{term} (control)" if term in series else term] = values
-            days = mask & daily["CSAD"].notna().to_numpy()
-            rows |= {(name, c): _description(np.where(days, v, np.nan)) for c, v in series.items()}
-        index = pd.MultiIndex.from_tuples(rows, names=["sample", "series"])
-        return pd.DataFrame(list(rows.values()), index)
-
-    def _design(self, daily: pd.DataFrame, days: np.ndarray) -> np.ndarray:
-        """The regressors on some days, in the order of their names."""
-        from statsmodels.regression.linear_model import OLS
-
-        market = daily["market"].to_numpy()[days]
-        curve = {"one": np.ones_like(market), "size": np.abs(market), "square": np.square(market)}
-        if not days.any():
-            return np.empty((0, len(self._names)))
-        if self._controls.columns.empty:
-            return np.column_stack(list(curve.values()))
-        # A formula is run as code, so it holds our own names for the columns, never the user's.
-        alias = {name: f"x{number}" for number, name in enumerate(self._controls.columns)}
-        data = self._controls[days].rename(columns=alias).assign(**curve)
-        terms = ["size", "square", *alias.values(), *(f"{alias[n]}:square" for n in self._crossed)]
-        return OLS.from_formula("one ~ " + " + ".join(terms), data).exog
-
-    def _fit(self, daily: pd.DataFrame, target: np.ndarray, mask: np.ndarray) -> np.ndarray:
-        """The table's columns for each term, with NaN for what the days cannot identify."""
-        days = mask & self._complete & np.isfinite(target)
-        design = self._design(daily, days)
-        kept = identified_terms(design)
-        rows = np.full((len(self._names), len(_COLUMNS)), np.nan)
-        rows[:, _COLUMNS.index("days")] = days.sum()
-        # m² beside a volume in shares spans more powers of ten than least squares can resolve.
-        sizes = np.abs(design[:, kept]).max(axis=0, initial=0)
-        if kept and (fit := newey_west(target[days], design[:, kept] / sizes, self._lags)):
-            rows[kept, :4] = np.column_stack(
-                [fit.params / sizes, fit.bse / sizes, fit.tvalues, fit.pvalues]
-            )
-            rows[:, -2:] = fit.rsquared_adj, fit.cov_kwds["maxlags"]
-            # A dummy for a few days is fitted to those days, so their residuals hide its error.
-            rows[is_sparse(design), 1:4] = np.nan
-            if fit.rsquared > _EXACT_FIT:  # the residuals are only rounding
-                rows[:, 1:4] = np.nan
-        return rows
-
-    def _stacked(self, fits: Mapping[Any, np.ndarray], levels: list[str]) -> pd.DataFrame:
-        keys = [key if isinstance(key, tuple) else (key,) for key in fits]
-        labels = [(*key, term) for key in keys for term in self._names]
-        index = pd.MultiIndex.from_tuples(labels, names=[*levels, "term"])
-        return pd.DataFrame(np.vstack(list(fits.values())), index, _COLUMNS).astype({"days": int})
-
-
-def _chosen(argument: str, names: Any, series: Mapping[str, Any]) -> list[str]:
-    names = [names] if isinstance(names, str) else [] if names is None else names
-    if not isinstance(names, list | tuple | pd.Index):
-        raise must_be(argument, "a list of the names of controls or periods.")
-    if unknown := [name for name in map(str, names) if name not in series]:
-        raise InputError(
-            f"Among the {argument}, {listing(map(repr, unknown))} is no control or period. "
-            f"There are {listing(series, most=20) or 'none'}."
-        )
-    return list(dict.fromkeys(map(str, names)))
-
-
-def _check_names(names: list[str]) -> None:
-    if len(names) > _MOST_TERMS:
-        raise InputError(
-            f"That makes {len(names):,} terms, and a regression may have {_MOST_TERMS}. Choose "
-            f"among the controls with {option('terms', flag='term')}."
-        )
-    if twice := {name for name in names if names.count(name) > 1}:
-        raise InputError(f"The regression already has a term called {listing(twice)}. Rename it.")
+_DESCRIPTION = [
+    "days", "mean", "sd", "min", "median", "max", "skewness", "kurtosis",
+    *(f"autocorrelation_{lag}" for lag in _AUTOCORRELATION_LAGS), "adf_t",
+]  # fmt: skip
 
 
 def _description(series: np.ndarray) -> dict[str, float]:
     """Of a series that is NaN outside the sample, so that a lag never jumps over a gap."""
     values = series[np.isfinite(series)]
-    row = {"days": values.size} | dict.fromkeys(
-        ["mean", "sd", "min", "median", "max", "skewness", "kurtosis"], np.nan
-    )
-    row |= {f"autocorrelation_{lag}": np.nan for lag in _AUTOCORRELATION_LAGS} | {"adf_t": np.nan}
+    row: dict[str, float] = {"days": values.size}
     if values.size < _LEAST_DESCRIBED_DAYS:
         return row
     row |= {"mean": values.mean(), "sd": values.std(ddof=1), "median": np.median(values)}

@@ -1,10 +1,13 @@
-"""The samples of days that a user names: spans of dates, masks, and conditions on a control."""
+"""The samples of days that a study tests: five standard ones, and the periods that a user names.
+
+A period is given by spans of dates, by a mask, or by a condition on a control.
+"""
 
 import itertools
 import operator
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,9 +15,15 @@ import pandas as pd
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, must_be
 from multiherd.io.periods import date_window
-from multiherd.studies.herding_tests.controls import Calendar
-from multiherd.studies.herding_tests.inputs import STANDARD_SAMPLES
+from multiherd.studies.herding_tests.inputs import Calendar
+from multiherd.studies.herding_tests.regressions import past_mean
+from multiherd.studies.herding_tests.verdict import LEAST_DAYS, LEAST_STOCKS, Group
 
+# The standard samples, with their kinds. The p-values of one kind allow for each other.
+STANDARD_SAMPLES = {
+    "all": "all", "up": "direction", "down": "direction", "calm": "volatility", "wild": "volatility"
+}  # fmt: skip
+_REGIME_HALF_LIFE = 20  # days
 _MOST_PERIODS = 200
 _MOST_PERIODS_IN_ALL_PAIRS = 6
 _COMPARISONS = {
@@ -23,6 +32,32 @@ _COMPARISONS = {
 }  # fmt: skip
 _CONDITION = re.compile(rf"(.+?)\s*({'|'.join(_COMPARISONS)})\s*([^<>=]+)")
 _WANTED = 'a mapping such as {"crisis": ("2008-09", "2009-06")}'
+
+
+class Sample(NamedTuple):
+    """Some days of the whole market, or all the days of a sector."""
+
+    kind: str
+    group: Group
+    mask: np.ndarray
+
+    @property
+    def days(self) -> pd.DataFrame:
+        """Its rows of the group's `daily` table, less those that have no dispersion."""
+        daily = self.group.daily
+        return daily[self.mask & daily["CSAD"].notna().to_numpy()]
+
+
+def standard_masks(daily: pd.DataFrame) -> dict[str, np.ndarray]:
+    """A day is wild if the market's moves before it were larger than they are on most days."""
+    market, known = daily["market"].to_numpy(), daily["CSAD"].notna().to_numpy()
+    # The mean of a few stocks swings widely, so their days would pass for the wild spells.
+    if (broad := known & (daily["stocks"].to_numpy() >= LEAST_STOCKS)).sum() >= LEAST_DAYS:
+        known = broad
+    volatility = past_mean(np.where(known, np.abs(market), np.nan), _REGIME_HALF_LIFE)
+    wild = volatility > pd.Series(volatility[known]).median()
+    masks = np.ones(market.size, bool), market > 0, market < 0, known & ~wild, known & wild
+    return dict(zip(STANDARD_SAMPLES, masks, strict=True))
 
 
 def period_masks(periods: Any, calendar: Calendar, controls: pd.DataFrame) -> dict[str, np.ndarray]:
@@ -66,23 +101,21 @@ def _mask(name: str, given: Any, calendar: Calendar, controls: pd.DataFrame) -> 
         return _where_true(name, _condition(name, given, controls), calendar)
     if isinstance(given, str):
         return _in_spans(name, _typed_spans(name, given, controls), calendar)
-    if isinstance(given, pd.Series):
-        if given.index.equals(pd.RangeIndex(days.size)) and isinstance(days, pd.DatetimeIndex):
-            given = given.set_axis(days)
-        mask = calendar.aligned(given.to_frame(name), f"The period {name!r}")[name]
-        return _where_true(name, mask, calendar)
     if _is_span(given):
         return _in_spans(name, [given], calendar)
     if isinstance(given, tuple | list) and given and all(map(_is_span, given)):
         return _in_spans(name, given, calendar)
-    if np.shape(values := np.asarray(given, dtype=object)) == days.shape:
-        mask = calendar.aligned(pd.DataFrame({name: values}, days), f"The period {name!r}")[name]
-        return _where_true(name, mask, calendar)
-    raise must_be(
-        "periods",
-        f"{_WANTED}, but {name!r} has neither a span, a list of spans, a condition, nor True or "
-        f"False for each of the {days.size:,} days.",
-    )
+    is_numbered = isinstance(given, pd.Series) and given.index.equals(pd.RangeIndex(days.size))
+    if not isinstance(given, pd.Series) or (is_numbered and isinstance(days, pd.DatetimeIndex)):
+        if np.shape(values := np.asarray(given, dtype=object)) != days.shape:
+            raise must_be(
+                "periods",
+                f"{_WANTED}, but {name!r} has neither a span, a list of spans, a condition, nor "
+                f"True or False for each of the {days.size:,} days.",
+            )
+        given = pd.Series(values, days)
+    mask = calendar.aligned(given.to_frame(name), f"The period {name!r}")[name]
+    return _where_true(name, mask, calendar)
 
 
 def _is_span(given: Any) -> bool:

@@ -15,31 +15,43 @@ from multiherd.analysis import episodes
 from multiherd.analysis.comovement import comovement_tables, holm
 from multiherd.analysis.feedback import trend_feedback
 from multiherd.errors import DataWarning, InputError, warn
+from multiherd.files.writing import PathLike
 from multiherd.io import reading_of
 from multiherd.panel import UNLABELLED, Labels, Returns, sector_codes, values_of
 from multiherd.panel.checks import look_like_percentages
 from multiherd.results.blocks import name_of_data
 from multiherd.simulation.scale import in_real_units
 from multiherd.studies.herding_tests import inputs
-from multiherd.studies.herding_tests.controls import Calendar
 from multiherd.studies.herding_tests.findings import FEEDBACK_FOUND
-from multiherd.studies.herding_tests.inputs import market_weights
-from multiherd.studies.herding_tests.paper_tables import Regression, Sample
+from multiherd.studies.herding_tests.paper_tables import Regression
 from multiherd.studies.herding_tests.regressions import (
+    chang_cheng_khorana,
+    christie_huang,
     is_filler,
     mean_return,
-    past_mean,
     quantile_regressions,
 )
 from multiherd.studies.herding_tests.result import Herding
-from multiherd.studies.herding_tests.samples import compared_samples, period_masks
-from multiherd.studies.herding_tests.tests import NO_VERDICT, NOT_FOUND, Group, judged
-from multiherd.studies.herding_tests.verdict import LEAST_DAYS, LEAST_STOCKS, LEVEL, censoring_of
+from multiherd.studies.herding_tests.samples import (
+    STANDARD_SAMPLES,
+    Sample,
+    compared_samples,
+    period_masks,
+    standard_masks,
+)
+from multiherd.studies.herding_tests.verdict import (
+    LEAST_DAYS,
+    LEAST_STOCKS,
+    Group,
+    censoring_of,
+    judged,
+    verdicts,
+)
+from multiherd.studies.herding_tests.weights import market_weights
 
 ReturnKind = Literal["log", "simple"]
 
 _LEAST_STUDY_DAYS, _MOST_WINDOWS = 30, 20_000
-_REGIME_HALF_LIFE = 20  # days
 _ABOUT_NO_VERDICT = (
     f"A verdict on dispersion needs {LEAST_DAYS} days on which {LEAST_STOCKS} stocks trade and the "
     "market has a return, so there is none for"
@@ -60,7 +72,7 @@ def herding(
     interactions: Sequence[str] | None = None,
     other_markets: Mapping[str, Any] | None = None,
     factors: Any = None,
-    market: str | pd.Series | pd.DataFrame | np.ndarray | xr.Dataset | None = None,
+    market: PathLike | pd.Series | pd.DataFrame | np.ndarray | xr.Dataset | None = None,
     weights: Any = None,
     returns: ReturnKind = "log",
     window: int = 250,
@@ -91,8 +103,9 @@ def herding(
         other_markets: Panels or files of prices, by name. The CSAD and m² of each are controls.
         factors: A table or file of factors' returns, such as Kenneth French's, or a list of them.
             The regressions are then repeated for CSAD net of the factors.
-        market: An index: its log returns by date, the name of its column in `data`, or a table of
-            Kenneth French's factors. By default the market is the mean of the stocks that trade.
+        market: An index: its log returns by date, the name of its column in `data`, a file of its
+            prices, or a table or file of Kenneth French's factors. By default the market is the
+            mean of the stocks that trade.
         weights: The stocks' weights in that mean, such as market values: an array, or anything
             that `read_holdings` takes. A table or file with dates gives weights that change, and
             a day's return is weighted by the values at the close before it. A sector's mean uses
@@ -100,7 +113,9 @@ def herding(
         returns: Whether to measure the dispersion in "log" or in "simple" returns.
         window: The days in each rolling window.
         step: The days between the ends of two windows.
-        lags: The lags of the Newey–West errors. By default ⌊4 (T/100)^(2/9)⌋, for T days.
+        lags: The lags of Newey–West errors, for every table. By default the usual tests take
+            ⌊4 (T/100)^(2/9)⌋ for T days, and the `regressions` have errors that also hold for
+            persistent series.
         seed: For the shuffles and resamples of the episodes and the co-movement. Without one, a
             seed is drawn and recorded.
 
@@ -135,12 +150,12 @@ def herding(
     lags = None if lags is None else whole_number("lags", lags, 0, 10_000)
     with inputs.expecting_index(market):
         panel, index = in_real_units(data, sectors), None
+    options = (reading_of(panel) or {}).get("options", {})
+    calendar = inputs.Calendar(panel.get_index("day"), options)
     if market is not None:
-        index, panel = inputs.index_returns(market, panel)
+        index, panel = calendar.index(market, panel)
     _check_size(panel, simple, window, step)
     days, logs = panel["day"].values, values_of(panel)
-    options = (reading_of(panel) or {}).get("options", {})
-    calendar = Calendar(panel.get_index("day"), options)
     controls = calendar.controls(controls, other_markets, simple)
     factors = calendar.factors(factors)
     named = period_masks({} if periods is None else periods, calendar, controls)
@@ -160,30 +175,18 @@ def herding(
 
     with serial_blas:
         whole = group(slice(None), index)
-        standard = _standard_samples(whole.daily)
-        families = [
-            (kind, {name: (whole, masks[name]) for name in names})
-            for kind, masks, names in [
-                ("all", standard, ["all"]),
-                ("direction", standard, ["up", "down"]),
-                ("volatility", standard, ["calm", "wild"]),
-                ("period", named, list(named)),
-            ]
-        ]
-        sector_stocks = _sector_stocks(panel, taken={*standard, *named})
-        families.append(
-            ("sector", {name: (group(s), standard["all"]) for name, s in sector_stocks.items()})
-        )
-        tests, extremes = _tables(families, lags)
+        standard = standard_masks(whole.daily)
+        samples = {
+            name: Sample(STANDARD_SAMPLES.get(name, "period"), whole, mask)
+            for name, mask in (standard | named).items()
+        }
+        for name, stocks in _sector_stocks(panel, taken=set(samples)).items():
+            samples[name] = Sample("sector", group(stocks), standard["all"])
+        tests, extremes = _tests(samples, lags), _extremes(samples, lags)
         windows = _windows(whole, days, window, step, lags)
         feedback, feedback_curves = _feedback(panel, named)
         compared = compared_samples(standard, named)
-        comovement = comovement_tables(panel, *compared, seed)
-        samples = {
-            name: Sample(stocks.daily, mask)
-            for _, family in families
-            for name, (stocks, mask) in family.items()
-        }
+        comovement = comovement_tables(panel, *compared, seed, with_errors=standard)
         regressions = regression.table(samples)
         by_factors = None if factors is None else regression.by_factors(samples, factors)
         differences = regression.differences(whole.daily, *compared)
@@ -201,7 +204,7 @@ def herding(
         tests=tests,
         daily=whole.daily.set_axis(pd.Index(days, name="day")),
         extremes=extremes,
-        quantiles=quantile_regressions(whole.daily[whole.usable]),
+        quantiles=quantile_regressions(samples["all"].days),
         windows=windows,
         comovement=comovement.degrees,
         comovement_differences=comovement.differences,
@@ -239,18 +242,6 @@ def _check_size(panel: xr.Dataset, simple: bool, window: int, step: int) -> None
         )
 
 
-def _standard_samples(daily: pd.DataFrame) -> dict[str, np.ndarray]:
-    """A day is wild if the market's moves before it were larger than they are on most days."""
-    market, known = daily["market"].to_numpy(), daily["CSAD"].notna().to_numpy()
-    # The mean of a few stocks swings widely, so their days would pass for the wild spells.
-    if (broad := known & (daily["stocks"].to_numpy() >= LEAST_STOCKS)).sum() >= LEAST_DAYS:
-        known = broad
-    volatility = past_mean(np.where(known, np.abs(market), np.nan), _REGIME_HALF_LIFE)
-    wild = volatility > pd.Series(volatility[known]).median()
-    masks = np.ones(market.size, bool), market > 0, market < 0, known & ~wild, known & wild
-    return dict(zip(inputs.STANDARD_SAMPLES, masks, strict=True))
-
-
 def _sector_stocks(panel: xr.Dataset, taken: set[str]) -> dict[str, np.ndarray]:
     codes, names = sector_codes(panel)
     return {
@@ -267,24 +258,32 @@ def _feedback(panel: xr.Dataset, named: dict[str, np.ndarray]) -> tuple[pd.DataF
     single = table.pop("p_value")
     families = [table.index.get_level_values("sample") == "all", "level"]
     p_values = single.groupby(families).transform(lambda family: holm(family.to_numpy()))
-    words = np.select([p_values.isna(), p_values <= LEVEL], [NO_VERDICT, FEEDBACK_FOUND], NOT_FOUND)
-    return table.assign(single_p_value=single, p_value=p_values, verdict=words.tolist()), curves
+    words = verdicts(p_values.to_numpy(), FEEDBACK_FOUND)
+    return table.assign(single_p_value=single, p_value=p_values, verdict=words), curves
 
 
-def _tables(
-    families: list[tuple[str, dict[str, tuple[Group, np.ndarray]]]], lags: int | None
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The tests, and Christie and Huang's, whose dummies already tell up from down."""
-    tests = []
-    extremes: dict[tuple[str, float], dict[str, float]] = {}
-    for kind, samples in families:
-        rows = {name: {"kind": kind} | g.row(days, lags) for name, (g, days) in samples.items()}
-        if rows:
-            tests.append(judged(pd.DataFrame.from_dict(rows, orient="index")))
-        for name, (group, days) in samples.items() if kind != "direction" else ():
-            extremes |= {(name, tail): row for tail, row in group.extremes(days, lags).items()}
-    by_tail = pd.DataFrame.from_dict(extremes, orient="index").rename_axis(["sample", "tail"])
-    return pd.concat(tests).rename_axis("sample"), by_tail
+def _test(sample: Sample, lags: int | None) -> dict[str, Any]:
+    """A row of `tests` or `windows`: the usual regression, and our own test."""
+    days = sample.days
+    sizes = {"days": len(days), "stocks": days["stocks"].mean()}
+    return sizes | chang_cheng_khorana(days, lags) | sample.group.verdict(sample.mask)
+
+
+def _tests(samples: dict[str, Sample], lags: int | None) -> pd.DataFrame:
+    rows = [{"kind": sample.kind} | _test(sample, lags) for sample in samples.values()]
+    table = pd.DataFrame(rows, pd.Index(list(samples), name="sample"))
+    return pd.concat(judged(family) for _, family in table.groupby("kind", sort=False))
+
+
+def _extremes(samples: dict[str, Sample], lags: int | None) -> pd.DataFrame:
+    """Christie and Huang's regressions, whose dummies already tell up from down."""
+    rows = {
+        (name, tail): row
+        for name, sample in samples.items()
+        if sample.kind != "direction"
+        for tail, row in christie_huang(sample.days, lags).items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["sample", "tail"])
 
 
 def _windows(
@@ -292,9 +291,13 @@ def _windows(
 ) -> pd.DataFrame:
     """The last window ends with the data. A panel shorter than one has none."""
     places, window = np.arange(days.size), min(window, days.size + 1)
+
+    def test(end: int) -> dict[str, Any]:
+        return _test(Sample("window", whole, (end - window <= places) & (places < end)), lags)
+
     ends = np.arange(days.size, window - 1, -step)[::-1]
-    rows = [whole.row((end - window <= places) & (places < end), lags) for end in ends]
-    table = pd.DataFrame(rows, pd.Index(days[ends - 1], name="day"), list(whole.row(places < 0, 0)))
+    columns = list(test(0))  # so that a table without rows has them too
+    table = pd.DataFrame([test(end) for end in ends], pd.Index(days[ends - 1], name="day"), columns)
     table.insert(0, "first_day", days[ends - window])
     return judged(table)
 

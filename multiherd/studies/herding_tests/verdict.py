@@ -1,22 +1,36 @@
-"""The test behind `p_value`: are the stocks drawn to the market on its wildest days?
+"""The verdict on dispersion: are the stocks drawn to the market on its wildest days?
 
 The usual γ₂ turns negative whenever stocks share their volatility. So this test looks at each
 stock's idiosyncratic return, which is what its beta leaves, beside those of the days just before.
-Returns that were cut short or deleted can imitate herding, so they are found here too.
-docs/validation/herding.md explains its two routes, and measures their errors.
+
+A finding of herding then has to survive three doubts: that large returns were deleted, that one
+ticker made it, and that price limits did. Each is met by testing again, and the weakest test
+stands. Erratic stocks are left out from the start, since they can hide herding as well as imitate
+it. docs/validation/herding.md explains the test's two routes, and measures their errors.
 """
 
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import isotonic_regression
 from scipy.special import ndtr, ndtri
 
 from multiherd._flags import option
-from multiherd.errors import DataWarning
+from multiherd.analysis.comovement import holm
+from multiherd.errors import DataWarning, listing
 from multiherd.panel.price_limits import price_limits
-from multiherd.studies.herding_tests.regressions import is_filler, newey_west, past_mean
+from multiherd.studies.herding_tests.regressions import (
+    daily_dispersion,
+    is_filler,
+    mean_return,
+    newey_west,
+    past_mean,
+)
 
+FOUND, NOT_FOUND, NO_VERDICT = "herding", "not found", "no verdict"
 LEVEL, LEAST_STOCKS, LEAST_DAYS = 0.05, 5, 60
 _WILD_SHARE, _LEAST_WILD_DAYS = 0.05, 10
 _RECENT, _SLOW, _MARKET = 3, 20, 10  # half-lives in days: two for the stocks, one for the market
@@ -25,6 +39,9 @@ _BURST_DAYS = 500  # a shorter sample has too few wild days for the second route
 _LEVEL_SHARE = 0.4  # of the test's size goes to the first route, where both are open
 _WINSORISED_AT = 4  # standard deviations
 _POWER = 0.8
+# Scheduled announcements move the market on days with little company news. Monthly ones can shrink
+# the wild days' idiosyncratic returns by this share, which alone is thus no sign of herding.
+_QUIET_NEWS = 0.04
 # How far a return is taken to have passed its cap: a share of the cap, which is the mean excess in
 # a power-law tail with the exponent 3.5, or a multiple of recent idiosyncratic returns if more.
 _EXCESS_OF_CAP, _EXCESS_OF_OWN = 0.4, 1.5
@@ -101,12 +118,14 @@ class IdiosyncraticReturns:
         effect, error = _wild_day_effect((self._log_size - self._recent)[chosen], wild)
         if not error > 0:
             return Verdict()
-        p_value, share, signs = ndtr(effect / error), 1.0, [np.nan, np.nan]
+        p_value, share, signs = ndtr((effect + _QUIET_NEWS) / error), 1.0, [np.nan, np.nan]
         if wild.size >= _BURST_DAYS:
             share, signs = _LEVEL_SHARE, self._despite_bursts(chosen, wild)
-            of_both = np.nan_to_num(ndtr(signs), nan=1).max()
-            p_value = min(p_value / share, of_both / (1 - share), 1)
-        needed = max(effect, 0) + (ndtri(_POWER) - ndtri(share * LEVEL)) * error
+            of_surprise, of_betas = np.nan_to_num(ndtr(signs), nan=1)
+            # Quiet news leaves the betas alone, so if they draw together any shrinking counts.
+            first_route = min(p_value, max(ndtr(effect / error), of_betas))
+            p_value = min(first_route / share, max(of_surprise, of_betas) / (1 - share), 1)
+        needed = max(effect, 0) + _QUIET_NEWS + (ndtri(_POWER) - ndtri(share * LEVEL)) * error
         statistics = np.expm1(effect), effect / error, *signs, -np.expm1(-needed), p_value
         return Verdict(*map(float, statistics))
 
@@ -185,6 +204,165 @@ def _without_herding(log_size: np.ndarray, history: np.ndarray, shock: np.ndarra
     return np.exp(left).mean() / np.exp(left)
 
 
+# The test of a group of stocks, repeated under each doubt.
+
+_CLEAR_EXCESS = 1.5  # binomial errors
+_ERRATIC = 4  # times the median stock's root mean square return
+
+
+class _Doubts(NamedTuple):
+    """How the returns are changed for one test."""
+
+    deleted: tuple[str, ...] = ()  # the kinds of hole that are taken for deleted tails
+    left_out: tuple[int, ...] = ()
+    limits: bool = False  # whether capped returns are taken to have been larger
+
+
+class Group:
+    """The whole market or a sector: some stocks, and the return from which they disperse.
+
+    Args:
+        returns: (day, stock), with NaN in the gaps.
+        weights: The stocks' weights in their mean, by stock or by day and stock.
+        index: The market's return, if it is not that mean.
+        capped: The (day, stock) returns that a limit may have cut short.
+        tickers: The stocks' names. By default, their numbers.
+    """
+
+    def __init__(
+        self,
+        returns: np.ndarray,
+        *,
+        weights: np.ndarray | None = None,
+        index: np.ndarray | None = None,
+        capped: np.ndarray | None = None,
+        tickers: Sequence[Any] | np.ndarray | None = None,
+    ) -> None:
+        self._returns, self._index = returns, index
+        self._weights = np.ones(returns.shape[1]) if weights is None else weights
+        self._capped = np.zeros(returns.shape, bool) if capped is None else capped
+        self._tickers = range(returns.shape[1]) if tickers is None else tickers
+        self._market = mean_return(returns, weights) if index is None else index
+        own = IdiosyncraticReturns(returns, self._market)
+        self._fits, self._start = {_Doubts(): own}, _Doubts(left_out=_erratic(returns))
+        self._own = self._fit(self._start)
+        self.daily = daily_dispersion(returns, self._market).assign(expected_CSAD=own.expected_csad)
+
+    def verdict(self, sample: np.ndarray) -> dict[str, Any]:
+        """The columns of the test that decides, and in `allowing_for` how its returns differ."""
+        verdict, doubts = self._own.verdict(sample), self._start
+        if verdict.single_p_value <= LEVEL:
+            verdict, doubts = self._weakest(sample, verdict, doubts, limits=False)
+        ignoring_limits = verdict.single_p_value
+        if verdict.single_p_value <= LEVEL and self._capped[sample].any():
+            verdict, doubts = self._weakest(sample, verdict, doubts, limits=True)
+        return verdict._asdict() | {
+            "p_value_ignoring_limits": ignoring_limits,
+            "allowing_for": self._in_words(doubts),
+        }
+
+    def _weakest(
+        self, sample: np.ndarray, verdict: Verdict, doubts: _Doubts, *, limits: bool
+    ) -> tuple[Verdict, _Doubts]:
+        """Test again under each doubt, until one undoes the finding."""
+        wild = self._own.wild_days(sample)
+        others = sample & self._own.days & ~wild
+        deleted = tuple(self._likely_deletions(wild, others))
+        for left_out in self._suspects(wild, others):
+            trial = _Doubts(deleted, left_out, limits)
+            again = self._fit(trial).verdict(sample)
+            if not again.single_p_value <= verdict.single_p_value:  # NaN is weaker too
+                verdict, doubts = again, trial
+            if not verdict.single_p_value <= LEVEL:
+                break
+        return verdict, doubts
+
+    @cached_property
+    def _holes(self) -> dict[str, np.ndarray]:
+        judged_days = self._own.days[:, None]
+        return {kind: places & judged_days for kind, places in _holes_in(self._returns).items()}
+
+    def _likely_deletions(self, wild: np.ndarray, others: np.ndarray) -> Iterator[str]:
+        """The kinds of hole that are clearly commoner on wild days than on the others."""
+        share = wild.sum() / (wild.sum() + others.sum())
+        for kind, places in self._holes.items():
+            on_wild, in_all = places[wild].sum(), places[wild | others].sum()
+            if on_wild - share * in_all > _CLEAR_EXCESS * np.sqrt(in_all * share * (1 - share)):
+                yield kind
+
+    def _suspects(self, wild: np.ndarray, others: np.ndarray) -> list[tuple[int, ...]]:
+        """Whom to leave out: the erratic stocks, and then each likely culprit with them.
+
+        To try every stock would take quadratic time.
+        """
+        days = wild | others
+        erratic = sorted({*self._start.left_out, *_erratic(self._returns[days])})
+        returns, market, is_wild = self._returns[days], self._own.market[days], wild[days]
+        returns[:, erratic] = np.nan
+        observed, returns = np.isfinite(returns), np.nan_to_num(returns)
+        betas = market @ returns / np.maximum(market**2 @ observed, 1e-300)
+        own = np.abs(returns - np.outer(market, betas)) * observed
+        weighted = returns * np.broadcast_to(self._weights, self._returns.shape)[days]
+        influences = (
+            own[~is_wild].mean(axis=0) - own[is_wild].mean(axis=0),  # on the first route
+            np.abs(betas - 1) * observed.mean(axis=0),  # on the betas' spread
+            market[is_wild] @ np.nan_to_num(weighted[is_wild]),  # on which days are wild
+        )
+        suspects = sorted({int(influence.argmax()) for influence in influences} - {*erratic})
+        return [tuple(erratic), *((*erratic, suspect) for suspect in suspects)]
+
+    def _fit(self, doubts: _Doubts) -> IdiosyncraticReturns:
+        if doubts not in self._fits:
+            cut = np.zeros(self._returns.shape, bool)
+            for kind in doubts.deleted:
+                cut |= self._holes[kind]
+            returns = _filled(self._returns, self._market, cut)
+            returns[:, list(doubts.left_out)] = np.nan
+            market = mean_return(returns, self._weights) if self._index is None else self._index
+            if doubts.limits:
+                cut |= self._capped
+            self._fits[doubts] = IdiosyncraticReturns(returns, market, cut, LEAST_STOCKS - 1)
+        return self._fits[doubts]
+
+    def _in_words(self, doubts: _Doubts) -> str:
+        names = [str(self._tickers[stock]) for stock in doubts.left_out]
+        words = [listing(names)] if names else []
+        if doubts.deleted:
+            words.append("deleted tails")
+        if doubts.limits:
+            words.append("price limits")
+        return ", ".join(words) or "nothing"
+
+
+def _erratic(returns: np.ndarray) -> tuple[int, ...]:
+    """The stocks that move so much more than the rest, as when a price flips, as to drown them."""
+    days = np.maximum(np.isfinite(returns).sum(axis=0), 1)
+    size = np.sqrt(np.nansum(np.square(returns), axis=0) / days)
+    if np.count_nonzero(size) < LEAST_STOCKS:
+        return ()
+    is_erratic = size > _ERRATIC * np.median(size[size > 0])
+    if np.count_nonzero(size[~is_erratic]) < LEAST_STOCKS - 1:
+        return ()
+    return tuple(np.flatnonzero(is_erratic).tolist())
+
+
+def judged(rows: pd.DataFrame) -> pd.DataFrame:
+    """Add `p_value`, which allows by Holm's method for the number of these rows, and its word.
+
+    There is no verdict where herding would have been found but for price limits.
+    """
+    p_values = holm(rows["single_p_value"].to_numpy(float))
+    ignoring_limits = holm(rows["p_value_ignoring_limits"].to_numpy(float))
+    p_values[(ignoring_limits <= LEVEL) & (p_values > LEVEL)] = np.nan
+    return rows.assign(p_value=p_values, verdict=verdicts(p_values, FOUND))
+
+
+def verdicts(p_values: np.ndarray, found: str) -> list[str]:
+    """Each p-value in a word."""
+    words = np.select([np.isnan(p_values), p_values <= LEVEL], [NO_VERDICT, found], NOT_FOUND)
+    return words.tolist()
+
+
 # Returns that were cut short or deleted, which hold the stocks together on wild days.
 
 _TIES_OF_WINSORISING = 3
@@ -240,7 +418,7 @@ def _about_masking(logs: np.ndarray, reading: dict[str, Any]) -> list[DataWarnin
     return []
 
 
-def holes(returns: np.ndarray) -> dict[str, np.ndarray]:
+def _holes_in(returns: np.ndarray) -> dict[str, np.ndarray]:
     """The (day, stock) places where a large return may have been deleted, or replaced by zero."""
     observed, day = np.isfinite(returns), np.arange(len(returns), dtype=np.float32)[:, None]
     last = np.maximum.accumulate(np.where(observed, day, -np.inf))
@@ -248,7 +426,7 @@ def holes(returns: np.ndarray) -> dict[str, np.ndarray]:
     return {"gaps": ~observed & (following - last <= _LONGEST_HOLE + 1), "zeros": returns == 0}
 
 
-def filled(returns: np.ndarray, market: np.ndarray, places: np.ndarray) -> np.ndarray:
+def _filled(returns: np.ndarray, market: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Put at each place one of the stock's largest moves, in the market's direction."""
     low, high = np.zeros((2, returns.shape[1]))
     needed = places.any(axis=0)
