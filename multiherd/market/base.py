@@ -8,12 +8,16 @@ from typing import Any, ClassVar, Self
 from multiherd._checks import number, one_of, whole_number
 from multiherd.errors import InputError, listing
 from multiherd.files.writing import PathLike, as_path
-from multiherd.market.models import from_dict, load, model_of, preset, write_market_file
+from multiherd.market.toml_files import read_market_file, write_market_file
 
 MAX_STOCKS = 10_000
 MAX_DAYS = 10_000_000
 MAX_HORIZON = 20_000
 MAX_AGENTS_PER_STOCK = 10**9  # so that a return fits 32 bits
+PAPER = "paper"  # the model of a stored market that names none
+
+# Each model's class of markets, by its key. Defining such a class adds it.
+MODELS: dict[str, type["BaseMarket"]] = {}
 
 
 class BaseSector:
@@ -49,6 +53,9 @@ class BaseMarket:
     """Sectors of stocks, a horizon, and the length of a run."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
+    _model: ClassVar[str]  # a stored market's `model`, and its engines' package in `simulation`
+    _presets: ClassVar[tuple[str, ...]]
+    _comments: ClassVar[Mapping[str, str]]  # in a file, by parameter; "sectors" stands above them
 
     sectors: tuple[BaseSector, ...]
     name: str
@@ -57,6 +64,18 @@ class BaseMarket:
     horizon_exponent: float
     days: int
     burn_in: int
+
+    def __init_subclass__(cls) -> None:
+        MODELS.setdefault(cls._model, cls)
+
+    @classmethod
+    def _preset(cls, name: str) -> Self:
+        raise NotImplementedError
+
+    @classmethod
+    def _from_dict(cls, values: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict`, without `model`."""
+        raise NotImplementedError
 
     def _check_shared(self, sector_kind: type, most_agents: int) -> None:
         as_text("The market's name", self.name)
@@ -95,7 +114,7 @@ class BaseMarket:
             Chen, Tan and Zheng (2015), "Agent-based model with multi-level herding for complex
             financial systems", Table 1 and Methods.
         """
-        return preset(name)
+        return presets()[one_of("The preset", name, presets())]._preset(name)
 
     @staticmethod
     def load(path: PathLike) -> Any:
@@ -107,7 +126,11 @@ class BaseMarket:
         Returns:
             A `Market` or an `ExtendedMarket`, whichever the file holds.
         """
-        return load(path)
+        values = read_market_file(as_path("path", path))
+        try:
+            return BaseMarket.from_dict(values)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
 
     @staticmethod
     def from_dict(values: Mapping[str, Any]) -> Any:
@@ -120,7 +143,12 @@ class BaseMarket:
         Returns:
             A `Market` or an `ExtendedMarket`, whichever the values describe.
         """
-        return from_dict(values)
+        if not isinstance(values, Mapping):
+            raise InputError(f"Expected names with values for the market, not {values!r}.")
+        kind = MODELS[one_of("model", values.get("model", PAPER), MODELS)]
+        if "model" not in values:
+            _refuse_keys_of_other_models(values.keys() - field_names(kind))
+        return kind._from_dict({key: value for key, value in values.items() if key != "model"})
 
     def to_dict(self) -> dict[str, Any]:
         """The parameters that are set, as plain values."""
@@ -133,8 +161,7 @@ class BaseMarket:
             path: The file, usually ending in .toml.
             force: Whether to replace an existing file.
         """
-        comments = model_of(self).comments
-        write_market_file(self.to_dict(), comments, as_path("path", path), force=force)
+        write_market_file(self.to_dict(), self._comments, as_path("path", path), force=force)
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some parameters changed.
@@ -167,6 +194,40 @@ class BaseMarket:
             digits = len(str(sector.stocks))
             names += sector.tickers or [f"S{j}.{i + 1:0{digits}}" for i in range(sector.stocks)]
         return tuple(names)
+
+
+def model_of(market: BaseMarket) -> str:
+    return market._model
+
+
+def presets() -> dict[str, type[BaseMarket]]:
+    """The class of each preset, with the paper's first."""
+    kinds = MODELS[PAPER], *MODELS.values()
+    return {name: kind for kind in kinds for name in kind._presets}
+
+
+def _refuse_keys_of_other_models(unknown: set[str]) -> None:
+    for model, kind in MODELS.items():
+        if foreign := sorted(unknown.intersection(field_names(kind))):
+            raise InputError(
+                f'Set model = "{model}" for the {model} model, or remove {listing(foreign)} for '
+                "the paper's."
+            )
+
+
+def sector_tables(values: Mapping[str, Any], where: str, kind: type) -> list[tuple[int, Any]]:
+    """A market's sectors, numbered from 1, once its own keys have been checked."""
+    check_keys(where, values, field_names(kind), required=("sectors",))
+    tables = list(enumerate(as_tuple("sectors", values["sectors"]), 1))
+    # TOML gives a line that is added at the end of a file to the last sector.
+    of_the_market = {*field_names(kind), "model"} - {"name", "sectors"}
+    for position, table in tables:
+        if isinstance(table, Mapping) and (strays := [k for k in table if k in of_the_market]):
+            raise InputError(
+                f"Sector {position} sets {listing(strays)}, which only the whole market has. Write "
+                "the market's parameters above the first [[sectors]]."
+            )
+    return tables
 
 
 def set_frozen(frozen: object, **values: object) -> None:

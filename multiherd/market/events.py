@@ -16,7 +16,7 @@ from multiherd.errors import InputError
 from multiherd.files.writing import PathLike
 from multiherd.market.base import MAX_DAYS, as_text, check_keys, field_names, set_frozen
 from multiherd.market.lookup import AnyMarket
-from multiherd.market.models import read_toml
+from multiherd.market.toml_files import read_toml
 
 MAX_EVENTS = 10_000
 MOST_HERD_FACTOR = 1000

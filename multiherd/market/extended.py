@@ -8,14 +8,14 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from multiherd._checks import number, one_of, whole_number
 from multiherd._paper import EXTENDED_PRESETS
-from multiherd.errors import InputError, listing
+from multiherd.errors import InputError
 from multiherd.market.base import (
     MAX_AGENTS_PER_STOCK,
     MAX_STOCKS,
@@ -24,11 +24,10 @@ from multiherd.market.base import (
     as_text,
     as_tuple,
     check_keys,
-    field_names,
     fields_given,
+    sector_tables,
     set_frozen,
 )
-from multiherd.market.models import Model, load
 
 # A sector of an extended market: its stocks, and where their investors look.
 
@@ -281,6 +280,8 @@ class ExtendedMarket(BaseMarket):
         4.8
     """
 
+    _model, _presets, _comments = "extended", EXTENDED_PRESETS, _COMMENTS
+
     sectors: tuple[ExtendedSector, ...]
     name: str = "market"
     stock_response: float = 0.7
@@ -421,34 +422,20 @@ class ExtendedMarket(BaseMarket):
         # must not appear among them.
         if not self.trend_response:
             del given["trend_response"]
-        return {"model": MODEL.key} | given
+        return {"model": self._model} | given
+
+    @classmethod
+    def _from_dict(cls, values: Mapping[str, Any]) -> Self:
+        tables = sector_tables(values, "an extended market", cls)
+        return cls(**{**values, "sectors": [sector_from_dict(t, place) for place, t in tables]})
+
+    @classmethod
+    def _preset(cls, name: str) -> Self:
+        return cls.load(Path(__file__).parent / "presets" / f"{name}.toml")
 
     def __repr__(self) -> str:
         size = f"n_stocks={self.n_stocks}, n_sectors={len(self.sectors)}, days={self.days}"
         return f"ExtendedMarket(name={self.name!r}, {size})"
-
-
-def _preset(name: str) -> ExtendedMarket:
-    return load(Path(__file__).parent / "presets" / f"{name}.toml")
-
-
-def _from_dict(values: Mapping[str, Any]) -> ExtendedMarket:
-    check_keys("an extended market", values, field_names(ExtendedMarket), ("sectors",))
-    tables = list(enumerate(as_tuple("sectors", values["sectors"]), 1))
-    for position, table in tables:
-        _refuse_market_keys(table, position)
-    sectors = tuple(sector_from_dict(table, position) for position, table in tables)
-    return ExtendedMarket(**{**values, "sectors": sectors})
-
-
-def _refuse_market_keys(table: object, position: int) -> None:
-    """TOML gives a line that is added at the end of a file to the last sector."""
-    of_the_market = {*field_names(ExtendedMarket), "model"} - {"name", "sectors"}
-    if isinstance(table, Mapping) and (strays := [key for key in table if key in of_the_market]):
-        raise InputError(
-            f"Sector {position} sets {listing(strays)}, which only the whole market has. Write the "
-            "market's parameters above the first [[sectors]]."
-        )
 
 
 @functools.lru_cache(maxsize=8)
@@ -469,6 +456,3 @@ def _attention(sectors: tuple[ExtendedSector, ...], divided: bool) -> np.ndarray
     attention = np.concatenate(blocks)
     attention.flags.writeable = False
     return attention
-
-
-MODEL = Model("extended", ExtendedMarket, _from_dict, EXTENDED_PRESETS, _preset, _COMMENTS)

@@ -1,4 +1,4 @@
-"""The list of models, and the market that a user's argument stands for."""
+"""The market that a user's argument stands for."""
 
 import os
 from pathlib import Path
@@ -6,15 +6,11 @@ from typing import TypeAlias
 
 from multiherd.errors import InputError, listing
 from multiherd.files.writing import PathLike
-from multiherd.market.base import BaseMarket
-from multiherd.market.extended import MODEL as EXTENDED_MODEL
+from multiherd.market.base import BaseMarket, presets
 from multiherd.market.extended import ExtendedMarket
-from multiherd.market.models import MODELS, load, preset, presets
-from multiherd.market.paper import MODEL as PAPER_MODEL
 from multiherd.market.paper import Market
 
-MODELS.update({model.key: model for model in (PAPER_MODEL, EXTENDED_MODEL)})
-AnyMarket: TypeAlias = Market | ExtendedMarket  # the same list, for type checkers
+AnyMarket: TypeAlias = Market | ExtendedMarket
 
 
 def as_market(market: AnyMarket | PathLike, **changes: object) -> AnyMarket:
@@ -26,10 +22,10 @@ def as_market(market: AnyMarket | PathLike, **changes: object) -> AnyMarket:
     if not isinstance(market, str | Path):
         raise InputError(f"Expected a Market, a preset or a path, not {type(market).__name__}.")
     if str(market).lower() in presets():
-        return preset(str(market).lower())
+        return Market.preset(str(market).lower())
     if not os.path.exists(market):
         raise InputError(
             f"{market}: no such market. Give {listing(presets())}, or the path of a market file, "
             "such as `calibrate` writes."
         )
-    return load(market)
+    return Market.load(market)

@@ -18,15 +18,15 @@ from multiherd._paper import (
 )
 from multiherd.errors import InputError, listing
 from multiherd.market.base import (
+    PAPER,
     BaseMarket,
     BaseSector,
-    as_tuple,
     check_keys,
     field_names,
     fields_given,
+    sector_tables,
     set_frozen,
 )
-from multiherd.market.models import PAPER, Model
 
 MAX_AGENTS = 10**11
 LEAST_HERD = 0.01
@@ -131,6 +131,8 @@ class Market(BaseMarket):
         >>> market.replace(P=0.3).trade_probability
         0.3
     """
+
+    _model, _presets, _comments = PAPER, PAPER_PRESETS, _COMMENTS
 
     sectors: tuple[Sector, ...]
     name: str = "market"
@@ -237,19 +239,16 @@ class Market(BaseMarket):
         """The parameters that are set, as plain values."""
         return fields_given(self) | {"sectors": [fields_given(sector) for sector in self.sectors]}
 
+    @classmethod
+    def _from_dict(cls, values: Mapping[str, Any]) -> Self:
+        sectors = []
+        for position, table in sector_tables(values, "the market", cls):
+            check_keys(f"sector {position}", table, field_names(Sector), ("name", "stocks"))
+            sectors.append(Sector(**table))
+        return cls(**{**values, "sectors": sectors})
 
-def _preset(name: str) -> Market:
-    paper = PAPER_MARKETS[name]
-    sectors = tuple(Sector(sector, STOCKS_PER_SECTOR, H=H) for sector, H in paper.H.items())
-    return Market(name=name, sectors=sectors, H_M=paper.H_M, days=paper.days)
-
-
-def _from_dict(values: Mapping[str, Any]) -> Market:
-    check_keys("the market", values, field_names(Market), required=("sectors",))
-    tables = as_tuple("sectors", values["sectors"])
-    for position, table in enumerate(tables, 1):
-        check_keys(f"sector {position}", table, field_names(Sector), required=("name", "stocks"))
-    return Market(**{**values, "sectors": tuple(Sector(**table) for table in tables)})
-
-
-MODEL = Model(PAPER, Market, _from_dict, PAPER_PRESETS, _preset, _COMMENTS)
+    @classmethod
+    def _preset(cls, name: str) -> Self:
+        paper = PAPER_MARKETS[name]
+        sectors = tuple(Sector(sector, STOCKS_PER_SECTOR, H=H) for sector, H in paper.H.items())
+        return cls(name=name, sectors=sectors, H_M=paper.H_M, days=paper.days)

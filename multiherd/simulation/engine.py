@@ -14,6 +14,7 @@ from multiherd._checks import one_of
 from multiherd._jit import allocating_kernel, inline_kernel, kernel
 from multiherd.errors import InputError, listing
 from multiherd.market import Event
+from multiherd.market.base import model_of
 from multiherd.market.events import (
     MOST_HERD_FACTOR,
     Events,
@@ -22,7 +23,6 @@ from multiherd.market.events import (
     read_events,
 )
 from multiherd.market.lookup import AnyMarket
-from multiherd.market.models import model_of
 
 MAX_GROUPS = 30_000_000  # for an agents engine, so that one day takes under a second
 NO_HERDS = np.empty((0, 0))  # in place of the array that records the numbers of groups
@@ -71,7 +71,7 @@ class State:
 
     def check_fits(self, market: AnyMarket, fixed: tuple[str, ...]) -> None:
         """Refuse a market in which this run cannot go on."""
-        if model_of(market) is not model_of(self.market):
+        if model_of(market) != model_of(self.market):
             raise InputError("A run cannot go on in another model. Start a new run.")
         if changed := [key for key in fixed if getattr(market, key) != getattr(self.market, key)]:
             raise InputError(f"{listing(changed)} cannot change during a run. Start a new run.")

@@ -11,8 +11,8 @@ from multiherd._parallel import Advance, ignore_progress, stop_if_abandoned
 from multiherd._seeding import seed_sequence
 from multiherd.errors import InputError
 from multiherd.market import Event, Market
+from multiherd.market.base import model_of
 from multiherd.market.lookup import AnyMarket
-from multiherd.market.models import model_of
 from multiherd.simulation.engine import NO_HERDS, Engine, Rule, State, Stream, calm, stretches
 from multiherd.simulation.samplers import draw_holdings
 
@@ -89,7 +89,7 @@ def branch(
 
 def engine_class(market: AnyMarket, engine: str) -> Any:
     """A model's engines are in the package named by its key, which is imported on first use."""
-    return importlib.import_module(f"multiherd.simulation.{model_of(market).key}").ENGINES[engine]
+    return importlib.import_module(f"multiherd.simulation.{model_of(market)}").ENGINES[engine]
 
 
 def run_engine(

@@ -12,7 +12,7 @@ from helpers import command_json, small_market
 
 import multiherd as mh
 from multiherd._paper import PRESETS
-from multiherd.market.models import MODELS
+from multiherd.market.base import presets
 
 
 @pytest.fixture(scope="module")
@@ -163,4 +163,4 @@ def test_the_advice_for_runs_that_are_too_short_works(runs):
 
 
 def test_help_lists_every_models_presets():
-    assert list(PRESETS) == [name for model in MODELS.values() for name in model.presets]
+    assert list(PRESETS) == list(presets())

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import multiherd as mh
 from multiherd.market import ExtendedSector
-from multiherd.market.models import MODELS
+from multiherd.market.base import MODELS
 from multiherd.simulation.run import ENGINES, branch, resume, run_engine, simulate_run, start
 
 DAYS = 300

@@ -1,22 +1,16 @@
-"""Market files, the table of models, and the market that a name, file or mapping stands for.
-
-This module knows no model, so that every market class can use it. `lookup` fills the table.
-"""
+"""Market files: TOML with a comment on every parameter, for people to edit."""
 
 import functools
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import tomli_w
 
-from multiherd._checks import one_of
 from multiherd._version import FORMAT_VERSION
-from multiherd.errors import InputError, listing
-from multiherd.files.writing import PathLike, as_path, check_format_version, reason, writing
-
-# Market files: TOML with a comment on every parameter, for people to edit.
+from multiherd.errors import InputError
+from multiherd.files.writing import check_format_version, reason, writing
 
 _MAX_BYTES = 200_000_000
 
@@ -92,56 +86,3 @@ def _value(value: Any) -> str:
 @functools.lru_cache(maxsize=4096)
 def _key(name: str) -> str:
     return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
-
-
-PAPER = "paper"  # the model of a stored market that names none
-
-
-class Model(NamedTuple):
-    """All that the rest of multiherd needs to make, store and read one model's markets."""
-
-    key: str  # a stored market's `model`, and the name of the engines' package in `simulation`
-    market: Any  # its subclass of BaseMarket
-    from_dict: Callable[[Mapping[str, Any]], Any]  # the inverse of `to_dict`, without `model`
-    presets: tuple[str, ...]
-    preset: Callable[[str], Any]
-    comments: Mapping[str, str]  # for a market file, by parameter; "sectors" stands above them
-
-
-MODELS: dict[str, Model] = {}
-
-
-def model_of(market: object) -> Model:
-    return next(model for model in MODELS.values() if isinstance(market, model.market))
-
-
-def presets() -> dict[str, Model]:
-    return {name: model for model in MODELS.values() for name in model.presets}
-
-
-def preset(name: str) -> Any:
-    return presets()[one_of("The preset", name, presets())].preset(name)
-
-
-def load(path: PathLike) -> Any:
-    values = read_market_file(as_path("path", path))
-    try:
-        return from_dict(values)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def from_dict(values: Mapping[str, Any]) -> Any:
-    if not isinstance(values, Mapping):
-        raise InputError(f"Expected names with values for the market, not {values!r}.")
-    model = MODELS[one_of("model", values.get("model", PAPER), MODELS)]
-    parameters = {key: value for key, value in values.items() if key != "model"}
-    if "model" not in values:
-        unknown = parameters.keys() - model.market.__dataclass_fields__.keys()
-        for other in MODELS.values():
-            if foreign := sorted(unknown & other.market.__dataclass_fields__.keys()):
-                raise InputError(
-                    f'Set model = "{other.key}" for the {other.key} model, or remove '
-                    f"{listing(foreign)} for the paper's."
-                )
-    return model.from_dict(parameters)
