@@ -76,6 +76,8 @@ def test_limits_that_could_not_change_the_verdict_do_not_withhold_it():
         study = mh.herding(returns.clip(-limit, limit), step=200)
     assert study.tests.loc["all", "verdict"] == "not found"
     assert f"{DAYS:,} days" in " ".join(study.findings)
+    assert study.gamma2_differences["usual_p_value"].notna().all()
+    assert study.gamma2_differences["p_value"].isna().all()
 
 
 def test_the_p_value_follows_from_the_columns():

@@ -98,17 +98,23 @@ class Regression:
         return self._stacked(net | explained, ["part", "sample"])
 
     def differences(
-        self, daily: pd.DataFrame, masks: Mapping[str, np.ndarray], pairs: list[tuple[str, str]]
+        self,
+        daily: pd.DataFrame,
+        masks: Mapping[str, np.ndarray],
+        pairs: list[tuple[str, str]],
+        *,
+        is_censored: bool,
     ) -> pd.DataFrame:
         """Whether γ₂ differs within each pair of samples.
 
         The interactions are left out, since they would absorb the very difference that is tested.
+        Price limits bend γ₂ most in the wilder sample, so censored returns get no `p_value`.
         """
         days = self._complete & daily["CSAD"].notna().to_numpy()
         design = self._design(daily, days)[:, : len(self._names) - len(self._crossed)]
         masks = {name: mask[days] for name, mask in masks.items()}
         csad = daily["CSAD"][days].to_numpy()
-        judged = daily["expected_CSAD"][days].notna().to_numpy()
+        judged = daily["expected_CSAD"][days].notna().to_numpy() & (not is_censored)
         return gamma2_differences(csad, design, judged, masks, pairs, self._lags)
 
     def described(self, samples: Mapping[str, Sample]) -> pd.DataFrame:

@@ -163,6 +163,7 @@ def herding(
     shares = None if weights is None else market_weights(weights, panel)
     warnings = [] if index is None else inputs.about_the_index(index, mean_return(logs))
     censoring = censoring_of(logs, options)
+    is_censored = bool(censoring.capped.any())
 
     values = np.expm1(logs) if simple else logs
     if index is not None and simple:
@@ -189,7 +190,7 @@ def herding(
         comovement = comovement_tables(panel, *compared, seed, with_errors=standard)
         regressions = regression.table(samples)
         by_factors = None if factors is None else regression.by_factors(samples, factors)
-        differences = regression.differences(whole.daily, *compared)
+        differences = regression.differences(whole.daily, *compared, is_censored=is_censored)
         descriptive = regression.described(samples)
 
     warnings += [*calendar.warnings, *censoring.warnings, *_about_the_days(logs, days, whole.daily)]
