@@ -55,16 +55,15 @@ def report(stats: xr.Dataset) -> StatisticsReport:
 
 
 def _simulation_behind(stats: xr.Dataset) -> Runs | None:
-    """None for real returns, for only some of a market's stocks, and for a user's own rule."""
+    """None for real returns, and for runs that their record alone cannot repeat."""
     if "stream_version" not in stats.attrs:
         return None
     from multiherd.simulation.ensemble import runs_of
 
     try:
-        plan = runs_of(stats)
+        return runs_of(stats)
     except InputError:
         return None
-    return plan if plan.market.n_stocks == stats.attrs["n_stocks"] else None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -147,10 +146,13 @@ class StatisticsReport(Result):
         return {name: tables[name] for name in table_names(format)}
 
     def _published_eigenvalues(self) -> tuple[float, ...]:
-        if self.plan is not None and not self.plan.events:
-            for name, paper in PAPER_MARKETS.items():
-                if self.plan.market.replace(days=paper.days) == as_market(name):
-                    return paper.simulated_eigenvalues
+        """The paper's, if these are all the stocks of one of its markets, left undisturbed."""
+        plan = self.plan
+        if plan is None or plan.events or plan.market.n_stocks != self.stats.attrs["n_stocks"]:
+            return ()
+        for name, paper in PAPER_MARKETS.items():
+            if plan.market.replace(days=paper.days) == as_market(name):
+                return paper.simulated_eigenvalues
         return ()
 
     @cached_property
