@@ -40,7 +40,7 @@ figures: $(VENV)/installed
 
 benchmarks: $(VENV)/installed-dev
 	$(BIN)/pip install --quiet --editable ".[benchmarks]"
-	for script in benchmarks/[a-z]*.py; do $(BIN)/python $$script || exit; done
+	$(BIN)/python benchmarks/run.py $(ARGS)
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
