@@ -299,7 +299,8 @@ def compare(case):
     gaps=True,
 )
 def forecast(case):
-    return beside_dcc(lambda: mh.forecast(case.panel).covariance(), case)
+    panel = case.panel
+    return beside_dcc(lambda: mh.forecast(panel).covariance(), case)
 
 
 @job("`scenarios`", usual="10,000 of 21 days", beside="NumPy drawing as many normals")

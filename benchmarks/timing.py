@@ -70,13 +70,12 @@ def from_python(job: Job, largest: float) -> Times:
 
     with threadpool_limits(None if job.parallel else 1):
         for gaps in {False, job.gaps}:  # imports and compiles
-            for task in filter(None, job.prepare(Case(SMALL, gaps))):
+            for task in _tasks(job, Case(SMALL, gaps)):
                 task()
         for scale in scales:
             for gaps in sorted({False, job.gaps}, reverse=True):
-                task, other = job.prepare(Case(scale, gaps))
-                tasks = [task] if gaps or other is None else [task, other]
-                turns = [[timed(task)]]
+                tasks = _tasks(job, Case(scale, gaps))
+                turns = [[timed(tasks[0])]]
                 if scale == scales[0]:
                     times.megabytes = _peak_megabytes()
                 turns[0] += map(timed, tasks[1:])
@@ -88,6 +87,12 @@ def from_python(job: Job, largest: float) -> Times:
                 if others:
                     times.ratios[scale] = ours / others[0]
     return times
+
+
+def _tasks(job: Job, case: Case) -> list[Task]:
+    """Few peers take gaps, so with gaps ours is timed alone."""
+    ours, other = job.prepare(case)
+    return [ours] if case.gaps or other is None else [ours, other]
 
 
 def _peak_megabytes() -> float:
