@@ -39,8 +39,8 @@ def fit(
         reporting(json) as report,
         report.writing(out, "call-auction", FILES, force=force, inputs=inputs) as folder,
     ):
-        options = reading | {"chains": chains, "draws": draws, "thin": thin, "workers": workers}
-        options |= {"seed": shown_seed(seed), "progress": True}
+        options: dict[str, Any] = {"chains": chains, "draws": draws, "thin": thin, **reading}
+        options |= {"seed": shown_seed(seed), "workers": workers, "progress": True}
         if ticker is None:
             fits = model.fit_stocks(file, **options)
         else:

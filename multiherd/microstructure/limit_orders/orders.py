@@ -100,13 +100,14 @@ def _parsed(source: Source, reading: Reading) -> pd.DataFrame:
         tickers = records.texts("ticker")
         records.refuse(tickers != tickers[0], "ticker", "a second stock starts here. Give one.")
     sides = records.choices("side", SIDE_WORDS | {"a": -1})
-    table = pd.DataFrame({"time": records.seconds(), "side": np.where(sides > 0, "buy", "sell")})
+    columns = {"time": records.seconds(), "side": np.where(sides > 0, "buy", "sell")}
     for name in (*_NEEDED, *(name for name in _OPTIONAL if name in records), *records.others):
-        timed = name == "execution_time"
-        table[name] = (
-            _execution_times(records, table) if timed else records.numbers(name, gaps=True)
-        )
-    table["executed"] = records.choices("executed", YES_OR_NO | {"y": 1, "n": 0, "t": 1, "f": 0})
+        if name == "execution_time":
+            columns[name] = _execution_times(records, columns["time"])
+        else:
+            columns[name] = records.numbers(name, gaps=True)
+    columns["executed"] = records.choices("executed", YES_OR_NO | {"y": 1, "n": 0, "t": 1, "f": 0})
+    table = pd.DataFrame(columns)
     for name in "bid_size", "ask_size":
         records.refuse(table[name].to_numpy() < 0, name, "a size cannot be negative. Correct it.")
     blank = table["price"].isna().to_numpy()
@@ -130,8 +131,7 @@ def _parsed(source: Source, reading: Reading) -> pd.DataFrame:
     return table
 
 
-def _execution_times(records: Records, table: pd.DataFrame) -> np.ndarray:
-    times = table["time"].to_numpy()
+def _execution_times(records: Records, times: np.ndarray) -> np.ndarray:
     executions = time_of(records, "execution_time", times)
     if (early := executions < times).any():
         rule = "write execution_time like the time, and leave it empty for an unexecuted order."
