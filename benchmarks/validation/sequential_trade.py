@@ -117,7 +117,7 @@ def errors(years=50):
             "covered by BHHH": ((estimates - aim).abs() < 1.96 * bhhh).mean(),
         }
         print(truth, pd.DataFrame(rows).T.round(4), sep="\n")
-        warned = sum(any("--uneven" in note for note in fit.warnings) for fit in fits)
+        warned = sum(any("in activity" in note for note in fit.warnings) for fit in fits)
         print(f"{warned} of {years} warn of uneven days", flush=True)
 
 
