@@ -1,6 +1,7 @@
 """From trades to each day's sequence of buys, sells and no-trades."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias, Unpack, get_args
 
@@ -117,7 +118,8 @@ def _day_labels(records: Records) -> np.ndarray:
     codes, names = pd.factorize(days)
     spellings = pd.DataFrame({"name": names, "rows": np.bincount(codes)})
     by_use = spellings.sort_values("rows", ascending=False, kind="stable")["name"]
-    usual = by_use.groupby(by_use.map(_date_in)).transform("first").sort_index().to_numpy(object)
+    alike = by_use.groupby(by_use.map(_plain_spelling))
+    usual = alike.transform("first").sort_index().to_numpy(object)
     if (respelt := (usual != names)[codes]).any():
         warn_about(records, "a day is spelt in two ways, which were taken for one", respelt)
     forms = pd.factorize(np.array([*map(_form_of, usual)], object))[0][codes]
@@ -127,10 +129,11 @@ def _day_labels(records: Records) -> np.ndarray:
     return usual[codes]
 
 
-def _date_in(name: str) -> str:
-    """The same text for 2024-03-04 and 2024/3/4."""
-    parts = re.fullmatch(r"(\d{1,4})\W(\d{1,2})\W(\d{1,4})", name)
-    return "-".join(str(int(part)) for part in parts.groups()) if parts else name
+def _plain_spelling(name: str) -> str:
+    """The same text for 2024-03-04 and 2024/3/4, or for 7, 07 and a full-width 7."""
+    name = unicodedata.normalize("NFKC", name)
+    parts = re.fullmatch(r"(\d{1,4})\W(\d{1,2})\W(\d{1,4})|(\d{1,18})", name)
+    return "-".join(str(int(part)) for part in parts.groups() if part) if parts else name
 
 
 def _form_of(name: str) -> str:

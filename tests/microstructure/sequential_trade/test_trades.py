@@ -321,3 +321,10 @@ def test_another_vendors_letters_are_noticed_when_they_drop_most_trades():
     with pytest.warns(mh.DataWarning, match="if these are TAQ's codes"):
         model.sign_trades(rows)
     assert len(model.sign_trades(rows, drop_conditions="")) == 30
+
+
+@pytest.mark.parametrize("spelling", ["01", "\N{FULLWIDTH DIGIT ONE}"])
+def test_a_days_number_spelt_in_another_way_is_the_same_day(spelling):
+    days = pd.DataFrame({"day": [spelling, "1", "1", "2", "2"], "action": "none"})
+    with pytest.warns(mh.DataWarning, match="spelt in two ways"):
+        assert model.prepare(days).groupby("day").size().tolist() == [3, 2]
