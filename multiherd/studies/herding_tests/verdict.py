@@ -251,7 +251,8 @@ class Group:
     def verdict(self, sample: np.ndarray) -> dict[str, Any]:
         """The columns of the test that decides, and in `allowing_for` how its returns differ."""
         verdict, doubts = self._own.verdict(sample), self._start
-        if verdict.single_p_value <= LEVEL:
+        # A clear effect is reported even where it makes no finding, so it is doubted too.
+        if verdict.single_p_value <= LEVEL or ndtr(verdict.wild_day_t) <= LEVEL:
             verdict, doubts = self._weakest(sample, verdict, doubts, limits=False)
         ignoring_limits = verdict.single_p_value
         if verdict.single_p_value <= LEVEL and self._capped[sample].any():
