@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -199,10 +199,7 @@ def simulate_runs(
             f"{'values' if plan.herds else 'returns'} in memory. Stream them to a file with out=, "
             "or keep only their statistics with `sweep`."
         )
-    changed = stretches([event for event in plan.events if event.parameters], market, market.days)
-    markets = itertools.chain([market], (conditions.market for _, _, conditions in changed))
-    for warning in dict.fromkeys(warning for one in markets for warning in one.warnings):
-        warn(CalibrationWarning(warning))
+    warn_of_parameters(market, plan.events)
 
     burn_ins = 1 if plan.shared_burn_in else len(numbers)
     all_days = burn_ins * market.burn_in + len(numbers) * market.days
@@ -213,6 +210,14 @@ def simulate_runs(
             save_runs(panel, "returns", finished, out, force=force, others=others)
             return open_result(out, just_written=True)
         return _filled(panel, finished)
+
+
+def warn_of_parameters(market: AnyMarket, events: Iterable[Event]) -> None:
+    """Issue the market's warnings, and those of each market that the events make of it."""
+    changed = stretches([event for event in events if event.parameters], market, market.days)
+    markets = itertools.chain([market], (conditions.market for _, _, conditions in changed))
+    for warning in dict.fromkeys(warning for one in markets for warning in one.warnings):
+        warn(CalibrationWarning(warning))
 
 
 def _filled(blank: xr.Dataset, runs: Iterator[dict[str, np.ndarray]]) -> xr.Dataset:

@@ -108,6 +108,12 @@ def in_log_returns(result: xr.Dataset) -> bool:
     return all(result.attrs.get(name) == value for name, value in _IN_LOG_RETURNS.items())
 
 
+def log_return_per_agent(market: AnyMarket) -> np.ndarray:
+    """How far one more buyer moves each stock's log price."""
+    volatilities, spread = _volatilities_and_sds(market, np.array(market.tickers))
+    return volatilities / spread
+
+
 def _warn_of_other_size(ratio: float) -> None:
     if ratio > 2 or ratio < 0.5:
         message = (

@@ -9,17 +9,17 @@ import xarray as xr
 from multiherd._checks import one_of, whole_number
 from multiherd._parallel import in_threads, progress_bar, resolve_workers, serial_blas
 from multiherd._seeding import resolve_seed
-from multiherd.errors import CalibrationWarning, InputError, warn
+from multiherd.errors import InputError
 from multiherd.files.writing import PathLike
 from multiherd.market import Event
 from multiherd.market.base import MAX_DAYS
-from multiherd.market.events import Events, changed_by
+from multiherd.market.events import Events
 from multiherd.market.lookup import AnyMarket, as_market
 from multiherd.panel import MAX_CELLS, text_array, with_long_names
-from multiherd.simulation import to_returns
 from multiherd.simulation.engine import Rule, as_events
-from multiherd.simulation.ensemble import MAX_RUNS, blank_panel, simulation_record
+from multiherd.simulation.ensemble import MAX_RUNS, simulation_record, warn_of_parameters
 from multiherd.simulation.run import ENGINES, EngineName, branch, check_rule, run_engine, start
+from multiherd.simulation.scale import log_return_per_agent
 
 # From the runs that branch from each state to the response and its standard errors.
 
@@ -207,10 +207,8 @@ def response(
     check_rule(rule, market)
     groups = groups_of(market, planned)
     _check_size(market, groups, max(states, branches))
-    markets = [market, *(changed_by(event, market) for event in planned)]
-    for warning in dict.fromkeys(warning for one in markets for warning in one.warnings):
-        warn(CalibrationWarning(warning))
-    scales = _log_return_per_agent(market)
+    warn_of_parameters(market, planned)
+    scales = log_return_per_agent(market)
 
     def from_state(number: int) -> Moments:
         burning = start(market, seed, number, engine, rule)
@@ -238,12 +236,6 @@ def _check_size(market: AnyMarket, groups: Groups, copies: int) -> None:
             f"{market.days:,} days of {market.n_stocks:,} stocks, for {copies:,} states or "
             f"branches, pass the limit of {_MOST_VALUES:,} values. Lower `days`, or those numbers."
         )
-
-
-def _log_return_per_agent(market: AnyMarket) -> np.ndarray:
-    one_buyer = xr.ones_like(blank_panel(market.replace(days=1)))
-    one_buyer.attrs = simulation_record(market, 0, "counts")
-    return to_returns(one_buyer)["returns"].values[0]
 
 
 def _stacked(moments: list[Moments]) -> Moments:

@@ -393,8 +393,8 @@ def _layout(grid: Grid, date_format: str | None) -> tuple[list[str], int, int]:
             return (of_dates or headers)[-1], start, key
         break
     raise InputError(
-        f"{grid.source} needs a column of dates, and a row that gives each other column a name of "
-        "its own."
+        f"{grid.source} needs two or more rows with dates, such as 2020-03-31 and not a "
+        "spreadsheet's serial numbers, below a row that gives each other column a name of its own."
     )
 
 
