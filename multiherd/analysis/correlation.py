@@ -17,6 +17,7 @@ from scipy import sparse
 
 from multiherd._parallel import stop_if_abandoned
 from multiherd._seeding import generator
+from multiherd.analysis.correlation_root import correlation_root
 from multiherd.analysis.normalization import Normalized, lazy, normalize
 from multiherd.analysis.spectrum import leading_modes
 from multiherd.errors import DataWarning
@@ -278,7 +279,12 @@ def correlation(r: Normalized) -> np.ndarray:
     """Equation 14, C_ij = <r_i r_j>, as `correlation_of` extends it to gaps.
 
     Gaps can leave negative eigenvalues. They are raised to zero, and the unit diagonal restored.
+    More stocks than days would leave many, so their gaps are completed instead, if few enough.
     """
+    n_stocks, n_days = r.values.shape
+    if r.observed is not None and n_stocks > n_days and r.days.min() >= n_days / 2:
+        root = correlation_root(r)
+        return unit_diagonal(root @ root.T).clip(-1, 1)
     matrix = correlation_of(r.values.T, overlaps_of(r))
     return matrix if r.observed is None else semidefinite(matrix)
 

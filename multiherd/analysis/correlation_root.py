@@ -20,7 +20,7 @@ _TINY = 1e-12
 
 
 def correlation_root(r: Normalized) -> np.ndarray:
-    """B, by (stock, day)."""
+    """B, by (stock, day), for stocks that each have half of the days or more."""
     if r.observed is None:
         return r.values / np.sqrt(r.values.shape[1])
     root = r.values * _scales(r.values, r.observed)[:, None]

@@ -120,6 +120,13 @@ def test_gaps_do_not_shrink_the_market_mode_of_more_stocks_than_days(kind):
     assert abs(np.mean(errors)) < Z * stats.sem(errors) + 1e-9 < 0.02
 
 
+def test_a_wide_window_with_gaps_is_its_own_analysis():
+    cut = with_gaps("scattered listings", seed=1)[0]
+    with pytest.warns(mh.DataWarning):
+        whole = mh.analyze(cut, shifts=0)
+    assert np.allclose(rolling(cut, window=60, draws=0)["eigenvalues"][0], whole["eigenvalues"])
+
+
 def test_a_stock_that_missed_a_storm_keeps_its_correlations():
     """Its days are calm, so it seems less tied to the market than it is over the whole window."""
     rng, is_storm = np.random.default_rng(1), np.arange(200)[:, None] < 90
