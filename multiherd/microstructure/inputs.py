@@ -9,9 +9,8 @@ from multiherd._dates import SECOND, clock_of
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.tables.numbers import is_missing
-from multiherd.io.tables.records import SIDES, Records
+from multiherd.io.tables.records import Records
 
-SIDE_WORDS = SIDES | {"buyer": 1, "seller": -1, "bid": 1, "ask": -1, "offer": -1}
 LEAST_EPOCH = 1e8  # seconds since 1970
 
 
@@ -51,7 +50,8 @@ def chosen_label(found: Collection[str], name: str, wanted: object, source: str)
 
 def counts_of(records: Records, name: str) -> np.ndarray | None:
     """A column's numbers, with NaN for a gap, or None if it is written like 09:30:15."""
-    is_clock = next((":" in text for text in records.stamps(name) if not is_missing(text)), False)
+    texts = records.stamps(name).texts
+    is_clock = next((":" in text for text in texts if not is_missing(text)), False)
     return None if is_clock else records.numbers(name, gaps=True)
 
 
@@ -71,13 +71,14 @@ def time_of(records: Records, name: str, times: np.ndarray) -> np.ndarray:
 
 
 def _readings(records: Records, name: str) -> pd.Series:
-    texts = pd.Series(records.stamps(name))
-    gaps = texts.map(is_missing).to_numpy(bool)
-    if clock_of(records.stamps("time")[0]) >= 0:
+    stamps = records.stamps(name)
+    texts = pd.Series(stamps.texts)
+    if clock_of(records.stamps("time").texts[0]) >= 0:
         clocks = texts.map(clock_of)
         readings = pd.to_timedelta(clocks.where(clocks >= 0) / SECOND, "s")
     else:
         readings = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce")
+    readings = readings.take(stamps.codes).reset_index(drop=True) + stamps.rest.view("m8[ns]")
     complaint = "write both columns of times alike, as 09:30:15, 2024-03-04 09:30:15 or numbers."
-    records.refuse(readings.isna().to_numpy() & ~gaps, name, complaint)
+    records.refuse(readings.isna().to_numpy() & ~stamps.where(is_missing), name, complaint)
     return readings

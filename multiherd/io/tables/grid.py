@@ -66,6 +66,11 @@ def value_text(value: object) -> str:
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
+def holds_times(column: pd.Series) -> bool:
+    """Whether a column has NumPy's datetimes or timedeltas, with a time zone or without."""
+    return column.dtype.kind in "Mm" and not isinstance(column.dtype, pd.ArrowDtype)
+
+
 def check_grid_size(source: str, rows: int, columns: int) -> None:
     if rows * columns > MAX_GRID_CELLS:
         raise InputError(
@@ -109,9 +114,10 @@ class FrameGrid(Grid):
     def body(self, start: int, text_columns: Collection[int], decimal: str | None) -> Body:
         cells = self._frame.iloc[max(0, start - self._header_rows) :].copy(deep=False)
         for column in text_columns:
-            codes, distinct = pd.factorize(cells[column])
-            texts = np.array([*map(value_text, distinct), None], dtype=object)
-            cells[column] = pd.Categorical(texts).take(codes)
+            if not (holds_times(cells[column]) or pd.api.types.is_string_dtype(cells[column])):
+                codes, distinct = pd.factorize(cells[column])
+                merged, texts = pd.factorize(np.array([*map(value_text, distinct), None], object))
+                cells[column] = pd.Categorical.from_codes(merged[codes], pd.Index(texts))
         first = max(start, self._header_rows) + 1
         return Body(cells.set_axis(pd.RangeIndex(first, first + len(cells))), None)
 

@@ -2,13 +2,16 @@
 
 import re
 import zoneinfo
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from multiherd._dates import SECOND
+from multiherd._dates import DAY, SECOND, clock_of, split_time
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, warn
+from multiherd.io.tables.grid import holds_times
 from multiherd.io.tables.numbers import MISSING
 
 _COUNT = re.compile(r"(\d{9,19})(?:[.,](\d*))?", re.ASCII)
@@ -52,6 +55,88 @@ def time_order(times: np.ndarray, source: str) -> np.ndarray:
         return np.arange(times.size)[::-1]
     warn(DataWarning(f"{source}: time goes back at {backwards:,} rows. The rows were sorted."))
     return np.argsort(times, kind="stable")
+
+
+# A column of times may have millions of distinct cells, but it has few once the minutes and seconds
+# are taken out. Those are plain arithmetic. Only what remains needs the rules for dates and zones.
+
+_QUARTER_HOUR = np.timedelta64(15, "m")  # no offset from UTC, and so no day, changes within one
+_ROWS_AT_ONCE = 2**12  # whose characters stay in cache
+_LONGEST_STAMP = 60
+_ZERO = ord("0")
+
+
+class Stamps(NamedTuple):
+    """A column of dates or times. A row's time is its text's, plus its `rest`."""
+
+    codes: np.ndarray  # into `texts`
+    texts: list[str]  # distinct, in order of appearance
+    rest: np.ndarray  # nanoseconds
+
+    def where(self, test: Callable[[str], object]) -> np.ndarray:
+        """Whether each row's text passes a test."""
+        return np.array([bool(test(text)) for text in self.texts], dtype=bool)[self.codes]
+
+    def clocks(self) -> np.ndarray:
+        """Each row's time of day in nanoseconds, or -1 if it has none."""
+        texts = [text.removeprefix("0 days ").removeprefix("0D") for text in self.texts]  # kdb's 0D
+        rounded = np.array([clock_of(split_time(text)[1] or text) for text in texts])[self.codes]
+        clocks = rounded + self.rest
+        return np.where((rounded >= 0) & (clocks < DAY + SECOND), clocks, -1)
+
+
+def rounded_down(cells: pd.Series) -> tuple[pd.Series, np.ndarray]:
+    """Times on the hour or its quarter, and the nanoseconds taken off. Other cells stay whole."""
+    if holds_times(cells):
+        times = cells.to_numpy(f"{cells.dtype.kind}8[{cells.dt.unit}]")  # in UTC, if it has a zone
+        rest = times.view(f"m8[{cells.dt.unit}]") % _QUARTER_HOUR
+        return cells - rest, np.where(cells.isna(), 0, rest.astype("m8[ns]").view(np.int64))
+    first = next((cell for cell in cells if isinstance(cell, str) and cell not in MISSING), "")
+    if ":" not in first or len(first) > _LONGEST_STAMP:
+        return cells, np.zeros(len(cells), np.int64)
+    width = len(first) + len(".123456789") + 4  # a later date may be longer too
+    pieces = (cells.iloc[row : row + _ROWS_AT_ONCE] for row in range(0, len(cells), _ROWS_AT_ONCE))
+    texts, repeats, rests = zip(*(_on_the_hour(piece, width) for piece in pieces), strict=True)
+    codes, distinct = pd.factorize(np.concatenate(texts))
+    rounded = pd.Categorical.from_codes(codes.repeat(np.concatenate(repeats)), pd.Index(distinct))
+    return pd.Series(rounded), np.concatenate(rests)
+
+
+def _on_the_hour(cells: pd.Series, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Write zeros over the minutes, seconds and fraction of each clock such as 9:30:15.25.
+
+    Returns:
+        The text of each run of equal cells, the length of each run, and each cell's nanoseconds.
+    """
+    whole = cells.to_numpy(dtype=object, na_value="")
+    texts = whole.astype(f"U{width}")
+    letters = texts.view(np.uint32)
+    starts, first_colons = np.arange(len(texts)) * width, np.strings.find(texts, ":")
+    fits, colons = letters[starts + width - 1] == 0, starts + first_colons
+
+    def letter(place: int) -> np.ndarray:
+        return letters.take(colons + place, mode="clip")
+
+    def is_digit(place: int, most: int = 9) -> np.ndarray:
+        return letter(place) - _ZERO <= most  # unsigned, so that lower letters wrap round
+
+    def take_digit(place: int, rows: np.ndarray) -> np.ndarray:
+        digits = np.where(rows, letter(place) - _ZERO, 0).astype(np.int64)
+        letters[colons[rows] + place] = _ZERO
+        return digits
+
+    follows_year = is_digit(-2) & is_digit(-3)  # as in SAS's 15MAR2021:16:00:00
+    found = fits & (first_colons > 0) & ~follows_year & (letter(3) == ord(":"))
+    found &= is_digit(1, 5) & is_digit(2) & is_digit(4, 5) & is_digit(5)
+    seconds = {1: 600, 2: 60, 4: 10, 5: 1}
+    rest = sum(take_digit(place, found) * unit * SECOND for place, unit in seconds.items())
+    found &= np.isin(letter(6), [*map(ord, ".,:")])
+    for decimal in range(1, 10):
+        found &= is_digit(6 + decimal)
+        rest += take_digit(6 + decimal, found) * (SECOND // 10**decimal)
+    runs = np.flatnonzero(np.append(True, texts[1:] != texts[:-1]) | ~fits)
+    kept = np.where(fits[runs], texts[runs].astype(object), whole[runs])
+    return kept, np.diff(runs, append=len(texts)), np.asarray(rest)
 
 
 # Times that are written without their usual marks, such as 20240304-09:30:15 or 93015250.

@@ -9,13 +9,13 @@ from typing import NamedTuple, TypeAlias, TypedDict, Unpack
 import numpy as np
 import pandas as pd
 
-from multiherd._dates import DAY, SECOND, clock_of, offset_of, parse_dates, split_time
+from multiherd._dates import DAY, SECOND, offset_of, parse_dates, split_time
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.files.writing import PathLike
 from multiherd.io.tables.encodings import naming_encoding
 from multiherd.io.tables.grid import Grid, NoData
-from multiherd.io.tables.moments import epoch_of, on_the_clock_of, unpacked, zone_named
+from multiherd.io.tables.moments import Stamps, epoch_of, on_the_clock_of, unpacked, zone_named
 from multiherd.io.tables.numbers import (
     MISSING,
     check_decimal,
@@ -104,20 +104,6 @@ def lacking(source: str, sought: Sequence[str], names: Iterable[str]) -> InputEr
     )
 
 
-def is_units_row(grid: Grid, header: Header, numeric: Iterable[int]) -> bool:
-    """Whether the first row holds words such as EUR where the next has numbers, and no date."""
-    if len(rows := grid.head[header.start : header.start + 2]) < 2:
-        return False
-    first, second = (dict(enumerate(row)) for row in rows)
-    when = [first.get(header.columns.get(name, -1), "") for name in ("date", "time")]
-    cells = [(first.get(column, ""), second.get(column, "")) for column in numeric]
-    return (
-        not any(character.isdigit() for character in "".join(when))
-        and not any(looks_like_number(unit) for unit, _ in cells)
-        and any(is_text(unit) and looks_like_number(value) for unit, value in cells)
-    )
-
-
 def _checked(mapped: ColumnMap | None, wanted: Mapping[str, str]) -> dict[str, str]:
     """A mapping, or entries such as "price=3" and "price=3,time=1", as a mapping of texts."""
     if not isinstance(mapped, Mapping):
@@ -164,12 +150,54 @@ def _dump_like(
 
 Source: TypeAlias = PathLike | pd.DataFrame
 SIDES = {"buy": 1, "sell": -1, "b": 1, "s": -1, "1": 1, "-1": -1}
+SIDE_WORDS = SIDES | {"buyer": 1, "seller": -1, "bid": 1, "ask": -1, "offer": -1}
 YES_OR_NO = {"1": 1, "0": 0, "true": 1, "false": 0, "yes": 1, "no": 0}
 _TOTAL = re.compile(
     r"(grand |sub-?)?(totals?|sum|average|mean)\b.*|summe|gesamt|[合总總][计計]", re.IGNORECASE
 )
+_WHEN = "date", "time", "period"
 _NO_LABEL = MISSING - {"NA"}  # which is a ticker
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
+
+_FAILED_FORMULA = re.compile(r"#[^\W\d][\w/]*[!?]|#{3,}|Err:\d+")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|(in )?(\w{0,2}[$€£¥₹₩₽%#]|usd|eur|gb[px]|jpy|chf|cny|rmb|hkd|twd|krw|inr|aud"
+    r"|cad|sgd|[snd][eok]k|pln|brl|mxn|zar|usdt|btc|ecu|(dollar|euro|cent|franc|point|token|tick"
+    r"|share|unit|lot|contract|second|sec|minute|min)s?|pence|yen|yuan|pcs|[mµun]?s|[元円股手株秒])"
+    r"( ?(/|per ).+)?",
+    re.IGNORECASE,
+)
+
+
+def is_record(row: Sequence[str], grid: Grid, header: Header) -> bool:
+    """Whether a row shows itself to be data, so that a fault in it must be refused, not skipped."""
+    cells = {name: row[column] for name, column in header.columns.items() if column < len(row)}
+    is_dated = any(cells.get(name, "")[:1].isdigit() for name in _WHEN)
+    if any(map(_TOTAL.fullmatch, row)) and not is_dated:
+        return False
+    has_side = cells.get("side", "").casefold() in SIDE_WORDS
+    if has_side or any(map(_FAILED_FORMULA.fullmatch, cells.values())):
+        return True
+    if sum(map(bool, row)) < 2:  # a note, such as "200 rows selected"
+        return False
+    others = [dict(enumerate(other)) for other in grid.head[header.start :] if other != row]
+    repeats_a_label = any(
+        is_text(cell) and cell == other.get(header.columns[name])
+        for name, cell in cells.items()
+        for other in others
+    )
+    return is_dated or repeats_a_label or any(map(looks_like_number, cells.values()))
+
+
+def is_units_row(grid: Grid, header: Header, numeric: Iterable[int]) -> bool:
+    """Whether the first row holds units such as EUR where the next has numbers, and no data."""
+    if len(rows := grid.head[header.start : header.start + 2]) < 2:
+        return False
+    first, second = (dict(enumerate(row)) for row in rows)
+    cells = [(first.get(column, ""), second.get(column, "")) for column in numeric]
+    return not is_record(rows[0], grid, header) and any(
+        _UNIT.fullmatch(unit) and looks_like_number(value) for unit, value in cells
+    )
 
 
 class Reading(TypedDict, total=False):
@@ -249,19 +277,21 @@ class Records:
             number_columns=numeric,
             decimal=reading.get("decimal"),
             warnings=warnings,
+            is_record=lambda row: is_record(row, grid, found),
         )
+        self._stamps: dict[str, Stamps] = {}
         self._drop_totals()
         for warning in warnings:
             warn(warning)
 
     def _drop_totals(self) -> None:
         """A row of totals has no date or time. That tells it from one of the stock TOTAL."""
-        when = next((self._columns[n] for n in ("date", "time", "period") if n in self), None)
+        when = next((self._columns[n] for n in _WHEN if n in self), None)
         if when is None or self._table.holds_numbers(when):
             return
-        undated = self._table.where(when, lambda text: not text[:1].isdigit())
+        undated = self._table.stamps(when).where(lambda text: not text[:1].isdigit())
         if undated.any() and not undated.all():
-            labelled = [self._table.where(column, _TOTAL.fullmatch) for column in (0, when)]
+            labelled = [self._table.stamps(column).where(_TOTAL.fullmatch) for column in (0, when)]
             if (totals := undated & np.any(labelled, axis=0)).any():
                 self._table.warn(f"{self.source}: left out totals", self.lines(totals))
                 self.keep(~totals)
@@ -289,7 +319,9 @@ class Records:
 
     def keep(self, rows: np.ndarray) -> None:
         """Leave out the other rows."""
-        self._table.keep(rows)
+        if not rows.all():
+            self._table.keep(rows)
+            self._stamps = {}
 
     def heading(self, name: str) -> str:
         """The file's own heading for a column."""
@@ -328,18 +360,16 @@ class Records:
             self.refuse(codes == code, name, complaint)
         return np.array(found)[codes]
 
-    def _stamps(self, name: str) -> tuple[np.ndarray, list[str]]:
-        """A column of dates or times, as codes into its distinct texts in their usual form."""
-        codes, texts = self._table.texts(self._column(name))
-        return codes, unpacked(texts, clocks=name.endswith("time") and "date" in self)
-
-    def stamps(self, name: str) -> np.ndarray:
-        """A column of dates or times as texts, in their usual form."""
-        codes, texts = self._stamps(name)
-        return np.array(texts, dtype=object)[codes]
+    def stamps(self, name: str) -> Stamps:
+        """A column of dates or times, with its texts in their usual form."""
+        if name not in self._stamps:
+            codes, texts, rest = self._table.stamps(self._column(name))
+            usual = unpacked(texts, clocks=name.endswith("time") and "date" in self)
+            self._stamps[name] = Stamps(codes, usual, rest)
+        return self._stamps[name]
 
     def days(self, name: str) -> np.ndarray:
-        codes, texts = self._stamps(name)
+        codes, texts, _ = self.stamps(name)
         if epoch_of(texts[0]) >= 0 and self._date_format in (None, "unix"):
             return (self._epochs(name) // DAY).astype("datetime64[D]")
         date_codes, dates = pd.factorize(np.array([split_time(t)[0] for t in texts], dtype=object))
@@ -353,23 +383,22 @@ class Records:
 
     def seconds(self) -> np.ndarray:
         """Times as numbers, or in seconds from epoch counts or times of day, dated or not."""
-        codes, texts = self._stamps("time")
+        stamps = self.stamps("time")
+        texts = stamps.texts
         if epoch_of(texts[0]) >= 0:
             return self.moments() / SECOND
         if any(":" in text for text in texts[:10]):
             if "date" in self or split_time(texts[0])[1]:
                 return self.moments() / SECOND
-            values = np.array([clock_of(text) / SECOND for text in texts])
-            values[values < 0] = np.nan
+            clocks = stamps.clocks()
+            values = np.where(clocks < 0, np.nan, clocks / SECOND)
         else:
-            values, codes = self.numbers("time"), np.arange(len(self))
-        self.refuse(~np.isfinite(values[codes]), "time", "expected a number or a time. Correct it.")
+            values = self.numbers("time")
+        self.refuse(~np.isfinite(values), "time", "expected a number or a time. Correct it.")
         if "date" in self and np.ptp(days := self.days("date").astype(np.int64)):
-            self.refuse(
-                values[codes] > 86_400, "time", "beside a date, give seconds after midnight."
-            )
-            return days * 86_400 + values[codes]
-        return values[codes]
+            self.refuse(values > 86_400, "time", "beside a date, give seconds after midnight.")
+            return days * 86_400 + values
+        return values
 
     def labels(self, name: str) -> np.ndarray:
         """A column of texts that must have no gap."""
@@ -386,26 +415,25 @@ class Records:
         """Whether the rows have a time of day."""
         if "time" in self:
             return True
-        first = self._stamps("date")[1][0]
+        first = self.stamps("date").texts[0]
         return bool(split_time(first)[1]) or epoch_of(first) >= 0
 
     def moments(self) -> np.ndarray:
         """Nanoseconds since 1970, from the columns `date` and `time`, or from one with both."""
         name = "date" if "time" not in self and "date" in self else "time"
-        codes, texts = self._stamps(name)
+        codes, texts, _ = stamps = self.stamps(name)
         if epoch_of(texts[0]) >= 0:
             return self._epochs(name)
-        texts = [text.removeprefix("0 days ").removeprefix("0D") for text in texts]  # pandas, kdb
         if name == "time" and "date" in self and looks_like_number(texts[0]):
             seconds = self.numbers(name)
             clocks = np.where(abs(seconds) <= 86_400, np.round(seconds * SECOND), -1).astype(
                 np.int64
             )
         else:
-            clocks = np.array([clock_of(split_time(text)[1] or text) for text in texts])[codes]
+            clocks = stamps.clocks()
         self.refuse(clocks < 0, name, "expected a time of day, such as 09:30:15. Correct it.")
         offsets = self._offsets(name, codes, texts)
-        if not split_time(texts[0])[1]:
+        if split_time(texts[0])[0] == "0 days" or not split_time(texts[0])[1]:  # pandas' timedelta
             name = "date"
         days = self.days(name).astype(np.int64)
         self.refuse(np.abs(days) > 100_000, name, "this date is centuries away. Correct it.")
@@ -428,7 +456,7 @@ class Records:
         return np.array(offsets)[codes]
 
     def _epochs(self, name: str) -> np.ndarray:
-        codes, texts = self._table.texts(self._column(name))
+        codes, texts, _ = self._table.stamps(self._column(name))
         utc = np.array([*map(epoch_of, texts)])[codes]
         self.refuse(utc < 0, name, "expected a time since 1970, as in the first row. Correct it.")
         return self._local(utc, utc)

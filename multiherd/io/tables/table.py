@@ -11,6 +11,7 @@ from multiherd._dates import parse_dates
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError
 from multiherd.io.tables.grid import Body, Grid, NoData, cell_text
+from multiherd.io.tables.moments import Stamps, rounded_down
 from multiherd.io.tables.numbers import (
     evident_decimal,
     is_text,
@@ -62,6 +63,7 @@ class Table:
         number_columns: Columns that will be asked for as numbers.
         decimal: The decimal mark, if the user gave one.
         warnings: Takes a warning for whatever is left out, and for doubtful dates.
+        is_record: Whether a row with a faulty key is data all the same, and so starts no footer.
     """
 
     def __init__(
@@ -75,6 +77,7 @@ class Table:
         number_columns: Collection[int],
         decimal: str | None,
         warnings: list[DataWarning],
+        is_record: Callable[[list[str]], bool] = lambda row: False,
     ) -> None:
         self.source, self.header, self._place = grid.source, header, grid.place
         self._point_is_usual, self._number_columns = grid.point_is_usual, number_columns
@@ -84,8 +87,9 @@ class Table:
         body = grid.body(start, {*text_columns, key} - {None}, guess)  # type: ignore[arg-type]
         self._cells = body.cells
         self._texts: dict[int, tuple[np.ndarray, list[str]]] = {}
+        self._stamps: dict[int, Stamps] = {}
         self._days: dict[tuple[int, str | None], tuple[np.ndarray, np.ndarray, str]] = {}
-        self.warnings = warnings
+        self.warnings, self._is_record = warnings, is_record
         self._drop_all_but_data(key)
         self._check_widths(body)
 
@@ -108,15 +112,15 @@ class Table:
     def texts(self, column: int) -> tuple[np.ndarray, list[str]]:
         """A column as codes into its distinct texts, in order of appearance. Empty is ""."""
         if column not in self._texts:
-            codes, distinct = pd.factorize(self._cells[column])
-            names = [*map(str, distinct.tolist())]
-            if (codes < 0).any():  # an empty cell has the code -1, which picks the last name
-                names.append("")
-            if not (all(names) and _TRIM.fullmatch("".join(names)) and distinct.dtype != object):
-                merged, trimmed = pd.factorize(np.array([*map(cell_text, names)], dtype=object))
-                codes, names = merged[codes], trimmed.tolist()
-            self._texts[column] = codes.astype(np.int32), names
+            self._texts[column] = _distinct_texts(self._cells[column])
         return self._texts[column]
+
+    def stamps(self, column: int) -> Stamps:
+        """Like `texts`, for a column that may hold a time of day that differs in every row."""
+        if column not in self._stamps:
+            cells, rest = rounded_down(self._cells[column])
+            self._stamps[column] = Stamps(*_distinct_texts(cells), rest)
+        return self._stamps[column]
 
     def where(self, column: int, test: Callable[[str], object]) -> np.ndarray:
         """Whether each row's text in a column passes a test."""
@@ -209,8 +213,7 @@ class Table:
         return ["" if pd.isna(cell) else cell_text(cell) for cell in self._cells.iloc[row]]
 
     def _drop_all_but_data(self, key: int | None) -> None:
-        column = 0 if key is None else key
-        codes, texts = self.texts(column)
+        codes, texts = self.stamps(0)[:2] if key is None else self.texts(key)
         empty = codes == (texts.index("") if "" in texts else -1)
         if empty.any():
             filled = self._cells[empty].astype(object).map(_is_filled)
@@ -227,7 +230,7 @@ class Table:
     def keep(self, rows: np.ndarray) -> None:
         """Leave out the other rows."""
         if not rows.all():
-            self._cells, self._texts, self._days = self._cells[rows], {}, {}
+            self._cells, self._texts, self._stamps, self._days = self._cells[rows], {}, {}, {}
         if self._cells.empty:
             raise NoData(f"{self.source} has a header but no rows. Check that it is whole.")
 
@@ -235,6 +238,8 @@ class Table:
         """The row at which a footer or another table starts. Other odd rows are errors later."""
         first = int(odd.argmax())
         row = self._row_texts(first)
+        if self._is_record(row):
+            return len(odd)
         only_words = all(is_text(text) for text in row if text)
         if (odd | empty)[first:].all():
             if not (row[key] or only_words) or odd.sum() > max(_LONG_FOOTER, first):
@@ -270,6 +275,17 @@ class Table:
                 f"{self.place(row, column)}: this cell has no heading. Name the column, or put "
                 "quotes round numbers that hold the delimiter."
             )
+
+
+def _distinct_texts(cells: pd.Series) -> tuple[np.ndarray, list[str]]:
+    codes, distinct = pd.factorize(cells)
+    names = [*map(str, distinct.tolist())]
+    if (codes < 0).any():  # an empty cell has the code -1, which picks the last name
+        names.append("")
+    if not (all(names) and _TRIM.fullmatch("".join(names)) and distinct.dtype != object):
+        merged, trimmed = pd.factorize(np.array([*map(cell_text, names)], dtype=object))
+        codes, names = merged[codes], trimmed.tolist()
+    return codes.astype(np.int32), names
 
 
 def _is_data_key(text: str) -> bool:

@@ -9,8 +9,8 @@ from multiherd.errors import DataWarning, InputError, warn
 from multiherd.io.objects import restored
 from multiherd.io.tables.moments import time_order
 from multiherd.io.tables.numbers import looks_like_number
-from multiherd.io.tables.records import Reading, Records, Source
-from multiherd.microstructure.inputs import SIDE_WORDS, chosen_label, warn_about
+from multiherd.io.tables.records import SIDE_WORDS, Reading, Records, Source
+from multiherd.microstructure.inputs import chosen_label, warn_about
 
 LEAST_RETURNS = 10
 MAX_RETURNS = 100_000
@@ -154,7 +154,7 @@ def _is_clean(table: pd.DataFrame) -> bool:
 
 def _dates(records: Records) -> np.ndarray:
     if "time" in records and "date" not in records:
-        first = records.texts("time")[0]
+        first = records.stamps("time").texts[0]
         if ":" not in first and not (looks_like_number(first) and len(first) > len("20240304")):
             return records.days("time")  # a daily file may head its dates `timestamp`
     return records.moments().astype("M8[ns]") if records.has_clock() else records.days("date")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, warn
-from multiherd.io.tables.records import YES_OR_NO, Reading, Records, Source
+from multiherd.io.tables.records import SIDE_WORDS, YES_OR_NO, Reading, Records, Source
 from multiherd.io.tables.table import word
 from multiherd.microstructure.double_auction.log import (
     KEYS,
@@ -22,7 +22,6 @@ from multiherd.microstructure.double_auction.runs import MAX_ORDERS, Data, Runs,
 from multiherd.microstructure.double_auction.schedule import MARKETS, limits_of, numbered
 from multiherd.microstructure.inputs import (
     LEAST_EPOCH,
-    SIDE_WORDS,
     check_size,
     chosen_label,
     column_option,
@@ -42,7 +41,7 @@ def with_times(log: pd.DataFrame, records: Records) -> pd.DataFrame:
         records.refuse(np.isnan(counts) & ~untimed_tape, "time", "this is missing. Fill it in.")
         records.refuse(counts < 0, "time", "a time cannot be negative. Correct it.")
         times, starts = counts, np.zeros(len(log))
-    elif (first := records.texts("time")[0]).count(":") == 1 and len(first) <= len("12:34"):
+    elif (first := records.stamps("time").texts[0]).count(":") == 1 and len(first) <= len("12:34"):
         warn_about(records, f"times such as {first} were read as minutes:seconds.")
         times, starts, speed = records.seconds(), np.zeros(len(log)), 60
     else:

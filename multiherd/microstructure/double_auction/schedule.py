@@ -10,8 +10,8 @@ import numpy as np
 
 from multiherd._checks import number, whole_number
 from multiherd.io.objects import restored
-from multiherd.io.tables.records import Reading, Records, Source
-from multiherd.microstructure.inputs import SIDE_WORDS, warn_about
+from multiherd.io.tables.records import SIDE_WORDS, Reading, Records, Source
+from multiherd.microstructure.inputs import warn_about
 
 MAX_TRADERS = 10_000
 MAX_VALUE = 1e12

@@ -9,8 +9,8 @@ import xarray as xr
 from multiherd.errors import InputError
 from multiherd.io.objects import restored
 from multiherd.io.tables.moments import time_order
-from multiherd.io.tables.records import YES_OR_NO, Reading, Records, Source
-from multiherd.microstructure.inputs import SIDE_WORDS, check_size, time_of, warn_about
+from multiherd.io.tables.records import SIDE_WORDS, YES_OR_NO, Reading, Records, Source
+from multiherd.microstructure.inputs import check_size, time_of, warn_about
 from multiherd.microstructure.limit_orders.lobster import is_lobster, read_lobster
 from multiherd.microstructure.reports import ModelResult
 

@@ -75,7 +75,7 @@ ACTIONS = {"sell": SELL, "none": NONE, "buy": BUY}
 _ISO_DATE = re.compile(r"\d{4}-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01])")
 
 
-def decisions(days: np.ndarray, actions: np.ndarray) -> pd.DataFrame:
+def decisions(days: np.ndarray | pd.Index, actions: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(
         {"day": days, "action": pd.Categorical.from_codes(actions + 1, list(ACTIONS))}
     )
@@ -297,12 +297,12 @@ def _with_no_trades(
     trade = np.repeat(np.arange(times.size), waits + 1)
     since = np.arange(total) - np.append(0, np.cumsum(waits + 1))[trade]
     moments = times[trade] + since * step
-    days, day_codes = np.unique(moments // DAY, return_inverse=True)
-    names = days.astype("M8[D]").astype(str).astype(object)
-    seconds, clock_codes = np.unique(moments % DAY // SECOND, return_inverse=True)
-    clocks = np.array([*map(_clock, seconds.tolist())], object)
-    table = decisions(names[day_codes], np.where(since == 0, signs[trade], NONE))
-    return table.assign(time=clocks[clock_codes])
+    day_codes, days = pd.factorize(moments // DAY)
+    names = pd.Index(days.astype("M8[D]").astype(str))
+    clock_codes, seconds = pd.factorize(moments % DAY // SECOND)
+    clocks = pd.Index([*map(_clock, seconds.tolist())])
+    table = decisions(names.take(day_codes), np.where(since == 0, signs[trade], NONE))
+    return table.assign(time=clocks.take(clock_codes))
 
 
 # Days of decisions, as the kernels take them.

@@ -288,7 +288,7 @@ def _prevailing(trades: pd.DataFrame, book: pd.DataFrame, lag: float | None) -> 
 
 def _snapped(prices: np.ndarray, tick: float | None) -> np.ndarray:
     if tick is None:
-        distinct = np.unique(prices[~np.isnan(prices)])
+        distinct = pd.unique(prices[~np.isnan(prices)])
         off = np.abs(distinct - _SIXTEENTH * np.round(distinct / _SIXTEENTH))
         if distinct.size < 30 or not (off.max() > 1e-9 and (off < 0.008).mean() > 0.95):
             return prices

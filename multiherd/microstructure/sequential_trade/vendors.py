@@ -14,9 +14,17 @@ from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.io.tables.moments import time_order, unpacked
 from multiherd.io.tables.numbers import MISSING
-from multiherd.io.tables.records import BEST_QUOTES, SIDES, YES_OR_NO, Reading, Records, Source
+from multiherd.io.tables.records import (
+    BEST_QUOTES,
+    SIDE_WORDS,
+    SIDES,
+    YES_OR_NO,
+    Reading,
+    Records,
+    Source,
+)
 from multiherd.io.tables.table import word
-from multiherd.microstructure.inputs import SIDE_WORDS, chosen_label, warn_about
+from multiherd.microstructure.inputs import chosen_label, warn_about
 
 # What vendors call their columns, and which of their rows are trades in the model's sense.
 
@@ -67,7 +75,7 @@ def read_tape(source: Source, reading: Reading, *, quotes: bool = False) -> Reco
     dumps = None if quotes else _DUMPS
     records = Records(source, numbers=_NUMBERS, texts=_TEXTS, dumps=dumps, **reading)
     if "time" in records:  # Daily TAQ ends with a row of END, the day and a count
-        records.keep(records.texts("time") != "END")
+        records.keep(records.stamps("time").where(lambda text: text != "END"))
     return records
 
 
@@ -76,10 +84,10 @@ def moments_of(records: Records) -> np.ndarray:
     named = _DAY_IN_NAME.findall(Path(records.source).name)
     if "date" not in records and "time" in records and len(named) == 1:
         day = pd.to_datetime(named[0].replace("-", ""), format="%Y%m%d", errors="coerce")
-        codes, texts = pd.factorize(records.texts("time"))
-        texts = unpacked(texts.tolist(), clocks=True)
-        if pd.notna(day) and re.match(r"\d\d?:", texts[0]):
-            clocks = np.array([*map(clock_of, texts)])[codes]
+        stamps = records.stamps("time")
+        stamps = stamps._replace(texts=unpacked(stamps.texts, clocks=True))
+        if pd.notna(day) and re.match(r"\d\d?:", stamps.texts[0]):
+            clocks = stamps.clocks()
             records.refuse(clocks < 0, "time", "expected a time of day. Correct it.")
             return day.to_datetime64().astype("M8[D]").astype(np.int64) * DAY + clocks
     return records.moments()

@@ -124,3 +124,75 @@ def test_a_summary_row_is_left_out_beside_dates_that_are_numbers(label):
 def test_keys_are_numbers_only_if_nothing_is_lost():
     assert read("ticker,price\n1,1\n20,1\n").keys("ticker").dtype == np.int64
     assert read("ticker,price\n1,1\n020,1\n").keys("ticker").tolist() == ["1", "020"]
+
+
+@pytest.mark.parametrize("fault", ["#DIV/0!", "#REF!", "tbd", "EUR", ""])
+@pytest.mark.parametrize("place", [0, 2, 4])
+def test_a_faulty_row_is_refused_and_never_taken_for_units_or_a_footer(fault, place):
+    rows = ["buyer,9", "buyer,8", "seller,3", "seller,4"]
+    rows.insert(place, f"seller,{fault}")
+    Path("schedule.csv").write_text("\n".join(["side,value", *rows]))
+    with pytest.raises(mh.InputError, match=f"line {place + 2}"):
+        mh.microstructure.double_auction.Schedule.read("schedule.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "price\n#DIV/0!\n1\n2",
+        "price\ntbd\n1\n2",
+        "price\n1\n2\n#VALUE!",
+        "ticker,price\nA,EUR\nA,1\nA,2",
+        "ticker,price\nA,1\n\nA,tbd\nA,2",
+        "time,price\n10:00,1\n10:01,2\n10:02,halted",
+        "ticker,time,price\nA,10:00,1\nTOTAL,10:02,halted",
+    ],
+)
+def test_a_row_of_data_is_known_without_a_side(text):
+    with pytest.raises(mh.InputError, match="is not a number"):
+        read(text).numbers("price")
+
+
+@pytest.mark.parametrize("unit", ["USD", "[kr]", "€/share"])
+@pytest.mark.parametrize("footer", ["2 rows selected", "Source: an exchange, by its leave"])
+def test_units_and_a_footer_are_still_left_out(unit, footer):
+    with pytest.warns(mh.DataWarning, match="left out"):
+        records = read(f"time,price\nhh:mm,{unit}\n10:00,1\n10:01,2\n{footer}")
+    assert records.numbers("price").tolist() == [1, 2]
+
+
+def moments_in(**columns):
+    table = pd.DataFrame(columns).assign(price=1)
+    return Records(table, numbers={"price": ""}, texts={"time": "", "date": ""}).moments()
+
+
+@given(
+    st.lists(st.integers(10**18, 17 * 10**17), min_size=1, max_size=8),
+    st.sampled_from([None, "UTC", "America/New_York", "Asia/Kathmandu"]),
+    st.sampled_from(["ns", "ms", "s"]),
+)
+def test_times_are_exact_whether_typed_or_written(counts, zone, unit):
+    times = pd.to_datetime(counts).as_unit(unit).tz_localize(zone and "UTC")
+    times = times.tz_convert(zone) if zone else times
+    shown = times.tz_localize(None)
+    expected, days = shown.as_unit("ns").asi8.tolist(), shown.normalize()
+    assert moments_in(time=times).tolist() == expected
+    assert moments_in(time=[*map(str, times)]).tolist() == expected
+    assert moments_in(date=days, time=shown - days).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["%d%b%Y:%H:%M:%S.%f", "%m/%d/%Y %I:%M:%S,%f %p", "%Y年%m月%d日 %H:%M:%S:%f", "%F %T.%f00099"],
+)
+def test_thousands_of_clocks_are_exact_in_any_form(form):
+    times = pd.date_range("2024-03-14", periods=4500, freq="21234567us", unit="ns")
+    texts = [*times.strftime(form)]
+    texts[7] = " " * 100 + texts[7]
+    assert (moments_in(time=texts) == times.asi8).all()
+
+
+@pytest.mark.parametrize("clock", ["24:00:01", "10:60:00", "10:00:60", "10:00:0x", "10:00:001"])
+def test_an_impossible_clock_is_refused(clock):
+    with pytest.raises(mh.InputError, match=r"line 3.*time of day"):
+        moments_in(date="2024-03-04", time=["10:00:00", clock])
