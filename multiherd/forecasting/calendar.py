@@ -8,14 +8,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from multiherd._dates import SATURDAY, SUNDAY
 from multiherd.errors import InputError
+from multiherd.io import reading_of
+from multiherd.io.prices.screening import are_coins
 from multiherd.panel import Calendar, calendar_of, values_of, with_variables
 from multiherd.panel.trading_days import trading_rows
 
 _RECENT_ROWS = 100
-# An asset is a coin if Saturdays, and also Sundays, have this share of its moves. 1/7 is usual.
-_WEEKEND_SHARE = 0.05
 _LONG_BREAK = 3  # weekdays from one row to the next
 # From Easter Sunday: Carnival, Maundy Thursday to Easter Monday, Ascension, Whitsun, Corpus Christi
 _EASTER_FEASTS = (-48, -47, -3, -2, 1, 39, 50, 60)
@@ -28,14 +27,14 @@ def home_market(panel: xr.Dataset, held: np.ndarray | None = None) -> np.ndarray
 
     Stocks do if any is `held`. Without holdings, the more numerous kind does.
     """
-    weekdays, returns = weekdays_of(panel), values_of(panel)
+    returns = values_of(panel)
     everything = np.ones(returns.shape[1], bool)
-    if not (weekdays == SATURDAY).any():
+    # The reader may have skipped the weekends, and then says which assets traded on them.
+    coins = panel.get_index("stock").isin((reading_of(panel) or {}).get("coins", []))
+    coins |= are_coins(returns, weekdays_of(panel))
+    if not coins.any():
         return everything
-    moved = np.abs(returns) > 0
-    on_weekends = np.minimum(*(moved[weekdays == day].sum(axis=0) for day in (SATURDAY, SUNDAY)))
-    coins = on_weekends > _WEEKEND_SHARE * moved.sum(axis=0)
-    stocks = moved.any(axis=0) & ~coins
+    stocks = (np.abs(returns) > 0).any(axis=0) & ~coins
     if held is None:
         is_of_stocks = stocks.sum() >= coins.sum()
     else:

@@ -158,6 +158,19 @@ def test_wild_coins_that_are_not_held_leave_the_risk_of_stocks_alone(count, repe
         assert beside.scenarios(10, 1)["day"].dt.dayofweek.max() == 4
 
 
+def test_a_coin_is_still_known_for_one_once_its_weekends_are_skipped(tmp_path):
+    table, rng = stocks(16, 10, 800)
+    prices = prices_of(table).asfreq("D")
+    prices["coin"] = prices_of(pd.Series(rng.normal(0, 4 * SD, len(prices)), prices.index))
+    prices.iloc[prices.index.day_of_week.argmax(), 0] = 100  # a stray Sunday makes no coin
+    panel, book = mh.read_prices(prices[:-1]), dict.fromkeys(table.columns, 1.0)
+    assert mh.io.reading_of(panel)["coins"] == ["coin"]
+    mh.save(mh.forecast(panel), tmp_path / "forecast.nc")
+    beside = mh.load(tmp_path / "forecast.nc").update(mh.read_prices(prices[-5:], min_coverage=0))
+    alone = mh.forecast(mh.read_prices(prices_of(table)[:-1])).update(table[-1:])
+    assert beside.risk(book).value_at_risk == pytest.approx(alone.risk(book).value_at_risk, 1e-5)
+
+
 @pytest.mark.parametrize("life", [5, 200, 1000])
 def test_late_listings_leave_a_books_volatility_right(life):
     table, _ = stocks(14, 30)

@@ -119,7 +119,7 @@ def read_prices(
     quotes = read_all(sources, options, warnings)
     if given is not None:
         quotes.sectors = _matched_sectors(quotes, given, options, warnings)
-    panel = screened(quotes, _chosen(quotes, options, warnings), options, warnings)
+    panel, coins = screened(quotes, _chosen(quotes, options, warnings), options, warnings)
     first_day, last_day = np.datetime_as_string(panel["day"].values[[0, -1]], "D").tolist()
     reading = {
         "summary": f"{_summary(quotes, panel)} from {first_day} to {last_day}.",
@@ -134,6 +134,8 @@ def read_prices(
     }
     if quotes.adjustments:
         reading["adjustments"] = quotes.adjustments
+    if coins:
+        reading["coins"] = coins
     for warning in warnings:
         warn(warning)
     record = json.dumps(reading, ensure_ascii=False, default=str)
@@ -151,7 +153,8 @@ def reading_of(result: xr.Dataset) -> dict[str, Any] | None:
         words; the `sources`, with each file's layout, column, date format and unused columns; the
         `sector_file` and the `options`; `stocks_read` and `stocks_kept`; the `first_day` and
         `last_day` of returns; and the `warnings` in full. If another column adjusted the prices,
-        `adjustments` gives the factor by which each stock's first price was multiplied.
+        `adjustments` gives the factor by which each stock's first price was multiplied. If weekends
+        were skipped, `coins` names the assets that trade then.
 
     Example:
         >>> import multiherd as mh

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._dates import SATURDAY, weekday_of
+from multiherd._dates import SATURDAY, SUNDAY, weekday_of
 from multiherd._flags import option
 from multiherd.errors import DataWarning, InputError, counted, listing, worst_first
 from multiherd.io.periods import date_window
@@ -30,13 +30,18 @@ _MISSING_RETURN_CODES = (-99.99, -999.0)  # Kenneth French's
 _LEAST_PRICE = 1e-100  # so that no ratio of two prices overflows
 _TINY_TYPICAL_RETURN = 3e-4
 _LEAST_WEEKENDS = 0.05  # fewer rows or prices than this share are strays
+# An asset is a coin if Saturdays, and also Sundays, have this share of its moves. 1/7 is usual.
+_WEEKEND_SHARE = 0.05
 _DATE_PART = re.compile(r"y(ea)?r|quarter|qtr|month|day|weekday|dow|(yy)?yymm(dd)?|date", re.I)
 
 
 def screened(
     quotes: Quotes, chosen: np.ndarray, options: ReadOptions, warnings: list[DataWarning]
-) -> xr.Dataset:
-    """The panel of the `chosen` stocks, by every rule of docs/reference/reading.md in its order."""
+) -> tuple[xr.Dataset, list[str]]:
+    """The panel of the `chosen` stocks, by every rule of docs/reference/reading.md in its order.
+
+    Beside it come the coins whose weekends were skipped, since the panel no longer shows them.
+    """
     screen = _Screen(quotes, options, warnings)
     screen.keep_stocks(chosen)
     screen.cut_to_window()
@@ -60,7 +65,14 @@ def screened(
     )
     if quotes.sectors and (lacking := [t for t in tickers if t not in quotes.sectors]):
         warnings.append(DataWarning(f"These stocks have no sector, and are {UNLABELLED}", lacking))
-    return panel
+    return panel, screen.coins
+
+
+def are_coins(returns: np.ndarray, weekdays: np.ndarray) -> np.ndarray:
+    """Whether each asset of (day, asset) returns trades all week, as a coin does."""
+    moved = np.abs(returns) > 0
+    on_weekends = np.minimum(*(moved[weekdays == day].sum(axis=0) for day in (SATURDAY, SUNDAY)))
+    return on_weekends > _WEEKEND_SHARE * moved.sum(axis=0)
 
 
 class _Screen:
@@ -75,6 +87,7 @@ class _Screen:
         self.options, self.warnings = options, warnings
         self.prices: np.ndarray | None = None  # once the values are returns; they have a row more
         self.keeps_all = options.min_coverage == 0  # even stocks that are constant or seldom trade
+        self.coins: list[str] = []  # whose weekends were skipped
 
     def _warn(self, message: str, items: Iterable[object] = ()) -> None:
         self.warnings.append(DataWarning(message, items))
@@ -225,9 +238,12 @@ class _Screen:
 
     def _skip_weekends_of_coins(self) -> None:
         if (weekends := self._weekends_of_coins()).any():
-            coins = self.tickers[~np.isnan(self.values[weekends]).all(axis=0)]
+            quoted = self.tickers[~np.isnan(self.values[weekends]).all(axis=0)]
             message = "Skipped the weekends, so Monday's return runs from Friday for these too"
-            self._warn(message, coins)
+            self._warn(message, quoted)
+            changes = self.values[1:] - last_known(self.values[:-1])
+            weekdays = weekday_of(self.days[1:].astype("datetime64[D]"))
+            self.coins = self.tickers[are_coins(changes, weekdays)].tolist()
             self._keep_days(~weekends)
 
     def _count_returns(self) -> int:
