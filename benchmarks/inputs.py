@@ -110,7 +110,9 @@ def write_files(folder: Path) -> None:
     case, models = Case(USUAL), mh.microstructure
     case.prices.to_csv(folder / "prices.csv")
     case.sectors.rename("sector").rename_axis("ticker").to_csv(folder / "sectors.csv")
-    mh.save(mh.forecast(mh.read_prices(case.prices[:-1], case.sectors)), folder / "yesterday.nc")
+    mh.save(
+        mh.forecast(mh.read_prices(case.prices[:-1], sectors=case.sectors)), folder / "yesterday.nc"
+    )
     case.prices[-2:].to_csv(folder / "today.csv")
     trades, quotes = trades_and_quotes(100_000)
     tables = {

@@ -356,7 +356,7 @@ def updates(case, known):
     "`update`, then `covariance`",
     usual=f"{NEW_DAYS} days, one by one",
     beside=SKFOLIO,
-    command="forecast today.csv --update yesterday.nc",
+    command="forecast yesterday.nc today.csv",
     gaps=True,
 )
 def update(case):
