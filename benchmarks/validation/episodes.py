@@ -11,7 +11,7 @@ from comovement import DAY, DAYS, LOG_VOLATILITY, SECTORS, returns, show
 
 import multiherd as mh
 from multiherd.analysis.comovement import holm
-from multiherd.analysis.comovement_episodes import correlation_differences
+from multiherd.analysis.comovement_episodes import concordances, correlation_differences
 from multiherd.panel import one_run
 
 PANELS, MODEL_RUNS, POWER_PANELS, SLOW = 200, 100, 50, "shared, slow"
@@ -54,7 +54,9 @@ WORLDS["short lives, no factor"] = lambda rng: short_lives(rng, 0)
 def differences(panel, periods):
     """Whether each period differs from the other days in the market, and whether anything does."""
     samples = periods | {f"not {name}": ~days for name, days in periods.items()}
-    table = correlation_differences(panel, samples, [(name, f"not {name}") for name in periods])
+    table = correlation_differences(
+        concordances(panel), samples, [(name, f"not {name}") for name in periods]
+    )
     of_market = table["p_value"].xs("market", level="group").droplevel("second")
     return dict(of_market <= 0.05) | {"any row": (holm(table["p_value"].to_numpy()) <= 0.05).any()}
 

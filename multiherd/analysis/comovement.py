@@ -12,6 +12,8 @@ from multiherd._parallel import serial_blas, stop_if_abandoned
 from multiherd._seeding import generator
 from multiherd.analysis.comovement_episodes import (
     LEAST_SAMPLE,
+    Concordances,
+    concordances,
     correlation_differences,
     group_names,
 )
@@ -89,6 +91,7 @@ def comovement_tables(
     seed: int,
     *,
     with_errors: Collection[str] = (),
+    measured: Concordances | None = None,
 ) -> ComovementTables:
     """H of the market and of each sector in samples of the days, and tests of how they differ.
 
@@ -107,6 +110,7 @@ def comovement_tables(
         with_errors: The samples whose H gets a standard error, from a circular block bootstrap.
             They must be spread over all the days. The H of a stretch of time rests on a swing or
             two of volatility, whose error no resampling of the days can measure.
+        measured: The panel's `concordances`, if the caller has them already.
     """
     own = normalize(values_of(panel))
     r = completed(own)
@@ -127,7 +131,7 @@ def comovement_tables(
                 is_enough = (days >= LEAST_SAMPLE) & (stocks > 0)
                 errors[is_enough] = np.nanstd(resampled[is_enough], axis=1) / shortfall(mask.size)
             degrees += zip([name] * len(groups), groups, stocks, days, H[name], errors, strict=True)
-        between = correlation_differences(panel, samples, pairs)
+        between = correlation_differences(measured or concordances(panel), samples, pairs)
     between.insert(0, "difference", np.ravel([H[first] - H[second] for first, second in pairs]))
     return ComovementTables(
         _table(degrees, ["sample", "group"], ["stocks", "days", "H", "std_error"]),

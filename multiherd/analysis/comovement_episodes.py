@@ -11,7 +11,7 @@ docs/validation/comovement.md measures the tests' errors.
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,10 +20,12 @@ from scipy import special
 
 from multiherd._parallel import serial_blas, stop_if_abandoned
 from multiherd._seeding import generator, resolve_seed
+from multiherd.errors import InputError
 from multiherd.panel import Labels, Returns, as_panel, has_sectors, sector_codes, values_of
 
 MARKET = "market"
 LEAST_SAMPLE = 30  # days
+MAX_STUDY_DAYS, MAX_STUDY_RETURNS = 500_000, 100_000_000
 _LEVEL = 0.05
 _WINDOWS = (21, 63, 125, 250, 500)  # days; none is used that is over half of the days
 _LEAST_MOVERS = 3  # so that a pair remains when one stock is left out
@@ -64,6 +66,9 @@ class _Concordance(NamedTuple):
         return float(_as_correlation(mean))
 
 
+Concordances: TypeAlias = dict[str, _Concordance]  # by group
+
+
 def episodes(
     data: Returns, *, sectors: Labels | None = None, seed: int | None = None
 ) -> pd.DataFrame:
@@ -99,10 +104,24 @@ def episodes(
         [[600, 700]]
     """
     seed, panel = resolve_seed(seed), as_panel(data, sectors)
-    labels = panel["day"].values
+    check_study_size(panel)
+    return episodes_among(concordances(panel), panel["day"].values, seed)
+
+
+def check_study_size(panel: xr.Dataset) -> None:
+    """Refuse a panel that `episodes` or `herding` could not hold in memory."""
+    n_days, n_stocks = panel.sizes["day"], panel.sizes["stock"]
+    if n_days > MAX_STUDY_DAYS or n_days * n_stocks > MAX_STUDY_RETURNS:
+        raise InputError(
+            f"{n_days:,} days of {n_stocks:,} stocks pass this study's limit of "
+            f"{MAX_STUDY_DAYS:,} days or {MAX_STUDY_RETURNS:,} returns. Use fewer days or stocks."
+        )
+
+
+def episodes_among(groups: Concordances, labels: np.ndarray, seed: int) -> pd.DataFrame:
+    """The table of `episodes`, from a panel's `concordances` and the labels of its days."""
     rows: list[tuple] = []
     with serial_blas:
-        groups = dict(_concordances(panel))
         long_enough = {name: g for name, g in groups.items() if _lengths(g.days.size)}
         for is_market in True, False:  # each family has its own 5% chance of a false episode
             family = {name: g for name, g in long_enough.items() if (name == MARKET) == is_market}
@@ -121,12 +140,12 @@ def episodes(
 
 
 def correlation_differences(
-    panel: xr.Dataset, samples: Mapping[str, np.ndarray], pairs: Sequence[tuple[str, str]]
+    groups: Concordances, samples: Mapping[str, np.ndarray], pairs: Sequence[tuple[str, str]]
 ) -> pd.DataFrame:
     """Test whether stocks moved together more in one sample of days than in another.
 
     Args:
-        panel: One checked panel.
+        groups: A panel's `concordances`.
         samples: A boolean mask over the days for each name.
         pairs: The names of two samples that share no day, for each comparison.
 
@@ -139,7 +158,7 @@ def correlation_differences(
     masks = np.array(list(samples.values()), float)
     place = {name: number for number, name in enumerate(samples)}
     first, second = np.array([[place[a], place[b]] for a, b in pairs], int).reshape(-1, 2).T
-    tests = {name: _compare(group, masks, first, second) for name, group in _concordances(panel)}
+    tests = {name: _compare(group, masks, first, second) for name, group in groups.items()}
     keys = pd.DataFrame(
         [(*pair, name) for pair in pairs for name in tests], columns=["first", "second", "group"]
     )
@@ -156,11 +175,15 @@ def group_names(panel: xr.Dataset) -> list[str]:
     return [MARKET, *(f"{name} (sector)" if name == MARKET else name for name in names)]
 
 
-def _concordances(panel: xr.Dataset) -> Iterator[tuple[str, _Concordance]]:
+def concordances(panel: xr.Dataset) -> Concordances:
+    """The daily concordance of the market and of each sector, on which all tests here rest."""
     returns, codes = values_of(panel).T, sector_codes(panel)[0]
-    for code, name in enumerate(group_names(panel), -1):
-        stop_if_abandoned()
-        yield name, _concordance(returns if name == MARKET else returns[codes == code])
+    groups = {}
+    with serial_blas:
+        for code, name in enumerate(group_names(panel), -1):
+            stop_if_abandoned()
+            groups[name] = _concordance(returns if name == MARKET else returns[codes == code])
+    return groups
 
 
 def _concordance(returns: np.ndarray) -> _Concordance:

@@ -1,7 +1,7 @@
 """One run of any model: from its start or from a state, to an array of returns."""
 
 import importlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -13,7 +13,16 @@ from multiherd.errors import InputError
 from multiherd.market import Event, Market
 from multiherd.market.base import model_of
 from multiherd.market.lookup import AnyMarket
-from multiherd.simulation.engine import NO_HERDS, Engine, Rule, State, Stream, calm, stretches
+from multiherd.simulation.engine import (
+    NO_HERDS,
+    Conditions,
+    Engine,
+    Rule,
+    State,
+    Stream,
+    calm,
+    stretches,
+)
 from multiherd.simulation.samplers import draw_holdings
 
 EngineName = Literal["counts", "agents"]  # every model has both
@@ -106,14 +115,26 @@ def run_engine(
     `events` count their days from the first that is kept, and end with this call. They change no
     draw before they start. `herds`, from `empty_herds`, takes the kept days' numbers of groups.
     """
-    kept = np.empty((days, engine.market.n_stocks), np.int32)
-    discarded = np.empty((min(engine.days_per_call, 1024), kept.shape[1]), np.int32)
+    discarded = np.empty((min(engine.days_per_call, 1024), engine.market.n_stocks), np.int32)
     for first in range(0, burn_in, len(discarded)):
         _fill(engine, discarded[: burn_in - first], NO_HERDS, advance)
-    if not events:
-        _fill(engine, kept, herds, advance)
-        return kept
-    for first, stop, conditions in stretches(events, engine.market, days):
+    if events:
+        return run_through(engine, days, stretches(events, engine.market, days), advance, herds)
+    kept = np.empty((days, engine.market.n_stocks), np.int32)
+    _fill(engine, kept, herds, advance)
+    return kept
+
+
+def run_through(
+    engine: Engine,
+    days: int,
+    schedule: Iterable[tuple[int, int, Conditions]],
+    advance: Advance = ignore_progress,
+    herds: np.ndarray = NO_HERDS,
+) -> np.ndarray:
+    """The next days' returns under the `stretches` of some events, which runs may share."""
+    kept = np.empty((days, engine.market.n_stocks), np.int32)
+    for first, stop, conditions in schedule:
         engine.impose(conditions)
         _fill(engine, kept[first:stop], herds[first:stop], advance)
     engine.impose(calm(engine.market))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from multiherd._checks import number
+from multiherd._checks import number, of_kind
 from multiherd._flags import option
 from multiherd._seeding import seed_sequence
 from multiherd.errors import DataWarning, InputError, listing, must_be, warn
@@ -207,12 +207,14 @@ def to_prices(
         >>> prices.shape, str(prices.index[1].date()), float(prices["S1.01"].iloc[0])
         ((251, 150), '2025-01-01', 50.0)
     """
+    of_kind("run", run, xr.Dataset, "a run from `simulate` or `to_returns`")
+    dates = price_dates(start, run.sizes.get("day", 0))
     returns = to_returns(run)["returns"]
     if "run" in returns.dims:
         raise InputError("Prices are made from one run. Pick it with .isel(run=0).")
     if set(returns.dims) != {"day", "stock"}:
         raise InputError("Prices need the dimensions day and stock. Pick with lists, as day=[0].")
-    dates, stocks = price_dates(start, returns.sizes["day"]), returns["stock"].values.tolist()
+    stocks = returns["stock"].values.tolist()
     first = first_prices(level, stocks)
     log_returns = returns.transpose("day", "stock").values
     growth = np.vstack([np.zeros(len(stocks)), log_returns.cumsum(axis=0)])

@@ -16,9 +16,17 @@ from multiherd.market.base import MAX_DAYS
 from multiherd.market.events import Events
 from multiherd.market.lookup import AnyMarket, as_market
 from multiherd.panel import MAX_CELLS, text_array, with_long_names
-from multiherd.simulation.engine import Rule, as_events
+from multiherd.simulation.engine import Rule, as_events, stretches
 from multiherd.simulation.ensemble import MAX_RUNS, simulation_record, warn_of_parameters
-from multiherd.simulation.run import ENGINES, EngineName, branch, check_rule, run_engine, start
+from multiherd.simulation.run import (
+    ENGINES,
+    EngineName,
+    branch,
+    check_rule,
+    run_engine,
+    run_through,
+    start,
+)
 from multiherd.simulation.scale import log_return_per_agent
 
 # From the runs that branch from each state to the response and its standard errors.
@@ -208,18 +216,21 @@ def response(
     groups = groups_of(market, planned)
     _check_size(market, groups, max(states, branches))
     warn_of_parameters(market, planned)
-    scales = log_return_per_agent(market)
+    scales, schedule = log_return_per_agent(market), list(stretches(planned, market, market.days))
 
     def from_state(number: int) -> Moments:
         burning = start(market, seed, number, engine, rule)
         run_engine(burning, 0, market.burn_in)
         state, runs = burning.state(), range(number * branches, (number + 1) * branches)
-
-        def under(met: tuple[Event, ...]) -> Moments:
-            paths = [run_engine(branch(state, seed, run), market.days, events=met) for run in runs]
-            return moments_of(np.array(paths) * scales, groups)
-
-        return _stacked([under(()), under(planned)])
+        undisturbed, disturbed = [], []
+        for run in runs:
+            branched = branch(state, seed, run)
+            opening = branched.state()
+            undisturbed.append(run_engine(branched, market.days))
+            branched.restore(opening, streams=True)  # far quicker than building the engine again
+            disturbed.append(run_through(branched, market.days, schedule))
+        pair = undisturbed, disturbed
+        return _stacked([moments_of(np.array(paths) * scales, groups) for paths in pair])
 
     with serial_blas, progress_bar("Simulating", states, shown=progress) as advance:
         moments = _stacked(list(in_threads(from_state, range(states), workers, advance)))

@@ -12,7 +12,11 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import multiherd as mh
-from multiherd.analysis.comovement_episodes import _concordance, correlation_differences
+from multiherd.analysis.comovement_episodes import (
+    _concordance,
+    concordances,
+    correlation_differences,
+)
 from multiherd.panel import one_run
 
 DAYS = 1200
@@ -30,7 +34,9 @@ def during(start, end):
 
 
 def between_halves(values):
-    return correlation_differences(one_run(values), HALVES, [("late", "early")]).iloc[0]
+    return correlation_differences(concordances(one_run(values)), HALVES, [("late", "early")]).iloc[
+        0
+    ]
 
 
 def test_the_concordance_is_the_mean_over_pairs_with_and_without_each_stock():

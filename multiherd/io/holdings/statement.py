@@ -324,13 +324,13 @@ def _unclear_mark(cell: str) -> str:
 
 def _rows(grid: Grid) -> list[Row]:
     """The rows that hold anything."""
+    if grid.count_lines() > MAX_ROWS:
+        raise InputError(f"{grid.source} has over {MAX_ROWS:,} rows. Keep those that you need.")
     rows = []
-    for line, cells in itertools.islice(grid.rows(0), MAX_ROWS + 1):
+    for line, cells in grid.rows(0):
         texts = [*map(cell_text, cells)]
         if any(texts):
             rows.append((line, [_KEPT_AS_TEXT.sub(r"\1", t) if t[:1] == "=" else t for t in texts]))
-    if line > MAX_ROWS:
-        raise InputError(f"{grid.source} has over {MAX_ROWS:,} rows. Keep those that you need.")
     if any(row[1:2] == ["Header"] for _, row in rows[:5]):
         return list(_open_positions(rows, grid.source))
     return rows

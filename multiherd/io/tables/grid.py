@@ -44,6 +44,10 @@ class Grid(ABC):
     def rows(self, start: int) -> Iterator[tuple[int, list[str]]]:
         """The line and the texts of each row from head[start] on. Far slower than `body`."""
 
+    @abstractmethod
+    def count_lines(self) -> int:
+        """The lines of the whole grid, found without parsing them."""
+
     def line(self, row: int) -> int:
         """The line on which head[row] starts."""
         return row + 1
@@ -105,6 +109,9 @@ class FrameGrid(Grid):
         self._header_rows = len(levels)
         rows = _values(self._frame.head(HEAD_ROWS))
         self.head = [[cell_text(cell) for cell in row] for row in levels + rows]
+
+    def count_lines(self) -> int:
+        return self._header_rows + len(self._frame)
 
     def rows(self, start: int) -> Iterator[tuple[int, list[str]]]:
         rows = self.head[: self._header_rows] + _values(self._frame)

@@ -106,6 +106,10 @@ class TextGrid(Grid):
     def line(self, row: int) -> int:
         return self._lines_before[row] + 1
 
+    def count_lines(self) -> int:
+        unended = 0 if self._data.endswith(b"\n") else 1
+        return self._count("\n", 0) + unended
+
     def rows(self, start: int) -> Iterator[tuple[int, list[str]]]:
         before = self._lines_before[start]
         for end, row in self._rows(before):
@@ -154,9 +158,7 @@ class TextGrid(Grid):
     def body(self, start: int, text_columns: Collection[int], decimal: str | None) -> Body:
         before, width = self._lines_before[start], len(self.head[start])
         offset = self._stream(before).tell()
-        n_lines = self._count("\n", offset)
-        if not self._data.endswith(b"\n"):
-            n_lines += 1
+        n_lines = self.count_lines() - before
         check_grid_size(self.source, n_lines, width)
         # pandas pads a short row in silence. Counting delimiters shows cheaply that none is short.
         if self._count(self._delimiter, offset) == n_lines * (width - 1):

@@ -11,8 +11,8 @@ from multiherd._checks import one_of, whole_number
 from multiherd._flags import option
 from multiherd._parallel import serial_blas
 from multiherd._seeding import resolve_seed
-from multiherd.analysis import episodes
 from multiherd.analysis.comovement import comovement_tables, holm
+from multiherd.analysis.comovement_episodes import check_study_size, concordances, episodes_among
 from multiherd.analysis.feedback import trend_feedback
 from multiherd.errors import DataWarning, InputError, warn
 from multiherd.files.writing import PathLike
@@ -187,7 +187,10 @@ def herding(
         windows = _windows(whole, days, window, step, lags)
         feedback, feedback_curves = _feedback(panel, named)
         compared = compared_samples(standard, named)
-        comovement = comovement_tables(panel, *compared, seed, with_errors=standard)
+        measured = concordances(panel)
+        comovement = comovement_tables(
+            panel, *compared, seed, with_errors=standard, measured=measured
+        )
         regressions = regression.table(samples)
         by_factors = None if factors is None else regression.by_factors(samples, factors)
         differences = regression.differences(whole.daily, *compared, is_censored=is_censored)
@@ -222,12 +225,13 @@ def herding(
         factor_regressions=by_factors,
         feedback=feedback,
         feedback_curves=feedback_curves,
-        episodes=episodes(panel, seed=seed),
+        episodes=episodes_among(measured, days, seed),
         n_stocks=panel.sizes["stock"],
     )
 
 
 def _check_size(panel: xr.Dataset, simple: bool, window: int, step: int) -> None:
+    check_study_size(panel)
     n_days, n_stocks = panel.sizes["day"], panel.sizes["stock"]
     if n_days < _LEAST_STUDY_DAYS or n_stocks < 2:
         raise InputError(
