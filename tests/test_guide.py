@@ -35,6 +35,7 @@ def follow(page):
 def check_start(names):
     assert names["stats"]["eigenvalues"][:3].values == pytest.approx([24.41, 8.33, 4.26], abs=0.005)
     assert names["panel"]["returns"].shape == (4286, 150)
+    assert list(names["recent"].indexes["day"].year.unique()) == [2010, 2011, 2012]
 
 
 def check_simulate(names):
@@ -43,6 +44,8 @@ def check_simulate(names):
     assert paper["kurtosis"].item() == pytest.approx(4.67, abs=0.005)
     crowd = mh.load("crowd/sweep.nc")["eigenvalues"].sel(mode=0).mean("run")
     assert crowd.values == pytest.approx([27.401, 24.576, 18.879], abs=0.001)
+    means = names["kurtosis"].mean(axis="columns")
+    assert means.to_numpy() == pytest.approx([3.994, 4.688, 6.280], abs=0.001)
 
     assert names["stats"]["volatility_autocorrelation"][1].item() == pytest.approx(0, abs=0.01)
     assert names["stats"]["kurtosis"].item() == pytest.approx(3, abs=0.05)
@@ -59,6 +62,8 @@ def check_explain(names):
     assert mh.load("comparison/data.nc")["kurtosis"].item() == pytest.approx(14.4, abs=0.05)
     assert mh.load("comparison/paper.nc")["kurtosis"].item() == pytest.approx(4.4, abs=0.05)
     assert mh.load("comparison/extended.nc")["kurtosis"].item() > 10
+    assert names["recipe"].sector_herds == pytest.approx(mh.Market.load("mine.toml").sector_herds)
+    assert list(names["z"]) == ["extended", "fit", "garch", "paper"]
     missed = set(names["card"].facts.query("not met").index)
     assert {"stock_leverage_1_10", "index_leverage_1_10"} <= missed
     assert len(missed) <= 4
@@ -74,6 +79,8 @@ def check_herding(names):
     assert study.episodes.iloc[0]["correlation"] == pytest.approx(0.617, abs=0.0005)
     assert study.tests.loc["all", "gamma2"] == pytest.approx(4.227, abs=0.0005)
     assert study.tests.loc["all", "verdict"] == "not found"
+    assert study.tests.loc["all", "t"] == pytest.approx(3.88, abs=0.005)
+    assert study.regressions.loc[("all", "gamma2"), "t"] == pytest.approx(2.28, abs=0.005)
     assert Path("structure/tree.graphml").exists()
     assert Path("thesis/journal.tex").exists()
 
@@ -83,7 +90,8 @@ def check_risk(names):
     assert strengths.loc["market", "today"] == pytest.approx(0.0078, abs=0.00005)
     value_at_risk = pd.read_csv("today/risk_by_stock.csv")["value_at_risk"].sum()
     assert value_at_risk == pytest.approx(9148, rel=0.01)
-    assert names["risk"].value_at_risk < value_at_risk
+    assert names["risk"].value_at_risk == pytest.approx(7775, rel=0.01)
+    assert names["risk"].by_stock["value_at_risk"].idxmax() == "S1.01"
     breaches = pd.read_csv("past/breaches.csv", index_col=0)
     assert breaches.loc["multiherd", "breaches"] == pytest.approx(31, abs=1)
     assert list(breaches.loc[["multiherd", "EWMA"], "verdict"]) == ["passes", "too many"]
@@ -94,6 +102,9 @@ def check_your_files(names):
     assert mh.load("check/statistics.nc").sizes["stock"] == 60
     assert names["panel"].sizes["stock"] == 150
     assert names["panel"].indexes["day"][0].year == 2010
+    from_returns = names["from_returns"]["returns"].to_pandas()
+    from_prices = names["panel"]["returns"].to_pandas().loc[from_returns.index]
+    assert from_returns.to_numpy() == pytest.approx(from_prices[from_returns.columns].to_numpy())
 
 
 def check_other_models(names):
