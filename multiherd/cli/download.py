@@ -8,6 +8,7 @@ from typer import Argument, Option
 import multiherd as mh
 from multiherd.cli.options import Folder, Force, Json
 from multiherd.cli.output import output_folder, reporting, tell
+from multiherd.errors import listing
 
 
 def download(
@@ -24,36 +25,33 @@ def download(
 
     If it is cut short, the same command resumes.
     """
-    import pandas as pd
-
-    from multiherd.errors import warn
-    from multiherd.io.prices.sector_file import open_list, sectors_in
-    from multiherd.io.table_files import PRICE_FILES
-    from multiherd.io.yahoo import Progress, fetch
-
     with reporting(json) as report:
-        warnings: list[mh.DataWarning] = []
-        wanted = sectors_in(open_list(tickers, encoding, warnings), None, sector_column)
-        for warning in warnings:
-            warn(warning)
-        # Without --out, each attempt has a new folder, so progress is kept beside them.
-        place = output_folder(out, "download")
-        kept = Progress(out or place.parent, [list(wanted), start, end])
-        price_file = place / PRICE_FILES[0]
-        may_replace = force or kept.wrote(price_file)  # as when a download goes on
-        with report.writing(
-            place, "download", PRICE_FILES, force=may_replace, inputs=[tickers], is_source=True
-        ) as folder:
-            if kept.folder.exists():
-                tell(f"Resuming from {kept.folder}. Delete it to start afresh.")
-            prices, unanswered = fetch(list(wanted), start, end, shown=True, kept=kept)
-            mh.io.write_prices(prices, pd.Series(wanted)[prices.columns], folder)
-        if unanswered:
-            kept.note_written(price_file)
+        folder = output_folder(out, "download")
+        found = mh.io.download_files(
+            tickers,
+            folder,
+            start=start,
+            end=end,
+            encoding=encoding,
+            sector_column=sector_column,
+            # Without --out, each attempt has a new folder, so progress is kept beside them.
+            resume_in=out or folder.parent,
+            force=force,
+            progress=True,
+        )
+        report.wrote(*found.files)
+        if found.removed:
+            tell(f"Removed the earlier result's {listing([str(path) for path in found.removed])}")
+        if unanswered := found.unanswered:
             tell(f"Run the same command later to fetch the {len(unanswered):,} still to come.")
-        else:
-            kept.clear()
-        failed = [ticker for ticker in wanted if ticker not in prices]
-        report.values |= {"tickers": list(prices), "failed": failed, "n_dates": len(prices)}
-        report.values["unanswered"] = unanswered
-        report.blocks([f"{prices.shape[1]:,} of {len(wanted):,} tickers, {len(prices):,} dates"])
+
+        n_dates, n_found = found.prices.shape
+        report.values |= {
+            "tickers": list(found.prices),
+            "failed": found.failed,
+            "n_dates": n_dates,
+            "unanswered": unanswered,
+        }
+        report.blocks(
+            [f"{n_found:,} of {n_found + len(found.failed):,} tickers, {n_dates:,} dates"]
+        )

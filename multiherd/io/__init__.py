@@ -1,5 +1,6 @@
 """Reading users' tables, and storing results."""
 
+from multiherd.io.downloading import download_files
 from multiherd.io.holdings.reading import Holdings, read_holdings
 from multiherd.io.prices.reading import read_prices, reading_of
 from multiherd.io.stored import load, save
@@ -9,6 +10,7 @@ from multiherd.io.yahoo import download
 __all__ = [
     "Holdings",
     "download",
+    "download_files",
     "load",
     "read_holdings",
     "read_prices",

@@ -193,6 +193,46 @@ def test_the_same_command_resumes(stop, out, script, asked):
     assert not list(Path().rglob(".download-*"))
 
 
+def test_python_resumes_what_the_command_began(script, asked):
+    Path("list.csv").write_text("ticker,sector\nXOM,a\nGONE,a\nCVX,b\n")
+    script["CVX"] = [Reply("", 429)] * 4
+    command("download", "list.csv", "--start", 2020, "--out", "out")
+    asked.clear()
+    with pytest.warns(mh.DataWarning, match="GONE"):
+        found = mh.io.download_files("list.csv", "out", start="2020")
+    assert (asked, found.failed, found.unanswered) == (["GONE", "CVX"], ["GONE"], [])
+    assert found.files == [Path("out/prices.csv"), Path("out/sectors.csv")]
+    assert np.allclose(pd.read_csv("out/prices.csv", index_col=0), PRICES[["XOM", "CVX"]])
+    assert list(mh.read_prices("out")["sector"].values) == ["a", "b"]
+
+
+def test_python_takes_dates_and_replaces_a_whole_download_only_by_force():
+    Path("list.csv").write_text("ticker,sector\nXOM,a\nCVX,b\n")
+    days = {"start": pd.Timestamp("2020-01-06"), "end": np.datetime64("2020-01-10")}
+    assert len(mh.io.download_files("list.csv", "out", **days).prices) == 5
+    Path("list.csv").write_text("XOM\nCVX\n")
+    with pytest.raises(mh.InputError, match="force=True"):
+        mh.io.download_files("list.csv", "out", **days)
+    found = mh.io.download_files("list.csv", "out", force=True, **days)
+    assert found.removed == [Path("out/sectors.csv")]
+
+
+@pytest.mark.parametrize("name", ["start", "end", "encoding", "sector_column", "resume_in"])
+def test_a_wrong_kind_of_argument_is_refused_before_any_request(name, asked):
+    Path("list.csv").write_text("ticker,sector\nXOM,a\nCVX,b\n")
+    with pytest.raises(mh.InputError):
+        mh.io.download_files("list.csv", "out", **{"start": "2020", name: object()})
+    assert not asked
+    assert not Path("out").exists()
+
+
+def test_a_list_with_only_its_heading():
+    Path("list.csv").write_text("ticker,sector\n")
+    with pytest.raises(mh.InputError, match="lists no tickers"):
+        command("download", "list.csv", "--start", 2020)
+    assert not list(Path().glob("results/*"))
+
+
 def test_resuming_spares_a_file_that_was_edited():
     Path("list.csv").write_text("XOM\nBLOCKED\n")
     arguments = ["download", "list.csv", "--start", 2020, "--out", "out"]
