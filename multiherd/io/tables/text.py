@@ -12,7 +12,7 @@ from warnings import catch_warnings
 import numpy as np
 import pandas as pd
 
-from multiherd._dates import look_like_dates
+from multiherd._dates import clock_of, look_like_dates, split_time
 from multiherd.errors import DataWarning, InputError
 from multiherd.io.tables.grid import HEAD_ROWS, Body, Grid, NoData, cell_text, check_grid_size
 from multiherd.io.tables.numbers import MISSING, is_text
@@ -82,6 +82,10 @@ def _may_have_row_names(head: list[list[str]]) -> bool:
         return False
     heads_its_dates = _DATE_HEADING.search(header[0]) and look_like_dates(rows[0][:1], None)[0]
     return not heads_its_dates and len({row[0] for row in rows}) == len(rows)
+
+
+def _has_clock(cell: str) -> bool:
+    return ":" in cell and clock_of(split_time(cell)[1] or cell) >= 0
 
 
 class TextGrid(Grid):
@@ -186,6 +190,9 @@ class TextGrid(Grid):
         as_text = range(width) if decimal is None else text_columns
         wide = width > _MANY_COLUMNS and self._only_dashed_dates(lines_before, as_text)
         by_column = {c: [""] if c in as_text else _MISSING_LIST for c in range(width)}
+        # Times stay text unasked, and pandas 3 then reads them far faster.
+        first_row = enumerate(self.head[self._lines_before.index(lines_before)])
+        clocks = {column for column, cell in first_row if _has_clock(cell)}
         stream = self._stream(lines_before)
         from_disk = self._path is not None and lines_before == 1
         try:
@@ -196,7 +203,7 @@ class TextGrid(Grid):
                     sep=self._delimiter,
                     header=None,
                     names=range(width),
-                    dtype=None if wide else dict.fromkeys(as_text, str),
+                    dtype=None if wide else dict.fromkeys({*as_text} - clocks, str),
                     na_values=_MISSING_LIST if wide else by_column,
                     keep_default_na=False,
                     decimal=decimal or ".",
