@@ -98,13 +98,18 @@ def extended_events(case):
     return tuple(overlapping_events("nyse-extended"))
 
 
-@job("`response`", usual="100 states, 10 branches, 50 days", beside="One run of as many days")
+@job(
+    "`response`",
+    usual="40 states, 10 branches, 50 days",
+    beside="One run of as many days",
+    scales=(USUAL, LARGE),
+)
 def response(case):
-    market, states = mh.Market.preset("nyse"), case.times(100)
+    market, states = mh.Market.preset("nyse"), max(case.times(40), 10)
     event = mh.Event(0, 5, parameters={"P": 0.45})
     return (
         partial(mh.response, market, [event], days=50, states=states, branches=10, **ONE_THREAD),
-        partial(mh.simulate, market, days=2 * states * 10 * 50, **ONE_THREAD),
+        partial(mh.simulate, market, days=states * (market.burn_in + 2 * 10 * 50), **ONE_THREAD),
     )
 
 

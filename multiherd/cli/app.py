@@ -72,7 +72,7 @@ _QUESTIONS: dict[str, list[Any]] = {
     ],
     "Can it explain my market?": [calibrate, compare, download],
     "How do my stocks move together, and do investors herd?": [analyze, herding],
-    "How strong is it today, and what is my risk?": [forecast, backtest],
+    "How volatile is the market today, and what is my risk?": [forecast, backtest],
 }
 _OTHER_MODELS = {
     "sequential-trade": sequential_trade.app,

@@ -106,6 +106,7 @@ def _places(axis: Any, parameter: xr.DataArray, *, evenly: bool = False) -> np.n
     values = parameter.values
     if values.dtype.kind in "iuf" and not evenly:
         axis.set_major_locator(MaxNLocator(5, integer=values.dtype.kind != "f"))
+        axis.set_major_formatter("{x:,.10g}")  # 1,000,000, and not 1 with "1e6" in a corner
         return values
     distinct, places = np.unique(values, return_inverse=True)
     ticks = range(0, len(distinct), math.ceil(len(distinct) / _MOST_LINES))

@@ -234,7 +234,7 @@ def test_the_effect_that_could_be_missed_is_found_four_times_in_five():
 
 
 def test_there_is_no_verdict_for_four_stocks():
-    with pytest.warns(mh.DataWarning, match="5 stocks trade"):
+    with pytest.warns(mh.DataWarning, match="at least 5 stocks"):
         study = mh.herding(frame(stocks=4), step=200)
     assert study.tests["p_value"].isna().all()
     assert study.windows["p_value"].isna().all()

@@ -201,6 +201,7 @@ _FOOTNOTE = (
     "mark two-sided significance at 10%, 5% and 1%."
 )
 _ROBUST = "The t statistics, which allow for heteroskedasticity and for persistent series,"
+_OWN_FREEDOM = " Each term has its own degrees of freedom, so a slow one needs a larger t for ***."
 
 
 def journal_table(regressions: pd.DataFrame, dependent: str) -> pd.DataFrame:
@@ -216,8 +217,11 @@ def journal_table(regressions: pd.DataFrame, dependent: str) -> pd.DataFrame:
     terms = regressions.index.unique("term")
     labels = [label for term in terms for label in (_SYMBOLS.get(term, term), "")]
     table = pd.DataFrame(columns, pd.Index([*labels, "Days", "Adjusted R²"], name="Term"))
-    statistics = "Newey–West t statistics" if regressions["lags"].notna().any() else _ROBUST
-    table.attrs = {"footnote": _FOOTNOTE.format(dependent, statistics), "summary_rows": 2}
+    if regressions["lags"].notna().any():
+        footnote = _FOOTNOTE.format(dependent, "Newey–West t statistics")
+    else:
+        footnote = _FOOTNOTE.format(dependent, _ROBUST) + _OWN_FREEDOM
+    table.attrs = {"footnote": footnote, "summary_rows": 2}
     return table
 
 

@@ -47,6 +47,8 @@ _NO_PROOF = (
     "same signs, and a herd need not leave all three."
 )
 
+_TWO_TESTS = "γ₂ and its Newey–West t are the usual test. p belongs to the wild-day effect."
+
 _MAIN_COLUMNS = ["days", "gamma2", "t", "expected_gamma2", "wild_day_effect", "p_value", "verdict"]
 _HEADINGS = {
     "days": "Days", "stocks": "Stocks", "alpha": "α", "gamma1": "γ₁", "gamma1_t": "t of γ₁",
@@ -192,6 +194,7 @@ class Herding(Result):
             main["The largest episodes"] = self.episodes[_MAIN_EPISODES].head(_MOST_EPISODES)
         main["Dispersion on wild days"] = self.tests[_MAIN_COLUMNS]
         blocks = [*self.findings, *titled({title: _shown(table) for title, table in main.items()})]
+        blocks.append(Note(_TWO_TESTS))
         if self.regressions is not None and has_further_terms(self.regressions):
             blocks += _in_parts(self.journal)
         if self.factor_regressions is not None:

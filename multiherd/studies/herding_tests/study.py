@@ -53,8 +53,8 @@ ReturnKind = Literal["log", "simple"]
 
 _LEAST_STUDY_DAYS, _MOST_WINDOWS = 30, 20_000
 _ABOUT_NO_VERDICT = (
-    f"A verdict on dispersion needs {LEAST_DAYS} days on which {LEAST_STOCKS} stocks trade and the "
-    "market has a return, so there is none for"
+    f"A verdict on dispersion needs at least {LEAST_STOCKS} stocks, which trade together on "
+    f"{LEAST_DAYS} days when the market has a return. These samples have too few stocks or days"
 )
 _ABOUT_PERCENTAGES = (
     "These returns look like percentages. That changes no verdict, but γ₂ is 100 times smaller, "
