@@ -14,6 +14,7 @@ from multiherd.panel import Returns
 Cleaning = Literal["rie", "clip"]
 
 _CLIP_TRUST = 1.2  # the estimates are rough, and noise that is all alike should be clipped fully
+_CELLS_AT_ONCE = 50_000
 _WIDEST_HARD_EDGE = 0.2  # in √q: further from 1, the smallest eigenvalues are well measured
 
 
@@ -163,7 +164,8 @@ def shrunk(values: np.ndarray, n_days: float, *, exact_zeros: bool = True) -> np
     inverse, offset = 1 / values[:rank], (min(q, 1 / q) ** 2 / n) ** 0.35
     floor = _least_resolved(values[:rank], q)
     points = np.maximum(values[:rank], floor)
-    s = np.array([np.mean(inverse / (inverse * (1 - 1j * offset) - 1 / x)) for x in points])
+    blocks = np.array_split(points, 1 + rank**2 // _CELLS_AT_ONCE)
+    s = np.concatenate([_transform(inverse, offset, block) for block in blocks])
     better = points / np.abs(s if too_few_days else 1 - q + q * s) ** 2
     if too_few_days:
         unseen = better[-1] if floor > 0 else 1 / ((q - 1) * inverse.mean())
@@ -171,6 +173,13 @@ def shrunk(values: np.ndarray, n_days: float, *, exact_zeros: bool = True) -> np
         unseen = 0 if exact_zeros else better[-1]
     better = np.concatenate([better, np.full(n - rank, unseen)])
     return better * values.sum() / better.sum()
+
+
+def _transform(inverse: np.ndarray, offset: float, points: np.ndarray) -> np.ndarray:
+    """The mean of v / (v (1 - i offset) - 1 / x) over the inverse eigenvalues v, at each x."""
+    real, imaginary = inverse - 1 / points[:, None], offset * inverse
+    weights = inverse / (real * real + imaginary * imaginary)
+    return ((weights * real).sum(axis=1) + 1j * (weights * imaginary).sum(axis=1)) / len(inverse)
 
 
 def _least_resolved(values: np.ndarray, q: float) -> float:

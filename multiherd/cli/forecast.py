@@ -148,25 +148,14 @@ def _forecast_of(
     files: list[Path], reading: dict[str, Any], adjusted: bool, report: Report
 ) -> tuple[Forecast, Forecast | None]:
     """A new fit, or a stored forecast that takes in any later prices; and the one it updates."""
-    from multiherd.forecasting.update import read_later
+    from multiherd.forecasting.start import resumed
 
     stored = {file: found for file in files if (found := _stored_forecast(file))}
     prices = [file for file in files if file not in stored]
-    if not stored:
-        panel = read_panel(prices, reading, report, every_stock=True)
-        return mh.forecast(panel, adjusted=adjusted), None
-    if len(stored) > 1 or (reading and not prices):
-        raise mh.InputError(
-            "Give one stored forecast. The options for reading apply only to later prices, so to "
-            "change its days, stocks or sectors, start again from the files of prices."
-        )
-    (earlier,) = stored.values()
-    if adjusted:
-        earlier = mh.forecast(earlier.history, parameters=earlier.parameters, adjusted=True)
-    if not prices:
-        return earlier, None
-    later = read_later(earlier.history, prices, **reading) if reading else prices
-    return earlier.update(later), earlier
+    if stored:
+        return resumed([*stored.values()], prices, reading, adjusted)
+    panel = read_panel(prices, reading, report, every_stock=True)
+    return mh.forecast(panel, adjusted=adjusted), None
 
 
 def _stored_forecast(file: Path) -> Forecast | None:

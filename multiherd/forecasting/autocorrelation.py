@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from multiherd._jit import inline_kernel
+
 _MATCHED_DAYS = 10
 _STANDARD_ERRORS = 2.5
 _LEAST_GAIN = 0.05
@@ -27,6 +29,7 @@ class Lags(NamedTuple):
         return weights * (1 + self.own) + (weights @ self.market)[:, None] / len(self.own)
 
 
+@inline_kernel
 def beyond_chance(estimate: np.ndarray, threshold: np.ndarray | float) -> np.ndarray:
     """Breiman's garrote: the share of an estimate to keep, from 0 at the threshold towards 1."""
     return 1 - np.square(threshold / np.maximum(np.abs(estimate), threshold))

@@ -1,20 +1,21 @@
 """A market's week and holidays as its history shows them, and assets that keep another week."""
 
+import functools
 import itertools
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike
 
+from multiherd._dates import weekday_of
 from multiherd.errors import InputError
 from multiherd.io import reading_of
 from multiherd.io.prices.screening import are_coins
 from multiherd.panel import Calendar, calendar_of, values_of, with_variables
 from multiherd.panel.trading_days import trading_rows
 
-_RECENT_ROWS = 100
+RECENT_ROWS = 100  # which show the week
 _LONG_BREAK = 3  # weekdays from one row to the next
 # From Easter Sunday: Carnival, Maundy Thursday to Easter Monday, Ascension, Whitsun, Corpus Christi
 _EASTER_FEASTS = (-48, -47, -3, -2, 1, 39, 50, 60)
@@ -31,7 +32,7 @@ def home_market(panel: xr.Dataset, held: np.ndarray | None = None) -> np.ndarray
     everything = np.ones(returns.shape[1], bool)
     # The reader may have skipped the weekends, and then says which assets traded on them.
     coins = panel.get_index("stock").isin((reading_of(panel) or {}).get("coins", []))
-    coins |= are_coins(returns, weekdays_of(panel))
+    coins |= are_coins(returns, _weekdays(panel))
     if not coins.any():
         return everything
     stocks = (np.abs(returns) > 0).any(axis=0) & ~coins
@@ -51,7 +52,7 @@ def on_days_of(
 
     A move on a closed day falls on the next open one. One before the first belongs to no row.
     """
-    weekdays, returns = weekdays_of(panel), values_of(panel)
+    weekdays, returns = _weekdays(panel), values_of(panel)
     # A weekday on which the market has never moved is padding, however thin its stocks are.
     in_week = np.isin(weekdays, weekdays[(np.abs(returns[:, home]) > 0).any(axis=1)])
     open_rows = np.flatnonzero(in_week)[trading_rows(returns[np.ix_(in_week, home)])]
@@ -63,28 +64,40 @@ def on_days_of(
     return with_variables(panel.isel(day=open_rows, stock=kept), returns=summed), open_rows
 
 
-def weekdays_of(panel: xr.Dataset) -> np.ndarray:
+def _weekdays(panel: xr.Dataset) -> np.ndarray:
+    return weekdays_of(panel["day"].values, calendar_of(panel["day"]))
+
+
+def weekdays_of(days: np.ndarray, calendar: Calendar) -> np.ndarray:
     """Each row's day of the week. Rows that are not dated days all count as Mondays."""
-    days = panel.get_index("day")
-    if isinstance(days, pd.DatetimeIndex) and calendar_of(days).unit == "day":
-        return days.day_of_week.to_numpy()
+    if days.dtype.kind == "M" and calendar.unit == "day":
+        return weekday_of(days.astype("M8[D]"))
     return np.zeros(len(days), int)
 
 
-def recent_week(history: xr.Dataset, closed: ArrayLike = ()) -> list[bool] | None:
+def as_text(days: np.ndarray) -> list[str]:
+    """Dates lose their time of day if none has one."""
+    if days.dtype.kind == "M" and ((dates := days.astype("M8[D]")) == days).all():
+        return [str(date) for date in dates]
+    return pd.Index(days).astype(str).tolist()
+
+
+def recent_week(
+    days: np.ndarray, returns: np.ndarray, calendar: Calendar, closed: np.ndarray | None = None
+) -> np.ndarray | None:
     """Whether anything has lately moved on each weekday. None unless the rows are dated days.
 
-    The `closed` rows, by number, do not count.
+    `returns` are those of the last days, or of all. The `closed` rows, by number, do not count.
     """
-    days = history.get_index("day")
-    if not isinstance(days, pd.DatetimeIndex) or calendar_of(days).unit != "day":
+    if days.dtype.kind != "M" or calendar.unit != "day":
         return None
-    moved = np.nan_to_num(history["returns"].values[-_RECENT_ROWS:]).any(axis=1)
-    moved &= ~np.isin(np.arange(len(days))[-_RECENT_ROWS:], closed)
-    return _trading_week(days, moved).tolist()
+    moved = (np.abs(returns[-RECENT_ROWS:]) > 0).any(axis=1)
+    if closed is not None:
+        moved &= ~np.isin(np.arange(len(days))[-RECENT_ROWS:], closed)
+    return trading_week(days, moved)
 
 
-def days_after(days: np.ndarray, week: list[bool] | None, count: int) -> np.ndarray:
+def days_after(days: np.ndarray, week: np.ndarray | None, count: int) -> np.ndarray:
     """The next dates in that `week`. Without one, the next weeks, months or numbers."""
     ahead = np.arange(1, count + 1)
     if week is not None:
@@ -102,7 +115,7 @@ def spans_of(days: np.ndarray, unit: str) -> np.ndarray:
     if days.dtype.kind != "M" or unit != "day" or np.isnat(days).any():
         return np.ones(len(days), int)
     dates = days.astype("M8[D]")
-    weekdays = np.append(1, np.busday_count(dates[:-1], dates[1:]))
+    weekdays = np.concatenate([[1], np.busday_count(dates[:-1], dates[1:])])
     return np.where(weekdays < _LONG_BREAK, 1, weekdays)
 
 
@@ -112,45 +125,46 @@ def _step(calendar: Calendar) -> pd.DateOffset:
     return pd.DateOffset(months=round(12 / calendar.rows_per_year))
 
 
-def _trading_week(days: pd.DatetimeIndex, is_open: np.ndarray) -> np.ndarray:
+def trading_week(days: np.ndarray, is_open: np.ndarray) -> np.ndarray:
     """Whether the market has lately been open on each day of the week, from Monday."""
-    counts = np.bincount(days[-_RECENT_ROWS:].day_of_week, is_open[-_RECENT_ROWS:] + 1e-9, 7)
+    weekdays = weekday_of(days[-RECENT_ROWS:].astype("M8[D]"))
+    counts = np.bincount(weekdays, is_open[-RECENT_ROWS:] + 1e-9, 7)
     return counts > counts.max() / 2
 
 
-def skipped_days(
-    days: pd.DatetimeIndex, is_open: np.ndarray, rows: pd.DatetimeIndex
-) -> pd.DatetimeIndex:
-    """The trading days that are missing between some later `rows`.
+def missing_days(dates: np.ndarray) -> np.ndarray:
+    """The dates that lie between these sorted ones."""
+    is_missing = np.ones((dates[-1] - dates[0]).astype(int) + 1, bool)
+    is_missing[(dates - dates[0]).astype(int)] = False
+    return dates[0] + is_missing.nonzero()[0]
 
-    The history's `days`, and whether the market `is_open` on each, give its week and its holidays.
+
+def missing_periods(dates: np.ndarray, calendar: Calendar) -> np.ndarray:
+    """The weeks or months that are missing between these sorted dates."""
+    step, slack = _step(calendar), pd.Timedelta(days=365.25 / calendar.rows_per_year / 1.5)
+    spans = itertools.pairwise(map(pd.Timestamp, dates))
+    ranges = (pd.date_range(a + step, b - slack, freq=step) for a, b in spans)
+    return np.array([day for days in ranges for day in days], "M8[D]")
+
+
+def are_holidays(
+    dates: np.ndarray, history: np.ndarray, is_open: np.ndarray, week: np.ndarray
+) -> np.ndarray:
+    """Whether each date was closed in the latest years, by one of the ways to fix a holiday.
+
+    The market `is_open` on some of the `history`'s days, and usually on those of its `week`.
     """
-    calendar = calendar_of(days)
-    days, rows = days.normalize(), rows.normalize()
-    if calendar.unit != "day":
-        step, slack = _step(calendar), pd.Timedelta(days=365.25 / calendar.rows_per_year / 1.5)
-        spans = itertools.pairwise(rows)
-        return pd.DatetimeIndex(
-            [day for a, b in spans for day in pd.date_range(a + step, b - slack, freq=step)]
-        )
-    week = _trading_week(days, is_open)
-    usual = pd.date_range(days[0], max(days[-1], rows[-1]))
-    usual = usual[week[usual.day_of_week]]
-    past = usual[usual <= days[-1]]
-    missing = usual[(usual > rows[0]) & (usual < rows[-1])].difference(rows)
-    if missing.empty:
-        return missing
-    return missing[~_are_holidays(missing, pd.Series(~past.isin(days[is_open]), past))]
-
-
-def _are_holidays(days: pd.DatetimeIndex, was_closed: pd.Series) -> np.ndarray:
-    """Whether each day was closed in the latest years, by one of the ways to fix a holiday."""
-    past = pd.DatetimeIndex(was_closed.index)
+    history = history.astype("M8[D]")
+    usual = np.arange(history[0], history[-1] + 1)
+    usual = usual[week[weekday_of(usual)]]
+    was_closed = ~np.isin(usual.view(int), history[is_open].view(int))
+    days, past = pd.DatetimeIndex(dates), pd.DatetimeIndex(usual)
+    past_keys = functools.cache(lambda key: key(past))
 
     def recurs(key: _Key, years: int, shift: int = 0) -> np.ndarray:
-        latest = was_closed.set_axis(key(past)).groupby(level=0).tail(years)
-        closed = latest.groupby(level=0).all().drop(-1, errors="ignore")
-        return closed.reindex(key(days + pd.Timedelta(days=shift)), fill_value=False).to_numpy()
+        keys = key(pd.DatetimeIndex(dates + shift))
+        latest = (was_closed[past_keys(key) == one][-years:] for one in keys)
+        return (keys >= 0) & [len(closed) > 0 and closed.all() for closed in latest]
 
     # A holiday on a weekend may be made up for on the Friday before, or the Monday after.
     is_friday, is_monday = days.day_of_week == 4, days.day_of_week == 0
@@ -167,22 +181,28 @@ def _are_holidays(days: pd.DatetimeIndex, was_closed: pd.Series) -> np.ndarray:
 
 
 def _date(days: pd.DatetimeIndex) -> np.ndarray:
-    return np.array(100 * days.month + days.day)
+    return 100 * days.month.to_numpy() + days.day.to_numpy()
 
 
 def _date_and_weekday(days: pd.DatetimeIndex) -> np.ndarray:
-    return np.array(10 * _date(days) + days.day_of_week)
+    return 10 * _date(days) + days.day_of_week.to_numpy()
+
+
+def _month_and_weekday(days: pd.DatetimeIndex) -> np.ndarray:
+    return 10 * days.month.to_numpy() + days.day_of_week.to_numpy()
 
 
 def _weekday_of_month(days: pd.DatetimeIndex) -> np.ndarray:
-    return np.array(100 * days.month + 10 * days.day_of_week + (days.day - 1) // 7)
+    return 10 * _month_and_weekday(days) + (days.day.to_numpy() - 1) // 7
 
 
 def _last_weekday_of_month(days: pd.DatetimeIndex) -> np.ndarray:
-    return np.where(days.day + 7 > days.days_in_month, 10 * days.month + days.day_of_week, -1)
+    is_last = days.day.to_numpy() + 7 > days.days_in_month.to_numpy()
+    return np.where(is_last, _month_and_weekday(days), -1)
 
 
 def _easter_feast(days: pd.DatetimeIndex) -> np.ndarray:
-    easters = {year: pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in days.year.unique()}
-    from_easter = (days - pd.DatetimeIndex(days.year.map(easters))).days
+    years, places = np.unique(days.year, return_inverse=True)
+    easters = np.array([pd.Timestamp(year, 1, 1) + pd.offsets.Easter() for year in years], "M8[D]")
+    from_easter = (days.to_numpy("M8[D]") - easters[places]).astype(int)
     return pd.Index(_EASTER_FEASTS).get_indexer(from_easter)

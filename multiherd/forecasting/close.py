@@ -1,15 +1,25 @@
 """The market at one close: the stocks that trade, their exposures, and each series' volatility."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from multiherd._jit import kernel
-from multiherd.forecasting.filter import ABSENT_DAYS, Filter, Pool, Rows
+from multiherd.forecasting.filter import Filter, Layout
 from multiherd.forecasting.memory import DECAYS, SLOW, surprises
 from multiherd.forecasting.moves import LARGEST_OUTLIER
+from multiherd.forecasting.pool import ABSENT_DAYS, Pool, Rows
 
 _SECTOR_DAYS = 5  # a sector with no move on so many days has too few stocks left
+
+
+@lru_cache(maxsize=4)
+def _members(layout: Layout, is_live: bytes) -> tuple[np.ndarray, ...]:
+    """What depends only on which stocks trade, and so seldom changes from one close to the next."""
+    live, first = np.frombuffer(is_live, bool), 1 + len(layout.sectors)
+    series, groups = np.flatnonzero(np.append(np.ones(first, bool), live)), layout.groups[live]
+    bounds = np.searchsorted(groups, np.arange(first + 1))
+    return series, layout.stocks[live], layout.order[live], groups, (1 + groups) % first, bounds
 
 
 class Close:
@@ -24,6 +34,8 @@ class Close:
         columns: The place of each stock among the panel's.
         stocks, groups, betas, gammas: The stocks' names, groups and exposures. γ is 0 without a
             sector.
+        sector_series: Each stock's sector among the series. One without points to the market.
+        bounds: Where each sector's stocks start, then those without one, and their end.
         first_stock: The number of series before theirs.
         sds: Tomorrow's forecast SD of each series.
     """
@@ -32,34 +44,40 @@ class Close:
         layout, stocks, first = source.layout, source.stocks, 1 + len(source.layout.sectors)
         self.source, self.first_stock = source, first
         self.live = (source.absences[first:] < ABSENT_DAYS) | (held & (stocks["days"] > 0))
-        self.series = np.flatnonzero(np.append(np.ones(first, bool), self.live))
-        self.stocks, self.groups = layout.stocks[self.live], layout.groups[self.live]
-        self.columns = layout.order[self.live]
-        has_moves = np.append(source.absences[1:first] < _SECTOR_DAYS, False)
+        self.series, self.stocks, self.columns, self.groups, self.sector_series, self.bounds = (
+            _members(layout, self.live.tobytes())
+        )
+        has_moves = source.absences[:first] < _SECTOR_DAYS
+        has_moves[0] = False
         self.betas = stocks["beta"][self.live]
-        self.gammas = stocks["gamma"][self.live] * has_moves[self.groups]
-        # A stock without a sector points to the market, with γ = 0.
-        self.sector_series = (1 + self.groups) % first
+        self.gammas = stocks["gamma"][self.live] * has_moves[self.sector_series]
         self.parts = {"market": slice(1), "sectors": slice(1, first), "stocks": slice(first, None)}
-        self.memories = np.hstack(list(source.states.values()))[: SLOW + 1].take(self.series, 1)
-        sizes, dynamics = (1, first - 1, len(self.stocks)), source.dynamics.values()
-        self.weights = np.repeat(np.array([d.weights for d in dynamics]).T, sizes, axis=1)
-        self.sds = np.exp(self.log_variances(0) / 2)
+        self.sds = source.sds[self.series].astype(float)
+
+    @cached_property
+    def memories(self) -> np.ndarray:
+        """Each series' five memories, and its slow level."""
+        return np.hstack(list(self.source.states.values()))[: SLOW + 1].take(self.series, 1)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Those of the memories."""
+        sizes, dynamics = (1, self.first_stock - 1, len(self.stocks)), self.source.dynamics.values()
+        return np.repeat(np.array([d.weights for d in dynamics]).T, sizes, axis=1)
+
+    def of_series(self, values: np.ndarray) -> np.ndarray:
+        """Values by the layout's series, for these series alone."""
+        return values if len(self.series) == values.shape[-1] else values.take(self.series, axis=-1)
 
     @cached_property
     def rows(self) -> Rows:
         """The filter's pool, of these series alone."""
-        pool = self.source.pool
-        return pool if self.live.all() else Rows(pool.values.take(self.series, axis=2))
+        return Rows(self.of_series(self.source.pool.values))
 
     @cached_property
     def pool(self) -> Pool:
-        return Pool(*self.rows.values)
-
-    @cached_property
-    def bounds(self) -> np.ndarray:
-        """Where each sector's stocks start, then those without one, and their end."""
-        return np.searchsorted(self.groups, np.arange(self.first_stock + 1))
+        values = self.rows.values
+        return Pool(values[0], values[1], values[2], values[3])
 
     def log_variances(self, ahead: int) -> np.ndarray:
         """After so many more days, were there no surprise."""

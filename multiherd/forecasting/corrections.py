@@ -12,18 +12,20 @@ import numpy as np
 import pandas as pd
 
 from multiherd.errors import DataWarning, InputError, listing, warn, worst_first
+from multiherd.forecasting.calendar import as_text
 from multiherd.forecasting.splits import LIKE_A_SPLIT
 from multiherd.panel import last_known
 from multiherd.panel.trading_days import trading_rows
 
 _NOISE = 1e-5  # in a log price, as from single precision
+_SAME = 1e-12  # likewise, from double precision
 _CENT = 0.0101
 _LARGEST_DIVIDEND = 0.05
 # One shared row cannot tell a dividend from a correction. It may be taken for a dividend only up to
 # so many times the stock's median move, within which a mistake hardly changes the risk.
 _HARMLESS = 2
 _SPLITS = np.log([1.5, 2.5, *range(2, 51), 60, 75, 80, 100, 200, 250, 500, 1000])
-_RECENT_ROWS = 60
+COMPARED_ROWS = 60  # before a changed price, which show its usual move
 _UNKNOWN = -1.0  # the close of a day for which only a return was stored
 
 
@@ -31,11 +33,12 @@ _UNKNOWN = -1.0  # the close of a day for which only a return was stored
 class Overlay:
     """Stored and later values on one grid of (row, stock), with NaN where there is none.
 
-    Row 0 is the close before the history's first return, and `last` is the history's last row.
+    `last` is the history's last row. Row 0 is the close before the history's first return, or is
+    empty if the grid starts later.
     """
 
-    days: np.ndarray  # as text
-    stocks: np.ndarray
+    days: np.ndarray  # of the rows from 1 on
+    stocks: pd.Index
     last: int
     returns: np.ndarray
     prices: np.ndarray
@@ -43,10 +46,14 @@ class Overlay:
     later_prices: np.ndarray
     adjustments: np.ndarray  # for each stock, a factor that the later file itself shows, or 1
 
+    def day(self, row: int) -> str:
+        return as_text(self.days)[row - 1] if row else "the start"
+
     def cells(self, where: np.ndarray, sizes: np.ndarray, form: str = "+.1%") -> list[str]:
         """Such as "QAA 2020-03-02 (+1.5%)", the largest first."""
+        days = ["the start", *as_text(self.days)]
         names = (
-            f"{self.stocks[stock]} {self.days[row]} ({sizes[row, stock]:{form}})"
+            f"{self.stocks[stock]} {days[row]} ({sizes[row, stock]:{form}})"
             for row, stock in np.argwhere(where)
         )
         return worst_first(names, np.abs(sizes[where]))
@@ -64,13 +71,16 @@ def with_later_returns(both: Overlay) -> tuple[np.ndarray, np.ndarray]:
     return returns, np.where(is_outdated, np.nan, both.prices)
 
 
-def with_later_prices(both: Overlay, max_return: float | None) -> tuple[np.ndarray, np.ndarray]:
-    """The returns and the prices, after later prices. Each move runs from the last close."""
+def with_later_prices(both: Overlay, max_return: float | None) -> tuple[np.ndarray, ...]:
+    """The returns and the prices after later prices, and the factors on all the earlier prices.
+
+    Each move runs from the last close.
+    """
     later = both.later_prices
     factors = _adjustments(both)
     stored = both.prices * factors
     prices = np.where(np.isnan(later), stored, later)
-    is_new = ~np.isnan(later) & ~np.isclose(later, stored, rtol=1e-12, atol=0)
+    is_new = ~np.isnan(later) & ~(np.abs(later - stored) <= _SAME * stored)
 
     closes = _before(np.where(np.isnan(prices) & ~np.isnan(both.returns), _UNKNOWN, prices))
     _require_closes(both, is_new & (closes == _UNKNOWN))
@@ -88,7 +98,7 @@ def with_later_prices(both: Overlay, max_return: float | None) -> tuple[np.ndarr
     returns = np.where(changed, moves, both.returns)
     _refuse_outdated(both, returns)
     _name_corrections(both, stored, factors)
-    return returns, prices
+    return returns, prices, factors
 
 
 def _before(values: np.ndarray) -> np.ndarray:
@@ -120,7 +130,7 @@ def _require_closes(both: Overlay, lacks_close: np.ndarray) -> None:
         row = last_rows(~np.isnan(both.returns[:, stocks])).min()
         raise InputError(
             f"The forecast has no last close of {listing(both.stocks[stocks])}, and nor have the "
-            f"new prices, so a move would be lost. Give prices that start by {both.days[row]}."
+            f"new prices, so a move would be lost. Give prices that start by {both.day(row)}."
         )
 
 
@@ -138,7 +148,7 @@ def _refuse_outdated(both: Overlay, returns: np.ndarray) -> None:
         raise InputError(
             f"These prices end before the forecast's last day, and would put a jump into "
             f"{listing(both.stocks[stocks])}, so they may be out of date. If they are right, give "
-            f"prices that run to {both.days[both.last]}."
+            f"prices that run to {both.day(both.last)}."
         )
 
 
@@ -154,7 +164,7 @@ def _refuse_unseen_splits(both: Overlay, moves: np.ndarray) -> None:
     if (stocks := jumps.any(axis=0) & ~np.isnan(both.prices[row])).any():
         raise InputError(
             f"The new prices of {listing(both.stocks[stocks])} are so far from the stored closes "
-            f"that there may have been a split. Give prices that start by {both.days[row]}, which "
+            f"that there may have been a split. Give prices that start by {both.day(row)}, which "
             "will show it."
         )
 
@@ -170,7 +180,7 @@ def _adjustments(both: Overlay) -> np.ndarray:
     may_be_dividends = bool(rises < max(2, np.count_nonzero(first_shifts < -_NOISE) / 3))
 
     factors, doubts = np.ones(len(firsts)), np.zeros_like(shared)
-    differing = np.flatnonzero(np.abs(first_shifts) > 0)
+    differing = np.flatnonzero(np.abs(first_shifts) > _SAME)
     own_returns = {row: _idiosyncratic_returns(both.returns, row) for row in {*firsts[differing]}}
     for stock in differing:
         rows = np.flatnonzero(shared[:, stock])[:3]
@@ -193,7 +203,7 @@ def _adjustments(both: Overlay) -> np.ndarray:
         else:
             factors[stock] = np.exp(adjustment)
     if doubts.any():
-        start = both.days[max(1, doubts.any(axis=1).argmax() - 1)]
+        start = both.day(max(1, int(doubts.any(axis=1).argmax()) - 1))
         raise InputError(
             f"The new prices differ from the stored closes of "
             f"{listing(both.cells(doubts, ratios - 1))}. That may be a correction, or an "
@@ -205,7 +215,7 @@ def _adjustments(both: Overlay) -> np.ndarray:
 
 def _idiosyncratic_returns(returns: np.ndarray, row: int) -> tuple[np.ndarray, np.ndarray]:
     """Each stock's stored return in a row, less the market's; and its usual size."""
-    recent = pd.DataFrame(returns[max(0, row - _RECENT_ROWS) : row + 1])
+    recent = pd.DataFrame(returns[max(0, row - COMPARED_ROWS) : row + 1])
     market = recent.median(axis=1).where(recent.count(axis=1) >= 5, 0)
     own = recent.sub(market, axis=0)
     return own.iloc[-1].to_numpy(), own.abs().median().to_numpy()

@@ -5,81 +5,41 @@ It takes one day at a time, and never looks ahead.
 
 from __future__ import annotations
 
-import copy
 import functools
 import zlib
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from multiherd._parallel import stop_if_abandoned
-from multiherd.forecasting.memory import JUMP, ROWS, Dynamics, log_variances, remember, surprises
+from multiherd.forecasting.memory import HALF, JUMP, ROWS, Dynamics, remember, surprises
 from multiherd.forecasting.moves import new_stocks, split
+from multiherd.forecasting.pool import ABSENT_DAYS, WARM_UP, Rows, standardise
 from multiherd.panel import UNLABELLED
 
 LEVELS = ("market", "sectors", "stocks")
 POOL_DAYS = 3000  # the latest days, whose standardised moves give the correlations and scenarios
-WARM_UP = 40  # a series' first days, on which its variance is mostly a guess
-ABSENT_DAYS = 21  # a stock that has not traded for so long has left
-# A log return. One price that flips a hundredfold would swamp the past profits of any portfolio.
-_LARGEST_POOLED = 2
-_DAYS_AT_ONCE, _SPARE_ROWS = 500, 256
+_DAYS_AT_ONCE = 500
 # What changes slowly is renewed every month, or every quarter where that takes seconds.
 _RENEWAL_DAYS, _LARGE_RENEWAL_DAYS, _LARGE = 21, 63, 1000
 
 JUMP_RECORD = np.dtype([("day", int), ("series", int), ("move", float), ("excess", float)])
 
 
-class Split(NamedTuple):
-    """(day, series) arrays. The series are the market, the sectors, then the stocks."""
-
-    moves: np.ndarray  # NaN where a series had none
-    returns: np.ndarray  # of the stocks; where one had none, what the market and its sector gave
-    trust: np.ndarray  # the weight of each surprise
-    jump_sizes: np.ndarray  # the SDs beyond which a move is a jump
-
-
-class Pool(NamedTuple):
-    """The latest trading days, which give the correlations and the scenarios, by day and series."""
-
-    shocks: np.ndarray  # standardised moves without their jumps, or stand-ins where there were none
-    variances: np.ndarray  # as they were forecast for each day
-    returns: np.ndarray  # the stocks' simple returns, made with those stand-ins where need be
-    traded: np.ndarray  # 1 where a move is real, and 0 where it is a stand-in
-
-
-class Rows:
-    """Arrays of (kind, row, series) that grow by rows, without being copied each time.
-
-    `extended` leaves this one unchanged. The two share their storage, unless another extension of
-    this one has already taken the spare rows.
-    """
-
-    def __init__(self, values: np.ndarray) -> None:
-        self.values = self._storage = values
-        self._end, self._taken = values.shape[1], dict[int, object]()
-
-    def extended(self, rows: np.ndarray, keep: int | None = None) -> Rows:
-        """With these rows after the last `keep` of its own, by default all."""
-        longer, count = Rows(self.values), rows.shape[1]
-        longer._storage, longer._end, longer._taken = self._storage, self._end, self._taken
-        keep = self.values.shape[1] if keep is None else min(keep, self.values.shape[1])
-        token, has_room = object(), self._end + count <= self._storage.shape[1]
-        # The first extension to put its token at this end gets the spare rows, even among threads.
-        if count and not (has_room and self._taken.setdefault(self._end, token) is token):
-            shape = len(rows), keep + count + _SPARE_ROWS + keep // 8, rows.shape[2]
-            longer._storage, longer._end, longer._taken = np.empty(shape, rows.dtype), keep, {}
-            longer._storage[:, :keep] = self._storage[:, self._end - keep : self._end]
-        longer._storage[:, longer._end : longer._end + count] = rows
-        longer._end += count
-        longer.values = longer._storage[:, longer._end - count - keep : longer._end]
-        return longer
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Rows, (self.values,)  # a copy has no share in the storage
+# A split's four (day, series) arrays, as they are on an idle day. The series are the market, the
+# sectors, then the stocks.
+_IDLE_DAY = np.array(
+    [
+        np.nan,  # the moves, with NaN where a series had none
+        0,  # the stocks' returns; where one had none, what the market and its sector gave
+        1,  # the trust, which is the weight of each surprise
+        JUMP,  # the SDs beyond which a move is a jump
+    ],
+    np.float32,
+)[:, None, None]
 
 
 class Layout:
@@ -90,6 +50,7 @@ class Layout:
             however the panel was ordered.
         bounds: Where each sector's stocks start, then those without one, and their end.
         parts: The columns of each of the LEVELS.
+        bounds_of: The `bounds` of each level's groups. The market and the sectors have one each.
     """
 
     def __init__(self, stocks: np.ndarray, sectors: np.ndarray) -> None:
@@ -104,21 +65,20 @@ class Layout:
         self.parts = dict(
             zip(LEVELS, map(slice, (0, 1, first), (1, first, self.width)), strict=True)
         )
+        bounds = np.array([0, 1]), np.array([0, first - 1]), self.bounds
+        self.bounds_of = dict(zip(LEVELS, bounds, strict=True))
 
     @classmethod
     def of(cls, panel: xr.Dataset) -> Layout:
         return cls(panel["stock"].values, panel["sector"].values)
 
-    def bounds_of(self, level: str) -> np.ndarray:
-        part = self.parts[level]
-        return self.bounds if level == "stocks" else np.array([0, part.stop - part.start])
-
-    def split(self, returns: np.ndarray, stocks: np.ndarray) -> Split:
-        """Split the panel's (day, stock) returns. It advances `stocks`."""
+    def split(self, returns: np.ndarray, stocks: np.ndarray) -> np.ndarray:
+        """A split's four arrays, from the panel's (day, stock) returns. It advances `stocks`."""
         found = np.empty((4, len(returns), self.width), np.float32)
-        found[:] = np.array([np.nan, 0, 1, JUMP], np.float32)[:, None, None]
-        split(returns.take(self.order, axis=1), self.bounds, stocks, *found)
-        return Split(*found)
+        found[:] = _IDLE_DAY
+        returns = returns.take(self.order, axis=1)
+        split(returns, self.bounds, stocks, found[0], found[1], found[2], found[3])
+        return found
 
 
 class Filter:
@@ -127,6 +87,7 @@ class Filter:
     Attributes:
         stocks: Each stock's regressions, and the days that it has traded.
         states: Each level's memories.
+        sds: Each series' forecast SD for the coming day.
         closes: (1, day, series), the SD that was forecast at each close.
         pool: The arrays of a `Pool`. It ends at trading day number `n_pooled`.
         jumps: The moves that were too large for the pool, as `JUMP_RECORD`s.
@@ -147,7 +108,7 @@ class Filter:
         }
         self.absences = np.full(layout.width, ABSENT_DAYS)
         self.passed_over, self.jumps = np.empty(0, int), np.empty(0, JUMP_RECORD)
-        self.trust = np.ones(layout.width, np.float32)
+        self.trust, self.sds = np.ones((2, layout.width), np.float32)
         self.closes, self.pool = (Rows(np.empty((k, 0, layout.width), np.float32)) for k in (1, 4))
         self.renewal: Filter | None = None
         self.estimates: dict[bytes, Any] = {}
@@ -170,9 +131,12 @@ class Filter:
         return later
 
     def _after(self, returns: np.ndarray, spans: np.ndarray) -> Filter:
-        later = copy.copy(self)
-        later.stocks, later.estimates = self.stocks.copy(), {}
+        later = object.__new__(Filter)
+        vars(later).update(vars(self), estimates={})
+        # A record array is copied field by field, and so far sooner as bytes.
+        later.stocks = self.stocks.view(np.uint8).copy().view(self.stocks.dtype)
         later.states = {level: state.copy() for level, state in self.states.items()}
+        later._ages, later.absences = self._ages.copy(), self.absences.copy()
         for start in range(0, len(returns), _DAYS_AT_ONCE):
             stop_if_abandoned()
             some = slice(start, start + _DAYS_AT_ONCE)
@@ -181,80 +145,51 @@ class Filter:
 
     def _take_in(self, returns: np.ndarray, spans: np.ndarray) -> None:
         days = self.layout.split(returns, self.stocks)
-        logs = np.empty((len(returns) + 1, self.layout.width), np.float32)
-        of_market = np.zeros(len(returns), np.float32)
-        # A move across several days tells of the volatility by its size per day.
-        daily = days.moves / np.sqrt(spans, dtype=np.float32)[:, None]
-        for level, part in self.layout.parts.items():
-            dynamics, state = self.dynamics[level], self.states[level]
-            moves, trust = daily[:, part], days.trust[:, part]
-            bounds = self.layout.bounds_of(level)
-            logs[:-1, part] = remember(moves, trust, bounds, of_market, dynamics, state, level)
-            logs[-1, part] = log_variances(state, dynamics)
-            if level == "market":
-                g = moves[:, 0] / np.exp(logs[:-1, 0] / 2)
-                of_market = surprises(g, dynamics.asymmetry, level) * trust[:, 0]
-        sds, moved = np.exp(logs / 2), np.isfinite(days.moves)
-        ages = self._ages + moved.cumsum(axis=0)
-        self._add_to_pool(days, _with_typical(sds[:-1], ages > 0), moved & (ages > WARM_UP))
-
-        clock = moved[:, :1].cumsum(axis=0)  # a holiday passes no time
-        absences = clock - np.maximum.accumulate(np.where(moved, clock, -self.absences))
-        self.closes = self.closes.extended(np.where(absences < ABSENT_DAYS, sds[1:], np.nan)[None])
-        if not moved[:, 0].all():
-            idle = self.n_days + np.flatnonzero(~moved[:, 0])
+        moves, trust = days[0], days[2]
+        sds = self._remembered(moves, trust, spans)
+        closes, pooled = np.empty_like(days[:1]), np.empty_like(days)
+        jumps = np.zeros((2, *moves.shape), np.float32)
+        last, count = standardise(
+            days, sds, self._keys, self.n_days, self._ages, self.absences,
+            closes[0], pooled, jumps, np.empty_like(self.sds),
+        )  # fmt: skip
+        if count < len(returns):
+            idle = self.n_days + np.flatnonzero(np.isnan(moves[:, 0]))
             self.passed_over = np.append(self.passed_over, idle)
-        self._ages, self.absences, self.n_days = ages[-1], absences[-1], self.n_days + len(returns)
+        if count:
+            self._add_to_pool(pooled[:, :count], *jumps)
+            self.trust = trust[last].copy()
+        self.closes, self.sds = self.closes.extended(closes), sds[-1].copy()
+        self.n_days += len(returns)
 
-    def _add_to_pool(self, days: Split, sds: np.ndarray, known: np.ndarray) -> None:
-        kept = np.flatnonzero(known[:, 0])
-        if not kept.size:
-            return
-        if kept.size < len(known):
-            days, sds, known = Split(*(values[kept] for values in days)), sds[kept], known[kept]
-        g = days.moves / sds
-        shocks, returns = np.minimum(np.maximum(g, -days.jump_sizes), days.jump_sizes), days.returns
-        rows, series = np.nonzero(known & (g != shocks))
-        if rows.size:
-            jumps = np.empty(rows.size, JUMP_RECORD)
-            jumps["day"], jumps["series"] = self.n_pooled + rows, series
-            jumps["move"] = days.moves[rows, series]
-            jumps["excess"] = jumps["move"] - shocks[rows, series] * sds[rows, series]
+    def _remembered(self, moves: np.ndarray, trust: np.ndarray, spans: np.ndarray) -> np.ndarray:
+        """Advance the memories, and give the SDs of each day and of the coming one."""
+        # A move across several days tells of the volatility by its size per day.
+        daily = moves / np.sqrt(spans, dtype=np.float32)[:, None]
+        logs, of_market = [], np.zeros(len(moves), np.float32)
+        for level, part in self.layout.parts.items():
+            bounds, memory = (
+                self.layout.bounds_of[level],
+                (self.dynamics[level], self.states[level]),
+            )
+            found, means = remember(
+                daily[:, part], trust[:, part], bounds, of_market, *memory, level
+            )
+            logs.append(found)
+            if level == "market":
+                of_market = means
+        return np.exp(np.concatenate(logs, axis=1) * HALF)
+
+    def _add_to_pool(self, rows: np.ndarray, jump_moves: np.ndarray, excess: np.ndarray) -> None:
+        if np.count_nonzero(jump_moves):
+            days, series = places = jump_moves.nonzero()
+            jumps = np.empty(len(days), JUMP_RECORD)
+            jumps["day"], jumps["series"] = self.n_pooled + days, series
+            jumps["move"], jumps["excess"] = jump_moves[places], excess[places]
             self.jumps = np.append(self.jumps, jumps)
-        if not known.all():
-            self._fill(shocks, known, self.n_days + kept)
-            returns = np.where(known, returns, returns - np.nan_to_num(days.moves) + shocks * sds)
-        simple = np.expm1(returns.clip(-_LARGEST_POOLED, _LARGEST_POOLED))
-        added = np.array([shocks, sds * sds, simple, known])
-        self.pool = self.pool.extended(added, keep=POOL_DAYS + _LARGE_RENEWAL_DAYS)
-        self.n_pooled, self.trust = self.n_pooled + kept.size, days.trust[-1]
-
-    def _fill(self, shocks: np.ndarray, known: np.ndarray, numbers: np.ndarray) -> None:
-        """A series that had no move takes another's shock, with a random sign.
-
-        That keeps the day's size, and adds no correlation. The choice depends only on the day's
-        number and the series' name, so later days and other stocks' absence cannot change it.
-        """
-        days, series = np.nonzero(~known)
-        counts = known.sum(axis=1)
-        mixed = _mixed(self._keys[series] + (numbers[days].astype(np.uint64) << 32))
-        donors = (counts.cumsum() - counts)[days] + (mixed >> 33).astype(int) % counts[days]
-        shocks[days, series] = shocks[known][donors].clip(-JUMP, JUMP) * np.where(mixed & 1, 1, -1)
-
-
-def _with_typical(sds: np.ndarray, has_begun: np.ndarray) -> np.ndarray:
-    """A series that has not yet begun has no SD of its own, and takes the mean of that day's."""
-    if has_begun.all():
-        return sds
-    means = (sds * has_begun).sum(axis=1) / np.maximum(has_begun.sum(axis=1), 1)
-    return np.where(has_begun, sds, means[:, None].astype(sds.dtype))
-
-
-def _mixed(keys: np.ndarray) -> np.ndarray:
-    """SplitMix64's finaliser, which makes random bits of any keys."""
-    keys = (keys ^ (keys >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    keys = (keys ^ (keys >> 27)) * np.uint64(0x94D049BB133111EB)
-    return keys ^ (keys >> 31)
+        np.expm1(rows[2], out=rows[2])
+        self.pool = self.pool.extended(rows, keep=POOL_DAYS + _LARGE_RENEWAL_DAYS)
+        self.n_pooled += rows.shape[1]
 
 
 # Fitting each level's parameters, by a Student-t quasi-likelihood and Fisher scoring.
@@ -279,7 +214,7 @@ def fit_dynamics(layout: Layout, returns: np.ndarray) -> pd.DataFrame:
     (moves, _, trust, _), rows = layout.split(returns, new_stocks(len(layout.stocks))), {}
     of_market = np.zeros(len(moves), np.float32)
     for level in LEVELS:
-        series, bounds = moves[:, layout.parts[level]], layout.bounds_of(level)
+        series, bounds = moves[:, layout.parts[level]], layout.bounds_of[level]
         kept = np.flatnonzero(np.isfinite(series).any(axis=0))
         kept = kept[:: -(-kept.size // _MOST_STOCKS) or 1]
         series, bounds = np.ascontiguousarray(series[:, kept]), np.searchsorted(kept, bounds)
@@ -320,7 +255,7 @@ def _from_the_start(
 ) -> np.ndarray:
     stop_if_abandoned()
     state = np.zeros((ROWS, moves.shape[1]), np.float32)
-    return remember(moves, trust, bounds, of_market, Dynamics(*point), state, level)
+    return remember(moves, trust, bounds, of_market, Dynamics(*point), state, level)[0][:-1]
 
 
 def _maximise(

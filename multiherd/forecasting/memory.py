@@ -73,27 +73,23 @@ def remember(
     dynamics: Dynamics,
     state: np.ndarray,
     level: str,
-) -> np.ndarray:
-    """Advance one level's `state` over (day, series) moves, and give each day's log variances."""
-    before = np.empty(moves.shape, float32)
-    scratch = np.empty(moves.shape[1], float32), np.empty(len(bounds) - 1, float32)
-    parameters = np.array([*dynamics, LARGEST_SURPRISE[level]], float32), dynamics.weights
-    _remember(
-        np.ascontiguousarray(moves),
-        np.ascontiguousarray(trust),
-        bounds,
-        market_surprises,
-        *parameters,
-        state,
-        before,
-        *scratch,
-    )
-    return before
+) -> tuple[np.ndarray, np.ndarray]:
+    """Advance one level's `state` over (day, series) moves.
+
+    Returns the log variances of each day and of the coming one, and each day's mean surprise.
+    """
+    days, count = moves.shape
+    logs, means = np.empty((days + 1, count), float32), np.zeros(days, float32)
+    scratch = np.empty(count, float32), np.empty(len(bounds) - 1, float32)
+    moves, trust = np.ascontiguousarray(moves), np.ascontiguousarray(trust)
+    parameters = _parameters(dynamics, level)
+    _remember(moves, trust, bounds, market_surprises, *parameters, state, logs, means, *scratch)
+    return logs, means
 
 
-def log_variances(state: np.ndarray, dynamics: Dynamics) -> np.ndarray:
-    """Those of the coming day."""
-    return state[SLOW] + (dynamics.weights[:, None] * state[:SLOW]).sum(axis=0)
+@functools.lru_cache(maxsize=16)
+def _parameters(dynamics: Dynamics, level: str) -> tuple[np.ndarray, np.ndarray]:
+    return np.array([*dynamics, LARGEST_SURPRISE[level]], float32), dynamics.weights
 
 
 @inline_kernel
@@ -120,14 +116,15 @@ def _remember(
     parameters: np.ndarray,
     weights: np.ndarray,
     state: np.ndarray,
-    before: np.ndarray,
+    logs: np.ndarray,
+    means: np.ndarray,
     u: np.ndarray,
     group_means: np.ndarray,
 ) -> None:
     own, of_group, shared, of_market, asymmetry, _, largest = parameters
     n_series, slow, age = moves.shape[1], state[SLOW], state[AGE]
     for day in range(len(moves)):
-        today, log_variance = moves[day], before[day]
+        today, log_variance = moves[day], logs[day]
         newcomers = trading = 0
         for i in range(n_series):
             trading += today[i] == today[i]
@@ -158,6 +155,7 @@ def _remember(
                 subtotal += u[i]
             group_means[group] = subtotal / float32(max(count, 1))
             total += subtotal
+        means[day] = total / float32(trading)
         common = shared * total / float32(trading) + of_market * market_surprises[day]
         for group in range(len(group_means)):
             news = common + of_group * group_means[group]
@@ -165,6 +163,8 @@ def _remember(
                 u[i] = own * u[i] + news
         for i in range(n_series):
             take_in(state, i, u[i])
+    for i in range(n_series):
+        logs[len(moves), i] = recalled(state, weights, i)
 
 
 @inline_kernel

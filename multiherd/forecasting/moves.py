@@ -38,7 +38,7 @@ def split(
     trust: np.ndarray,
     jump_sizes: np.ndarray,
 ) -> None:
-    """Fill the (day, series) arrays of a `Split`, which come with their values for an idle day.
+    """Fill the (day, series) arrays of a split, which come with their values for an idle day.
 
     Group j holds the stocks from bounds[j] up to bounds[j + 1]. The groups are the sectors, and
     last the stocks that have none.

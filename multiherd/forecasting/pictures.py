@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, PercentFormatter
 
 from multiherd._checks import one_of
-from multiherd.forecasting.filter import WARM_UP
+from multiherd.forecasting.pool import WARM_UP
 from multiherd.results.style import (
     BLUE,
     GREY,

@@ -9,22 +9,14 @@ portfolio's volatility is taken from them.
 from __future__ import annotations
 
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
+from multiherd._jit import inline_kernel, kernel
 from multiherd.forecasting.autocorrelation import beyond_chance, overlapping_sums, ratio_threshold
 from multiherd.forecasting.state import SLOW_HALF_LIFE, State, decaying
 
 TINY = 1e-30  # keeps an empty portfolio from dividing by 0
-
-
-class Past(NamedTuple):
-    """(day, portfolio): what today's weights give on each day of the pool."""
-
-    profits: np.ndarray
-    traded: np.ndarray  # the share of the holdings that had a price
-    own_variances: np.ndarray  # of the stocks' idiosyncratic returns, were they independent
 
 
 class Portfolios:
@@ -40,34 +32,40 @@ class Portfolios:
         self, state: State, weights: np.ndarray, earlier: Portfolios | None = None
     ) -> None:
         self.state, self.weights, self.exposures = state, weights, state.exposures(weights)
-        if (
-            earlier
-            and np.array_equal(earlier.state.series, state.series)
-            and np.array_equal(earlier.weights, weights)
-        ):
+        if earlier is None or earlier.state.series is not state.series:
+            return
+        if np.array_equal(earlier.weights, weights):
+            self._factors = earlier._factors
             days_since = state.source.n_pooled - earlier.state.source.n_pooled
             new = self._past_from(max(state.n_days - days_since, 0))
-            both = zip(earlier.past, new, strict=True)
-            self.past = Past(*(np.concatenate(parts)[-state.n_days :] for parts in both))
+            self.past = np.concatenate([earlier.past, new], axis=2)[..., -state.n_days :]
 
     @cached_property
-    def past(self) -> Past:
+    def past(self) -> np.ndarray:
+        """What today's weights give on each day of the pool, as three (portfolio, day) arrays.
+
+        They are the variance of the stocks' idiosyncratic returns, were those independent; the
+        profit; and the share of the holdings that had a price.
+        """
         return self._past_from(0)
 
-    def _past_from(self, day: int) -> Past:
-        pool, part = self.state.pool, np.s_[day:, self.state.first_stock :]
+    @cached_property
+    def _factors(self) -> np.ndarray:
+        """The weights on the pool's variances, returns and marks of trading."""
         sizes = np.abs(self.weights)
         shares = sizes / np.maximum(sizes.sum(axis=1, keepdims=True), TINY)
-        return Past(
-            pool.returns[part] @ self.weights.T,
-            pool.traded[part] @ shares.T,
-            pool.variances[part] @ np.square(self.weights).T,
-        )
+        return np.array([np.square(self.weights), self.weights, shares])
+
+    def _past_from(self, day: int) -> np.ndarray:
+        rows = self.state.rows.values[1:, day:, self.state.first_stock :]
+        return (self._factors @ rows.transpose(0, 2, 1)).astype(float)
 
     @cached_property
     def jumps(self) -> np.ndarray:
-        """(day, portfolio), the profit from each past day's jumps, in log returns."""
-        return self.state.jumps @ self.exposures.T
+        """(portfolio, day), the profit from each past day's jumps, in log returns."""
+        days, series, sizes, _ = self.state.jump_list
+        by_day = [np.bincount(days, e[series] * sizes, self.state.n_days) for e in self.exposures]
+        return np.array(by_day, float)
 
     @cached_property
     def replayed(self) -> np.ndarray:
@@ -109,31 +107,23 @@ def corrections(portfolios: Portfolios, days: int) -> np.ndarray:
 
     For most portfolios both are exactly 1.
     """
-    state, weights, exposures = portfolios.state, portfolios.weights, portfolios.exposures
-    first, modelled = state.first_stock, portfolios.variances + TINY
-    # (day, portfolio), like most of what follows
-    profits, counted = portfolios.past.profits.astype(float), _counted_days(portfolios)
-    real_share = _take_out_jumps(portfolios, profits, counted)
-
-    slow = _normalised(decaying(len(profits), SLOW_HALF_LIFE)[:, None] * counted)
-    n_days = np.minimum(1 / np.square(slow).sum(axis=0), counted.sum(axis=0))
-    unhedged = np.square(exposures) @ np.square(state.sds) + TINY
-    common = state.pool.variances[:, :first] @ np.square(exposures[:, :first]).T
-    # By how much the holdings' variance has grown, from each day to today
-    growth = unhedged / ((common + portfolios.past.own_variances).astype(float) + TINY)
-    past = (slow * np.square(profits) * growth).sum(axis=0) + TINY
-
-    disagreement = np.log(past / modelled) / 2
-    threshold = _USUAL_DISAGREEMENT + 2 * np.sqrt(np.maximum(1 / n_days - 1 / 1000, 0))
-    flattery = _flattery(np.abs(weights) * state.sds[first:], n_days)
-    trust = np.maximum(
-        beyond_chance(disagreement, threshold + np.where(disagreement < 0, flattery, 0)),
-        beyond_chance(np.maximum(np.log(unhedged / past) / 2, 0), _TIGHT + threshold + flattery),
+    state, (own_variances, profits, _) = portfolios.state, portfolios.past
+    first, pool, modelled = state.first_stock, state.pool, portfolios.variances + TINY
+    # (portfolio, day), until the kernel has filled them
+    counted, profits, slow = _counted_days(portfolios), profits.copy(), np.empty(profits.shape)
+    growth = (
+        np.square(portfolios.exposures[:, :first]) @ pool.variances[:, :first].T + own_variances
     )
-    trust = 1 - (1 - trust) ** 2
+    trust, real_share = np.empty((2, len(modelled)))
+    _judge(
+        portfolios.exposures.astype(float), first, state.sds, modelled, pool.shocks, pool.variances,
+        portfolios.jumps, counted, decaying(state.n_days, SLOW_HALF_LIFE),
+        profits, growth, slow, trust, real_share,
+    )  # fmt: skip
     if days == 1 and not trust.any():
-        return np.ones((2, len(weights)))
-    rise = np.log(growth) / 2  # of the log SD
+        return np.ones((2, len(modelled)))
+    profits, counted, slow = profits.T, counted.T, slow.T
+    rise = np.log(growth.T) / 2  # of the log SD
     rescaled = profits * np.exp(rise * _elasticity(profits, -rise, slow))
     quick = _normalised(decaying(len(profits), _QUICK_HALF_LIFE)[:, None] * counted)
     own = ((slow + _QUICK_SHARE * (quick - slow)) * np.square(rescaled)).sum(axis=0) + TINY
@@ -144,44 +134,117 @@ def corrections(portfolios: Portfolios, days: int) -> np.ndarray:
 
 
 def _counted_days(portfolios: Portfolios) -> np.ndarray:
-    """(day, portfolio) weights. A day counts only if nearly all of the holdings truly traded."""
-    counted = np.exp(_STRICTNESS * (portfolios.past.traded - 1), dtype=float)
+    """(portfolio, day) weights. A day counts only if nearly all of the holdings truly traded."""
+    counted = np.exp(_STRICTNESS * (portfolios.past[2] - 1))
     jumps, first = portfolios.state.jump_list, portfolios.state.first_stock
-    for day, series in zip(jumps.days[jumps.is_spike], jumps.series[jumps.is_spike], strict=True):
-        counted[max(day - 1, 0) : day + 2, portfolios.weights[:, series - first] != 0] = TINY
+    if len(days := jumps.days[jumps.is_spike]):
+        holders, spikes = portfolios.weights[:, jumps.series[jumps.is_spike] - first].nonzero()
+        around = days[spikes] + np.array([[-1], [0], [1]])
+        counted[holders, around.clip(0, counted.shape[1] - 1)] = TINY
     return counted
 
 
-def _take_out_jumps(portfolios: Portfolios, profits: np.ndarray, counted: np.ndarray) -> np.ndarray:
-    """Limit the profits on the days of each portfolio's jumps, which are judged apart.
+@kernel
+def _judge(
+    exposures: np.ndarray,
+    first_stock: int,
+    sds: np.ndarray,
+    modelled: np.ndarray,
+    shocks: np.ndarray,
+    variances: np.ndarray,
+    jumps: np.ndarray,
+    counted: np.ndarray,
+    fading: np.ndarray,
+    profits: np.ndarray,
+    growth: np.ndarray,
+    slow: np.ndarray,
+    trust: np.ndarray,
+    real_share: np.ndarray,
+) -> None:
+    """Fill the `trust` in each portfolio's own history, from 0 to 1, and its jumps' `real_share`.
+
+    The `profits` lose their jumps, and `slow` gets each day's weight. `growth` comes as the
+    holdings' variance on each day, were they independent, and is left as today's over that.
+    """
+    for k in range(len(exposures)):
+        real_share[k] = _take_out_jumps(
+            exposures[k], modelled[k], shocks, variances, jumps[k], counted[k], profits[k]
+        )
+        unhedged, total, squares, whole_days, past = TINY, 0.0, 0.0, 0.0, 0.0
+        for i in range(len(sds)):
+            unhedged += (exposures[k, i] * sds[i]) ** 2
+        for day in range(len(fading)):
+            growth[k, day] = unhedged / (growth[k, day] + TINY)
+            weight = fading[day] * counted[k, day]
+            total, squares, whole_days = (
+                total + weight,
+                squares + weight**2,
+                whole_days + counted[k, day],
+            )
+            past += weight * profits[k, day] ** 2 * growth[k, day]
+        for day in range(len(fading)):
+            slow[k, day] = fading[day] * counted[k, day] / total
+        n_days = min(total**2 / squares, whole_days)
+        flattery = _flattery(exposures[k, first_stock:], sds[first_stock:], n_days)
+        trust[k] = _trust(past / total + TINY, modelled[k], unhedged, n_days, flattery)
+
+
+@inline_kernel
+def _trust(past: float, modelled: float, unhedged: float, n_days: float, flattery: float) -> float:
+    """It grows as the past variance leaves the modelled one, or falls far below the unhedged."""
+    disagreement = np.log(past / modelled) / 2
+    threshold = _USUAL_DISAGREEMENT + 2 * np.sqrt(max(1 / n_days - 1 / 1000, 0.0))
+    trust = max(
+        beyond_chance(disagreement, threshold + (flattery if disagreement < 0 else 0.0)),
+        beyond_chance(max(np.log(unhedged / past) / 2, 0.0), _TIGHT + threshold + flattery),
+    )
+    return 1 - (1 - trust) ** 2
+
+
+@inline_kernel
+def _take_out_jumps(
+    exposures: np.ndarray,
+    modelled: float,
+    shocks: np.ndarray,
+    variances: np.ndarray,
+    jumps: np.ndarray,
+    counted: np.ndarray,
+    profits: np.ndarray,
+) -> float:
+    """Limit one portfolio's profits on the days of its jumps, which are judged apart.
 
     Returns how much of the jumps' variance was real, since those of a hedge's two sides may cancel.
     """
-    pool, exposures = portfolios.state.pool, portfolios.exposures
-    jumps, variances = np.square(portfolios.jumps), portfolios.variances + TINY
-    days = np.flatnonzero((jumps > _NEGLIGIBLE * variances).any(axis=1))
-    if not len(days):
-        return np.ones(len(exposures))
-    jumps, then = jumps[days], profits[days]
-    is_jump = jumps / (jumps + 4 * variances)
-    really = np.where(counted[days] > 0.5, np.square(_JUMP_MARGIN * then), jumps)
-    usual = np.abs(pool.shocks[days] * np.sqrt(pool.variances[days]) @ exposures.T)
-    profits[days] += is_jump * (then.clip(-usual, usual) - then)
-    return ((is_jump * really).sum(axis=0) + TINY) / ((is_jump * jumps).sum(axis=0) + TINY)
+    real = apparent = TINY
+    for day in range(len(jumps)):
+        square, profit = jumps[day] ** 2, profits[day]
+        if square <= _NEGLIGIBLE * modelled:
+            continue
+        is_jump, usual = square / (square + 4 * modelled), 0.0
+        for i in range(len(exposures)):
+            usual += shocks[day, i] * np.sqrt(variances[day, i]) * exposures[i]
+        profits[day] += is_jump * (min(max(profit, -abs(usual)), abs(usual)) - profit)
+        real += is_jump * ((_JUMP_MARGIN * profit) ** 2 if counted[day] > 0.5 else square)
+        apparent += is_jump * square
+    return real / apparent
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:
     return weights / weights.sum(axis=0)
 
 
-def _flattery(risks: np.ndarray, n_days: np.ndarray) -> np.ndarray:
+@inline_kernel
+def _flattery(weights: np.ndarray, sds: np.ndarray, n_days: float) -> float:
     """How far an optimiser could have lowered the log SD in the past, by chance alone.
 
     That is the lower edge of Marchenko and Pastur's law, for the number of holdings that matter.
     """
-    effective = np.square(np.square(risks).sum(axis=1)) / ((risks**4).sum(axis=1) + TINY**2)
-    choices = np.minimum(np.count_nonzero(risks, axis=1), 4 * effective) - 1
-    return -np.log(np.maximum(1 - np.sqrt(choices.clip(0) / n_days), 1e-6))
+    held, squares, fourths = 0.0, 0.0, TINY**2
+    for i in range(len(weights)):
+        square = (weights[i] * sds[i]) ** 2
+        held, squares, fourths = held + (square > 0), squares + square, fourths + square**2
+    choices = max(min(held, 4 * squares**2 / fourths) - 1, 0.0)
+    return -np.log(max(1 - np.sqrt(choices / n_days), 1e-6))
 
 
 def _elasticity(profits: np.ndarray, log_sds: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -19,26 +19,23 @@ from multiherd._parallel import progress_bar, resolve_workers, serial_blas
 from multiherd._seeding import resolve_seed
 from multiherd.errors import DataWarning, InputError, counted, listing, warn
 from multiherd.forecasting.calendar import (
+    as_text,
     days_after,
     home_market,
     on_days_of,
     recent_week,
     spans_of,
 )
-from multiherd.forecasting.filter import (
-    ABSENT_DAYS,
-    WARM_UP,
-    Filter,
-    Layout,
-    dynamics_of,
-    fit_dynamics,
-)
+from multiherd.forecasting.filter import Filter, Layout, dynamics_of, fit_dynamics
+from multiherd.forecasting.history import History
+from multiherd.forecasting.new_days import NewDays
+from multiherd.forecasting.pool import ABSENT_DAYS, WARM_UP
 from multiherd.forecasting.portfolios import Portfolios, corrections
 from multiherd.forecasting.risk import Risk, check_horizon, risk_of
 from multiherd.forecasting.scenarios import Paths, Stress, replayed, with_todays_correlations
 from multiherd.forecasting.splits import Splits, find_splits, split_or_crash, taken_out
 from multiherd.forecasting.state import State
-from multiherd.forecasting.update import GrowingHistory, NewDays, extended
+from multiherd.forecasting.update import Extension, extended
 from multiherd.io import Holdings, read_holdings, save
 from multiherd.io.holdings.reading import Weights
 from multiherd.io.periods import Date, date_window
@@ -66,10 +63,10 @@ _MOST_SCENARIO_CELLS = 2 * MAX_CELLS  # in single precision, so 2 GB
 
 
 class _MadeOnUse:
-    """A field that may be given as a `GrowingHistory`, and is a panel whenever it is read."""
+    """A field that may be given as a `History`, and is a panel whenever it is read."""
 
-    def __set__(self, forecast: Forecast, value: xr.Dataset | GrowingHistory) -> None:
-        vars(forecast)["_growing" if isinstance(value, GrowingHistory) else "_panel"] = value
+    def __set__(self, forecast: Forecast, value: xr.Dataset | History) -> None:
+        vars(forecast)["_arrays" if isinstance(value, History) else "_panel"] = value
 
     def __get__(self, forecast: Forecast | None, kind: type) -> xr.Dataset:
         if forecast is None:
@@ -94,11 +91,11 @@ class Forecast(Result):
 
     @cached_property
     def _panel(self) -> xr.Dataset:
-        return vars(self)["_growing"].whole()
+        return vars(self)["_arrays"].panel()
 
     @cached_property
-    def _growing(self) -> GrowingHistory | None:
-        return GrowingHistory.of(self.history)
+    def _arrays(self) -> History:
+        return History.of(self.history)
 
     @cached_property
     def _splits(self) -> Splits:
@@ -190,34 +187,22 @@ class Forecast(Result):
         Returns:
             A new forecast, which stands at the last of those days. This one is unchanged.
         """
-        if sectors is None:
-            source = self._filter
-            gone = np.empty(len(source.stocks), bool)
-            gone[source.layout.order] = source.absences[source.layout.parts["stocks"]] > _LONG_GONE
-            if later := self._quickly_updated(new_days, absent=gone):
-                return later
-        panel = extended(self.history, new_days, sectors)
-        later, seen = Forecast(panel, self.parameters), self._splits
-        if len(later._splits.certain) > len(seen.certain):
-            warn(later._splits.warning)
-        earlier_rows, new_rows = np.split(later._splits.returns, [len(seen.returns)])
-        if np.array_equal(earlier_rows, seen.returns, equal_nan=True):
-            spans = spans_of(panel["day"].values, self.unit)[len(earlier_rows) :]
-            return self._continued(later, new_rows, spans)
-        return later._checked(self)
+        return self._updated(extended(self._arrays, new_days, sectors))
 
-    def _quickly_updated(self, new_days: NewDays, absent: np.ndarray) -> Forecast | None:
-        """Without a look at the history, or None if the days are not of the common case."""
-        earlier = self._growing
-        if earlier is None or (history := earlier.followed_by(new_days, absent)) is None:
-            return None
-        spans = spans_of(np.append(earlier.last.days[-1], history.last.days), "day")
-        return self._continued(Forecast(history, self.parameters), history.last.returns, spans[1:])
-
-    def _continued(self, later: Forecast, returns: np.ndarray, spans: np.ndarray) -> Forecast:
-        """Spare `later`, which only adds these returns to this one's, from filtering them all."""
-        vars(later).update(_filter=self._filter.advanced(returns, spans), unit=self.unit)
-        if np.array_equal(later._state.live, self._state.live):
+    def _updated(self, extension: Extension) -> Forecast:
+        """The filter goes on from where it stands, unless the earlier returns have changed."""
+        history, seen = extension.history, len(self._arrays.days)
+        later, returns = Forecast(history, self.parameters), history.returns.since(seen)
+        if not extension.is_plain:  # a new jump may also show that earlier ones were splits
+            if len(later._splits.certain) > len(self._splits.certain):
+                warn(later._splits.warning)
+            earlier, returns = np.split(later._splits.returns, [seen])
+            if not np.array_equal(earlier, self._splits.returns, equal_nan=True):
+                return later._checked(self)
+        source = self._filter.advanced(returns, spans_of(history.days[seen - 1 :], self.unit)[1:])
+        state = State(source, np.zeros(len(source.stocks), bool), earlier=self._state)
+        vars(later).update(_filter=source, _state=state, unit=self.unit)
+        if state.series is self._state.series:
             vars(later).update(stocks=self.stocks, _order=self._order)
         return later._checked(self)
 
@@ -230,9 +215,10 @@ class Forecast(Result):
             absence = counted(ABSENT_DAYS, self.unit)
             warn(DataWarning(f"Left out unless held, having not traded for {absence}", gone))
         idle = self._filter.passed_over
-        if len(last := idle[idle == np.arange(-len(idle), 0) + self._filter.n_days]):
+        if len(idle) and idle[-1] == self._filter.n_days - 1:
+            last = idle[idle == np.arange(-len(idle), 0) + self._filter.n_days]
             message = "Too few stocks moved on these days, so any moves wait for the next full day"
-            warn(DataWarning(message, self._days[last].astype(str)))
+            warn(DataWarning(message, as_text(self._arrays.days[last])))
         return self
 
     def covariance(self, days: int = 1) -> pd.DataFrame:
@@ -474,8 +460,9 @@ class Forecast(Result):
                 first_day = Stress(self._state, stress, sectors, market, drifts)
             futures = Paths(self._state, self._scenario_shocks, seed, first_day)
             returns = futures.returns(paths, days, self._order, drifts, workers, advance)
-        week = recent_week(self.history, closed=self._filter.passed_over)
-        dates = days_after(self._days.to_numpy(), week, days)
+        past, closed = self._arrays, self._filter.passed_over
+        week = recent_week(past.days, values_of(self.history), past.calendar, closed)
+        dates = days_after(past.days, week, days)
         panel = new_panel(returns, dates, stocks, self._sectors[stocks])
         record = {
             "seed": seed,
@@ -607,7 +594,7 @@ def volatility_today(forecast: Forecast) -> list[Block]:
 
 def after_returns(forecast: Forecast, returns: np.ndarray) -> Forecast:
     """`update` by the very next days' (day, stock) log returns, in which gaps are expected."""
-    return forecast._quickly_updated(returns, np.isnan(returns)) or forecast.update(returns)
+    return forecast._updated(extended(forecast._arrays, returns, expect_gaps=True))
 
 
 def path_corrections(forecast: Forecast, held: pd.Series, days: int) -> np.ndarray:

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 from scipy.special import betainc
 
 from multiherd._checks import number, whole_number
 from multiherd._jit import kernel
 from multiherd.errors import InputError, counted
 from multiherd.forecasting.filter import LEVELS
+from multiherd.forecasting.jumps import Jumps
 from multiherd.forecasting.portfolios import Portfolios, corrections
 from multiherd.forecasting.scenarios import Paths, add_common_moves, chained_sum
 from multiherd.forecasting.state import State
@@ -31,13 +31,14 @@ class Futures(NamedTuple):
     values: np.ndarray  # (outcome, series); the usual moves are (values - centres) * units
     centres: np.ndarray
     units: np.ndarray
-    jumps: sparse.csr_array  # (outcome, series)
+    jumps: Jumps  # by outcome, in the place of days
     mean_jumps: np.ndarray  # which are taken off, so that there is no drift
 
     def chosen(self, outcomes: np.ndarray) -> np.ndarray:
         """(2, outcome, series): the usual moves and the jumps of these outcomes."""
         usual = (self.values[outcomes] - self.centres) * self.units
-        return np.array([usual, self.jumps[outcomes].toarray() - self.mean_jumps])
+        jumps = self.jumps.matrix(self.values.shape)[outcomes].toarray()
+        return np.array([usual, jumps - self.mean_jumps])
 
 
 class Outcomes(NamedTuple):
@@ -53,7 +54,7 @@ def outcomes(state: State, weights: np.ndarray, days: int) -> Outcomes:
     portfolios, futures = Portfolios(state, weights), _futures(state, days)
     scales, factors, volatility = _scales(portfolios, days)
     every = np.arange(len(futures.values))
-    profits = [_profits(state, futures, *one, every) for one in zip(weights, scales.T, strict=True)]
+    profits = [_valuer(state, futures, *one)(every) for one in zip(weights, scales.T, strict=True)]
     return Outcomes(futures, scales, factors, np.array(profits), volatility)
 
 
@@ -65,18 +66,18 @@ def loss_and_volatility(portfolio: Portfolios, days: int, level: float) -> tuple
     """
     state, (weights,) = portfolio.state, portfolio.weights
     futures, (scales, _, volatility) = _futures(state, days), _scales(portfolio, days)
-    profits_in = functools.partial(_profits, state, futures, weights, scales[:, 0])
+    profits_in = _valuer(state, futures, weights, scales[:, 0])
     by_rank = _weights_of_worst(len(futures.values), level)
     count = len(by_rank)
     if days == 1 and (weights >= 0).all():
-        jumps = portfolio.jumps[:, 0] - portfolio.exposures[0] @ futures.mean_jumps
+        jumps = portfolio.jumps[0] - portfolio.exposures[0] @ futures.mean_jumps
         least = scales[0, 0] * portfolio.replayed[0] + scales[1, 0] * jumps
         # Value the likely worst, then any others whose least profit is below the best of those.
         likely = np.argpartition(least, count - 1)[:count]
         profits = profits_in(likely)
         may_be_worse = least < profits.max()
         may_be_worse[likely] = False
-        profits = np.concatenate([profits, profits_in(np.flatnonzero(may_be_worse))])
+        profits = np.concatenate([profits, profits_in(may_be_worse.nonzero()[0])])
     else:
         profits = profits_in(np.arange(len(futures.values)))
     return float(-np.sort(profits)[:count] @ by_rank), float(volatility[0])
@@ -85,8 +86,10 @@ def loss_and_volatility(portfolio: Portfolios, days: int, level: float) -> tuple
 def _futures(state: State, days: int) -> Futures:
     if days == 1:
         usual = state.pool.shocks, state.baseline.means, state.sds
-        return Futures(*usual, state.jumps, state.mean_jumps)
-    totals, jumps = Paths(state, state.shocks, _SEED).totals(PATHS, days)
+        return Futures(*usual, state.jump_list, state.mean_jumps)
+    totals, matrix = Paths(state, state.shocks, _SEED).totals(PATHS, days)
+    paths = np.repeat(np.arange(PATHS), np.diff(matrix.indptr))
+    jumps = Jumps(paths, matrix.indices.astype(int), matrix.data, np.zeros(len(paths), bool))
     zeros = np.zeros(len(state.sds))
     return Futures(totals, zeros, zeros + 1, jumps, days * state.mean_jumps)
 
@@ -96,32 +99,41 @@ def _scales(portfolios: Portfolios, days: int) -> tuple[np.ndarray, np.ndarray, 
     state, factors = portfolios.state, corrections(portfolios, days)
     scales = np.array([factors[0] * to_todays_variance(portfolios, days), factors[1]])
     usual = portfolios.variances if days == 1 else state.variances(portfolios.weights, days)
-    of_jumps = np.square(portfolios.jumps).sum(axis=0) * days / state.n_days
+    of_jumps = np.vecdot(portfolios.jumps, portfolios.jumps) * days / state.n_days
     return scales, factors, np.sqrt(factors[0] ** 2 * usual + factors[1] ** 2 * of_jumps)
 
 
-def _profits(
-    state: State, futures: Futures, weights: np.ndarray, scales: np.ndarray, chosen: np.ndarray
-) -> np.ndarray:
-    """One portfolio's profit in each of the chosen outcomes."""
-    (of_usual, of_jumps), profits = scales, np.empty(len(chosen))
+def _valuer(
+    state: State, futures: Futures, weights: np.ndarray, scales: np.ndarray
+) -> Callable[[np.ndarray], np.ndarray]:
+    """A function that gives one portfolio's profit in each of some chosen outcomes."""
+    of_usual, of_jumps = scales.tolist()
     slopes = of_usual * futures.units
     offsets = -slopes * futures.centres - of_jumps * futures.mean_jumps
-    jumps = futures.jumps.indptr, futures.jumps.indices, of_jumps * futures.jumps.data
-    of_series = np.array([slopes, offsets, offsets], np.float32)
-    of_stocks = np.array([state.betas, state.gammas, weights], np.float32)
-    _fill_profits(futures.values, chosen, *of_series, *jumps, *of_stocks, state.bounds, profits)
-    return profits
+    outcomes, series, sizes, _ = futures.jumps
+    of_series = [values.astype(np.float32) for values in (slopes, offsets, offsets)]
+    of_stocks = [values.astype(np.float32) for values in (state.betas, state.gammas, weights)]
+    terms = *of_series, series, of_jumps * sizes, *of_stocks, state.bounds
+
+    def profits_in(chosen: np.ndarray) -> np.ndarray:
+        profits = np.empty(len(chosen))
+        _fill_profits(
+            futures.values, chosen, outcomes.searchsorted(chosen), outcomes, *terms, profits
+        )
+        return profits
+
+    return profits_in
 
 
 @kernel
 def _fill_profits(
     values: np.ndarray,
     chosen: np.ndarray,
+    first_jumps: np.ndarray,
+    jump_outcomes: np.ndarray,
     slopes: np.ndarray,
     offsets: np.ndarray,
     moves: np.ndarray,
-    jump_starts: np.ndarray,
     jump_series: np.ndarray,
     jump_sizes: np.ndarray,
     betas: np.ndarray,
@@ -136,8 +148,10 @@ def _fill_profits(
         row = values[outcome]
         for i in range(len(moves)):
             moves[i] = slopes[i] * row[i] + offsets[i]
-        for jump in range(jump_starts[outcome], jump_starts[outcome + 1]):
+        jump = first_jumps[place]
+        while jump < len(jump_outcomes) and jump_outcomes[jump] == outcome:
             moves[jump_series[jump]] += jump_sizes[jump]
+            jump += 1
         add_common_moves(moves, betas, gammas, bounds)
         for i in range(len(own)):
             own[i] = weights[i] * (exp(own[i]) - np.float32(1))
@@ -146,7 +160,8 @@ def _fill_profits(
 
 def to_todays_variance(portfolios: Portfolios, days: int) -> np.ndarray:
     """Each portfolio's factor from independent past days to today's correlations and lags."""
-    past = np.square(portfolios.replayed).mean(axis=1, dtype=float)
+    replayed = portfolios.replayed.astype(float)
+    past = np.vecdot(replayed, replayed) / replayed.shape[1]
     today = portfolios.variances * portfolios.variance_ratios(days)
     return np.sqrt(today / np.where(past > 0, past, np.inf))
 
@@ -163,7 +178,7 @@ def quantile_weights(count: int, level: float) -> np.ndarray:
     return np.pad(by_rank, (0, count - len(by_rank)))
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=256)
 def _weights_of_worst(count: int, level: float) -> np.ndarray:
     """The same, without the outcomes that lie so far from the quantile that they have no weight."""
     rank = (count + 1) * (1 - level)

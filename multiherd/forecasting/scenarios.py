@@ -148,7 +148,7 @@ def replayed(
 
     A gap that ends within the period needs none, since its move is booked on reopening.
     """
-    moves = layout.split(returns.to_numpy(float), new_stocks(returns.shape[1])).moves
+    moves = layout.split(returns.to_numpy(float), new_stocks(returns.shape[1]))[0]
     common = np.zeros((len(returns), len(state.sds)))
     common[:, : state.first_stock] = np.nan_to_num(moves[:, : state.first_stock])
     stand_ins = pd.DataFrame(state.returns_of(common), returns.index, state.stocks)[held]

@@ -1,6 +1,7 @@
 """`forecast`: fit the filter to a panel, and stand at its last close."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,12 +9,13 @@ import xarray as xr
 
 from multiherd._checks import of_kind
 from multiherd.errors import DataWarning, InputError, counted, must_be, warn
+from multiherd.files.writing import PathLike
 from multiherd.forecasting.calendar import home_market, spans_of
 from multiherd.forecasting.filter import Filter, Layout, dynamics_of, fit_dynamics
+from multiherd.forecasting.new_days import check_units, read_later
 from multiherd.forecasting.result import LEAST_DAYS, Forecast, fitted
 from multiherd.forecasting.splits import find_splits
 from multiherd.forecasting.state import State
-from multiherd.forecasting.update import check_units
 from multiherd.panel import UNLABELLED, Labels, Returns, calendar_of, values_of, with_variables
 from multiherd.simulation.scale import booked_returns
 
@@ -78,6 +80,27 @@ def forecast(
     result = Forecast(panel, parameters)
     vars(result)["_splits"] = splits
     return result._checked()
+
+
+def resumed(
+    stored: Sequence[Forecast], prices: Sequence[PathLike], reading: dict[str, Any], adjusted: bool
+) -> tuple[Forecast, Forecast | None]:
+    """A stored forecast after any files of later prices; and, if there are some, the one before.
+
+    `reading` has the options of `read_prices` for those files.
+    """
+    if len(stored) > 1 or (reading and not prices):
+        raise InputError(
+            "Give one stored forecast. The options for reading apply only to later prices, so to "
+            "change its days, stocks or sectors, start again from the files of prices."
+        )
+    (earlier,) = stored
+    if adjusted:
+        earlier = forecast(earlier.history, parameters=earlier.parameters, adjusted=True)
+    if not prices:
+        return earlier, None
+    later = read_later(earlier.history, prices, **reading) if reading else prices
+    return earlier.update(later), earlier
 
 
 def forecast_panel(data: Returns, sectors: Labels | None, adjusted: bool) -> xr.Dataset:

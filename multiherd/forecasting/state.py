@@ -9,11 +9,13 @@ from __future__ import annotations
 
 import copy
 import functools
+import itertools
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas, eigvalsh
 
 from multiherd._jit import kernel
 from multiherd.analysis.cleaning import shrunk
@@ -21,85 +23,82 @@ from multiherd.analysis.correlation import unit_diagonal
 from multiherd.analysis.spectrum import modes
 from multiherd.forecasting.autocorrelation import Lags, fit_lags
 from multiherd.forecasting.close import Close
-from multiherd.forecasting.filter import Filter, Pool
+from multiherd.forecasting.filter import Filter
+from multiherd.forecasting.jumps import Jumps, jumps_between, with_repeats
 from multiherd.forecasting.memory import DECAYS
+from multiherd.simulation.samplers import fast_max, fast_min
 
 SLOW_HALF_LIFE, _SIZE_HALF_LIFE = 500, 1000
 FAST_DECAY, _FAST_DAYS = 0.5 ** (1 / 34), 300
-LARGEST_G = 4  # SDs, to which a shock is limited in the correlations
+_FAST_WEIGHTS = FAST_DECAY ** np.arange(_FAST_DAYS)[::-1]
+LARGEST_G = np.float32(4)  # SDs, to which a shock is limited in the correlations
 _MOST_SHRINKAGE, _HEDGE_ALLOWANCE = 0.2, 0.3
 _SAMPLED_NEWS = 20_000
 _NEVER_MOVED = 1e-9  # the variance that is given to a series that has never moved
-# A log return of over 0.2 is a spike if the day before or after it undoes all but 15% of it.
-_SPIKE, _SPIKE_REMAINDER = 0.2, 0.15
-_LEAST_LIFE = 250  # days; a young stock's jump is taken to come at most once in so many
+_LEAST_BLOCK = 250  # days
+
+Blocks: TypeAlias = dict[tuple[int, int], np.ndarray]  # sums of products, by their span of days
 
 
-class Jumps(NamedTuple):
-    """The parts of past moves beyond 7 SDs, which keep their size in calm and in storm.
-
-    There is an entry for each jump, by the pool's rows and a close's series.
-    """
-
-    days: np.ndarray
-    series: np.ndarray
-    sizes: np.ndarray  # in log returns
-    is_spike: np.ndarray  # the next day undid it, or it undid the last: one price was wrong
-
-    def joined(self, later: Jumps) -> Jumps:
-        return Jumps(*map(np.concatenate, zip(self, later, strict=True)))
-
-    def matrix(self, shape: tuple[int, ...]) -> sparse.csr_array:
-        """(day, series), without the spikes."""
-        order = self.days.argsort(kind="stable")
-        starts = np.bincount(self.days + 1, minlength=shape[0] + 1).cumsum()
-        sizes = np.where(self.is_spike, 0, self.sizes)
-        return sparse.csr_array((sizes[order], self.series[order], starts), shape)
-
-
-def jumps_between(close: Close, first: int, last: int) -> Jumps:
-    """Those of the pool's rows from `first` up to `last`."""
-    records, returns = close.source.jumps, Pool(*close.source.pool.values).returns
-    rows = records["day"] - (close.source.n_pooled - len(returns))
-    chosen = slice(*rows.searchsorted([first, last]))
-    records, rows = records[chosen], rows[chosen]
-    if not len(rows):
-        return Jumps(rows, rows, np.empty(0), np.empty(0, bool))
-    series = close.series.searchsorted(records["series"]).clip(max=len(close.series) - 1)
-    is_live = close.series[series] == records["series"]
-    records, rows, series = records[is_live], rows[is_live], series[is_live]
-
-    around = np.array([rows - 1, rows, rows + 1]).clip(0, len(returns) - 1)
-    before, itself, after = np.log(np.maximum(1.0 + returns[around, records["series"]], 1e-30))
-    remainder = np.minimum(np.abs(itself + before), np.abs(itself + after))
-    is_spike = (np.abs(itself) > _SPIKE) & (remainder < _SPIKE_REMAINDER * np.abs(itself))
-    return Jumps(rows, series, records["excess"], is_spike)
-
-
-def with_repeats(close: Close, jumps: Jumps) -> Jumps:
-    """A stock that traded for only a part of the pool has its jumps as often in the rest."""
-    pool, n_days = close.pool, len(close.pool.shocks)
-    lives = np.maximum(pool.traded.sum(axis=0), _LEAST_LIFE).astype(int)[jumps.series]
-    repeats = np.maximum(np.rint(n_days / lives) - 1, 0).astype(int) * ~jumps.is_spike
-    jump = np.repeat(np.arange(len(repeats)), repeats)
-    lives_back = 1 + np.arange(len(jump)) - jump.searchsorted(jump)
-    days, series = jumps.days[jump], jumps.series[jump]
-    whole = jumps.sizes[jump] + pool.shocks[days, series] * np.sqrt(pool.variances[days, series])
-    moved = (days - lives_back * lives[jump]) % n_days
-    return jumps.joined(Jumps(moved, series, whole, jumps.is_spike[jump]))
-
-
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=64)
 def decaying(days: int, half_life: float) -> np.ndarray:
     """Weights for so many days, the latest last, which add up to 1."""
     weights = np.exp2(np.arange(1 - days, 1) / half_life)
     return weights / weights.sum()
 
 
-def weighted_products(shocks: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _weighted(shocks: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The limited shocks, scaled so that each day's products have its weight."""
     # Tight hedges are small differences between correlations, which single precision would lose.
-    scaled = shocks.clip(-LARGEST_G, LARGEST_G) * np.sqrt(weights)[:, None]
-    return scaled.T @ scaled
+    scaled = np.empty(shocks.shape)
+    _limit_and_scale(shocks, weights, scaled)
+    return scaled
+
+
+@kernel
+def _limit_and_scale(shocks: np.ndarray, weights: np.ndarray, scaled: np.ndarray) -> None:
+    for day in range(len(shocks)):
+        root = np.sqrt(weights[day])
+        for i in range(shocks.shape[1]):
+            scaled[day, i] = root * fast_max(fast_min(shocks[day, i], LARGEST_G), -LARGEST_G)
+
+
+def _products(rows: np.ndarray) -> np.ndarray:
+    return rows.T @ rows
+
+
+def _means_and_sds(shocks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    means = np.full(len(shocks), 1 / len(shocks), np.float32) @ shocks
+    centred, weights = shocks - means, decaying(len(shocks), _SIZE_HALF_LIFE).astype(np.float32)
+    return means, np.sqrt(np.maximum(weights @ np.square(centred, out=centred), 0.01), dtype=float)
+
+
+def _slow_products(shocks: np.ndarray, first_day: int, known: Blocks) -> tuple[np.ndarray, Blocks]:
+    """The faded sums of products of the pool from day number `first_day`, and its whole blocks.
+
+    The days are summed in fixed blocks, so that the `known` ones of an earlier baseline change no
+    digit. A block is so long that all of them take less memory than the pool.
+    """
+    (days, count), blocks = shocks.shape, {}
+    size, total = max(_LEAST_BLOCK, 2 * count), np.eye(count) * _NEVER_MOVED
+    edges = [0, *range(size - first_day % size, days, size), days]
+    latest = decaying(days, SLOW_HALF_LIFE)[-1]
+    for start, end in itertools.pairwise(edges):
+        if (products := known.get((first_day + start, first_day + end))) is None:
+            weights = np.exp2(np.arange(start + 1 - end, 1) / SLOW_HALF_LIFE)
+            products = _products(_weighted(shocks[start:end], weights))
+        if end - start == size:
+            blocks[first_day + start, first_day + end] = products
+        total += latest * 0.5 ** ((days - end) / SLOW_HALF_LIFE) * products
+    return total, blocks
+
+
+def _cleaned(products: np.ndarray, days: int) -> np.ndarray:
+    """The correlations of the slow products, with their eigenvalues cleaned."""
+    weights = decaying(days, SLOW_HALF_LIFE)
+    values, vectors = modes(unit_diagonal(products))
+    vectors *= np.sqrt(shrunk(values, float(1 / (weights @ weights))))
+    return unit_diagonal(_products(vectors.T))
 
 
 class Baseline:
@@ -113,23 +112,22 @@ class Baseline:
         shrinkage: By how much the correlations of the stocks' idiosyncratic returns are shrunk.
         jumps: Those of all but the last day, which the next may yet show to be a wrong price.
         jump_products: Their sums of products.
+        summed: The blocks that a later baseline of the same history can use, by their series.
     """
 
-    def __init__(self, close: Close) -> None:
-        self._close, self.series, shocks = close, close.series, close.pool.shocks
+    def __init__(self, close: Close, summed: dict[bytes, Blocks]) -> None:
+        self._close, self.series = close, close.series
+        shocks = close.of_series(close.source.pool.values[0])
         self.n_days, self._places = len(shocks), np.arange(len(close.series))
         self._derived: Baseline | None = None
         self._on_demand: dict[int | str, np.ndarray] = {}  # by the series of `close`
-        self.means = np.full(len(shocks), 1 / len(shocks), np.float32) @ shocks
-        weights = decaying(len(shocks), _SIZE_HALF_LIFE).astype(np.float32)
-        self.sds = np.sqrt(np.maximum(weights @ np.square(shocks - self.means), 0.01), dtype=float)
-
-        weights, floor = decaying(len(shocks), SLOW_HALF_LIFE), np.eye(len(self.sds)) * _NEVER_MOVED
-        values, vectors = modes(unit_diagonal(weighted_products(shocks, weights) + floor))
-        cleaned = shrunk(values, float(1 / (weights @ weights)))
-        self.slow = unit_diagonal((vectors * cleaned) @ vectors.T)
+        self.means, self.sds = _means_and_sds(shocks)
+        key, first_day = close.series.tobytes(), close.source.n_pooled - len(shocks)
+        products, blocks = _slow_products(shocks, first_day, summed.get(key, {}))
+        self.slow, self.summed = _cleaned(products, len(shocks)), {key: blocks}
         recent = shocks[-_FAST_DAYS:]
-        self.fast = weighted_products(recent, FAST_DECAY ** np.arange(len(recent))[::-1]) + floor
+        self.fast = _products(_weighted(recent, _FAST_WEIGHTS[-len(recent) :]))
+        self.fast.flat[:: len(self.fast) + 1] += _NEVER_MOVED
         self.shrinkage = self._bearable_shrinkage()
 
         self.jumps = with_repeats(close, jumps_between(close, 0, len(shocks) - 1))
@@ -137,14 +135,16 @@ class Baseline:
         self.jump_products = (matrix.T @ matrix).toarray()
 
     @classmethod
-    def of(cls, source: Filter, held: np.ndarray, series: np.ndarray) -> Baseline:
+    def of(
+        cls, source: Filter, held: np.ndarray, series: np.ndarray, summed: dict[bytes, Blocks]
+    ) -> Baseline:
         """That of a filter's last renewal, for these of the layout's series."""
         renewal = source.renewal or source
         if (key := held.tobytes()) not in renewal.estimates:
             # Were the baseline to refer to the filter that holds it, neither would be freed soon.
             twin = copy.copy(renewal)
             twin.estimates = {}
-            renewal.estimates = {key: cls(Close(twin, held))}
+            renewal.estimates = {key: cls(Close(twin, held), summed)}
         return renewal.estimates[key]._for(series)
 
     def _bearable_shrinkage(self) -> float:
@@ -155,7 +155,10 @@ class Baseline:
         """
         close, sds = self._close, self._close.sds * self.sds
         covariance, own = close.of_stocks(self.slow * np.outer(sds, sds)), sds[close.first_stock :]
-        tightest = np.linalg.eigvalsh(covariance / np.outer(own, own))[0] if own.size else 0
+        if not own.size:
+            return 0.0
+        covariance /= np.outer(own, own)
+        (tightest,) = eigvalsh(covariance.T, overwrite_a=True, subset_by_index=(0, 0), driver="evx")
         return float(np.clip(_HEDGE_ALLOWANCE * tightest, 0, _MOST_SHRINKAGE))
 
     def _for(self, series: np.ndarray) -> Baseline:
@@ -217,28 +220,45 @@ class Baseline:
 _LEAST_OWN_SHARE = 1e-9  # of a stock's variance. Copies of a stock would leave the matrix singular
 
 
+class _JumpSums(NamedTuple):
+    """What a state needs of its jumps. It changes only when one comes, and on the day after."""
+
+    entries: Jumps
+    totals: np.ndarray  # of each series
+    recent_pairs: tuple[np.ndarray, np.ndarray]  # of those that the baseline lacks
+    recent_products: np.ndarray
+
+
 class State(Close):
     """A `Close`, with the baseline of its last renewal and the days since.
 
     Args:
-        earlier: The state of an earlier day, whose pool is extended if it has the same stocks.
+        earlier: The state of an earlier day of the same history. If it has the same stocks, what
+            it has worked out is carried forward.
     """
 
     def __init__(self, source: Filter, held: np.ndarray, earlier: State | None = None) -> None:
         super().__init__(source, held)
-        self.held = held
-        if earlier and not self.live.all() and np.array_equal(earlier.live, self.live):
-            rows = source.pool.values
-            kept = rows.shape[1] - (source.n_pooled - earlier.source.n_pooled)
-            self.rows = earlier.rows.extended(rows[:, kept:].take(self.series, axis=2), kept)
+        self.held, self.n_days = held, source.pool.values.shape[1]
+        self._summed: dict[bytes, Blocks] = {}
+        if earlier is None or earlier.held.tobytes() != held.tobytes():
+            return
+        before, known = earlier.source, vars(earlier)
+        self._summed = earlier.baseline.summed if "baseline" in known else earlier._summed
+        if earlier.series is not self.series:
+            return
+        if "rows" in known and len(self.series) < source.layout.width:
+            kept = self.n_days - (source.n_pooled - before.n_pooled)
+            self.rows = earlier.rows.extended(self.of_series(source.pool.values[:, kept:]), kept)
+        if source.renewal and source.renewal is before.renewal and "baseline" in known:
+            self.baseline = earlier.baseline
+            may_be_spike = len(before.jumps) and before.jumps["day"][-1] == before.n_pooled - 1
+            if source.jumps is before.jumps and not may_be_spike and "_jump_sums" in known:
+                self._jump_sums = earlier._jump_sums
 
     @cached_property
     def baseline(self) -> Baseline:
-        return Baseline.of(self.source, self.held, self.series)
-
-    @property
-    def n_days(self) -> int:
-        return self.source.pool.values.shape[1]
+        return Baseline.of(self.source, self.held, self.series, self._summed)
 
     @cached_property
     def shocks(self) -> np.ndarray:
@@ -246,36 +266,37 @@ class State(Close):
         return self.pool.shocks - self.baseline.means
 
     @cached_property
-    def _recent_jumps(self) -> Jumps:
-        return jumps_between(self, self.baseline.n_days - 1, self.n_days)
+    def _jump_sums(self) -> _JumpSums:
+        recent = jumps_between(self, self.baseline.n_days - 1, self.n_days)
+        entries = self.baseline.jumps.joined(recent)
+        totals = np.bincount(entries.series, entries.sizes, len(self.series))
+        return _JumpSums(entries, totals, *recent.products())
 
-    @cached_property
+    @property
     def jump_list(self) -> Jumps:
-        return self.baseline.jumps.joined(self._recent_jumps)
+        return self._jump_sums.entries
 
     @cached_property
     def jumps(self) -> sparse.csr_array:
         """(day, series), in log returns."""
         return self.jump_list.matrix((self.n_days, len(self.series)))
 
-    @cached_property
+    @property
     def mean_jumps(self) -> np.ndarray:
-        return np.bincount(self.jumps.indices, self.jumps.data, len(self.sds)) / self.n_days
+        return self._jump_sums.totals / self.n_days
 
     @cached_property
     def shock_covariance(self) -> np.ndarray:
         """R, with the idiosyncratic correlations shrunk, times the shocks' SDs."""
         baseline = self.baseline
-        recent = self.source.pool.values[0, baseline.n_days :].take(self.series, axis=1)
-        matrix = weighted_products(recent, FAST_DECAY ** np.arange(len(recent))[::-1])
-        faded = FAST_DECAY ** len(recent)
-        # The fewer the series, the less noise the fast correlations bring.
-        share = 0.08 + 0.25 / (1 + len(self.sds) / 40)
-        kept = baseline.sds.copy()
-        kept[self.first_stock :] *= np.sqrt(1 - baseline.shrinkage)
-        of_fast = kept * np.sqrt(share / (matrix.diagonal() + faded * baseline.fast.diagonal()))
-        _mix(matrix, faded, baseline.fast, of_fast, baseline.slow, kept * np.sqrt(1 - share))
-        np.fill_diagonal(matrix, np.square(baseline.sds))
+        recent = self.of_series(self.source.pool.values[0, baseline.n_days :])
+        recent = _weighted(recent, _FAST_WEIGHTS[_FAST_DAYS - len(recent) :]).T
+        # For few days of many series, the general product is quicker than the symmetric one.
+        matrix = blas.dgemm(1, recent, recent, trans_b=True).T
+        _mix(
+            matrix, FAST_DECAY ** recent.shape[1], baseline.fast, baseline.slow,
+            baseline.sds, baseline.shrinkage, self.first_stock, *np.empty((2, len(matrix))),
+        )  # fmt: skip
         if of_returns := share_of_recent_returns(self, baseline.shrinkage):
             scales = np.outer(self.sds, self.sds)
             return averaged(self, matrix * scales, of_returns, self.jump_list.days) / scales
@@ -317,11 +338,8 @@ class State(Close):
         return self.of_stocks(series)
 
     def _add_recent_jumps(self, products: np.ndarray, weight: float) -> None:
-        days, series, sizes, is_spike = self._recent_jumps
-        if not len(days):
-            return
-        a, b = np.nonzero((days[:, None] == days) & ~is_spike[:, None] & ~is_spike)
-        np.add.at(products, (series[a], series[b]), weight * (sizes[a] * sizes[b]))
+        sums = self._jump_sums
+        np.add.at(products, sums.recent_pairs, weight * sums.recent_products)
 
     def variances(self, weights: np.ndarray, days: int = 1) -> np.ndarray:
         """Of (portfolio, stock) weights over the coming days, without jumps."""
@@ -347,15 +365,25 @@ def _mix(
     recent: np.ndarray,
     faded: float,
     fast: np.ndarray,
-    of_fast: np.ndarray,
     slow: np.ndarray,
+    sds: np.ndarray,
+    shrinkage: float,
+    first_stock: int,
+    of_fast: np.ndarray,
     of_slow: np.ndarray,
 ) -> None:
-    """Turn the recent days' products into the scaled sum of the fast and the slow matrix."""
+    """Turn the recent days' products into the shocks' covariance. The last two are scratch."""
+    # The fewer the series, the less noise the fast correlations bring.
+    share = 0.08 + 0.25 / (1 + len(sds) / 40)
+    for i in range(len(sds)):
+        kept = sds[i] if i < first_stock else sds[i] * np.sqrt(1 - shrinkage)
+        of_fast[i] = kept * np.sqrt(share / (recent[i, i] + faded * fast[i, i]))
+        of_slow[i] = kept * np.sqrt(1 - share)
     for i in range(len(recent)):
         for j in range(len(recent)):
             products = recent[i, j] + faded * fast[i, j]
             recent[i, j] = of_fast[i] * of_fast[j] * products + of_slow[i] * of_slow[j] * slow[i, j]
+        recent[i, i] = sds[i] * sds[i]
 
 
 @kernel

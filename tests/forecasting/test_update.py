@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from pandas.tseries.holiday import GoodFriday, USFederalHolidayCalendar
 
 import multiherd as mh
+from multiherd.forecasting import update
 from multiherd.forecasting.calendar import days_after
-from multiherd.forecasting.update import extended
+from multiherd.forecasting.history import History
 from multiherd.simulation.scale import booked_returns
 
 pytestmark = pytest.mark.filterwarnings("ignore::multiherd.errors.DataWarning")
@@ -34,6 +35,10 @@ def read(prices, **options):
 
 def history_of(prices, **options):
     return booked_returns(read(prices, **options))
+
+
+def extended(history, new, sectors):
+    return update.extended(History.of(history), new, sectors).history.panel()
 
 
 def updated(history, prices):
@@ -304,3 +309,40 @@ def test_weeks_and_months_may_not_be_skipped_or_cut_short(frequency):
             extended(history, skipping, None)
     with pytest.raises(mh.InputError, match="new rows are closer"):
         updated(history, prices_on(pd.bdate_range(prices.index[39], periods=3)))
+
+
+@pytest.mark.parametrize("form", ["returns", "prices"])
+def test_a_year_of_evenings_with_gaps_and_holidays_equals_the_whole(years, form):
+    prices = years[-1100:].mask(np.random.default_rng(2).random((1100, len(STOCKS))) < 0.03)
+    prices.iloc[-330:-200, 0] = np.nan  # longer than the rows that an update looks at
+    whole = history_of(prices)
+    returns, history = whole["returns"].to_pandas(), History.of(whole.isel(day=slice(-300)))
+    if form == "returns":  # a table of returns may skip only the holidays that it has seen
+        history = History.of(history_of(pd.concat([years[:-1100], prices[:-300]])))
+    for day in range(len(returns) - 300, len(returns)):
+        new = returns.iloc[day].dropna() if form == "returns" else whole.isel(day=[day])
+        history, is_plain = update.extended(history, new)
+        assert is_plain
+    assert len(history.returns.recent) < 400
+    found = history.panel()[form][-1000:]
+    xr.testing.assert_allclose(found, whole[form][-1000:], atol=1e-12)
+
+
+def test_a_fresh_gap_is_named_without_going_over_the_history(years, monkeypatch):
+    returns = np.log(years).diff()[-300:]
+    returns.iloc[-2:, 1] = np.nan
+    today = mh.forecast(returns[:-2])
+    with monkeypatch.context() as patch:
+        patch.delattr(History, "panel")
+        with pytest.warns(mh.DataWarning, match=r"no price for: QBB \(last on 2020-12-29\)\.$"):
+            later = today.update(returns.iloc[-2]).update(returns[-1:])
+        covariance = later.covariance()
+    whole = mh.forecast(returns, parameters=today.parameters)
+    pd.testing.assert_frame_equal(covariance, whole.covariance(), check_exact=True)
+
+
+def test_a_dividend_adjusts_the_prices_of_every_earlier_year(years):
+    adjusted = years.assign(QAA=0.98 * years["QAA"])
+    history = updated(history_of(years[:-1]), adjusted[-3:])
+    assert_history(history, adjusted)
+    np.testing.assert_allclose(history["first_prices"], adjusted.iloc[0])

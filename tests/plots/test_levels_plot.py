@@ -7,8 +7,8 @@ from helpers import AWKWARD_NAMES, planted_returns
 from matplotlib.figure import Figure
 
 import multiherd as mh
-from multiherd.forecasting.filter import WARM_UP
 from multiherd.forecasting.pictures import fan
+from multiherd.forecasting.pool import WARM_UP
 from multiherd.results.style import render
 
 

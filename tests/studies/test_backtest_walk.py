@@ -1,5 +1,6 @@
 """What a backtest carries from day to day equals what it would find afresh."""
 
+import copy
 import gc
 import weakref
 
@@ -11,6 +12,7 @@ from multiherd.forecasting import filter as filtering
 from multiherd.forecasting.portfolios import Portfolios
 from multiherd.forecasting.risk import loss_and_volatility, outcomes, value_at_risk
 from multiherd.forecasting.start import walk
+from multiherd.forecasting.state import State
 from multiherd.studies.backtesting import rivals
 
 
@@ -31,6 +33,18 @@ def test_the_quick_risk_is_that_of_all_the_outcomes(weights, returns, monkeypatc
         np.testing.assert_allclose(portfolio.past, Portfolios(state, held).past, atol=1e-6)
         expected = value_at_risk(afresh.profits[0], 0.95), afresh.volatility[0]
         assert loss_and_volatility(portfolio, 1, 0.95) == pytest.approx(expected, rel=1e-5)
+
+
+def test_a_carried_state_gives_every_digit_of_a_fresh_one(returns, monkeypatch):
+    monkeypatch.setattr(filtering, "POOL_DAYS", 700)
+    returns[[805, 818], 0], returns[[819, 830], [0, 2]] = -0.6, 0.6  # two jumps, and a spike
+    returns[800:, 1] = np.nan
+    for state in walk(mh.panel.as_panel(returns, for_risk=True), 780):
+        carried, source = state.covariance(), copy.copy(state.source)
+        source.renewal = copy.copy(source.renewal)
+        source.renewal.estimates = {}
+        np.testing.assert_array_equal(carried, State(source, state.held).covariance())
+    assert state.jump_list.is_spike.sum() >= 2
 
 
 def test_the_garch_filter_goes_on_where_it_stopped(returns):

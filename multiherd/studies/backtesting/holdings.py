@@ -92,7 +92,10 @@ def on_trading_days(
 
 def _count(events: np.ndarray, days: int) -> np.ndarray:
     """(day, stock): the events in so many days before that one."""
-    return pd.DataFrame(events).rolling(days, min_periods=0).sum().shift().to_numpy()
+    totals = np.zeros(events.shape, np.int32)
+    np.cumsum(events[:-1], axis=0, out=totals[1:])
+    totals[days:] -= totals[:-days].copy()
+    return totals
 
 
 def can_be_held(returns: np.ndarray) -> np.ndarray:
@@ -107,14 +110,13 @@ def can_be_held(returns: np.ndarray) -> np.ndarray:
 
 def is_stale(returns: np.ndarray) -> np.ndarray:
     """(day, stock): whether, on the eve of that day, the stock's price has long stood still."""
-    return ~(_count(np.abs(returns) > 0, CHANGED_DAYS) > 0)
+    return _count(np.abs(returns) > 0, CHANGED_DAYS) == 0
 
 
 def relistings(returns: np.ndarray, rows_per_year: float) -> np.ndarray:
     """(day, stock): whether the stock comes back on that day, after more than a year."""
-    rows, quoted = np.arange(len(returns))[:, None], np.isfinite(returns)
-    last_quoted = pd.DataFrame(np.where(quoted, rows, np.nan)).ffill().shift().to_numpy()
-    return quoted & (rows - last_quoted > rows_per_year)
+    quoted = np.isfinite(returns)
+    return quoted & (_count(quoted, int(rows_per_year)) == 0) & (_count(quoted, len(quoted)) > 0)
 
 
 def newly_relisted(relisted: np.ndarray) -> np.ndarray:
@@ -124,11 +126,21 @@ def newly_relisted(relisted: np.ndarray) -> np.ndarray:
 
 def with_stand_ins(returns: np.ndarray, stocks: np.ndarray) -> np.ndarray:
     """Like `without_gaps`, but a suspended stock stays as much wilder or calmer as it has been."""
-    sizes, filled = pd.DataFrame(np.abs(returns)), without_gaps(returns, stocks)
-    typical = sizes.notna().mul(sizes.mean(axis=1), axis=0)
-    ratios = (sizes.fillna(0).cumsum() / typical.fillna(0).cumsum()).fillna(1)
-    ratios = ratios.where(sizes.notna().cumsum() >= _LEAST_SIZED, 1)
-    return np.where(np.isnan(returns), filled * ratios, returns)
+    filled, is_known = without_gaps(returns, stocks), ~np.isnan(returns)
+    typical = _daily_means(np.abs(returns))
+    for stock in np.flatnonzero(~is_known.all(axis=0)):
+        known = is_known[:, stock]
+        own = np.where(known, np.abs(returns[:, stock]), 0).cumsum()
+        usual = (known * typical).cumsum()
+        sized = ~known & (known.cumsum() >= _LEAST_SIZED) & (usual > 0)
+        filled[sized, stock] *= own[sized] / usual[sized]
+    return filled
+
+
+def _daily_means(values: np.ndarray) -> np.ndarray:
+    """Of the (day, stock) values that are known, and 0 if none is."""
+    known = ~np.isnan(values)
+    return values.sum(axis=1, where=known) / np.maximum(known.sum(axis=1), 1)
 
 
 def without_gaps(returns: np.ndarray, stocks: np.ndarray) -> np.ndarray:
@@ -137,9 +149,8 @@ def without_gaps(returns: np.ndarray, stocks: np.ndarray) -> np.ndarray:
     Zeros, or the mean alone, would make a young stock look safe. The noise depends only on the
     stock's name and the day's number.
     """
-    table, filled = pd.DataFrame(returns), returns.copy()
-    mean = table.mean(axis=1).fillna(0).to_numpy()
-    spread = table.sub(mean, axis=0).abs().mean(axis=1).fillna(0).to_numpy() * _SD_OVER_MEAN_SIZE
+    mean, filled = _daily_means(returns), returns.copy()
+    spread = _daily_means(np.abs(returns - mean[:, None])) * _SD_OVER_MEAN_SIZE
     for column, stock in zip(filled.T, stocks, strict=True):
         if (gaps := np.isnan(column)).any():
             noise = generator(zlib.crc32(str(stock).encode()), 0).standard_normal(len(column))

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from scipy.linalg import blas, lapack
-from scipy.signal import lfilter
 from scipy.special import ndtri
 
 from multiherd._jit import kernel
@@ -21,7 +21,7 @@ _GARCH_REFIT_DAYS, _GARCH_START_DAYS = 750, 60
 _SAME_PORTFOLIO = 0.9  # the correlation of past profits below which a fit is made again
 _WINDOW_DAYS, _REFRESH_DAYS = 1000, 21
 _VARIANCE_DECAY, _CORRELATION_DECAY = 0.5 ** (1 / 21), 0.5 ** (1 / 250)
-_SHRINKAGE, _LARGEST_Z, _LEAST_VARIANCE = 0.1, 4, 1e-8
+_SHRINKAGE, _LARGEST_Z, _LEAST_VARIANCE = 0.1, 4.0, 1e-8
 
 
 class Estimate(NamedTuple):
@@ -52,7 +52,7 @@ def _compounded(profits: np.ndarray, weights: ArrayLike) -> np.ndarray:
 
 
 def _root_mean_square(profits: np.ndarray) -> float:
-    return float(np.sqrt(profits @ profits / len(profits)))
+    return math.sqrt(profits @ profits / len(profits))
 
 
 def historical_simulation(
@@ -62,9 +62,10 @@ def historical_simulation(
     totals = profits[-HISTORICAL_DAYS:]
     if days > 1:
         totals = _compounded(sliding_window_view(totals, days).T, weights)
-    ranks = np.arange(1, len(totals) + 1)
-    loss = -np.interp((1 - level) * (len(totals) + 1), ranks, np.sort(totals))
-    return Estimate(float(loss), _root_mean_square(totals))
+    place = min(max((1 - level) * (len(totals) + 1) - 1, 0), len(totals) - 1)
+    around = np.sort(totals)[int(place) : int(place) + 2].tolist()
+    loss = -(around[0] + place % 1 * (around[-1] - around[0]))
+    return Estimate(loss, _root_mean_square(totals))
 
 
 def riskmetrics(profits: np.ndarray, days: int, level: float) -> Estimate:
@@ -120,11 +121,9 @@ class FilteredSimulation:
     def _take_in(self, profits: np.ndarray) -> None:
         """Run the filter over those of the profits that it has not yet seen."""
         moves = profits[len(self._filtered) :] / self._scale
-        news = np.concatenate([[self._variance], self._news(moves)])
-        variances = lfilter([1.0], [1.0, -self._beta], news)
-        shocks = moves / np.sqrt(variances[:-1] + _LEAST_VARIANCE)
-        self._shocks = np.concatenate([self._shocks, shocks])
-        self._filtered, self._variance = profits, variances[-1]
+        shocks = np.empty(len(moves))
+        self._variance = _garch_filter(moves, self._news(moves), self._beta, self._variance, shocks)
+        self._filtered, self._shocks = profits, np.concatenate([self._shocks, shocks])
 
     def _news(self, moves: np.ndarray) -> np.ndarray:
         return self._omega + np.maximum(self._alpha + self._gamma * (moves < 0), 0) * moves**2
@@ -141,6 +140,17 @@ class FilteredSimulation:
         return moves
 
 
+@kernel
+def _garch_filter(
+    moves: np.ndarray, news: np.ndarray, beta: float, variance: float, shocks: np.ndarray
+) -> float:
+    """Fill the standardised moves, and give the coming day's variance."""
+    for day in range(len(moves)):
+        shocks[day] = moves[day] / np.sqrt(variance + _LEAST_VARIANCE)
+        variance = news[day] + beta * variance
+    return variance
+
+
 class LedoitWolf:
     """Ledoit and Wolf's (2004) shrinkage towards a scaled identity, made afresh every month.
 
@@ -151,11 +161,14 @@ class LedoitWolf:
     def __init__(self, twin: LedoitWolf | None = None) -> None:
         self._day, self._stocks, self._twin = 0, np.empty(0, int), twin
         self._matrix = np.empty((0, 0))
+        # What was last worked out from the matrix
         self._least: np.ndarray | None = None
+        self._weights, self._variance = np.empty(0), 0.0
 
     def __call__(self, past: np.ndarray, stocks: np.ndarray) -> np.ndarray:
         if len(past) >= self._day + _REFRESH_DAYS or not np.array_equal(stocks, self._stocks):
             self._day, self._stocks, self._least, twin = len(past), stocks, None, self._twin
+            self._weights = np.empty(0)
             if twin and twin._day == self._day and np.array_equal(twin._stocks, stocks):
                 self._matrix = twin._matrix
             else:
@@ -168,6 +181,13 @@ class LedoitWolf:
         if self._least is None:
             self._least = minimum_variance(matrix)
         return self._least
+
+    def variance(self, past: np.ndarray, stocks: np.ndarray, weights: np.ndarray) -> float:
+        """That of a portfolio of these stocks."""
+        matrix = self(past, stocks)
+        if not np.array_equal(weights, self._weights):
+            self._weights, self._variance = weights, weights @ matrix @ weights
+        return self._variance
 
     def estimate(self, returns: np.ndarray) -> np.ndarray:
         centred, (n_days, n_stocks) = returns - returns.mean(axis=0), returns.shape
@@ -192,21 +212,13 @@ class IteratedEwma:
     def __call__(self, past: np.ndarray, stocks: np.ndarray) -> np.ndarray:
         if len(past) > self._day:
             self._take_in(past[self._day :])
-        sds, diagonal = self._sds[stocks], self._products.diagonal()[stocks] + _LEAST_VARIANCE
         matrix = np.empty((len(stocks), len(stocks)))
-        _scale_part(self._products, stocks, sds * np.sqrt((1 - _SHRINKAGE) / diagonal), matrix)
-        matrix.flat[:: len(stocks) + 1] = sds**2
+        _shrunk_covariance(self._products, self._sds, stocks, np.empty(len(stocks)), matrix)
         return matrix
 
     def _take_in(self, days: np.ndarray) -> None:
-        z = np.empty(days.shape)
-        for day, returns in enumerate(days):
-            z[day] = returns / self._sds
-            self._squares = _VARIANCE_DECAY * self._squares + returns**2
-            self._weight = _VARIANCE_DECAY * self._weight + 1
-            self._sds = np.sqrt(self._squares / self._weight + _LEAST_VARIANCE)
-        ages = np.arange(len(days))[::-1]
-        z = z.clip(-_LARGEST_Z, _LARGEST_Z).T * _CORRELATION_DECAY ** (ages / 2)
+        z, days = np.empty(days.shape).T, np.ascontiguousarray(days)
+        self._weight = _standardise(days, self._squares, self._weight, self._sds, z.T)
         # BLAS fades the products and adds z zᵀ in place. It wants columns, hence the transposes.
         faded = _CORRELATION_DECAY ** len(days)
         self._products = blas.dgemm(1, z, z, faded, self._products.T, trans_b=1, overwrite_c=1).T
@@ -214,14 +226,40 @@ class IteratedEwma:
 
 
 @kernel
-def _scale_part(
-    matrix: np.ndarray, places: np.ndarray, scales: np.ndarray, result: np.ndarray
+def _standardise(
+    days: np.ndarray, squares: np.ndarray, weight: float, sds: np.ndarray, z: np.ndarray
+) -> float:
+    """Fill `z` with the limited standardised returns, each times the root of its day's fading.
+
+    It advances the `squares` and the `sds`, and gives the squares' new total weight.
+    """
+    for day in range(len(days)):
+        weight = _VARIANCE_DECAY * weight + 1
+        faded = _CORRELATION_DECAY ** ((len(days) - 1 - day) / 2)
+        for i in range(len(sds)):
+            z[day, i] = faded * min(max(days[day, i] / sds[i], -_LARGEST_Z), _LARGEST_Z)
+            squares[i] = _VARIANCE_DECAY * squares[i] + days[day, i] ** 2
+            sds[i] = np.sqrt(squares[i] / weight + _LEAST_VARIANCE)
+    return weight
+
+
+@kernel
+def _shrunk_covariance(
+    products: np.ndarray,
+    sds: np.ndarray,
+    stocks: np.ndarray,
+    scales: np.ndarray,
+    result: np.ndarray,
 ) -> None:
-    """Fill `result` with these rows and columns of the matrix, each times its scale."""
-    for i in range(len(places)):
-        row = matrix[places[i]]
-        for j in range(len(places)):
-            result[i, j] = scales[i] * scales[j] * row[np.uint64(places[j])]
+    """Fill `result` for these stocks, from their products' correlations. `scales` is scratch."""
+    for i in range(len(stocks)):
+        diagonal = products[stocks[i], stocks[i]] + _LEAST_VARIANCE
+        scales[i] = sds[stocks[i]] * np.sqrt((1 - _SHRINKAGE) / diagonal)
+    for i in range(len(stocks)):
+        row, filled, scale = products[stocks[i]], result[i], scales[i]
+        for j in range(len(stocks)):
+            filled[j] = scale * scales[j] * row[np.uint64(stocks[j])]
+        filled[i] = sds[stocks[i]] ** 2
 
 
 def minimum_variance(covariance: np.ndarray, *, overwrite: bool = False) -> np.ndarray:

@@ -1,7 +1,7 @@
 """`backtest`: from a panel to the tables of who forecast best."""
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 from numbers import Integral
 
 import numpy as np
@@ -30,7 +30,7 @@ from multiherd.studies.backtesting.scores import (
     pinball,
     qlike,
 )
-from multiherd.studies.backtesting.walk import Period, periods
+from multiherd.studies.backtesting.walk import BUILDERS, METHODS, periods
 
 _TRAINING_SHARE, _LEAST_SCORED = 0.35, 5
 _MOST_DAYS, _MOST_STOCKS = 63, 5000
@@ -105,32 +105,38 @@ def backtest(
         first = max(first, int(given.any(axis=1).argmax()))
     count = (panel.sizes["day"] - first) // days
     _check_days(panel, first, count, days, calendar.unit)
-    found = []
+    # Only a few numbers are kept of each period, so that memory hardly grows with the days scored.
+    holdings, scored, built = {}, {}, {}
+    unknown, unpriced = np.zeros((2, panel.sizes["stock"]), int)
     with serial_blas, progress_bar("Walking forward", count, shown=progress) as advance:
         for period in periods(panel, given, first, days, level):
-            found.append(period)
+            if period.estimates:
+                sizes = np.abs(period.weights)
+                holdings[period.day] = period.profit, np.count_nonzero(sizes), sizes.sum()
+                scored[period.day] = np.array(period.estimates)
+            if period.least_variance is not None:
+                built[period.day] = period.least_variance
+            unknown += period.unknown
+            unpriced += period.unpriced
             advance(1)
-    scored, built = [p for p in found if p.estimates], [p for p in found if p.least_variance]
     if len(scored) < _LEAST_SCORED:
         raise InputError(
             f"The portfolio's value changes in only {len(scored)} of the {count:,} periods to be "
             f"scored. Give other {option('weights')}, or another {option('score_from')}."
         )
 
-    def by_day(some: list[Period], rows: Iterator[dict[str, float]]) -> pd.DataFrame:
-        labels = panel.get_index("day")[[p.day for p in some]]
-        return pd.DataFrame(rows, labels.rename(calendar.unit))
+    def labels(found: Collection[int]) -> pd.Index:
+        return panel.get_index("day")[[*found]].rename(calendar.unit)
 
-    portfolio = by_day(scored, (_holding(p) for p in scored))
-    limits, volatility = (
-        by_day(scored, ({m: pair[k] for m, pair in p.estimates.items()} for p in scored))
-        for k in (0, 1)
-    )
-    returns, turnover = (
-        by_day(built, ({m: pair[k] for m, pair in p.least_variance.items()} for p in built))
-        for k in (0, 1)
-    )
-    warnings = list(_about_the_stocks(found, panel.get_index("stock"), whole.get_index("stock")))
+    def by_method(pairs: dict[int, np.ndarray], methods: Sequence[str]) -> list[pd.DataFrame]:
+        values = np.reshape([*pairs.values()], (len(pairs), len(methods), 2))
+        return [pd.DataFrame(values[..., k], labels(pairs), [*methods]) for k in (0, 1)]
+
+    portfolio = pd.DataFrame(holdings.values(), labels(holdings), ["profit", "stocks", "held"])
+    limits, volatility = by_method(scored, METHODS)
+    returns, turnover = by_method(built, BUILDERS)
+    names, all_names = panel.get_index("stock"), whole.get_index("stock")
+    warnings = list(_about_the_stocks(unknown, unpriced, count, names, all_names))
     if len(splits.certain):
         warnings.append(splits.warning)
     for warning in warnings:
@@ -197,11 +203,6 @@ def _check_days(panel: xr.Dataset, first: int, count: int, days: int, unit: str)
         )
 
 
-def _holding(period: Period) -> dict[str, float]:
-    sizes = np.abs(period.weights)
-    return {"profit": period.profit, "stocks": int(np.count_nonzero(sizes)), "held": sizes.sum()}
-
-
 def _least_variance_table(
     returns: pd.DataFrame, turnover: pd.DataFrame, per_year: float
 ) -> pd.DataFrame:
@@ -212,23 +213,24 @@ def _least_variance_table(
 
 
 def _about_the_stocks(
-    found: list[Period], names: pd.Index, all_names: pd.Index
+    unknown: np.ndarray, unpriced: np.ndarray, count: int, names: pd.Index, all_names: pd.Index
 ) -> Iterator[DataWarning]:
-    def with_counts(flags: list[np.ndarray]) -> list[str]:
-        counts = np.sum(flags, axis=0)
+    """`unknown` and `unpriced` count the periods in which each stock was so."""
+
+    def with_counts(counts: np.ndarray) -> list[str]:
         worst = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         return [f"{names[stock]} ({counts[stock]:,})" for stock in worst]
 
     if len(left_out := all_names.difference(names, sort=False)):
         message = "Left out, because they are not held and trade on other days than the portfolio"
         yield DataWarning(message, left_out)
-    span = f"in some of the {len(found):,} periods"
-    if unknown := with_counts([p.unknown for p in found]):
+    span = f"in some of the {count:,} periods"
+    if unknown.any():
         message = f"These stocks were held but had not yet traded {span}, so they had no forecast"
-        yield DataWarning(message, unknown)
-    if unpriced := with_counts([p.unpriced for p in found]):
+        yield DataWarning(message, with_counts(unknown))
+    if unpriced.any():
         message = (
             f"These stocks were held but had no return {span}. If their prices show a move across "
             "the gap, it counts on reopening. Any other loss, as on delisting, is not seen"
         )
-        yield DataWarning(message, unpriced)
+        yield DataWarning(message, with_counts(unpriced))

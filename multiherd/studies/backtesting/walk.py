@@ -26,27 +26,21 @@ from multiherd.studies.backtesting.scores import OURS
 
 HISTORICAL, EWMA, GARCH = "historical simulation", "EWMA", "GJR-FHS"
 LEDOIT_WOLF, ITERATED_EWMA = "Ledoit–Wolf", "iterated EWMA"
+METHODS = OURS, HISTORICAL, EWMA, GARCH, LEDOIT_WOLF  # which forecast risk
+BUILDERS = OURS, LEDOIT_WOLF, ITERATED_EWMA  # of the portfolio of least variance
 _NIL = 1e-12  # the profit of a stock held against its copy, which has no risk to forecast
 
 
 class Period(NamedTuple):
-    """The days from number `day` on. Each dict is by method."""
+    """The days from number `day` on."""
 
     day: int
     weights: np.ndarray  # those whose risk was forecast
     unknown: np.ndarray  # the held stocks that had never traded, so that they had no forecast
     unpriced: np.ndarray  # the other held stocks that had no return
     profit: float
-    estimates: dict[str, Estimate]  # empty if the portfolio's value cannot change
-    least_variance: dict[str, tuple[float, float]]  # that portfolio's return and turnover
-
-
-class _Moves(NamedTuple):
-    """What each stock did around one period."""
-
-    in_gap: np.ndarray  # it had no price on the eve, or only a stale one
-    relisted: np.ndarray  # it came back in the period, after more than a year
-    gains: np.ndarray  # its simple return
+    estimates: list[Estimate]  # of the METHODS, and none if the portfolio's value cannot change
+    least_variance: np.ndarray | None  # the return and the turnover of each of the BUILDERS
 
 
 def periods(
@@ -60,37 +54,41 @@ def periods(
     names, logs = panel.get_index("stock"), without_suspensions(values_of(panel))
     relisted = relistings(logs, calendar_of(panel["day"]).rows_per_year)
     tradable = can_be_held(values_of(panel)) & ~newly_relisted(relisted)
-    stale = is_stale(logs)
+    # A stock that has no price on the eve, or only a stale one, cannot be sold.
+    in_gap = is_stale(logs)
+    in_gap[1:] |= np.isnan(logs[:-1])
     # The move of a relisted stock is news only of a portfolio that has held it all along.
     is_no_news = relisted if given is None else relisted & (given == 0)
     panel = with_variables(panel, returns=np.where(is_no_news, np.nan, values_of(panel)))
     simple = np.expm1(with_stand_ins(np.where(is_no_news, np.nan, logs), names.to_numpy()))
-    methods, book = _Methods(len(names), days, level), _Book(len(names))
-    books = {method: _Book(len(names)) for method in (OURS, LEDOIT_WOLF, ITERATED_EWMA)}
+    methods, book, books = _Methods(len(names), days, level), _Book(), _Book()
     held = [] if given is None else names[given.any(axis=0)]
     states = walk(panel, first, held=held, step=days)
+    # The first axis is of the days in a period, and the second of the periods.
+    starts = np.arange(first, len(logs) - days + 1, days)
+    spans = starts + np.arange(days)[:, None]
+    all_gains, all_priced = growth(logs[spans]), np.isfinite(logs)[spans].any(axis=0)
+    all_stuck = in_gap[starts] & ~relisted[spans].any(axis=0)
 
-    for day, state in zip(range(first, len(logs) - days + 1, days), states, strict=False):
-        span, past = slice(day, day + days), simple[:day]
-        in_gap = np.isnan(logs[day - 1]) | stale[day]
-        moves = _Moves(in_gap, relisted[span].max(axis=0), growth(logs[span]))
-        is_known = np.zeros(len(names), bool)
+    for day, gains, priced, stuck, state in zip(
+        starts.tolist(), all_gains, all_priced, all_stuck, states, strict=False
+    ):
+        past, is_known = simple[:day], np.zeros(len(names), bool)
         is_known[state.columns] = True
-        is_tradable = tradable[day] & is_known
-        least_variance = {
-            method: books[method].hold(least, moves)
-            for method, least in methods.least_variance(state, past, is_tradable).items()
-        }
+        is_tradable, least_variance = tradable[day] & is_known, None
+        if count := np.count_nonzero(is_tradable):
+            least = methods.least_variance(state, past, is_tradable)
+            least_variance = np.array(books.hold(least, gains, stuck)).T
 
-        wanted = is_tradable / max(is_tradable.sum(), 1) if given is None else given[day]
-        profit, _ = book.hold(wanted, moves)
+        wanted = is_tradable / max(count, 1) if given is None else given[day]
+        profit, _ = book.hold(wanted, gains, stuck)
         # If all that is left is a stock that could not be sold, the risk is that stock's.
-        weights = np.where(is_known, wanted if wanted.any() else book.weights, 0)
-        priced, estimates = np.isfinite(logs[span]).any(axis=0), {}
-        if book.weights[priced].any():
+        weights = np.where(is_known, wanted if np.count_nonzero(wanted) else book.weights, 0)
+        estimates = []
+        if np.count_nonzero(book.weights[priced]):
             estimates = methods.risk(state, past, weights, is_tradable)
         unknown, unpriced = (wanted != 0) & ~is_known, (weights != 0) & ~priced
-        yield Period(day, weights, unknown, unpriced, profit, estimates, least_variance)
+        yield Period(day, weights, unknown, unpriced, float(profit), estimates, least_variance)
 
 
 class _Methods:
@@ -111,41 +109,37 @@ class _Methods:
         self._portfolio: Portfolios | None = None
         self._weights, self._profits = np.zeros(n_stocks), np.empty(0)
 
-    def least_variance(
-        self, state: State, past: np.ndarray, is_tradable: np.ndarray
-    ) -> dict[str, np.ndarray]:
-        """Each method's weights for the portfolio of least variance, if any stock can be held."""
-        stocks, places = np.flatnonzero(is_tradable), np.flatnonzero(is_tradable[state.columns])
-        if not len(stocks):
-            return {}
+    def least_variance(self, state: State, past: np.ndarray, is_tradable: np.ndarray) -> np.ndarray:
+        """The weights that each of the BUILDERS gives the portfolio of least variance."""
+        stocks, places = is_tradable.nonzero()[0], is_tradable[state.columns].nonzero()[0]
         covariance = state.covariance(self._days)
         if len(places) < len(covariance):
             covariance = covariance.take(places, axis=0).take(places, axis=1)
-        ours, ledoit_wolf, iterated_ewma = np.zeros((3, len(is_tradable)))
-        ours[state.columns[places]] = rivals.minimum_variance(covariance, overwrite=True)
-        ledoit_wolf[stocks] = self._ledoit_wolf.minimum_variance(past, stocks)
+        weights = np.zeros((len(BUILDERS), len(is_tradable)))
+        weights[0][state.columns[places]] = rivals.minimum_variance(covariance, overwrite=True)
+        weights[1][stocks] = self._ledoit_wolf.minimum_variance(past, stocks)
         covariance = self._iterated_ewma(past, stocks)
-        iterated_ewma[stocks] = rivals.minimum_variance(covariance, overwrite=True)
-        return {OURS: ours, LEDOIT_WOLF: ledoit_wolf, ITERATED_EWMA: iterated_ewma}
+        weights[2][stocks] = rivals.minimum_variance(covariance, overwrite=True)
+        return weights
 
     def risk(
         self, state: State, past: np.ndarray, weights: np.ndarray, is_tradable: np.ndarray
-    ) -> dict[str, Estimate]:
-        """Each method's estimate for the user's portfolio, if it has any risk."""
+    ) -> list[Estimate]:
+        """The estimate of each of the METHODS for the user's portfolio, if it has any risk."""
         profits, days, level = self._past_profits(past, weights), self._days, self._level
         if np.abs(profits[-rivals.HISTORICAL_DAYS :]).max() <= _NIL * np.abs(weights).sum():
-            return {}
+            return []
         of_state = weights[None, state.columns].astype(np.float32)
         self._portfolio = Portfolios(state, of_state, earlier=self._portfolio)
-        stocks = np.flatnonzero(is_tradable | (weights != 0))
-        variance = weights[stocks] @ self._ledoit_wolf_of_held(past, stocks) @ weights[stocks]
-        return {
-            OURS: Estimate(*loss_and_volatility(self._portfolio, days, level)),
-            HISTORICAL: rivals.historical_simulation(profits, days, level, weights),
-            EWMA: rivals.riskmetrics(profits, days, level),
-            GARCH: self._garch(profits, days, level, weights),
-            LEDOIT_WOLF: rivals.normal(variance, days, level),
-        }
+        stocks = (is_tradable | (weights != 0)).nonzero()[0]
+        variance = self._ledoit_wolf_of_held.variance(past, stocks, weights[stocks])
+        return [
+            Estimate(*loss_and_volatility(self._portfolio, days, level)),
+            rivals.historical_simulation(profits, days, level, weights),
+            rivals.riskmetrics(profits, days, level),
+            self._garch(profits, days, level, weights),
+            rivals.normal(variance, days, level),
+        ]
 
     def _past_profits(self, past: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """What these weights would have made on each day. Unchanged ones need only the new days."""
@@ -156,21 +150,26 @@ class _Methods:
 
 
 class _Book:
-    """A portfolio that is set afresh before each period.
+    """A portfolio, or a row of each of several, that is set afresh before each period.
 
     A stock cannot be sold without a price. So one that is dropped during a gap stays in `weights`
     until it reopens, unless that takes so long that it counts as a new listing.
     """
 
-    def __init__(self, n_stocks: int) -> None:
-        self.weights = np.zeros(n_stocks)
-        self._drifted = np.full(n_stocks, np.nan)  # the first purchase is no turnover
+    def __init__(self) -> None:
+        self.weights = np.zeros(1)
+        self._drifted = np.full(1, np.nan)  # the first purchase is no turnover
 
-    def hold(self, wanted: np.ndarray, moves: _Moves) -> tuple[float, float]:
-        """The period's profit, and the share of the capital that was bought or sold before it."""
-        unsold = (wanted == 0) & moves.in_gap & ~moves.relisted
-        self.weights = np.where(unsold, self.weights, wanted)
-        profit, traded = self.weights @ moves.gains, np.abs(self.weights - self._drifted).sum()
+    def hold(
+        self, wanted: np.ndarray, gains: np.ndarray, stuck: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The period's profit, and the share of the capital that was bought or sold before it.
+
+        `gains` are the stocks' simple returns, and the `stuck` ones cannot be sold.
+        """
+        self.weights = np.where(stuck & (wanted == 0), self.weights, wanted)
+        profit, traded = self.weights @ gains, np.abs(self.weights - self._drifted).sum(axis=-1)
         # A book in money has no capital to divide by, and its turnover is not used.
-        self._drifted = self.weights * (1 + moves.gains) / ((1 + profit) or np.nan)
+        capital = np.where(profit == -1, np.nan, 1 + profit)
+        self._drifted = self.weights * (1 + gains) / capital[..., None]
         return profit, traded
