@@ -60,11 +60,13 @@ def noise_of(r: Normalized, matrix: np.ndarray, draws: int | None = None) -> Noi
         while True:
             stop_if_abandoned()
             np.multiply(values, _random_signs(values.shape, rng), out=signed)
-            if market is None:
-                (largest,) = leading_eigenvalues(correlation_of(signed.T, overlaps), 1)
-            else:
+            if market is not None:
                 signed += market
-                first, second = leading_eigenvalues(correlation_of(signed.T, overlaps), 2)
+            noise = correlation_of(signed.T, overlaps, rough=True)
+            if market is None:
+                (largest,) = leading_eigenvalues(noise, 1)
+            else:
+                first, second = leading_eigenvalues(noise, 2)
                 largest = second * (len(values) - 1) / max(len(values) - first, 1e-6)
             yield (1 + (np.sqrt(largest) - 1) * inflation) ** 2
 

@@ -28,6 +28,7 @@ class Sample:
         max_lag: The longest lag of the curves.
         shifts: The draws of random signs behind the noise edge.
         compiled: Whether to load numba, which pays for itself over many samples.
+        shared: The overlaps of its gaps, if it is one of many runs that have the same.
     """
 
     def __init__(
@@ -38,9 +39,11 @@ class Sample:
         shifts: int | None = None,
         *,
         compiled: bool = False,
+        shared: Overlaps | None = None,
     ) -> None:
         self.returns, self.max_lag, self.shifts, self.compiled = returns, max_lag, shifts, compiled
         self.codes = np.zeros(returns.shape[1], int) if codes is None else codes
+        self.shared = shared
         self._measured: dict[object, Any] = {}
 
     def measured(self, measure: Callable[[Sample], Any]) -> Any:
@@ -61,7 +64,7 @@ class Sample:
 
     @lazy
     def correlation(self) -> np.ndarray:
-        return correlation(self.normalized)
+        return correlation(self.normalized, self.shared)
 
     @lazy
     def modes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -134,4 +137,4 @@ class Resample(Sample):
     def correlation(self) -> np.ndarray:
         _, rows, counts = np.unique(self._days, return_index=True, return_counts=True)
         observed = None if self.stocks.observed is None else self.stocks.observed[rows]
-        return correlation_of(self.stocks.r[rows], Overlaps(observed, counts))
+        return correlation_of(self.stocks.r[rows], Overlaps(observed, counts), rough=True)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import least_squares
+from scipy.optimize import lsq_linear
 
 from multiherd._parallel import Advance, in_threads
 from multiherd.analysis.correlation import Overlaps, correlation_of
@@ -77,9 +77,9 @@ class Objective:
         return np.append(scores.mean(axis=0), spreads.mean() if smooth else np.median(spreads))
 
 
-def _residuals(point: np.ndarray, moments: np.ndarray, *, with_spread: bool = True) -> np.ndarray:
+def _residuals(point: np.ndarray, moments: np.ndarray) -> np.ndarray:
     excess = (moments[-1] - np.clip(moments[-1], *_SPREAD_RANGE)) / _SPREAD_SD
-    return np.concatenate([moments[:-1], [excess * with_spread], (point - START) / PRIOR_SD])
+    return np.concatenate([moments[:-1], [excess], (point - START) / PRIOR_SD])
 
 
 def _best_step(
@@ -90,14 +90,20 @@ def _best_step(
     *,
     with_spread: bool = True,
 ) -> np.ndarray:
-    """The Levenberg–Marquardt step, within the parameters' bounds."""
+    """The Levenberg–Marquardt step on the `_residuals`, within the parameters' bounds.
 
-    def after(step: np.ndarray) -> np.ndarray:
-        linear = _residuals(point + step, moments + jacobian @ step, with_spread=with_spread)
-        return np.append(linear, damping * step)
-
-    found = least_squares(after, np.zeros_like(point), bounds=(-point, 1 - point), method="dogbox")
-    return np.clip(point + found.x, 0, 1) - point
+    The spread's excess is its distance from the nearest value in its range. With that value as one
+    more unknown, the problem is linear.
+    """
+    weights = np.append(np.ones(moments.size - 1), 1 / _SPREAD_SD if with_spread else 0)
+    identity = np.eye(point.size)
+    of_step = np.vstack([weights[:, None] * jacobian, identity / PRIOR_SD, damping * identity])
+    of_nearest = np.zeros(len(of_step))
+    of_nearest[moments.size - 1] = -1 / _SPREAD_SD
+    now = np.concatenate([weights * moments, (point - START) / PRIOR_SD, np.zeros_like(point)])
+    bounds = np.append(-point, _SPREAD_RANGE[0]), np.append(1 - point, _SPREAD_RANGE[1])
+    found = lsq_linear(np.column_stack([of_step, of_nearest]), -now, bounds, method="bvls")
+    return np.clip(point + found.x[:-1], 0, 1) - point
 
 
 # Runs of the normal limit: the whole market's give the facts, and a small one's their Jacobian.
@@ -128,7 +134,7 @@ class WholeMarket:
 
     def correlation(self, sample: Sample) -> np.ndarray:
         """C in single precision, which is close enough to compare like with like."""
-        return correlation_of(sample.stocks.r, self._overlaps).astype(float)
+        return correlation_of(sample.stocks.r, self._overlaps, rough=True).astype(float)
 
     def sample(self, market: ExtendedMarket, runs: int, trend_runs: int, advance: Advance) -> Runs:
         """Trend feedback is slow to measure, so only the first `trend_runs` have it."""

@@ -73,7 +73,8 @@ def test_runs_get_the_datas_gaps_and_lose_its_empty_stocks():
     gappy[:500, 0] = gappy[:, 2] = np.nan
     card = scorecard(gappy, whole, workers=1)
     for table in card.facts, card.checks:
-        assert table["model"].tolist() == table["data"].tolist()
+        # A run's C is in single precision.
+        assert table["model"].tolist() == pytest.approx(table["data"].tolist(), rel=1e-6)
     assert (card.n_stocks, card.facts_met) == (6, 21)
 
 
