@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pandas as pd
-import xarray as xr
 
 from multiherd._checks import one_of
 from multiherd.analysis.comovement import sectors_against_random_sets
 from multiherd.calibration import simulated_moments
 from multiherd.calibration.extended import estimation as extended_fit
 from multiherd.calibration.recipe import by_recipe, comovement
-from multiherd.calibration.task import Calibration, Task, check_fit_days, task_for
+from multiherd.calibration.task import Calibration, Check, Task, check_fit_size, task_for
 from multiherd.errors import InputError
 from multiherd.market.lookup import AnyMarket
 from multiherd.panel import Labels, Returns, has_sectors, one_run
@@ -28,7 +27,7 @@ class Method(NamedTuple):
     label: str
     about: str  # a report's sentences on whose model it is, and what it aimed at
     run: Callable[[Task], Calibration]
-    check: Callable[[xr.Dataset], None] = check_fit_days  # refuses a panel before any work starts
+    check: Check = check_fit_size  # refuses a panel before any work starts
     is_fit: bool = True  # a fit needs a seed, and chooses the trading probability itself
 
 
@@ -128,7 +127,8 @@ def calibrate(
         'Utility'
     """
     chosen = method_named(method, given_p="" if p is None else "p")
-    return chosen.run(task_for(data, sectors, seed, workers, progress, p)).market
+    task = task_for(data, sectors, seed, workers, progress, p, check=chosen.check)
+    return chosen.run(task).market
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -221,7 +221,7 @@ def report(
     """
     chosen = method_named(method, given_p="" if p is None else "p")
     given = one_run(data, sectors)
-    task = task_for(given, None, seed, workers, progress, p)
+    task = task_for(given, None, seed, workers, progress, p, check=chosen.check)
     H_M, H = comovement(task.panel)
     fit = chosen.run(task)
     tests = sectors_against_random_sets(task.panel, _SETS_SEED)

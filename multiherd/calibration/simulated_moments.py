@@ -32,7 +32,7 @@ from multiherd.calibration.stochastic_approximation import (
     search,
     sector_sizes,
 )
-from multiherd.calibration.task import Calibration, Task, beside_the_data, check_fit_days, task_for
+from multiherd.calibration.task import Calibration, Task, beside_the_data, check_fit_size, task_for
 from multiherd.errors import CalibrationWarning, warn
 from multiherd.market import Market
 from multiherd.market.paper import LEAST_HERD, MAX_HERD
@@ -176,12 +176,11 @@ def fit(
         Banks: 0.9 for the data's 0.9
         Shops: 0.6 for the data's 0.6
     """
-    return fit_task(task_for(data, sectors, seed, workers, progress))
+    return fit_task(task_for(data, sectors, seed, workers, progress, check=check_fit_size))
 
 
 def fit_task(task: Task) -> Fit:
     panel, seed = task.panel, task.seed
-    check_fit_days(panel)
     base = recipe_market(panel).replace(name=f"fitted with seed {seed}")
     codes, _ = sector_codes(panel)
     all_runs = (ROUGH_STEPS + FINE_STEPS + len(_SLOPE_FACTORS)) * _RUNS_A_STEP + _CHECK_RUNS
@@ -190,7 +189,7 @@ def fit_task(task: Task) -> Fit:
         aim = aim_for(target, np.bincount(codes))
         trials = Trials(np.sort(codes), seed, task.workers, advance)
         solution = search(base, aim, lambda trial, fine: mean_of(trials(trial, _RUNS_A_STEP, fine)))
-        checks = trials(solution.market, _CHECK_RUNS, precise=True)
+        checks = trials(solution.market, _CHECK_RUNS, precise=True, whole_burn_in=True)
         herds = _herds_with_errors(solution, values_of(panel), codes, checks, trials)
     result = _assess(solution, target, aim, checks, herds, seed)
     for warning in result.warnings:

@@ -6,11 +6,13 @@ step and corrects for it, so they affect its speed far more than its answer.
 """
 
 import dataclasses
+import functools
 import itertools
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 from scipy.optimize import least_squares
 from scipy.special import expit, logit
 
@@ -97,13 +99,15 @@ _REMEMBERING = 0.04  # the further work for each 1,000 days of horizon
 _MEASURING = 0.7  # the work of measuring a stock-day
 _MOST_SAMPLES = 40  # from one run
 _ROUGH_DAYS = 2000  # a rough run has as many samples as fit in these days, and at least one
+# Runs show no trace of their start after about one horizon, so a short burn-in serves trials.
+_BURN_IN_HORIZONS, _LEAST_BURN_IN = 2, 2000
 _RECENT_CALLS = 8  # those from which the noise of a sample is judged
 
 
 class Trials:
     """Gives the moments of fresh runs.
 
-    The burn-in is most of a run's cost, so a run yields several samples of the panel's length.
+    The burn-in is much of a run's cost, so a run yields several samples of the panel's length.
     """
 
     def __init__(self, codes: np.ndarray, seed: int, workers: int, advance: Advance) -> None:
@@ -111,9 +115,13 @@ class Trials:
         self._run_numbers = itertools.count(_FIRST_RUN)
         self._variances: list[float] = []  # of λ0, relative, at each call
 
-    def __call__(self, market: Market, runs: int, precise: bool) -> list[Moments]:
+    def __call__(
+        self, market: Market, runs: int, precise: bool, *, whole_burn_in: bool = False
+    ) -> list[Moments]:
         pieces = self._samples_a_run(market) if precise else max(1, _ROUGH_DAYS // market.days)
-        longer = market.replace(days=pieces * market.days)
+        enough = max(_BURN_IN_HORIZONS * market.horizon, _LEAST_BURN_IN)
+        burn_in = market.burn_in if whole_burn_in else enough
+        longer = market.replace(days=pieces * market.days, burn_in=burn_in)
 
         def one(run: int) -> list[Moments]:
             returns = simulate_run(longer, self._seed, run)
@@ -202,13 +210,19 @@ _STEP_SIZES = np.array(MemoryShape(log_crowd=1.0, log_horizon=1.0, exponent=0.25
 
 def expected_memory(shape: MemoryShape, n_days: int, max_lag: int) -> np.ndarray:
     """About A(1) to A(max_lag): a level times a power of the autocorrelation of R'."""
-    weights = horizon_weights(shape.horizon, shape.exponent)
-    overlap = np.fft.irfft(np.abs(np.fft.rfft(weights, 2 * weights.size)) ** 2)[: weights.size]
-    decay = np.zeros(n_days)
-    decay[: weights.size] = np.maximum(overlap[:n_days] / overlap[0], 0) ** _DECAY_POWER
-    bias = (2 * decay @ (1 - np.arange(n_days) / n_days) - 1) / n_days  # from the sample's mean
+    decay, bias = _decay(shape.horizon, shape.exponent, n_days)
     level = _TOP_LEVEL / (1 + _LEVEL_SHORTFALL * np.exp(-_SHORTFALL_DECAY * shape.log_crowd))
     return level * (decay[1 : max_lag + 1] - bias) / (1 - level * bias)
+
+
+@functools.lru_cache(maxsize=32)  # the solver comes back to the same weights with other crowds
+def _decay(horizon: int, exponent: float, n_days: int) -> tuple[np.ndarray, float]:
+    """The shape of A(t) at every lag, and its bias from the sample's mean."""
+    size = fft.next_fast_len(2 * horizon, real=True)
+    overlap = fft.irfft(np.abs(fft.rfft(horizon_weights(horizon, exponent), size)) ** 2, size)
+    decay = np.zeros(n_days)
+    decay[:horizon] = np.maximum(overlap[:horizon][:n_days] / overlap[0], 0) ** _DECAY_POWER
+    return decay, (2 * decay @ (1 - np.arange(n_days) / n_days) - 1) / n_days
 
 
 def shape_for(wanted: np.ndarray, n_days: int, start: MemoryShape) -> MemoryShape:

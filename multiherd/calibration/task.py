@@ -1,5 +1,6 @@
 """What every calibration method is given, and what it gives back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,7 +14,12 @@ from multiherd._seeding import resolve_seed
 from multiherd.analysis import discover_sectors
 from multiherd.analysis.correlation import about_estimated_pairs
 from multiherd.analysis.scoring.card import Scorecard
-from multiherd.analysis.scoring.moments import DataMoments, Measured, data_moments
+from multiherd.analysis.scoring.moments import (
+    DataMoments,
+    Measured,
+    check_scored_size,
+    data_moments,
+)
 from multiherd.errors import CalibrationWarning, InputError, warn
 from multiherd.market.lookup import AnyMarket
 from multiherd.panel import Labels, Returns, as_panel, has_sectors, one_run, sector_codes, values_of
@@ -28,6 +34,8 @@ if TYPE_CHECKING:
 LEAST_FIT_DAYS = 60
 MOST_VOLATILITY = 1
 _SCORED_RUNS = 32
+
+Check = Callable[[xr.Dataset], None]  # refuses a panel that a method cannot take
 
 
 class Calibration(Result):
@@ -112,10 +120,12 @@ def task_for(
     workers: int | None,
     progress: bool,
     p: float | None = None,
+    *,
+    check: Check,
 ) -> Task:
     """The task that a user's arguments describe."""
     seed, workers = resolve_seed(seed), resolve_workers(workers)
-    return Task(calibration_panel(data, sectors), seed, workers, progress, p)
+    return Task(calibration_panel(data, sectors, check), seed, workers, progress, p)
 
 
 def in_sector_order(panel: xr.Dataset) -> xr.Dataset:
@@ -123,11 +133,13 @@ def in_sector_order(panel: xr.Dataset) -> xr.Dataset:
     return panel.isel(stock=np.argsort(sector_codes(panel)[0], kind="stable"))
 
 
-def calibration_panel(data: Returns, sectors: Labels | None) -> xr.Dataset:
+def calibration_panel(data: Returns, sectors: Labels | None, *checks: Check) -> xr.Dataset:
     """One panel of usable stocks, with discovered sectors if it has none."""
     panel = one_run(data, sectors)
     if panel.sizes["stock"] < 2:
         raise InputError("One stock has no co-movement to calibrate on. Give at least two.")
+    for check in checks:
+        check(panel)
     if is_real(panel) and (huge := np.nanstd(values_of(panel), axis=0) > MOST_VOLATILITY).any():
         message = (
             "The market keeps no volatilities, so its exported prices will all move 2% a day. "
@@ -149,7 +161,8 @@ def is_real(panel: xr.Dataset) -> bool:
     return "engine" not in panel.attrs or in_log_returns(panel)
 
 
-def check_fit_days(panel: xr.Dataset) -> None:
+def check_fit_size(panel: xr.Dataset) -> None:
+    check_scored_size(panel, "A fit")
     if panel.sizes["day"] < LEAST_FIT_DAYS:
         raise InputError(
             f"A fit needs at least {LEAST_FIT_DAYS} days of returns, and has "

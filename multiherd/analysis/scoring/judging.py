@@ -12,7 +12,13 @@ import xarray as xr
 from multiherd._flags import option
 from multiherd._parallel import in_threads, progress_bar, resolve_workers
 from multiherd.analysis.scoring.card import Scorecard
-from multiherd.analysis.scoring.moments import Measured, about_few_runs, about_levels, data_moments
+from multiherd.analysis.scoring.moments import (
+    Measured,
+    about_few_runs,
+    about_levels,
+    check_scored_size,
+    data_moments,
+)
 from multiherd.errors import DataWarning, InputError, listing, warn
 from multiherd.panel import (
     Returns,
@@ -201,6 +207,7 @@ def scorecard(
     whole = as_panel(data)
     if whole.sizes.get("run", 1) > 1:
         raise InputError("data must be one panel, not an ensemble. Give the real returns first.")
+    check_scored_size(whole, "A scorecard")
     panel = usable_stocks(only_run(whole))
     returns = values_of(panel)
     aligner = Aligner(returns, pd.Index(panel["stock"].values), pd.Index(whole["stock"].values))

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from multiherd._parallel import in_threads, progress_bar, serial_blas
 from multiherd._seeding import generator
-from multiherd.analysis.correlation import about_estimated_pairs
+from multiherd.analysis.correlation import Overlaps, about_estimated_pairs
+from multiherd.analysis.normalization import lazy
 from multiherd.analysis.sample import Resample, Sample
 from multiherd.analysis.scoring.card import Scorecard, card_of
 from multiherd.analysis.statistics import Use, measure, statistics_for
@@ -84,6 +86,7 @@ def _of_gaps(stocks: Series) -> Iterator[DataWarning]:
 
 
 RESAMPLES = 200
+MAX_SCORED_STOCKS, MAX_SCORED_RETURNS = 6_000, 50_000_000  # each thread then needs about 5 GB
 _SEED = 0  # fixed, so that the same returns always have the same errors
 _SCORED = Use.FACT | Use.CHECK
 _WITH_FEEDBACK = _SCORED | Use.FEEDBACK
@@ -126,6 +129,11 @@ class DataMoments:
     def n_stocks(self) -> int:
         return len(self.correlation)
 
+    @lazy
+    def overlaps(self) -> Overlaps:
+        """Those of the data's gaps, which all runs share. Single precision will do for a run."""
+        return Overlaps(None if self.gaps is None else (~self.gaps).astype(np.float32))
+
     def measure(self, run: np.ndarray | Sample, name: str = "A run", number: int = 0) -> Measured:
         """Measure a (day, stock) run of the data's shape and order, under the data's gaps.
 
@@ -133,7 +141,8 @@ class DataMoments:
         """
         sample = run if isinstance(run, Sample) else Sample(run, compiled=True)
         if self.gaps is not None:
-            sample = Sample(np.where(self.gaps, np.nan, sample.returns), compiled=True)
+            masked = np.where(self.gaps, np.nan, sample.returns)
+            sample = Sample(masked, compiled=True, shared=self.overlaps)
         if not sample.stocks.finite:
             raise InputError(f"{name} has diverged to infinity. Correct the model that made it.")
         if flat := np.count_nonzero(sample.stocks.days == 0):
@@ -175,6 +184,16 @@ class DataMoments:
 
 def _keys(use: Use) -> list[str]:
     return [statistic.key for statistic in statistics_for(use)]
+
+
+def check_scored_size(panel: xr.Dataset, job: str) -> None:
+    """Refuse a panel that is too large for a `job` that measures hundreds like it."""
+    n_days, n_stocks = panel.sizes["day"], panel.sizes["stock"]
+    if n_stocks > MAX_SCORED_STOCKS or n_days * n_stocks > MAX_SCORED_RETURNS:
+        raise InputError(
+            f"{job} is limited to {MAX_SCORED_STOCKS:,} stocks and {MAX_SCORED_RETURNS:,} returns, "
+            f"and the panel has {n_stocks:,} stocks on {n_days:,} days. Use fewer stocks or days."
+        )
 
 
 def resampled_days(n_days: int) -> np.ndarray:

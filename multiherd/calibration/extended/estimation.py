@@ -17,7 +17,7 @@ from multiherd.calibration.recipe import recipe_market
 from multiherd.calibration.task import (
     Calibration,
     Task,
-    check_fit_days,
+    check_fit_size,
     in_sector_order,
     task_for,
 )
@@ -268,11 +268,11 @@ def fit_extended(
         >>> bool(fit.parameters.loc["market_herd_ceiling", "identified"])  # too little data
         False
     """
-    return fit_task(task_for(data, sectors, seed, workers, progress))
+    return fit_task(task_for(data, sectors, seed, workers, progress, check=check_size))
 
 
 def check_size(panel: xr.Dataset) -> None:
-    check_fit_days(panel)
+    check_fit_size(panel)
     codes, names = sector_codes(panel)
     if codes.size * len(names) > MAX_SHARES:
         raise InputError(
@@ -284,7 +284,7 @@ def check_size(panel: xr.Dataset) -> None:
 def fit_task(task: Task) -> ExtendedFit:
     from multiherd.calibration.extended.search import WORK, search  # its engine loads numba
 
-    check_size(task.panel)
+    check_size(task.panel)  # again, as its sectors may have been discovered since
     panel, seed, data = in_sector_order(task.panel), task.seed, task.moments
     named = recipe_market(panel)
     sectors = {sector.name: sector.stocks for sector in named.sectors}

@@ -20,7 +20,7 @@ from multiherd.analysis.noise import FEW_DRAWS
 from multiherd.analysis.normalization import standardised
 from multiherd.analysis.sample import DEFAULT_MAX_LAG, Sample
 from multiherd.analysis.scoring.card import Scorecard
-from multiherd.analysis.scoring.moments import Measured, about_few_runs
+from multiherd.analysis.scoring.moments import Measured, about_few_runs, check_scored_size
 from multiherd.analysis.statistics import Use, measure
 from multiherd.analysis.summary import EnsembleStatistics, longest_lag
 from multiherd.calibration.garch import FactorGarch, fit_garch
@@ -44,6 +44,8 @@ from multiherd.simulation.ensemble import simulation_record
 from multiherd.simulation.run import simulate_run
 from multiherd.studies.comparison.errors import LONGEST_LAG, error_table
 from multiherd.studies.comparison.result import GARCH, Comparison, label_of
+
+MAX_SIMULATED_RETURNS = 10**10  # of each model: some hours
 
 
 def compare(
@@ -106,14 +108,14 @@ def compare(
     """
     chosen, seed, workers = chosen_methods(methods), resolve_seed(seed), resolve_workers(workers)
     runs = whole_number("runs", runs, 2, 10_000)
-    given, later = _split(one_run(data, sectors), holdout)
-    panel = calibration_panel(given, None)
-    for method in chosen:
-        METHODS[method].check(panel)
-    real, held_out, later_task = analyze(panel), None, None
+    whole = one_run(data, sectors)
+    _check_size(whole, runs)
+    given, later = _split(whole, holdout)
+    panel = calibration_panel(given, None, *(METHODS[method].check for method in chosen))
+    real, held_out, later_task = analyze(panel, workers=workers), None, None
     if later is not None:
         later = later.assign_coords(sector=panel["sector"].variable)
-        held_out, later_task = analyze(later), Task(later, seed, workers, progress)
+        held_out, later_task = analyze(later, workers=workers), Task(later, seed, workers, progress)
 
     task = _ComparisonTask(panel, seed, workers, progress, runs=runs, held_out=later_task)
     fits = {method: METHODS[method].run(task) for method in chosen}
@@ -154,6 +156,15 @@ def compare(
         garch_parameters=garch.parameters,
         recipe_doubts=recipe.doubts if isinstance(recipe := fits.get("paper"), Recipe) else (),
     )
+
+
+def _check_size(panel: xr.Dataset, runs: int) -> None:
+    check_scored_size(panel, "A comparison")
+    if runs > (most := MAX_SIMULATED_RETURNS // panel["returns"].size):
+        raise InputError(
+            f"A comparison is limited to {MAX_SIMULATED_RETURNS:,} simulated returns for each "
+            f"model, which is {most:,} runs of this panel. Lower {option('runs')}."
+        )
 
 
 def _split(panel: xr.Dataset, holdout: Date | float | None) -> tuple[xr.Dataset, xr.Dataset | None]:
