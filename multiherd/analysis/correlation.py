@@ -322,13 +322,13 @@ def correlation(r: Normalized, shared: Overlaps | None = None) -> np.ndarray:
 
     Gaps can leave negative eigenvalues. They are raised to zero, and the unit diagonal restored.
     More stocks than days would leave many, so their gaps are completed instead, if few enough.
-    Runs that all have the data's gaps can give their `shared` overlaps, which set the precision.
+    Runs that all have the data's gaps can give their `shared` overlaps, and get a rough C.
     """
     n_stocks, n_days = r.values.shape
     if r.observed is not None and n_stocks > n_days and r.days.min() >= n_days / 2:
         root = correlation_root(r)
         return unit_diagonal(root @ root.T).clip(-1, 1)
-    matrix = correlation_of(r.values.T, shared or overlaps_of(r))
+    matrix = correlation_of(r.values.T, shared or overlaps_of(r), rough=shared is not None)
     return matrix if r.observed is None else semidefinite(matrix.astype(float, copy=False))
 
 
@@ -337,7 +337,7 @@ def correlation_of(r: np.ndarray, overlaps: Overlaps, *, rough: bool = False) ->
 
     Each pair uses the days that both stocks have. But if listings and delistings leave some pairs
     barely known, those that share under half of the days are estimated from the common factors.
-    A `rough` estimate will do for one of many draws or resamples.
+    A `rough` estimate will do for one of many draws, resamples or runs.
     """
     if overlaps.has_gaps:  # sparse products read whole days
         r = np.ascontiguousarray(r, overlaps.observed.dtype)

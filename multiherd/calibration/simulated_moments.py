@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from multiherd._parallel import progress_bar, serial_blas
+from multiherd._parallel import in_threads, progress_bar, serial_blas
 from multiherd.calibration.recipe import market_sections, recipe_market, sector_table
 from multiherd.calibration.stochastic_approximation import (
     CORRELATION_RANGE,
@@ -322,7 +322,7 @@ def _herds_with_errors(
     market = solution.market
     steepness, stretch = _steepness(solution, trials), (_BLOCKS - 1) / np.sqrt(_BLOCKS)
     relative = np.maximum(
-        _log_errors(solution, _jackknife(returns, codes), stretch, steepness),
+        _log_errors(solution, _jackknife(returns, codes, trials.workers), stretch, steepness),
         _log_errors(solution, simulated[-_MOST_SAMPLES:], 1, steepness),
     )
     # A sector's herd shows only in how its correlation differs from that across sectors.
@@ -350,17 +350,18 @@ def _steepness(solution: Solution, trials: Trials) -> np.ndarray:
     return np.clip((found[1] - found[0]) / (expected[1] - expected[0]), *_STEEPNESS_RANGE)
 
 
-def _jackknife(returns: np.ndarray, codes: np.ndarray) -> list[Moments]:
+def _jackknife(returns: np.ndarray, codes: np.ndarray, workers: int) -> list[Moments]:
     """The moments without each block of days in turn."""
-    found = []
-    for block in np.array_split(np.arange(len(returns)), _BLOCKS):
+
+    def without(block: np.ndarray) -> Moments:
         rest = np.delete(returns, block, axis=0)
         usable = varies(rest)  # a stock that trades only in this block keeps it
         if not usable.all():
             rest = returns.astype(float)
             rest[np.ix_(block, usable)] = np.nan
-        found.append(moments_of(rest, codes))
-    return found
+        return moments_of(rest, codes)
+
+    return list(in_threads(without, np.array_split(np.arange(len(returns)), _BLOCKS), workers))
 
 
 def _log_errors(

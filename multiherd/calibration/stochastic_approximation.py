@@ -111,7 +111,7 @@ class Trials:
     """
 
     def __init__(self, codes: np.ndarray, seed: int, workers: int, advance: Advance) -> None:
-        self._codes, self._seed, self._workers, self._advance = codes, seed, workers, advance
+        self._codes, self._seed, self.workers, self._advance = codes, seed, workers, advance
         self._run_numbers = itertools.count(_FIRST_RUN)
         self._variances: list[float] = []  # of λ0, relative, at each call
 
@@ -128,7 +128,7 @@ class Trials:
             self._advance(1)
             return [moments_of(piece, self._codes) for piece in np.split(returns, pieces)]
 
-        finished = in_threads(one, itertools.islice(self._run_numbers, runs), self._workers)
+        finished = in_threads(one, itertools.islice(self._run_numbers, runs), self.workers)
         samples = [sample for run in finished for sample in run]
         self._variances.append(float(np.log([s.eigenvalue for s in samples]).var(ddof=1)))
         return samples
