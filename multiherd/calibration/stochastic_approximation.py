@@ -222,7 +222,7 @@ def _decay(horizon: int, exponent: float, n_days: int) -> tuple[np.ndarray, floa
     overlap = fft.irfft(np.abs(fft.rfft(horizon_weights(horizon, exponent), size)) ** 2, size)
     decay = np.zeros(n_days)
     decay[:horizon] = np.maximum(overlap[:horizon][:n_days] / overlap[0], 0) ** _DECAY_POWER
-    return decay, (2 * decay @ (1 - np.arange(n_days) / n_days) - 1) / n_days
+    return decay, float(2 * decay @ (1 - np.arange(n_days) / n_days) - 1) / n_days
 
 
 def shape_for(wanted: np.ndarray, n_days: int, start: MemoryShape) -> MemoryShape:
