@@ -209,8 +209,7 @@ def test_a_further_day_never_goes_over_the_history_even_with_gaps(is_masked, ret
 
     model = estimator("ForecastCovariance").fit(returns[:450])
     monkeypatch.delattr("multiherd.skfolio._joined")
-    monkeypatch.delattr("multiherd.forecasting.result.extended")
-    monkeypatch.delattr("multiherd.forecasting.update.extended")
+    monkeypatch.delattr("multiherd.forecasting.history.History.panel")
     found = in_pieces(model, returns[450:], range(1, 50), mask)
     np.testing.assert_allclose(
         found, expected.reindex(returns.columns, columns=returns.columns), 1e-5
