@@ -262,10 +262,10 @@ def _warnings_about(statistics: xr.Dataset) -> Iterator[DataWarning]:
     if gaps.max() > _UNLIKE_CURVES:
         lag = int(gaps.argmax())
         yield DataWarning(
-            f"The paper's A(t) is {papers[lag]:+.3f} at lag {lag}, where the autocorrelation of "
-            f"|r| is {centred[lag]:+.3f}. Equation 13 drifts at long lags when the first or last "
-            "days are much wilder or calmer than the rest. For the autocorrelation, use "
-            "centred_volatility_autocorrelation."
+            "The first or last days are much wilder or calmer than the rest, which makes the "
+            f"paper's A(t) drift at long lags. At lag {lag} it is {papers[lag]:+.3f}, but the "
+            f"ordinary autocorrelation of |r| is {centred[lag]:+.3f}. If you need such lags, take "
+            "that one: it is centred_volatility_autocorrelation among the statistics."
         )
 
 

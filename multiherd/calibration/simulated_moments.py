@@ -298,8 +298,9 @@ def _other_warnings(target: Moments, aim: Moments, achieved: Moments, sd: Moment
         )
     if (scatter := sd.eigenvalue / achieved.eigenvalue) > _EIGENVALUE_TOLERANCE:
         yield (
-            f"This much memory comes with bursts of herding, so single runs differ widely: λ0 by "
-            f"{scatter:.0%} (SD). Only the mean of many runs matches the data."
+            "To match the data's volatility clustering, the fit of the paper's model has bursts of "
+            f"herding. So its single runs differ widely: λ0 by {scatter:.0%} (SD). Only the mean "
+            "of many runs matches the data."
         )
 
 

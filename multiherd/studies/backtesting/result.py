@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from multiherd.errors import counted
+from multiherd.io.cells import number
 from multiherd.panel import Calendar
 from multiherd.results.base import Result
 from multiherd.results.blocks import (
@@ -227,7 +228,8 @@ def _shown_tables(study: Backtest) -> dict[str, pd.DataFrame]:
         _PINBALL: study.pinball.assign(loss=loss / loss[OURS]).rename(
             columns={"loss": f"loss over {OURS}'s"}
         ),
-        _QLIKE: study.qlike,
+        # QLIKE has an arbitrary level, so three digits could hide every difference.
+        _QLIKE: study.qlike.assign(loss=[number(value, ".3f") for value in study.qlike["loss"]]),
         _LEAST: least.assign(
             volatility=least["volatility"].map("{:.2%}".format),
             turnover=least["turnover"].map("{:.1%}".format),

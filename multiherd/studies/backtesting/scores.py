@@ -2,7 +2,8 @@
 
 import numpy as np
 import pandas as pd
-from scipy import fft, stats
+import scipy  # its `stats` is slow to import, and so loads when first used
+from scipy import fft
 from scipy.special import xlogy
 
 from multiherd.analysis.comovement import holm
@@ -41,7 +42,7 @@ def kupiec(breached: np.ndarray, level: float) -> tuple[float, float]:
     counts = np.arange(n + 1)
     promised = counts * np.log1p(-level) + (n - counts) * np.log(level)
     ratios = 2 * (_log_likelihood(counts, n - counts) - promised)
-    chances = stats.binom.pmf(counts, n, 1 - level)
+    chances = scipy.stats.binom.pmf(counts, n, 1 - level)
     return ratios[found], min(chances[ratios >= ratios[found] - _TIE].sum(), 1.0)
 
 
@@ -53,7 +54,7 @@ def christoffersen(breached: np.ndarray) -> tuple[float, float]:
     n, found = len(breached), int(breached.sum())
     pairs = np.bincount(2 * breached[:-1] + breached[1:], minlength=4).reshape(2, 2)
     ratio = 2 * (_log_likelihood(*pairs.T).sum() - _log_likelihood(*pairs.sum(axis=0)))
-    chance = stats.hypergeom.sf(pairs[1, 1] - 1, n, found - 1, found) if found else 1.0
+    chance = scipy.stats.hypergeom.sf(pairs[1, 1] - 1, n, found - 1, found) if found else 1.0
     return ratio, chance
 
 
@@ -98,7 +99,7 @@ def diebold_mariano(
     years = len(leads) / periods_per_year
     variance = len(leads) * np.mean(cosines**2) * (1 + (_SPELL_YEARS / years) ** 2)
     t = total / np.sqrt(variance) if variance else np.inf
-    return float(sign * t), float(2 * stats.t.sf(t, len(cosines)))
+    return float(sign * t), float(2 * scipy.stats.t.sf(t, len(cosines)))
 
 
 def contest(losses: pd.DataFrame, periods_per_year: float, *, judged: bool = True) -> pd.DataFrame:
