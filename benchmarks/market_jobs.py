@@ -1,15 +1,15 @@
 """The jobs on daily prices, and what each is set beside."""
 
 import tempfile
-from copy import deepcopy
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from inputs import LARGE, SMALL, USUAL, Case
-from timing import job
+from timing import MOST_TURNS, job
 
 import multiherd as mh
 
@@ -311,6 +311,7 @@ def forecast(case):
 @job("`scenarios`", usual="10,000 of 21 days", beside="NumPy drawing as many normals")
 def scenarios(case):
     today, rng = mh.forecast(case.panel), np.random.default_rng(1)
+    today.covariance()  # which has its own row
     return (
         partial(today.scenarios, 21, 10_000, **ONE_THREAD),
         lambda: [rng.standard_normal((10_000, case.stocks)) for _ in range(21)],
@@ -320,67 +321,74 @@ def scenarios(case):
 @job("`risk` over ten days", beside="NumPy drawing 10,000 paths of one asset", gaps=True)
 def risk(case):
     today, rng = mh.forecast(case.panel), np.random.default_rng(1)
+    today.covariance()  # which has its own row
     return partial(today.risk, days=10), partial(rng.standard_normal, (10_000, 10))
 
 
-NEW_DAYS = 63  # with three of the forecast's monthly renewals
+MONTH = 21  # days, of which one renews the forecast's slow parts
 SKFOLIO = "skfolio's `RegimeAdjustedEWCovariance.partial_fit`"
 
 
-def partial_fits(estimator, case, known):
-    """A task that feeds the days after the known ones, one by one, to a copy of the estimator."""
-    simple = np.expm1(case.returns)
-    estimator.fit(simple[:known])
-    rows = [simple[day : day + 1] for day in range(known, known + NEW_DAYS)]
-    copies = [deepcopy(estimator) for _ in range(15)]
+def day_by_day(take, returns, known):
+    """A task that gives `take` the next month's rows one by one, each time that it is called."""
+    rows = iter([returns[day : day + 1] for day in range(known, known + MOST_TURNS * MONTH)])
 
     def task():
-        fitted = copies.pop()
-        for row in rows:
-            fitted.partial_fit(row)
+        for row in islice(rows, MONTH):
+            take(row)
 
     return task
 
 
-def updates(case, known):
+def partial_fits(estimator, case, known, since=0):
+    simple = np.expm1(case.returns)
+    return day_by_day(estimator.fit(simple[since:known]).partial_fit, simple, known)
+
+
+def skfolios_updates(case, known):
+    """Its work on a day does not depend on its history, which is slow to fit, and so short."""
     from skfolio.moments import RegimeAdjustedEWCovariance
 
+    if case.gaps:
+        return None
+    return partial_fits(RegimeAdjustedEWCovariance(), case, known, since=known - 250)
+
+
+def updates(case, known):
     today = mh.forecast(case.returns[:known], sectors=case.sectors)
-    rows = [case.returns[day : day + 1] for day in range(known, known + NEW_DAYS)]
+    today.covariance()
 
-    def task():
-        later = today
-        for row in rows:
-            later = later.update(row)
-            later.covariance()
+    def take(row):
+        nonlocal today
+        today = today.update(row)
+        today.covariance()
 
-    return task, None if case.gaps else partial_fits(RegimeAdjustedEWCovariance(), case, known)
+    return day_by_day(take, case.returns, known), skfolios_updates(case, known)
 
 
 @job(
     "`update`, then `covariance`",
-    usual=f"{NEW_DAYS} days, one by one",
+    usual=f"{MONTH} days, one by one",
     beside=SKFOLIO,
     command="forecast yesterday.nc today.csv",
     gaps=True,
 )
 def update(case):
-    return updates(case, case.days - NEW_DAYS)
+    return updates(case, case.days - MOST_TURNS * MONTH)
 
 
-@job("The same, after only 900 days", beside=SKFOLIO, scales=(USUAL,))
+@job("The same, after only 600 days", beside=SKFOLIO, scales=(USUAL,))
 def early_update(case):
-    return updates(case, 900)
+    return updates(case, 600)
 
 
-@job("`ForecastCovariance.partial_fit`", usual=f"{NEW_DAYS} days, one by one", beside=SKFOLIO)
+@job("`ForecastCovariance.partial_fit`", usual=f"{MONTH} days, one by one", beside=SKFOLIO)
 def partial_fit(case):
-    from skfolio.moments import RegimeAdjustedEWCovariance
-
     from multiherd.skfolio import ForecastCovariance
 
-    estimators = ForecastCovariance(sectors=case.sectors), RegimeAdjustedEWCovariance()
-    return tuple(partial_fits(one, case, case.days - NEW_DAYS) for one in estimators)
+    known = case.days - MOST_TURNS * MONTH
+    ours = partial_fits(ForecastCovariance(sectors=case.sectors), case, known)
+    return ours, skfolios_updates(case, known)
 
 
 @job(

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 
 Task = Callable[[], object]
 
-_ENOUGH_SECONDS, _MOST_TURNS = 1.5, 15
+_ENOUGH_SECONDS, MOST_TURNS = 1.5, 15
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def from_python(job: Job, largest: float) -> Times:
                     times.megabytes = _peak_megabytes()
                 turns[0] += map(timed, tasks[1:])
                 # The two take turns, so that a busy spell slows both alike.
-                while sum(map(sum, turns)) < _ENOUGH_SECONDS and len(turns) < _MOST_TURNS:
+                while sum(map(sum, turns)) < _ENOUGH_SECONDS and len(turns) < MOST_TURNS:
                     turns.append([timed(task) for task in tasks])
                 ours, *others = map(min, zip(*turns, strict=True))
                 times.seconds[scale, gaps] = ours
