@@ -101,7 +101,7 @@ def extended_events(case):
 @job(
     "`response`",
     usual="40 states, 10 branches, 50 days",
-    beside="One run of as many days",
+    beside="Plain runs of as many days",
     scales=(USUAL, LARGE),
 )
 def response(case):
@@ -109,7 +109,7 @@ def response(case):
     event = mh.Event(0, 5, parameters={"P": 0.45})
     return (
         partial(mh.response, market, [event], days=50, states=states, branches=10, **ONE_THREAD),
-        partial(mh.simulate, market, days=states * (market.burn_in + 2 * 10 * 50), **ONE_THREAD),
+        partial(mh.simulate, market, days=2 * 10 * 50, runs=states, **ONE_THREAD),
     )
 
 
