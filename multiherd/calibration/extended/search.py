@@ -366,6 +366,8 @@ def _descend(
 
 _Z_95 = 1.96
 _WIDEST_IDENTIFIED = 0.15  # an error, as a share of the range searched
+# A panel holds one market. Where these seemed identified, their intervals mostly missed the truth.
+_NEVER_IDENTIFIED = "market_response", "market_asymmetry", "market_dispersion"
 
 
 def _standard_errors(
@@ -399,7 +401,7 @@ def _uncertainty(parameter: Parameter, position: float, error: float) -> dict[st
     low, high = position - _Z_95 * error, position + _Z_95 * error
     # Zero is a true limit. Any other end of the range is only where the search stops.
     open_ended = high > 1 or (low < 0 and parameter.at(0) != 0)
-    if open_ended or error > _WIDEST_IDENTIFIED:
+    if open_ended or error > _WIDEST_IDENTIFIED or parameter.name in _NEVER_IDENTIFIED:
         return {"std_error": np.nan, "lower": np.nan, "upper": np.nan, "identified": False}
     return {
         "std_error": (parameter.at(high) - parameter.at(low)) / (2 * _Z_95),

@@ -162,3 +162,10 @@ def test_one_sectors_loadings_do_not_fall_to_zero(n_stocks, correlation):
     codes = np.zeros(n_stocks, int)
     found = fit_loadings(matrix, codes, first_guess(matrix, codes))
     assert abs(np.triu(found @ found.T - matrix, 1)).max() < 0.005
+
+
+def test_the_markets_own_parameters_get_no_interval_however_small_their_error():
+    from multiherd.calibration.extended.search import PARAMETERS, _uncertainty
+
+    withheld = {p.name for p in PARAMETERS if not _uncertainty(p, 0.5, 0.01)["identified"]}
+    assert withheld == {"market_response", "market_asymmetry", "market_dispersion"}
