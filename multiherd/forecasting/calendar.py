@@ -101,7 +101,7 @@ def days_after(days: np.ndarray, week: np.ndarray | None, count: int) -> np.ndar
     """The next dates in that `week`. Without one, the next weeks, months or numbers."""
     ahead = np.arange(1, count + 1)
     if week is not None:
-        return np.busday_offset(days[-1].astype("M8[D]"), ahead, "backward", week).astype(
+        return np.busday_offset(days[-1].astype("M8[D]"), ahead, "backward", week.tolist()).astype(
             days.dtype
         )
     if days.dtype.kind != "M":
